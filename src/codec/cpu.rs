@@ -1,0 +1,60 @@
+//! Picks vector code at run time. This is the one place where a decoder's call needs `unsafe`.
+
+use std::sync::LazyLock;
+
+/// Whether AVX2, BMI1, BMI2, LZCNT and POPCNT may be used. `CZ_PORTABLE=1` says no, so that the
+/// portable twins can be compared on any machine.
+#[cfg(target_arch = "x86_64")]
+pub static HAS_AVX2: LazyLock<bool> = LazyLock::new(|| {
+    std::env::var_os("CZ_PORTABLE").is_none_or(|value| value != "1")
+        && is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("bmi1")
+        && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("lzcnt")
+        && is_x86_feature_detected!("popcnt")
+});
+
+/// Defines a function that is compiled twice, with and without the features of [`HAS_AVX2`], and
+/// runs the copy that suits the CPU. Whatever its hot loop calls must be `#[inline(always)]`.
+///
+/// `fn name(args) -> T { body }` compiles one body both ways.
+/// `fn name(args) -> T { avx2 => { .. } portable => { .. } }` has a body for each; the first may
+/// call intrinsics, and safe functions marked `#[target_feature(enable = "avx2")]`.
+macro_rules! per_cpu {
+    ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $type:ty),* $(,)?) $(-> $out:ty)?
+        { avx2 => $avx2:block portable => $portable:block }) => {
+        $(#[$meta])*
+        $vis fn $name($($arg: $type),*) $(-> $out)? {
+            #[cfg(target_arch = "x86_64")]
+            if *$crate::codec::cpu::HAS_AVX2 {
+                #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
+                fn with_avx2($($arg: $type),*) $(-> $out)? $avx2
+                #[allow(unsafe_code)]
+                // SAFETY: the function is safe but for its CPU features, which were just checked.
+                return unsafe { with_avx2($($arg),*) };
+            }
+            $portable
+        }
+    };
+    ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $type:ty),* $(,)?) $(-> $out:ty)?
+        $body:block) => {
+        $crate::codec::cpu::per_cpu! {
+            $(#[$meta])* $vis fn $name($($arg: $type),*) $(-> $out)?
+            { avx2 => $body portable => $body }
+        }
+    };
+}
+pub(crate) use per_cpu;
+
+/// Starts loading the cache line of `slice[index]`. Any index is harmless.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub fn prefetch<T>(slice: &[T], index: usize) {
+    let address = slice.as_ptr().wrapping_add(index);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has SSE, and a prefetch neither reads nor faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    let _ = address;
+}

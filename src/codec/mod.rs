@@ -1,0 +1,54 @@
+//! The stages, and the chain that runs them: bytes in, bytes out, no I/O.
+
+pub mod bits;
+pub mod buffer;
+mod chain;
+pub mod cpu;
+mod range;
+mod stage;
+#[cfg(test)]
+pub mod testing;
+mod tree;
+mod variant;
+pub mod wire;
+
+mod arith;
+mod bwt;
+mod cm;
+mod deflate;
+mod delta;
+mod dict;
+mod huffman;
+mod lz77;
+mod lzw;
+mod mtf;
+mod planes;
+mod ppm;
+mod rle;
+mod x86;
+
+pub use chain::{Chain, ChainError};
+pub use stage::{Codec, Coded, Corrupt, Encoded, Memory};
+pub use tree::Tree;
+pub use variant::{Neighbours, Settings, Values, Variant};
+
+/// The stage table. A new stage needs its file, a row here and a page in `spec/stages/`.
+pub static CODECS: &[&Codec] = &[
+    &huffman::CODEC,
+    &rle::CODEC,
+    &mtf::CODEC,
+    &bwt::CODEC,
+    &lzw::CODEC,
+    &lz77::CODEC,
+    &deflate::CODEC,
+    &dict::CODEC,
+    &arith::CODEC,
+    &ppm::CODEC,
+    &cm::CODEC,
+    &delta::CODEC,
+    &planes::CODEC,
+    &x86::CODEC,
+];
+
+/// The largest block, and the largest part inside one.
+pub const MAX_BLOCK_SIZE: usize = 256 << 20;

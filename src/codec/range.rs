@@ -1,0 +1,162 @@
+//! The range coder under `arith`, `ppm` and `cm`. Its 64-bit range is renormalised 32 bits at a
+//! time, so the branch is rare, and a carry is added to the bytes already written.
+
+use super::bits::word_at;
+use super::{Corrupt, buffer};
+
+/// Probabilities are in units of 2^-16, and lie in `1..=65535`.
+pub const PROBABILITY_BITS: u32 = 16;
+const BOTTOM: u64 = 1 << 32;
+
+pub struct RangeEncoder {
+    low: u64,
+    range: u64,
+    bytes: Vec<u8>,
+}
+
+impl RangeEncoder {
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self { low: 0, range: u64::MAX, bytes: buffer::with_capacity(capacity + 4) }
+    }
+
+    /// Codes a bit that is 1 with probability `one`.
+    #[inline(always)]
+    pub fn bit(&mut self, bit: bool, one: u32) {
+        let split = (self.range >> PROBABILITY_BITS) * u64::from(one);
+        let (start, range) =
+            std::hint::select_unpredictable(bit, (0, split), (split, self.range - split));
+        self.narrow(start, range);
+    }
+
+    /// Codes the interval `start..start + count` out of `total`, which is at most 2^24.
+    #[inline(always)]
+    pub fn interval(&mut self, start: u32, count: u32, total: u32) {
+        let unit = self.range / u64::from(total);
+        self.narrow(unit * u64::from(start), unit * u64::from(count));
+    }
+
+    #[inline(always)]
+    fn narrow(&mut self, start: u64, range: u64) {
+        let (low, carried) = self.low.overflowing_add(start);
+        (self.low, self.range) = (low, range);
+        if carried {
+            carry(&mut self.bytes);
+        }
+        if range < BOTTOM {
+            self.bytes.extend_from_slice(&((low >> 32) as u32).to_be_bytes());
+            (self.low, self.range) = (low << 32, range << 32);
+        }
+    }
+
+    #[inline]
+    pub fn finish(mut self) -> Vec<u8> {
+        // Rounds up to a value that ends in 32 zero bits, which the decoder supplies itself.
+        self.narrow(BOTTOM - 1, 1);
+        self.bytes
+    }
+}
+
+#[cold]
+fn carry(bytes: &mut [u8]) {
+    for byte in bytes.iter_mut().rev() {
+        *byte = byte.wrapping_add(1);
+        if *byte != 0 {
+            break;
+        }
+    }
+}
+
+pub struct RangeDecoder<'a> {
+    code: u64,
+    range: u64,
+    bytes: &'a [u8],
+    next: usize,
+}
+
+impl<'a> RangeDecoder<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self { code: word_at(bytes, 0).swap_bytes(), range: u64::MAX, bytes, next: 8 }
+    }
+
+    #[inline(always)]
+    pub fn bit(&mut self, one: u32) -> bool {
+        let split = (self.range >> PROBABILITY_BITS) * u64::from(one);
+        let bit = self.code < split;
+        let (start, range) =
+            std::hint::select_unpredictable(bit, (0, split), (split, self.range - split));
+        self.narrow(start, range);
+        bit
+    }
+
+    /// The point in `0..total` that the next interval holds. [`Self::interval`] must follow.
+    #[inline(always)]
+    pub fn point(&mut self, total: u32) -> u32 {
+        self.range /= u64::from(total);
+        (self.code / self.range).min(u64::from(total - 1)) as u32
+    }
+
+    /// Consumes the interval that holds the last [`Self::point`].
+    #[inline(always)]
+    pub fn interval(&mut self, start: u32, count: u32) {
+        self.narrow(self.range * u64::from(start), self.range * u64::from(count));
+    }
+
+    #[inline(always)]
+    fn narrow(&mut self, start: u64, range: u64) {
+        (self.code, self.range) = (self.code - start, range);
+        if range < BOTTOM {
+            self.code = self.code << 32 | word_at(self.bytes, self.next).swap_bytes() >> 32;
+            self.range <<= 32;
+            self.next += 4;
+        }
+    }
+
+    /// Whether the stream has run out. A slow model asks now and then, to give up early.
+    #[inline]
+    pub fn is_overrun(&self) -> bool {
+        self.next > self.bytes.len() + 4
+    }
+
+    /// Rejects a stream that ended early or has bytes left.
+    #[inline]
+    pub fn finish(self) -> Result<(), Corrupt> {
+        match self.next == self.bytes.len() + 4 {
+            true => Ok(()),
+            false => Err(Corrupt("a range-coded stream has the wrong length")),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::codec::testing::Rng;
+
+    #[test]
+    fn bits_and_intervals_come_back() {
+        for seed in 0..300 {
+            let mut rng = Rng::new(seed);
+            let steps: Vec<_> = (0..seed * 7)
+                .map(|_| {
+                    let total = 1 + rng.below(1 << 24) as u32;
+                    let start = rng.below(total as usize) as u32;
+                    let count = 1 + rng.below((total - start) as usize) as u32;
+                    (rng.below(2) == 1, 1 + rng.below(65_535) as u32, start, count, total)
+                })
+                .collect();
+            let mut encoder = RangeEncoder::with_capacity(0);
+            for &(bit, one, start, count, total) in &steps {
+                encoder.bit(bit, one);
+                encoder.interval(start, count, total);
+            }
+            let bytes = encoder.finish();
+            let mut decoder = RangeDecoder::new(&bytes);
+            for &(bit, one, start, count, total) in &steps {
+                assert_eq!(decoder.bit(one), bit);
+                assert!((start..start + count).contains(&decoder.point(total)));
+                decoder.interval(start, count);
+            }
+            assert_eq!(decoder.finish(), Ok(()));
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! What a stage is: a row of the stage table, and what passes in and out of it.
+
+use std::borrow::Cow;
+
+use super::{Settings, Variant};
+
+/// One row of the stage table.
+#[derive(Debug)]
+pub struct Codec {
+    /// The id in a frame's chain.
+    pub id: u8,
+    /// The name in a written chain.
+    pub name: &'static str,
+    /// Variant `i` is flag bit `i` in a frame and index `i` in [`Settings`].
+    pub variants: &'static [Variant],
+    /// Takes any bytes, from none to `MAX_BLOCK_SIZE`.
+    pub encode: fn(&[u8], Settings) -> Encoded,
+    /// Gives exactly `size` bytes or an error, whatever it is handed.
+    pub decode: fn(Coded<'_>, Settings) -> Result<Vec<u8>, Corrupt>,
+    /// Upper bounds for an input of the given size.
+    pub memory: fn(usize, Settings) -> Memory,
+}
+
+/// What a stage makes of its input.
+#[derive(Debug, Default)]
+pub struct Encoded {
+    /// Stored as it is: parameters, and bits that no later stage could shrink.
+    pub head: Vec<u8>,
+    /// Each goes through the rest of the chain on its own.
+    pub parts: Vec<Vec<u8>>,
+}
+
+impl Encoded {
+    /// One part and no head.
+    pub fn single(part: Vec<u8>) -> Self {
+        Self { head: Vec::new(), parts: vec![part] }
+    }
+}
+
+/// An [`Encoded`] on its way back. Nothing in it can be trusted, but `size` is within the limits.
+#[derive(Debug)]
+pub struct Coded<'a> {
+    pub head: &'a [u8],
+    pub parts: Vec<Cow<'a, [u8]>>,
+    /// The size of the stage's input, which decoding must give back.
+    pub size: usize,
+}
+
+impl<'a> Coded<'a> {
+    /// The parts of a stage that always has `N`.
+    pub fn into_parts<const N: usize>(self) -> Result<[Cow<'a, [u8]>; N], Corrupt> {
+        self.parts.try_into().map_err(|_| Corrupt("wrong number of parts"))
+    }
+
+    /// The inverse of [`Encoded::single`].
+    pub fn into_single(self) -> Result<Cow<'a, [u8]>, Corrupt> {
+        if !self.head.is_empty() {
+            return Err(Corrupt("a head where none belongs"));
+        }
+        self.into_parts().map(|[part]| part)
+    }
+}
+
+/// The bytes that a stage allocates beyond what it is handed and what it gives back.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Memory {
+    pub encode: usize,
+    pub decode: usize,
+}
+
+/// The rule of the format that some bytes break.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Corrupt(pub &'static str);

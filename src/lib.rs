@@ -1,0 +1,7 @@
+//! The cz archive format.
+
+#![allow(dead_code)]
+
+mod choose;
+mod codec;
+mod os;

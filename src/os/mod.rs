@@ -1,0 +1,3 @@
+//! Every call that is particular to an operating system.
+
+pub mod pages;
