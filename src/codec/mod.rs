@@ -4,6 +4,7 @@ pub mod bits;
 pub mod buffer;
 mod chain;
 pub mod cpu;
+mod primer;
 mod range;
 mod stage;
 #[cfg(test)]
