@@ -1,0 +1,38 @@
+//! Tells what a file is when it is not a cz archive.
+
+/// How many bytes [`hint`] looks at.
+pub const HEAD_SIZE: usize = 512;
+
+const FORMATS: &[(usize, &[u8], &str)] = &[
+    (0, b"PK\x03\x04", "it is a zip file; `cz convert FILE NEW.cz` turns it into one"),
+    (0, b"PK\x05\x06", "it is an empty zip file"),
+    (
+        0,
+        b"\x1f\x8b",
+        "it is a gzip file; if it holds a tar, use `cz convert FILE NEW.cz`, or else `gzip -d`",
+    ),
+    (
+        0,
+        b"\xfd7zXZ\0",
+        "it is an xz file; use `xz -d`, or for a tar `xz -dc FILE | cz convert - NEW.cz`",
+    ),
+    (0, b"7z\xbc\xaf\x27\x1c", "it is a 7z archive; unpack it with `7z x`, then use `cz create`"),
+    (
+        0,
+        b"BZh",
+        "it is a bzip2 file; use `bzip2 -d`, or for a tar `bzip2 -dc FILE | cz convert - NEW.cz`",
+    ),
+    (
+        0,
+        b"\x28\xb5\x2f\xfd",
+        "it is a zstd file; use `zstd -d`, or for a tar `zstd -dc FILE | cz convert - NEW.cz`",
+    ),
+    (0, b"Rar!\x1a\x07", "it is a RAR archive; unpack it with `unrar x`, then use `cz create`"),
+    (257, b"ustar", "it is a tar file; `cz convert FILE NEW.cz` turns it into one"),
+];
+
+/// The name of the well-known format that starts with `head`, and what to do with such a file.
+pub fn hint(head: &[u8]) -> Option<&'static str> {
+    let matches = |at, magic| head.get(at..).is_some_and(|rest: &[u8]| rest.starts_with(magic));
+    FORMATS.iter().find(|(at, magic, _)| matches(*at, magic)).map(|(.., hint)| *hint)
+}

@@ -1,0 +1,64 @@
+//! How long work tells its caller what is going on.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::Error;
+use crate::format::entry::Entry;
+use crate::text::escape;
+
+/// Something that was skipped or did not come out whole, while the rest of the work went on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Warning {
+    path: Vec<u8>,
+    reason: String,
+}
+
+impl Warning {
+    pub(crate) fn new(path: &[u8], reason: impl fmt::Display) -> Self {
+        Self { path: path.into(), reason: reason.to_string() }
+    }
+
+    pub(crate) fn skipped(path: &[u8], why: impl fmt::Display) -> Self {
+        Self::new(path, format_args!("skipped: {why}"))
+    }
+
+    pub(crate) fn lost(path: &[u8]) -> Self {
+        Self::new(if path.is_empty() { b"(stream)" } else { path }, "lost: it lies in damage")
+    }
+
+    /// The file that it is about.
+    pub fn path(&self) -> &[u8] {
+        &self.path
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", escape(&self.path), self.reason)
+    }
+}
+
+/// Hears of progress and of trouble. Each method does nothing by default.
+pub trait Observer: fmt::Debug + Send + Sync {
+    /// The sum that the calls of [`Self::advance`] should reach.
+    fn expect(&self, _bytes: u64) {}
+    /// Content was packed, or so much of an archive was read.
+    fn advance(&self, _bytes: u64) {}
+    /// An entry with `size` bytes of content is done.
+    fn entry(&self, _entry: &Entry, _size: u64) {}
+    /// Something is missing from the result.
+    fn warn(&self, _warning: Warning) {}
+    /// The archive is damaged, and reading goes on.
+    fn damage(&self, _error: &Error) {}
+    /// Something is worth knowing, and nothing is missing.
+    fn notice(&self, _text: &str) {}
+}
+
+/// An observer that writers, readers and their caller share.
+pub type SharedObserver = Arc<dyn Observer>;
+
+#[derive(Debug)]
+pub struct Silent;
+
+impl Observer for Silent {}

@@ -1,0 +1,85 @@
+//! What a worker thread does with one block.
+
+use crate::archive::options::WriteOptions;
+use crate::archive::pipeline::Cost;
+use crate::choose::{Choice, Chooser};
+use crate::codec::Tree;
+use crate::format::frame::{Kind, Sealed};
+use crate::format::records::{Record, write_records};
+use crate::{Error, Result};
+
+pub struct Job {
+    /// Empty if the whole block continues the open file.
+    entries: Vec<u8>,
+    starts: Vec<usize>,
+    pub block: Vec<u8>,
+}
+
+pub struct Packed {
+    pub frames: Vec<Sealed>,
+    pub size: usize,
+    /// The block's buffer, unless the last frame took it.
+    block: Vec<u8>,
+}
+
+impl Packed {
+    pub fn into_block(mut self) -> Vec<u8> {
+        match self.frames.pop() {
+            Some(stored) if self.block.is_empty() => stored.body,
+            _ => self.block,
+        }
+    }
+}
+
+impl Job {
+    pub fn new(records: &[Record], starts: Vec<usize>) -> Self {
+        let entries =
+            if let [Record::Data(_)] = records { Vec::new() } else { write_records(records) };
+        Self { entries, starts, block: Vec::new() }
+    }
+
+    /// Counts the block twice: the writer fills the next one meanwhile.
+    pub fn cost(&self, block_size: usize, options: &WriteOptions) -> Cost {
+        let size = block_size + self.entries.len();
+        let chooser = Chooser { block_size: Some(size), ..options.chooser.clone() };
+        Cost { size: size as u64, memory: (2 * size + chooser.memory()) as u64 }
+    }
+
+    pub fn run(mut self, options: &WriteOptions) -> Result<Packed> {
+        let (chooser, size) = (&options.chooser, self.block.len());
+        let mut frames = Vec::new();
+        if !self.entries.is_empty() {
+            let choice = chooser.encode_entries(&self.entries);
+            frames.push(seal(Kind::ENTRIES, &mut self.entries, choice, options.verify)?);
+        }
+        if size > 0 {
+            let choice = chooser.encode(&self.block, &self.starts);
+            frames.push(seal(Kind::DATA, &mut self.block, choice, options.verify)?);
+        }
+        Ok(Packed { frames, size, block: self.block })
+    }
+}
+
+fn seal(kind: Kind, raw: &mut Vec<u8>, choice: Choice, verify: bool) -> Result<Sealed> {
+    let Some((chain, coded)) = choice else { return Ok(Sealed::plain(kind, std::mem::take(raw))) };
+    let decode = || Tree::parse(&chain, &coded, raw.len())?.decode();
+    if verify && decode().as_deref() != Ok(raw) {
+        let why = format!("a block coded with {chain} does not decode to its bytes");
+        return Err(Error::Invalid(format!("{why}: this machine's memory or cz is at fault")));
+    }
+    Ok(Sealed::coded(kind, raw, &chain, coded))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Chain;
+
+    #[test]
+    fn verifying_catches_a_block_that_decodes_to_other_bytes() {
+        let chain = Chain::known("rle");
+        let choice = || Some((chain.clone(), chain.encode(&[1; 500]).unwrap()));
+        assert!(seal(Kind::DATA, &mut vec![1; 500], choice(), true).is_ok());
+        assert!(seal(Kind::DATA, &mut vec![2; 500], choice(), true).is_err());
+    }
+}

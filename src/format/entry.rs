@@ -1,0 +1,308 @@
+//! An entry: one name in an archive, and its metadata.
+
+use std::sync::{Arc, LazyLock};
+
+use super::records::RECORD_WEIGHT;
+
+pub const MAX_PATH_SIZE: usize = 65_536;
+pub const MAX_OWNER_NAME_SIZE: usize = 255;
+pub const MODE_BITS: u32 = 0o7777;
+
+/// One name in an archive, and its metadata.
+///
+/// ```
+/// use cz::{Entry, EntryKind, Timestamp};
+///
+/// let entry = Entry::new("bin/run", EntryKind::File)
+///     .with_mode(0o755)
+///     .with_mtime(Timestamp::new(1_700_000_000, 0));
+/// assert_eq!(entry.path(), b"bin/run");
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entry {
+    pub(crate) path: Arc<[u8]>,
+    pub(crate) kind: EntryKind,
+    pub(crate) mode: u32,
+    pub(crate) mtime: Timestamp,
+    pub(crate) owner: Arc<Owner>,
+    pub(crate) xattrs: Box<[Xattr]>,
+}
+
+/// An extended attribute's name and value.
+pub type Xattr = (Vec<u8>, Vec<u8>);
+
+/// What an entry is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EntryKind {
+    /// A regular file.
+    File,
+    /// A folder.
+    Directory,
+    /// A symbolic link, with its target.
+    Symlink(Arc<[u8]>),
+    /// A further name for the earlier entry with this path.
+    HardLink(Arc<[u8]>),
+    /// A named pipe.
+    Fifo,
+    /// A character device, with its major and minor numbers.
+    CharDevice(u32, u32),
+    /// A block device, with its major and minor numbers.
+    BlockDevice(u32, u32),
+    /// Content without a name, such as `cz <in >out` writes.
+    Stream,
+}
+
+impl EntryKind {
+    pub(crate) fn has_content(&self) -> bool {
+        matches!(self, Self::File | Self::Stream)
+    }
+}
+
+/// A time, counted from the start of 1970 in UTC.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Timestamp {
+    seconds: i64,
+    nanoseconds: u32,
+}
+
+impl Timestamp {
+    /// `nanoseconds` count forward, also before 1970. Whole seconds among them are carried.
+    pub fn new(seconds: i64, nanoseconds: u32) -> Self {
+        let seconds = seconds.saturating_add((nanoseconds / 1_000_000_000).into());
+        Self { seconds, nanoseconds: nanoseconds % 1_000_000_000 }
+    }
+
+    /// Negative before 1970.
+    pub fn seconds(self) -> i64 {
+        self.seconds
+    }
+
+    /// Under a thousand million.
+    pub fn nanoseconds(self) -> u32 {
+        self.nanoseconds
+    }
+}
+
+/// Who owns an entry. The default, ids of 0 and no names, stands for no one in particular.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Owner {
+    /// The user's id.
+    pub uid: u32,
+    /// The group's id.
+    pub gid: u32,
+    /// The user's name, or empty.
+    pub user: Vec<u8>,
+    /// The group's name, or empty.
+    pub group: Vec<u8>,
+}
+
+impl Owner {
+    /// An owner with ids and names; a name may be empty.
+    pub fn new(uid: u32, gid: u32, user: impl AsRef<[u8]>, group: impl AsRef<[u8]>) -> Self {
+        Self { uid, gid, user: user.as_ref().into(), group: group.as_ref().into() }
+    }
+}
+
+pub static NO_OWNER: LazyLock<Arc<Owner>> = LazyLock::new(Arc::default);
+
+impl Entry {
+    /// An entry with the usual mode for its kind, time 0 and no owner. The path is relative, with
+    /// `/` between its parts, none of which is empty, `.` or `..`.
+    pub fn new(path: impl AsRef<[u8]>, kind: EntryKind) -> Self {
+        let mode = match kind {
+            EntryKind::Directory => 0o755,
+            EntryKind::Symlink(_) => 0o777,
+            _ => 0o644,
+        };
+        let (mtime, owner) = (Timestamp::default(), NO_OWNER.clone());
+        Self { path: path.as_ref().into(), kind, mode, mtime, owner, xattrs: Box::default() }
+    }
+
+    pub(crate) fn stream() -> Self {
+        Self::new("", EntryKind::Stream)
+    }
+
+    /// Sets the permission, sticky, setgid and setuid bits. Higher bits are dropped.
+    #[must_use]
+    pub fn with_mode(self, mode: u32) -> Self {
+        Self { mode: mode & MODE_BITS, ..self }
+    }
+
+    /// Sets the time of the last change.
+    #[must_use]
+    pub fn with_mtime(self, mtime: Timestamp) -> Self {
+        Self { mtime, ..self }
+    }
+
+    /// Sets the owner.
+    #[must_use]
+    pub fn with_owner(self, owner: Owner) -> Self {
+        Self { owner: Arc::new(owner), ..self }
+    }
+
+    /// Adds an extended attribute.
+    #[must_use]
+    pub fn with_xattr(self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Self {
+        let mut xattrs = self.xattrs.into_vec();
+        xattrs.push((name.as_ref().into(), value.as_ref().into()));
+        Self { xattrs: xattrs.into(), ..self }
+    }
+
+    /// Any bytes but NUL, so not always UTF-8. A stream's is empty.
+    pub fn path(&self) -> &[u8] {
+        &self.path
+    }
+
+    /// What the entry is.
+    pub fn kind(&self) -> &EntryKind {
+        &self.kind
+    }
+
+    /// The permission, sticky, setgid and setuid bits.
+    pub fn mode(&self) -> u32 {
+        self.mode
+    }
+
+    /// The time of the last change.
+    pub fn mtime(&self) -> Timestamp {
+        self.mtime
+    }
+
+    /// The owner.
+    pub fn owner(&self) -> &Owner {
+        &self.owner
+    }
+
+    /// The name and value of each extended attribute.
+    pub fn xattrs(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
+        self.xattrs.iter().map(|(name, value)| (&name[..], &value[..]))
+    }
+
+    pub(crate) fn is_hard_link(&self) -> bool {
+        matches!(self.kind, EntryKind::HardLink(_))
+    }
+
+    /// The share of an entries frame's limits that the entry may take.
+    pub(crate) fn weight(&self) -> usize {
+        let target = match &self.kind {
+            EntryKind::Symlink(target) | EntryKind::HardLink(target) => target.len(),
+            _ => 0,
+        };
+        let xattrs = self.xattrs().map(|(name, value)| RECORD_WEIGHT + name.len() + value.len());
+        let owner = self.owner.user.len() + self.owner.group.len();
+        RECORD_WEIGHT + self.path.len() + target + owner + xattrs.sum::<usize>()
+    }
+
+    /// Holds the entry against the format's rules, for writers and readers alike.
+    pub(crate) fn check(&self) -> Result<(), &'static str> {
+        match &self.kind {
+            EntryKind::Stream if self.path.is_empty() => return Ok(()),
+            EntryKind::Stream => return Err("a stream has a path"),
+            EntryKind::HardLink(target) => check_path(target)?,
+            EntryKind::Symlink(target) if !is_name(target, MAX_PATH_SIZE) || target.is_empty() => {
+                return Err("a link's target is empty, over 64 KiB or holds a NUL");
+            }
+            _ => {}
+        }
+        if ![&self.owner.user, &self.owner.group].iter().all(|n| is_name(n, MAX_OWNER_NAME_SIZE)) {
+            return Err("an owner's name is over 255 bytes or holds a NUL");
+        }
+        if !self.xattrs().all(|(name, _)| is_name(name, 255) && !name.is_empty()) {
+            return Err("an extended attribute's name is empty, over 255 bytes or holds a NUL");
+        }
+        check_path(&self.path)
+    }
+}
+
+fn is_name(name: &[u8], limit: usize) -> bool {
+    name.len() <= limit && !name.contains(&0)
+}
+
+fn check_path(path: &[u8]) -> Result<(), &'static str> {
+    if !is_name(path, MAX_PATH_SIZE) {
+        Err("a path is over 64 KiB or holds a NUL")
+    } else if path.split(|&byte| byte == b'/').any(|part| matches!(part, b"" | b"." | b"..")) {
+        Err("an unsafe path: it is absolute, or has an empty, `.` or `..` part")
+    } else {
+        Ok(())
+    }
+}
+
+/// The path under which something is stored: without `.` and empty parts, and without a leading
+/// `/` or anything up to its last `..`. The flag says whether one of the last two was dropped.
+pub fn relative_path(path: &[u8]) -> (Vec<u8>, bool) {
+    let parts: Vec<&[u8]> =
+        path.split(|&b| b == b'/').filter(|p| !matches!(*p, b"" | b".")).collect();
+    let first = parts.iter().rposition(|part| *part == b"..").map_or(0, |last| last + 1);
+    (parts[first..].join(&b'/'), first > 0 || path.starts_with(b"/"))
+}
+
+/// The folder and the last part of a path; the folder is empty at the top.
+pub fn split_path(path: &[u8]) -> (&[u8], &[u8]) {
+    memchr::memrchr(b'/', path).map_or((&[], path), |slash| (&path[..slash], &path[slash + 1..]))
+}
+
+/// Cuts a group into its inodes: each is one name, and the hard links that follow it.
+pub fn inodes(group: &[Entry]) -> impl Iterator<Item = &[Entry]> {
+    group.chunk_by(|_, next| next.is_hard_link())
+}
+
+/// The names of a group that `keep` returns true for, perhaps after renaming them. A hard link
+/// whose target is dropped takes its place.
+pub fn retain_names(group: Vec<Entry>, mut keep: impl FnMut(&mut Entry) -> bool) -> Vec<Entry> {
+    let mut kept = Vec::with_capacity(group.len());
+    let mut next_kind = None;
+    for mut entry in group {
+        let kind = match next_kind.take() {
+            Some(kind) if entry.is_hard_link() => kind,
+            _ => entry.kind.clone(),
+        };
+        entry.kind = kind.clone();
+        let stays = keep(&mut entry);
+        let leads = stays && !entry.is_hard_link();
+        next_kind = Some(if leads { EntryKind::HardLink(entry.path.clone()) } else { kind });
+        kept.extend(stays.then_some(entry));
+    }
+    kept
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn link(path: &str, target: &str) -> Entry {
+        Entry::new(path, EntryKind::HardLink(target.as_bytes().into()))
+    }
+
+    #[test]
+    fn a_link_takes_the_place_of_a_dropped_target() {
+        let file = |path| Entry::new(path, EntryKind::File);
+        let group = vec![file("a"), link("b", "a"), link("c", "a"), file("d"), link("e", "d")];
+        let kept = retain_names(group, |entry| !matches!(entry.path(), b"a" | b"d"));
+        assert_eq!(kept, [file("b"), link("c", "b"), file("e")]);
+    }
+
+    #[test]
+    fn paths_are_made_relative() {
+        for (given, stored, changed) in [
+            ("./a//b/", "a/b", false),
+            (".", "", false),
+            ("/etc/x", "etc/x", true),
+            ("../../a", "a", true),
+            ("a/../b", "b", true),
+        ] {
+            assert_eq!(relative_path(given.as_bytes()), (stored.into(), changed), "{given}");
+        }
+    }
+
+    #[test]
+    fn unsafe_paths_fail_the_check() {
+        for path in ["", "/a", "a/", "a//b", "..", "a/../b", "./a", "a\0b"] {
+            assert!(Entry::new(path, EntryKind::File).check().is_err(), "{path}");
+            assert!(link("a", path).check().is_err(), "link to {path}");
+        }
+        assert_eq!(Entry::new("...\\..", EntryKind::File).check(), Ok(()));
+    }
+}

@@ -1,0 +1,79 @@
+//! The raw bytes of an entries frame: records that name things and divide the next block.
+
+mod read;
+mod write;
+
+pub use read::read_records;
+pub use write::write_records;
+
+use super::entry::{Entry, EntryKind};
+
+/// The limit on an entries frame's raw size, and on the sum of its paths.
+pub const MAX_ENTRIES_SIZE: usize = 16 << 20;
+/// The limit on an entries frame's records and extended attributes together.
+const MAX_RECORDS: usize = 1 << 18;
+
+/// What a reader learns, in order. Every group is followed by its content, if any, and by `End` or
+/// `Withdraw`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Record {
+    /// An entry, and its copies and hard links.
+    Group(Vec<Entry>),
+    /// So many bytes of the block.
+    Data(usize),
+    /// So many zeros that are not stored.
+    Hole(u64),
+    End,
+    /// The writer could not read the content, and takes the group back.
+    Withdraw,
+}
+
+/// At least the bytes of a record's fixed fields, and enough that records whose weights add up to
+/// [`MAX_ENTRIES_SIZE`] are within every limit of one frame.
+pub const RECORD_WEIGHT: usize = MAX_ENTRIES_SIZE / MAX_RECORDS;
+
+impl Record {
+    pub fn weight(&self) -> usize {
+        match self {
+            Self::Group(group) => group.iter().map(Entry::weight).sum(),
+            _ => RECORD_WEIGHT,
+        }
+    }
+}
+
+/// The first byte of a record.
+mod tag {
+    pub const FILE: u8 = 1;
+    pub const DIRECTORY: u8 = 2;
+    pub const SYMLINK: u8 = 3;
+    pub const FIFO: u8 = 4;
+    pub const CHAR_DEVICE: u8 = 5;
+    pub const BLOCK_DEVICE: u8 = 6;
+    pub const LATE_LINK: u8 = 7;
+    pub const STREAM: u8 = 8;
+    pub const COPY: u8 = 9;
+    pub const LINK: u8 = 10;
+    pub const DATA: u8 = 16;
+    pub const HOLE: u8 = 17;
+    pub const LAST: u8 = 18;
+    pub const WITHDRAW: u8 = 19;
+    pub const FIRST_SKIPPABLE: u8 = 0x80;
+}
+
+/// The bits that say which fields an entry spells out.
+mod field {
+    pub const MODE: u8 = 1;
+    pub const OWNER: u8 = 2;
+    pub const MTIME: u8 = 4;
+    pub const XATTRS: u8 = 8;
+    pub const REFUSED: u8 = 0x30;
+    pub const SKIPPED: [u8; 2] = [0x40, 0x80];
+}
+
+/// What the first entry of a frame is compared with.
+fn blank_entry() -> Entry {
+    Entry::new("", EntryKind::File)
+}
+
+#[cfg(test)]
+mod tests;

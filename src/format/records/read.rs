@@ -1,0 +1,157 @@
+//! Reading records. Whether they fit the frames around them is the stream reader's question.
+
+use std::sync::Arc;
+
+use super::{MAX_ENTRIES_SIZE, MAX_RECORDS, Record, blank_entry, field, tag};
+use crate::codec::MAX_BLOCK_SIZE;
+use crate::codec::wire::Cursor;
+use crate::format::entry::{Entry, EntryKind, MODE_BITS, Owner, Timestamp, Xattr};
+use crate::format::{Fault, require};
+
+pub fn read_records(raw: &[u8]) -> Result<Vec<Record>, Fault> {
+    let mut reader = Reader {
+        input: Cursor::new(raw),
+        previous: blank_entry(),
+        records: Vec::new(),
+        group: Vec::new(),
+        records_left: MAX_RECORDS as u64,
+        path_bytes: 0,
+    };
+    while !reader.input.is_empty() {
+        reader.record()?;
+    }
+    reader.close_group();
+    Ok(reader.records)
+}
+
+struct Reader<'a> {
+    input: Cursor<'a>,
+    previous: Entry,
+    records: Vec<Record>,
+    /// The names that a `copy` or a `link` would join.
+    group: Vec<Entry>,
+    records_left: u64,
+    path_bytes: usize,
+}
+
+impl Reader<'_> {
+    fn record(&mut self) -> Result<(), Fault> {
+        self.spend(1)?;
+        let tag = self.input.byte()?;
+        if !matches!(tag, tag::COPY | tag::LINK | tag::FIRST_SKIPPABLE..) {
+            self.close_group();
+        }
+        match tag {
+            tag::STREAM => self.records.push(Record::Group(vec![Entry::stream()])),
+            tag::FILE..=tag::LINK => self.entry(tag)?,
+            tag::DATA | tag::LAST => {
+                let size = self.input.size()?;
+                require(size <= MAX_BLOCK_SIZE, "a record claims more than a block")?;
+                self.records.extend((size > 0 || tag == tag::DATA).then_some(Record::Data(size)));
+                self.records.extend((tag == tag::LAST).then_some(Record::End));
+            }
+            tag::HOLE => self.records.push(Record::Hole(self.input.varint()?)),
+            tag::WITHDRAW => self.records.push(Record::Withdraw),
+            tag::FIRST_SKIPPABLE.. => drop(self.input.bytes()?),
+            _ => return Err(Fault::Refuse(format!("record type {tag}"))),
+        }
+        Ok(())
+    }
+
+    fn spend(&mut self, records: u64) -> Result<(), Fault> {
+        require(records <= self.records_left, "an entries frame has more than 262,144 records")?;
+        self.records_left -= records;
+        Ok(())
+    }
+
+    fn close_group(&mut self) {
+        if let Some(first) = self.group.first() {
+            let is_whole = !first.kind.has_content();
+            self.records.push(Record::Group(std::mem::take(&mut self.group)));
+            self.records.extend(is_whole.then_some(Record::End));
+        }
+    }
+
+    fn entry(&mut self, tag: u8) -> Result<(), Fault> {
+        let fields = self.input.byte()?;
+        if fields & field::REFUSED != 0 {
+            let bit = (fields & field::REFUSED).trailing_zeros();
+            return Err(Fault::Refuse(format!("entry field {bit}")));
+        }
+        self.previous.path = self.path()?;
+        self.inherited_fields(fields)?;
+        let xattrs = if fields & field::XATTRS != 0 { self.xattrs()? } else { Box::default() };
+        for _ in field::SKIPPED.iter().filter(|&bit| fields & bit != 0) {
+            self.input.bytes()?;
+        }
+        let entry = Entry { kind: self.kind(tag)?, xattrs, ..self.previous.clone() };
+        entry.check().map_err(Fault::Reject)?;
+        if self.group.is_empty() {
+            // Most groups have one name, and a reader may hold very many.
+            self.group.reserve_exact(1);
+        }
+        self.group.push(entry);
+        Ok(())
+    }
+
+    fn path(&mut self) -> Result<Arc<[u8]>, Fault> {
+        let kept = self.previous.path.len().checked_sub(self.input.size()?);
+        let kept = kept.ok_or(Fault::Reject("a path drops more bytes than the one before has"))?;
+        let added =
+            memchr::memchr(0, self.input.rest()).ok_or(Fault::Reject("a path has no end"))?;
+        self.path_bytes += kept + added;
+        require(self.path_bytes <= MAX_ENTRIES_SIZE, "an entries frame's paths pass 16 MiB")?;
+        Ok([&self.previous.path[..kept], &self.input.take(added + 1)?[..added]].concat().into())
+    }
+
+    fn inherited_fields(&mut self, fields: u8) -> Result<(), Fault> {
+        if fields & field::MODE != 0 {
+            self.previous.mode = self.number(MODE_BITS)?;
+        }
+        if fields & field::OWNER != 0 {
+            let (uid, gid) = (self.number(u32::MAX)?, self.number(u32::MAX)?);
+            let owner = Owner::new(uid, gid, self.input.bytes()?, self.input.bytes()?);
+            self.previous.owner = Arc::new(owner);
+        }
+        if fields & field::MTIME != 0 {
+            let zigzag = self.input.varint()?;
+            let step = (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64);
+            let seconds = self.previous.mtime.seconds().wrapping_add(step);
+            self.previous.mtime = Timestamp::new(seconds, self.number(999_999_999)?);
+        }
+        Ok(())
+    }
+
+    fn xattrs(&mut self) -> Result<Box<[Xattr]>, Fault> {
+        let count = self.input.varint()?;
+        self.spend(count)?;
+        (0..count).map(|_| Ok((self.input.bytes()?.into(), self.input.bytes()?.into()))).collect()
+    }
+
+    fn kind(&mut self, tag: u8) -> Result<EntryKind, Fault> {
+        let leader = self.group.first().map(|entry| entry.kind.clone());
+        Ok(match (tag, leader) {
+            (tag::FILE, _) | (tag::COPY, Some(EntryKind::File)) => EntryKind::File,
+            (tag::DIRECTORY, _) => EntryKind::Directory,
+            (tag::SYMLINK, _) => EntryKind::Symlink(self.input.bytes()?.into()),
+            (tag::LATE_LINK, _) => EntryKind::HardLink(self.input.bytes()?.into()),
+            (tag::FIFO, _) => EntryKind::Fifo,
+            (tag::CHAR_DEVICE, _) => EntryKind::CharDevice(self.number(!0)?, self.number(!0)?),
+            (tag::BLOCK_DEVICE, _) => EntryKind::BlockDevice(self.number(!0)?, self.number(!0)?),
+            (tag::COPY, _) => return Err(Fault::Reject("a copy follows no file")),
+            (_, None | Some(EntryKind::Directory | EntryKind::HardLink(_))) => {
+                return Err(Fault::Reject("a link follows nothing that it could name"));
+            }
+            (_, Some(_)) => match &self.group[self.group.len() - 1] {
+                last if last.is_hard_link() => last.kind.clone(),
+                last => EntryKind::HardLink(last.path.clone()),
+            },
+        })
+    }
+
+    fn number(&mut self, max: u32) -> Result<u32, Fault> {
+        let value = self.input.varint()?;
+        require(value <= max.into(), "a mode, id, time or device number is out of range")?;
+        Ok(value as u32)
+    }
+}

@@ -1,0 +1,51 @@
+use super::*;
+use crate::codec::testing::Rng;
+use crate::format::Fault;
+use crate::format::entry::{Owner, Timestamp};
+
+fn sample() -> Vec<Record> {
+    let whole = |entry| [Record::Group(vec![entry]), Record::End];
+    let file = Entry::new("dir/file", EntryKind::File)
+        .with_mode(0o4755)
+        .with_owner(Owner::new(u32::MAX, 7, "user", "group"))
+        .with_mtime(Timestamp::new(i64::MIN, 999_999_999))
+        .with_xattr("user.a", [0, 255]);
+    let link = Entry::new("dir/link", EntryKind::HardLink(file.path.clone()));
+    let copy = Entry::new(b"\xff\n", EntryKind::File).with_mtime(Timestamp::new(i64::MAX, 0));
+    let mut records = vec![Record::Data(5), Record::Withdraw];
+    records.extend(whole(Entry::new("dir", EntryKind::Directory)));
+    records.extend(whole(Entry::new("dir/sym", EntryKind::Symlink(b"/..".as_slice().into()))));
+    records.extend(whole(Entry::new("dev", EntryKind::BlockDevice(8, u32::MAX))));
+    records.extend([Record::Group(vec![file, link.clone(), copy]), Record::Hole(1 << 40)]);
+    records.extend([Record::Data(3), Record::End]);
+    records.extend(whole(link));
+    records.extend(whole(Entry::new("empty", EntryKind::File)));
+    records.extend([Record::Group(vec![Entry::stream()]), Record::Data(9)]);
+    records
+}
+
+#[test]
+fn records_come_back() {
+    assert_eq!(read_records(&write_records(&sample())), Ok(sample()));
+}
+
+#[test]
+fn mutated_records_are_rejected_or_hold_only_safe_entries() {
+    let mut rng = Rng::new(2);
+    for _ in 0..50_000 {
+        let mut raw = write_records(&sample());
+        rng.mutate(&mut raw);
+        for record in read_records(&raw).unwrap_or_default() {
+            if let Record::Group(group) = record {
+                assert!(group.iter().all(|entry| entry.check().is_ok()));
+            }
+        }
+    }
+}
+
+#[test]
+fn shared_prefixes_cannot_grow_past_the_limit() {
+    let mut raw = [&[tag::FIFO, 0, 0][..], &[b'a'; 60_000], &[0]].concat();
+    raw.extend([tag::FIFO, 0, 0, 0].repeat(300));
+    assert_eq!(read_records(&raw), Err(Fault::Reject("an entries frame's paths pass 16 MiB")));
+}

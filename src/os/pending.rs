@@ -1,0 +1,130 @@
+//! Files that get their real name only when they are complete.
+
+use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::sync::{Arc, LazyLock};
+
+use rustix::fs::{self, AtFlags, CWD, Mode, OFlags, RenameFlags};
+use rustix::io::Errno;
+
+use super::dir::Dir;
+use super::path_through;
+use super::undo::Undo;
+
+/// Something under a random name, which is removed unless it is committed.
+pub struct Temporary {
+    dir: Arc<Dir>,
+    pub name: Vec<u8>,
+    _removal: Undo,
+}
+
+impl Temporary {
+    /// `make` creates the name that it is given, and fails if that exists.
+    pub fn new<T>(
+        dir: &Arc<Dir>,
+        make: impl FnOnce(&[u8]) -> io::Result<T>,
+    ) -> io::Result<(Self, T)> {
+        let name = format!(".cz-{:016x}.tmp", RandomState::new().hash_one(0)).into_bytes();
+        let doomed = (Arc::clone(dir), name.clone());
+        // This also runs after a commit: renaming over another name of the same file does nothing.
+        let (removal, made) =
+            Undo::after(|| make(&name), move || drop(doomed.0.remove(&doomed.1)))?;
+        Ok((Self { dir: Arc::clone(dir), name, _removal: removal }, made))
+    }
+
+    /// Unless it may `replace`, this fails if `name` exists.
+    pub fn commit(self, name: &[u8], replace: bool) -> io::Result<()> {
+        let (dir, from) = (&self.dir.0, &self.name[..]);
+        if !replace {
+            match fs::renameat_with(dir, from, dir, name, RenameFlags::NOREPLACE) {
+                // Some network file systems have only the plain rename.
+                Err(Errno::INVAL | Errno::NOSYS) if self.dir.stat(name)?.is_none() => {}
+                Err(Errno::INVAL | Errno::NOSYS) => return Err(Errno::EXIST.into()),
+                renamed => return Ok(renamed?),
+            }
+        }
+        Ok(fs::renameat(dir, from, dir, name)?)
+    }
+}
+
+/// A new file. Where the file system allows, it has no name at all until it is committed, so that
+/// not even a power cut leaves anything behind.
+pub struct PendingFile {
+    pub file: File,
+    dir: Arc<Dir>,
+    temporary: Option<Temporary>,
+}
+
+impl PendingFile {
+    pub fn new(dir: &Arc<Dir>, mode: u32) -> io::Result<Self> {
+        static CAN_NAME_LATER: LazyLock<bool> = LazyLock::new(|| fs::stat("/proc/self/fd").is_ok());
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
+        match CAN_NAME_LATER.then(|| fs::openat(&dir.0, c".", flags, Mode::from_raw_mode(mode))) {
+            Some(Ok(file)) => Ok(Self { file: file.into(), dir: Arc::clone(dir), temporary: None }),
+            _ => Self::named(dir, mode),
+        }
+    }
+
+    fn named(dir: &Arc<Dir>, mode: u32) -> io::Result<Self> {
+        let flags = OFlags::CREATE | OFlags::EXCL | OFlags::RDWR | OFlags::CLOEXEC;
+        let create = |name: &[u8]| Ok(fs::openat(&dir.0, name, flags, Mode::from_raw_mode(mode))?);
+        let (temporary, file) = Temporary::new(dir, create)?;
+        Ok(Self { file: file.into(), dir: Arc::clone(dir), temporary: Some(temporary) })
+    }
+
+    /// Gives the file its name in one step. Unless it may `replace`, this fails if `name` exists.
+    pub fn commit(mut self, name: &[u8], replace: bool) -> io::Result<()> {
+        match self.temporary.take() {
+            Some(temporary) => {
+                // Network file systems report write errors only when a handle is closed or synced.
+                self.file.sync_data()?;
+                temporary.commit(name, replace)
+            }
+            None if replace => {
+                Temporary::new(&self.dir, |temp| self.link(temp))?.0.commit(name, true)
+            }
+            None => self.link(name),
+        }
+    }
+
+    fn link(&self, name: &[u8]) -> io::Result<()> {
+        // Older kernels keep the direct way for root.
+        let direct = fs::linkat(&self.file, c"", &self.dir.0, name, AtFlags::EMPTY_PATH);
+        let by_path = || path_through(&self.file, b"");
+        Ok(match direct {
+            Err(Errno::NOENT) => {
+                fs::linkat(CWD, by_path(), &self.dir.0, name, AtFlags::SYMLINK_FOLLOW)
+            }
+            linked => linked,
+        }?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn both_kinds_of_pending_file_leave_only_what_is_committed() {
+        for make in [PendingFile::new, PendingFile::named] {
+            let folder = tempfile::tempdir().unwrap();
+            let dir = Arc::new(Dir::open(folder.path()).unwrap());
+            let write = |text: &str| {
+                let mut pending = make(&dir, 0o600).unwrap();
+                pending.file.write_all(text.as_bytes()).unwrap();
+                pending
+            };
+            let read = || std::fs::read_to_string(folder.path().join("a")).unwrap();
+            drop(write("dropped"));
+            write("first").commit(b"a", false).unwrap();
+            let refused = write("second").commit(b"a", false).unwrap_err();
+            assert_eq!((refused.kind(), &*read()), (io::ErrorKind::AlreadyExists, "first"));
+            write("third").commit(b"a", true).unwrap();
+            assert_eq!(read(), "third");
+            assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
+        }
+    }
+}

@@ -1,0 +1,19 @@
+//! The names of users and groups.
+
+use super::{name_bytes, name_path};
+
+pub fn is_root() -> bool {
+    rustix::process::geteuid().is_root()
+}
+
+/// The names of a user and a group; empty if there is none.
+pub fn names_of(uid: u32, gid: u32) -> (Vec<u8>, Vec<u8>) {
+    let user = uzers::get_user_by_uid(uid).map(|user| name_bytes(user.name()).to_vec());
+    let group = uzers::get_group_by_gid(gid).map(|group| name_bytes(group.name()).to_vec());
+    (user.unwrap_or_default(), group.unwrap_or_default())
+}
+
+pub fn ids_of(user: &[u8], group: &[u8]) -> (Option<u32>, Option<u32>) {
+    let uid = uzers::get_user_by_name(name_path(user)).map(|user| user.uid());
+    (uid, uzers::get_group_by_name(name_path(group)).map(|group| group.gid()))
+}
