@@ -1,12 +1,178 @@
-//! Reserves this stage's id. It passes bytes through until its coder is written.
+//! The Burrows–Wheeler transform: sorts the suffixes and keeps the byte before each, which puts
+//! bytes with like contexts side by side. `libsais` does the sorting.
+//!
+//! The inverse walks from each suffix to the one a byte longer, and nearly every step misses the
+//! cache. So the head gives the rows of evenly spaced suffixes, and the segments between them are
+//! walked in lockstep, which overlaps their misses. A step reads one word: the byte, and how often
+//! it has occurred before in its page of the column. Counting by page keeps that word at 32 bits
+//! for any block, and saves a separate pass for the histogram.
 
-use super::{Codec, Encoded, Memory};
+use libsais::BwtConstruction;
+use libsais::bwt::AuxIndicesSamplingRate;
+
+use super::cpu::prefetch;
+use super::wire::{Cursor, put_varint};
+use super::{Codec, Coded, Corrupt, Encoded, Memory, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 4,
     name: "bwt",
     variants: &[],
-    encode: |raw, _| Encoded::single(raw.to_vec()),
-    decode: |coded, _| Ok(coded.into_single()?.into_owned()),
-    memory: |_, _| Memory::default(),
+    encode: |raw, _| encode(raw),
+    decode: |coded, _| decode(coded),
+    memory: |size, _| Memory {
+        encode: 4 * (size + SORT_SLACK) + (64 << 10),
+        decode: 4 * size + size.div_ceil(PAGE) * size_of::<Counts>() + (8 << 10),
+    },
 };
+
+/// The most segments that the format allows, and that the encoder makes.
+const MAX_SEGMENTS: usize = 256;
+const SEGMENTS: usize = 32;
+/// A segment costs about three bytes, and small blocks are in the cache anyway.
+const MIN_SHIFT: u32 = 15;
+const MAX_SHIFT: u32 = 28;
+/// Spare words that let `libsais` keep its buckets inside the suffix array.
+const SORT_SLACK: usize = 6 << 10;
+const PAGE: usize = 1 << 20;
+/// The steps that each walk takes before its bytes are copied out. Segments lie a power of two
+/// apart, so written in place they would all compete for one cache set.
+const TILE: usize = 128;
+
+type Counts = [u32; 256];
+
+fn encode(raw: &[u8]) -> Encoded {
+    let shift = raw.len().div_ceil(SEGMENTS).next_power_of_two().ilog2().max(MIN_SHIFT);
+    let mut column = buffer::zeroed(raw.len());
+    let mut starts = vec![0; raw.len().div_ceil(1 << shift)];
+    if !raw.is_empty() {
+        let mut suffixes = buffer::zeroed::<i32>(raw.len() + SORT_SLACK.min(raw.len()));
+        BwtConstruction::for_text(raw)
+            .in_borrowed_buffer(&mut column)
+            .with_borrowed_temporary_array_buffer(&mut suffixes)
+            .single_threaded()
+            .with_aux_indices_in_buffer(AuxIndicesSamplingRate::from(1 << shift), &mut starts)
+            .run()
+            .expect("suffix sorting fails only when memory runs out");
+    }
+    let mut head = vec![shift as u8];
+    for start in starts {
+        put_varint(&mut head, start as u64);
+    }
+    Encoded { head, parts: vec![column] }
+}
+
+fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
+    let size = coded.size;
+    let (segment, starts) = read_head(coded.head, size)?;
+    let [column] = coded.into_parts()?;
+    if column.len() != size {
+        return Err(Corrupt("a bwt column of the wrong size"));
+    }
+    let Some(&primary) = starts.first() else { return Ok(Vec::new()) };
+    let links = Links::new(&column, primary);
+    // The links hold the column's bytes, so its buffer is free to take the output.
+    let mut raw = column.into_owned();
+
+    // Each segment is written backwards, from the row of the next; the last from the empty suffix.
+    let mut places: Vec<_> = starts[1..].iter().chain(&[0]).map(|&row| links.place(row)).collect();
+    let mut segments: Vec<_> = raw.chunks_mut(segment).collect();
+    for (places, segments) in places.chunks_mut(SEGMENTS).zip(segments.chunks_mut(SEGMENTS)) {
+        links.walk(places, segments);
+    }
+    match places.into_iter().eq(starts.iter().map(|&row| links.place(row))) {
+        true => Ok(raw),
+        false => Err(Corrupt("a bwt walk does not end at its segment's start")),
+    }
+}
+
+/// The length of a segment, and the row of each segment's first suffix.
+fn read_head(head: &[u8], size: usize) -> Result<(usize, Vec<u32>), Corrupt> {
+    let mut head = Cursor::new(head);
+    let shift = u32::from(head.byte()?);
+    if shift > MAX_SHIFT || size.div_ceil(1 << shift) > MAX_SEGMENTS {
+        return Err(Corrupt("a bwt segment length out of range"));
+    }
+    let starts = (0..size.div_ceil(1 << shift)).map(|_| match head.size()? {
+        row if (1..=size).contains(&row) => Ok(row as u32),
+        _ => Err(Corrupt("a bwt start row out of range")),
+    });
+    let starts = starts.collect::<Result<_, _>>()?;
+    head.finish()?;
+    Ok((1 << shift, starts))
+}
+
+/// Leads from each place in the column to that of the suffix one byte longer.
+struct Links {
+    /// A byte, and above it the count of that byte earlier in the page.
+    entries: Vec<u32>,
+    /// For each page and byte, the row to which its first occurrence there leads.
+    bases: Vec<Counts>,
+    /// The row of the whole block, which has no byte before it and so no place in the column.
+    primary: u32,
+}
+
+impl Links {
+    fn new(column: &[u8], primary: u32) -> Self {
+        let mut entries = buffer::with_capacity(column.len());
+        let mut bases = Vec::with_capacity(column.len().div_ceil(PAGE));
+        for page in column.chunks(PAGE) {
+            let mut next: Counts = std::array::from_fn(|byte| byte as u32);
+            entries.extend(page.iter().map(|&byte| {
+                let entry = next[usize::from(byte)];
+                next[usize::from(byte)] = entry + 256;
+                entry
+            }));
+            bases.push(next.map(|entry| entry >> 8));
+        }
+        let mut row = 1;
+        for byte in 0..256 {
+            for page in &mut bases {
+                row += std::mem::replace(&mut page[byte], row);
+            }
+        }
+        Self { entries, bases, primary }
+    }
+
+    #[inline(always)]
+    fn place(&self, row: u32) -> u32 {
+        row - u32::from(row >= self.primary)
+    }
+
+    /// Fills up to [`SEGMENTS`] segments, of which only the last may be shorter than the rest.
+    fn walk(&self, places: &mut [u32], segments: &mut [&mut [u8]]) {
+        let mut tiles = [[0; TILE]; SEGMENTS];
+        let mut walks = segments.len();
+        while walks > 0 {
+            let steps = segments[walks - 1].len().min(TILE);
+            for step in (0..steps).rev() {
+                for (place, tile) in places[..walks].iter_mut().zip(&mut tiles) {
+                    let entry = self.entries[*place as usize];
+                    let base = self.bases[*place as usize / PAGE][usize::from(entry as u8)];
+                    tile[step] = entry as u8;
+                    *place = self.place(base + (entry >> 8));
+                    prefetch(&self.entries, *place as usize);
+                }
+            }
+            for (segment, tile) in segments[..walks].iter_mut().zip(&tiles) {
+                let (rest, end) = {
+                    let whole = std::mem::take(segment);
+                    whole.split_at_mut(whole.len() - steps)
+                };
+                end.copy_from_slice(&tile[..steps]);
+                *segment = rest;
+            }
+            walks = segments.partition_point(|segment| !segment.is_empty());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::codec::testing::check_stage;
+
+    #[test]
+    fn passes_the_common_checks() {
+        check_stage("bwt");
+    }
+}

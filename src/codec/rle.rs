@@ -1,12 +1,171 @@
-//! Reserves this stage's id. It passes bytes through until its coder is written.
+//! Run-length coding, in one of two modes that the encoder picks on a sample.
+//!
+//! In the mode for any byte, four equal bytes are followed by a count of further copies, so data
+//! without runs does not grow. In the mode for zeros, made for the output of `mtf`, a run's length
+//! is written in bijective base 2 with the symbols 0 and 1, so a Huffman code can spend less than a
+//! bit on a zero. Runs there are short and unpredictable, so neither direction branches on them.
 
-use super::{Codec, Encoded, Memory};
+use std::hint::select_unpredictable;
+
+use super::bits::word_at;
+use super::wire::{Cursor, put_varint};
+use super::{Codec, Coded, Corrupt, Encoded, Memory, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 2,
     name: "rle",
     variants: &[],
-    encode: |raw, _| Encoded::single(raw.to_vec()),
-    decode: |coded, _| Ok(coded.into_single()?.into_owned()),
-    memory: |_, _| Memory::default(),
+    encode: |raw, _| encode(raw),
+    decode: |coded, _| decode(coded),
+    memory: |size, _| Memory { encode: size + SLACK, decode: 0 },
 };
+
+const ANY_BYTE: u8 = 0;
+const ZEROS: u8 = 1;
+/// The equal bytes that announce a count.
+const TRIGGER: usize = 4;
+/// Stands for the bytes 254 and 255, which the two digits leave no symbol for.
+const ESCAPE: u8 = 255;
+/// Digits are written eight at a time.
+const SLACK: usize = 8;
+/// The modes are tried on one window in every stretch.
+const WINDOW: usize = 2 << 10;
+const STRETCH: usize = 64 << 10;
+const ONES: u64 = u64::MAX / 255;
+
+const WRONG_SIZE: Corrupt = Corrupt("runs that do not add up to the size");
+
+/// The symbols, and the counts or escaped bytes.
+type Parts = [Vec<u8>; 2];
+
+fn encode(raw: &[u8]) -> Encoded {
+    let size = |parts: &Parts| parts[0].len() + parts[1].len();
+    let sample_size = |pack: fn(&[u8]) -> Parts| -> usize {
+        raw.chunks(STRETCH).map(|stretch| size(&pack(&stretch[..stretch.len().min(WINDOW)]))).sum()
+    };
+    let zeros = (sample_size(pack_zeros) <= sample_size(pack_any)).then(|| pack_zeros(raw));
+    let (mode, parts) = match zeros.filter(|parts| size(parts) <= raw.len()) {
+        Some(parts) => (ZEROS, parts),
+        None => (ANY_BYTE, pack_any(raw)),
+    };
+    Encoded { head: vec![mode], parts: parts.into() }
+}
+
+fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
+    let (head, size) = (coded.head, coded.size);
+    let [symbols, extras] = coded.into_parts()?;
+    let mut extras = Cursor::new(&extras);
+    let raw = match *head {
+        [ANY_BYTE] => unpack_any(&symbols, &mut extras, size)?,
+        [ZEROS] => unpack_zeros(&symbols, &mut extras, size)?,
+        _ => return Err(Corrupt("an unknown rle mode")),
+    };
+    extras.finish()?;
+    Ok(raw)
+}
+
+/// The top bit of each byte of `word` that is not zero.
+fn nonzero_bytes(word: u64) -> u64 {
+    (((word & (ONES * 0x7f)) + ONES * 0x7f) | word) & ONES << 7
+}
+
+/// The position just after the first [`TRIGGER`] equal bytes.
+fn trigger_end(bytes: &[u8]) -> Option<usize> {
+    (0..bytes.len()).step_by(8).find_map(|at| {
+        let word = word_at(bytes, at);
+        let differences = (1..TRIGGER).fold(0, |sum, i| sum | word ^ word_at(bytes, at + i));
+        let starts = nonzero_bytes(differences) ^ ONES << 7;
+        let end = at + starts.trailing_zeros() as usize / 8 + TRIGGER;
+        (starts != 0 && end <= bytes.len()).then_some(end)
+    })
+}
+
+fn pack_any(mut raw: &[u8]) -> Parts {
+    let (mut symbols, mut counts) = (buffer::with_capacity(raw.len()), Vec::new());
+    while let Some(end) = trigger_end(raw) {
+        let (byte, rest) = (raw[end - 1], &raw[end..]);
+        let whole = 8 * rest.as_chunks().0.iter().take_while(|&&word| word == [byte; 8]).count();
+        let count = whole + rest[whole..].iter().take_while(|&&next| next == byte).count();
+        symbols.extend_from_slice(&raw[..end]);
+        put_varint(&mut counts, count as u64);
+        raw = &rest[count..];
+    }
+    symbols.extend_from_slice(raw);
+    [symbols, counts]
+}
+
+fn unpack_any(mut symbols: &[u8], counts: &mut Cursor, size: usize) -> Result<Vec<u8>, Corrupt> {
+    let mut copies_left = size.checked_sub(symbols.len()).ok_or(WRONG_SIZE)?;
+    let mut raw = buffer::with_capacity(size);
+    while let Some(end) = trigger_end(symbols) {
+        let count = counts.size()?;
+        copies_left = copies_left.checked_sub(count).ok_or(WRONG_SIZE)?;
+        raw.extend_from_slice(&symbols[..end]);
+        raw.resize(raw.len() + count, symbols[end - 1]);
+        symbols = &symbols[end..];
+    }
+    raw.extend_from_slice(symbols);
+    if copies_left == 0 { Ok(raw) } else { Err(WRONG_SIZE) }
+}
+
+fn pack_zeros(raw: &[u8]) -> Parts {
+    let (mut symbols, mut escaped) = (buffer::zeroed(raw.len() + SLACK), Vec::new());
+    let (mut len, mut run_start) = (0, 0);
+    for base in (0..raw.len()).step_by(64) {
+        // One bit for each of the next 64 bytes; the product gathers a word's top bits.
+        let gather =
+            |i| (nonzero_bytes(word_at(raw, base + i)) >> 7).wrapping_mul(0x0102_0408_1020_4080);
+        let mut nonzero = (0..64).step_by(8).fold(0, |mask, i| mask | gather(i) >> 56 << i);
+        while nonzero != 0 {
+            let at = base + nonzero.trailing_zeros() as usize;
+            nonzero &= nonzero - 1;
+            len = put_run(&mut symbols, len, at - run_start);
+            symbols[len] = raw[at].saturating_add(1);
+            if symbols[len] == ESCAPE {
+                escaped.push(raw[at]);
+            }
+            (len, run_start) = (len + 1, at + 1);
+        }
+    }
+    len = put_run(&mut symbols, len, raw.len() - run_start);
+    symbols.truncate(len);
+    [symbols, escaped]
+}
+
+/// Writes the digits of `run` at `at`, and gives their end. They are the bits of `run + 1` below
+/// its highest.
+#[inline(always)]
+fn put_run(symbols: &mut [u8], mut at: usize, run: usize) -> usize {
+    let mut bits = run as u64 + 1;
+    loop {
+        let spread = nonzero_bytes(((bits & 0xff) * ONES) & 0x8040_2010_0804_0201) >> 7;
+        symbols[at..at + 8].copy_from_slice(&spread.to_le_bytes());
+        if bits < 256 {
+            return at + bits.ilog2() as usize;
+        }
+        (at, bits) = (at + 8, bits >> 8);
+    }
+}
+
+fn unpack_zeros(symbols: &[u8], escaped: &mut Cursor, size: usize) -> Result<Vec<u8>, Corrupt> {
+    let mut raw = buffer::zeroed(size);
+    let (mut at, mut weight) = (0, 1);
+    for &symbol in symbols {
+        // A digit moves on by at least its weight, so this check bounds the weight too.
+        let byte = raw.get_mut(at).ok_or(WRONG_SIZE)?;
+        *byte = if symbol == ESCAPE { escaped.byte()? } else { symbol.saturating_sub(1) };
+        let after_digit = (at + (weight << (symbol & 1)), 2 * weight);
+        (at, weight) = select_unpredictable(symbol < 2, after_digit, (at + 1, 1));
+    }
+    if at == size { Ok(raw) } else { Err(WRONG_SIZE) }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::codec::testing::check_stage;
+
+    #[test]
+    fn passes_the_common_checks() {
+        check_stage("rle");
+    }
+}
