@@ -27,6 +27,8 @@
 mod archive;
 mod choose;
 mod codec;
+#[cfg(feature = "cli")]
+mod convert;
 mod error;
 mod format;
 mod os;

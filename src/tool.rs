@@ -5,8 +5,10 @@ pub use crate::archive::observer::{Observer, SharedObserver};
 pub use crate::archive::player::{Block, Event, Events, Outcome};
 pub use crate::archive::repair::{Repair, repair};
 pub use crate::choose::describe;
+pub use crate::convert::{Format, Source};
 pub use crate::error::Context;
 pub use crate::os::signals::{clean_up_on_signals, die_of_closed_pipe};
+pub use crate::os::stat::FileId;
 pub use crate::os::{name_bytes, name_path, stdin, stdout};
 pub use crate::text::{escape, human_size};
 pub use crate::tree::add::Addition;
@@ -17,6 +19,7 @@ pub use crate::tree::members::{Excludes, Members};
 pub use crate::tree::output::{Output, Replace};
 pub use crate::tree::pack::{PackOptions, pack};
 pub use crate::tree::restore::{Owners, RestoreOptions, restore, stream_name};
+pub use crate::tree::sample::{Measured, Sample};
 
 /// Ends the archive, and gives its size.
 pub fn finish<W: std::io::Write>(writer: crate::Writer<W>) -> crate::Result<u64> {

@@ -31,6 +31,11 @@ impl Warning {
     pub fn path(&self) -> &[u8] {
         &self.path
     }
+
+    /// What happened to it, for people to read.
+    pub fn reason(&self) -> &str {
+        &self.reason
+    }
 }
 
 impl fmt::Display for Warning {

@@ -18,6 +18,7 @@ pub struct Members {
     globs: GlobSet,
     /// The member that each glob comes from.
     glob_members: Vec<usize>,
+    excludes: Excludes,
 }
 
 impl Members {
@@ -40,15 +41,22 @@ impl Members {
         Ok(all)
     }
 
-    /// Whether no member was named.
+    /// Leaves out what `excludes` cover.
+    #[must_use]
+    pub fn without(self, excludes: Excludes) -> Self {
+        Self { excludes, ..self }
+    }
+
+    /// Whether every path matches.
     pub fn is_everything(&self) -> bool {
-        self.given.is_empty()
+        self.given.is_empty() && self.excludes.0.is_empty()
     }
 
     /// The first member that is `path` or a folder above it. All such members count as found.
     pub fn rank(&self, path: &[u8]) -> Option<usize> {
-        if self.is_everything() {
-            return Some(0);
+        let is_wanted = self.excludes.0.is_empty() || !self.excludes.covers(path);
+        if self.given.is_empty() {
+            return is_wanted.then_some(0);
         }
         let matching = ancestors(path).flat_map(|path| {
             let globs = if self.globs.is_empty() {
@@ -59,7 +67,10 @@ impl Members {
             let literals = self.literals.get(path).into_iter().flatten().copied();
             literals.chain(globs.into_iter().map(|glob| self.glob_members[glob]))
         });
-        matching.inspect(|&i| self.given[i].1.store(true, Ordering::Relaxed)).min()
+        matching
+            .inspect(|&i| self.given[i].1.store(true, Ordering::Relaxed))
+            .min()
+            .filter(|_| is_wanted)
     }
 
     /// Fails if a member has matched nothing.

@@ -10,10 +10,14 @@ pub mod members;
 pub mod output;
 pub mod pack;
 pub mod restore;
+pub mod sample;
 
 pub use folder::{pack_folder, unpack_folder};
 
 use std::collections::HashSet;
+
+pub const RELATIVE_PATHS: &str =
+    "paths are stored as relative ones, without a leading `/` or `../`";
 
 /// A set of paths that takes the same few bytes for each, however long.
 #[derive(Default)]

@@ -1,1 +1,27 @@
-fn main() {}
+//! The `cz` command.
+
+mod args;
+mod commands;
+mod file_list;
+mod html;
+mod json;
+mod report;
+mod size;
+mod table;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::args::Cli;
+use crate::report::Report;
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    cz::tool::clean_up_on_signals();
+    let report = Report::new(&cli.common);
+    if let Err(error) = commands::run(cli, &report) {
+        report.fail(&error);
+    }
+    ExitCode::from(report.status() as u8)
+}

@@ -15,7 +15,7 @@ use crate::os::name_bytes;
 use crate::os::source::Source;
 use crate::os::stat::{FileId, Stat, Type};
 use crate::text::escape;
-use crate::tree::join;
+use crate::tree::{RELATIVE_PATHS, join};
 
 /// One name on the disk. There may be millions, so it is small.
 pub struct Node {
@@ -82,7 +82,7 @@ pub fn walk(inputs: &[PathBuf], options: &PackOptions, observer: &dyn Observer) 
         let (path, was_shortened) = relative_path(name_bytes(input));
         walker.input(input, path)?;
         if was_shortened && !std::mem::replace(&mut is_noticed, true) {
-            observer.notice("paths are stored as relative ones, without a leading `/` or `../`");
+            observer.notice(RELATIVE_PATHS);
         }
     }
     while let Some(visit) = walker.visits.pop() {

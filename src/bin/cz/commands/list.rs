@@ -1,0 +1,140 @@
+//! `cz list`.
+
+use std::io::{self, Write};
+use std::sync::Arc;
+
+use clap::Args;
+use cz::tool::{Context, escape};
+use cz::{EntryKind, Listed, Result};
+use jiff::tz::TimeZone;
+use serde_json::{Value, json};
+
+use super::{WRITE, open_archive, with_stdout};
+use crate::args::Selection;
+use crate::json;
+use crate::report::Report;
+
+const EXAMPLES: &str = "\
+Examples:
+  cz list -l docs.cz
+  cz list docs.cz '*.pdf'
+  cz list docs.cz --json | jq -r 'select(.size > 1e6) | .path'";
+
+#[derive(Args)]
+#[command(after_help = EXAMPLES)]
+pub struct List {
+    #[command(flatten)]
+    selection: Selection,
+    /// Show modes, owners, sizes and times too
+    #[arg(short, long)]
+    long: bool,
+    /// Print one JSON object for each entry
+    #[arg(long)]
+    json: bool,
+}
+
+impl List {
+    pub fn run(&self, report: &Arc<Report>) -> Result<()> {
+        let members = self.selection.members()?;
+        let input = open_archive(&self.selection.archive, report)?;
+        let zone = (self.long || report.common.verbose).then(TimeZone::system);
+        with_stdout(|out| {
+            input.list(&report.read_options(), |listed| {
+                let written = match &zone {
+                    _ if members.rank(listed.entry().path()).is_none() => Ok(()),
+                    _ if self.json => json::write_line(out, &to_json(listed)),
+                    Some(zone) => write_long(out, listed, zone),
+                    None => writeln!(out, "{}", shown_path(listed.entry().path())),
+                };
+                written.doing(WRITE)
+            })
+        })?;
+        members.check_found()
+    }
+}
+
+pub fn shown_path(path: &[u8]) -> String {
+    if path.is_empty() { "(stream)".into() } else { escape(path) }
+}
+
+/// The name in JSON, and the letter in a long listing.
+fn type_of(kind: &EntryKind) -> (&'static str, char) {
+    match kind {
+        EntryKind::File => ("file", '-'),
+        EntryKind::Directory => ("dir", 'd'),
+        EntryKind::Symlink(_) => ("symlink", 'l'),
+        EntryKind::HardLink(_) => ("hardlink", 'h'),
+        EntryKind::Fifo => ("fifo", 'p'),
+        EntryKind::CharDevice(..) => ("char", 'c'),
+        EntryKind::BlockDevice(..) => ("block", 'b'),
+        _ => ("stream", '-'),
+    }
+}
+
+fn write_long(out: &mut dyn Write, listed: &Listed, zone: &TimeZone) -> io::Result<()> {
+    let (entry, owner) = (listed.entry(), listed.entry().owner());
+    let name = |name: &[u8], id: u32| if name.is_empty() { id.to_string() } else { escape(name) };
+    let owner = format!("{}/{}", name(&owner.user, owner.uid), name(&owner.group, owner.gid));
+    let size = match entry.kind() {
+        EntryKind::CharDevice(major, minor) | EntryKind::BlockDevice(major, minor) => {
+            format!("{major},{minor}")
+        }
+        _ => listed.size().to_string(),
+    };
+    let seconds = entry.mtime().seconds();
+    let time = jiff::Timestamp::from_second(seconds).map_or_else(
+        |_| format!("@{seconds}"),
+        |time| zone.to_datetime(time).strftime("%Y-%m-%d %H:%M").to_string(),
+    );
+    let target = match entry.kind() {
+        EntryKind::Symlink(target) => format!(" -> {}", escape(target)),
+        EntryKind::HardLink(target) => format!(" link to {}", escape(target)),
+        _ => String::new(),
+    };
+    let (letter, mode, path) =
+        (type_of(entry.kind()).1, mode_text(entry.mode()), shown_path(entry.path()));
+    writeln!(out, "{letter}{mode} {owner:<12} {size:>12} {time} {path}{target}")
+}
+
+/// Such as `rwsr-xr-x`.
+fn mode_text(mode: u32) -> String {
+    let triples = [(6, 0o4000, ['S', 's']), (3, 0o2000, ['S', 's']), (0, 0o1000, ['T', 't'])];
+    let letters = triples.into_iter().flat_map(|(shift, special, marks)| {
+        let letter = |bit: u32, letter| if mode >> shift & bit != 0 { letter } else { '-' };
+        let runs =
+            if mode & special != 0 { marks[(mode >> shift & 1) as usize] } else { letter(1, 'x') };
+        [letter(4, 'r'), letter(2, 'w'), runs]
+    });
+    letters.collect()
+}
+
+fn to_json(listed: &Listed) -> Value {
+    let (entry, owner) = (listed.entry(), listed.entry().owner());
+    let fields = json!({
+        "type": type_of(entry.kind()).0,
+        "size": listed.size(),
+        "mode": entry.mode(),
+        "mtime": entry.mtime().seconds(),
+        "mtime_nsec": entry.mtime().nanoseconds(),
+        "uid": owner.uid,
+        "gid": owner.gid,
+    });
+    let mut object = json::named("path", entry.path(), fields);
+    json::put_name(&mut object, "user", &owner.user);
+    json::put_name(&mut object, "group", &owner.group);
+    match *entry.kind() {
+        EntryKind::Symlink(ref target) | EntryKind::HardLink(ref target) => {
+            json::put_name(&mut object, "target", target);
+        }
+        EntryKind::CharDevice(major, minor) | EntryKind::BlockDevice(major, minor) => {
+            (object["major"], object["minor"]) = (major.into(), minor.into());
+        }
+        _ => {}
+    }
+    if entry.xattrs().next().is_some() {
+        let xattr =
+            |(name, value)| json::named("name", name, json!({ "value_hex": json::hex(value) }));
+        object["xattrs"] = entry.xattrs().map(xattr).collect();
+    }
+    object
+}

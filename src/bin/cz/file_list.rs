@@ -1,0 +1,103 @@
+//! Lists of files, however an editor or a shell has saved them.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use cz::tool::{Context, Input, escape, name_bytes, name_path};
+use cz::{Error, Result};
+
+/// The names in the file `list`. They are relative to `base`, and end in NUL if `null`.
+pub fn read(list: &Path, null: bool, base: &Path) -> Result<Vec<PathBuf>> {
+    let mut bytes = Vec::new();
+    Input::open(list)?.file.read_to_end(&mut bytes).at("read", name_bytes(list))?;
+    let exists = |name: &[u8]| base.join(name_path(name)).symlink_metadata().is_ok();
+    let names = names(&bytes, null, exists)
+        .map_err(|why| Error::Invalid(format!("{}: {why}", escape(name_bytes(list)))))?;
+    Ok(names.iter().map(|name| name_path(name).to_owned()).collect())
+}
+
+fn names(
+    bytes: &[u8],
+    null: bool,
+    exists: impl Fn(&[u8]) -> bool,
+) -> std::result::Result<Vec<Vec<u8>>, &'static str> {
+    let text = to_utf8(bytes, null)?;
+    if null {
+        return Ok(text.split(|&b| b == 0).filter(|n| !n.is_empty()).map(Vec::from).collect());
+    }
+    if text.contains(&0) {
+        return Err("its names end in NUL bytes; add --null");
+    }
+    let separator = if text.contains(&b'\n') { b'\n' } else { b'\r' };
+    // Spaces and CRs can be part of a name, so they go only if no file has them.
+    let tidy = |line: &[u8]| {
+        let without_cr = line.strip_suffix(b"\r").unwrap_or(line);
+        let trimmed = line.strip_prefix(UTF8_MARK).unwrap_or(line).trim_ascii();
+        let exact =
+            [without_cr, line].into_iter().find(|&n| n != trimmed && !n.is_empty() && exists(n));
+        let is_trimmed_exact = without_cr == trimmed && exists(trimmed);
+        Vec::from(exact.filter(|_| !is_trimmed_exact).unwrap_or(trimmed))
+    };
+    Ok(text.split(|&byte| byte == separator).map(tidy).filter(|name| !name.is_empty()).collect())
+}
+
+const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
+
+/// Drops a byte-order mark, and decodes UTF-16.
+fn to_utf8(bytes: &[u8], null: bool) -> std::result::Result<Vec<u8>, &'static str> {
+    let has_zeros_at = |parity: usize| {
+        let zeros = bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+        !null && bytes.len().is_multiple_of(2) && zeros * 4 > bytes.len()
+    };
+    let (units, unit): (_, fn([u8; 2]) -> u16) = match bytes {
+        [0xff, 0xfe, units @ ..] => (units, u16::from_le_bytes),
+        [0xfe, 0xff, units @ ..] => (units, u16::from_be_bytes),
+        _ if has_zeros_at(1) && bytes.contains(&b'\n') => (bytes, u16::from_le_bytes),
+        _ if has_zeros_at(0) && bytes.contains(&b'\n') => (bytes, u16::from_be_bytes),
+        _ => return Ok(bytes.strip_prefix(UTF8_MARK).unwrap_or(bytes).into()),
+    };
+    let (pairs, odd) = units.as_chunks();
+    let text: std::result::Result<String, _> =
+        char::decode_utf16(pairs.iter().copied().map(unit)).collect();
+    let text = text.ok().filter(|_| odd.is_empty());
+    text.map(String::into_bytes).ok_or("it starts as UTF-16 does, but is not valid UTF-16")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_way_of_saving_gives_the_same_names() {
+        let utf16 =
+            |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
+        let lists: [Vec<u8>; 8] = [
+            "a b\né".into(),
+            "a b\r\n\r\n  \r\né\r\n".into(),
+            "a b\ré\r".into(),
+            "\u{feff}a b \n\u{feff}é\n".into(),
+            utf16("\u{feff}a b\r\né\r\n", u16::to_le_bytes),
+            utf16("\u{feff}a b\né", u16::to_be_bytes),
+            utf16("a b\r\né\r\n", u16::to_le_bytes),
+            utf16("a b\né\n", u16::to_be_bytes),
+        ];
+        for list in lists {
+            assert_eq!(names(&list, false, |_| false), Ok(vec!["a b".into(), "é".into()]));
+        }
+    }
+
+    #[test]
+    fn a_name_keeps_the_spaces_that_its_file_has() {
+        assert_eq!(names(b" a \r\n", false, |name| name == b" a "), Ok(vec![" a ".into()]));
+        assert_eq!(names(b"Icon\r\n", false, |name| name == b"Icon\r"), Ok(vec!["Icon\r".into()]));
+    }
+
+    #[test]
+    fn nul_needs_its_flag() {
+        assert_eq!(names(b"a\n\0b\0", true, |_| false), Ok(vec!["a\n".into(), "b".into()]));
+        assert_eq!(
+            names(b"a\0b\0", false, |_| false),
+            Err("its names end in NUL bytes; add --null")
+        );
+    }
+}
