@@ -1,0 +1,196 @@
+//! Writes spans of bytes. The streams of a span are written one after another, straight into the
+//! part, while the span is in the cache. The codewords of a round are joined among themselves
+//! first, so that only one shift a round waits for the stream's position.
+
+use super::code::Code;
+use super::groups::{self, Grouping};
+use super::lengths::best_dense_code;
+use super::spans::{Counts, for_each_span};
+use super::table::write_small_code;
+use super::{
+    BYTES, FAST_LIMIT, GROUP, SPAN_UNIT, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS,
+    stream_size_bits,
+};
+use crate::codec::bits::BitWriter;
+use crate::codec::buffer;
+use crate::codec::cpu::per_cpu;
+
+/// Below this, the sizes of eight streams cost more than their speed is worth.
+const MIN_INTERLEAVED: usize = 4096;
+
+/// Gives the part. `grouped` asks for several tables a span, where they pay.
+pub fn encode_bytes(raw: &[u8], grouped: bool, head: &mut BitWriter) -> Vec<u8> {
+    let mut writer = SpanWriter { head, part: buffer::with_capacity(raw.len() + 32) };
+    if !grouped {
+        for_each_span(raw, |span, counts| writer.write_with_one_table(span, counts));
+        return writer.part;
+    }
+    for span in groups::spans(raw) {
+        match groups::cluster(span) {
+            Some(grouping) => writer.write_grouped(span, &grouping),
+            None => for_each_span(span, |span, counts| writer.write_with_one_table(span, counts)),
+        }
+    }
+    writer.part
+}
+
+struct SpanWriter<'a> {
+    head: &'a mut BitWriter,
+    part: Vec<u8>,
+}
+
+impl SpanWriter<'_> {
+    fn write_with_one_table(&mut self, span: &[u8], counts: &Counts) {
+        let (code, bits) = best_dense_code(counts, FAST_LIMIT);
+        // A span that would hardly shrink is stored, and unpacks at the speed of a copy.
+        let saved = (8 * span.len() as u64).saturating_sub(bits + span.len() as u64 / 32);
+        if saved < 4096 && saved < BYTES.table_bits(&code) + 32 {
+            self.write_tables(span, &[]);
+            self.part.extend_from_slice(span);
+            return;
+        }
+        self.write_tables(span, std::slice::from_ref(&code));
+        let spelling = Spelling::new(&code);
+        self.write_streams(span, bits, |stream, out| match stream {
+            _ if bits == 0 => 0,
+            Some(stream) => spell_fast(span, stream, &spelling, out),
+            None => spell_all(span, |_| &spelling, out),
+        });
+    }
+
+    fn write_grouped(&mut self, span: &[u8], grouping: &Grouping) {
+        let Grouping { codes, successors, selectors, bits } = grouping;
+        self.write_tables(span, codes);
+        successors.iter().for_each(|code| write_small_code(code, self.head));
+        let successors: Vec<_> = successors.iter().map(Code::spelling::<16>).collect();
+        let mut previous = 0;
+        for selector in selectors.iter().map(|&selector| usize::from(selector)) {
+            let codeword = successors[previous][selector];
+            self.head.write(codeword.bits.into(), codeword.length);
+            previous = selector;
+        }
+        let spellings: Vec<_> = codes.iter().map(Spelling::new).collect();
+        self.write_streams(span, *bits, |stream, out| match stream {
+            Some(stream) => spell_groups(span, stream, &spellings, selectors, out),
+            None => spell_all(span, |group| &spellings[usize::from(selectors[group])], out),
+        });
+    }
+
+    fn write_tables(&mut self, span: &[u8], codes: &[Code]) {
+        self.head.write(((span.len() - 1) / SPAN_UNIT) as u64, SPAN_UNITS_BITS);
+        self.head.write(codes.len() as u64, TABLE_COUNT_BITS);
+        codes.iter().for_each(|code| BYTES.write_table(code, self.head));
+    }
+
+    /// `spell` writes one of eight streams, or the only one, and gives its size. Together they
+    /// hold `bits`.
+    fn write_streams(
+        &mut self,
+        span: &[u8],
+        bits: u64,
+        spell: impl Fn(Option<usize>, &mut [u8]) -> usize,
+    ) {
+        let interleaved = span.len() >= MIN_INTERLEAVED && bits > 0;
+        let count = if interleaved { STREAMS } else { 1 };
+        self.head.write(interleaved.into(), 1);
+        let mut end = self.part.len();
+        self.part.resize(end + (bits / 8) as usize + count + 8, 0);
+        for stream in 0..count {
+            let size = spell(interleaved.then_some(stream), &mut self.part[end..]);
+            self.head.write(size as u64, stream_size_bits(span.len().div_ceil(count)));
+            end += size;
+        }
+        self.part.truncate(end);
+    }
+}
+
+/// Each byte's codeword in the top bits of a word, and its length in the lowest.
+struct Spelling([u64; 256]);
+
+impl Spelling {
+    fn new(code: &Code) -> Self {
+        let mut entries = [0; 256];
+        for (symbol, codeword) in code.codewords() {
+            let bits = u64::from(codeword.bits).rotate_right(codeword.length);
+            entries[symbol as usize] = bits | u64::from(codeword.length);
+        }
+        Self(entries)
+    }
+}
+
+/// A bit writer over a slice that has a spare word at its end.
+struct Stream<'a> {
+    out: &'a mut [u8],
+    position: usize,
+    /// The bits of the byte that is being filled.
+    pending: u64,
+}
+
+impl<'a> Stream<'a> {
+    fn new(out: &'a mut [u8]) -> Self {
+        Self { out, position: 0, pending: 0 }
+    }
+
+    /// Writes every eighth byte of `bytes`. Their codewords must fit in 56 bits.
+    #[inline(always)]
+    fn write(&mut self, bytes: &[u8], spelling: &Spelling) {
+        // Codewords enter at the top; the lengths that come with them stay below all of them.
+        let (mut joined, mut sum) = (0u64, 0u64);
+        for index in 0..bytes.len().div_ceil(STREAMS) {
+            let entry = spelling.0[usize::from(bytes[index * STREAMS])];
+            joined = joined.wrapping_shr(entry as u32) | entry;
+            sum = sum.wrapping_add(entry);
+        }
+        let length = usize::from(sum as u8);
+        let (start, offset) = (self.position / 8, self.position % 8);
+        let word = self.pending | (joined & !0xff).rotate_left((length + offset) as u32);
+        self.out[start..start + 8].copy_from_slice(&word.to_le_bytes());
+        self.pending = word >> ((length + offset) & 56);
+        self.position += length;
+    }
+
+    fn size(&self) -> usize {
+        self.position.div_ceil(8)
+    }
+}
+
+per_cpu! {
+    fn spell_fast(span: &[u8], stream: usize, spelling: &Spelling, out: &mut [u8]) -> usize {
+        let mut out = Stream::new(out);
+        let (rounds, rest) = span[stream..].as_chunks::<{ 5 * STREAMS }>();
+        for round in rounds {
+            out.write(round, spelling);
+        }
+        out.write(rest, spelling);
+        out.size()
+    }
+}
+
+per_cpu! {
+    fn spell_groups(
+        span: &[u8],
+        stream: usize,
+        spellings: &[Spelling],
+        selectors: &[u8],
+        out: &mut [u8],
+    ) -> usize {
+        let mut out = Stream::new(out);
+        let (rounds, rest) = span[stream..].as_chunks::<GROUP>();
+        for (round, &selector) in rounds.iter().zip(selectors) {
+            out.write(round, &spellings[usize::from(selector)]);
+        }
+        if !rest.is_empty() {
+            out.write(rest, &spellings[usize::from(selectors[rounds.len()])]);
+        }
+        out.size()
+    }
+}
+
+/// Writes a span as one stream.
+fn spell_all<'a>(span: &[u8], of_group: impl Fn(usize) -> &'a Spelling, out: &mut [u8]) -> usize {
+    let mut out = Stream::new(out);
+    for (index, &byte) in span.iter().enumerate() {
+        out.write(&[byte], of_group(index / GROUP));
+    }
+    out.size()
+}

@@ -1,0 +1,143 @@
+//! Several tables in one span, and a selector for each group of 32 bytes. BWT output swings
+//! between calm and noisy stretches far too short to carry tables of their own, but a few tables
+//! serve them all. Groups are first ranked by what they cost in one common code. Then, as in
+//! k-means, each table is fitted to its groups and each group moves to its cheapest table. A
+//! byte's lengths in all tables lie side by side, so one vector addition prices it in all of them.
+
+use super::code::Code;
+use super::lengths::best_dense_code;
+use super::spans::{Counts, count};
+use super::table::small_code;
+use super::{BYTES, GROUP, SPAN_UNIT};
+use crate::codec::cpu::per_cpu;
+
+const MAX_SPAN: usize = 512 * SPAN_UNIT;
+const MAX_TABLES: usize = 8;
+const ROUNDS: usize = 3;
+const LANES: usize = 16;
+
+/// A cost in bits under each table.
+type Prices = [u16; LANES];
+
+pub struct Grouping {
+    pub codes: Vec<Code>,
+    /// For each table, the code of the selector that follows its own.
+    pub successors: Vec<Code>,
+    pub selectors: Vec<u8>,
+    /// The size of the bytes' codewords.
+    pub bits: u64,
+}
+
+/// Spans of about equal size.
+pub fn spans(raw: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let count = raw.len().div_ceil(MAX_SPAN).max(1);
+    raw.chunks(raw.len().div_ceil(count).max(1).next_multiple_of(SPAN_UNIT))
+}
+
+/// `None` if one table would do as well.
+pub fn cluster(span: &[u8]) -> Option<Grouping> {
+    let tables = (span.len() / SPAN_UNIT).isqrt().min(MAX_TABLES);
+    if tables < 2 {
+        return None;
+    }
+    let (common, common_bits) = best_dense_code(&count(span), BYTES.limit);
+    let mut grouping = Grouping::fit(span, rank_groups(span, &common, tables));
+    for _ in 0..ROUNDS {
+        let selectors =
+            select(span, &prices(&grouping.codes, 15), &prices(&grouping.successors, 8));
+        grouping = Grouping::fit(span, selectors);
+    }
+    let pays = grouping.total_bits() < common_bits + BYTES.table_bits(&common);
+    (pays && grouping.codes.len() > 1).then_some(grouping)
+}
+
+/// Deals the groups to `tables` tables of equal share, from the cheapest to the dearest.
+fn rank_groups(span: &[u8], common: &Code, tables: usize) -> Vec<u8> {
+    let lengths = common.spelling::<256>().map(|codeword| codeword.length as u16);
+    let cost = |group: &[u8]| group.iter().map(|&byte| lengths[usize::from(byte)]).sum();
+    let costs: Vec<u16> = span.chunks(GROUP).map(cost).collect();
+    let mut ranks = [0; GROUP * BYTES.limit as usize + 1];
+    costs.iter().for_each(|&cost| ranks[usize::from(cost)] += 1);
+    let mut cheaper = 0;
+    for rank in &mut ranks {
+        (*rank, cheaper) = (cheaper * tables / costs.len(), cheaper + *rank);
+    }
+    costs.iter().map(|&cost| ranks[usize::from(cost)] as u8).collect()
+}
+
+/// The length of each symbol in each of `codes`, or `absent` where it has none.
+fn prices(codes: &[Code], absent: u16) -> [Prices; 256] {
+    let mut unused = [100; LANES];
+    unused[..codes.len()].fill(absent);
+    let mut prices = [unused; 256];
+    for (lane, code) in codes.iter().enumerate() {
+        for (&symbol, &length) in code.symbols.iter().zip(&code.lengths) {
+            prices[symbol as usize][lane] = length.into();
+        }
+    }
+    prices
+}
+
+per_cpu! {
+    fn select(span: &[u8], bytes: &[Prices; 256], successors: &[Prices; 256]) -> Vec<u8> {
+        let after: [Prices; LANES] = std::array::from_fn(|p| std::array::from_fn(|n| successors[n][p]));
+        let mut selectors = vec![0; span.len().div_ceil(GROUP)];
+        let mut previous = 0;
+        for (selector, group) in selectors.iter_mut().zip(span.chunks(GROUP)) {
+            let mut sums = [0; LANES];
+            for &byte in group {
+                for (sum, price) in sums.iter_mut().zip(&bytes[usize::from(byte)]) {
+                    *sum += price;
+                }
+            }
+            let mut best = u16::MAX;
+            for lane in 0..LANES {
+                best = best.min((sums[lane] + after[previous][lane]) << 4 | lane as u16);
+            }
+            previous = usize::from(best) % LANES;
+            *selector = previous as u8;
+        }
+        selectors
+    }
+}
+
+impl Grouping {
+    /// The best codes for `selectors`. Tables that no group selects are dropped.
+    fn fit(span: &[u8], mut selectors: Vec<u8>) -> Self {
+        let mut counts: [Counts; LANES] = [[0; 256]; LANES];
+        for (group, &selector) in span.chunks(GROUP).zip(&selectors) {
+            let counts = &mut counts[usize::from(selector)];
+            group.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+        }
+        let (mut codes, mut bits, mut renumbered) = (Vec::new(), 0, [0; LANES]);
+        for (counts, number) in counts.iter().zip(&mut renumbered) {
+            *number = codes.len() as u8;
+            if *counts != [0; 256] {
+                let (code, code_bits) = best_dense_code(counts, BYTES.limit);
+                codes.push(code);
+                bits += code_bits;
+            }
+        }
+        let (mut steps, mut previous) = (vec![[0; LANES]; codes.len()], 0);
+        for selector in &mut selectors {
+            *selector = renumbered[usize::from(*selector)];
+            steps[previous][usize::from(*selector)] += 1;
+            previous = usize::from(*selector);
+        }
+        // The last group's table may have no other successor, and a code needs a symbol.
+        steps[previous][previous] += 1;
+        let successors = steps.iter().map(|counts| small_code(counts).0).collect();
+        Self { codes, successors, selectors, bits }
+    }
+
+    fn total_bits(&self) -> u64 {
+        let lengths = prices(&self.successors, 0);
+        let (mut bits, mut previous) = (self.bits, 0);
+        for selector in self.selectors.iter().map(|&selector| usize::from(selector)) {
+            bits += u64::from(lengths[selector][previous]);
+            previous = selector;
+        }
+        let small_code_bits = 4 * self.codes.len() as u64;
+        bits + self.codes.iter().map(|code| BYTES.table_bits(code) + small_code_bits).sum::<u64>()
+    }
+}

@@ -1,0 +1,90 @@
+//! Cuts bytes into spans that each deserve a table. Every chunk is counted once, and joins the
+//! span before it unless the entropy says that a table of its own would save more than it costs.
+
+use super::SPAN_UNIT;
+use crate::codec::cpu::per_cpu;
+
+const CHUNK: usize = 8 * SPAN_UNIT;
+/// A span is read once for each stream, so it should stay in the cache.
+const MAX_SPAN: usize = 256 * SPAN_UNIT;
+
+pub type Counts = [u32; 256];
+
+/// Sizes here are in 1/4096 of a bit.
+pub const FRACTION_BITS: u32 = 12;
+
+/// log2(1 + i / 1024), by repeated squaring.
+static LOG_FRACTIONS: [u16; 1024] = {
+    let mut table = [0; 1024];
+    let mut index = 0;
+    while index < table.len() {
+        let (mut value, mut log, mut bit) = ((1024 + index as u64) << 20, 0u16, 0);
+        while bit <= FRACTION_BITS {
+            value = (value * value) >> 30;
+            let carry = value >> 31;
+            (value, log, bit) = (value >> carry, log << 1 | carry as u16, bit + 1);
+        }
+        table[index] = log.div_ceil(2);
+        index += 1;
+    }
+    table
+};
+
+/// `count * log2(count)`.
+#[inline(always)]
+fn weighted_log(count: u32) -> u64 {
+    let whole = (count | 1).ilog2();
+    let fraction = LOG_FRACTIONS[(count << (31 - whole) >> 21) as usize % 1024];
+    u64::from(count) * u64::from((whole << FRACTION_BITS) + u32::from(fraction))
+}
+
+per_cpu! {
+    /// The size of the counted symbols in an ideal code.
+    pub fn entropy(counts: &[u32]) -> u64 {
+        let logs: u64 = counts.iter().map(|&count| weighted_log(count)).sum();
+        weighted_log(counts.iter().sum()).saturating_sub(logs)
+    }
+}
+
+per_cpu! {
+    pub fn count(bytes: &[u8]) -> Counts {
+        // Separate tallies keep equal neighbours from waiting for each other.
+        let mut tallies = [[0u32; 256 + 16]; 4];
+        let (words, rest) = bytes.as_chunks::<8>();
+        for word in words {
+            for (lane, &byte) in word.iter().enumerate() {
+                tallies[lane % 4][usize::from(byte)] += 1;
+            }
+        }
+        rest.iter().for_each(|&byte| tallies[0][usize::from(byte)] += 1);
+        std::array::from_fn(|byte| tallies.iter().map(|tally| tally[byte]).sum())
+    }
+}
+
+/// What one more span costs: its table, the sizes of its streams, and a charge for the time.
+fn span_cost(counts: &Counts) -> u64 {
+    let present = counts.iter().filter(|&&count| count > 0).count() as u64;
+    (640 + 3 * present) << FRACTION_BITS
+}
+
+pub fn for_each_span(raw: &[u8], mut visit: impl FnMut(&[u8], &Counts)) {
+    if raw.is_empty() {
+        return;
+    }
+    let (mut start, mut end) = (0, raw.len().min(CHUNK));
+    let mut counts = count(&raw[..end]);
+    let mut size = entropy(&counts);
+    for chunk in raw[end..].chunks(CHUNK) {
+        let chunk_counts = count(chunk);
+        let joined = std::array::from_fn(|byte| counts[byte] + chunk_counts[byte]);
+        let (chunk_size, joined_size) = (entropy(&chunk_counts), entropy(&joined));
+        if end - start < MAX_SPAN && joined_size <= size + chunk_size + span_cost(&chunk_counts) {
+            (counts, size) = (joined, joined_size);
+        } else {
+            visit(&raw[start..end], &counts);
+            (start, counts, size) = (end, chunk_counts, chunk_size);
+        }
+        end += chunk.len();
+    }
+    visit(&raw[start..], &counts);
+}
