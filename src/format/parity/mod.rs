@@ -143,3 +143,6 @@ impl Stripe {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;
