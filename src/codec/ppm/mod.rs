@@ -4,8 +4,8 @@
 //!
 //! Three things make it stronger than the classical method. New entries inherit their counts from
 //! shorter contexts, and each context's counts are blended with its suffix's, so sparse contexts
-//! are useful at once. The likeliest bytes and the escape are coded as yes-or-no questions, whose
-//! odds a small logistic model learns; a deterministic context costs just one such question. And
+//! are useful at once. The likeliest byte and the escape are coded as yes-or-no questions, whose
+//! odds a small logistic model corrects; a context with one symbol costs just one question. And
 //! a context is only built when it occurs again, so high orders cost memory only on repeats.
 
 mod coder;
@@ -27,7 +27,7 @@ pub static CODEC: Codec = Codec {
     id: 10,
     name: "ppm",
     variants: &[
-        Variant::number("order", 2, 32, 6),
+        Variant::number("order", 2, MAX_ORDER as u32, 6),
         Variant::number("memory", 1, 1024, 128),
         primer::VARIANT,
     ],
@@ -36,9 +36,11 @@ pub static CODEC: Codec = Codec {
     memory: |size, settings| {
         let options = Options::new(settings);
         let model = Model::memory(&options, size) + options.primer.len();
-        Memory { encode: model + if options.primer.is_empty() { 0 } else { size }, decode: model }
+        Memory { encode: model + size, decode: model }
     },
 };
+
+const MAX_ORDER: usize = 32;
 
 struct Options {
     order: usize,

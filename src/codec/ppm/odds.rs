@@ -1,110 +1,106 @@
-//! The odds of a yes-or-no question, by logistic regression that learns as it goes.
-
-use std::ops::{Add, Sub};
+//! The odds of a yes-or-no question. The counts give a first estimate, and six cues, each a cell
+//! picked by some feature of the moment, add their corrections to its logarithm. A cell learns
+//! from the error of the sum, quickly at first and then more slowly.
 
 use super::coder::Coder;
 use super::trie::Context;
+use crate::codec::cpu::prefetch;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Question {
+    /// Is it the context's one symbol?
     Only,
-    First,
-    FirstLeft,
-    Next,
+    /// Is it the heaviest symbol?
+    Best,
+    BestAfterEscape,
+    /// Is it none of the others either?
     Escape,
-    EscapeAgain,
+    EscapeAfterEscape,
 }
 
-const QUESTIONS: usize = 6;
+const QUESTIONS: usize = 5;
 
+/// Where a question is asked.
 pub struct Scene {
     pub context: Context,
     pub suffix: Context,
     pub order: usize,
+    /// How many of the context's symbols longer contexts have ruled out.
     pub excluded: usize,
 }
 
-#[derive(Clone, Copy, Default)]
-pub struct Mass {
-    pub weight: u32,
-    pub own: u32,
-    pub below: u32,
-}
+/// Three cues are on the model's state. Each has this many cells for each question.
+const STATES: usize = 1024;
+const STATE_CELLS: usize = 3 * QUESTIONS * STATES;
+/// Three are on the text, and share a hashed table. The two that seldom repeat keep to a row of
+/// one cache line for each byte, which can be loaded while the contexts are.
+const ROW: usize = 16;
 
-impl Add for Mass {
-    type Output = Self;
-
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        Self {
-            weight: self.weight + other.weight,
-            own: self.own + other.own,
-            below: self.below + other.below,
-        }
-    }
-}
-
-impl Sub for Mass {
-    type Output = Self;
-
-    #[inline(always)]
-    fn sub(self, other: Self) -> Self {
-        Self {
-            weight: self.weight - other.weight,
-            own: self.own - other.own,
-            below: self.below - other.below,
-        }
-    }
-}
-
-const INPUTS: usize = 4;
-const CUES: usize = 12;
+/// A cell holds its age in these bits, and its correction above them.
+const AGE_BITS: u32 = 6;
+const MAX_AGE: i32 = (1 << AGE_BITS) - 1;
+/// By age, for state cues and for text cues.
+static RATES: [[i32; 1 << AGE_BITS]; 2] = [rates(12, 2048), rates(48, 5120)];
 
 pub struct Odds {
-    weights: [[i32; INPUTS]; QUESTIONS],
+    /// The state cues' cells, then from `table` on, where a cache line starts, the text cues'.
     cells: Vec<i32>,
-    rates: [[i32; 256]; 2],
+    table: usize,
     shift: u32,
-    answers: u32,
-    run: u32,
-    bytes: u32,
+    /// Hashes of the last byte, the last two words, and the last 16 bytes.
+    hashes: [u32; 3],
+    /// Whether each byte was the first guess, the last in the lowest bit.
+    hits: u32,
+    streak: u32,
     word: u32,
     last_word: u32,
+    line: u32,
 }
 
 impl Odds {
     pub fn memory(size: usize) -> usize {
-        4 << table_bits(size)
+        cell_count(size) * size_of::<i32>()
     }
 
     pub fn new(size: usize) -> Self {
+        let cells: Vec<i32> = vec![0; cell_count(size)];
         Self {
-            weights: [[40 << 14, 12 << 14, 12 << 14, 0]; QUESTIONS],
-            cells: vec![0; 1 << table_bits(size)],
-            rates: [
-                std::array::from_fn(|n| 8 + 80 * 16 / (n as i32 + 16)),
-                std::array::from_fn(|n| 40 + 200 * 16 / (n as i32 + 16)),
-            ],
+            table: STATE_CELLS + cells.as_ptr().align_offset(ROW * size_of::<i32>()) % ROW,
+            cells,
             shift: 32 - table_bits(size),
-            answers: 0,
-            run: 0,
-            bytes: 0,
+            hashes: [0; 3],
+            hits: 0,
+            streak: 0,
             word: 0,
             last_word: 0,
+            line: 0,
         }
+    }
+
+    /// Moves the text cues past `byte`.
+    #[inline(always)]
+    pub fn advance(&mut self, byte: u8) {
+        let scatter = |value: u32| value.wrapping_mul(0x2f0b_4c47);
+        let scattered = scatter(u32::from(byte) + 1);
+        self.line = (self.line << 2).wrapping_add(scattered);
+        if byte.is_ascii_alphabetic() || byte >= 0x80 {
+            self.word = scatter(self.word.wrapping_add(u32::from(byte | 0x20)));
+        } else if self.word != 0 {
+            (self.last_word, self.word) = (self.word, 0);
+        }
+        let words = self.word.wrapping_add(self.last_word.wrapping_mul(0x632b_e5ab));
+        self.hashes = [scattered, words, self.line].map(mix);
+        prefetch(&self.cells, self.row(1));
+        prefetch(&self.cells, self.row(2));
     }
 
     #[inline(always)]
-    pub fn advance(&mut self, byte: u8) {
-        self.bytes = self.bytes << 8 | u32::from(byte);
-        if byte.is_ascii_alphabetic() || byte >= 0x80 {
-            self.word = (self.word.wrapping_add(u32::from(byte | 0x20))).wrapping_mul(0x2f0b_4c47);
-        } else if self.word != 0 {
-            self.last_word = self.word;
-            self.word = 0;
-        }
+    fn row(&self, cue: usize) -> usize {
+        self.table + (self.hashes[cue] >> self.shift) as usize / ROW * ROW
     }
 
+    /// Codes the answer to a question whose sides weigh `yes` and `no`, and learns from it.
+    /// `symbol` is the context's heaviest.
     #[inline(always)]
     pub fn ask(
         &mut self,
@@ -112,82 +108,80 @@ impl Odds {
         question: Question,
         scene: &Scene,
         symbol: u8,
-        [yes, no]: [Mass; 2],
+        [yes, no]: [u32; 2],
         truth: bool,
     ) -> bool {
-        let q = question as u32;
-        let inputs = [
-            log2(yes.weight) - log2(no.weight),
-            log2(yes.own) - log2(no.own),
-            log2(yes.below) - log2(no.below),
-            256,
-        ];
-        let s = u32::from(symbol);
-        let recent = u32::from(symbol == scene.context.recent) * 2
-            + u32::from(symbol == scene.suffix.recent);
-        let lq = |n: usize| (log2(n as u32) >> 7) as u32;
-        let order = scene.order as u32;
-        let esc = matches!(question, Question::Escape | Question::EscapeAgain);
-        let s = if esc { 0 } else { s };
-        let keys: [u32; CUES] = [
-            lq(scene.context.len) << 16 | lq(scene.suffix.len) << 8 | lq(scene.excluded),
-            lq(yes.own as usize) << 8 | order,
-            (self.answers & 63) << 8 | recent,
-            lq(self.run as usize) << 16 | order << 8 | recent,
-            ((inputs[1] >> 8) as u32) << 8 ^ (inputs[2] >> 8) as u8 as u32,
-            s << 8 | recent,
-            (self.bytes & 0xff) << 8 | s,
-            (self.bytes & 0xffff) << 8 | s,
-            self.word.wrapping_add(s),
-            (self.bytes << 8) | s,
-            self.word.wrapping_add(self.last_word.wrapping_mul(0x632b_e5ab)).wrapping_add(s),
-            (self.bytes & 0xff_ff00) | s,
-        ];
-        let slots: [usize; CUES] = std::array::from_fn(|i| {
-            ((keys[i].wrapping_add((i as u32 * 8 + q).wrapping_mul(0x3c6e_f372)))
-                .wrapping_mul(0x9e37_79b1)
-                >> self.shift) as usize
-        });
-        let weights = &mut self.weights[q as usize];
-        let mut logit = 0;
-        for i in 0..INPUTS {
-            logit += ((weights[i] >> 8) * inputs[i]) >> 12;
+        let estimate = log2(yes) - log2(no);
+        let slots = self.slots(question, scene, symbol, estimate);
+        let correction: i32 = slots.iter().map(|&slot| self.cells[slot] >> AGE_BITS).sum();
+        let probability = squash(estimate + (correction >> 8));
+        let answer = coder.answer(truth, probability);
+
+        let error = (i32::from(answer) << 16) - probability as i32;
+        for (cue, slot) in slots.into_iter().enumerate() {
+            let cell = &mut self.cells[slot];
+            let age = *cell & MAX_AGE;
+            let step = (error * RATES[cue / 3][age as usize] + 512) >> 10;
+            *cell = cell.wrapping_add((step << AGE_BITS) + i32::from(age < MAX_AGE));
         }
-        let mut sum = 0;
-        for i in 0..CUES {
-            sum += self.cells[slots[i]] >> 8;
-        }
-        let p = squash(logit + (sum >> 8));
-        let answer = coder.answer(truth, p);
-        let error = (i32::from(answer) << 16) - p as i32;
-        if error.abs() > 0 {
-            for i in 0..INPUTS {
-                weights[i] += (((error * inputs[i]) >> 8) * 16 + 1024) >> 11;
-            }
-            for i in 0..CUES {
-                let cell = &mut self.cells[slots[i]];
-                let n = *cell & 255;
-                *cell += (((error * self.rates[usize::from(i > 5)][n as usize] + 512) >> 10) << 8)
-                    + i32::from(n < 255);
-            }
-        }
-        if q <= 1 {
-            self.answers = self.answers << 1 | u32::from(answer);
-            self.run = if answer { (self.run + 1).min(255) } else { 0 };
+        if matches!(question, Question::Only | Question::Best) {
+            self.hits = self.hits << 1 | u32::from(answer);
+            self.streak = (self.streak + 1).min(255) * u32::from(answer);
         }
         answer
     }
+
+    #[inline(always)]
+    fn slots(&self, question: Question, scene: &Scene, symbol: u8, estimate: i32) -> [usize; 6] {
+        let Scene { context, suffix, order, .. } = scene;
+        let scale = |value: u32| (value + 1).ilog2() as usize;
+        let recent =
+            2 * usize::from(symbol == context.recent) + usize::from(symbol == suffix.recent);
+        let level = ((estimate >> 7).clamp(-32, 31) + 32) as usize;
+        let state = |cue: usize, value| (cue * QUESTIONS + question as usize) * STATES + value;
+        let column = match question {
+            Question::Escape | Question::EscapeAfterEscape => 256 * question as u32,
+            _ => 256 * question as u32 + u32::from(symbol),
+        };
+        let in_row = |cue| self.row(cue) + (mix(self.hashes[cue] ^ column) >> 28) as usize;
+        [
+            state(0, 16 * level + scale(context.len as u32)),
+            state(1, 64 * scale(context.total) + 4 * (self.hits & 15) as usize + recent),
+            state(2, 64 * scale(self.streak) + 4 * order.min(&15) + recent),
+            self.row(0) + column as usize,
+            in_row(1),
+            in_row(2),
+        ]
+    }
+}
+
+const fn rates(floor: i32, boost: i32) -> [i32; 1 << AGE_BITS] {
+    let (mut rates, mut age) = ([0; _], 0);
+    while age <= MAX_AGE {
+        rates[age as usize] = floor + boost / (age + 16);
+        age += 1;
+    }
+    rates
+}
+
+#[inline(always)]
+fn mix(value: u32) -> u32 {
+    value.wrapping_mul(0x9e37_79b1)
 }
 
 fn table_bits(size: usize) -> u32 {
     (size.max(1).ilog2() + 4).clamp(12, 18)
 }
 
-/// About 256 × log2(value + 1): exact at powers of two, and straight between them.
+fn cell_count(size: usize) -> usize {
+    STATE_CELLS + (1 << table_bits(size)) + 256 * QUESTIONS + ROW
+}
+
+/// About 256 × log2(value): exact at powers of two, and straight between them.
 #[inline(always)]
 fn log2(value: u32) -> i32 {
-    let zeros = (value + 1).leading_zeros();
-    (((30 - zeros as i32) << 8) + ((value + 1) << zeros >> 23) as i32)
+    let zeros = value.leading_zeros();
+    ((30 - zeros as i32) << 8) + (value << zeros >> 23) as i32
 }
 
 /// The probability, of 65,536, whose odds are 2^(logit / 256).
