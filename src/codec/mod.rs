@@ -29,6 +29,8 @@ mod rle;
 mod x86;
 
 pub use chain::{Chain, ChainError};
+pub use delta::Shape;
+pub use planes::record_width;
 pub use stage::{Codec, Coded, Corrupt, Encoded, Memory};
 pub use tree::Tree;
 pub use variant::{Neighbours, Settings, Values, Variant};

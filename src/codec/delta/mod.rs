@@ -1,0 +1,120 @@
+//! Predicts each sample of a sound, a picture or a table from earlier ones, and keeps the errors.
+//!
+//! The guess is the sample one stride back, corrected by a weighted sum of *taps*: samples at
+//! distances that the head lists. No taps give the first-order delta and one gives the second.
+//! A dozen neighbours in time or around a pixel, with weights fitted by least squares,
+//! do the work of a lossless sound or picture coder, and the decoder is the same for all of them.
+//!
+//! Large errors come in clusters, so the errors can be split into parts by the size of those at
+//! the taps. Each part then has one steady distribution, and plain Huffman codes suit it.
+
+mod errors;
+mod fit;
+mod layout;
+mod predict;
+mod shape;
+#[cfg(test)]
+mod tests;
+
+use super::wire::{Cursor, put_bytes, put_varint};
+use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer};
+use errors::{ErrorReader, ErrorWriter};
+use layout::{Format, Layout, MAX_DISTANCE, MAX_TAPS, WEIGHT_BITS};
+use predict::{Predictor, unfold};
+pub use shape::Shape;
+
+pub static CODEC: Codec = Codec {
+    id: 12,
+    name: "delta",
+    variants: &[
+        Variant::names("bits", &["auto", "8", "16", "24", "32"]).encoder_only(),
+        Variant::number("stride", 0, 65_535, 0).encoder_only(),
+        Variant::number("row", 0, 65_535, 0).encoder_only(),
+        Variant::names("order", &["fitted", "1", "2"]).encoder_only(),
+        Variant::names("split", &["no", "yes"]).encoder_only().implied_by(|neighbours| {
+            u32::from(matches!(neighbours.after, "huffman" | "arith" | "rle"))
+        }),
+        Variant::number("taps", 1, MAX_TAPS as u32, 12).encoder_only(),
+    ],
+    encode,
+    decode,
+    memory: |size, _| {
+        let history = Predictor::memory(size.min(MAX_DISTANCE));
+        Memory { encode: history + fit::MEMORY + 2 * size, decode: history + (1 << 14) }
+    },
+};
+
+/// The values of the variant `order`.
+const FITTED: u32 = 0;
+const FIRST_ORDER: u32 = 1;
+
+fn encode(raw: &[u8], settings: Settings) -> Encoded {
+    let told = |variant: usize| Some(settings[variant] as usize).filter(|&value| value > 0);
+    let (shape, order) = (Shape::given(raw, told(0), told(1)), settings[3]);
+    let Shape { format, lead, stride, .. } = shape;
+    let (lead, samples) = raw.split_at(lead);
+    let (samples, tail) = samples.split_at(samples.len() / format.width * format.width);
+    let (taps, span) = match order {
+        FITTED => {
+            let row = told(2).or_else(|| shape.row(raw));
+            fit::taps_and_span(stride, row, settings[5] as usize)
+        }
+        FIRST_ORDER => (Vec::new(), raw.len().max(1)),
+        _ => (vec![2 * stride], raw.len().max(1)),
+    };
+    let layout = Layout { format, split: settings[4] == 1, stride, taps, span };
+
+    let count = samples.len() / format.width;
+    let mut predictor = Predictor::new(&layout, count);
+    let mut errors = ErrorWriter::new(&layout, count);
+    let mut all_weights = Vec::new();
+    for start in (0..count).step_by(span) {
+        let end = count.min(start + span);
+        let weights = match order {
+            FITTED => fit::weights(&layout, samples, start..end),
+            _ => vec![-1 << WEIGHT_BITS; layout.weights_per_span()],
+        };
+        for &weight in &weights {
+            put_varint(&mut all_weights, predict::fold(weight.into()).into());
+        }
+        let span = &samples[start * format.width..end * format.width];
+        predictor.encode(span, &weights, &mut errors);
+    }
+
+    let (low_bits, parts) = errors.finish();
+    let mut head = Vec::new();
+    layout.write(&mut head);
+    put_bytes(&mut head, lead);
+    head.extend(tail);
+    put_bytes(&mut head, &all_weights);
+    head.extend(low_bits);
+    Encoded { head, parts }
+}
+
+fn decode(coded: Coded<'_>, _: Settings) -> Result<Vec<u8>, Corrupt> {
+    let mut head = Cursor::new(coded.head);
+    let layout = Layout::read(&mut head)?;
+    let Format { width, .. } = layout.format;
+    let lead = head.bytes()?;
+    let rest = coded.size.checked_sub(lead.len()).ok_or(Corrupt("a lead longer than the data"))?;
+    let tail = head.take(rest % width)?;
+    let mut all_weights = Cursor::new(head.bytes()?);
+    let count = rest / width;
+    let mut errors = ErrorReader::new(&layout, count, head.rest(), &coded.parts)?;
+
+    let mut raw = buffer::zeroed(coded.size);
+    raw[..lead.len()].copy_from_slice(lead);
+    raw[coded.size - tail.len()..].copy_from_slice(tail);
+    let mut predictor = Predictor::new(&layout, count);
+    let mut weights = vec![0; layout.weights_per_span()];
+    for span in raw[lead.len()..][..count * width].chunks_mut(layout.span * width) {
+        for weight in &mut weights {
+            let folded = u16::try_from(all_weights.varint()?);
+            *weight = unfold(folded.map_err(|_| Corrupt("a weight out of range"))?.into()) as i16;
+        }
+        predictor.decode(span, &weights, &mut errors);
+    }
+    all_weights.finish()?;
+    errors.finish()?;
+    Ok(raw)
+}
