@@ -40,6 +40,19 @@ impl Code {
         starts
     }
 
+    /// The symbols in the order of their codewords, and where those of each length begin.
+    pub fn in_codeword_order(&self) -> (Vec<u32>, PerLength) {
+        let mut firsts = PerLength::default();
+        self.lengths.iter().for_each(|&length| firsts[usize::from(length) + 1] += 1);
+        (1..firsts.len()).for_each(|length| firsts[length] += firsts[length - 1]);
+        let (mut ordered, mut next) = (vec![0; self.symbols.len()], firsts);
+        for (&symbol, &length) in self.symbols.iter().zip(&self.lengths) {
+            ordered[next[usize::from(length)] as usize] = symbol;
+            next[usize::from(length)] += 1;
+        }
+        (ordered, firsts)
+    }
+
     /// Each symbol with its codeword.
     pub fn codewords(&self) -> impl Iterator<Item = (u32, Codeword)> {
         let mut next = self.starts();
@@ -67,23 +80,16 @@ pub struct Lookup<const SIZE: usize>(pub [u16; SIZE]);
 impl<const SIZE: usize> Lookup<SIZE> {
     pub fn new(code: &Code) -> Self {
         // A table for one more bit is two copies of the last, plus the codewords of that length.
-        let mut slots = [0; 17];
-        code.lengths.iter().for_each(|&length| slots[usize::from(length) + 1] += 1);
-        (1..slots.len()).for_each(|length| slots[length] += slots[length - 1]);
-        let mut by_length = [(0, 0); 256];
-        for (symbol, Codeword { bits, length }) in code.codewords() {
-            let slot = &mut slots[length as usize];
-            by_length[*slot] = (bits as u16, (symbol << 8 | length) as u16);
-            *slot += 1;
-        }
-        let (mut table, mut start) = ([0; SIZE], 0);
-        for (length, &end) in slots[..=SIZE.ilog2() as usize].iter().enumerate() {
+        let (ordered, firsts) = code.in_codeword_order();
+        let (mut table, mut point) = ([0; SIZE], 0u32);
+        for length in 0..=SIZE.ilog2() as usize {
             let half = (1 << length) / 2;
             table.copy_within(..half, half);
-            for &(bits, entry) in &by_length[start..end] {
-                table[usize::from(bits)] = entry;
+            for &symbol in &ordered[firsts[length] as usize..firsts[length + 1] as usize] {
+                table[usize::from((point as u16).reverse_bits())] =
+                    (symbol << 8) as u16 | length as u16;
+                point += 1 << (16 - length);
             }
-            start = end;
         }
         Self(table)
     }

@@ -5,8 +5,8 @@
 use super::code::{Code, Lookup};
 use super::table::read_small_code;
 use super::{
-    BYTES, FAST_LIMIT, GROUP, SPAN_UNIT, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS,
-    stream_size_bits,
+    BYTES, FAST_LIMIT, GROUP, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS, stream_size_bits,
+    take_span,
 };
 use crate::codec::bits::{BitReader, word_at};
 use crate::codec::cpu::per_cpu;
@@ -19,10 +19,7 @@ type FullLookup = Lookup<{ 1 << BYTES.limit }>;
 pub fn decode_bytes(head: &mut BitReader, part: &[u8], size: usize) -> Result<Vec<u8>, Corrupt> {
     let mut raw = buffer::zeroed(size);
     let (mut rest, mut part) = (&mut raw[..], Cursor::new(part));
-    while !rest.is_empty() {
-        let size = (head.read(SPAN_UNITS_BITS) as usize + 1) * SPAN_UNIT;
-        let span;
-        (span, rest) = rest.split_at_mut(size.min(rest.len()));
+    while let Some(span) = take_span(head, &mut rest, SPAN_UNITS_BITS) {
         decode_span(head, &mut part, span)?;
     }
     part.finish()?;

@@ -8,8 +8,8 @@ use super::lengths::best_dense_code;
 use super::spans::{Counts, for_each_span};
 use super::table::write_small_code;
 use super::{
-    BYTES, FAST_LIMIT, GROUP, SPAN_UNIT, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS,
-    stream_size_bits,
+    BYTES, FAST_LIMIT, GROUP, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS, stream_size_bits,
+    write_span_size,
 };
 use crate::codec::bits::BitWriter;
 use crate::codec::buffer;
@@ -17,6 +17,8 @@ use crate::codec::cpu::per_cpu;
 
 /// Below this, the sizes of eight streams cost more than their speed is worth.
 const MIN_INTERLEAVED: usize = 4096;
+/// No table for bytes is this large, so a span that saves more need not price its own.
+const MAX_TABLE_BITS: u64 = 4096;
 
 /// Gives the part. `grouped` asks for several tables a span, where they pay.
 pub fn encode_bytes(raw: &[u8], grouped: bool, head: &mut BitWriter) -> Vec<u8> {
@@ -44,25 +46,28 @@ impl SpanWriter<'_> {
         let (code, bits) = best_dense_code(counts, FAST_LIMIT);
         // A span that would hardly shrink is stored, and unpacks at the speed of a copy.
         let saved = (8 * span.len() as u64).saturating_sub(bits + span.len() as u64 / 32);
-        if saved < 4096 && saved < BYTES.table_bits(&code) + 32 {
+        if saved < MAX_TABLE_BITS && saved < BYTES.table_bits(&code) + 32 {
             self.write_tables(span, &[]);
             self.part.extend_from_slice(span);
             return;
         }
         self.write_tables(span, std::slice::from_ref(&code));
         let spelling = Spelling::new(&code);
-        self.write_streams(span, bits, |stream, out| match stream {
-            _ if bits == 0 => 0,
-            Some(stream) => spell_fast(span, stream, &spelling, out),
-            None => spell_all(span, |_| &spelling, out),
-        });
+        if bits == 0 {
+            self.write_streams(span, bits, 1, |_, _| 0);
+        } else if span.len() < MIN_INTERLEAVED {
+            self.write_streams(span, bits, 1, |_, out| spell_all(span, &spelling, out));
+        } else {
+            self.write_streams(span, bits, STREAMS, |i, out| spell_fast(span, i, &spelling, out));
+        }
     }
 
     fn write_grouped(&mut self, span: &[u8], grouping: &Grouping) {
         let Grouping { codes, successors, selectors, bits } = grouping;
         self.write_tables(span, codes);
         successors.iter().for_each(|code| write_small_code(code, self.head));
-        let successors: Vec<_> = successors.iter().map(Code::spelling::<16>).collect();
+        let successors: Vec<_> =
+            successors.iter().map(Code::spelling::<{ 1 << TABLE_COUNT_BITS }>).collect();
         let mut previous = 0;
         for selector in selectors.iter().map(|&selector| usize::from(selector)) {
             let codeword = successors[previous][selector];
@@ -70,33 +75,29 @@ impl SpanWriter<'_> {
             previous = selector;
         }
         let spellings: Vec<_> = codes.iter().map(Spelling::new).collect();
-        self.write_streams(span, *bits, |stream, out| match stream {
-            Some(stream) => spell_groups(span, stream, &spellings, selectors, out),
-            None => spell_all(span, |group| &spellings[usize::from(selectors[group])], out),
-        });
+        let spell = |stream, out: &mut _| spell_groups(span, stream, &spellings, selectors, out);
+        self.write_streams(span, *bits, STREAMS, spell);
     }
 
     fn write_tables(&mut self, span: &[u8], codes: &[Code]) {
-        self.head.write(((span.len() - 1) / SPAN_UNIT) as u64, SPAN_UNITS_BITS);
+        write_span_size(self.head, span, SPAN_UNITS_BITS);
         self.head.write(codes.len() as u64, TABLE_COUNT_BITS);
         codes.iter().for_each(|code| BYTES.write_table(code, self.head));
     }
 
-    /// `spell` writes one of eight streams, or the only one, and gives its size. Together they
-    /// hold `bits`.
+    /// `spell` writes one of `count` streams and gives its size. Together they hold `bits`.
     fn write_streams(
         &mut self,
         span: &[u8],
         bits: u64,
-        spell: impl Fn(Option<usize>, &mut [u8]) -> usize,
+        count: usize,
+        spell: impl Fn(usize, &mut [u8]) -> usize,
     ) {
-        let interleaved = span.len() >= MIN_INTERLEAVED && bits > 0;
-        let count = if interleaved { STREAMS } else { 1 };
-        self.head.write(interleaved.into(), 1);
+        self.head.write((count == STREAMS).into(), 1);
         let mut end = self.part.len();
         self.part.resize(end + (bits / 8) as usize + count + 8, 0);
         for stream in 0..count {
-            let size = spell(interleaved.then_some(stream), &mut self.part[end..]);
+            let size = spell(stream, &mut self.part[end..]);
             self.head.write(size as u64, stream_size_bits(span.len().div_ceil(count)));
             end += size;
         }
@@ -187,10 +188,8 @@ per_cpu! {
 }
 
 /// Writes a span as one stream.
-fn spell_all<'a>(span: &[u8], of_group: impl Fn(usize) -> &'a Spelling, out: &mut [u8]) -> usize {
+fn spell_all(span: &[u8], spelling: &Spelling, out: &mut [u8]) -> usize {
     let mut out = Stream::new(out);
-    for (index, &byte) in span.iter().enumerate() {
-        out.write(&[byte], of_group(index / GROUP));
-    }
+    span.iter().for_each(|&byte| out.write(&[byte], spelling));
     out.size()
 }

@@ -4,6 +4,8 @@
 //! k-means, each table is fitted to its groups and each group moves to its cheapest table. A
 //! byte's lengths in all tables lie side by side, so one vector addition prices it in all of them.
 
+use std::array::from_fn;
+
 use super::code::Code;
 use super::lengths::best_dense_code;
 use super::spans::{Counts, count};
@@ -11,10 +13,17 @@ use super::table::small_code;
 use super::{BYTES, GROUP, SPAN_UNIT};
 use crate::codec::cpu::per_cpu;
 
-const MAX_SPAN: usize = 512 * SPAN_UNIT;
-const MAX_TABLES: usize = 8;
+const MAX_SPAN: usize = 256 * SPAN_UNIT;
+const MAX_TABLES: usize = 12;
 const ROUNDS: usize = 3;
+/// One for each table, and some spare to fill a vector.
 const LANES: usize = 16;
+/// The price of a byte that a table lacks; the next fit gives it a codeword.
+const NEW_BYTE: u16 = BYTES.limit as u16 + 2;
+/// The same for a selector.
+const NEW_STEP: u16 = 8;
+/// The price of anything in a spare lane: too high to win, and too low to overflow a group's sum.
+const BARRED: u16 = 100;
 
 /// A cost in bits under each table.
 type Prices = [u16; LANES];
@@ -43,8 +52,11 @@ pub fn cluster(span: &[u8]) -> Option<Grouping> {
     let (common, common_bits) = best_dense_code(&count(span), BYTES.limit);
     let mut grouping = Grouping::fit(span, rank_groups(span, &common, tables));
     for _ in 0..ROUNDS {
-        let selectors =
-            select(span, &prices(&grouping.codes, 15), &prices(&grouping.successors, 8));
+        let selectors = select(
+            span,
+            &prices(&grouping.codes, NEW_BYTE),
+            &prices(&grouping.successors, NEW_STEP),
+        );
         grouping = Grouping::fit(span, selectors);
     }
     let pays = grouping.total_bits() < common_bits + BYTES.table_bits(&common);
@@ -67,7 +79,7 @@ fn rank_groups(span: &[u8], common: &Code, tables: usize) -> Vec<u8> {
 
 /// The length of each symbol in each of `codes`, or `absent` where it has none.
 fn prices(codes: &[Code], absent: u16) -> [Prices; 256] {
-    let mut unused = [100; LANES];
+    let mut unused = [BARRED; LANES];
     unused[..codes.len()].fill(absent);
     let mut prices = [unused; 256];
     for (lane, code) in codes.iter().enumerate() {
@@ -79,8 +91,9 @@ fn prices(codes: &[Code], absent: u16) -> [Prices; 256] {
 }
 
 per_cpu! {
+    /// Gives each group the table that is cheapest after the last one's, selector included.
     fn select(span: &[u8], bytes: &[Prices; 256], successors: &[Prices; 256]) -> Vec<u8> {
-        let after: [Prices; LANES] = std::array::from_fn(|p| std::array::from_fn(|n| successors[n][p]));
+        let after: [Prices; LANES] = from_fn(|table| from_fn(|next| successors[next][table]));
         let mut selectors = vec![0; span.len().div_ceil(GROUP)];
         let mut previous = 0;
         for (selector, group) in selectors.iter_mut().zip(span.chunks(GROUP)) {

@@ -7,9 +7,9 @@ use super::code::{Code, MAX_LENGTH};
 /// How many symbols have each length.
 type Census = [usize; MAX_LENGTH as usize + 1];
 
-/// A complete code for the symbols of `counted`, which rise, each with a count above zero.
-pub fn best_code(counted: impl Iterator<Item = (u32, u32)>, limit: u8) -> (Code, u64) {
-    let (symbols, counts): (Vec<u32>, Vec<u32>) = counted.unzip();
+/// A complete code for `symbols`, which rise and have `counts` above zero, and the bits that they
+/// take in it.
+pub fn best_code(symbols: Vec<u32>, counts: &[u32], limit: u8) -> (Code, u64) {
     let mut order: Vec<u64> =
         counts.iter().zip(0..).map(|(&count, index)| u64::from(count) << 32 | index).collect();
     order.sort_unstable();
@@ -30,7 +30,20 @@ pub fn best_code(counted: impl Iterator<Item = (u32, u32)>, limit: u8) -> (Code,
 
 /// [`best_code`] for counts that are indexed by symbol.
 pub fn best_dense_code(counts: &[u32], limit: u8) -> (Code, u64) {
-    best_code((0..).zip(counts.iter().copied()).filter(|&(_, count)| count > 0), limit)
+    let (symbols, counts) = present(counts);
+    best_code(symbols, &counts, limit)
+}
+
+/// The symbols whose count is above zero, and those counts.
+pub fn present(counts: &[u32]) -> (Vec<u32>, Vec<u32>) {
+    let (mut symbols, mut kept, mut end) = (vec![0; counts.len()], vec![0; counts.len()], 0);
+    for (symbol, &count) in (0..).zip(counts) {
+        (symbols[end], kept[end]) = (symbol, count);
+        end += usize::from(count > 0);
+    }
+    symbols.truncate(end);
+    kept.truncate(end);
+    (symbols, kept)
 }
 
 /// The leaves at each depth of Huffman's tree, with all deeper ones counted at `limit`.

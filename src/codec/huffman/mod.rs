@@ -1,39 +1,61 @@
 //! Canonical, length-limited Huffman codes.
 //!
 //! Bytes are coded in spans, each with its own tables and eight interleaved streams, so that a
-//! symbol costs one look-up and no look-up waits for its neighbour. The head describes the codes,
-//! and the one part holds the codewords.
+//! symbol costs one look-up and no look-up waits for its neighbour. Symbols of 16 or 32 bits have
+//! far longer spans and one stream. The head holds the codes, and the part the codewords.
 
 mod code;
 mod decode;
 mod encode;
 mod groups;
 mod lengths;
+mod screen;
 mod spans;
 mod table;
 #[cfg(test)]
 mod tests;
+mod wide;
 
 use super::bits::{BitReader, BitWriter};
 use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant};
 use table::Alphabet;
+use wide::Plan;
 
 pub static CODEC: Codec = Codec {
     id: 1,
     name: "huffman",
     variants: &[
-        Variant::names("width", &["auto", "8"]),
+        Variant::names("width", &["auto", "8", "16", "32"]),
         Variant::names("tables", &["spans", "groups"])
             .encoder_only()
             .implied_by(|neighbours| matches!(neighbours.before, "bwt" | "mtf" | "rle").into()),
     ],
     encode,
     decode,
-    memory: |_, _| Memory { encode: 1 << 20, decode: 1 << 20 },
+    memory,
 };
 
+/// A symbol's size. The number is the variant's value, and the head's field under `width=auto`.
+#[derive(Clone, Copy, PartialEq)]
+enum Width {
+    Byte = 1,
+    Pair,
+    Quad,
+}
+
+impl Width {
+    fn from_id(id: u32) -> Option<Self> {
+        [Self::Byte, Self::Pair, Self::Quad].into_iter().find(|&width| width as u32 == id)
+    }
+
+    fn stated(settings: Settings) -> Option<Self> {
+        Self::from_id(settings[0])
+    }
+}
+
+const WIDTH_BITS: u32 = 2;
 /// The codes of a span.
-const BYTES: Alphabet = Alphabet { symbol_bits: 8, limit: 14 };
+const BYTES: Alphabet = Alphabet { symbol_bits: 8, limit: 13 };
 /// Five codewords this long fit in a word of a stream, where four of the longest do.
 const FAST_LIMIT: u8 = 11;
 const STREAMS: usize = 8;
@@ -41,6 +63,7 @@ const STREAMS: usize = 8;
 const GROUP: usize = 32;
 /// Spans are measured in these, so that building tables never outweighs using them.
 const SPAN_UNIT: usize = 1024;
+/// The width of the size field of a span of bytes.
 const SPAN_UNITS_BITS: u32 = 10;
 const TABLE_COUNT_BITS: u32 = 4;
 
@@ -49,16 +72,81 @@ fn stream_size_bits(symbols: usize) -> u32 {
     symbols.ilog2() + 2
 }
 
-fn encode(raw: &[u8], settings: Settings) -> Encoded {
-    let mut head = BitWriter::with_capacity(raw.len() / 256 + 128);
-    let part = encode::encode_bytes(raw, settings[1] == 1, &mut head);
-    Encoded { head: head.finish(), parts: vec![part] }
+fn write_span_size(head: &mut BitWriter, span: &[u8], field_bits: u32) {
+    head.write(((span.len() - 1) / SPAN_UNIT) as u64, field_bits);
 }
 
-fn decode(coded: Coded, _: Settings) -> Result<Vec<u8>, Corrupt> {
+/// Reads the size of the next span, if any of `rest` is left, and cuts it off.
+fn take_span<'a>(
+    head: &mut BitReader,
+    rest: &mut &'a mut [u8],
+    field_bits: u32,
+) -> Option<&'a mut [u8]> {
+    if rest.is_empty() {
+        return None;
+    }
+    let size = (head.read(field_bits) as usize + 1) * SPAN_UNIT;
+    rest.split_off_mut(..size.min(rest.len()))
+}
+
+fn encode(raw: &[u8], settings: Settings) -> Encoded {
+    let stated = Width::stated(settings);
+    let with_head = |width: Width, encode: &dyn Fn(&mut BitWriter) -> Vec<u8>| {
+        let mut head = BitWriter::with_capacity(raw.len() / 256 + 128);
+        if stated.is_none() {
+            head.write(width as u64, WIDTH_BITS);
+        }
+        let part = encode(&mut head);
+        Encoded { head: head.finish(), parts: vec![part] }
+    };
+    let allows = |width| stated.is_none_or(|stated| stated == width);
+    let (mut best, mut bits) = (Encoded::default(), u64::MAX);
+    if allows(Width::Byte) {
+        best = with_head(Width::Byte, &|head| encode::encode_bytes(raw, settings[1] == 1, head));
+        if stated.is_some() || screen::bytes_are_plainly_best(raw) {
+            return best;
+        }
+        // A plan leaves out its padding, so it has to win by a byte.
+        bits = 8 * (best.head.len() + best.parts[0].len()).saturating_sub(1) as u64;
+    }
+    let pairs = allows(Width::Pair).then(|| Plan::<2>::new(raw, bits)).flatten();
+    let bits = pairs.as_ref().map_or(bits, |plan| plan.bits);
+    let quads = allows(Width::Quad).then(|| Plan::<4>::new(raw, bits)).flatten();
+    match (pairs, quads) {
+        (_, Some(plan)) => with_head(Width::Quad, &|head| plan.encode(head)),
+        (Some(plan), None) => with_head(Width::Pair, &|head| plan.encode(head)),
+        (None, None) => best,
+    }
+}
+
+fn decode(coded: Coded, settings: Settings) -> Result<Vec<u8>, Corrupt> {
     let (mut head, size) = (BitReader::new(coded.head), coded.size);
     let [part] = coded.into_parts()?;
-    let raw = decode::decode_bytes(&mut head, &part, size)?;
+    let width = Width::stated(settings).or_else(|| Width::from_id(head.read(WIDTH_BITS) as u32));
+    let raw = match width.ok_or(Corrupt("no width is given"))? {
+        Width::Byte => decode::decode_bytes(&mut head, &part, size),
+        Width::Pair => wide::decode(&mut head, &part, size, 2),
+        Width::Quad => wide::decode(&mut head, &part, size, 4),
+    }?;
     head.finish()?;
     Ok(raw)
+}
+
+fn memory(size: usize, settings: Settings) -> Memory {
+    let bytes = Memory { encode: size / 32 + (256 << 10), decode: 384 << 10 };
+    // Wide codes take memory for each different symbol; a plan holds the codes of all its spans.
+    let pairs = Memory {
+        encode: size + size / 4 + (256 * size).min(4 << 20) + (8 << 10),
+        decode: 15 * (size / 2).min(1 << 16) + (8 << 10),
+    };
+    let quads = Memory { encode: 8 * size + (8 << 10), decode: 15 * (size / 4) + (8 << 10) };
+    match Width::stated(settings) {
+        Some(Width::Byte) => bytes,
+        Some(Width::Pair) => pairs,
+        Some(Width::Quad) => quads,
+        None => Memory {
+            encode: size + bytes.encode + pairs.encode + quads.encode,
+            decode: bytes.decode.max(pairs.decode).max(quads.decode),
+        },
+    }
 }

@@ -4,7 +4,7 @@
 use super::SPAN_UNIT;
 use crate::codec::cpu::per_cpu;
 
-const CHUNK: usize = 8 * SPAN_UNIT;
+const CHUNK: usize = 16 * SPAN_UNIT;
 /// A span is read once for each stream, so it should stay in the cache.
 const MAX_SPAN: usize = 256 * SPAN_UNIT;
 
