@@ -1,104 +1,160 @@
-//! Runs the sequences. Short copies move a fixed size and advance by the true one; what they spill
-//! is overwritten by the next.
+//! Runs the sequences, a batch at a time. The first pass reads their fields without a branch that
+//! depends on the data, and starts to fetch each match. The second copies: it moves a fixed size
+//! and advances by the true one, and what it spills is overwritten by the next copy.
+
+use std::hint::select_unpredictable as select;
 
 use super::codes::*;
 use crate::codec::bits::word_at;
-use crate::codec::cpu::per_cpu;
-use crate::codec::{Coded, Corrupt, buffer};
+use crate::codec::cpu::{per_cpu, prefetch};
+use crate::codec::wire::Cursor;
+use crate::codec::{Coded, Corrupt, MAX_BLOCK_SIZE, buffer};
 
+const BATCH: usize = 128;
 const CHUNK: usize = 32;
 
 pub const UNPAIRED: Corrupt = Corrupt("tokens and offset codes differ in number");
-pub const NO_LENGTH: Corrupt = Corrupt("a length code is missing");
 pub const NO_LITERALS: Corrupt = Corrupt("too few literals");
 pub const TOO_FAR: Corrupt = Corrupt("a match starts before the block");
 pub const WRONG_SIZE: Corrupt = Corrupt("the sequences give the wrong number of bytes");
-pub const LEFT_OVER: Corrupt = Corrupt("length codes are left over");
-pub const WRONG_HEAD: Corrupt = Corrupt("a bit stream has the wrong length");
+pub const WRONG_HEAD: Corrupt = Corrupt("the offsets' bit stream has the wrong length");
 
-pub fn decode(coded: Coded<'_>, min: usize) -> Result<Vec<u8>, Corrupt> {
+pub fn decode(coded: Coded<'_>, min: u32) -> Result<Vec<u8>, Corrupt> {
     let (head, size) = (coded.head, coded.size);
     let parts = coded.into_parts::<5>()?;
-    let mut out = buffer::zeroed(size);
-    run(head, parts.each_ref().map(|part| &part[..]), min, &mut out)?;
-    Ok(out)
-}
-
-/// The head. A bare position needs fewer registers than a buffered reader.
-struct Extra<'a> {
-    bytes: &'a [u8],
-    position: u64,
-}
-
-impl Extra<'_> {
-    #[inline(always)]
-    fn take(&mut self, bits: u32) -> u32 {
-        let word = word_at(self.bytes, (self.position / 8) as usize) >> (self.position % 8);
-        self.position += u64::from(bits);
-        word as u32 & ((1 << bits) - 1)
+    let [mut literals, tokens, codes, mut more_literals, mut more_match] =
+        parts.each_ref().map(|part| &part[..]);
+    if tokens.len() != codes.len() {
+        return Err(UNPAIRED);
     }
+    let mut out = buffer::zeroed(size);
+    let mut batch =
+        Batch { counts: [0; BATCH], lens: [0; BATCH], offsets: [FIRST_OFFSET; HISTORY + BATCH] };
+    let (mut at, mut bit) = (0, 0);
+    for (tokens, codes) in tokens.chunks(BATCH).zip(codes.chunks(BATCH)) {
+        read_lengths(&mut batch, tokens, min, &mut more_literals, &mut more_match)?;
+        bit = read_offsets(&mut batch, codes, head, bit, &out, at);
+        at = copy(&batch, tokens.len(), &mut literals, &mut out, at)?;
+        batch.offsets.copy_within(BATCH.., 0);
+    }
+    if literals.len() != size - at {
+        return Err(WRONG_SIZE);
+    }
+    out[at..].copy_from_slice(literals);
+    Cursor::new(more_literals).finish()?;
+    Cursor::new(more_match).finish()?;
+    if bit.div_ceil(8) == head.len() as u64 { Ok(out) } else { Err(WRONG_HEAD) }
+}
 
-    #[inline(always)]
-    fn length(&mut self, codes: &mut &[u8]) -> Result<usize, Corrupt> {
-        let code = usize::from(*codes.split_off_first().ok_or(NO_LENGTH)?);
-        if code < PLAIN_LENGTHS {
-            return Ok(code);
+struct Batch {
+    /// The number of literals ahead of each match.
+    counts: [u32; BATCH],
+    lens: [u32; BATCH],
+    /// The batch's offsets follow the history.
+    offsets: [u32; HISTORY + BATCH],
+}
+
+per_cpu! {
+    fn read_lengths(
+        batch: &mut Batch,
+        tokens: &[u8],
+        min: u32,
+        more_literals: &mut &[u8],
+        more_match: &mut &[u8],
+    ) -> Result<(), Corrupt> {
+        for ((count, len), &token) in batch.counts.iter_mut().zip(&mut batch.lens).zip(tokens) {
+            *count = u32::from(token) & MORE_LITERALS;
+            *len = (u32::from(token) >> TOKEN_SHIFT) + min;
         }
-        let (least, bits) = length_range(code);
-        Ok(least + self.take(bits) as usize)
+        add_excess(&mut batch.counts[..tokens.len()], MORE_LITERALS, more_literals)?;
+        add_excess(&mut batch.lens[..tokens.len()], MORE_MATCH + min, more_match)
+    }
+}
+
+/// Adds a varint from `part` to each length that is `full`.
+#[inline(always)]
+fn add_excess(lengths: &mut [u32], full: u32, part: &mut &[u8]) -> Result<(), Corrupt> {
+    let mut input = Cursor::new(part);
+    for lengths in lengths.chunks_mut(32) {
+        let mut marks = (lengths.iter().enumerate())
+            .fold(0, |marks, (i, &length)| marks | u32::from(length == full) << i);
+        while marks != 0 {
+            // Any length this large is rejected when it is copied.
+            let excess = input.varint()?.min(MAX_BLOCK_SIZE as u64);
+            lengths[marks.trailing_zeros() as usize] = full + excess as u32;
+            marks &= marks - 1;
+        }
+    }
+    *part = input.rest();
+    Ok(())
+}
+
+per_cpu! {
+    /// Gives the next position in the head.
+    fn read_offsets(batch: &mut Batch, codes: &[u8], head: &[u8], bit: u64, out: &[u8], at: usize) -> u64 {
+        let (mut bit, mut at) = (bit, at as u32);
+        for (i, &code) in codes.iter().enumerate().take(BATCH) {
+            let Meaning { least, bits, ago } = MEANINGS[usize::from(code)];
+            let word = word_at(head, (bit / 8) as usize) >> (bit % 8);
+            bit += u64::from(bits);
+            let spelled = least + ((word as u32 & ((1 << bits) - 1)) << LOW_BITS);
+            let earlier = batch.offsets[HISTORY + i - usize::from(ago)];
+            let offset = select(ago == 0, spelled, earlier);
+            batch.offsets[HISTORY + i] = offset;
+            at = at.wrapping_add(batch.counts[i]);
+            prefetch(out, at.wrapping_sub(offset) as usize);
+            at = at.wrapping_add(batch.lens[i]);
+        }
+        bit
     }
 }
 
 per_cpu! {
-    fn run(head: &[u8], parts: [&[u8]; 5], min: usize, out: &mut [u8]) -> Result<(), Corrupt> {
-        let [mut literals, tokens, offsets, mut literal_lengths, mut match_lengths] = parts;
-        if tokens.len() != offsets.len() {
-            return Err(UNPAIRED);
-        }
-        let mut extra = Extra { bytes: head, position: 0 };
-        let mut recent = Recent::START;
-        let mut at = 0;
-        for (&token, &code) in tokens.iter().zip(offsets) {
-            let mut count = usize::from(token) & MORE_LITERALS;
-            if count == MORE_LITERALS {
-                count += extra.length(&mut literal_lengths)?;
-            }
-            let mut len = usize::from(token >> TOKEN_SHIFT);
-            if len == MORE_MATCH {
-                len += extra.length(&mut match_lengths)?;
-            }
-            len += min;
-            let (least, bits) = OFFSET_RANGES[usize::from(code)];
-            let offset = recent.promote(code, least + (extra.take(bits) << LOW_BITS)) as usize;
-
+    /// Runs the first `sequences` of the batch, and gives the next position in `out`.
+    fn copy(
+        batch: &Batch,
+        sequences: usize,
+        unused_literals: &mut &[u8],
+        out: &mut [u8],
+        at: usize,
+    ) -> Result<usize, Corrupt> {
+        let (mut literals, mut at) = (*unused_literals, at);
+        for i in 0..sequences.min(BATCH) {
+            let (count, len) = (batch.counts[i] as usize, batch.lens[i] as usize);
+            let offset = batch.offsets[HISTORY + i] as usize;
             match (out[at..].first_chunk_mut::<CHUNK>(), literals.first_chunk()) {
                 (Some(to), Some(from)) if count <= CHUNK => *to = *from,
-                _ => (out[at..].get_mut(..count).ok_or(WRONG_SIZE)?)
-                    .copy_from_slice(literals.get(..count).ok_or(NO_LITERALS)?),
+                _ => copy_literals(&mut out[at..], literals, count)?,
             }
             literals = &literals[count..];
             at += count;
             let from = at.checked_sub(offset).ok_or(TOO_FAR)?;
-            if len <= CHUNK && len <= offset && at + CHUNK <= out.len() {
+            if offset >= len.min(CHUNK) && at + len + CHUNK <= out.len() {
                 out.copy_within(from..from + CHUNK, at);
+                let mut done = CHUNK;
+                while done < len {
+                    out.copy_within(from + done..from + done + CHUNK, at + done);
+                    done += CHUNK;
+                }
             } else {
                 copy_match(out, from, at, len)?;
             }
             at += len;
         }
-        if literals.len() != out.len() - at {
-            return Err(WRONG_SIZE);
-        }
-        out[at..].copy_from_slice(literals);
-        if !literal_lengths.is_empty() || !match_lengths.is_empty() {
-            return Err(LEFT_OVER);
-        }
-        if extra.position.div_ceil(8) == head.len() as u64 { Ok(()) } else { Err(WRONG_HEAD) }
+        *unused_literals = literals;
+        Ok(at)
     }
 }
 
+#[cold]
+fn copy_literals(out: &mut [u8], literals: &[u8], count: usize) -> Result<(), Corrupt> {
+    let literals = literals.get(..count).ok_or(NO_LITERALS)?;
+    out.get_mut(..count).ok_or(WRONG_SIZE)?.copy_from_slice(literals);
+    Ok(())
+}
+
 /// Any match. One that overlaps itself doubles what it has written until it is done.
-#[inline(always)]
+#[cold]
 fn copy_match(out: &mut [u8], from: usize, mut at: usize, len: usize) -> Result<(), Corrupt> {
     let end = at + len;
     if end > out.len() {

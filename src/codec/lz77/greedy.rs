@@ -1,97 +1,66 @@
-//! Efforts 1 and 2: hash tables that keep one position a slot, and the first match found is taken.
+//! Effort 1: one small hash table, and the first match found is taken.
+//!
+//! Mispredicted branches cost more than look-ups, so four positions are tried at once and one
+//! branch asks whether any had a candidate. Positions inside a match are mostly left out.
 
-use super::input::{Input, hash, table_bits};
+use std::hint::select_unpredictable as select;
+
+use super::input::{Input, VECTOR};
 use super::simd::Simd;
-use super::writer::Writer;
-use crate::codec::buffer;
+use super::table::{Key, Table, tag_mask};
+use super::writer::{Match, Writer};
 
-/// Maps the hash of `LEN` bytes to their latest position.
-struct Table<const LEN: u32> {
-    slots: Vec<u32>,
-    shift: u32,
-}
-
-impl<const LEN: u32> Table<LEN> {
-    fn new(size: usize, most_bits: u32) -> Self {
-        let bits = table_bits(size, most_bits);
-        Self { slots: buffer::zeroed(1 << bits), shift: 64 - bits }
-    }
-
-    /// Enters `at`, and gives what was there: a candidate if it is below `at`.
-    #[inline(always)]
-    fn swap(&mut self, input: Input<impl Simd>, at: usize) -> usize {
-        let hash = hash(input.word(at), LEN);
-        let tag = input.tag(hash);
-        let slot = &mut self.slots[(hash >> self.shift) as usize];
-        (std::mem::replace(slot, tag | at as u32) ^ tag) as usize
-    }
-}
+pub const KEY: Key = Key { len: 7, bits: 15 };
+const STEP: usize = 4;
+/// The stride grows until this many bytes have had no match. Beyond that it would miss their end.
+const NOISE: usize = 4096;
 
 #[inline(always)]
-pub fn parse_single(input: Input<impl Simd>, writer: &mut Writer) {
-    let mut table = Table::<6>::new(input.bytes.len(), 16);
+pub fn parse(input: Input<impl Simd>, writer: &mut Writer) {
+    let mut table = Table::new(KEY, input.bytes.len());
+    let (mut slots, tag_mask) = (table.slots(), tag_mask(input.bytes.len()));
+    let hash = |word: u64| word.wrapping_mul(0x9e37_79b1_85eb_ca87 << (64 - 8 * KEY.len));
+    let mut enter = |word: u64, at: usize| {
+        let entry = (hash(word) >> 16) as u32 & tag_mask | at as u32;
+        entry.wrapping_sub(slots.swap((hash(word) >> (64 - KEY.bits)) as u32, entry)) as usize
+    };
     let (limit, min) = (input.limit(), writer.min().max(4));
-    let (mut at, mut done, mut offset) = (1, 0, 1);
+    let (mut at, mut done, mut latest, mut older) = (1, 0, 1, 1);
     while at < limit {
-        let mut from = table.swap(input, at);
-        if input.quad(at + 1) == input.quad(at + 1 - offset) {
-            at += 1;
-            from = at - offset;
-        } else if from >= at {
-            at += 1 + ((at - done) >> 6);
+        let bytes: &[u8; STEP + 7] = input.chunk(at);
+        let word = |i: usize| u64::from_le_bytes(*bytes[i..].first_chunk().unwrap());
+        let offsets: [usize; STEP] = std::array::from_fn(|i| enter(word(i), at + i));
+        let (mut start, mut offset) = (at + STEP - 1, offsets[STEP - 1]);
+        for i in (0..STEP - 1).rev() {
+            (start, offset) = select(offsets[i] <= at, (at + i, offsets[i]), (start, offset));
+        }
+        // Straight after a match its own offset has just failed, so that is tried one byte later.
+        for (skip, recent) in [(1, latest), (0, older)] {
+            let repeats = u32::from_le_bytes(*input.chunk(at + skip - recent)) == word(skip) as u32;
+            (start, offset) = select(repeats, (at + skip, recent), (start, offset));
+        }
+        if offset > at {
+            at += STEP + (at - done).min(NOISE) / 32;
+            if at - done > NOISE {
+                // The stride follows the content, so that walks over two copies fall into step.
+                at += (hash(word(0)) >> 57) as usize;
+            }
             continue;
         }
-        let len = input.match_len(from, at);
-        if len < min {
-            at += 1;
-            continue;
-        }
-        let back = input.match_len_back(from, at, at - done);
-        offset = at - from;
-        writer.push(at - back, back + len, offset);
-        done = at + len;
-        if done < limit {
-            table.swap(input, at + 2);
-            table.swap(input, done - 2);
-        }
-        at = done;
-    }
-}
-
-#[inline(always)]
-pub fn parse_double(input: Input<impl Simd>, writer: &mut Writer) {
-    let mut long = Table::<8>::new(input.bytes.len(), 17);
-    let mut short = Table::<5>::new(input.bytes.len(), 16);
-    let (limit, min) = (input.limit(), writer.min().max(4));
-    let (mut at, mut done, mut offset) = (1, 0, 1);
-    while at < limit {
-        let mut from = long.swap(input, at);
-        let near = short.swap(input, at);
-        if input.quad(at + 1) == input.quad(at + 1 - offset) {
-            at += 1;
-            from = at - offset;
-        } else if from >= at {
-            if near >= at {
-                at += 1 + ((at - done) >> 7);
+        let mut len = input.short_len(start, offset);
+        if !(min..VECTOR).contains(&len) {
+            len = input.len(start, offset);
+            if len < min {
+                at += STEP;
                 continue;
             }
-            let next = long.swap(input, at + 1);
-            (from, at) = if next <= at { (next, at + 1) } else { (near, at) };
         }
-        let len = input.match_len(from, at);
-        if len < min {
-            at += 1;
-            continue;
-        }
-        let back = input.match_len_back(from, at, at - done);
-        offset = at - from;
-        writer.push(at - back, back + len, offset);
-        done = at + len;
+        let back = input.len_back(start, offset, start - done);
+        older = select(offset == latest, older, latest);
+        (done, latest) = (start + len, offset);
+        writer.push(Match { start: start - back, end: done, offset });
         if done < limit {
-            long.swap(input, at + 2);
-            short.swap(input, at + 2);
-            long.swap(input, done - 2);
-            short.swap(input, done - 1);
+            enter(input.word(done - 1), done - 1);
         }
         at = done;
     }

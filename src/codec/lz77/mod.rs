@@ -8,11 +8,14 @@
 mod codes;
 mod decode;
 mod far;
+mod finder;
 mod greedy;
 mod input;
 mod lazy;
-mod rows;
+mod optimal;
+mod prices;
 mod simd;
+mod table;
 #[cfg(test)]
 mod tests;
 mod writer;
@@ -20,7 +23,7 @@ mod writer;
 use super::cpu::per_cpu;
 use super::{Codec, Encoded, Memory, Neighbours, Settings, Variant};
 use input::Input;
-use simd::Simd;
+use table::Key;
 use writer::Writer;
 
 const MIN: usize = 0;
@@ -35,10 +38,10 @@ pub static CODEC: Codec = Codec {
     name: "lz77",
     variants: &[
         Variant::number("min", 2, 4096, DEFAULT_MIN).implied_by(implied_min),
-        Variant::number("effort", 1, 5, 2).encoder_only(),
+        Variant::number("effort", 1, 4, 2).encoder_only(),
     ],
     encode,
-    decode: |coded, settings| decode::decode(coded, settings[MIN] as usize),
+    decode: |coded, settings| decode::decode(coded, settings[MIN]),
     memory,
 };
 
@@ -46,50 +49,53 @@ fn implied_min(neighbours: Neighbours) -> u32 {
     if neighbours.after == "bwt" { MIN_BEFORE_MODEL } else { DEFAULT_MIN }
 }
 
-#[derive(Clone, Copy)]
-enum Parser {
-    Single,
-    Double,
-    Lazy(lazy::Plan),
-    Far,
+/// Defines a function that runs a parser with the vector code that suits the CPU. Each parser has
+/// its own, or they would share one large stack frame.
+macro_rules! parser {
+    ($name:ident, $parse:path $(, $keys:expr)?) => {
+        per_cpu! {
+            fn $name(bytes: &[u8], writer: &mut Writer) {
+                avx2 => { $parse(Input { bytes, simd: simd::avx2() }, $($keys,)? writer) }
+                portable => { $parse(Input { bytes, simd: simd::Portable }, $($keys,)? writer) }
+            }
+        }
+    };
 }
 
-impl Parser {
-    fn of(settings: Settings) -> Self {
-        match settings[EFFORT] {
-            _ if settings[MIN] >= far::LEAST_MIN => Self::Far,
-            1 => Self::Single,
-            2 => Self::Double,
-            3 => Self::Lazy(lazy::Plan { row_bits: 16, depth: 16, patience: 1 }),
-            4 => Self::Lazy(lazy::Plan { row_bits: 18, depth: 16, patience: 2 }),
-            _ => Self::Lazy(lazy::Plan { row_bits: 19, depth: 16, patience: 2 }),
-        }
+parser!(parse_far, far::parse);
+parser!(parse_greedy, greedy::parse);
+parser!(parse_quick, lazy::parse, lazy::QUICK);
+parser!(parse_thorough, lazy::parse, lazy::THOROUGH);
+parser!(parse_optimal, optimal::parse);
+
+type Parser = fn(&[u8], &mut Writer);
+
+/// For each effort, its parser and the keys of that parser's tables.
+static EFFORTS: [(Parser, &[Key]); 4] = [
+    (parse_greedy, &[greedy::KEY]),
+    (parse_quick, &lazy::QUICK),
+    (parse_thorough, &lazy::THOROUGH),
+    (parse_optimal, &optimal::KEYS),
+];
+
+/// The parser for `size` bytes, and the memory that its tables take.
+fn plan(size: usize, settings: Settings) -> (Parser, usize) {
+    let min = settings[MIN] as usize;
+    if min >= far::LEAST_MIN {
+        let (key, entries) = far::table_shape(size, min);
+        return (parse_far, key.memory(entries));
     }
+    let (parser, keys) = EFFORTS[settings[EFFORT] as usize - 1];
+    (parser, keys.iter().map(|key| key.memory(size)).sum())
 }
 
 fn memory(size: usize, settings: Settings) -> Memory {
-    Memory { encode: 4 * size + settings[MIN] as usize, decode: 0 }
+    // Beyond the tables there are short lists, and the room that the parts leave unused.
+    Memory { encode: plan(size, settings).1 + size + size / 2 + (32 << 10), decode: 0 }
 }
 
 fn encode(raw: &[u8], settings: Settings) -> Encoded {
-    let mut writer = Writer::new(raw, settings[MIN] as usize);
-    parse(raw, Parser::of(settings), &mut writer);
+    let mut writer = Writer::new(raw, settings[MIN]);
+    plan(raw.len(), settings).0(raw, &mut writer);
     writer.finish()
-}
-
-per_cpu! {
-    fn parse(raw: &[u8], parser: Parser, writer: &mut Writer) {
-        avx2 => { parse_with(Input::new(raw, simd::avx2()), parser, writer) }
-        portable => { parse_with(Input::new(raw, simd::Portable), parser, writer) }
-    }
-}
-
-#[inline(always)]
-fn parse_with(input: Input<impl Simd>, parser: Parser, writer: &mut Writer) {
-    match parser {
-        Parser::Single => greedy::parse_single(input, writer),
-        Parser::Double => greedy::parse_double(input, writer),
-        Parser::Lazy(plan) => lazy::parse(input, plan, writer),
-        Parser::Far => far::parse(input, writer),
-    }
 }

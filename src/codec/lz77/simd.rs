@@ -1,11 +1,15 @@
-//! The two comparisons that match finders spend their time in, each with a portable twin.
+//! The three steps of match finding that a compiler does not turn into vector code by itself, each
+//! with a portable twin.
 
 pub trait Simd: Copy {
-    /// The number of equal bytes at the start.
-    fn common_prefix(self, a: &[u8; 32], b: &[u8; 32]) -> usize;
+    /// Bit `i` says that the bytes at `i` are equal.
+    fn equal(self, a: &[u8; 32], b: &[u8; 32]) -> u32;
 
-    /// Bit `i` says that `row[i] ^ tag` is below `limit`. All are below 2^31.
-    fn tagged(self, row: &[u32; 16], tag: u32, limit: u32) -> u32;
+    /// The four bytes at each of the first eight positions.
+    fn quads(self, bytes: &[u8; 16]) -> [u32; 8];
+
+    /// Lowers each value to at most its bound. Bit `i` says that value `i` is then below it.
+    fn clamp(self, values: &mut [u32; 8], bounds: [u32; 8]) -> u8;
 }
 
 #[derive(Clone, Copy)]
@@ -13,61 +17,77 @@ pub struct Portable;
 
 impl Simd for Portable {
     #[inline(always)]
-    fn common_prefix(self, a: &[u8; 32], b: &[u8; 32]) -> usize {
+    fn equal(self, a: &[u8; 32], b: &[u8; 32]) -> u32 {
+        const LOW: u64 = u64::from_ne_bytes([0x7f; 8]);
+        let mut mask = 0;
         for (i, (a, b)) in a.as_chunks().0.iter().zip(b.as_chunks().0).enumerate() {
             let difference = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
-            if difference != 0 {
-                return 8 * i + difference.trailing_zeros() as usize / 8;
-            }
+            let zero_bytes = !(((difference & LOW) + LOW) | difference | LOW);
+            // The product gathers the top bit of every byte in the top byte.
+            mask |= ((zero_bytes.wrapping_mul(0x0002_0408_1020_4081) >> 56) as u32) << (8 * i);
         }
-        32
+        mask
     }
 
     #[inline(always)]
-    fn tagged(self, row: &[u32; 16], tag: u32, limit: u32) -> u32 {
-        (0..16).fold(0, |mask, i| mask | u32::from(row[i] ^ tag < limit) << i)
+    fn quads(self, bytes: &[u8; 16]) -> [u32; 8] {
+        std::array::from_fn(|i| u32::from_le_bytes(*bytes[i..].first_chunk().unwrap()))
+    }
+
+    #[inline(always)]
+    fn clamp(self, values: &mut [u32; 8], bounds: [u32; 8]) -> u8 {
+        *values = std::array::from_fn(|i| values[i].min(bounds[i]));
+        (0..8).fold(0, |mask, i| mask | u8::from(values[i] < bounds[i]) << i)
     }
 }
 
 /// Closures inherit the CPU features of the function that makes them, which methods cannot.
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,bmi1")]
+#[target_feature(enable = "avx2")]
 pub fn avx2() -> impl Simd {
     use std::arch::x86_64::*;
     use zerocopy::transmute;
 
     #[derive(Clone, Copy)]
-    struct Avx2<P, T>(P, T);
+    struct Avx2<E, Q, C>(E, Q, C);
 
-    impl<P, T> Simd for Avx2<P, T>
+    impl<E, Q, C> Simd for Avx2<E, Q, C>
     where
-        P: Copy + Fn(&[u8; 32], &[u8; 32]) -> usize,
-        T: Copy + Fn(&[u32; 16], u32, u32) -> u32,
+        E: Copy + Fn(&[u8; 32], &[u8; 32]) -> u32,
+        Q: Copy + Fn(&[u8; 16]) -> [u32; 8],
+        C: Copy + Fn(&mut [u32; 8], [u32; 8]) -> u8,
     {
         #[inline(always)]
-        fn common_prefix(self, a: &[u8; 32], b: &[u8; 32]) -> usize {
+        fn equal(self, a: &[u8; 32], b: &[u8; 32]) -> u32 {
             self.0(a, b)
         }
 
         #[inline(always)]
-        fn tagged(self, row: &[u32; 16], tag: u32, limit: u32) -> u32 {
-            self.1(row, tag, limit)
+        fn quads(self, bytes: &[u8; 16]) -> [u32; 8] {
+            self.1(bytes)
+        }
+
+        #[inline(always)]
+        fn clamp(self, values: &mut [u32; 8], bounds: [u32; 8]) -> u8 {
+            self.2(values, bounds)
         }
     }
 
+    // A compiler that sees the order splits the one shuffle into four.
+    let order: [u8; 32] = std::hint::black_box(std::array::from_fn(|i| (i / 4 + i % 4) as u8));
     Avx2(
         |a: &[u8; 32], b: &[u8; 32]| {
-            let equal = _mm256_movemask_epi8(_mm256_cmpeq_epi8(transmute!(*a), transmute!(*b)));
-            equal.trailing_ones() as usize
+            _mm256_movemask_epi8(_mm256_cmpeq_epi8(transmute!(*a), transmute!(*b))) as u32
         },
-        |row: &[u32; 16], tag: u32, limit: u32| {
-            let (tag, limit) = (_mm256_set1_epi32(tag as i32), _mm256_set1_epi32(limit as i32));
-            let [low, high]: [__m256i; 2] = transmute!(*row);
-            let mask = |half| {
-                let below = _mm256_cmpgt_epi32(limit, _mm256_xor_si256(half, tag));
-                _mm256_movemask_ps(_mm256_castsi256_ps(below)) as u32
-            };
-            mask(low) | mask(high) << 8
+        move |bytes: &[u8; 16]| {
+            let twice = _mm256_broadcastsi128_si256(transmute!(*bytes));
+            transmute!(_mm256_shuffle_epi8(twice, transmute!(order)))
+        },
+        |values: &mut [u32; 8], bounds: [u32; 8]| {
+            let clamped = _mm256_min_epu32(transmute!(*values), transmute!(bounds));
+            *values = transmute!(clamped);
+            let below = _mm256_cmpgt_epi32(transmute!(bounds), clamped);
+            _mm256_movemask_ps(_mm256_castsi256_ps(below)) as u8
         },
     )
 }

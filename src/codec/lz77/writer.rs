@@ -1,122 +1,170 @@
-//! Turns a parser's matches into the head and the parts. Matches are gathered and coded in batches,
-//! so that the parser's loop stays small and this one runs almost without branches.
-
-use std::hint::select_unpredictable as select;
+//! Turns a parser's matches into the head and the parts. Matches are gathered in batches and coded
+//! one field at a time, in loops that have almost no branches and mostly become vector code.
 
 use super::codes::*;
 use crate::codec::bits::BitWriter;
 use crate::codec::cpu::per_cpu;
+use crate::codec::wire::put_varint;
 use crate::codec::{Encoded, buffer};
 
 const BATCH: usize = 256;
+/// Literals are copied this many at a time, and what is too much is overwritten.
 const CHUNK: usize = 32;
 
-#[derive(Clone, Copy, Default)]
-struct Match {
-    start: u32,
-    len: u32,
-    offset: u32,
+#[derive(Clone, Copy)]
+pub struct Match {
+    pub start: usize,
+    pub end: usize,
+    pub offset: usize,
 }
 
 pub struct Writer<'a> {
     raw: &'a [u8],
-    min: usize,
-    batch: [Match; BATCH],
+    min: u32,
     waiting: usize,
-    /// Where the last coded match ended.
-    done: usize,
-    recent: Recent,
-    extra: Option<BitWriter>,
-    /// Literals, tokens, offset codes, literal length codes and match length codes.
-    parts: [Vec<u8>; 5],
+    starts: [u32; BATCH],
+    /// The batch's ends follow that of the match before it.
+    ends: [u32; 1 + BATCH],
+    /// The batch's offsets follow the history.
+    offsets: [u32; HISTORY + BATCH],
+    head: BitWriter,
+    literals: Vec<u8>,
+    tokens: Vec<u8>,
+    offset_codes: Vec<u8>,
+    more_literals: Vec<u8>,
+    more_match: Vec<u8>,
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(raw: &'a [u8], min: usize) -> Self {
-        let likely = raw.len() / (min + 3);
-        let capacities = [raw.len() + CHUNK, likely, likely, likely / 8, likely / 8];
+    pub fn new(raw: &'a [u8], min: u32) -> Self {
+        let likely = raw.len() / (min as usize + 3);
         Self {
             raw,
             min,
-            batch: [Match::default(); BATCH],
             waiting: 0,
-            done: 0,
-            recent: Recent::START,
-            extra: Some(BitWriter::with_capacity(likely)),
-            parts: capacities.map(buffer::with_capacity),
+            starts: [0; BATCH],
+            ends: [0; 1 + BATCH],
+            offsets: [FIRST_OFFSET; HISTORY + BATCH],
+            head: BitWriter::with_capacity(likely / 2),
+            literals: buffer::with_capacity(raw.len() + CHUNK),
+            tokens: Vec::with_capacity(likely),
+            offset_codes: Vec::with_capacity(likely),
+            more_literals: Vec::new(),
+            more_match: Vec::new(),
         }
     }
 
     /// The shortest match that may be pushed.
     pub fn min(&self) -> usize {
-        self.min
+        self.min as usize
     }
 
     /// Matches come in order, and whatever lies between them is literal.
     #[inline(always)]
-    pub fn push(&mut self, start: usize, len: usize, offset: usize) {
-        self.batch[self.waiting % BATCH] =
-            Match { start: start as u32, len: len as u32, offset: offset as u32 };
-        self.waiting += 1;
-        if self.waiting == BATCH {
+    pub fn push(&mut self, found: Match) {
+        if self.waiting >= BATCH {
             code_batch(self);
         }
+        let index = self.waiting % BATCH;
+        self.starts[index] = found.start as u32;
+        self.ends[1 + index] = found.end as u32;
+        self.offsets[HISTORY + index] = found.offset as u32;
+        self.waiting = index + 1;
+    }
+
+    /// Takes back the match that was just pushed, if `undo` says so.
+    #[inline(always)]
+    pub fn undo_if(&mut self, undo: bool) {
+        self.waiting -= usize::from(undo);
     }
 
     pub fn finish(mut self) -> Encoded {
         code_batch(&mut self);
-        self.parts[0].extend_from_slice(&self.raw[self.done..]);
-        Encoded { head: self.extra.unwrap().finish(), parts: self.parts.into() }
+        self.literals.extend_from_slice(&self.raw[self.ends[0] as usize..]);
+        let Self { literals, tokens, offset_codes, more_literals, more_match, .. } = self;
+        let parts = vec![literals, tokens, offset_codes, more_literals, more_match];
+        Encoded { head: self.head.finish(), parts }
+    }
+
+    #[inline(always)]
+    fn copy_literals(&mut self, count: usize) {
+        let (raw, mut literals) = (self.raw, std::mem::take(&mut self.literals));
+        for (&from, &to) in self.ends.iter().zip(&self.starts[..count]) {
+            let (from, len) = (from as usize, (to - from) as usize);
+            let kept = literals.len() + len;
+            match raw.get(from..from + CHUNK) {
+                Some(chunk) if len <= CHUNK && literals.capacity() - literals.len() >= CHUNK => {
+                    literals.extend_from_slice(chunk)
+                }
+                _ => literals = extended(literals, &raw[from..from + len]),
+            }
+            literals.truncate(kept);
+        }
+        self.literals = literals;
+    }
+
+    #[inline(always)]
+    fn code_lengths(&mut self, count: usize) {
+        let (mut literals, mut lens, mut tokens) = ([0; BATCH], [0; BATCH], [0; BATCH]);
+        for i in 0..count {
+            literals[i] = self.starts[i] - self.ends[i];
+            lens[i] = self.ends[i + 1] - self.starts[i] - self.min;
+            tokens[i] = token(literals[i], lens[i]);
+        }
+        self.tokens.extend_from_slice(&tokens[..count]);
+        put_excess(&mut self.more_literals, &literals[..count], MORE_LITERALS);
+        put_excess(&mut self.more_match, &lens[..count], MORE_MATCH);
+    }
+
+    #[inline(always)]
+    fn code_offsets(&mut self, count: usize) {
+        let (mut codes, mut extras, mut bits) = ([0; BATCH], [0; BATCH], [0; BATCH]);
+        for i in 0..count {
+            let offset = self.offsets[HISTORY + i];
+            let split = split_offset(offset);
+            codes[i] = (0..HISTORY).fold(split.code, |best, code| {
+                let differs = offset != self.offsets[HISTORY + i - 1 - code];
+                best.min(code as u32 | u32::from(differs).wrapping_neg())
+            });
+            let spelled = u32::from(codes[i] == split.code).wrapping_neg();
+            (extras[i], bits[i]) = (split.extra & spelled, split.bits & spelled);
+        }
+        self.offset_codes.extend(codes[..count].iter().map(|&code| code as u8));
+        for i in (0..count.div_ceil(2)).map(|pair| 2 * pair) {
+            let both = u64::from(extras[i]) | u64::from(extras[i + 1]) << bits[i];
+            self.head.write(both, bits[i] + bits[i + 1]);
+        }
     }
 }
 
 per_cpu! {
     #[inline(never)]
     fn code_batch(writer: &mut Writer) {
-        let batch = &writer.batch[..std::mem::take(&mut writer.waiting)];
-        let (raw, mut done, mut recent) = (writer.raw, writer.done, writer.recent);
-        let mut extra = writer.extra.take().unwrap();
-        let mut literals = std::mem::take(&mut writer.parts[0]);
-        let mut codes = [[0; BATCH]; 4];
-        let (mut long_literals, mut long_matches) = (0, 0);
-        for (i, &Match { start, len, offset }) in batch.iter().enumerate() {
-            let count = start as usize - done;
-            let kept = literals.len() + count;
-            match raw[done..].first_chunk::<CHUNK>() {
-                Some(chunk) if count <= CHUNK => literals.extend_from_slice(chunk),
-                _ => literals.extend_from_slice(&raw[done..start as usize]),
-            }
-            literals.truncate(kept);
-            done = (start + len) as usize;
-
-            let len = len as usize - writer.min;
-            codes[0][i] = (count.min(MORE_LITERALS) | len.min(MORE_MATCH) << TOKEN_SHIFT) as u8;
-            codes[2][long_literals % BATCH] = length_code(count, MORE_LITERALS, &mut extra);
-            long_literals += usize::from(count >= MORE_LITERALS);
-            codes[3][long_matches % BATCH] = length_code(len, MORE_MATCH, &mut extra);
-            long_matches += usize::from(len >= MORE_MATCH);
-
-            let rank = recent.note(offset);
-            let split = split_offset(select(rank == RECENT_CODES, offset, 1));
-            codes[1][i] = split.code - RECENT_CODES + rank;
-            extra.write(split.extra.into(), split.bits);
-        }
-        let counts = [batch.len(), batch.len(), long_literals, long_matches];
-        for ((part, codes), count) in writer.parts[1..].iter_mut().zip(&codes).zip(counts) {
-            part.extend_from_slice(&codes[..count]);
-        }
-        writer.parts[0] = literals;
-        (writer.done, writer.recent, writer.extra) = (done, recent, Some(extra));
+        let count = std::mem::take(&mut writer.waiting).min(BATCH);
+        writer.copy_literals(count);
+        writer.code_lengths(count);
+        writer.code_offsets(count);
+        writer.ends[0] = writer.ends[count];
+        writer.offsets.copy_within(count..count + HISTORY, 0);
     }
 }
 
-/// The code for what `length` has beyond the token's `more`; meaningless if it is less than that.
+/// By value, so that the caller's vector can stay in registers.
+#[cold]
+fn extended(mut bytes: Vec<u8>, more: &[u8]) -> Vec<u8> {
+    bytes.extend_from_slice(more);
+    bytes
+}
+
+/// Appends a varint for each length that fills its field of the token.
 #[inline(always)]
-fn length_code(length: usize, more: usize, extra: &mut BitWriter) -> u8 {
-    if length < more + PLAIN_LENGTHS {
-        return length.wrapping_sub(more) as u8;
+fn put_excess(part: &mut Vec<u8>, lengths: &[u32], full: u32) {
+    let (mut long, mut count) = ([0; BATCH], 0);
+    for &length in lengths {
+        long[count % BATCH] = length;
+        count += usize::from(length >= full);
     }
-    let split = split_length((length - more) as u32);
-    extra.write(split.extra.into(), split.bits);
-    split.code
+    for length in &long[..count] {
+        put_varint(part, (length - full).into());
+    }
 }
