@@ -9,6 +9,8 @@ mod range;
 mod stage;
 #[cfg(test)]
 pub mod testing;
+#[cfg(test)]
+mod tests;
 mod tree;
 mod variant;
 pub mod wire;
@@ -33,7 +35,7 @@ pub use delta::Shape;
 pub use planes::record_width;
 pub use stage::{Codec, Coded, Corrupt, Encoded, Memory};
 pub use tree::Tree;
-pub use variant::{Neighbours, Settings, Values, Variant};
+pub use variant::{Neighbours, Settings, Variant};
 
 /// The stage table. A new stage needs its file, a row here and a page in `spec/stages/`.
 pub static CODECS: &[&Codec] = &[

@@ -153,7 +153,7 @@ impl Row {
         Point {
             label: self.method.name(),
             series: usize::from(matches!(self.method, Method::Chain(..))),
-            x: self.raw_size as f64 / 1e6 / seconds,
+            x: seconds * 1e9 / self.raw_size as f64,
             y: 100.0 * ratio(self.measured.size, self.raw_size),
             is_best: false,
         }

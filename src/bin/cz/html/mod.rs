@@ -72,7 +72,7 @@ pub fn bench_page(subject: &str, points: &[Point], rows: &Table) -> String {
     let plot = Plot {
         points,
         series: &["levels", "chains"],
-        x_title: "MB/s, packing and unpacking together (faster to the right)",
+        x_title: "milliseconds a MB, to pack and unpack (faster to the left)",
         y_title: "size, as % of the input",
     };
     let body = format!("{}{}<p>{LEGEND}</p>\n", plot.to_svg(), table(rows, |_| String::new()));

@@ -1,4 +1,4 @@
-//! Size against speed, as SVG. `benches/peers.rs` draws with this too, so it stands alone.
+//! Size against time, as SVG. `benches/peers.rs` draws with this too, so it stands alone.
 
 const WIDTH: f64 = 960.0;
 const HEIGHT: f64 = 560.0;
@@ -12,7 +12,7 @@ pub struct Point {
     pub label: String,
     /// 0 or 1. The points of series 0 are joined by a line.
     pub series: usize,
-    /// A speed.
+    /// A time.
     pub x: f64,
     /// A size.
     pub y: f64,
@@ -20,10 +20,10 @@ pub struct Point {
 }
 
 impl Point {
-    /// Marks the points that no other beats on both size and speed.
+    /// Marks the points that no other beats on both size and time.
     pub fn with_best_marked(mut points: Vec<Self>) -> Vec<Self> {
         for i in 0..points.len() {
-            points[i].is_best = !points.iter().any(|p| p.y < points[i].y && p.x > points[i].x);
+            points[i].is_best = !points.iter().any(|p| p.y < points[i].y && p.x < points[i].x);
         }
         points
     }

@@ -1,89 +1,12 @@
-//! Seeded data, and the checks that every stage must pass.
+//! The checks that every stage must pass.
+
+mod rng;
 
 use std::borrow::Cow;
 
+pub use self::rng::Rng;
 use super::chain::Stage;
 use super::{Chain, Coded, Corrupt, Encoded};
-
-/// SplitMix64.
-pub struct Rng(u64);
-
-impl Rng {
-    pub fn new(seed: u64) -> Self {
-        Self(seed)
-    }
-
-    pub fn next(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let z = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        z ^ z >> 31
-    }
-
-    pub fn below(&mut self, bound: usize) -> usize {
-        (self.next() % bound as u64) as usize
-    }
-
-    pub fn bytes(&mut self, len: usize) -> Vec<u8> {
-        (0..len).map(|_| self.next() as u8).collect()
-    }
-
-    /// Made-up words with skewed frequencies.
-    pub fn text(&mut self, len: usize) -> Vec<u8> {
-        let mut text = Vec::new();
-        while text.len() < len {
-            let bound = 1 << self.below(12);
-            let mut word = Self::new(self.below(bound) as u64);
-            text.extend((0..2 + word.below(7)).map(|_| b"etaoinshrdlucmfw"[word.below(16)]));
-            text.push(if self.below(12) == 0 { b'\n' } else { b' ' });
-        }
-        text.truncate(len);
-        text
-    }
-
-    /// Stretches of runs, repeats, text, few symbols and noise.
-    pub fn patchwork(&mut self, len: usize) -> Vec<u8> {
-        let mut data = Vec::new();
-        while data.len() < len {
-            let bound = 1 << self.below(13);
-            let count = 1 + self.below(bound);
-            match self.below(5) {
-                0 => data.resize(data.len() + count, [0, 255, self.next() as u8][self.below(3)]),
-                1 if !data.is_empty() => {
-                    let from = self.below(data.len());
-                    (from..from + count).for_each(|i| data.push(data[i]));
-                }
-                2 => data.extend(self.text(count)),
-                3 => data.extend(self.bytes(count).iter().map(|byte| byte % 9)),
-                _ => data.extend(self.bytes(count)),
-            }
-        }
-        data.truncate(len);
-        data
-    }
-
-    /// Constant, periodic and random data.
-    pub fn edge_cases(&mut self, len: usize) -> [Vec<u8>; 3] {
-        let period = 2 + self.below(9);
-        let periodic = self.bytes(period).into_iter().cycle().take(len).collect();
-        [vec![[0, 255, b'a'][self.below(3)]; len], periodic, self.bytes(len)]
-    }
-
-    /// Flips, replaces, drops or adds a few bytes.
-    pub fn mutate(&mut self, bytes: &mut Vec<u8>) {
-        for _ in 0..1 + self.below(3) {
-            let reach = if self.below(2) == 0 { bytes.len() } else { bytes.len().min(24) };
-            let at = self.below(reach + 1);
-            match (self.below(8), at < bytes.len()) {
-                (0..=2, true) => bytes[at] ^= 1 << self.below(8),
-                (3..=4, true) => bytes[at] = [0, 255, self.next() as u8][self.below(3)],
-                (5, _) => bytes.truncate(at),
-                (6, true) => drop(bytes.remove(at)),
-                _ => bytes.insert(at, self.next() as u8),
-            }
-        }
-    }
-}
 
 /// The first stage of a written chain; the rest only serves as its neighbour.
 fn first_stage(chain: &str) -> Stage {

@@ -1,0 +1,21 @@
+//! Packs a folder with parity, and lists the new archive.
+//!
+//!     cargo run --example folder -- testdata/sample sample.cz
+
+use std::error::Error;
+use std::fs::File;
+
+use cz::{ReadOptions, SeekReader, WriteOptions};
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let [_, folder, archive] = &Vec::from_iter(std::env::args_os())[..] else {
+        return Err("usage: folder FOLDER NEW.cz".into());
+    };
+    for warning in cz::pack_folder(folder, archive, &WriteOptions::new().recovery(5))? {
+        eprintln!("{warning}");
+    }
+    for listed in SeekReader::new(File::open(archive)?, &ReadOptions::new())?.entries() {
+        println!("{:>12} {}", listed.size(), listed.entry().path().escape_ascii());
+    }
+    Ok(())
+}

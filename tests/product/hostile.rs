@@ -1,0 +1,145 @@
+//! An archive from a stranger is safe.
+
+use cz::{Entry, EntryKind, WriteOptions, Writer};
+
+use crate::forge::{Forge, read_both_ways, reseal, varint};
+use crate::scratch::Scratch;
+use crate::seeded::Rng;
+
+fn archive_of(entries: &[(&str, EntryKind)]) -> Vec<u8> {
+    let mut writer = Writer::new(Vec::new(), &WriteOptions::new()).unwrap();
+    for (path, kind) in entries {
+        match Entry::new(path, kind.clone()).with_mode(0o777) {
+            file if *kind == EntryKind::File => {
+                drop(writer.add_file(&file, &b"theirs"[..]).unwrap())
+            }
+            other => writer.add(&other).unwrap(),
+        }
+    }
+    writer.finish().unwrap()
+}
+
+/// With `outside/mine`, and a copy of that folder to compare it with.
+fn scratch_with_a_neighbour() -> Scratch {
+    let s = Scratch::new();
+    s.write("outside/mine", "mine");
+    s.ok("mkdir out before; chmod 700 outside; cp -a outside before");
+    s
+}
+
+fn assert_neighbour_untouched(s: &Scratch) {
+    s.assert_same_tree("outside", "before/outside");
+    assert_eq!(s.ok("stat -c %a outside; ls"), "700\na.cz\nbefore\nout\noutside\n");
+}
+
+#[test]
+fn paths_that_lead_outside_are_rejected() {
+    let s = scratch_with_a_neighbour();
+    let absolute = s.path("outside/mine").display().to_string();
+    for path in ["../outside/mine", "a/../../outside/new", &absolute] {
+        let file = [b"\x01\0\0", path.as_bytes(), b"\0\x12\x01"].concat();
+        let link = [&b"\x07\0\0link\0"[..], &varint(path.len() as u64), path.as_bytes()].concat();
+        for archive in [Forge::default().entries(&file).data(b"x"), Forge::default().entries(&link)]
+        {
+            s.write("a.cz", archive.end());
+            s.run("cz extract a.cz -C out --overwrite").exits(3).says("an unsafe path");
+            s.run("cz extract a.cz -C out --overwrite --salvage").exits(3).says("an unsafe path");
+            assert_neighbour_untouched(&s);
+        }
+    }
+}
+
+#[test]
+fn no_link_leads_a_write_outside() {
+    let symlink = |target: &str| EntryKind::Symlink(target.as_bytes().into());
+    let link = |target: &str| EntryKind::HardLink(target.as_bytes().into());
+    let (file, folder) = (EntryKind::File, EntryKind::Directory);
+    for (on_disk, entries, status) in [
+        ("", vec![("s", symlink("../outside")), ("s/mine", file.clone())], 1),
+        ("", vec![("s", symlink("../outside")), ("s/new", folder.clone())], 1),
+        ("", vec![("s", symlink("../outside/mine")), ("s", file.clone())], 0),
+        ("", vec![("s", symlink("../outside")), ("h", link("s/mine")), ("h", file.clone())], 1),
+        ("", vec![("s", symlink("../outside/mine")), ("h", link("s")), ("h", file.clone())], 0),
+        ("", vec![("d", folder.clone()), ("d", symlink("../outside"))], 0),
+        ("ln -s ../outside out/s", vec![("s/mine", file.clone())], 1),
+        ("ln -s ../outside out/s", vec![("s", folder.clone()), ("s/mine", file.clone())], 0),
+        ("ln -s ../outside/mine out/s", vec![("s", file.clone())], 0),
+        ("touch out/old", vec![("h", link("old"))], 1),
+    ] {
+        let s = scratch_with_a_neighbour();
+        s.write("a.cz", archive_of(&entries));
+        s.run(&format!("{on_disk}\ncz extract a.cz -C out --overwrite")).exits(status);
+        assert_neighbour_untouched(&s);
+    }
+}
+
+#[test]
+fn what_passes_a_limit_is_refused_before_it_is_allocated() {
+    let s = Scratch::new();
+    let stream = |size: u64| Forge::default().entries(&[&[8, 18], &varint(size)[..]].concat());
+    let huge_part = [&[1, 3, 0, 0, 1], &varint(200 << 20)[..], &[1, 0]].concat();
+    let long_path = [&[2, 0, 0], &[b'a'; 65_537][..], &[0]].concat();
+    for (archive, words) in [
+        (stream(1).frame(2, &[0], u32::MAX, 0), "larger than the limit of 256 MiB"),
+        (Forge::default().frame(1, &[0], 17 << 20, 0), "larger than the limit of 16 MiB"),
+        (stream(1).frame(2, &[9], 1, 0), "more than 8 stages"),
+        (stream(1).frame(2, &huge_part, 1, 0), "parts are larger than the limit"),
+        (Forge::default().entries(&long_path), "a path is over 64 KiB"),
+        (
+            stream(1).frame(2, &[1, 99, 0], 1, 0),
+            "unknown codec id 99 at byte 52: a newer cz is needed",
+        ),
+        (Forge::default().plain(5, b""), "unknown frame kind 5"),
+    ] {
+        s.write("a.cz", archive.end());
+        s.run("ulimit -v 100000; cz -d -j1 <a.cz").exits(3).says(words);
+    }
+}
+
+#[test]
+fn a_memory_limit_lowers_the_threads_before_it_refuses() {
+    let s = Scratch::new();
+    s.write("text", Rng::new(1).text(6 << 20));
+    let pack = "cz --chain bwt+mtf+rle+huffman --block-size 1M -j8";
+    s.ok(&format!("{pack} <text >a.cz; {pack} --max-memory 24M <text | cmp - a.cz"));
+    s.ok("cz -d -j8 --max-memory 12M <a.cz | cmp - text");
+    s.run("cz -d --max-memory 2M <a.cz").exits(2).says("the limit (--max-memory) is 2.0 MiB");
+    s.run(&format!("{pack} --max-memory 2M <text")).exits(2).says("--max-memory");
+}
+
+#[test]
+fn a_size_limit_counts_holes_and_copies() {
+    let s = Scratch::new();
+    s.write("copies/a", Rng::new(1).text(600_000));
+    s.ok("cp copies/a copies/b; truncate -s 1G hole; cz c -1 copies.cz copies; cz c hole.cz hole");
+    for archive in ["copies.cz", "hole.cz"] {
+        for command in ["extract -C out", "cat"] {
+            s.run(&format!("cz {command} {archive} --max-size 1M"))
+                .exits(2)
+                .says("(--max-size) of 1.0 MiB");
+        }
+    }
+    assert_eq!(s.ok("find out -type f"), "");
+    s.ok("cz extract copies.cz -C out --max-size 1200000");
+}
+
+#[test]
+fn mutations_behind_the_checksums_never_panic_or_split_the_readers() {
+    let (s, mut rng) = (Scratch::new(), Rng::new(4));
+    s.ok(crate::trees::ODD_TREE);
+    s.write("in/text", rng.text(1500));
+    let options = ["--chain store", "-1", "-4", "-6 --recovery 5", "--chain lzw+huffman"];
+    let archives = options
+        .map(|options| s.run(&format!("cz c - in --block-size 1K {options}")).exits(0).stdout);
+    let mut sound = 0;
+    for round in 0..10_000 {
+        let mut archive = archives[round % archives.len()].clone();
+        for _ in 0..=rng.below(3) {
+            let at = rng.below(archive.len());
+            archive[at] ^= [1, 0x80, rng.next() as u8][rng.below(3)];
+        }
+        reseal(&mut archive);
+        sound += usize::from(read_both_ways(&archive));
+    }
+    assert!(sound < 1000, "the end frame's checksum should catch nearly all of them");
+}

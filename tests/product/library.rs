@@ -1,0 +1,121 @@
+//! The public API.
+
+use std::io::{self, Cursor, Read, Write};
+
+use cz::{
+    Decoder, Encoder, Entry, EntryKind, Error, ReadOptions, SeekReader, StreamReader, Timestamp,
+    WriteOptions, Writer,
+};
+
+use crate::seeded::Rng;
+
+struct Broken;
+
+impl Read for Broken {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        Err(io::Error::other("broken"))
+    }
+}
+
+fn read_all(mut content: impl Read) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    content.read_to_end(&mut bytes).map(|_| bytes)
+}
+
+#[test]
+fn the_writer_gives_the_example_in_the_spec() {
+    let page = include_str!("../../spec/container.md");
+    let example = page.split("```archive").nth(1).unwrap().split("```").next().unwrap();
+    let digits =
+        example.lines().flat_map(|line| line.split('#').next().unwrap().split_whitespace());
+    let expected: Vec<u8> = digits.map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect();
+
+    let entry = |path, kind| Entry::new(path, kind).with_mtime(Timestamp::new(1000, 0));
+    let mut writer = Writer::new(Vec::new(), &WriteOptions::new()).unwrap();
+    writer.add(&entry("d", EntryKind::Directory)).unwrap();
+    writer.add(&entry("d/b", EntryKind::Symlink(b"a"[..].into()))).unwrap();
+    writer.add_file(&entry("d/a", EntryKind::File), &b"hi\n"[..]).unwrap();
+    assert_eq!(writer.finish().unwrap(), expected);
+}
+
+#[test]
+fn the_seeking_reader_gives_any_file_in_any_order_even_half_read() {
+    let mut rng = Rng::new(1);
+    let contents: Vec<_> = (0..60).map(|i| rng.patchwork(i * i % 2500)).collect();
+    let mut writer =
+        Writer::new(Vec::new(), &WriteOptions::new().level(1).block_size(1024)).unwrap();
+    for (i, content) in contents.iter().enumerate() {
+        writer.add_file(&Entry::new(i.to_string(), EntryKind::File), &content[..]).unwrap();
+    }
+    let mut reader =
+        SeekReader::new(Cursor::new(writer.finish().unwrap()), &ReadOptions::new()).unwrap();
+    for _ in 0..2000 {
+        let (i, limit) = (rng.below(contents.len()), rng.below(3000));
+        let read = read_all(reader.open(i.to_string()).unwrap().take(limit as u64)).unwrap();
+        assert_eq!(read, contents[i][..limit.min(contents[i].len())]);
+    }
+    assert!(
+        matches!(reader.open("60"), Err(Error::Io { source, .. }) if source.kind() == io::ErrorKind::NotFound)
+    );
+}
+
+#[test]
+fn a_file_that_cannot_be_read_is_taken_back() {
+    let mut writer = Writer::new(Vec::new(), &WriteOptions::new().block_size(256)).unwrap();
+    let half_read = io::repeat(7).take(1000).chain(Broken);
+    assert!(writer.add_file(&Entry::new("bad", EntryKind::File), half_read).is_err());
+    assert!(writer.add(&Entry::new("../up", EntryKind::File)).is_err());
+    writer.add_file(&Entry::new("good", EntryKind::File), &b"good"[..]).unwrap();
+    let archive = writer.finish().unwrap();
+
+    let mut stream = StreamReader::new(&archive[..], &ReadOptions::new());
+    assert_eq!(
+        read_all(stream.next_item().unwrap().unwrap()).unwrap_err().kind(),
+        io::ErrorKind::NotFound
+    );
+    assert_eq!(read_all(stream.next_item().unwrap().unwrap()).unwrap(), b"good");
+    let mut reader = SeekReader::new(Cursor::new(&archive), &ReadOptions::new()).unwrap();
+    assert_eq!(reader.entries().len(), 1);
+    assert_eq!(read_all(reader.open("good").unwrap()).unwrap(), b"good");
+}
+
+#[test]
+fn the_adapters_take_any_pieces_and_never_end_cleanly_on_a_cut() {
+    let (mut rng, options) = (Rng::new(2), WriteOptions::new().level(2).block_size(4096));
+    let data = rng.patchwork(50_000);
+    let mut encoder = Encoder::new(Vec::new(), &options).unwrap();
+    for (i, piece) in data.chunks(777).enumerate() {
+        encoder.write_all(piece).unwrap();
+        if i % 20 == 0 {
+            encoder.flush().unwrap();
+        }
+    }
+    let packed = encoder.finish().unwrap();
+    assert_eq!(read_all(Decoder::new(&packed[..], &ReadOptions::new())).unwrap(), data);
+    let mut cut = Decoder::new(&packed[..packed.len() - 1], &ReadOptions::new());
+    assert_eq!(read_all(&mut cut).unwrap_err().kind(), io::ErrorKind::UnexpectedEof);
+    assert!(cut.read(&mut [0]).is_err());
+}
+
+#[test]
+fn a_write_error_is_never_lost() {
+    let mut space = [0; 100];
+    let mut writer = Writer::new(&mut space[..], &WriteOptions::new()).unwrap();
+    writer.add_file(&Entry::new("a", EntryKind::File), &[1; 50][..]).unwrap();
+    assert!(matches!(writer.finish(), Err(Error::Io { .. })));
+}
+
+#[test]
+fn readers_and_writers_can_move_between_threads() {
+    fn moved<T: Send + 'static>(value: T) -> T {
+        std::thread::spawn(|| value).join().unwrap()
+    }
+    let mut encoder = moved(Encoder::new(Vec::new(), &WriteOptions::new()).unwrap());
+    encoder.write_all(b"moved").unwrap();
+    let packed = Cursor::new(encoder.finish().unwrap());
+    assert_eq!(
+        read_all(moved(Decoder::new(packed.clone(), &ReadOptions::new()))).unwrap(),
+        b"moved"
+    );
+    assert_eq!(moved(SeekReader::new(packed, &ReadOptions::new()).unwrap()).entries()[0].size(), 5);
+}

@@ -1,0 +1,56 @@
+//! Parity heals damage, byte for byte.
+
+use crate::scratch::Scratch;
+use crate::seeded::Rng;
+
+fn protected() -> (Scratch, Vec<u8>) {
+    let s = Scratch::with_tree();
+    s.write("in/noise", Rng::new(1).bytes(2 << 20));
+    s.ok("cz create -1 a.cz in --recovery 5% --block-size 256K; cz verify a.cz");
+    let archive = s.read("a.cz");
+    (s, archive)
+}
+
+fn with_holes(archive: &[u8], holes: impl IntoIterator<Item = (usize, usize)>) -> Vec<u8> {
+    let mut damaged = archive.to_vec();
+    holes.into_iter().for_each(|(start, size)| damaged[start..start + size].fill(0));
+    damaged
+}
+
+#[test]
+fn damage_anywhere_is_healed() {
+    let (s, archive) = protected();
+    let (size, burst) = (archive.len(), archive.len() * 3 / 100);
+    let starts = (0..=20).map(|step| (size - burst) * step / 20).chain([size * 94 / 100]);
+    let mut cases: Vec<_> = starts.map(|start| with_holes(&archive, [(start, burst)])).collect();
+    cases.push(with_holes(&archive, (0..8).map(|i| (i * (size - 4096) / 7, 4096))));
+    cases.extend([archive[..size - burst].to_vec(), archive[burst..].to_vec(), archive.clone()]);
+    cases.push([&archive[..size / 2], &archive[size / 2 + 4096..]].concat());
+    for damaged in cases {
+        s.write("bad.cz", damaged);
+        s.ok("cz repair -f bad.cz healed.cz; cmp healed.cz a.cz");
+    }
+}
+
+#[test]
+fn each_joined_segment_is_healed() {
+    let (s, archive) = protected();
+    s.write("bad.cz", with_holes(&archive.repeat(2), [(5000, 4096), (archive.len() - 100, 4096)]));
+    s.ok("cz repair bad.cz healed.cz; cat a.cz a.cz | cmp - healed.cz");
+}
+
+#[test]
+fn what_is_beyond_repair_is_said_and_nothing_is_written() {
+    let (s, archive) = protected();
+    s.write("bad.cz", with_holes(&archive, [(200_000, archive.len() / 10)]));
+    s.run("cz repair bad.cz out.cz")
+        .exits(3)
+        .says("beyond repair: bytes 0 to")
+        .says("in/noise: lost");
+    s.write("plain.cz", with_holes(&s.run("cz create -1 - in").stdout, [(200_000, 1)]));
+    s.run("cz repair plain.cz out.cz").exits(3).says("it has no parity");
+    s.run("cz repair -f bad.cz bad.cz").exits(2).says("both an input and the output");
+    assert!(!s.exists("out.cz"));
+    s.run("cz repair bad.cz out.cz --partial").exits(3);
+    assert!(s.exists("out.cz"));
+}

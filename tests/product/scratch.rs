@@ -1,0 +1,151 @@
+//! A temporary folder in which shell commands find the `cz` under test.
+
+use std::fs;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+
+use crate::seeded::Rng;
+
+const CZ: &str = env!("CARGO_BIN_EXE_cz");
+const NOBODY: u32 = 65_534;
+
+pub struct Scratch {
+    folder: tempfile::TempDir,
+    /// Holds a copy of the binary that another user can reach.
+    unprivileged: Option<tempfile::TempDir>,
+}
+
+pub struct Run {
+    script: String,
+    status: i32,
+    pub stdout: Vec<u8>,
+    pub stderr: String,
+}
+
+pub fn is_root() -> bool {
+    rustix::process::geteuid().is_root()
+}
+
+impl Scratch {
+    pub fn new() -> Self {
+        Self { folder: tempfile::tempdir().unwrap(), unprivileged: None }
+    }
+
+    /// Its commands never run as root.
+    pub fn unprivileged() -> Self {
+        let mut scratch = Self::new();
+        if is_root() {
+            let bin = tempfile::tempdir().unwrap();
+            let (place, folder) = (bin.path().display(), scratch.folder.path().display());
+            scratch.ok(&format!(
+                "cp '{CZ}' {place} && chmod -R 755 {place} && chown {NOBODY} {folder}"
+            ));
+            scratch.unprivileged = Some(bin);
+        }
+        scratch
+    }
+
+    /// With a folder `in` of text, noise, an empty file, an empty folder and a symlink.
+    pub fn with_tree() -> Self {
+        let (scratch, mut rng) = (Self::new(), Rng::new(7));
+        scratch.write("in/a.txt", rng.text(40_000));
+        scratch.write("in/sub/b.txt", rng.text(900));
+        scratch.write("in/sub/noise.bin", rng.bytes(9000));
+        scratch.ok("cd in; touch empty; mkdir hollow; ln -s sub/b.txt link; chmod 751 a.txt");
+        scratch
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn exists(&self, name: &str) -> bool {
+        self.path(name).symlink_metadata().is_ok()
+    }
+
+    /// Runs bash, which stops at the first command that fails. `$DATA` is `testdata/`.
+    pub fn run(&self, script: &str) -> Run {
+        let bin =
+            self.unprivileged.as_ref().map_or(Path::new(CZ).parent().unwrap(), |bin| bin.path());
+        let mut bash = Command::new("bash");
+        bash.args(["-e", "-o", "pipefail", "-c", script])
+            .current_dir(self.folder.path())
+            .env("PATH", format!("{}:/usr/bin:/bin", bin.display()))
+            .env("DATA", concat!(env!("CARGO_MANIFEST_DIR"), "/testdata"))
+            .envs([("TZ", "UTC"), ("LC_ALL", "C")])
+            .env_remove("SOURCE_DATE_EPOCH")
+            .stdin(Stdio::null());
+        if self.unprivileged.is_some() {
+            bash.uid(NOBODY).gid(NOBODY);
+        }
+        let output = bash.output().unwrap();
+        let status = output.status.code().or(output.status.signal().map(|signal| 128 + signal));
+        let stderr = String::from_utf8_lossy(&output.stderr).into_owned();
+        Run { script: script.into(), status: status.unwrap(), stdout: output.stdout, stderr }
+    }
+
+    /// The output of a script that must succeed.
+    #[track_caller]
+    pub fn ok(&self, script: &str) -> String {
+        self.run(script).exits(0).text()
+    }
+
+    #[track_caller]
+    pub fn json(&self, script: &str) -> Vec<Value> {
+        self.run(script).exits(0).json()
+    }
+
+    /// Asserts the same names, types, modes, owners, times, link counts, targets and content.
+    #[track_caller]
+    pub fn assert_same_tree(&self, a: &str, b: &str) {
+        let describe = |folder| {
+            let fields = "%P %y %m %U:%G %T@ %n %l\\0";
+            let sums = "find . -type f -execdir cksum {} + | sort";
+            let script =
+                format!("cd {folder}; find . -mindepth 1 -printf '{fields}' | sort -z; {sums}");
+            self.run(&script).exits(0).stdout.escape_ascii().to_string()
+        };
+        assert_eq!(describe(a), describe(b));
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        // Read-only folders, and paths too deep for the standard library's removal.
+        self.run("chmod -R u+rwx . ; rm -rf -- ./*");
+    }
+}
+
+impl Run {
+    #[track_caller]
+    pub fn exits(self, status: i32) -> Self {
+        assert_eq!(self.status, status, "{}\n{}", self.script, self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn says(self, words: &str) -> Self {
+        assert!(self.stderr.contains(words), "{}\nno {words:?} in {}", self.script, self.stderr);
+        self
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.stdout).into_owned()
+    }
+
+    pub fn json(&self) -> Vec<Value> {
+        self.text().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+}

@@ -1,0 +1,70 @@
+//! Which files go in and come out.
+
+use crate::scratch::Scratch;
+
+fn packed(s: &Scratch, arguments: &str) -> String {
+    s.ok(&format!("cz create - {arguments} | cz list - | xargs")).trim().to_owned()
+}
+
+#[test]
+fn globs_and_members_select() {
+    let s = Scratch::with_tree();
+    assert_eq!(
+        packed(&s, "-C in . --exclude '*.txt' --exclude hollow/"),
+        "empty link sub sub/noise.bin"
+    );
+    s.ok("cz create a.cz in");
+    assert_eq!(s.ok("cz list a.cz '*.txt' ./in/hollow/"), "in/a.txt\nin/hollow\nin/sub/b.txt\n");
+    let extract = "cz extract a.cz in/sub --exclude '*.bin' --strip-components 2 -C out; ls out";
+    assert_eq!(s.ok(extract), "b.txt\n");
+}
+
+#[test]
+fn gitignore_follows_gits_rules() {
+    let s = Scratch::new();
+    s.ok("mkdir -p r/.git r/target r/src/target; cd r; touch a.log keep.log target/x src/b.log src/c.o src/target/y
+          printf '*.log\n!keep.log\n/target/\n' >.gitignore; echo '*.o' >src/.gitignore");
+    let kept = "src src/.gitignore src/target src/target/y";
+    assert_eq!(
+        packed(&s, "-C r . --gitignore --exclude .git"),
+        format!(".gitignore keep.log {kept}")
+    );
+    assert_eq!(packed(&s, "-C r src --gitignore"), kept);
+}
+
+#[test]
+fn a_list_of_files_works_however_it_was_saved() {
+    let s = Scratch::with_tree();
+    let utf16 =
+        "\u{feff}a.txt\r\n\r\nempty\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for (list, flag) in [
+        (b"a.txt\nempty\n".to_vec(), ""),
+        (b"\xef\xbb\xbfa.txt\r\n\r\nempty".to_vec(), ""),
+        (utf16, ""),
+        (b"./a.txt\0empty\0".to_vec(), "--null"),
+    ] {
+        s.write("list", list);
+        assert_eq!(packed(&s, &format!("-C in --files-from list {flag}")), "a.txt empty");
+        assert_eq!(packed(&s, &format!("-C in --files-from - {flag} <list")), "a.txt empty");
+    }
+}
+
+#[test]
+fn following_symlinks_stores_their_targets_and_ends_at_a_loop() {
+    let s = Scratch::with_tree();
+    s.run("ln -s .. in/sub/up; cz create a.cz in --follow-symlinks")
+        .exits(1)
+        .says("in/sub/up: skipped");
+    s.ok("cz extract a.cz -C out; test ! -L out/in/link; cmp out/in/link in/sub/b.txt");
+}
+
+#[test]
+fn reproducible_archives_ignore_owners_late_times_and_creation_order() {
+    let s = Scratch::new();
+    s.ok("mkdir x y; echo 1 >x/a; echo 2 >x/b; echo 2 >y/b; echo 1 >y/a; touch -d @50 x/a y/a; touch -d @9999 y/b
+          export SOURCE_DATE_EPOCH=100; for d in x y; do cz create $d.cz -C $d . --reproducible; done; cmp x.cz y.cz");
+    let rows = s.json("cz list x.cz --json");
+    assert_eq!([&rows[0]["mtime"], &rows[1]["mtime"], &rows[0]["uid"]], [50, 100, 0]);
+    assert_eq!(rows[0]["user"], "");
+    s.run("SOURCE_DATE_EPOCH=soon cz create - x --reproducible").exits(2).says("SOURCE_DATE_EPOCH");
+}
