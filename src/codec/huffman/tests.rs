@@ -1,3 +1,4 @@
+use super::FAST_LIMIT;
 use super::code::MAX_LENGTH;
 use super::lengths::best_dense_code;
 use super::screen::bytes_are_plainly_best;
@@ -56,14 +57,14 @@ fn codes_are_complete_within_the_limit_and_nearly_optimal() {
         let spread = 1 + rng.below(20);
         let count = |rng: &mut Rng| 1 + (rng.below(1 << spread) >> rng.below(spread)) as u32;
         let counts: Vec<u32> = (0..1 + rng.below(256)).map(|_| count(&mut rng)).collect();
-        for limit in [9, 11, 13, MAX_LENGTH] {
+        for limit in [FAST_LIMIT, super::BYTES.limit, MAX_LENGTH] {
             let (code, bits) = best_dense_code(&counts, limit);
             let space: u64 = code.lengths.iter().map(|length| 1 << (limit - length)).sum();
             assert_eq!(space, 1 << limit);
             let costs = counts.iter().zip(&code.lengths).map(|(&n, &l)| u64::from(n) * l as u64);
             assert_eq!(costs.sum::<u64>(), bits);
             let optimal = optimal_bits(&counts, limit);
-            let slack = if limit == MAX_LENGTH { 0 } else { optimal / 50 };
+            let slack = if limit == MAX_LENGTH { 0 } else { optimal / 100 };
             assert!((optimal..=optimal + slack).contains(&bits), "{bits} for {optimal} at {limit}");
         }
     }
