@@ -1,6 +1,8 @@
 //! Decoding by copies. The output starts with every single byte and then the primer, so that all
 //! phrases are alike: a span of what is already written.
 
+use std::borrow::Cow;
+
 use super::dictionary::Dictionary;
 use super::{CLEAR, FIRST_PHRASE, Options};
 use crate::codec::bits::BitReader;
@@ -9,6 +11,8 @@ use crate::codec::{Coded, Corrupt, buffer};
 
 /// Short phrases are copied as this many bytes, into slack.
 const CHUNK: usize = 16;
+
+const WRONG_PARTS: Corrupt = Corrupt("wrong number of parts");
 
 #[derive(Clone, Copy, Default)]
 struct Span {
@@ -23,18 +27,24 @@ impl Span {
 }
 
 pub fn decode(coded: Coded<'_>, options: &Options) -> Result<Vec<u8>, Corrupt> {
-    let size = coded.size;
-    if !options.pairs {
-        return expand(&coded.into_single()?, &[], size, options);
-    }
     if !coded.head.is_empty() {
         return Err(Corrupt("a head where none belongs"));
     }
-    let [codes, bytes] = coded.into_parts()?;
-    expand(&codes, &bytes, size, options)
+    match (options.pairs, &coded.parts[..]) {
+        (false, codes @ [_, ..]) => expand(codes, &[], coded.size, options),
+        (true, [codes @ .., bytes]) if !codes.is_empty() => {
+            expand(codes, bytes, coded.size, options)
+        }
+        _ => Err(WRONG_PARTS),
+    }
 }
 
-fn expand(codes: &[u8], bytes: &[u8], size: usize, options: &Options) -> Result<Vec<u8>, Corrupt> {
+fn expand(
+    mut code_parts: &[Cow<'_, [u8]>],
+    bytes: &[u8],
+    size: usize,
+    options: &Options,
+) -> Result<Vec<u8>, Corrupt> {
     let preamble = CLEAR + options.primer.len();
     let end = preamble + size;
     let mut out = buffer::zeroed(end + CHUNK);
@@ -48,12 +58,16 @@ fn expand(codes: &[u8], bytes: &[u8], size: usize, options: &Options) -> Result<
     }
 
     let mut dictionary = Dictionary::new(options, size);
-    let (mut codes, mut bytes) = (BitReader::new(codes), Cursor::new(bytes));
+    let (mut codes, mut bytes) = (BitReader::new(&code_parts[0]), Cursor::new(bytes));
     let mut at = preamble;
     while at < end {
         let code = dictionary.read(&mut codes)?;
         if code == CLEAR {
             dictionary.clear();
+            if code_parts.len() > 1 && codes.bytes_used() == code_parts[0].len() {
+                code_parts = &code_parts[1..];
+                codes = BitReader::new(&code_parts[0]);
+            }
             continue;
         }
         let (from, length) = (spans[code].start as usize, spans[code].length as usize);
@@ -69,6 +83,9 @@ fn expand(codes: &[u8], bytes: &[u8], size: usize, options: &Options) -> Result<
             out[at] = bytes.byte()?;
             at += 1;
         }
+    }
+    if code_parts.len() > 1 {
+        return Err(WRONG_PARTS);
     }
     codes.finish()?;
     bytes.finish()?;

@@ -10,8 +10,7 @@ pub struct Dictionary {
     fixed: usize,
     len: usize,
     limit: usize,
-    /// Codes are written as if at least this many were in use.
-    min_len: usize,
+    symbols: bool,
     pruner: Option<Box<Pruner>>,
 }
 
@@ -33,29 +32,35 @@ impl Dictionary {
             fixed,
             len: fixed,
             limit,
-            min_len: if options.symbols { 1 << MAX_BITS } else { 0 },
+            symbols: options.symbols,
             pruner: prunes.then(|| Box::new(Pruner::new(fixed, limit))),
         }
     }
 
-    /// Writes `code`, and gives the bits that it took.
+    /// Writes `code`, and gives the bits that it takes when packed.
     #[inline(always)]
     pub fn write(&self, code: usize, out: &mut BitWriter) -> u32 {
         let (width, short) = self.shape();
         let value = if code >> width == 0 { code } else { code + short };
         let width = width + u32::from(code >= short);
-        out.write(value as u64, width);
+        match self.symbols {
+            true => out.write(code as u64, MAX_BITS),
+            false => out.write(value as u64, width),
+        }
         width
     }
 
     #[inline(always)]
     pub fn read(&self, input: &mut BitReader<'_>) -> Result<usize, Corrupt> {
+        if self.symbols {
+            let code = input.read(MAX_BITS) as usize;
+            return if code < self.len { Ok(code) } else { Err(Corrupt("an unused lzw code")) };
+        }
         let (width, short) = self.shape();
         input.refill();
         let is_long = input.peek(width) as usize >= short;
         let value = input.take(width + u32::from(is_long)) as usize;
-        let code = if value >> width == 0 { value } else { value - short };
-        if code < self.len { Ok(code) } else { Err(Corrupt("an lzw code that is not in use")) }
+        Ok(if value >> width == 0 { value } else { value - short })
     }
 
     /// A width, and how many of the lowest codes fit in it; the others take one more bit. No bit
@@ -63,9 +68,8 @@ impl Dictionary {
     /// commonest, are the ones that gain.
     #[inline(always)]
     fn shape(&self) -> (u32, usize) {
-        let len = self.len.max(self.min_len);
-        let width = (len - 1).ilog2();
-        (width, (2 << width) - len)
+        let width = (self.len - 1).ilog2();
+        (width, (2 << width) - self.len)
     }
 
     /// Finds a code for a phrase of `length` bytes that extends `parent`, if there is room.

@@ -8,6 +8,8 @@ use crate::codec::Encoded;
 use crate::codec::bits::BitWriter;
 use crate::codec::cpu::per_cpu;
 
+const MAX_CODE_PARTS: usize = 64;
+
 per_cpu! {
     pub fn encode(raw: &[u8], options: &Options) -> Encoded {
         parse(raw, options)
@@ -20,8 +22,9 @@ fn parse(raw: &[u8], options: &Options) -> Encoded {
     let mut index = Index::new(options.codes_for(raw.len()), options.seeds);
     let mut monitor = Monitor::new(options.bits, options.slack);
     let mut codes = BitWriter::with_capacity(raw.len() / 2);
-    let mut bytes = Vec::new();
+    let (mut parts, mut bytes) = (Vec::new(), Vec::new());
     let (mut at, mut bits) = (0, 0);
+    let (mut part_start, mut bits_at_clear) = (0, 0);
     while at < raw.len() {
         let Phrase { code, length, longer_hash } = longest_phrase(&index, &raw[at..]);
         bits += u64::from(dictionary.write(code, &mut codes));
@@ -47,11 +50,24 @@ fn parse(raw: &[u8], options: &Options) -> Encoded {
             dictionary.write(CLEAR, &mut codes);
             dictionary.clear();
             index.clear(options.seeds);
+            let lifetime = bits - std::mem::replace(&mut bits_at_clear, bits);
+            if earns_a_table(lifetime, options) && at - part_start > raw.len() / MAX_CODE_PARTS {
+                let next = BitWriter::with_capacity(raw.len() / MAX_CODE_PARTS);
+                parts.push(std::mem::replace(&mut codes, next).finish());
+                part_start = at;
+            }
         }
     }
-    let mut encoded = Encoded::single(codes.finish());
-    encoded.parts.extend(options.pairs.then_some(bytes));
-    encoded
+    parts.push(codes.finish());
+    parts.extend(options.pairs.then_some(bytes));
+    Encoded { head: Vec::new(), parts }
+}
+
+/// Symbols mean something else after each clear, so one Huffman table for several dictionaries
+/// gains next to nothing. A dictionary whose codes took `bits` ends a part, if they are enough to
+/// pay for a table of their own.
+fn earns_a_table(bits: u64, options: &Options) -> bool {
+    options.symbols && bits >= (3 * u64::from(options.bits)) << options.bits
 }
 
 struct Phrase {

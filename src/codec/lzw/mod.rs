@@ -34,8 +34,11 @@ pub static CODEC: Codec = Codec {
     encode: |raw, settings| encode::encode(raw, &Options::new(settings)),
     decode: |coded, settings| decode::decode(coded, &Options::new(settings)),
     memory: |size, settings| {
-        let tables = 64 * Options::new(settings).codes_for(size) + (1 << 18);
-        Memory { encode: tables + 2 * size, decode: tables }
+        let options = Options::new(settings);
+        // A code takes up to 24 bytes in the index or 8 as a span, and 12 in the pruner.
+        let codes = options.codes_for(size);
+        let fixed = 4096 + seeds::MEMORY_PER_BYTE * options.primer.len();
+        Memory { encode: fixed + 36 * codes + 3 * size, decode: fixed + 20 * codes }
     },
 };
 

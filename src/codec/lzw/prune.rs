@@ -3,7 +3,8 @@
 //! A leaf's weight is its worth, high if it is often used and short, on top of a floor: the weight
 //! of the last leaf to go. The rising floor ages old leaves, which would otherwise stay for ever
 //! while each new one was evicted unused. All weights lie within [`QUEUES`] of the floor, so a
-//! ring of first-in, first-out queues, one a weight, finds the lightest without a search.
+//! ring of first-in, first-out queues, one a weight, finds the lightest without a search. Of
+//! equal weights, the one that has been a leaf for longest goes.
 
 const QUEUES: usize = 64;
 
@@ -14,6 +15,7 @@ struct Node {
     after: u16,
     parent: u16,
     children: u16,
+    /// Stops at a number that gives any phrase the highest worth.
     uses: u16,
     length: u16,
 }
@@ -57,8 +59,8 @@ impl Pruner {
             self.nodes[parent].children += 1;
         }
         let code = unused.unwrap_or_else(|| self.evict());
-        let length = length.min(usize::from(u16::MAX)) as u16;
-        self.nodes[code] = Node { parent: parent as u16, length, ..Node::default() };
+        // Every prefix of a phrase has a code too, so its length fits.
+        self.nodes[code] = Node { parent: parent as u16, length: length as u16, ..Node::default() };
         self.enqueue(code);
         Some(code)
     }

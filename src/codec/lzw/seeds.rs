@@ -4,13 +4,15 @@
 //! that a small dictionary keeps.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use super::FIRST_PHRASE;
 use crate::codec::primer;
 
 const MAX_LENGTH: usize = 24;
+
+/// A bound on the memory that finding a primer's seeds takes, once, for each of its bytes.
+pub const MEMORY_PER_BYTE: usize = 128;
 
 /// An entry that is the phrase `parent` and then `byte`, and lies at `start` in the primer.
 pub struct Seed {
@@ -26,32 +28,45 @@ pub fn of(primer: u32) -> &'static [Seed] {
     if primer == 0 { &[] } else { &LATEX }
 }
 
-fn collect(text: &[u8]) -> Vec<Seed> {
-    let mut strings = Vec::new();
-    let mut starts: Vec<usize> = (0..text.len()).collect();
-    for length in 2..=MAX_LENGTH {
-        starts.retain(|start| start + length <= text.len());
-        let mut places = HashMap::new();
-        for &start in &starts {
-            places.entry(&text[start..start + length]).or_insert((0, start)).0 += 1;
-        }
-        starts.retain(|&start| {
-            let (count, first) = places[&text[start..start + length]];
-            let kept = count > 1 || begins_word(text, start, length);
-            strings.extend((kept && start == first).then_some((Reverse(count), length, start)));
-            kept
-        });
-    }
-    strings.sort_unstable();
+/// A string of the primer, by its first occurrence.
+struct Candidate {
+    start: usize,
+    length: usize,
+    count: usize,
+    /// The index of the candidate that is one byte shorter.
+    prefix: usize,
+}
 
-    let mut codes = HashMap::new();
-    let seeds = (FIRST_PHRASE..).zip(strings).map(|(code, (_, length, start))| {
-        let string = &text[start..start + length];
-        codes.insert(string, code);
-        let parent = if length == 2 { string[0].into() } else { codes[&string[..length - 1]] };
-        Seed { parent, byte: string[length - 1], start, length }
+fn collect(text: &[u8]) -> Vec<Seed> {
+    let mut candidates = vec![Candidate { start: 0, length: 0, count: text.len(), prefix: 0 }];
+    add_extensions(text, &mut (0..text.len()).collect::<Vec<_>>(), &mut candidates);
+    let mut ranked: Vec<_> = candidates.iter().enumerate().filter(|(_, c)| c.length > 1).collect();
+    ranked.sort_unstable_by_key(|(_, c)| (Reverse(c.count), c.length, c.start));
+
+    // Right for single bytes. A longer prefix gets its code before any string that extends it.
+    let mut codes: Vec<usize> = candidates.iter().map(|c| text[c.start].into()).collect();
+    let seeds = (FIRST_PHRASE..).zip(ranked).map(|(code, (index, candidate))| {
+        let Candidate { start, length, prefix, .. } = *candidate;
+        codes[index] = code;
+        Seed { parent: codes[prefix], byte: text[start + length - 1], start, length }
     });
     seeds.collect()
+}
+
+/// Adds all that extend the last candidate, which occurs at `starts`, in rising order.
+fn add_extensions(text: &[u8], starts: &mut [usize], candidates: &mut Vec<Candidate>) {
+    let prefix = candidates.len() - 1;
+    let length = candidates[prefix].length + 1;
+    let last_byte = |start: &usize| text.get(start + length - 1);
+    starts.sort_by_key(last_byte);
+    for starts in starts.chunk_by_mut(|a, b| last_byte(a) == last_byte(b)) {
+        let (start, count) = (starts[0], starts.len());
+        let fits = length <= MAX_LENGTH && start + length <= text.len();
+        if fits && (count > 1 || begins_word(text, start, length)) {
+            candidates.push(Candidate { start, length, count, prefix });
+            add_extensions(text, starts, candidates);
+        }
+    }
 }
 
 /// Whether a string starts a command or follows a blank, and has no blank before its last byte.
