@@ -36,7 +36,8 @@ pub static CODEC: Codec = Codec {
     memory: |size, settings| {
         let options = Options::new(settings);
         let model = Model::memory(&options, size) + options.primer.len();
-        Memory { encode: model + size, decode: model }
+        let joined_text = if options.primer.is_empty() { 0 } else { size };
+        Memory { encode: model + joined_text + size + 64, decode: model }
     },
 };
 
