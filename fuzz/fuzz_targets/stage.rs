@@ -1,5 +1,5 @@
 //! One stage's decoder, behind the checksums. `STAGE_ID` is its codec id. The input is a `u16` raw
-//! size and then a frame's stored bytes from the first stage's variant flags on.
+//! size and then a frame's stored bytes, without the first codec id.
 
 #![no_main]
 
@@ -14,10 +14,10 @@ static STAGE_ID: LazyLock<u8> = LazyLock::new(|| {
 });
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let Some((size, rest)) = input.split_first_chunk() else { return };
-    let size = u16::from_le_bytes(*size);
+    let [low, high, stage_count, ref rest @ ..] = *input else { return };
+    let size = u16::from_le_bytes([low, high]);
     let stream = [&[8, 18], &forge::varint(size.into())[..]].concat();
-    let stored = [&[1, *STAGE_ID], rest].concat();
+    let stored = [&[stage_count.clamp(1, 2), *STAGE_ID], rest].concat();
     let archive = forge::Forge::default().entries(&stream).frame(2, &stored, size.into(), 0).end();
     // The raw checksum is wrong, but it is checked only after the decoder has run.
     let _ = cz::decompress(&archive, &cz::ReadOptions::new().threads(1).max_memory(256 << 20));

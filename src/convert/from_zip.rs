@@ -5,7 +5,7 @@ use std::io::{Read, Seek, Write};
 use jiff::tz::TimeZone;
 use zip::read::ZipFile;
 use zip::result::ZipError;
-use zip::{ExtraField, System, ZipArchive};
+use zip::{CompressionMethod, ExtraField, System, ZipArchive};
 
 use super::READ;
 use super::sink::Sink;
@@ -33,22 +33,17 @@ pub fn convert<W: Write>(input: impl Read + Seek, sink: &mut Sink<'_, W>) -> Res
     }
     let zone = TimeZone::system();
     for index in 0..zip.len() {
-        let listed = zip.by_index_data(index).ok();
-        let name = listed.as_ref().map_or(Vec::new(), |member| member.name_raw().to_vec());
-        let (is_encrypted, method) =
-            (listed.as_ref().is_some_and(|m| m.encrypted()), listed.map(|m| m.compression()));
-        match zip.by_index(index) {
-            _ if is_encrypted => sink.skip(&name, "it is encrypted"),
-            Ok(mut member) => add(&mut member, &zone, sink)?,
-            Err(ZipError::CompressionMethodNotSupported(_)) if let Some(method) = method => {
-                sink.skip(
-                    &name,
-                    format_args!(
-                        "its method is {method}, and cz reads only stored and deflated members"
-                    ),
-                );
+        let listed = zip.by_index_data(index).expect("the index is below the length");
+        let name = listed.name_raw().to_vec();
+        match (listed.encrypted(), listed.compression()) {
+            (true, _) => sink.skip(&name, "it is encrypted"),
+            (_, CompressionMethod::Stored | CompressionMethod::Deflated) => {
+                match zip.by_index(index) {
+                    Ok(mut member) => add(&mut member, &zone, sink)?,
+                    Err(error) => sink.skip(&name, error),
+                }
             }
-            Err(error) => sink.skip(&name, error),
+            _ => sink.skip(&name, "its method is neither store nor deflate"),
         }
     }
     Ok(())

@@ -103,7 +103,8 @@ fn read_xattrs(
     list: impl Fn(&mut [u8]) -> rustix::io::Result<usize>,
     get: impl Fn(&[u8], &mut [u8]) -> rustix::io::Result<usize>,
 ) -> io::Result<Xattrs> {
-    if matches!(list(&mut []), Ok(0) | Err(Errno::NOTSUP)) {
+    // Most files have none. One byte is too little for any name, and rustix answers 0 for no bytes.
+    if matches!(list(&mut [0]), Ok(0) | Err(Errno::NOTSUP)) {
         return Ok(Vec::new());
     }
     // The kernel's limit on a list, and on a value.

@@ -11,7 +11,7 @@ fn archive_of(entries: &[(&str, EntryKind)]) -> Vec<u8> {
     for (path, kind) in entries {
         match Entry::new(path, kind.clone()).with_mode(0o777) {
             file if *kind == EntryKind::File => {
-                drop(writer.add_file(&file, &b"theirs"[..]).unwrap())
+                assert_eq!(writer.add_file(&file, &b"theirs"[..]).unwrap(), 6)
             }
             other => writer.add(&other).unwrap(),
         }

@@ -139,12 +139,21 @@ impl<W: Write> Writer<W> {
     pub(crate) fn fill(&mut self, content: &mut dyn Read, limit: u64) -> Result<io::Result<u64>> {
         let mut total = 0;
         while total < limit {
-            self.make_space()?;
-            let space = &mut self.buffer[self.filled..];
+            // A full block is cut only once more is known to follow. Content that ends with its
+            // block then ends in that block's entries, and damage to the next cannot cost it.
+            let (is_full, mut next_byte) = (self.filled == self.block_size, [0]);
+            if !is_full {
+                self.make_space()?;
+            }
+            let space = if is_full { &mut next_byte } else { &mut self.buffer[self.filled..] };
             let wanted = (limit - total).min(space.len() as u64) as usize;
             match content.read(&mut space[..wanted]) {
                 Ok(0) => break,
                 Ok(count) => {
+                    if is_full {
+                        self.make_space()?;
+                        self.buffer[self.filled] = next_byte[0];
+                    }
                     self.filled += count;
                     self.group.1 += count as u64;
                     self.pending.push(Record::Data(count));
