@@ -80,12 +80,24 @@ fn trigger_end(bytes: &[u8]) -> Option<usize> {
     })
 }
 
+/// The copies of `byte` with which `bytes` starts.
+#[inline(always)]
+pub fn run_length(bytes: &[u8], byte: u8) -> usize {
+    let mut at = 0;
+    loop {
+        let equal = (word_at(bytes, at) ^ (ONES * u64::from(byte))).trailing_zeros() as usize / 8;
+        at += equal;
+        if equal < 8 || at >= bytes.len() {
+            return at.min(bytes.len());
+        }
+    }
+}
+
 fn pack_any(mut raw: &[u8]) -> Parts {
     let (mut symbols, mut counts) = (buffer::with_capacity(raw.len()), Vec::new());
     while let Some(end) = trigger_end(raw) {
         let (byte, rest) = (raw[end - 1], &raw[end..]);
-        let whole = 8 * rest.as_chunks().0.iter().take_while(|&&word| word == [byte; 8]).count();
-        let count = whole + rest[whole..].iter().take_while(|&&next| next == byte).count();
+        let count = run_length(rest, byte);
         symbols.extend_from_slice(&raw[..end]);
         put_varint(&mut counts, count as u64);
         raw = &rest[count..];

@@ -1,0 +1,135 @@
+//! The odds of 16 choices, as cumulative 16-bit lanes, and the coding of one choice.
+//!
+//! Each operation is the same few steps on every lane, so the compiler makes it a handful of
+//! vector instructions on any CPU.
+
+use crate::codec::range::{RangeDecoder, RangeEncoder};
+
+pub const CHOICES: usize = 16;
+/// The range coder's total.
+pub const TOTAL: u32 = 1 << 16;
+/// What the weights of a mix add up to. The rest gives each choice a count of at least 1.
+pub const FULL_WEIGHT: u16 = u16::MAX - CHOICES as u16;
+
+/// Lane `i` is the probability of a choice below `i`, in units of 2^-16.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+pub struct Odds([u16; CHOICES]);
+
+static CERTAIN: [Odds; CHOICES] = {
+    let mut table = [Odds([0; CHOICES]); CHOICES];
+    let mut i = 0;
+    while i < CHOICES * CHOICES {
+        if i % CHOICES > i / CHOICES {
+            table[i / CHOICES].0[i % CHOICES] = u16::MAX;
+        }
+        i += 1;
+    }
+    table
+};
+
+#[inline(always)]
+pub fn scale(value: u16, factor: u16) -> u16 {
+    ((u32::from(value) * u32::from(factor)) >> 16) as u16
+}
+
+impl Odds {
+    pub const EVEN: Self = Self::ramp(4096);
+    /// Where a mix starts.
+    pub const FLOOR: Self = Self::ramp(1);
+
+    const fn ramp(step: u16) -> Self {
+        let mut lanes = [0; CHOICES];
+        let mut i = 0;
+        while i < CHOICES {
+            lanes[i] = i as u16 * step;
+            i += 1;
+        }
+        Self(lanes)
+    }
+
+    #[inline(always)]
+    pub fn certain(choice: usize) -> &'static Self {
+        &CERTAIN[choice % CHOICES]
+    }
+
+    #[inline(always)]
+    pub fn plus(mut self, other: &Self, weight: u16) -> Self {
+        for (lane, &other) in self.0.iter_mut().zip(&other.0) {
+            *lane += scale(other, weight);
+        }
+        self
+    }
+
+    /// Moves toward certainty of `choice`, keeping `keep` / 2^16 of the distance.
+    #[inline(always)]
+    pub fn learn(&mut self, choice: usize, keep: u16) {
+        let mut lanes = self.0;
+        for (lane, goal) in lanes.iter_mut().zip(Self::certain(choice).0) {
+            *lane = scale(*lane ^ goal, keep) ^ goal;
+        }
+        self.0 = lanes;
+    }
+
+    #[inline(always)]
+    pub fn start(&self, choice: usize) -> u16 {
+        self.0[choice % CHOICES]
+    }
+
+    /// The last choice ends at 2^16 - 1. Lane 0, which is always 0, stands in for that end.
+    #[inline(always)]
+    pub fn count(&self, choice: usize) -> u16 {
+        let end = self.start(choice + 1).wrapping_sub(u16::from(choice == CHOICES - 1));
+        end - self.start(choice)
+    }
+
+    #[inline(always)]
+    fn find(&self, point: u16) -> usize {
+        let reached: u16 = self.0.iter().map(|&start| u16::from(start <= point)).sum();
+        usize::from(reached - 1) % CHOICES
+    }
+}
+
+/// Either end of the range coder, so that one model serves both. Each method is told the value if
+/// it encodes, and gives it back either way.
+pub trait Coder {
+    fn choice(&mut self, odds: &Odds, choice: usize) -> usize;
+
+    /// A choice that is known not to be `barred`.
+    fn choice_but(&mut self, odds: &Odds, barred: usize, choice: usize) -> usize;
+}
+
+impl Coder for RangeEncoder {
+    #[inline(always)]
+    fn choice(&mut self, odds: &Odds, choice: usize) -> usize {
+        self.interval(odds.start(choice).into(), odds.count(choice).into(), TOTAL);
+        choice
+    }
+
+    #[inline(always)]
+    fn choice_but(&mut self, odds: &Odds, barred: usize, choice: usize) -> usize {
+        let gap = odds.count(barred);
+        let start = odds.start(choice) - gap * u16::from(choice > barred);
+        self.interval(start.into(), odds.count(choice).into(), u32::from(u16::MAX - gap));
+        choice
+    }
+}
+
+impl Coder for RangeDecoder<'_> {
+    #[inline(always)]
+    fn choice(&mut self, odds: &Odds, _: usize) -> usize {
+        let choice = odds.find(self.point(TOTAL) as u16);
+        self.interval(odds.start(choice).into(), odds.count(choice).into());
+        choice
+    }
+
+    #[inline(always)]
+    fn choice_but(&mut self, odds: &Odds, barred: usize, _: usize) -> usize {
+        let gap = odds.count(barred);
+        let point = self.point(u32::from(u16::MAX - gap)) as u16;
+        let skipped = gap * u16::from(point >= odds.start(barred));
+        let choice = odds.find(point + skipped);
+        self.interval((odds.start(choice) - skipped).into(), odds.count(choice).into());
+        choice
+    }
+}

@@ -1,0 +1,85 @@
+//! The models `order0` and `order1`: a byte is its high half and then its low half, under odds
+//! picked by nothing else or by the byte before. Odds start as an average of all that they have
+//! seen, and later forget at a fixed rate.
+
+use super::odds::{CHOICES, Coder, FULL_WEIGHT, Odds};
+use crate::codec::cpu::per_cpu;
+use crate::codec::range::{RangeDecoder, RangeEncoder};
+use crate::codec::{Corrupt, buffer};
+
+pub const MEMORY: usize = 256 * size_of::<Context>();
+
+/// The odds of the low half after each high half, and last those of the high half.
+const HIGH: usize = CHOICES;
+/// The weight of the newest choice falls from 1/`FIRST_SPAN` to 1/`LAST_SPAN`.
+const FIRST_SPAN: u16 = 4;
+const LAST_SPAN: u16 = 1024;
+
+struct Context {
+    odds: [Odds; HIGH + 1],
+    spans: [u16; HIGH + 1],
+}
+
+impl Context {
+    #[cold]
+    fn new() -> Box<Self> {
+        Box::new(Self { odds: [Odds::EVEN; HIGH + 1], spans: [FIRST_SPAN; HIGH + 1] })
+    }
+
+    #[inline(always)]
+    fn code_half(&mut self, coder: &mut impl Coder, node: usize, half: u8) -> u8 {
+        let (odds, span) = (&mut self.odds[node], &mut self.spans[node]);
+        let choice = coder.choice(&Odds::FLOOR.plus(odds, FULL_WEIGHT), half.into());
+        if *span < LAST_SPAN {
+            odds.learn(choice, u16::MAX - u16::MAX / *span);
+            *span += 1;
+        } else {
+            odds.learn(choice, u16::MAX - u16::MAX / LAST_SPAN);
+        }
+        choice as u8
+    }
+}
+
+struct Model {
+    /// Each is made on first use, so that a short input is cheap.
+    contexts: [Option<Box<Context>>; 256],
+    context: u8,
+    context_mask: u8,
+}
+
+impl Model {
+    fn new(order1: bool) -> Self {
+        let context_mask = if order1 { u8::MAX } else { 0 };
+        Self { contexts: [const { None }; 256], context: 0, context_mask }
+    }
+
+    #[inline(always)]
+    fn code(&mut self, coder: &mut impl Coder, byte: u8) -> u8 {
+        let context = self.contexts[usize::from(self.context)].get_or_insert_with(Context::new);
+        let high = context.code_half(coder, HIGH, byte >> 4);
+        let byte = high << 4 | context.code_half(coder, high.into(), byte & 15);
+        self.context = byte & self.context_mask;
+        byte
+    }
+}
+
+per_cpu! {
+    pub fn encode(raw: &[u8], order1: bool) -> Vec<u8> {
+        let (mut model, mut encoder) = (Model::new(order1), RangeEncoder::with_capacity(raw.len()));
+        for &byte in raw {
+            model.code(&mut encoder, byte);
+        }
+        encoder.finish()
+    }
+}
+
+per_cpu! {
+    pub fn decode(stream: &[u8], order1: bool, size: usize) -> Result<Vec<u8>, Corrupt> {
+        let (mut model, mut decoder) = (Model::new(order1), RangeDecoder::new(stream));
+        let mut raw = buffer::with_capacity(size);
+        while raw.len() < size && !decoder.is_overrun() {
+            raw.push(model.code(&mut decoder, 0));
+        }
+        decoder.finish().map(|()| raw)
+    }
+}
