@@ -23,6 +23,15 @@ pub fn token(literals: u32, len: u32) -> u8 {
     (literals.min(MORE_LITERALS) | len.min(MORE_MATCH) << TOKEN_SHIFT) as u8
 }
 
+/// The most lengths that [`mark_full`] takes.
+pub const MARKED: usize = 32;
+
+/// Bit `i` says that length `i` fills its field. A branch on each would be mispredicted.
+#[inline(always)]
+pub fn mark_full(lengths: &[u32], full: u32) -> u32 {
+    (0..).zip(lengths).fold(0, |marks, (i, &length)| marks | u32::from(length >= full) << i)
+}
+
 /// An offset's code, and the extra bits that follow it in the head.
 pub struct Split {
     pub code: u32,

@@ -75,9 +75,8 @@ per_cpu! {
 #[inline(always)]
 fn add_excess(lengths: &mut [u32], full: u32, part: &mut &[u8]) -> Result<(), Corrupt> {
     let mut input = Cursor::new(part);
-    for lengths in lengths.chunks_mut(32) {
-        let mut marks = (lengths.iter().enumerate())
-            .fold(0, |marks, (i, &length)| marks | u32::from(length == full) << i);
+    for lengths in lengths.chunks_mut(MARKED) {
+        let mut marks = mark_full(lengths, full);
         while marks != 0 {
             // Any length this large is rejected when it is copied.
             let excess = input.varint()?.min(MAX_BLOCK_SIZE as u64);
@@ -91,7 +90,14 @@ fn add_excess(lengths: &mut [u32], full: u32, part: &mut &[u8]) -> Result<(), Co
 
 per_cpu! {
     /// Gives the next position in the head.
-    fn read_offsets(batch: &mut Batch, codes: &[u8], head: &[u8], bit: u64, out: &[u8], at: usize) -> u64 {
+    fn read_offsets(
+        batch: &mut Batch,
+        codes: &[u8],
+        head: &[u8],
+        bit: u64,
+        out: &[u8],
+        at: usize,
+    ) -> u64 {
         let (mut bit, mut at) = (bit, at as u32);
         for (i, &code) in codes.iter().enumerate().take(BATCH) {
             let Meaning { least, bits, ago } = MEANINGS[usize::from(code)];

@@ -1,4 +1,4 @@
-//! Efforts 2 and 3: the best of the candidates at the next few positions, and of the latest offsets.
+//! Efforts 2 and 3: the best of the next few positions' candidates and the latest offsets.
 //!
 //! All are measured and the best is picked without a branch, by length against the offset's cost.
 //! A match that reaches back over the whole of the one before it takes its place.

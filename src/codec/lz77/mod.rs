@@ -90,8 +90,9 @@ fn plan(size: usize, settings: Settings) -> (Parser, usize) {
 }
 
 fn memory(size: usize, settings: Settings) -> Memory {
-    // Beyond the tables there are short lists, and the room that the parts leave unused.
-    Memory { encode: plan(size, settings).1 + size + size / 2 + (32 << 10), decode: 0 }
+    // The room that the literals may leave unused, then that of the other parts, and short lists.
+    let spare = size + 5 * (size / (settings[MIN] as usize + 1)) + (32 << 10);
+    Memory { encode: plan(size, settings).1 + spare, decode: 0 }
 }
 
 fn encode(raw: &[u8], settings: Settings) -> Encoded {

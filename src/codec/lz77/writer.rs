@@ -105,13 +105,13 @@ impl<'a> Writer<'a> {
 
     #[inline(always)]
     fn code_lengths(&mut self, count: usize) {
-        let (mut literals, mut lens, mut tokens) = ([0; BATCH], [0; BATCH], [0; BATCH]);
-        for i in 0..count {
-            literals[i] = self.starts[i] - self.ends[i];
-            lens[i] = self.ends[i + 1] - self.starts[i] - self.min;
-            tokens[i] = token(literals[i], lens[i]);
+        let (mut literals, mut lens) = ([0; BATCH], [0; BATCH]);
+        for (i, &start) in self.starts[..count].iter().enumerate() {
+            literals[i] = start - self.ends[i];
+            lens[i] = self.ends[i + 1] - start - self.min;
         }
-        self.tokens.extend_from_slice(&tokens[..count]);
+        let lengths = literals[..count].iter().zip(&lens[..count]);
+        self.tokens.extend(lengths.map(|(&literals, &len)| token(literals, len)));
         put_excess(&mut self.more_literals, &literals[..count], MORE_LITERALS);
         put_excess(&mut self.more_match, &lens[..count], MORE_MATCH);
     }
@@ -159,12 +159,11 @@ fn extended(mut bytes: Vec<u8>, more: &[u8]) -> Vec<u8> {
 /// Appends a varint for each length that fills its field of the token.
 #[inline(always)]
 fn put_excess(part: &mut Vec<u8>, lengths: &[u32], full: u32) {
-    let (mut long, mut count) = ([0; BATCH], 0);
-    for &length in lengths {
-        long[count % BATCH] = length;
-        count += usize::from(length >= full);
-    }
-    for length in &long[..count] {
-        put_varint(part, (length - full).into());
+    for lengths in lengths.chunks(MARKED) {
+        let mut marks = mark_full(lengths, full);
+        while marks != 0 {
+            put_varint(part, (lengths[marks.trailing_zeros() as usize] - full).into());
+            marks &= marks - 1;
+        }
     }
 }
