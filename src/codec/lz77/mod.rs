@@ -30,8 +30,8 @@ const MIN: usize = 0;
 const EFFORT: usize = 1;
 
 const DEFAULT_MIN: u32 = 3;
-/// Shorter repeats cost a block sorter or a context model less than a match would.
-const MIN_BEFORE_MODEL: u32 = 64;
+/// Shorter repeats cost a block sorter less than a match would.
+const MIN_BEFORE_BWT: u32 = 256;
 
 pub static CODEC: Codec = Codec {
     id: 6,
@@ -46,7 +46,7 @@ pub static CODEC: Codec = Codec {
 };
 
 fn implied_min(neighbours: Neighbours) -> u32 {
-    if neighbours.after == "bwt" { MIN_BEFORE_MODEL } else { DEFAULT_MIN }
+    if neighbours.after == "bwt" { MIN_BEFORE_BWT } else { DEFAULT_MIN }
 }
 
 /// Defines a function that runs a parser with the vector code that suits the CPU. Each parser has
