@@ -8,7 +8,8 @@
 //! mix for half a percent in size.
 
 use super::alphabet;
-use super::odds::{CHOICES, Coder, FULL_WEIGHT, Odds, scale};
+use super::kernel::{Kernel, Weights};
+use super::odds::{CHOICES, Coder, Odds};
 
 /// The node for run lengths follows those of the alphabet.
 pub const LENGTH: usize = alphabet::NODES;
@@ -23,13 +24,6 @@ const KEEP_MEDIUM: u16 = 62464;
 const KEEP_SLOW: u16 = 65280;
 const KEEP_BY_BYTE: u16 = 62976;
 const KEEP_BY_PAIR: u16 = 64512;
-const KEEP_WEIGHT: u16 = 62464;
-/// The weight that one choice hands out. Every prediction gets 1 more, so that none dies out.
-const REWARD: u32 = 3066;
-
-/// The slow odds take the weight that these leave.
-const WEIGHTED: usize = 5;
-type Weights = [u16; WEIGHTED];
 
 #[derive(Clone, Copy)]
 struct Node {
@@ -42,7 +36,8 @@ struct Node {
     calm: u16,
 }
 
-pub struct Model {
+pub struct Model<K> {
+    kernel: K,
     nodes: [Node; NODES],
     weights: [[Weights; CALM_LEVELS]; SITUATIONS],
     by_byte: Vec<[Odds; NODES]>,
@@ -54,18 +49,20 @@ fn rows(size: usize) -> usize {
     (size / 16).next_power_of_two().min(256)
 }
 
-impl Model {
-    pub fn memory(size: usize) -> usize {
-        2 * rows(size) * size_of::<[Odds; NODES]>() + 64
-    }
+pub fn memory(size: usize) -> usize {
+    2 * rows(size) * size_of::<[Odds; NODES]>()
+}
 
-    pub fn new(size: usize) -> Self {
+impl<K: Kernel> Model<K> {
+    #[inline(always)]
+    pub fn new(kernel: K, size: usize) -> Self {
         let node =
             Node { fast: Odds::EVEN, medium: Odds::EVEN, slow: Odds::EVEN, pair: 0, calm: 0 };
         let table = vec![[Odds::EVEN; NODES]; rows(size)];
         Self {
+            kernel,
             nodes: [node; NODES],
-            weights: [[[10_000; WEIGHTED]; CALM_LEVELS]; SITUATIONS],
+            weights: [[[10_000, 10_000, 10_000, 10_000, 10_000, 0, 0, 0]; CALM_LEVELS]; SITUATIONS],
             by_byte: table.clone(),
             by_pair: table,
         }
@@ -95,20 +92,13 @@ impl Model {
         let weights = &mut self.weights[situation][usize::from(*calm >> 14)];
 
         let predictions = [Odds::certain(last), &*fast, &*medium, &*by_byte, &*by_pair];
-        let mut mix = Odds::FLOOR.plus(slow, FULL_WEIGHT - weights.iter().sum::<u16>());
-        for (odds, &weight) in predictions.iter().zip(&*weights) {
-            mix = mix.plus(odds, weight);
-        }
+        let mix = self.kernel.mix(predictions, slow, weights);
         let choice = match differs {
             true => coder.choice_but(&mix, last, choice),
             false => coder.choice(&mix, choice),
         };
 
-        let reward = (REWARD << 16) / u32::from(mix.count(choice));
-        for (odds, weight) in predictions.iter().zip(weights) {
-            let share = u32::from(scale(odds.count(choice), *weight));
-            *weight = scale(*weight, KEEP_WEIGHT) + ((share * reward) >> 16) as u16 + 1;
-        }
+        self.kernel.reweigh(predictions, weights, choice, mix.count(choice));
         fast.learn(choice, KEEP_FAST);
         medium.learn(choice, KEEP_MEDIUM);
         slow.learn(choice, KEEP_SLOW);

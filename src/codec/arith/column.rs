@@ -3,9 +3,11 @@
 
 use super::alphabet::{Alphabet, FIRST_NODE, ROOT};
 use super::blend::{LENGTH, Model};
+use super::kernel::{self, Kernel};
 use super::odds::{CHOICES, Coder};
 use crate::codec::cpu::per_cpu;
 use crate::codec::range::{RangeDecoder, RangeEncoder};
+use crate::codec::rle::run_length;
 use crate::codec::{Corrupt, buffer};
 
 /// The repeats of a byte after which a length follows.
@@ -47,7 +49,7 @@ impl History {
     #[inline(always)]
     fn code_byte(
         &mut self,
-        model: &mut Model,
+        model: &mut Model<impl Kernel>,
         coder: &mut impl Coder,
         alphabet: &Alphabet,
         mut spelling: usize,
@@ -78,7 +80,12 @@ impl History {
     }
 
     #[inline(always)]
-    fn code_class(&mut self, model: &mut Model, coder: &mut impl Coder, class: usize) -> usize {
+    fn code_class(
+        &mut self,
+        model: &mut Model<impl Kernel>,
+        coder: &mut impl Coder,
+        class: usize,
+    ) -> usize {
         let class = model.code(coder, LENGTH, AT_LENGTH, self.previous, false, class);
         if class != MORE {
             (self.repeats, self.after) = (0, AFTER_LENGTH);
@@ -89,49 +96,71 @@ impl History {
 
 per_cpu! {
     pub fn encode(column: &[u8], alphabet: &Alphabet) -> Vec<u8> {
-        let (mut model, mut history) = (Model::new(column.len()), History::START);
-        let mut encoder = RangeEncoder::with_capacity(column.len());
-        let (spellings, mut rest) = (alphabet.spellings(), column);
-        while let Some(&byte) = rest.first() {
-            if history.repeats < REPEATS {
-                history.code_byte(&mut model, &mut encoder, alphabet, spellings[usize::from(byte)].into());
-                rest = &rest[1..];
-                continue;
-            }
-            let length = crate::codec::rle::run_length(&rest[..rest.len().min(LONG)], history.previous);
-            let class = BASES.iter().filter(|&&base| base <= length).count() - 1;
-            history.code_class(&mut model, &mut encoder, class);
-            if let Some(bits) = EXTRA_BITS.get(class) {
-                encoder.interval((length - BASES[class]) as u32, 1, 1 << bits);
-            }
-            rest = &rest[length..];
-        }
-        encoder.finish()
+        avx2 => { write(kernel::avx2::kernel(), column, alphabet) }
+        portable => { write(kernel::Portable, column, alphabet) }
     }
 }
 
 per_cpu! {
     pub fn decode(stream: &[u8], alphabet: &Alphabet, size: usize) -> Result<Vec<u8>, Corrupt> {
-        let (mut model, mut history) = (Model::new(size), History::START);
-        let mut decoder = RangeDecoder::new(stream);
-        let mut column = buffer::with_capacity(size);
-        while column.len() < size && !decoder.is_overrun() {
-            if history.repeats < REPEATS {
-                column.push(history.code_byte(&mut model, &mut decoder, alphabet, 0));
-                continue;
-            }
-            let class = history.code_class(&mut model, &mut decoder, 0);
-            let mut end = column.len() + BASES[class];
-            if let Some(bits) = EXTRA_BITS.get(class) {
-                let extra = decoder.point(1 << bits);
-                decoder.interval(extra, 1);
-                end += extra as usize;
-            }
-            if end > size {
-                return Err(Corrupt("an arith run passes the end"));
-            }
-            column.resize(end, history.previous);
-        }
-        decoder.finish().map(|()| column)
+        avx2 => { read(kernel::avx2::kernel(), stream, alphabet, size) }
+        portable => { read(kernel::Portable, stream, alphabet, size) }
     }
+}
+
+#[inline(always)]
+fn write(kernel: impl Kernel, column: &[u8], alphabet: &Alphabet) -> Vec<u8> {
+    let (mut model, mut history) = (Model::new(kernel, column.len()), History::START);
+    let mut encoder = RangeEncoder::with_capacity(column.len());
+    let (spellings, mut rest) = (alphabet.spellings(), column);
+    while let Some(&byte) = rest.first() {
+        if history.repeats < REPEATS {
+            history.code_byte(
+                &mut model,
+                &mut encoder,
+                alphabet,
+                spellings[usize::from(byte)].into(),
+            );
+            rest = &rest[1..];
+            continue;
+        }
+        let length = run_length(&rest[..rest.len().min(LONG)], history.previous);
+        let class = BASES.iter().filter(|&&base| base <= length).count() - 1;
+        history.code_class(&mut model, &mut encoder, class);
+        if let Some(bits) = EXTRA_BITS.get(class) {
+            encoder.interval((length - BASES[class]) as u32, 1, 1 << bits);
+        }
+        rest = &rest[length..];
+    }
+    encoder.finish()
+}
+
+#[inline(always)]
+fn read(
+    kernel: impl Kernel,
+    stream: &[u8],
+    alphabet: &Alphabet,
+    size: usize,
+) -> Result<Vec<u8>, Corrupt> {
+    let (mut model, mut history) = (Model::new(kernel, size), History::START);
+    let mut decoder = RangeDecoder::new(stream);
+    let mut column = buffer::with_capacity(size);
+    while column.len() < size && !decoder.is_overrun() {
+        if history.repeats < REPEATS {
+            column.push(history.code_byte(&mut model, &mut decoder, alphabet, 0));
+            continue;
+        }
+        let class = history.code_class(&mut model, &mut decoder, 0);
+        let mut end = column.len() + BASES[class];
+        if let Some(bits) = EXTRA_BITS.get(class) {
+            let extra = decoder.point(1 << bits);
+            decoder.interval(extra, 1);
+            end += extra as usize;
+        }
+        if end > size {
+            return Err(Corrupt("an arith run passes the end"));
+        }
+        column.resize(end, history.previous);
+    }
+    decoder.finish().map(|()| column)
 }

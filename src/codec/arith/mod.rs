@@ -4,6 +4,7 @@
 mod alphabet;
 mod blend;
 mod column;
+mod kernel;
 mod odds;
 mod order;
 #[cfg(test)]
@@ -20,7 +21,7 @@ pub static CODEC: Codec = Codec {
     encode,
     decode,
     memory: |size, settings| {
-        let model = if settings[0] == BWT { blend::Model::memory(size) } else { order::MEMORY };
+        let model = if settings[0] == BWT { blend::memory(size) } else { order::MEMORY };
         Memory { encode: model, decode: model }
     },
 };

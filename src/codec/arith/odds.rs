@@ -14,7 +14,7 @@ pub const FULL_WEIGHT: u16 = u16::MAX - CHOICES as u16;
 /// Lane `i` is the probability of a choice below `i`, in units of 2^-16.
 #[derive(Clone, Copy)]
 #[repr(align(32))]
-pub struct Odds([u16; CHOICES]);
+pub struct Odds(pub [u16; CHOICES]);
 
 static CERTAIN: [Odds; CHOICES] = {
     let mut table = [Odds([0; CHOICES]); CHOICES];
