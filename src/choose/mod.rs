@@ -1,23 +1,22 @@
 //! Choosing: which files sit together, where blocks end, and which chain each block gets.
+//!
+//! Every choice is a function of the bytes and the options alone, worked out in integers, so an
+//! archive is the same on any machine and with any number of threads.
+
+mod content;
+mod cuts;
+mod kind;
+mod levels;
+mod repeats;
+mod shortlist;
+#[cfg(test)]
+mod tests;
+mod trial;
 
 use crate::codec::Chain;
-
-/// How much of a file's start [`sniff`] looks at.
-pub const SNIFF_LEN: usize = 4096;
-
-/// What a file holds. Files are packed in the order of their kinds, and by path within one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Kind(u32);
-
-/// The kind of a file of `size` bytes that starts with `head`; `path` is only a hint.
-pub fn sniff(head: &[u8], _size: u64, _path: &[u8]) -> Kind {
-    Kind(head.contains(&0).into())
-}
-
-/// A short name for what `block` holds, for reports: "text", "sound" and so on.
-pub fn describe(block: &[u8]) -> &'static str {
-    if block.contains(&0) { "binary" } else { "text" }
-}
+pub use kind::{Kind, SNIFF_LEN, describe, sniff};
+use levels::{LEVELS, Level};
+use shortlist::Facts;
 
 /// Makes every choice for one archive, as a pure function of the bytes.
 #[derive(Clone, Debug)]
@@ -36,34 +35,55 @@ pub struct Chooser {
 pub type Choice = Option<(Chain, Vec<u8>)>;
 
 impl Chooser {
+    fn level(&self) -> &'static Level {
+        &LEVELS[usize::from(self.level) - 1]
+    }
+
     /// The most bytes in a block.
     pub fn block_size(&self) -> usize {
-        self.block_size.unwrap_or(16 << 20)
+        self.block_size.unwrap_or(self.level().block_size)
     }
 
     /// The memory that [`Self::encode`] needs for one block, without the block itself.
     pub fn memory(&self) -> usize {
-        6 * self.block_size()
+        let (level, size) = (self.level(), self.block_size());
+        let given = self.chains.iter().map(|chain| chain.encode_memory(size)).max();
+        let coding = given.unwrap_or_else(|| shortlist::chain_memory(level, size));
+        let entries = Chain::known(level.entries).encode_memory(size);
+        // Beside a chain's own needs: its result, and the best so far or a sample.
+        coding.max(entries).max(repeats::memory(size)) + 2 * size
     }
 
     /// Where the content changes: ascending offsets strictly inside `data`, which is at most a
     /// block long. Files begin at the ascending offsets `starts`. The writer ends a block at each
     /// cut, and offers what follows the last one again with more data behind it.
-    pub fn cuts(&self, _data: &[u8], _starts: &[usize]) -> Vec<usize> {
-        Vec::new()
+    pub fn cuts(&self, data: &[u8], starts: &[usize]) -> Vec<usize> {
+        match self.chains.len() {
+            0 if !self.level().cuts => Vec::new(),
+            1 => Vec::new(),
+            _ => cuts::find(data, starts),
+        }
     }
 
     /// Codes one block, or gives `None` if it is best stored.
     pub fn encode(&self, block: &[u8], _starts: &[usize]) -> Choice {
-        let default = [Chain::known("lz77+huffman")];
-        let chains = if self.chains.is_empty() { &default[..] } else { &self.chains };
-        let coded = chains.iter().filter_map(|chain| Some((chain.clone(), chain.encode(block)?)));
-        coded.min_by_key(|(_, coded)| coded.len())
+        if !self.chains.is_empty() {
+            return trial::best_whole(&self.chains, block);
+        }
+        let facts = Facts::of(block, self.level(), self.exhaustive);
+        if self.exhaustive {
+            return trial::best_whole(&facts.every_chain(), block);
+        }
+        let shortlist = facts.shortlist();
+        let mut finalists = trial::narrow(shortlist.clone(), block, &facts);
+        if self.level().checks_main && finalists.len() == 1 && finalists[0] != shortlist[0] {
+            finalists.insert(0, shortlist[0].clone());
+        }
+        trial::best_whole(&finalists, block)
     }
 
     /// Codes names and metadata, with a chain that keeps listing fast.
     pub fn encode_entries(&self, entries: &[u8]) -> Choice {
-        let chain = Chain::known("lz77+huffman");
-        chain.encode(entries).map(|coded| (chain, coded))
+        trial::best_whole(&[Chain::known(self.level().entries)], entries)
     }
 }

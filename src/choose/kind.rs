@@ -1,0 +1,132 @@
+//! Sorts files into kinds, by their signature or else by their first bytes, so that like is packed
+//! beside like. The extension only orders the files within one kind.
+
+use super::content::{Content, PROBE_LEN, Probe, survey};
+
+/// How much of a file's start [`sniff`] looks at.
+pub const SNIFF_LEN: usize = 4096;
+
+/// What a file holds. Files are packed in the order of their kinds, and by path within one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Kind {
+    family: Family,
+    extension: [u8; 3],
+}
+
+/// Those that are slow to code come first, so that quick blocks even out the threads' ends.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+enum Family {
+    #[default]
+    Text,
+    Sequence,
+    Binary,
+    Program,
+    Samples,
+    Picture,
+    Sound,
+    Compressed,
+}
+
+/// Bytes at an offset, and what they announce.
+const SIGNATURES: &[(usize, &[u8], Family)] = &[
+    (0, b"\x7fELF", Family::Program),
+    (0, b"MZ\x90\0", Family::Program),
+    (0, b"MZx\0", Family::Program),
+    (0, b"\xcf\xfa\xed\xfe", Family::Program),
+    (0, b"\xce\xfa\xed\xfe", Family::Program),
+    (0, b"\0asm", Family::Program),
+    (0, b"!<arch>\n/", Family::Program),
+    (0, b"II*\0", Family::Picture),
+    (0, b"MM\0*", Family::Picture),
+    (0, b"P5\n", Family::Picture),
+    (0, b"P6\n", Family::Picture),
+    (128, b"DICM", Family::Picture),
+    (8, b"WAVEfmt ", Family::Sound),
+    (8, b"AIFFCOMM", Family::Sound),
+    (0, b"\x89PNG", Family::Compressed),
+    (0, b"\xff\xd8\xff", Family::Compressed),
+    (0, b"GIF8", Family::Compressed),
+    (8, b"WEBPVP8", Family::Compressed),
+    (4, b"ftyp", Family::Compressed),
+    (0, b"\x1a\x45\xdf\xa3", Family::Compressed),
+    (0, b"OggS\0", Family::Compressed),
+    (0, b"fLaC", Family::Compressed),
+    (0, b"ID3\x03", Family::Compressed),
+    (0, b"ID3\x04", Family::Compressed),
+    (0, b"PK\x03\x04", Family::Compressed),
+    (0, b"\x1f\x8b\x08", Family::Compressed),
+    (4, b"1AY&SY", Family::Compressed),
+    (0, b"\xfd7zXZ", Family::Compressed),
+    (0, b"7z\xbc\xaf", Family::Compressed),
+    (0, b"\x28\xb5\x2f\xfd", Family::Compressed),
+];
+
+/// Whether `head` is the header of a sound or a picture that is not compressed.
+pub fn announces_samples(head: &[u8]) -> bool {
+    matches!(Family::announced(head), Some(Family::Picture | Family::Sound))
+}
+
+impl Family {
+    fn announced(head: &[u8]) -> Option<Self> {
+        let has = |offset: usize, bytes| head.get(offset..).is_some_and(|h| h.starts_with(bytes));
+        if has(0, b"BM") && has(15, &[0; 3]) {
+            return Some(Self::Picture);
+        }
+        SIGNATURES.iter().find(|(offset, bytes, _)| has(*offset, bytes)).map(|row| row.2)
+    }
+
+    fn of(content: Content) -> Self {
+        match content {
+            Content::Text => Self::Text,
+            Content::Sequence => Self::Sequence,
+            Content::Binary | Content::Blank => Self::Binary,
+            Content::Code => Self::Program,
+            Content::Samples => Self::Samples,
+            Content::Compressed => Self::Compressed,
+        }
+    }
+}
+
+/// The kind of a file of `size` bytes that starts with `head`; `path` is only a hint.
+pub fn sniff(head: &[u8], size: u64, path: &[u8]) -> Kind {
+    let family = Family::announced(head).unwrap_or_else(|| {
+        match Family::of(Probe::of(&head[head.len().saturating_sub(PROBE_LEN)..]).content()) {
+            // Small files of one format are better together than split by a close call.
+            Family::Samples if size < 256 << 10 => Family::Binary,
+            family => family,
+        }
+    });
+    // Text has more in common with its folder than with other files of its language.
+    Kind { family, extension: if family == Family::Text { [0; 3] } else { extension(path) } }
+}
+
+/// The first letters of the extension, in lower case.
+fn extension(path: &[u8]) -> [u8; 3] {
+    let name = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+    let start = name.iter().rposition(|&byte| byte == b'.').map_or(name.len(), |dot| dot + 1);
+    std::array::from_fn(|i| name.get(start + i).map_or(0, u8::to_ascii_lowercase))
+}
+
+/// A short name for what `block` holds, for reports: "text", "sound" and so on.
+pub fn describe(block: &[u8]) -> &'static str {
+    let shares = survey(block, (block.len() / 64).max(PROBE_LEN));
+    let family = match (shares.largest(), Family::announced(block)) {
+        (Content::Blank, _) => return "blank",
+        (Content::Text | Content::Sequence, _) => Family::of(shares.largest()),
+        _ if shares.exceed(&[Content::Code], 8) => Family::Program,
+        (Content::Binary | Content::Samples, Some(family)) if family != Family::Compressed => {
+            family
+        }
+        (content, _) => Family::of(content),
+    };
+    match family {
+        Family::Text => "text",
+        Family::Sequence => "dna",
+        Family::Binary => "binary",
+        Family::Program => "program",
+        Family::Samples => "samples",
+        Family::Picture => "image",
+        Family::Sound => "sound",
+        Family::Compressed => "compressed",
+    }
+}

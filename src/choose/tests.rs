@@ -1,0 +1,222 @@
+use super::repeats::long_repeats;
+use super::*;
+use crate::codec::Tree;
+use crate::codec::testing::Rng;
+
+const KIB: usize = 1 << 10;
+
+fn at(level: u8) -> Chooser {
+    Chooser { level, chains: Vec::new(), block_size: None, exhaustive: false }
+}
+
+fn with_chains(chains: &[&str]) -> Chooser {
+    Chooser { chains: chains.iter().map(|chain| Chain::known(chain)).collect(), ..at(6) }
+}
+
+/// The chain and the coded size, once the block is known to come back.
+fn choice(chooser: &Chooser, block: &[u8]) -> (String, usize) {
+    let Some((chain, coded)) = chooser.encode(block, &[]) else {
+        return ("store".to_owned(), block.len());
+    };
+    let decoded = Tree::parse(&chain, &coded, block.len()).and_then(|tree| tree.decode());
+    assert!(decoded.as_deref() == Ok(block), "{chain} on {} bytes", block.len());
+    (chain.to_string(), coded.len())
+}
+
+/// Words of a language that `seed` picks, without the long repeats of `Rng::text`.
+fn prose(seed: u64, len: usize) -> Vec<u8> {
+    let mut rng = Rng::new(seed);
+    let mut text = rng.text(len);
+    (0..len / 20).for_each(|i| text[20 * i] = b'a' + rng.below(26) as u8);
+    text
+}
+
+fn numbers(len: usize) -> Vec<u8> {
+    let mut rng = Rng::new(2);
+    let rows = std::iter::repeat_with(|| format!("{}, {}\n", rng.below(999), rng.below(99_999)));
+    rows.flat_map(String::into_bytes).take(len).collect()
+}
+
+fn dna(len: usize) -> Vec<u8> {
+    Rng::new(3).bytes(len).iter().map(|&byte| b"ACGT"[usize::from(byte & 3)]).collect()
+}
+
+/// 16-bit samples of a resonator that noise keeps ringing.
+fn sound(len: usize) -> Vec<u8> {
+    let (mut rng, mut last, mut before) = (Rng::new(4), 0, 0);
+    let sample = |_| {
+        (last, before) = ((1000 * last - 505 * before) / 512 + rng.below(129) as i32 - 64, last);
+        (last as i16).to_le_bytes()
+    };
+    (0..len / 2).flat_map(sample).collect()
+}
+
+/// Moves, and calls of a few functions.
+fn code(len: usize) -> Vec<u8> {
+    let (mut rng, mut code) = (Rng::new(5), Vec::new());
+    while code.len() < len {
+        code.extend([0x8b, 0x45, 4 * rng.below(9) as u8, 0x89, 0xc0 + rng.below(4) as u8, 0xe8]);
+        code.extend((1000 * rng.below(30) as i32 - code.len() as i32 - 4).to_le_bytes());
+    }
+    code.truncate(len);
+    code
+}
+
+/// The files' bytes, and where each starts.
+fn joined(files: &[Vec<u8>]) -> (Vec<u8>, Vec<usize>) {
+    let starts = (0..files.len()).map(|i| files[..i].iter().map(Vec::len).sum());
+    (files.concat(), starts.collect())
+}
+
+#[test]
+fn describes_content_without_any_header() {
+    let len = 64 * KIB;
+    for (block, name) in [
+        (prose(1, len), "text"),
+        ("日本語には空白がない。".repeat(2000).into_bytes(), "text"),
+        (dna(len), "dna"),
+        (code(len), "program"),
+        (sound(len), "samples"),
+        ([b"RIFF....WAVEfmt ", &sound(len)[..]].concat(), "sound"),
+        (Rng::new(1).bytes(len), "compressed"),
+        (vec![0; len], "blank"),
+    ] {
+        assert_eq!(describe(&block), name);
+    }
+}
+
+#[test]
+fn content_outranks_the_extension() {
+    let kind = |head: &[u8], path: &str| sniff(head, 1 << 20, path.as_bytes());
+    let (text, noise) = (prose(1, SNIFF_LEN), Rng::new(1).bytes(SNIFF_LEN));
+    assert_eq!(kind(&text, "a.png"), kind(&text, "b.txt"));
+    assert!(kind(&text, "a.zzz") < kind(&noise, "a.aaa"));
+    assert!(kind(&noise, "z/a.GZ") == kind(&noise, "b.gz"));
+    assert!(kind(&noise, "b.gz") < kind(&noise, "a.xz"));
+    assert_eq!(kind(b"\x7fELF", "tool"), kind(&code(SNIFF_LEN), "a.b/dump"));
+}
+
+#[test]
+fn cuts_fall_between_unlike_files() {
+    let files = [prose(1, 700_001), dna(500_003), sound(300_000), Rng::new(1).bytes(400_000)];
+    let (data, starts) = joined(&files);
+    assert_eq!(at(6).cuts(&data, &starts), starts[1..]);
+    assert_eq!(with_chains(&["lzw", "bwt+arith"]).cuts(&data, &starts), starts[1..]);
+    assert_eq!(with_chains(&["lzw"]).cuts(&data, &starts), []);
+
+    let in_one_stream = at(6).cuts(&data, &[0]);
+    assert_eq!(in_one_stream.len(), 3);
+    assert!(in_one_stream.iter().zip(&starts[1..]).all(|(a, b)| a.abs_diff(*b) <= 32 * KIB));
+}
+
+#[test]
+fn large_texts_of_unlike_bytes_are_parted_and_like_ones_are_not() {
+    let (data, starts) = joined(&[prose(1, 1200 * KIB), prose(2, 1200 * KIB), numbers(1200 * KIB)]);
+    assert_eq!(at(6).cuts(&data, &starts), starts[2..]);
+}
+
+#[test]
+fn a_tar_stream_is_cut_at_its_headers() {
+    let member = |content: Vec<u8>| {
+        let mut header = vec![0; 512];
+        header[257..262].copy_from_slice(b"ustar");
+        [header, content].concat()
+    };
+    let (data, starts) = joined(&[prose(1, 601 * 512), sound(999 * 512), dna(1 << 19)].map(member));
+    assert_eq!(at(6).cuts(&data, &[0]), starts[1..]);
+}
+
+#[test]
+fn a_source_tree_is_not_shredded() {
+    let mut rng = Rng::new(1);
+    let file = |i: u64| match (i % 50, 1 + rng.below(20 * KIB)) {
+        (10, len) => rng.bytes(4 * len),
+        (30, len) => numbers(4 * len),
+        (_, len) => prose(i, len),
+    };
+    let (data, starts) = joined(&(0..400).map(file).collect::<Vec<_>>());
+    assert_eq!(at(6).cuts(&data, &starts), []);
+}
+
+#[test]
+fn cuts_ascend_strictly_inside_any_data() {
+    let mut rng = Rng::new(1);
+    let pool = [sound(300 * KIB), rng.patchwork(300 * KIB), b"\0ustar".repeat(50 * KIB)].concat();
+    for round in 0..200 {
+        let len = if round < 20 { round } else { rng.below(pool.len()) };
+        let data = &pool[rng.below(pool.len() - len)..][..len];
+        let mut starts: Vec<usize> = (0..rng.below(6)).map(|_| rng.below(len + 1)).collect();
+        starts.sort_unstable();
+        let cuts = at(6).cuts(data, &starts);
+        assert!(cuts.is_sorted_by(|a, b| a < b) && cuts.iter().all(|cut| (1..len).contains(cut)));
+    }
+}
+
+#[test]
+fn each_content_gets_its_chain() {
+    let len = 300 * KIB;
+    let chain = |block: &[u8]| choice(&at(6), block).0;
+    assert_eq!(chain(&prose(1, len)), "bwt+arith");
+    assert!(chain(&prose(1, len).repeat(2)).starts_with("lz77:min="));
+    assert!(chain(&sound(len)).starts_with("delta:bits=16:stride=1"));
+    assert!(chain(&code(len)).starts_with("x86+"));
+    assert_eq!(chain(&Rng::new(1).bytes(len)), "store");
+}
+
+#[test]
+fn compressed_data_still_loses_its_repeats_and_plain_stretches() {
+    let noise = Rng::new(1).bytes(2048 * KIB);
+    for level in [4, 6] {
+        assert!(choice(&at(level), &noise.repeat(2)).1 < noise.len() + 20 * KIB);
+        let padded = [&noise[..], &[0; 100 * KIB]].concat();
+        assert!(choice(&at(level), &padded).1 < noise.len() + 20 * KIB);
+    }
+}
+
+#[test]
+fn measures_long_repeats() {
+    let noise = Rng::new(1).bytes(300 * KIB);
+    assert_eq!(long_repeats(&noise), 0);
+    assert!(long_repeats(&[&noise[..], &noise[7..100 * KIB]].concat()).abs_diff(64) < 16);
+    assert!(long_repeats(&noise[..999].repeat(300)) > 250);
+}
+
+#[test]
+fn a_small_paper_gets_the_primer() {
+    let paper = br"\documentclass{article} \usepackage{amsmath} \begin{document}
+        \section{Introduction} \begin{equation} \frac{\alpha}{\beta} \end{equation} \end{document}";
+    assert!(choice(&at(6), paper).0.contains("primer=latex"));
+}
+
+#[test]
+fn several_chains_give_the_smallest() {
+    let chains = ["huffman", "bwt+mtf+rle+huffman", "delta+huffman"];
+    for block in [prose(1, 40 * KIB), sound(40 * KIB)] {
+        let alone = chains.map(|chain| choice(&with_chains(&[chain]), &block));
+        let best = alone.into_iter().min_by_key(|(_, size)| *size);
+        assert_eq!(Some(choice(&with_chains(&chains), &block)), best);
+    }
+    assert_eq!(choice(&with_chains(&["store"]), &[0; 999]).0, "store");
+}
+
+#[test]
+fn exhaustive_is_never_larger() {
+    for block in [sound(150 * KIB), code(150 * KIB), Rng::new(1).patchwork(150 * KIB)] {
+        let exhaustive = Chooser { exhaustive: true, ..at(6) };
+        assert!(choice(&exhaustive, &block).1 <= choice(&at(6), &block).1);
+    }
+}
+
+#[test]
+fn every_level_takes_blocks_of_any_size() {
+    let mut rng = Rng::new(1);
+    for level in 1..=9 {
+        for len in [1, 2, 100, 257, 450, 1025, 5000] {
+            for block in [rng.patchwork(len), sound(len + 1), vec![0; len]] {
+                assert!(choice(&at(level), &block).1 <= block.len());
+                choice(&Chooser { exhaustive: true, ..at(level) }, &block);
+            }
+        }
+        assert!(at(level).memory() > Chooser { block_size: Some(KIB), ..at(level) }.memory());
+    }
+}
