@@ -19,6 +19,8 @@ const LISTED: usize = CHOICES - 1;
 
 /// Below this size a list costs more than it saves.
 const MIN_LISTED_SIZE: usize = 4 << 10;
+/// A list must bring the choices down to this, for every 100 bytes. Plain halves take 200.
+const MAX_CHOICES_PERCENT: usize = 185;
 const SAMPLES: usize = 16 << 10;
 
 pub struct Alphabet {
@@ -87,5 +89,5 @@ pub fn choose_head(column: &[u8]) -> Vec<u8> {
         listed[best] = true;
         put_varint(&mut head, best as u64);
     }
-    if 2 * choices < 3 * samples { head } else { Vec::new() }
+    if 100 * choices < MAX_CHOICES_PERCENT * samples { head } else { Vec::new() }
 }

@@ -3,27 +3,59 @@
 //!
 //! Six predictions are averaged: the node's last choice, its recent choices over three spans, and
 //! its choices after the same byte and after the same two choices. Each weight follows its
-//! prediction's share in the choices that came true. An average of cumulative odds needs no
-//! logarithm, no prefix sum and no normalising, which makes it about twice as fast as a logistic
-//! mix for half a percent in size.
+//! prediction's share in the latest choices. An average of cumulative odds needs no logarithm, no
+//! prefix sum and no normalising, and comes within a percent of a logistic mix.
+
+use std::hint::select_unpredictable;
 
 use super::alphabet;
-use super::kernel::{Kernel, Weights};
-use super::odds::{CHOICES, Coder, Odds};
+use super::kernel::{FIRST_WEIGHTS, Kernel, Predictions, Weights};
+use super::odds::{CHOICES, Coder, Odds, Rate};
 
 /// The node for run lengths follows those of the alphabet.
 pub const LENGTH: usize = alphabet::NODES;
 const NODES: usize = LENGTH + 1;
 /// The kinds of choice that the caller tells apart. Each has its own weights.
-pub const SITUATIONS: usize = 10;
-const CALM_LEVELS: usize = 4;
+const SITUATIONS: usize = 10;
+pub const CALM_LEVELS: usize = 4;
 
-/// What each kind of odds keeps at an update, in units of 2^-16.
-const KEEP_FAST: u16 = 49152;
-const KEEP_MEDIUM: u16 = 62464;
-const KEEP_SLOW: u16 = 65280;
-const KEEP_BY_BYTE: u16 = 62976;
-const KEEP_BY_PAIR: u16 = 64512;
+struct Rates {
+    fast: Rate,
+    medium: Rate,
+    slow: Rate,
+    by_byte: Rate,
+    by_pair: Rate,
+}
+
+/// For most choices, and for those that repeat the previous byte. Runs say little about which byte
+/// will end them, so they barely touch the odds that are there to tell that.
+static RATES: [Rates; 2] = [
+    Rates {
+        fast: Rate::new(16384),
+        medium: Rate::new(2816),
+        slow: Rate::new(256),
+        by_byte: Rate::new(4096),
+        by_pair: Rate::new(1792),
+    },
+    Rates {
+        fast: Rate::new(24576),
+        medium: Rate::new(2816),
+        slow: Rate::new(32),
+        by_byte: Rate::new(8192),
+        by_pair: Rate::new(192),
+    },
+];
+
+/// What is known of a choice before it is coded.
+pub struct Context {
+    pub node: usize,
+    pub situation: usize,
+    pub previous: u8,
+    /// The choices of this byte so far, if any, are those of the previous byte.
+    pub on_path: bool,
+    /// The node's last choice is ruled out.
+    pub differs: bool,
+}
 
 #[derive(Clone, Copy)]
 struct Node {
@@ -40,8 +72,8 @@ pub struct Model<K> {
     kernel: K,
     nodes: [Node; NODES],
     weights: [[Weights; CALM_LEVELS]; SITUATIONS],
-    by_byte: Vec<[Odds; NODES]>,
-    by_pair: Vec<[Odds; NODES]>,
+    /// Row `i` of the odds by byte, and of the odds by pair.
+    rows: Vec<[[Odds; NODES]; 2]>,
 }
 
 /// A short input gets smaller tables, which are quicker to set up and to train.
@@ -56,15 +88,12 @@ pub fn memory(size: usize) -> usize {
 impl<K: Kernel> Model<K> {
     #[inline(always)]
     pub fn new(kernel: K, size: usize) -> Self {
-        let node =
-            Node { fast: Odds::EVEN, medium: Odds::EVEN, slow: Odds::EVEN, pair: 0, calm: 0 };
-        let table = vec![[Odds::EVEN; NODES]; rows(size)];
+        let even = Odds::EVEN;
         Self {
             kernel,
-            nodes: [node; NODES],
-            weights: [[[10_000, 10_000, 10_000, 10_000, 10_000, 0, 0, 0]; CALM_LEVELS]; SITUATIONS],
-            by_byte: table.clone(),
-            by_pair: table,
+            nodes: [Node { fast: even, medium: even, slow: even, pair: 0, calm: 0 }; NODES],
+            weights: [[FIRST_WEIGHTS; CALM_LEVELS]; SITUATIONS],
+            rows: vec![[[even; NODES]; 2]; rows(size)],
         }
     }
 
@@ -73,40 +102,43 @@ impl<K: Kernel> Model<K> {
         usize::from(self.nodes[node].pair) % CHOICES
     }
 
-    /// Codes a choice at `node`, after the byte `previous`. `differs` rules out the last choice.
     #[inline(always)]
-    pub fn code(
-        &mut self,
-        coder: &mut impl Coder,
-        node: usize,
-        situation: usize,
-        previous: u8,
-        differs: bool,
-        choice: usize,
-    ) -> usize {
-        let last = self.last_choice(node);
-        let Node { fast, medium, slow, pair, calm } = &mut self.nodes[node];
-        let row_mask = self.by_byte.len() - 1;
-        let by_byte = &mut self.by_byte[usize::from(previous) & row_mask][node];
-        let by_pair = &mut self.by_pair[usize::from(*pair) & row_mask][node];
-        let weights = &mut self.weights[situation][usize::from(*calm >> 14)];
+    pub fn calm_level(&self, node: usize) -> usize {
+        usize::from(self.nodes[node].calm >> 14)
+    }
 
-        let predictions = [Odds::certain(last), &*fast, &*medium, &*by_byte, &*by_pair];
-        let mix = self.kernel.mix(predictions, slow, weights);
+    #[inline(always)]
+    pub fn code(&mut self, coder: &mut impl Coder, context: Context, choice: usize) -> usize {
+        let Context { node, situation, previous, on_path, differs } = context;
+        let (last, calm_level) = (self.last_choice(node), self.calm_level(node));
+        let Node { fast, medium, slow, pair, calm } = &mut self.nodes[node];
+        let row_mask = self.rows.len() - 1;
+        let (byte_row, pair_row) =
+            (usize::from(previous) & row_mask, usize::from(*pair) & row_mask);
+        let (by_byte, by_pair) = (&self.rows[byte_row][0][node], &self.rows[pair_row][1][node]);
+        let weights = &mut self.weights[situation][calm_level];
+
+        let predictions = Predictions {
+            learned: [fast, medium, by_byte, by_pair],
+            last_choice: last,
+            fallback: slow,
+        };
+        let mix = self.kernel.mix(predictions, weights);
         let choice = match differs {
             true => coder.choice_but(&mix, last, choice),
             false => coder.choice(&mix, choice),
         };
-
         self.kernel.reweigh(predictions, weights, choice, mix.count(choice));
-        fast.learn(choice, KEEP_FAST);
-        medium.learn(choice, KEEP_MEDIUM);
-        slow.learn(choice, KEEP_SLOW);
-        by_byte.learn(choice, KEEP_BY_BYTE);
-        by_pair.learn(choice, KEEP_BY_PAIR);
+
         let same = choice == last;
+        let rates = &RATES[usize::from(same & on_path)];
+        fast.learn(choice, &rates.fast);
+        medium.learn(choice, &rates.medium);
+        slow.learn(choice, &rates.slow);
+        self.rows[byte_row][0][node].learn(choice, &rates.by_byte);
+        self.rows[pair_row][1][node].learn(choice, &rates.by_pair);
         *calm = *calm - (*calm >> 4) + 4095 * u16::from(same);
-        *pair = std::hint::select_unpredictable(same, *pair, *pair << 4 | choice as u8);
+        *pair = select_unpredictable(same, *pair, *pair << 4 | choice as u8);
         choice
     }
 }

@@ -2,7 +2,7 @@
 //! run is then coded as one length, and the byte after it is known to differ.
 
 use super::alphabet::{Alphabet, FIRST_NODE, ROOT};
-use super::blend::{LENGTH, Model};
+use super::blend::{CALM_LEVELS, Context, LENGTH, Model};
 use super::kernel::{self, Kernel};
 use super::odds::{CHOICES, Coder};
 use crate::codec::cpu::per_cpu;
@@ -10,8 +10,9 @@ use crate::codec::range::{RangeDecoder, RangeEncoder};
 use crate::codec::rle::run_length;
 use crate::codec::{Corrupt, buffer};
 
-/// The repeats of a byte after which a length follows.
-const REPEATS: usize = 4;
+/// The repeats of a byte after which a length follows, by how calm the root is. Bytes are
+/// modelled better than lengths, but a length is quicker.
+const REPEATS: [usize; CALM_LEVELS] = [8, 6, 4, 2];
 /// The plain bits that follow each class of length. The class after these adds [`LONG`] bytes, and
 /// another length follows it.
 const EXTRA_BITS: [u32; MORE] = [0, 0, 0, 0, 1, 1, 2, 2, 3, 4, 5, 6, 7, 8, 10];
@@ -40,11 +41,12 @@ const AT_LENGTH: usize = 9;
 struct History {
     previous: u8,
     repeats: usize,
+    length_is_due: bool,
     after: usize,
 }
 
 impl History {
-    const START: Self = Self { previous: 0, repeats: 0, after: AFTER_CHANGE };
+    const START: Self = Self { previous: 0, repeats: 0, length_is_due: false, after: AFTER_CHANGE };
 
     #[inline(always)]
     fn code_byte(
@@ -58,14 +60,14 @@ impl History {
         let byte = loop {
             let (targets, last) = (&alphabet.targets[node], model.last_choice(node));
             let differs = self.after == AFTER_LENGTH && targets[last] == self.previous.into();
-            let choice = model.code(
-                coder,
+            let context = Context {
                 node,
-                self.after + place,
-                self.previous,
+                situation: self.after + place,
+                previous: self.previous,
+                on_path: place != OFF_PATH,
                 differs,
-                spelling % CHOICES,
-            );
+            };
+            let choice = model.code(coder, context, spelling % CHOICES);
             let target = usize::from(targets[choice]);
             if target < FIRST_NODE {
                 break target as u8;
@@ -74,8 +76,10 @@ impl History {
             (node, spelling) = (target - FIRST_NODE, spelling / CHOICES);
         };
         let same = usize::from(byte == self.previous);
-        *self =
-            Self { previous: byte, repeats: (self.repeats + 1) * same, after: AFTER_REPEAT * same };
+        self.previous = byte;
+        self.repeats = (self.repeats + 1) * same;
+        self.length_is_due = self.repeats >= REPEATS[model.calm_level(ROOT)];
+        self.after = AFTER_REPEAT * same;
         byte
     }
 
@@ -86,9 +90,16 @@ impl History {
         coder: &mut impl Coder,
         class: usize,
     ) -> usize {
-        let class = model.code(coder, LENGTH, AT_LENGTH, self.previous, false, class);
+        let context = Context {
+            node: LENGTH,
+            situation: AT_LENGTH,
+            previous: self.previous,
+            on_path: false,
+            differs: false,
+        };
+        let class = model.code(coder, context, class);
         if class != MORE {
-            (self.repeats, self.after) = (0, AFTER_LENGTH);
+            (self.repeats, self.length_is_due, self.after) = (0, false, AFTER_LENGTH);
         }
         class
     }
@@ -114,7 +125,7 @@ fn write(kernel: impl Kernel, column: &[u8], alphabet: &Alphabet) -> Vec<u8> {
     let mut encoder = RangeEncoder::with_capacity(column.len());
     let (spellings, mut rest) = (alphabet.spellings(), column);
     while let Some(&byte) = rest.first() {
-        if history.repeats < REPEATS {
+        if !history.length_is_due {
             history.code_byte(
                 &mut model,
                 &mut encoder,
@@ -146,7 +157,7 @@ fn read(
     let mut decoder = RangeDecoder::new(stream);
     let mut column = buffer::with_capacity(size);
     while column.len() < size && !decoder.is_overrun() {
-        if history.repeats < REPEATS {
+        if !history.length_is_due {
             column.push(history.code_byte(&mut model, &mut decoder, alphabet, 0));
             continue;
         }

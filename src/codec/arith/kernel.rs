@@ -3,35 +3,57 @@
 
 use super::odds::{FULL_WEIGHT, Odds, scale};
 
-/// The predictions that have a weight of their own. One more takes what these leave.
-pub const WEIGHTED: usize = 5;
-/// What a weight keeps at an update, in units of 2^-16.
-const KEEP: u16 = 62464;
-/// The weight that one choice hands out. Every prediction gets 1 more, so that none dies out.
-/// Together that is less than `FULL_WEIGHT` loses to [`KEEP`], so the sum never outgrows it.
-const REWARD: u32 = 3066;
-
-pub type Predictions<'a> = [&'a Odds; WEIGHTED];
-/// Padded to fill a vector.
+/// Padded to fill a vector. Four are for [`Predictions::learned`], and one is for the last choice.
 pub type Weights = [u16; 8];
+pub const FIRST_WEIGHTS: Weights = [10_000, 10_000, 10_000, 10_000, 10_000, 0, 0, 0];
+const WEIGHTED: usize = 5;
 
-/// Closures carry the CPU features of the function that makes them, so the model can call AVX2
-/// code without `unsafe`.
+/// What a weight keeps at an update, in units of 2^-16.
+const KEEP: u16 = 62_464;
+/// The weight that one choice hands out by merit, and what each prediction gets so that none dies
+/// out. In all that is less than a full weight loses to [`KEEP`], so the sum never outgrows it.
+const REWARD: u32 = 3039;
+const ALLOWANCE: u16 = 6;
+
+/// [`REWARD`] over a count, by the count's leading nine bits.
+static REWARD_RATES: [u16; 512] = {
+    let mut rates = [0; 512];
+    let mut leading = 256;
+    while leading < 512 {
+        rates[leading] = (REWARD * 512 / (leading as u32 + 1)) as u16;
+        leading += 1;
+    }
+    rates
+};
+
+#[derive(Clone, Copy)]
+pub struct Predictions<'a> {
+    pub learned: [&'a Odds; 4],
+    pub last_choice: usize,
+    /// Takes the weight that the others leave.
+    pub fallback: &'a Odds,
+}
+
+impl Predictions<'_> {
+    #[inline(always)]
+    fn weighted(&self) -> [&Odds; WEIGHTED] {
+        let [a, b, c, d] = self.learned;
+        [a, b, c, d, Odds::certain(self.last_choice)]
+    }
+}
+
 pub trait Kernel: Copy {
-    fn mix(self, predictions: Predictions, rest: &Odds, weights: &Weights) -> Odds;
+    fn mix(self, predictions: Predictions, weights: &Weights) -> Odds;
 
     /// Moves each weight toward its prediction's share in `count`, the mix's count for `choice`.
     fn reweigh(self, predictions: Predictions, weights: &mut Weights, choice: usize, count: u16);
 }
 
+/// A shift and a factor that turn a share of `count` into that share of [`REWARD`].
 #[inline(always)]
-fn weight_left(weights: &Weights) -> u16 {
-    FULL_WEIGHT - weights[..WEIGHTED].iter().sum::<u16>()
-}
-
-#[inline(always)]
-fn reward(count: u16) -> u32 {
-    (REWARD << 16) / u32::from(count)
+fn reward_scale(count: u16) -> (u32, u16) {
+    let shift = (count | 1).leading_zeros();
+    (shift, REWARD_RATES[usize::from(count << shift >> 7)])
 }
 
 #[derive(Clone, Copy)]
@@ -39,17 +61,19 @@ pub struct Portable;
 
 impl Kernel for Portable {
     #[inline(always)]
-    fn mix(self, predictions: Predictions, rest: &Odds, weights: &Weights) -> Odds {
-        let start = Odds::FLOOR.plus(rest, weight_left(weights));
-        predictions.iter().zip(weights).fold(start, |mix, (odds, &weight)| mix.plus(odds, weight))
+    fn mix(self, predictions: Predictions, weights: &Weights) -> Odds {
+        let left = FULL_WEIGHT - weights.iter().sum::<u16>();
+        let start = Odds::FLOOR.plus(predictions.fallback, left);
+        predictions.weighted().iter().zip(weights).fold(start, |mix, (odds, &w)| mix.plus(odds, w))
     }
 
     #[inline(always)]
     fn reweigh(self, predictions: Predictions, weights: &mut Weights, choice: usize, count: u16) {
-        let reward = reward(count);
-        for (odds, weight) in predictions.iter().zip(weights) {
-            let share = u32::from(scale(odds.count(choice), *weight));
-            *weight = scale(*weight, KEEP) + ((share * reward) >> 16) as u16 + 1;
+        let (shift, rate) = reward_scale(count);
+        for (odds, weight) in predictions.weighted().iter().zip(weights) {
+            let end = odds.0.get(choice + 1).unwrap_or(&u16::MAX);
+            let share = scale(end - odds.start(choice), *weight);
+            *weight = scale(*weight, KEEP) + scale(share << shift, rate) + ALLOWANCE;
         }
     }
 }
@@ -60,16 +84,32 @@ pub mod avx2 {
 
     use zerocopy::{IntoBytes, transmute};
 
-    use super::{KEEP, Kernel, Odds, Predictions, Weights, reward, weight_left};
+    use super::*;
+    use crate::codec::arith::odds::CHOICES;
 
-    impl<M, R> Kernel for (M, R)
+    /// Closures carry the CPU features of the function that makes them, so generic code can call
+    /// these without `unsafe`.
+    #[target_feature(enable = "avx2,bmi2,lzcnt")]
+    pub fn kernel() -> impl Kernel {
+        Closures(
+            |p: Predictions, weights: &Weights| mix(p, weights),
+            |p: Predictions, weights: &mut Weights, choice, count| {
+                reweigh(p, weights, choice, count)
+            },
+        )
+    }
+
+    #[derive(Clone, Copy)]
+    struct Closures<M, R>(M, R);
+
+    impl<M, R> Kernel for Closures<M, R>
     where
-        M: Fn(Predictions, &Odds, &Weights) -> Odds + Copy,
+        M: Fn(Predictions, &Weights) -> Odds + Copy,
         R: Fn(Predictions, &mut Weights, usize, u16) + Copy,
     {
         #[inline(always)]
-        fn mix(self, predictions: Predictions, rest: &Odds, weights: &Weights) -> Odds {
-            self.0(predictions, rest, weights)
+        fn mix(self, predictions: Predictions, weights: &Weights) -> Odds {
+            self.0(predictions, weights)
         }
 
         #[inline(always)]
@@ -84,64 +124,56 @@ pub mod avx2 {
         }
     }
 
-    #[target_feature(enable = "avx2")]
-    pub fn kernel() -> impl Kernel {
-        (
-            |predictions: Predictions, rest: &Odds, weights: &Weights| {
-                mix(predictions, rest, weights)
-            },
-            |predictions: Predictions, weights: &mut Weights, choice, count| {
-                reweigh(predictions, weights, choice, count)
-            },
-        )
-    }
-
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn mix(predictions: Predictions, rest: &Odds, weights: &Weights) -> Odds {
-        let part = |odds: &Odds, weight: u16| {
-            _mm256_mulhi_epu16(transmute!(odds.0), _mm256_set1_epi16(weight as i16))
-        };
-        let mut mix = transmute!(Odds::FLOOR.0);
-        for (odds, &weight) in predictions.iter().zip(weights) {
-            mix = _mm256_add_epi16(mix, part(odds, weight));
+    fn mix(predictions: Predictions, weights: &Weights) -> Odds {
+        let (mut mix, mut left) =
+            (transmute!(Odds::FLOOR.0), _mm256_set1_epi16(FULL_WEIGHT as i16));
+        for (odds, &weight) in predictions.weighted().iter().zip(weights) {
+            let weight = _mm256_set1_epi16(weight as i16);
+            mix = _mm256_add_epi16(mix, _mm256_mulhi_epu16(transmute!(odds.0), weight));
+            left = _mm256_subs_epu16(left, weight);
         }
-        Odds(transmute!(_mm256_add_epi16(mix, part(rest, weight_left(weights)))))
+        let fallback = _mm256_mulhi_epu16(transmute!(predictions.fallback.0), left);
+        Odds(transmute!(_mm256_add_epi16(mix, fallback)))
     }
 
+    /// Byte shuffles that pack the lower or the upper halves of four 32-bit lanes.
+    static HALVES: [[i16; 8]; 2] = [
+        [0x0100, 0x0504, 0x0908, 0x0d0c, -1, -1, -1, -1],
+        [0x0302, 0x0706, 0x0b0a, 0x0f0e, -1, -1, -1, -1],
+    ];
+    /// The ends that no lane holds: those of choice 15, and that of a last choice that came true.
+    static TOP_ENDS: [[i16; 8]; 4] = [
+        [0; 8],
+        [-1, -1, -1, -1, 0, 0, 0, 0],
+        [0, 0, 0, 0, -1, 0, 0, 0],
+        [-1, -1, -1, -1, -1, 0, 0, 0],
+    ];
+
     #[inline]
-    #[target_feature(enable = "avx2")]
+    #[target_feature(enable = "avx2,bmi2,lzcnt")]
     fn reweigh(predictions: Predictions, weights: &mut Weights, choice: usize, count: u16) {
-        // One load fetches both ends of a choice. The last choice has no lane for its end, so it
-        // loads the pair before and takes the upper lane from 2^16 - 1.
-        let is_last = choice >= 15;
-        let ends = |k: usize| {
-            let bytes = &predictions[k].0.as_bytes()[2 * choice.min(14)..][..4];
+        // One load fetches a choice's start and end. Choice 15 loads the pair before.
+        let choice = choice % CHOICES;
+        let is_top = usize::from(choice == CHOICES - 1);
+        let pair = |k: usize| {
+            let bytes = &predictions.learned[k].0.as_bytes()[2 * choice.min(CHOICES - 2)..];
             i32::from_le_bytes([bytes[0], bytes[1], bytes[2], bytes[3]])
         };
-        let (low, high) =
-            (_mm_setr_epi32(ends(0), ends(1), ends(2), ends(3)), _mm_cvtsi32_si128(ends(4)));
-        let halves = |shift: __m128i| {
-            let half = |v| _mm_blend_epi16::<0xaa>(_mm_srl_epi32(v, shift), _mm_setzero_si128());
-            _mm_packus_epi32(half(low), half(high))
-        };
-        static SHIFTS: [[u64; 2]; 2] = [[0, 0], [16, 0]];
-        static TOPS: [[u16; 8]; 2] = [[0; 8], [u16::MAX; 8]];
-        let starts = halves(transmute!(SHIFTS[usize::from(is_last)]));
+        let pairs = _mm_setr_epi32(pair(0), pair(1), pair(2), pair(3));
+        let top_ends = TOP_ENDS[is_top + 2 * usize::from(choice == predictions.last_choice)];
+        let starts = _mm_shuffle_epi8(pairs, transmute!(HALVES[is_top]));
         let ends =
-            _mm_or_si128(halves(transmute!(SHIFTS[1])), transmute!(TOPS[usize::from(is_last)]));
+            _mm_or_si128(_mm_shuffle_epi8(pairs, transmute!(HALVES[1])), transmute!(top_ends));
+
         let old: __m128i = transmute!(*weights);
+        let (shift, rate) = reward_scale(count);
         let shares = _mm_mulhi_epu16(_mm_sub_epi16(ends, starts), old);
-        let reward = _mm_set1_epi32(reward(count) as i32);
-        let lane = |half| _mm_shuffle_epi8(reward, _mm_set1_epi16(half));
-        let gains = _mm_add_epi16(
-            _mm_mulhi_epu16(shares, lane(0x0100)),
-            _mm_mullo_epi16(shares, lane(0x0302)),
-        );
+        let shares = _mm_sll_epi16(shares, _mm_cvtsi32_si128(shift as i32));
+        let rewards = _mm_mulhi_epu16(shares, _mm_set1_epi16(rate as i16));
+        let allowances = transmute!(FIRST_WEIGHTS.map(|weight| weight.min(ALLOWANCE)));
         let kept = _mm_mulhi_epu16(old, _mm_set1_epi16(KEEP as i16));
-        *weights = transmute!(_mm_add_epi16(
-            _mm_add_epi16(kept, _mm_setr_epi16(1, 1, 1, 1, 1, 0, 0, 0)),
-            gains
-        ));
+        *weights = transmute!(_mm_add_epi16(_mm_add_epi16(kept, allowances), rewards));
     }
 }

@@ -8,13 +8,30 @@ use crate::codec::range::{RangeDecoder, RangeEncoder};
 pub const CHOICES: usize = 16;
 /// The range coder's total.
 pub const TOTAL: u32 = 1 << 16;
-/// What the weights of a mix add up to. The rest gives each choice a count of at least 1.
-pub const FULL_WEIGHT: u16 = u16::MAX - CHOICES as u16;
+/// Each choice has this much of a mix, whatever the predictions say.
+const MIN_COUNT: u16 = 2;
+/// What the weights of a mix add up to.
+pub const FULL_WEIGHT: u16 = u16::MAX - MIN_COUNT * CHOICES as u16;
 
 /// Lane `i` is the probability of a choice below `i`, in units of 2^-16.
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 pub struct Odds(pub [u16; CHOICES]);
+
+/// How far odds move at an update.
+#[repr(align(32))]
+pub struct Rate {
+    /// The same in every lane, ready to be loaded as a vector.
+    keep: [u16; CHOICES],
+}
+
+impl Rate {
+    /// `step` is a share of the distance, from 1, in units of 2^-16.
+    #[inline(always)]
+    pub const fn new(step: u16) -> Self {
+        Self { keep: [step.wrapping_neg(); CHOICES] }
+    }
+}
 
 static CERTAIN: [Odds; CHOICES] = {
     let mut table = [Odds([0; CHOICES]); CHOICES];
@@ -36,7 +53,7 @@ pub fn scale(value: u16, factor: u16) -> u16 {
 impl Odds {
     pub const EVEN: Self = Self::ramp(4096);
     /// Where a mix starts.
-    pub const FLOOR: Self = Self::ramp(1);
+    pub const FLOOR: Self = Self::ramp(MIN_COUNT);
 
     const fn ramp(step: u16) -> Self {
         let mut lanes = [0; CHOICES];
@@ -61,11 +78,11 @@ impl Odds {
         self
     }
 
-    /// Moves toward certainty of `choice`, keeping `keep` / 2^16 of the distance.
+    /// Moves toward certainty of `choice`.
     #[inline(always)]
-    pub fn learn(&mut self, choice: usize, keep: u16) {
+    pub fn learn(&mut self, choice: usize, rate: &Rate) {
         let mut lanes = self.0;
-        for (lane, goal) in lanes.iter_mut().zip(Self::certain(choice).0) {
+        for ((lane, goal), keep) in lanes.iter_mut().zip(Self::certain(choice).0).zip(rate.keep) {
             *lane = scale(*lane ^ goal, keep) ^ goal;
         }
         self.0 = lanes;
@@ -76,11 +93,10 @@ impl Odds {
         self.0[choice % CHOICES]
     }
 
-    /// The last choice ends at 2^16 - 1. Lane 0, which is always 0, stands in for that end.
+    /// For a mix only. Its last choice ends at 2^16, for which lane 0, always 0, stands in.
     #[inline(always)]
     pub fn count(&self, choice: usize) -> u16 {
-        let end = self.start(choice + 1).wrapping_sub(u16::from(choice == CHOICES - 1));
-        end - self.start(choice)
+        self.start(choice + 1).wrapping_sub(self.start(choice))
     }
 
     #[inline(always)]
@@ -110,7 +126,7 @@ impl Coder for RangeEncoder {
     fn choice_but(&mut self, odds: &Odds, barred: usize, choice: usize) -> usize {
         let gap = odds.count(barred);
         let start = odds.start(choice) - gap * u16::from(choice > barred);
-        self.interval(start.into(), odds.count(choice).into(), u32::from(u16::MAX - gap));
+        self.interval(start.into(), odds.count(choice).into(), TOTAL - u32::from(gap));
         choice
     }
 }
@@ -126,7 +142,7 @@ impl Coder for RangeDecoder<'_> {
     #[inline(always)]
     fn choice_but(&mut self, odds: &Odds, barred: usize, _: usize) -> usize {
         let gap = odds.count(barred);
-        let point = self.point(u32::from(u16::MAX - gap)) as u16;
+        let point = self.point(TOTAL - u32::from(gap)) as u16;
         let skipped = gap * u16::from(point >= odds.start(barred));
         let choice = odds.find(point + skipped);
         self.interval((odds.start(choice) - skipped).into(), odds.count(choice).into());

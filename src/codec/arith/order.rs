@@ -2,7 +2,7 @@
 //! picked by nothing else or by the byte before. Odds start as an average of all that they have
 //! seen, and later forget at a fixed rate.
 
-use super::odds::{CHOICES, Coder, FULL_WEIGHT, Odds};
+use super::odds::{CHOICES, Coder, FULL_WEIGHT, Odds, Rate};
 use crate::codec::cpu::per_cpu;
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 use crate::codec::{Corrupt, buffer};
@@ -31,10 +31,10 @@ impl Context {
         let (odds, span) = (&mut self.odds[node], &mut self.spans[node]);
         let choice = coder.choice(&Odds::FLOOR.plus(odds, FULL_WEIGHT), half.into());
         if *span < LAST_SPAN {
-            odds.learn(choice, u16::MAX - u16::MAX / *span);
+            odds.learn(choice, &Rate::new(u16::MAX / *span));
             *span += 1;
         } else {
-            odds.learn(choice, u16::MAX - u16::MAX / LAST_SPAN);
+            odds.learn(choice, &const { Rate::new(u16::MAX / LAST_SPAN) });
         }
         choice as u8
     }
