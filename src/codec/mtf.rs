@@ -1,9 +1,9 @@
 //! Move-to-front: each byte becomes its rank in a list of recent bytes, so the output of `bwt`
 //! becomes mostly zeros and small numbers.
 //!
-//! There are two rules for moving a byte up. The cautious one keeps a stray byte from displacing
-//! the front, which suits prose and noisy data; the classical one suits data with long runs. The
-//! encoder tries both on a sample.
+//! Three rules say how far a byte moves up. The classical one suits data with long runs. The other
+//! two keep a stray byte from displacing the common ones, which suits prose and noisy data. The
+//! encoder tries each on a sample.
 //!
 //! The first 16 entries of the list live in one integer, where a search and a move take a few
 //! shifts and masks and no branch. Runs of the front byte are passed 16 bytes at a time.
@@ -21,33 +21,38 @@ pub static CODEC: Codec = Codec {
     memory: |_, _| Memory::default(),
 };
 
+const FRONT: u8 = 0;
+const SECOND: u8 = 1;
+const HALFWAY: u8 = 2;
+
 const NEAR: usize = 16;
 const ONES: u128 = u128::MAX / 255;
 /// The bytes between checks for a run.
 const GROUP: usize = 16;
 /// The rules are tried on one window in every stretch.
-const WINDOW: usize = 2 << 10;
-const STRETCH: usize = 64 << 10;
+const WINDOW: usize = 4 << 10;
+const STRETCH: usize = 128 << 10;
 
 fn encode(raw: &[u8]) -> Encoded {
-    let cautious = sample_cost::<true>(raw) < sample_cost::<false>(raw);
+    let costs =
+        [sample_cost::<FRONT>(raw), sample_cost::<SECOND>(raw), sample_cost::<HALFWAY>(raw)];
+    let rule = (FRONT..=HALFWAY).min_by_key(|&rule| costs[usize::from(rule)]).unwrap_or(FRONT);
     let mut ranks = buffer::zeroed(raw.len());
-    match cautious {
-        true => List::<true>::new().rank_all(raw, &mut ranks),
-        false => List::<false>::new().rank_all(raw, &mut ranks),
+    match rule {
+        FRONT => List::<FRONT>::new().rank_all(raw, &mut ranks),
+        SECOND => List::<SECOND>::new().rank_all(raw, &mut ranks),
+        _ => List::<HALFWAY>::new().rank_all(raw, &mut ranks),
     }
-    Encoded { head: vec![u8::from(cautious)], parts: vec![ranks] }
+    Encoded { head: vec![rule], parts: vec![ranks] }
 }
 
-/// Roughly the bits that the sample's ranks would take once zero runs are coded.
-fn sample_cost<const CAUTIOUS: bool>(raw: &[u8]) -> u64 {
-    let (mut list, mut ranks, mut cost) = (List::<CAUTIOUS>::new(), [0; WINDOW], 0);
+/// The significant bits in the sample's ranks, which orders the rules much as their coded sizes do.
+fn sample_cost<const RULE: u8>(raw: &[u8]) -> u32 {
+    let (mut list, mut ranks, mut cost) = (List::<RULE>::new(), [0; WINDOW], 0);
     for stretch in raw.chunks(STRETCH) {
         let len = stretch.len().min(WINDOW);
         list.rank_all(&stretch[..len], &mut ranks[..len]);
-        let bits =
-            |&rank: &u8| u64::from(u8::BITS - rank.leading_zeros()) + 2 * u64::from(rank > 0);
-        cost += ranks[..len].iter().map(bits).sum::<u64>();
+        cost += ranks[..len].iter().map(|rank| u8::BITS - rank.leading_zeros()).sum::<u32>();
     }
     cost
 }
@@ -59,15 +64,16 @@ fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
         return Err(Corrupt("mtf ranks of the wrong size"));
     }
     let mut bytes = ranks.into_owned();
-    match head {
-        [0] => List::<false>::new().restore_all(&mut bytes),
-        [1] => List::<true>::new().restore_all(&mut bytes),
+    match *head {
+        [FRONT] => List::<FRONT>::new().restore_all(&mut bytes),
+        [SECOND] => List::<SECOND>::new().restore_all(&mut bytes),
+        [HALFWAY] => List::<HALFWAY>::new().restore_all(&mut bytes),
         _ => return Err(Corrupt("an unknown mtf rule")),
     }
     Ok(bytes)
 }
 
-struct List<const CAUTIOUS: bool> {
+struct List<const RULE: u8> {
     /// The first entries, the front in the lowest byte.
     near: u128,
     far: [u8; 256 - NEAR],
@@ -85,7 +91,7 @@ static BELOW: [u128; NEAR + 1] = {
     masks
 };
 
-impl<const CAUTIOUS: bool> List<CAUTIOUS> {
+impl<const RULE: u8> List<RULE> {
     fn new() -> Self {
         Self {
             near: u128::from_le_bytes(std::array::from_fn(|i| i as u8)),
@@ -146,23 +152,39 @@ impl<const CAUTIOUS: bool> List<CAUTIOUS> {
         byte
     }
 
+    /// The position to which the byte at `rank` moves.
+    #[inline(always)]
+    fn destination(&self, rank: usize) -> usize {
+        let held_back = rank + usize::from(self.after_zero) > 1;
+        match RULE {
+            FRONT => 0,
+            SECOND => usize::from(held_back),
+            _ => select_unpredictable(held_back, rank.div_ceil(2), 0),
+        }
+    }
+
     #[inline(always)]
     fn lift_far(&mut self, at: usize) -> u8 {
-        let byte = self.far[at];
-        self.far.copy_within(..at, 1);
-        self.far[0] = (self.near >> (8 * (NEAR - 1))) as u8;
-        self.lift(byte, NEAR, u128::MAX);
+        let (byte, to) = (self.far[at], self.destination(NEAR + at));
+        let far_to = to.saturating_sub(NEAR);
+        self.far.copy_within(far_to..at, far_to + 1);
+        if to < NEAR {
+            self.far[0] = (self.near >> (8 * (NEAR - 1))) as u8;
+            self.lift(byte, NEAR + at, u128::MAX);
+        } else {
+            self.far[far_to] = byte;
+            self.after_zero = false;
+        }
         byte
     }
 
-    /// Moves `byte` up from `rank`. `passed` covers the entries down to that rank.
+    /// Moves `byte` up from `rank` to a place in `near`. `passed` covers the entries down to `rank`.
     #[inline(always)]
     fn lift(&mut self, byte: u8, rank: usize, passed: u128) {
-        let front = self.near as u8;
-        let near = (self.near << 8 | u128::from(byte)) & passed | self.near & !passed;
-        let second = CAUTIOUS && rank + usize::from(self.after_zero) > 1;
-        let swap = select_unpredictable(second, u64::from(front ^ byte) * 0x101, 0);
-        self.near = near ^ u128::from(swap);
+        let to = self.destination(rank);
+        let (above, through) = (BELOW[to], BELOW[to + 1]);
+        let placed = u128::from_le_bytes([byte; NEAR]) & (through ^ above);
+        self.near = self.near & (above | !passed) | placed | self.near << 8 & (passed ^ through);
         self.after_zero = rank == 0;
     }
 }
