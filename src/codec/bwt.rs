@@ -21,8 +21,10 @@ pub static CODEC: Codec = Codec {
     encode: |raw, _| encode(raw),
     decode: |coded, _| decode(coded),
     memory: |size, _| Memory {
-        encode: 4 * (size + SORT_SLACK) + (64 << 10),
-        decode: 4 * size + size.div_ceil(PAGE) * size_of::<Counts>() + (8 << 10),
+        // The suffix array. For noise that rises and falls with every byte, `libsais` takes up to
+        // half as much again.
+        encode: 6 * size + 4 * SORT_SLACK + (32 << 10),
+        decode: 4 * size + size.div_ceil(PAGE) * size_of::<Counts>() + (16 << 10),
     },
 };
 
@@ -155,10 +157,8 @@ impl Links {
                 }
             }
             for (segment, tile) in segments[..walks].iter_mut().zip(&tiles) {
-                let (rest, end) = {
-                    let whole = std::mem::take(segment);
-                    whole.split_at_mut(whole.len() - steps)
-                };
+                let left = segment.len() - steps;
+                let (rest, end) = std::mem::take(segment).split_at_mut(left);
                 end.copy_from_slice(&tile[..steps]);
                 *segment = rest;
             }
@@ -169,10 +169,70 @@ impl Links {
 
 #[cfg(test)]
 mod tests {
-    use crate::codec::testing::check_stage;
+    use super::*;
+    use crate::codec::testing::{
+        Rng, check_spec_examples, check_stage, decode_stage, hex, round_trip,
+    };
 
     #[test]
     fn passes_the_common_checks() {
         check_stage("bwt");
+        check_spec_examples(include_str!("../../spec/stages/bwt.md"));
+    }
+
+    /// The transform as the spec defines it, by plain sorting.
+    fn by_definition(raw: &[u8], shift: u8) -> Encoded {
+        let mut suffixes: Vec<usize> = (0..=raw.len()).collect();
+        suffixes.sort_by_key(|&at| &raw[at..]);
+        let mut head = vec![shift];
+        for start in (0..raw.len()).step_by(1 << shift) {
+            put_varint(&mut head, suffixes.iter().position(|&at| at == start).unwrap() as u64);
+        }
+        let column = suffixes.iter().filter(|&&at| at > 0).map(|&at| raw[at - 1]).collect();
+        Encoded { head, parts: vec![column] }
+    }
+
+    #[test]
+    fn decodes_every_segment_length() {
+        let mut rng = Rng::new(2);
+        for shift in 0..=MAX_SHIFT as u8 {
+            let longest = MAX_SEGMENTS << shift.min(4);
+            for len in [1, 1 + rng.below(longest), longest] {
+                let raw = rng.patchwork(len);
+                assert_eq!(decode_stage("bwt", &by_definition(&raw, shift), len), Ok(raw));
+            }
+        }
+    }
+
+    #[test]
+    fn counts_carry_across_pages() {
+        let mut raw = Rng::new(3).patchwork(PAGE / 2);
+        raw.resize(3 * PAGE + 1, 255);
+        round_trip("bwt", &raw);
+    }
+
+    #[test]
+    #[ignore = "takes 2 GiB and most of a minute"]
+    fn the_largest_block_comes_back() {
+        round_trip("bwt", &Rng::new(4).patchwork(crate::codec::MAX_BLOCK_SIZE));
+    }
+
+    #[test]
+    fn rejects_what_the_spec_lists() {
+        let error = |head, column: &[u8], size| {
+            let encoded = Encoded { head: hex(head), parts: vec![column.to_vec()] };
+            decode_stage("bwt", &encoded, size).unwrap_err().0
+        };
+        assert_eq!(error("1d 04", b"annbaa", 6), "a bwt segment length out of range");
+        assert_eq!(error("00", &[0; 257], 257), "a bwt segment length out of range");
+        assert_eq!(error("02 04", b"annbaa", 6), "a field runs past the end");
+        assert_eq!(error("03 04 05", b"annbaa", 6), "bytes are left over");
+        assert_eq!(error("03 00", b"annbaa", 6), "a bwt start row out of range");
+        assert_eq!(error("03 07", b"annbaa", 6), "a bwt start row out of range");
+        assert_eq!(error("03 04", b"annba", 6), "a bwt column of the wrong size");
+        assert_eq!(
+            error("02 04 06", b"annbaa", 6),
+            "a bwt walk does not end at its segment's start"
+        );
     }
 }

@@ -191,10 +191,67 @@ impl<const RULE: u8> List<RULE> {
 
 #[cfg(test)]
 mod tests {
-    use crate::codec::testing::check_stage;
+    use super::*;
+    use crate::codec::testing::{
+        Rng, check_spec_examples, check_stage, decode_stage, encode_stage,
+    };
 
     #[test]
     fn passes_the_common_checks() {
         check_stage("mtf");
+        check_spec_examples(include_str!("../../spec/stages/mtf.md"));
+    }
+
+    /// The ranks as the spec defines them, on a plain list.
+    fn by_definition(rule: u8, raw: &[u8]) -> Vec<u8> {
+        let (mut list, mut ranks) = (Vec::from_iter(0..=255), Vec::new());
+        for &byte in raw {
+            let rank = list.iter().position(|&entry| entry == byte).unwrap();
+            let held_back = rank >= 2 || rank == 1 && ranks.last() == Some(&0);
+            list.remove(rank);
+            list.insert(
+                if held_back { [0, 1, rank.div_ceil(2)][usize::from(rule)] } else { 0 },
+                byte,
+            );
+            ranks.push(rank as u8);
+        }
+        ranks
+    }
+
+    fn check_rule<const RULE: u8>() {
+        let raw = Rng::new(2).patchwork(100_000);
+        let mut ranks = vec![0; raw.len()];
+        List::<RULE>::new().rank_all(&raw, &mut ranks);
+        assert!(ranks == by_definition(RULE, &raw));
+        let encoded = Encoded { head: vec![RULE], parts: vec![ranks] };
+        assert!(decode_stage("mtf", &encoded, raw.len()) == Ok(raw));
+    }
+
+    #[test]
+    fn every_rule_matches_its_definition() {
+        check_rule::<FRONT>();
+        check_rule::<SECOND>();
+        check_rule::<HALFWAY>();
+    }
+
+    #[test]
+    fn picks_the_rule_that_suits_the_data() {
+        let mut rng = Rng::new(3);
+        let runs: Vec<u8> = rng.bytes(500).into_iter().flat_map(|byte| [byte; 8]).collect();
+        let skewed: Vec<u8> = (0..4000).map(|_| (rng.below(16) * rng.below(16)) as u8).collect();
+        assert_eq!(encode_stage("mtf", &runs).head, [FRONT]);
+        assert_eq!(encode_stage("mtf", &skewed).head, [HALFWAY]);
+    }
+
+    #[test]
+    fn rejects_what_the_spec_lists() {
+        let error = |head: &[u8], size| {
+            let encoded = Encoded { head: head.to_vec(), parts: vec![vec![0]] };
+            decode_stage("mtf", &encoded, size).unwrap_err().0
+        };
+        for head in [&[][..], &[3], &[0, 0]] {
+            assert_eq!(error(head, 1), "an unknown mtf rule");
+        }
+        assert_eq!(error(&[0], 2), "mtf ranks of the wrong size");
     }
 }

@@ -174,10 +174,59 @@ fn unpack_zeros(symbols: &[u8], escaped: &mut Cursor, size: usize) -> Result<Vec
 
 #[cfg(test)]
 mod tests {
-    use crate::codec::testing::check_stage;
+    use super::*;
+    use crate::codec::testing::{
+        Rng, check_spec_examples, check_stage, decode_stage, encode_stage, hex, round_trip,
+    };
 
     #[test]
     fn passes_the_common_checks() {
         check_stage("rle");
+        check_spec_examples(include_str!("../../spec/stages/rle.md"));
+    }
+
+    #[test]
+    fn both_modes_take_any_bytes_and_any_run() {
+        let runs = (0..600)
+            .chain([65_534, 65_535, 65_536])
+            .flat_map(|run| [vec![0; run], vec![run as u8]]);
+        for raw in [Rng::new(2).patchwork(100_000), runs.flatten().collect()] {
+            for (mode, parts) in [(ANY_BYTE, pack_any(&raw)), (ZEROS, pack_zeros(&raw))] {
+                let encoded = Encoded { head: vec![mode], parts: parts.into() };
+                assert!(decode_stage("rle", &encoded, raw.len()).as_ref() == Ok(&raw));
+            }
+        }
+    }
+
+    #[test]
+    fn picks_the_mode_that_suits_the_data() {
+        assert_eq!(encode_stage("rle", &[0, 0, 0, 1].repeat(100)).head, [ZEROS]);
+        assert_eq!(encode_stage("rle", &[7; 400]).head, [ANY_BYTE]);
+    }
+
+    #[test]
+    fn data_without_runs_grows_by_its_head_alone() {
+        // The second has its escapes where the sample does not look.
+        let hidden = [[1, 2].repeat(WINDOW), [254, 255].repeat(WINDOW)].concat();
+        for raw in [Rng::new(3).bytes(100_000), hidden] {
+            assert_eq!(round_trip("rle", &raw), raw.len() + 1);
+        }
+    }
+
+    #[test]
+    fn rejects_what_the_spec_lists() {
+        let error = |head, symbols: &str, extras, size| {
+            let encoded = Encoded { head: hex(head), parts: vec![hex(symbols), hex(extras)] };
+            decode_stage("rle", &encoded, size).unwrap_err()
+        };
+        assert_eq!(error("02", "07", "", 1).0, "an unknown rle mode");
+        for size in [3, 5, 7] {
+            assert_eq!(error("00", "07 07 07 07", "02", size), WRONG_SIZE);
+            assert_eq!(error("01", "01 01", "", size), WRONG_SIZE);
+        }
+        assert_eq!(error("01", &"01 ".repeat(80), "", 1000), WRONG_SIZE);
+        assert_eq!(error("00", "07 07 07 07", "", 4).0, "a field runs past the end");
+        assert_eq!(error("01", "ff", "", 1).0, "a field runs past the end");
+        assert_eq!(error("00", "07", "00", 1).0, "bytes are left over");
     }
 }

@@ -120,18 +120,14 @@ per_cpu! {
 }
 
 #[inline(always)]
-fn write(kernel: impl Kernel, column: &[u8], alphabet: &Alphabet) -> Vec<u8> {
+pub fn write(kernel: impl Kernel, column: &[u8], alphabet: &Alphabet) -> Vec<u8> {
     let (mut model, mut history) = (Model::new(kernel, column.len()), History::START);
     let mut encoder = RangeEncoder::with_capacity(column.len());
     let (spellings, mut rest) = (alphabet.spellings(), column);
     while let Some(&byte) = rest.first() {
         if !history.length_is_due {
-            history.code_byte(
-                &mut model,
-                &mut encoder,
-                alphabet,
-                spellings[usize::from(byte)].into(),
-            );
+            let spelling = usize::from(spellings[usize::from(byte)]);
+            history.code_byte(&mut model, &mut encoder, alphabet, spelling);
             rest = &rest[1..];
             continue;
         }
@@ -147,7 +143,7 @@ fn write(kernel: impl Kernel, column: &[u8], alphabet: &Alphabet) -> Vec<u8> {
 }
 
 #[inline(always)]
-fn read(
+pub fn read(
     kernel: impl Kernel,
     stream: &[u8],
     alphabet: &Alphabet,

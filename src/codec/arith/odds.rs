@@ -1,7 +1,7 @@
 //! The odds of 16 choices, as cumulative 16-bit lanes, and the coding of one choice.
 //!
 //! Each operation is the same few steps on every lane, so the compiler makes it a handful of
-//! vector instructions on any CPU.
+//! vector instructions.
 
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 
