@@ -33,7 +33,7 @@ pub struct Level {
     pub checks_main: bool,
     /// Up to this size, a block is its own sample and [`SMALL_RIVALS`] join in.
     pub small_size: usize,
-    /// Whether compressed data is given a trial, rather than stored unseen.
+    /// Whether compressed data gets the main chain if that shrinks a sample of it.
     pub tries_compressed: bool,
     /// For names and metadata: quick to decode, so that listing is.
     pub entries: &'static str,
@@ -50,7 +50,7 @@ const BWT_HUFFMAN: &str = "bwt+mtf+rle+huffman";
 const BWT_ARITH: &str = "bwt+arith";
 
 /// For what is compressed but for a few stretches or repeats.
-pub const MOSTLY_COMPRESSED: &str = LZ_FAST;
+pub const QUICK: &str = LZ_FAST;
 
 pub const SMALL_RIVALS: &[Rival] = &[
     (Suits::Any, "ppm"),

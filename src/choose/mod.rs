@@ -71,15 +71,28 @@ impl Chooser {
             return trial::best_whole(&self.chains, block);
         }
         let facts = Facts::of(block, self.level(), self.exhaustive);
-        if self.exhaustive {
-            return trial::best_whole(&facts.every_chain(), block);
-        }
-        let shortlist = facts.shortlist();
-        let mut finalists = trial::narrow(shortlist.clone(), block, &facts);
-        if self.level().checks_main && finalists.len() == 1 && finalists[0] != shortlist[0] {
-            finalists.insert(0, shortlist[0].clone());
-        }
+        let finalists =
+            if self.exhaustive { facts.every_chain() } else { self.pick(block, &facts) };
         trial::best_whole(&finalists, block)
+    }
+
+    /// The chains that get the whole block: as a rule just one.
+    fn pick(&self, block: &[u8], facts: &Facts<'_>) -> Vec<Chain> {
+        let (level, shortlist) = (self.level(), facts.shortlist());
+        let main = shortlist[0].clone();
+        // The levels that do not look for repeats are quick on any data.
+        if facts.is_compressed() && level.far.is_some() && !facts.is_small() {
+            let shrinks = |chain, parts| trial::saves_one_part_in(parts, chain, block, facts);
+            if !(level.tries_compressed && shrinks(&main, 64)) {
+                let quick = facts.quick_chain();
+                let pays = facts.has_slack() || shrinks(&quick, 1024);
+                return if pays { vec![quick] } else { Vec::new() };
+            }
+        }
+        match &trial::narrow(shortlist, block, facts)[..] {
+            [rival] if level.checks_main && *rival != main => vec![main, rival.clone()],
+            finalists => finalists.to_vec(),
+        }
     }
 
     /// Codes names and metadata, with a chain that keeps listing fast.

@@ -1,7 +1,7 @@
 //! Turns cheap statistics of a block into the few chains that are worth a trial on it.
 
 use super::content::{Content, PROBE_LEN, Shares, survey};
-use super::levels::{Level, MOSTLY_COMPRESSED, SMALL_RIVALS, Suits};
+use super::levels::{Level, QUICK, Rival, SMALL_RIVALS, Suits};
 use super::repeats::long_repeats;
 use crate::codec::{Chain, Shape, record_width};
 
@@ -56,36 +56,49 @@ impl<'a> Facts<'a> {
         self.shape.map_or(0, |(shape, row)| shape.width() * row)
     }
 
-    /// The main chain, then its rivals. With none, the block is stored.
+    /// Whether the block is compressed already, but for a few stretches at most.
+    pub fn is_compressed(&self) -> bool {
+        use Content::{Binary, Code, Compressed, Samples, Sequence, Text};
+        self.shares[Compressed] > self.size / 2
+            && !self.shares.exceed(&[Text, Sequence, Binary, Code, Samples], 16)
+    }
+
+    /// Whether there is more to gain in a compressed block than a sample of it would show.
+    pub fn has_slack(&self) -> bool {
+        self.repeats > 0 || self.shares[Content::Compressed] < self.size
+    }
+
+    /// The chain that takes up that slack at about copy speed.
+    pub fn quick_chain(&self) -> Chain {
+        self.with_far(false, self.repeats > 0, QUICK)
+    }
+
+    /// The main chain, then its rivals.
     pub fn shortlist(&self) -> Vec<Chain> {
-        use Content::{Binary, Code, Samples, Sequence, Text};
-        let level = self.level;
-        let is_compressed = self.shares[Content::Compressed] > self.size / 2
-            && !self.shares.exceed(&[Text, Sequence, Binary, Code, Samples], 16);
-        if is_compressed && level.far.is_some() && !level.tries_compressed && !self.is_small() {
-            let is_pure = self.shares[Content::Compressed] == self.size && self.repeats == 0;
-            return if is_pure { Vec::new() } else { vec![Chain::known(MOSTLY_COMPRESSED)] };
-        }
-        let has_code = self.shares.exceed(&[Code], 32);
-        let small_rivals = if self.is_small() { SMALL_RIVALS } else { &[] };
-        let rivals = level.rivals.iter().chain(small_rivals).filter(|rival| self.fits(rival.0));
-        let mut chains = vec![self.main(has_code, self.repeats >= FEW_REPEATS)];
-        chains.extend(rivals.map(|rival| self.chain(has_code, rival.1)));
-        chains
+        let (x86, far) = (self.shares.exceed(&[Content::Code], 32), self.repeats >= FEW_REPEATS);
+        let rivals = self.rivals().filter(|rival| self.fits(rival.0));
+        // Rivals that sort blocks are as blind to long repeats as the main chain is.
+        let rivals =
+            rivals.map(|rival| self.with_far(x86, far && rival.1.starts_with("bwt"), rival.1));
+        [self.with_far(x86, far, self.level.main)].into_iter().chain(rivals).collect()
     }
 
     /// The shortlist, and all that the statistics would have ruled out.
     pub fn every_chain(&self) -> Vec<Chain> {
-        let small_rivals = if self.is_small() { SMALL_RIVALS } else { &[] };
-        let rivals = self.level.rivals.iter().chain(small_rivals);
-        let mains = [false, true].map(|x86| [false, true].map(|far| self.main(x86, far)));
+        let main = |x86| [false, true].map(|far| self.with_far(x86, far, self.level.main));
+        let rivals = self.rivals().map(|rival| self.chain(false, rival.1));
+        let quick = self.is_compressed().then(|| self.quick_chain());
         let mut chains = self.shortlist();
-        for chain in mains.into_iter().flatten().chain(rivals.map(|r| self.chain(false, r.1))) {
+        for chain in [false, true].into_iter().flat_map(main).chain(rivals).chain(quick) {
             if !chains.contains(&chain) {
                 chains.push(chain);
             }
         }
         chains
+    }
+
+    fn rivals(&self) -> impl Iterator<Item = &Rival> {
+        self.level.rivals.iter().chain(if self.is_small() { SMALL_RIVALS } else { &[] })
     }
 
     fn fits(&self, suits: Suits) -> bool {
@@ -101,10 +114,10 @@ impl<'a> Facts<'a> {
         }
     }
 
-    fn main(&self, x86: bool, far: bool) -> Chain {
+    fn with_far(&self, x86: bool, far: bool, written: &str) -> Chain {
         match self.level.far.filter(|_| far) {
-            Some(far) => self.chain(x86, &format!("{far}+{}", self.level.main)),
-            None => self.chain(x86, self.level.main),
+            Some(far) => self.chain(x86, &format!("{far}+{written}")),
+            None => self.chain(x86, written),
         }
     }
 
@@ -124,8 +137,9 @@ impl<'a> Facts<'a> {
 
 /// The most that any of the level's chains needs for `size` bytes.
 pub fn chain_memory(level: &Level, size: usize) -> usize {
-    let memory = |written: &str, size| Chain::known(&format!("x86+{written}")).encode_memory(size);
-    let main = memory(&format!("{}+{}", level.far.unwrap_or("store"), level.main), size);
+    let far = level.far.unwrap_or("store");
+    let memory = |written, size| Chain::known(&format!("x86+{far}+{written}")).encode_memory(size);
+    let main = memory(level.main, size);
     let rivals = level.rivals.iter().map(|rival| memory(rival.1, size));
     let small_rivals = SMALL_RIVALS.iter().map(|rival| memory(rival.1, size.min(level.small_size)));
     rivals.chain(small_rivals).fold(main, usize::max)

@@ -42,6 +42,12 @@ pub fn narrow(mut chains: Vec<Chain>, block: &[u8], facts: &Facts<'_>) -> Vec<Ch
     chains
 }
 
+/// Whether `chain` saves that much of a sample of `block`.
+pub fn saves_one_part_in(parts: usize, chain: &Chain, block: &[u8], facts: &Facts<'_>) -> bool {
+    let sample = sample(block, facts, MIN_SAMPLE_LEN.max(block.len() / FIRST_PARTS));
+    chain.encode(&sample).is_some_and(|coded| coded.len() < sample.len() - sample.len() / parts)
+}
+
 /// The best chain for `sample`, and the next if it is close.
 fn leaders(chains: Vec<Chain>, sample: &[u8]) -> Vec<Chain> {
     let size = |chain: &Chain| match chain.encode(sample) {
@@ -63,7 +69,8 @@ fn piece_len(block: &[u8], facts: &Facts<'_>) -> usize {
 
 /// About `len` bytes, which are at most half of the block, in evenly spread pieces.
 fn sample(block: &[u8], facts: &Facts<'_>, len: usize) -> Vec<u8> {
-    let (alignment, pieces) = (facts.alignment(), (len / piece_len(block, facts)).min(MAX_PIECES));
+    let (alignment, pieces) =
+        (facts.alignment(), (len / piece_len(block, facts)).clamp(1, MAX_PIECES));
     let (piece_len, gap) = ((len / pieces).next_multiple_of(alignment), block.len() / pieces);
     let starts = (0..pieces).map(|i| (i * gap + (gap - piece_len) / 2) / alignment * alignment);
     starts.map(|start| &block[start..start + piece_len]).collect::<Vec<_>>().concat()
