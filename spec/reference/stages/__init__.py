@@ -1,0 +1,1 @@
+"""One module for each page of spec/stages."""

@@ -1,0 +1,48 @@
+"""range-coder.md"""
+
+from notation import reject_if
+
+
+class RangeDecoder:
+    def __init__(self, stream: bytes) -> None:
+        # A sound stream is read to exactly 4 bytes past its end, so more is rejected at once.
+        self.stream = stream + bytes(4)
+        self.offset = 0
+        self.code = self.next_word() << 32 | self.next_word()
+        self.range = 2**64 - 1
+
+    def next_word(self) -> int:
+        self.offset += 4
+        reject_if(self.offset > len(self.stream), "the range coder's stream is too short")
+        return int.from_bytes(self.stream[self.offset - 4 : self.offset], "big")
+
+    def narrow(self, start: int, width: int) -> None:
+        self.code -= start
+        self.range = width
+        if width < 2**32:
+            self.code = (self.code << 32) % 2**64 + self.next_word()
+            self.range <<= 32
+
+    def decode_bit(self, p: int) -> int:
+        split = (self.range >> 16) * p
+        if self.code < split:
+            self.narrow(0, split)
+            return 1
+        self.narrow(split, self.range - split)
+        return 0
+
+    def decode_symbol(self, counts: dict[int, int]) -> int:
+        """The symbols' intervals lie in the order of `counts`."""
+        total = sum(counts.values())
+        unit = self.range // total
+        point = min(self.code // unit, total - 1)
+        start = 0
+        for symbol, count in counts.items():
+            if point < start + count:
+                self.narrow(unit * start, unit * count)
+                return symbol
+            start += count
+        raise AssertionError("point is below total")
+
+    def finish(self) -> None:
+        reject_if(self.offset < len(self.stream), "the range coder's stream is too long")
