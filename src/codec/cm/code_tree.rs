@@ -1,7 +1,7 @@
 //! The code tree, which spells a symbol as binary decisions. Common symbols get short paths, so
 //! text takes under 5 decisions a byte instead of 8. The leaves stay in order: digits, letters and
-//! near sample values then share their first decisions, which packs 2 to 4 % better than Huffman's
-//! tree on most data.
+//! near sample values then share their first decisions, which packs up to 4 % better than Huffman's
+//! tree.
 
 use crate::codec::Corrupt;
 
@@ -102,7 +102,7 @@ fn split(leaves: &[(u8, u64)], depth: u8, depths: &mut [u8; 256]) {
         left += leaves[at - 1].1;
         let percent_off = (2 * left).abs_diff(total) * 100 / total;
         let oddness = (leaves[at - 1].0 ^ leaves[at].0).leading_zeros();
-        (at.max(leaves.len() - at) > room, percent_off + 3 * u64::from(oddness), at)
+        (at.max(leaves.len() - at) > room, percent_off + 6 * u64::from(oddness), at)
     });
     let at = costs.min().map_or(1, |(.., at)| at);
     split(&leaves[..at], depth + 1, depths);

@@ -1,5 +1,5 @@
 //! The contexts for each kind of content. Each list has the most useful first: the light set
-//! takes four, and a guess six.
+//! takes four, and the full set's guess six.
 
 use super::plan::Kind;
 use super::samples::Samples;
@@ -8,13 +8,13 @@ use super::{hash, place_in};
 
 const MAX_FOLLOWERS: usize = 1 << 16;
 
+type Contexts = [u64; 8];
+
 /// What is known before a byte.
 pub struct Situation {
-    pub contexts: [u64; 10],
+    pub contexts: Contexts,
     /// Each picks a set of weights.
     pub selectors: [u8; 2],
-    /// Tells apart the places where a match model is always right from those where it is not.
-    pub streak_key: u64,
     /// The coded symbol is the byte less this.
     pub offset: u8,
 }
@@ -55,7 +55,7 @@ impl History {
     pub fn min_matches(kind: Kind) -> [usize; 2] {
         match kind {
             Kind::Dna => [16, 12],
-            _ => [13, 5],
+            _ => [13, 4],
         }
     }
 
@@ -91,90 +91,96 @@ impl History {
         }
     }
 
+    /// Tells apart the places where a match model is always right from those where it is not.
+    #[inline(always)]
+    pub fn streak_key(&self) -> u64 {
+        match &self.structure {
+            Structure::Samples(samples) => samples.streak_key(),
+            _ => self.recent as u64 & 0xff_ffff,
+        }
+    }
+
     #[inline(always)]
     pub fn situation(&self, past: &[u8]) -> Situation {
         let recent = self.recent as u64;
-        let order = |bytes: u32| recent & u64::MAX >> (64 - 8 * bytes);
-        let back = |distance: usize| {
-            past.get(past.len().wrapping_sub(distance)).map_or(0, |&byte| u64::from(byte))
-        };
-        let last = order(1);
-        let after_byte = u64::from(self.after_byte[last as usize]) << 8 | last;
-        let after_pair = u64::from(self.after_pair[self.pair_index()]) << 8 | last;
         let (contexts, selector) = match self.structure {
-            Structure::Text(ref text) => {
-                let word = hash(text.word, last);
-                let above = back(text.line_above);
-                let contexts = [
-                    order(2),
-                    order(4),
-                    hash(word, text.words[0]),
-                    (text.column.min(255) as u64) << 16 | above << 8 | last,
-                    word,
-                    (text.shape & 0xff_ffff_ffff) << 8 | text.brackets & 255,
-                    order(3),
-                    order(6),
-                    hash(text.field_text, text.field),
-                    after_pair,
-                ];
-                (
-                    contexts,
-                    (text.shape >> 8 << 2) as u8
-                        | u8::from(above == 32) << 1
-                        | u8::from(text.word != 0),
-                )
-            }
-            Structure::Binary => {
-                let contexts = [
-                    last,
-                    order(2),
-                    order(3),
-                    recent & 0xff_ff00,
-                    order(5),
-                    after_byte,
-                    recent & 0xff00,
-                    recent & 0xffff_0000,
-                    recent & 0xff_00ff,
-                    recent & 0xf0c0_f0c0_f8ff,
-                ];
-                (contexts, (recent >> 8) as u8)
-            }
-            Structure::Dna { ref text, bases } => {
-                let line_ends = u64::from(text.column + 1 == text.line_above);
-                let after = |count: u32| (bases & u64::MAX >> (64 - 2 * count)) << 1 | line_ends;
-                let bytes = order(2) << 1 | line_ends;
-                let contexts = [
-                    after(4),
-                    after(11),
-                    after(8),
-                    bytes,
-                    after(2),
-                    after(6),
-                    after(9),
-                    after(12),
-                    after(3),
-                    after(16),
-                ];
-                (contexts, after(3) as u8)
-            }
-            Structure::Records { length, column } => {
-                let (above, column) = (back(length), column as u64);
-                let contexts = [
-                    column << 8 | last,
-                    column << 8 | above,
-                    order(3),
-                    column,
-                    order(2),
-                    above << 8 | last,
-                    column << 16 | above << 8 | back(2 * length),
-                    column << 24 | above << 16 | back(length + 1) << 8 | last,
-                    order(6),
-                    recent & 0xffff_0000 | column,
-                ];
-                (contexts, column as u8)
-            }
+            Structure::Text(ref text) => self.in_text(text, past),
+            Structure::Binary => self.in_binary(),
+            Structure::Dna { ref text, bases } => in_dna(text, bases, recent),
+            Structure::Records { length, column } => in_records(past, length, column, recent),
             Structure::Samples(ref samples) => return samples.situation(),
         };
-        Situation { contexts, selectors: [last as u8, selector], streak_key: order(3), offset: 0 }
+        Situation { contexts, selectors: [recent as u8, selector], offset: 0 }
     }
+
+    #[inline(always)]
+    fn in_text(&self, text: &Text, past: &[u8]) -> (Contexts, u8) {
+        let recent = self.recent as u64;
+        let last = recent & 0xff;
+        let word = hash(text.word, last);
+        let above = back(past, text.line_above);
+        // In a table, the byte after the one above tells where the field ends.
+        let lines_agree = back(past, text.line_above + 1) == last;
+        let above_next = if lines_agree { back(past, text.line_above.wrapping_sub(1)) } else { 0 };
+        let contexts = [
+            recent & 0xff_ffff,
+            word,
+            (text.column.min(255) as u64) << 24 | above_next << 16 | above << 8 | last,
+            (text.shape & 0xff_ffff_ffff) << 8 | text.brackets & 0xff,
+            recent & 0xffff,
+            hash(word, text.previous_word),
+            recent & 0xffff_ffff_ffff,
+            u64::from(self.after_pair[self.pair_index()]) << 8 | last,
+        ];
+        (contexts, hash(text.shape & 0xff_ffff, 0) as u8)
+    }
+
+    #[inline(always)]
+    fn in_binary(&self) -> (Contexts, u8) {
+        let recent = self.recent as u64;
+        let last = recent & 0xff;
+        let contexts = [
+            last,
+            recent & 0xffff,
+            recent & 0xff_ffff,
+            // The rough sizes of eight bytes show the place in a structure.
+            recent & 0xe0e0_e0e0_e0e0_e0e0,
+            u64::from(self.after_byte[last as usize]) << 8 | last,
+            recent & 0xff00,
+            recent & 0xffff_0000,
+            recent & 0xff_00ff,
+        ];
+        (contexts, (recent >> 8) as u8)
+    }
+}
+
+#[inline(always)]
+fn in_dna(text: &Text, bases: u64, recent: u64) -> (Contexts, u8) {
+    let line_ends = u64::from(text.column + 1 == text.line_above);
+    let after = |count: u32| (bases & ((1 << (2 * count)) - 1)) << 1 | line_ends;
+    let bytes = (recent & 0xffff) << 1 | line_ends;
+    let contexts = [after(4), after(11), after(8), bytes, after(2), after(6), after(9), after(16)];
+    (contexts, after(3) as u8)
+}
+
+#[inline(always)]
+fn in_records(past: &[u8], length: usize, column: usize, recent: u64) -> (Contexts, u8) {
+    let (last, above, column) = (recent & 0xff, back(past, length), column as u64);
+    let contexts = [
+        column << 8 | last,
+        column << 8 | above,
+        recent & 0xff_ffff,
+        column << 16 | recent >> 16 & 0xffff,
+        column,
+        recent & 0xffff,
+        column << 16 | above << 8 | back(past, 2 * length),
+        column << 24 | above << 16 | back(past, length + 1) << 8 | last,
+    ];
+    (contexts, column as u8)
+}
+
+/// The byte so many before the next, or 0 if there is none.
+#[inline(always)]
+fn back(past: &[u8], distance: usize) -> u64 {
+    past.get(past.len().wrapping_sub(distance)).map_or(0, |&byte| byte.into())
 }

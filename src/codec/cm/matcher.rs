@@ -5,8 +5,6 @@ use super::{hash, place_in};
 use crate::codec::buffer;
 use crate::codec::cpu::prefetch;
 
-/// Candidates are compared this far back.
-const VERIFIED: usize = 32;
 const POSITION_BITS: u32 = 28;
 
 pub struct Matcher {
@@ -41,15 +39,17 @@ impl Matcher {
         }
         let index = place_in(self.table.len(), self.pending);
         let check = (self.pending as u32) << POSITION_BITS;
-        let candidate = (self.table[index] ^ check) as usize;
-        self.table[index] = check | past.len() as u32;
-        if self.length < self.min_length && candidate < past.len() {
-            let pairs = past[..candidate].iter().rev().zip(past.iter().rev());
-            let length = pairs.take(VERIFIED).take_while(|(a, b)| a == b).count();
+        if self.length < self.min_length
+            && let candidate = (self.table[index] ^ check) as usize
+            && candidate < past.len()
+            && let Some(before) = past[..candidate].last_chunk()
+        {
+            let length = (u128::from_be_bytes(*before) ^ recent).trailing_zeros() as usize / 8;
             if length >= self.min_length {
                 (self.source, self.length, self.misses) = (candidate, length, 0);
             }
         }
+        self.table[index] = check | past.len() as u32;
         self.expected = past[self.source];
         let covered = recent & ((1 << (8 * (self.min_length - 1))) - 1);
         self.pending = hash(covered as u64, (covered >> 64) as u64);

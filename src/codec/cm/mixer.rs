@@ -3,7 +3,7 @@
 //! A counter is 16 bits: a signed probability (11), a rough count (3) and the last two decisions.
 //! It gives the mixer two inputs: its own probability, and what has really followed counters like
 //! it, from an adaptive map. Each match model has a map too. The weights are the sum of five sets,
-//! each picked by its own selector, so that one dot product does the work of a two-layer network.
+//! each picked by its own selector, so that one dot product serves all five.
 //!
 //! All of it is 16-bit arithmetic on whole arrays, which compiles to a few vector instructions a
 //! step. Rounding is dithered, so that few bits can follow a slow drift.
@@ -41,11 +41,11 @@ impl<const N: usize, const W: usize> Mixer<N, W> {
 
     pub fn new() -> Self {
         let mut maps = boxed([0; MAP]);
-        maps[..N].fill(std::array::from_fn(|key| (key >> 5 << 11) as i16));
+        maps[..N].fill(std::array::from_fn(|key| (key << 11) as i16));
         let zeros = Lanes([[0; W]; 2]);
         Self {
             maps,
-            weights: boxed([Lanes([[(3000 / N) as i16; W]; 2]); 256]),
+            weights: boxed([Lanes([[(4096 / N) as i16; W]; 2]); 256]),
             steps: 0,
             keys: [0; W],
             values: zeros,
@@ -71,7 +71,7 @@ impl<const N: usize, const W: usize> Mixer<N, W> {
         for i in 0..N {
             let counter = counter(i);
             counters[i] = counter as i16;
-            self.keys[i] = counter >> 11 << 5 | counter & TAG_BITS as u16;
+            self.keys[i] = counter.rotate_left(5) % MAP as u16;
             mapped[i] = self.maps[i][usize::from(self.keys[i])];
             if i < 6 {
                 seen |= u8::from(counter != 0) << i;
@@ -81,31 +81,31 @@ impl<const N: usize, const W: usize> Mixer<N, W> {
             self.keys[i] = key as u16;
             mapped[i] = self.maps[i][key % MAP];
         }
-        self.values.0 = [mapped, counters];
         self.sets = [seen, selectors[0], selectors[1], selectors[2], selectors[3]];
-        self.one = squash(self.mix() >> 16);
+        self.one = squash(self.mix([mapped, counters]) >> 16);
         self.bit = coder.decide(truth, self.one);
         self.bit
     }
 
     #[inline(always)]
-    fn mix(&mut self) -> i32 {
-        let mut inputs = self.values;
-        let a = 2048;
-        inputs.all_mut().iter_mut().for_each(|value| *value = stretch(*value, a));
+    fn mix(&mut self, values: [[i16; W]; 2]) -> i32 {
+        self.values.0 = values;
+        let mut inputs = Lanes(values);
+        inputs.all_mut().iter_mut().for_each(|value| *value = stretch(*value));
         self.inputs = inputs;
         let mut sum = Lanes([[0i16; W]; 2]);
         for (sets, set) in self.weights.iter().zip(self.sets) {
             sum.add(&sets[usize::from(set)]);
         }
         let products = sum.all().iter().zip(inputs.all());
-        products.fold(0, |dot, (&w, &x)| dot.wrapping_add(i32::from(w) * i32::from(x)))
+        products.fold(0i32, |dot, (&w, &x)| dot.wrapping_add(i32::from(w) * i32::from(x)))
     }
 
-    /// Learns from the last decision, if any, and hands each new counter to `store`.
+    /// Learns from the last decision, and hands each new counter to `store`.
     #[inline(always)]
     pub fn learn(&mut self, store: impl Fn(usize, u16)) {
-        let rate = 10 + (32 << 16) / ((self.steps).min(1 << 30) as i32 + (1 << 16));
+        // Learning starts three times as fast as it ends.
+        let rate = 16 + ((1 << 21) / self.steps.saturating_add(1 << 16)) as i32;
         let error = ((((i32::from(self.bit) << 16) - self.one as i32) * rate) >> 7) as i16;
         let mut change = self.inputs;
         change.all_mut().iter_mut().for_each(|x| *x = (high(*x, error) + 1) >> 1);
@@ -118,7 +118,7 @@ impl<const N: usize, const W: usize> Mixer<N, W> {
         let half_target = if self.bit { 16383 } else { -16384 };
         let [mut mapped, mut counters] = self.values.0;
         for p in &mut mapped {
-            *p += (half_target - (*p >> 1)).saturating_add(32) >> 6;
+            *p += (((half_target - (*p >> 1)) >> 5) + 1) >> 1;
         }
         for counter in &mut counters {
             *counter = next_counter(*counter, self.bit, half_target, noise);
@@ -163,12 +163,11 @@ fn high(a: i16, b: i16) -> i16 {
     ((i32::from(a) * i32::from(b)) >> 16) as i16
 }
 
-/// Roughly the log-odds of a signed probability: p + 2p^9, which needs no table.
+/// Roughly the log-odds of a signed probability: a line that gets steeper twice toward each end.
 #[inline(always)]
-fn stretch(p: i16, a: i16) -> i16 {
-    let square = high(p, p).min(16383) << 1;
-    let fourth = high(square, square);
-    high(p, a + high(fourth, fourth))
+fn stretch(p: i16) -> i16 {
+    let beyond = |knee: i16| p - p.clamp(-knee, knee);
+    (p >> 5) + (beyond(24576) >> 3) + (beyond(31232) >> 1)
 }
 
 /// The rate falls as the count grows, and the count grows less and less often.

@@ -9,6 +9,7 @@
 
 mod code_tree;
 mod contexts;
+mod filter;
 mod logistic;
 mod matcher;
 mod mixer;

@@ -1,8 +1,9 @@
 //! The whole model, one byte at a time.
 //!
-//! Where the better match model has been right many times running in like situations, a small
-//! mixer of its own first codes whether it is right again. If so the byte is done, for a sixth of
-//! the time, and the large table is spared. Otherwise the byte is spelt out along the code tree.
+//! Where the better match model has been right many times running in like situations, the first
+//! decision is whether it is right again: by a small mixer of its own, or by a bare probability if
+//! it is nearly sure. If so the byte is done in a fraction of the time, and the large table is
+//! spared. Otherwise the byte is spelt out along the code tree.
 
 use std::cell::Cell;
 
@@ -16,22 +17,24 @@ use super::{Coder, hash, place_in};
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 use crate::codec::{Corrupt, buffer};
 
-pub type Full<'a> = Model<'a, 10, 16, 32>;
-pub type Light<'a> = Model<'a, 4, 8, 6>;
+pub type Full<'a> = Model<'a, 8, 16, 6, 16>;
+pub type Light<'a> = Model<'a, 4, 8, 4, 3>;
 
-const GUESS_CONTEXTS: usize = 6;
-type GuessMixer = Mixer<GUESS_CONTEXTS, 8>;
+/// The trust from which the byte is a sure guess.
+const FULL_TRUST: usize = 14;
+/// The precision of the odds of a sure guess.
+const SURE_BITS: u32 = 24;
 
 /// The entries in each table, which follow the block's size.
 struct Sizes {
     lines: usize,
     positions: usize,
-    guess_counters: usize,
-    streaks: usize,
+    /// For the guesses' counters, and for their streaks.
+    guesses: usize,
 }
 
-/// Uses `N` contexts in `W` lanes, and guesses after `STREAK` hits.
-pub struct Model<'a, const N: usize, const W: usize, const STREAK: u8> {
+/// Uses `N` contexts in `W` lanes, and guesses with `G` of them after `STREAK` hits.
+pub struct Model<'a, const N: usize, const W: usize, const G: usize, const STREAK: u8> {
     tree: &'a CodeTree,
     history: History,
     /// The long one, then the short one.
@@ -42,25 +45,29 @@ pub struct Model<'a, const N: usize, const W: usize, const STREAK: u8> {
     /// once the next slots are on their way from memory.
     held: [&'a Slot; N],
     place: usize,
-    guess_mixer: GuessMixer,
+    guess_mixer: Mixer<G, 8>,
     guess_counters: Vec<u16>,
+    /// Roughly how many guesses in a row were right, by situation.
     streaks: Vec<u8>,
+    /// How often a sure guess is wrong, by trust.
+    surprise: [u32; 16],
 }
 
-impl<'a, const N: usize, const W: usize, const STREAK: u8> Model<'a, N, W, STREAK> {
+impl<'a, const N: usize, const W: usize, const G: usize, const STREAK: u8>
+    Model<'a, N, W, G, STREAK>
+{
     fn sizes(size: usize) -> Sizes {
         Sizes {
-            lines: size.min(1 << 22) * N / 10,
+            lines: size.min(1 << 22) * N / 8,
             positions: size.min(1 << 22),
-            guess_counters: size.min(1 << 20),
-            streaks: size.min(1 << 16),
+            guesses: size.min(1 << 18),
         }
     }
 
     pub fn memory(size: usize) -> usize {
-        let Sizes { lines, positions, guess_counters, streaks } = Self::sizes(size);
-        let tables = 2 * Slots::storage(lines) + 8 * positions + 2 * guess_counters + streaks;
-        tables + History::MEMORY + Mixer::<N, W>::MEMORY + GuessMixer::MEMORY
+        let Sizes { lines, positions, guesses } = Self::sizes(size);
+        let tables = 2 * Slots::storage(lines) + 8 * positions + 3 * guesses;
+        tables + History::MEMORY + Mixer::<N, W>::MEMORY + Mixer::<G, 8>::MEMORY
     }
 
     fn storage(size: usize) -> Vec<u16> {
@@ -79,15 +86,16 @@ impl<'a, const N: usize, const W: usize, const STREAK: u8> Model<'a, N, W, STREA
             held: [slots.spare; N],
             place: 0,
             guess_mixer: Mixer::new(),
-            guess_counters: buffer::zeroed(sizes.guess_counters),
-            streaks: vec![0; sizes.streaks],
+            guess_counters: buffer::zeroed(sizes.guesses),
+            streaks: vec![0; sizes.guesses],
+            surprise: [1 << (SURE_BITS - 9); 16],
         }
     }
 
     #[inline(always)]
     pub fn write(plan: &Plan, raw: &[u8]) -> Vec<u8> {
         let mut storage = Self::storage(raw.len());
-        let mut model = Model::<N, W, STREAK>::new(plan, raw.len(), &mut storage);
+        let mut model = Model::<N, W, G, STREAK>::new(plan, raw.len(), &mut storage);
         let mut encoder = RangeEncoder::with_capacity(raw.len() / 2);
         for (at, &byte) in raw.iter().enumerate() {
             model.code(&mut encoder, &raw[..at], byte);
@@ -99,7 +107,7 @@ impl<'a, const N: usize, const W: usize, const STREAK: u8> Model<'a, N, W, STREA
     #[inline(always)]
     pub fn read(plan: &Plan, stream: &[u8], size: usize) -> Result<Vec<u8>, Corrupt> {
         let mut storage = Self::storage(size);
-        let mut model = Model::<N, W, STREAK>::new(plan, size, &mut storage);
+        let mut model = Model::<N, W, G, STREAK>::new(plan, size, &mut storage);
         let mut decoder = RangeDecoder::new(stream);
         let mut raw = buffer::with_capacity(size);
         while raw.len() < size && !decoder.is_overrun() {
@@ -123,18 +131,32 @@ impl<'a, const N: usize, const W: usize, const STREAK: u8> Model<'a, N, W, STREA
         let [long, short] = &self.matchers;
         let best = if long.length >= short.length { long } else { short };
         let (guess, trust) = (best.expected, best.trust());
-        let situation = self.history.situation(past);
-        let key = hash(situation.streak_key, u64::from(guess) << 8 | trust as u64 >> 2);
+        let key = hash(self.history.streak_key(), u64::from(guess) << 6 | trust as u64 >> 2);
         let index = place_in(self.streaks.len(), key);
         let streak = self.streaks[index];
-        let guessed = streak >= STREAK || trust >= 14;
-        let byte = if guessed && self.code_guess(coder, &situation, guess, streak, truth == guess) {
+        let is_sure = streak == u8::MAX || trust >= FULL_TRUST;
+        let byte = if is_sure && self.code_sure_guess(coder, trust, truth == guess) {
             guess
         } else {
-            self.spell(coder, &situation, guessed.then_some(guess), truth)
+            let situation = self.history.situation(past);
+            let is_likely = !is_sure && streak >= STREAK;
+            if is_likely && self.code_guess(coder, &situation, guess, streak, truth == guess) {
+                guess
+            } else {
+                self.spell(coder, &situation, (is_sure || is_likely).then_some(guess), truth)
+            }
         };
         self.streaks[index] = if byte == guess { streak.saturating_add(1) } else { streak >> 2 };
         byte
+    }
+
+    /// Codes whether the byte is the guess, with no mixing at all.
+    #[inline(always)]
+    fn code_sure_guess(&mut self, coder: &mut impl Coder, trust: usize, truth: bool) -> bool {
+        let surprise = &mut self.surprise[trust];
+        let hit = coder.decide(truth, 65535 - (*surprise >> (SURE_BITS - 16)).min(32767));
+        *surprise = *surprise - (*surprise >> 10) + (u32::from(!hit) << (SURE_BITS - 10));
+        hit
     }
 
     /// Codes whether the byte is `guess`.
@@ -148,7 +170,7 @@ impl<'a, const N: usize, const W: usize, const STREAK: u8> Model<'a, N, W, STREA
         truth: bool,
     ) -> bool {
         let table = Cell::from_mut(&mut self.guess_counters[..]).as_slice_of_cells();
-        let mut counters = [&table[0]; GUESS_CONTEXTS];
+        let mut counters = [&table[0]; G];
         for (i, counter) in counters.iter_mut().enumerate() {
             let key = hash(situation.contexts[i], (i as u64) << 8 | u64::from(guess));
             *counter = &table[place_in(table.len(), key)];
@@ -183,7 +205,8 @@ impl<'a, const N: usize, const W: usize, const STREAK: u8> Model<'a, N, W, STREA
                 addresses.iter().for_each(|&address| self.slots.prefetch(address, node));
             }
             if self.place != 0 {
-                self.mixer.learn(|i, counter| self.held[i][self.place % 16].set(counter));
+                let (held, place) = (&self.held, self.place % 16);
+                self.mixer.learn(move |i, counter| held[i][place].set(counter));
             }
             if place == 1 {
                 self.held = self.slots.find(&addresses, node);

@@ -1,17 +1,17 @@
-//! Sound and images. An adaptive linear filter (normalised least mean squares) predicts each sample
-//! from its neighbours, and only the error is coded. The contexts say how large errors are nearby,
-//! and where simpler predictors would have put the sample.
+//! Sound and images. A filter predicts each sample from its neighbours, and only the error is
+//! coded. The contexts say how large errors are nearby, and where simpler predictors would have put
+//! the sample.
 //!
 //! Of a 16-bit sample the low byte comes first. The high byte is then predicted as that of the
 //! nearest value with this low byte, so bytes are coded in the order in which they lie.
 
 use super::contexts::Situation;
+use super::filter::Filter;
 use super::plan::{Layout, MAX_CHANNELS, Width};
 
-const TAPS: usize = 24;
-const RING: usize = 1 << 16;
-const WEIGHT_BITS: u32 = 16;
-/// An image's neighbours, as rows up and pixels to the left.
+/// Enough to follow the pitch of a note.
+const SOUND_TAPS: usize = 256;
+/// A pixel's neighbours, as rows up and pixels to the left.
 const NEIGHBOURS: [(usize, isize); 12] = [
     (1, 0),
     (1, 1),
@@ -26,51 +26,64 @@ const NEIGHBOURS: [(usize, isize); 12] = [
     (2, 2),
     (2, -2),
 ];
+const RING: usize = 1 << 16;
 
 #[derive(Clone, Copy, Default)]
+struct Past {
+    sample: i16,
+    error: i16,
+}
+
+#[derive(Clone)]
 struct Channel {
-    weights: [i32; TAPS],
-    /// Running means of the error's size, times 16.
-    fast: i32,
-    slow: i32,
+    filter: Filter,
+    /// A running mean of the error's size, times 16.
+    mean_error: i32,
 }
 
 pub struct Samples {
     layout: Layout,
-    /// An input is the difference between the samples at two distances.
+    /// In an image, an input is the difference between the samples at two distances.
     taps: Vec<[usize; 2]>,
-    /// The latest samples, each with its error.
-    ring: Box<[[i16; 2]; RING]>,
+    inputs: Vec<i16>,
+    ring: Vec<Past>,
     count: usize,
-    channels: [Channel; MAX_CHANNELS],
+    channels: Vec<Channel>,
     channel: usize,
-    inputs: [i32; TAPS],
     prediction: i16,
     /// Between the two bytes of a sample, the first.
     low: Option<u8>,
 }
 
 impl Samples {
-    pub const MEMORY: usize = 4 * RING + size_of::<[[usize; 2]; TAPS]>();
+    pub const MEMORY: usize = RING * size_of::<Past>() + (MAX_CHANNELS + 1) * 4 * SOUND_TAPS;
 
     pub fn new(layout: Layout) -> Self {
+        let taps = if layout.row == 0 { Vec::new() } else { image_taps(layout) };
+        let (count, slowness) = if layout.row == 0 { (SOUND_TAPS, 3) } else { (taps.len(), 7) };
+        let channel = Channel { filter: Filter::new(count, slowness), mean_error: 0 };
         Self {
             layout,
-            taps: taps(layout),
-            ring: vec![[0; 2]; RING].try_into().expect("the length is RING"),
+            taps,
+            inputs: vec![0; count],
+            ring: vec![Past::default(); RING],
             count: 0,
-            channels: Default::default(),
+            channels: vec![channel; layout.channels],
             channel: 0,
-            inputs: [0; TAPS],
             prediction: 0,
             low: (layout.width == Width::OddPair).then_some(0),
         }
     }
 
-    /// The sample so many before the current one, and its error.
+    /// The sample so many before the current one.
     #[inline(always)]
-    fn back(&self, distance: usize) -> [i16; 2] {
+    fn back(&self, distance: usize) -> Past {
         self.ring[self.count.wrapping_sub(distance) % RING]
+    }
+
+    #[inline(always)]
+    fn difference(&self, [near, far]: [usize; 2]) -> i16 {
+        self.back(near).sample.wrapping_sub(self.back(far).sample)
     }
 
     /// What to take from the next byte, so that the likeliest symbol is 128.
@@ -90,96 +103,86 @@ impl Samples {
 
     #[inline(always)]
     pub fn observe(&mut self, byte: u8) {
-        match self.low.take() {
-            Some(low) => self.advance(i16::from_le_bytes([low, byte])),
-            None if self.layout.width == Width::Byte => self.advance(byte.into()),
-            None => self.low = Some(byte),
-        }
+        let sample = match self.low.take() {
+            Some(low) => i16::from_le_bytes([low, byte]),
+            None if self.layout.width == Width::Byte => byte.into(),
+            None => return self.low = Some(byte),
+        };
+        let error = sample.wrapping_sub(self.prediction);
+        let channel = &mut self.channels[self.channel];
+        channel.mean_error += (16 * i32::from(error).abs() - channel.mean_error) >> 4;
+        channel.filter.learn(&self.inputs, error);
+        self.ring[self.count % RING] = Past { sample, error };
+        self.count += 1;
+        self.channel = if self.channel + 1 == self.layout.channels { 0 } else { self.channel + 1 };
+        self.predict();
     }
 
     #[inline(always)]
-    fn advance(&mut self, sample: i16) {
-        let error = sample.wrapping_sub(self.prediction);
-        self.ring[self.count % RING] = [sample, error];
-        let channel = &mut self.channels[self.channel];
-        let size = 16 * i32::from(error).abs();
-        channel.fast += (size - channel.fast) >> 3;
-        channel.slow += (size - channel.slow) >> 5;
-        let energy: i64 = self.inputs.iter().map(|&x| i64::from(x) * i64::from(x)).sum();
-        let gain = (i64::from(error) << (WEIGHT_BITS + 16 - 7)).div_euclid(energy + 64);
-        for (weight, &x) in channel.weights.iter_mut().zip(&self.inputs) {
-            *weight = weight.wrapping_add(((gain * i64::from(x) + 0x8000) >> 16) as i32);
+    fn predict(&mut self) {
+        let pixel = self.layout.channels;
+        if self.layout.row == 0 {
+            self.inputs.copy_within(..SOUND_TAPS - 1, 1);
+            self.inputs[0] = self.difference([1, 1 + pixel]);
         }
+        for i in 0..self.taps.len() {
+            self.inputs[i] = self.difference(self.taps[i]);
+        }
+        let change = self.channels[self.channel].filter.predict(&self.inputs);
+        self.prediction = self.back(pixel).sample.wrapping_add(change);
+    }
 
-        self.count += 1;
-        self.channel = if self.channel + 1 == self.layout.channels { 0 } else { self.channel + 1 };
-        let mut sum = 1 << (WEIGHT_BITS - 1);
-        for (i, &[near, far]) in self.taps.iter().enumerate().take(TAPS) {
-            self.inputs[i] = self.back(near)[0].wrapping_sub(self.back(far)[0]).into();
-            sum += i64::from(self.channels[self.channel].weights[i]) * i64::from(self.inputs[i]);
-        }
-        self.prediction =
-            self.back(self.layout.channels)[0].wrapping_add((sum >> WEIGHT_BITS) as i16);
+    #[inline(always)]
+    fn phase(&self) -> u64 {
+        2 * self.channel as u64 + u64::from(self.low.is_some())
+    }
+
+    #[inline(always)]
+    pub fn streak_key(&self) -> u64 {
+        level(self.channels[self.channel].mean_error) << 8 | self.phase()
     }
 
     #[inline(always)]
     pub fn situation(&self) -> Situation {
         let Layout { channels: pixel, row, .. } = self.layout;
-        // In sound, the samples before the last stand in for the row above.
+        // In sound, earlier samples stand in for the row above.
         let row = if row == 0 { 3 * pixel } else { row };
+        let gap = |distance| i32::from(self.back(distance).sample.wrapping_sub(self.prediction));
+        let error = |distance| i32::from(self.back(distance).error);
         let near = [pixel, row, row + pixel, row.wrapping_sub(pixel), 2 * pixel, 2 * row];
-        let (mut gaps, mut errors) = ([0; 6], [0; 6]);
-        for (i, distance) in near.into_iter().enumerate() {
-            let [sample, error] = self.back(distance);
-            (gaps[i], errors[i]) =
-                (i32::from(sample.wrapping_sub(self.prediction)), i32::from(error));
-        }
-        let [west, north, north_west, north_east, west_west, north_north] = gaps;
-        let channel = &self.channels[self.channel];
-        let sizes: i32 = errors.iter().map(|error| error.abs()).sum();
-        let local = level(sizes + errors[0].abs() + errors[1].abs());
-        let (fast, slow) = (level(channel.fast), level(channel.slow));
-        let blend = level(2 * sizes + channel.fast + channel.slow / 2);
-        let prediction = u64::from(self.prediction as u16);
-        let pair = |a: u64, b: u64| a << 16 | b;
+        let errors: i32 = near.iter().map(|&distance| error(distance).abs()).sum();
+        let noise = level(2 * errors + self.channels[self.channel].mean_error);
+        let with_noise = |value: i32| signed_level(value) << 8 | noise >> 2;
         let mut contexts = [
-            blend,
-            pair(signed_level(west), signed_level(north)),
-            prediction,
-            pair(local / 2, slow / 2),
-            pair(signed_level(west + north - north_west), local / 4),
-            pair(signed_level(self.back(1)[1].into()), fast / 4),
-            pair(signed_level(errors[0]) / 2, signed_level(errors[1]) / 2),
-            pair(signed_level(north_east), signed_level(2 * north - north_north) / 2),
-            pair(signed_level(2 * west - west_west), slow / 4),
-            pair(pair(west as u16 as u64, north as u16 as u64), prediction),
+            noise >> 1,
+            u64::from(self.prediction as u16),
+            with_noise(2 * gap(pixel) - gap(2 * pixel)),
+            (signed_level(error(pixel)) / 2) << 8 | (signed_level(error(row)) / 2),
+            signed_level(gap(pixel)) << 8 | signed_level(gap(row)),
+            0,
+            with_noise(gap(pixel) + gap(row) - gap(row + pixel)),
+            with_noise(error(1)),
         ];
-        let phase = 2 * self.channel as u64 + u64::from(self.low.is_some());
-        let low = self.low.map_or(0, |low| u64::from(self.low_error(low) as u8 >> 4));
+        let low = self.low.map_or(0, |low| u64::from(self.low_error(low) as u8 >> 6));
+        let stage = low << 3 | self.phase();
         for context in &mut contexts {
-            *context = *context << 16 | low << 8 | phase;
+            *context = *context << 8 | stage;
         }
-        Situation {
-            contexts,
-            selectors: [(phase << 5 | blend / 4) as u8, (low << 3 | phase) as u8],
-            streak_key: pair(local, phase),
-            offset: self.offset(),
-        }
+        let selectors = [(self.phase() << 5 | noise >> 2) as u8, stage as u8];
+        Situation { contexts, selectors, offset: self.offset() }
     }
 }
 
-fn taps(Layout { channels: pixel, row, .. }: Layout) -> Vec<[usize; 2]> {
-    if row == 0 {
-        return (1..=TAPS).map(|distance| [distance, distance + pixel]).collect();
+/// The pixel's neighbours against the one to its left, and the slopes of the other channels.
+fn image_taps(Layout { channels: pixel, row, .. }: Layout) -> Vec<[usize; 2]> {
+    let distance =
+        |(up, left): (usize, isize)| (up * row).wrapping_add_signed(left * pixel as isize);
+    let mut taps: Vec<_> = NEIGHBOURS.map(|neighbour| [distance(neighbour), pixel]).into();
+    for other in 1..pixel {
+        let nearest = [(0, 1), (1, 0), (1, 1), (1, -1)];
+        taps.extend(nearest.map(|neighbour| [other, other.wrapping_add(distance(neighbour))]));
     }
-    let own = NEIGHBOURS
-        .iter()
-        .map(|&(up, left)| [(up * row).wrapping_add_signed(left * pixel as isize), pixel]);
-    let others = (1..pixel).flat_map(|other| {
-        [pixel, row, row + pixel, row.wrapping_sub(pixel)]
-            .map(|far| [other, other.wrapping_add(far)])
-    });
-    own.chain(others).collect()
+    taps
 }
 
 /// Four steps to each doubling.

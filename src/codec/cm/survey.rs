@@ -6,75 +6,96 @@ use super::code_tree::CodeTree;
 use super::plan::{Kind, Layout, MAX_CHANNELS, MAX_ROW, Plan, Width};
 use super::samples::Samples;
 use super::write_light;
+use crate::codec::cpu::per_cpu;
+use crate::codec::record_width;
 
 /// Below this size trials tell little, and cost too much.
 const MIN_TRIED: usize = 4 << 10;
 /// Below this size a fitted tree is not worth its place in the head.
 const MIN_FITTED: usize = 32 << 10;
+/// The most bytes in a trial of a kind, in one of a layout, and in one piece of either.
 const MAX_EXCERPT: usize = 192 << 10;
+const MAX_PREDICTED: usize = 48 << 10;
+const PIECE: usize = 16 << 10;
+const MIN_ROW: usize = 32;
+/// The bytes compared at a time in the search for a row's length.
 const WINDOW: usize = 64;
 
 /// Beyond the model's, since a trial's model is gone before that is made.
 pub fn memory(size: usize) -> usize {
-    3 * size.min(MAX_EXCERPT) + 4 * size.min(MAX_ROW)
+    3 * size.min(MAX_EXCERPT) + 4 * (size.min(MAX_ROW) + 1)
 }
 
 pub fn plan_for(raw: &[u8]) -> Plan {
-    let counts = histogram(raw.iter().copied());
-    let share = |bytes: &[u8]| {
-        let count: u64 = bytes.iter().map(|&byte| counts[usize::from(byte)]).sum();
+    let mut counts = [0; 256];
+    raw.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+    let share = |belongs: fn(u8) -> bool| {
+        let count: u64 =
+            (0..=255).zip(counts).filter(|pair| belongs(pair.0)).map(|pair| pair.1).sum();
         count * 100 / raw.len().max(1) as u64
     };
-    let kind = if share(b"ACGTNacgtn\n") >= 90 {
+    let kind = if share(|byte| b"ACGTNacgtn\n".contains(&byte)) >= 90 {
         Kind::Dna
-    } else if share(b"\0\x01\x02\x03\x04\x05\x06\x07\x08\xff") == 0 && share(b" \n\t,\"") > 4 {
+    } else if share(is_plain_text) >= 90 && share(is_control) == 0 {
         Kind::Text
-    } else if raw.len() < MIN_TRIED {
-        Kind::Binary
+    } else if raw.len() >= MIN_TRIED {
+        best_by_trial(raw, share(is_control) <= 5)
+    } else if share(is_control) == 0 {
+        Kind::Text
     } else {
-        best_by_trial(raw)
+        Kind::Binary
     };
     let tree = match kind {
         _ if raw.len() < MIN_FITTED => CodeTree::flat(),
         Kind::Samples(layout) => {
             // An excerpt may lack some symbols, so all get a leaf.
-            CodeTree::fitted(&histogram(symbols(&excerpt(raw, kind), layout)).map(|n| n + 1))
+            CodeTree::fitted(&symbol_counts(&excerpt(raw, kind), layout).map(|count| count + 1))
         }
         _ => CodeTree::fitted(&counts),
     };
     Plan { kind, tree }
 }
 
-fn histogram(symbols: impl Iterator<Item = u8>) -> [u64; 256] {
-    let mut counts = [0; 256];
-    symbols.for_each(|symbol| counts[usize::from(symbol)] += 1);
-    counts
+fn is_plain_text(byte: u8) -> bool {
+    byte.is_ascii_graphic() || byte.is_ascii_whitespace()
 }
 
-fn symbols(raw: &[u8], layout: Layout) -> impl Iterator<Item = u8> {
-    let mut samples = Samples::new(layout);
-    raw.iter().map(move |&byte| {
-        let symbol = byte.wrapping_sub(samples.offset());
-        samples.observe(byte);
-        symbol
-    })
+fn is_control(byte: u8) -> bool {
+    byte.is_ascii_control() && !byte.is_ascii_whitespace()
 }
 
-fn best_by_trial(raw: &[u8]) -> Kind {
-    let length = best_distance(raw, 2, |a, b| u8::from(a != b));
-    let row = best_distance(raw, 32, |a, b| a.abs_diff(b).min(32));
-    let kinds =
-        [Kind::Binary, Kind::Text, Kind::Records { length }, Kind::Samples(best_layout(raw, row))];
+per_cpu! {
+    /// The symbols that `raw` gives as samples.
+    fn symbol_counts(raw: &[u8], layout: Layout) -> [u64; 256] {
+        let (mut samples, mut counts) = (Samples::new(layout), [0; 256]);
+        for &byte in raw {
+            counts[usize::from(byte.wrapping_sub(samples.offset()))] += 1;
+            samples.observe(byte);
+        }
+        counts
+    }
+}
+
+fn best_by_trial(raw: &[u8], may_be_text: bool) -> Kind {
+    let length = record_width(raw);
+    let kinds = [
+        Some(Kind::Binary),
+        may_be_text.then_some(Kind::Text),
+        (length > 1).then_some(Kind::Records { length }),
+        Some(Kind::Samples(best_layout(raw))),
+    ];
     let cost = |&kind: &Kind| {
-        write_light(&Plan { kind, tree: CodeTree::flat() }, &excerpt(raw, kind)).len()
+        let size = write_light(&Plan { kind, tree: CodeTree::flat() }, &excerpt(raw, kind)).len();
+        // The full set adds more to the plain kinds than a short trial shows.
+        if matches!(kind, Kind::Binary | Kind::Text) { size } else { size + size / 32 }
     };
-    kinds.into_iter().min_by_key(cost).unwrap_or(Kind::Binary)
+    kinds.into_iter().flatten().min_by_key(cost).unwrap_or(Kind::Binary)
 }
 
-/// The distance, from `min` up, at which bytes differ least. Its multiples must be clearly better.
-fn best_distance(raw: &[u8], min: usize, difference: impl Fn(u8, u8) -> u8) -> usize {
+/// The distance at which bytes differ least. Its multiples must be clearly better.
+fn row_length(raw: &[u8]) -> usize {
     let max = (raw.len() / 32).min(MAX_ROW);
-    let windows = (raw.len() / 1024).min(256);
+    let windows = (raw.len() / 8192).clamp(8, 256);
     let mut costs = vec![0u32; max + 1];
     for window in 0..windows {
         let start = max + (raw.len() - max - WINDOW) / windows * window;
@@ -82,26 +103,29 @@ fn best_distance(raw: &[u8], min: usize, difference: impl Fn(u8, u8) -> u8) -> u
         for (cost, there) in
             costs.iter_mut().zip(raw[..start + WINDOW].array_windows::<WINDOW>().rev())
         {
-            let differences = here.iter().zip(there).map(|(&a, &b)| u16::from(difference(a, b)));
+            let differences =
+                here.iter().zip(there).map(|(&a, &b)| u16::from(a.abs_diff(b).min(32)));
             *cost += u32::from(differences.sum::<u16>());
         }
     }
-    let best = (min..=max).min_by_key(|&distance| costs[distance]).unwrap_or(min);
+    let best = (MIN_ROW..=max).min_by_key(|&distance| costs[distance]).unwrap_or(MIN_ROW);
     let is_as_good = |&distance: &usize| {
         best.is_multiple_of(distance) && costs[distance] <= costs[best] + costs[best] / 16
     };
-    (min..best).find(is_as_good).unwrap_or(best)
+    (MIN_ROW..best).find(is_as_good).unwrap_or(best)
 }
 
-/// The layout whose predictions are nearest. `row` is in bytes.
-fn best_layout(raw: &[u8], row: usize) -> Layout {
+/// The layout whose predictions are nearest.
+fn best_layout(raw: &[u8]) -> Layout {
+    let row = row_length(raw);
     let cost = |&layout: &Layout| {
-        let part =
-            excerpt_of(raw, layout_period(layout), (raw.len() / 32).clamp(MIN_TRIED, 32 << 10));
-        let sizes = symbols(&part, layout).map(|symbol| u32::from(symbol.abs_diff(128)));
-        sizes.map(|size| (2 * size * size + 1).ilog2()).sum::<u32>()
+        let part = excerpt_of(raw, layout_period(layout), MAX_PREDICTED);
+        let half_bits = |symbol: u8| (2 * u32::from(symbol.abs_diff(128)).pow(2) + 1).ilog2();
+        let counts = (0..=255).zip(symbol_counts(&part, layout));
+        let cost: u64 = counts.map(|(symbol, count)| count * u64::from(half_bits(symbol))).sum();
+        // The pitch of a sound looks like a row in a short excerpt.
+        if layout.row == 0 { cost } else { cost + cost / 32 }
     };
-    let best = |layouts: &[Layout]| layouts.iter().copied().min_by_key(cost).unwrap_or(layouts[0]);
     let mut layouts = Vec::new();
     for width in Width::ALL {
         for channels in 1..=MAX_CHANNELS / width.bytes() {
@@ -111,7 +135,7 @@ fn best_layout(raw: &[u8], row: usize) -> Layout {
             }
         }
     }
-    best(&layouts)
+    layouts.iter().copied().min_by_key(cost).unwrap_or(layouts[0])
 }
 
 fn layout_period(layout: Layout) -> usize {
@@ -125,12 +149,13 @@ fn excerpt(raw: &[u8], kind: Kind) -> Vec<u8> {
         Kind::Samples(layout) => layout_period(layout),
         _ => 1,
     };
-    excerpt_of(raw, period, (raw.len() / 32).clamp(MIN_TRIED, MAX_EXCERPT))
+    excerpt_of(raw, period, MAX_EXCERPT)
 }
 
-/// About `size` bytes from a few places, each byte as far into a `period` as it was.
-fn excerpt_of(raw: &[u8], period: usize, size: usize) -> Vec<u8> {
-    let pieces = size.div_ceil(24 << 10);
+/// Up to `limit` bytes from a few places, each byte as far into a `period` as it was.
+fn excerpt_of(raw: &[u8], period: usize, limit: usize) -> Vec<u8> {
+    let size = (raw.len() / 64 + 16 * raw.len().isqrt()).min(limit);
+    let pieces = (size / PIECE).max(2);
     let (length, spacing) = (size / pieces, raw.len() / pieces);
     let mut excerpt = Vec::with_capacity(size);
     for piece in 0..pieces {

@@ -1,4 +1,4 @@
-//! The structure of text so far: words, lines, fields, brackets, and the shape of its tokens.
+//! The structure of text so far: words, lines, brackets, and the shape of its tokens.
 
 use super::hash;
 
@@ -6,15 +6,11 @@ use super::hash;
 pub struct Text {
     /// A hash of the letters of the current word, whatever their case; 0 between words.
     pub word: u64,
-    /// The words before it, latest first.
-    pub words: [u64; 2],
+    pub previous_word: u64,
     /// The latest bytes, with each run of letters, of digits or of one other byte cut to one.
     pub shape: u64,
     /// The open brackets, innermost in the low byte.
     pub brackets: u64,
-    /// The separators in this line, and a hash of the bytes since the last.
-    pub field: u64,
-    pub field_text: u64,
     /// The bytes in this line, and in the one before with its line feed.
     pub column: usize,
     pub line_above: usize,
@@ -28,7 +24,7 @@ impl Text {
         if is_letter {
             self.word = hash(self.word, value | 32);
         } else if self.word != 0 {
-            (self.word, self.words) = (0, [self.word, self.words[0]]);
+            (self.previous_word, self.word) = (self.word, 0);
         }
         let class = match byte {
             _ if is_letter => b'a',
@@ -39,13 +35,8 @@ impl Text {
             self.shape = self.shape << 8 | u64::from(class);
         }
         self.column += 1;
-        self.field_text = hash(self.field_text, value);
         match byte {
-            b'\n' => {
-                (self.line_above, self.column) = (self.column, 0);
-                (self.field, self.field_text) = (0, 0);
-            }
-            b',' | b';' | b'\t' | b'|' => (self.field, self.field_text) = (self.field + 1, 0),
+            b'\n' => (self.line_above, self.column) = (self.column, 0),
             b'(' | b'[' | b'{' | b'<' => self.brackets = self.brackets << 8 | value,
             b')' | b']' | b'}' | b'>' => self.brackets >>= 8,
             _ => {}
