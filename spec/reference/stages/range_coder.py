@@ -44,5 +44,12 @@ class RangeDecoder:
             start += count
         raise AssertionError("point is below total")
 
+    def decode_uniform(self, total: int) -> int:
+        """decode_symbol, where each value has an interval of 1."""
+        unit = self.range // total
+        point = min(self.code // unit, total - 1)
+        self.narrow(unit * point, unit)
+        return point
+
     def finish(self) -> None:
         reject_if(self.offset < len(self.stream), "the range coder's stream is too long")

@@ -1,0 +1,35 @@
+"""bwt.md"""
+
+from notation import Buffer, Variant, reject_if
+
+VARIANTS: list[Variant] = []
+
+
+def decode(head: bytes, parts: list[bytes], size: int) -> bytes:
+    reject_if(len(parts) != 1, "there is not exactly one part")
+    column = parts[0]
+    reject_if(len(column) != size, "the column has the wrong length")
+    fields = Buffer(head, "the head")
+    shift = fields.u8()
+    reject_if(shift > 28, "shift is above 28")
+    count = ((size - 1) >> shift) + 1
+    reject_if(count > 256, "there are more than 256 segments")
+    start = [fields.varint_in(1, size, "a start row") for _ in range(count)]
+    fields.finish()
+
+    def place(row: int) -> int:
+        return row - 1 if row >= start[0] else row
+
+    # A stable sort counts the lesser bytes, and the equal ones that come before.
+    longer = [0] * size
+    for before, i in enumerate(sorted(range(size), key=column.__getitem__)):
+        longer[i] = 1 + before
+
+    out = bytearray(size)
+    for k in range(count):
+        i = place(start[k + 1] if k + 1 < count else 0)
+        for p in reversed(range(k << shift, min((k + 1) << shift, size))):
+            out[p] = column[i]
+            i = place(longer[i])
+        reject_if(i != place(start[k]), "a segment's walk does not end at its start row")
+    return bytes(out)
