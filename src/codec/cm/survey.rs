@@ -77,12 +77,17 @@ per_cpu! {
 }
 
 fn best_by_trial(raw: &[u8], may_be_text: bool) -> Kind {
-    let length = record_width(raw);
+    let layout = best_layout(raw);
+    // Pixels from a small palette do better as records than as numbers.
+    let length = match record_width(raw) {
+        1 => layout.width.bytes() * layout.channels,
+        width => width,
+    };
     let kinds = [
         Some(Kind::Binary),
         may_be_text.then_some(Kind::Text),
         (length > 1).then_some(Kind::Records { length }),
-        Some(Kind::Samples(best_layout(raw))),
+        Some(Kind::Samples(layout)),
     ];
     let cost = |&kind: &Kind| {
         let size = write_light(&Plan { kind, tree: CodeTree::flat() }, &excerpt(raw, kind)).len();
