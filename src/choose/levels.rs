@@ -24,12 +24,12 @@ pub struct Level {
     pub cuts: bool,
     /// The chain for a block unless a rival beats it.
     pub main: &'static str,
-    /// Goes before the main chain in a block that has long repeats.
+    /// Goes before `bwt` in a block that has long repeats.
     pub far: Option<&'static str>,
     /// Tried on a sample of the block.
     pub rivals: &'static [Rival],
     /// Whether a rival that wins there must also beat the main chain on the whole block. Samples
-    /// flatter `ppm`, which learns sooner than block sorting does.
+    /// flatter whatever learns soonest: `ppm` beside `bwt`, and `delta` beside `cm`.
     pub checks_main: bool,
     /// Up to this size, a block is its own sample and [`SMALL_RIVALS`] join in.
     pub small_size: usize,
@@ -75,7 +75,7 @@ const SORTING: Level = Level {
     block_size: 16 * MIB,
     cuts: true,
     main: BWT_HUFFMAN,
-    far: Some("lz77:min=192"),
+    far: Some("lz77:min=256"),
     small_size: 64 * KIB,
     entries: LZ_LAZY,
     ..FAST
@@ -90,6 +90,7 @@ const MIXING: Level = Level {
         (Suits::Rows, "delta:row=1:taps=32+arith"),
         (Suits::Records, "planes+bwt+arith"),
     ],
+    checks_main: true,
     small_size: 256 * KIB,
     tries_compressed: true,
     entries: LZ_OPTIMAL,
@@ -138,7 +139,6 @@ pub static LEVELS: [Level; 9] = [
             (Suits::Rows, "delta:row=1:taps=32+arith"),
             (Suits::Records, "planes+bwt+arith"),
         ],
-        checks_main: true,
         tries_compressed: false,
         ..MIXING
     },

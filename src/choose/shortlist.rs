@@ -6,7 +6,7 @@ use super::repeats::long_repeats;
 use crate::codec::{Chain, Shape, record_width};
 
 /// In 256ths of a block: with fewer long repeats, removing them does not pay for the pass.
-const FEW_REPEATS: usize = 6;
+const FEW_REPEATS: usize = 3;
 
 const NUMBERS: &[Content] = &[Content::Binary, Content::Samples];
 
@@ -76,11 +76,10 @@ impl<'a> Facts<'a> {
     /// The main chain, then its rivals.
     pub fn shortlist(&self) -> Vec<Chain> {
         let (x86, far) = (self.shares.exceed(&[Content::Code], 32), self.repeats >= FEW_REPEATS);
-        let rivals = self.rivals().filter(|rival| self.fits(rival.0));
-        // Rivals that sort blocks are as blind to long repeats as the main chain is.
-        let rivals =
-            rivals.map(|rival| self.with_far(x86, far && rival.1.starts_with("bwt"), rival.1));
-        [self.with_far(x86, far, self.level.main)].into_iter().chain(rivals).collect()
+        let rivals = self.rivals().filter(|rival| self.fits(rival.0)).map(|rival| rival.1);
+        // Only block sorting pays again for every byte of a long repeat.
+        let chain = |written: &str| self.with_far(x86, far && written.starts_with("bwt"), written);
+        [self.level.main].into_iter().chain(rivals).map(chain).collect()
     }
 
     /// The shortlist, and all that the statistics would have ruled out.
