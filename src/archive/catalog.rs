@@ -1,6 +1,5 @@
 //! What an archive holds once later entries have replaced earlier ones, and where the content is.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::options::MemoryLimit;
@@ -47,12 +46,15 @@ pub struct Catalog {
 impl Catalog {
     /// Reads `events` to their end. On an error, the catalog has what came before it.
     pub(crate) fn read(events: &mut dyn Events, memory: MemoryLimit) -> (Self, Result<()>) {
-        let mut builder = Builder::default();
-        let result = builder.read(events, memory);
-        (builder.finish(), result)
+        let mut catalog = Self::default();
+        let result = catalog.gather(events, memory);
+        let by_path = catalog.by_path();
+        catalog.resolve_late_links(&by_path);
+        catalog.drop_replaced(&by_path);
+        (catalog, result)
     }
 
-    /// Indices of the entries, in the order of their paths.
+    /// Indices of the entries, in the order of their paths, and then of the archive.
     pub(crate) fn by_path(&self) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.listed.len()).collect();
         order.sort_by_key(|&i| self.listed[i].entry.path());
@@ -72,17 +74,8 @@ impl Catalog {
         }
         group
     }
-}
 
-#[derive(Default)]
-struct Builder {
-    listed: Vec<Listed>,
-    /// The index of the latest entry of each path.
-    latest: HashMap<Arc<[u8]>, usize>,
-}
-
-impl Builder {
-    fn read(&mut self, events: &mut dyn Events, memory: MemoryLimit) -> Result<()> {
+    fn gather(&mut self, events: &mut dyn Events, memory: MemoryLimit) -> Result<()> {
         let (mut group, mut extent) = (Vec::new(), Extent::default());
         let (mut position, mut used) = (0, 0);
         while let Some(event) = events.next_event()? {
@@ -111,35 +104,46 @@ impl Builder {
         Ok(())
     }
 
-    fn add(&mut self, group: Vec<Entry>, mut extent: Arc<Extent>) {
+    fn add(&mut self, group: Vec<Entry>, extent: Arc<Extent>) {
         let mut inode = self.listed.len();
-        if let EntryKind::HardLink(target) = &group[0].kind
-            && let Some(target) = self.latest.get(target).map(|&i| &self.listed[i])
-            && target.entry.kind != EntryKind::Directory
-        {
-            (inode, extent) = (target.inode, Arc::clone(&target.extent));
-        }
         for entry in group {
             if !entry.is_hard_link() {
                 inode = self.listed.len();
             }
-            self.latest.insert(entry.path.clone(), self.listed.len());
             self.listed.push(Listed { entry, extent: Arc::clone(&extent), inode });
         }
     }
 
-    /// Drops replaced entries, and makes the first name that is left of each file its target.
-    fn finish(self) -> Catalog {
-        let Self { mut listed, latest } = self;
-        let is_live = |i: usize, entry: &Entry| entry.path.is_empty() || latest[&entry.path] == i;
-        let mut live = Vec::with_capacity(listed.len());
+    /// Joins each link that is a group of its own to the latest earlier entry with its target's path.
+    fn resolve_late_links(&mut self, by_path: &[usize]) {
+        let listed = &mut self.listed;
         for i in 0..listed.len() {
-            live.push(is_live(i, &listed[i].entry));
+            if let EntryKind::HardLink(target) = &listed[i].entry.kind
+                && listed[i].inode == i
+                && let before =
+                    by_path.partition_point(|&j| (&listed[j].entry.path, j) < (target, i))
+                && let Some(found) = by_path[..before].last().map(|&j| &listed[j])
+                && found.entry.path == *target
+                && found.entry.kind != EntryKind::Directory
+            {
+                (listed[i].inode, listed[i].extent) = (found.inode, Arc::clone(&found.extent));
+            }
+        }
+    }
+
+    /// Drops replaced entries, and makes the first name that is left of each file its target.
+    fn drop_replaced(&mut self, by_path: &[usize]) {
+        let listed = &mut self.listed;
+        let mut live = vec![true; listed.len()];
+        for pair in by_path.windows(2) {
+            let path = listed[pair[0]].entry.path();
+            live[pair[0]] = path.is_empty() || path != listed[pair[1]].entry.path();
+        }
+        for i in 0..listed.len() {
             if listed[i].inode != i {
                 listed[i].entry.kind = listed[listed[i].inode].entry.kind.clone();
             }
         }
-        drop(latest);
         let mut live = live.into_iter();
         listed.retain(|_| live.next() == Some(true));
         if !listed.is_sorted_by_key(|name| name.inode) {
@@ -152,6 +156,5 @@ impl Builder {
             names.iter_mut().for_each(|name| name.inode = first);
             first += names.len();
         }
-        Catalog { listed }
     }
 }

@@ -72,8 +72,8 @@ fn a_cut_or_trailing_bytes_fail_every_command_alike() {
 fn ten_blocks() -> (Scratch, Vec<u8>, Vec<usize>) {
     let (s, mut rng) = (Scratch::new(), Rng::new(5));
     (0..10).for_each(|i| s.write(&format!("in/{i}"), rng.bytes(8192)));
-    s.write("inner", rng.bytes(3000));
-    s.ok("cz create - inner --block-size 256 | dd of=in/4 bs=1 seek=2000 conv=notrunc status=none");
+    s.write("inner", rng.bytes(2000));
+    s.ok("cz create - inner --block-size 256 | dd of=in/4 bs=1 seek=4500 conv=notrunc status=none");
     s.ok("cz create a.cz -C in . --chain store --block-size 8K");
     let rows = s.json("cz inspect a.cz --json");
     let offsets = rows.iter().map(|row| row["offset"].as_u64().unwrap() as usize).collect();

@@ -1,5 +1,5 @@
 //! The real binary and the public library, used as people use them. One test program links faster
-//! than many. It needs bash, GNU tar, findutils and util-linux.
+//! than many. It needs bash, GNU tar, findutils, util-linux and Python 3.11 or later.
 
 #![cfg(feature = "cli")]
 
@@ -20,3 +20,4 @@ mod scratch;
 mod seeded;
 mod selecting;
 mod trees;
+mod vectors;

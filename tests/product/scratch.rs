@@ -4,6 +4,7 @@ use std::fs;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::LazyLock;
 
 use serde_json::Value;
 
@@ -11,6 +12,12 @@ use crate::seeded::Rng;
 
 const CZ: &str = env!("CARGO_BIN_EXE_cz");
 const NOBODY: u32 = 65_534;
+
+/// The interpreter itself: a version manager's wrapper would cost more than most runs.
+static PYTHON: LazyLock<String> = LazyLock::new(|| {
+    let found = Command::new("python3").args(["-c", "import sys; print(sys.executable)"]).output();
+    found.map_or("python3".into(), |found| String::from_utf8_lossy(&found.stdout).trim().into())
+});
 
 pub struct Scratch {
     folder: tempfile::TempDir,
@@ -83,6 +90,7 @@ impl Scratch {
         bash.args(["-e", "-o", "pipefail", "-c", script])
             .current_dir(self.folder.path())
             .env("PATH", format!("{}:/usr/bin:/bin", bin.display()))
+            .env("PYTHON", &*PYTHON)
             .env("DATA", concat!(env!("CARGO_MANIFEST_DIR"), "/testdata"))
             .envs([("TZ", "UTC"), ("LC_ALL", "C")])
             .env_remove("SOURCE_DATE_EPOCH")

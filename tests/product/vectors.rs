@@ -1,0 +1,142 @@
+//! The conformance vectors, and fresh archives, through cz and through the reader in `spec/`.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+use crate::scratch::Scratch;
+use crate::seeded::Rng;
+
+const VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/vectors");
+const REFERENCE: &str = "PYTHONPYCACHEPREFIX=$PWD/cache $PYTHON $DATA/../spec/reference";
+
+fn manifest() -> Vec<Value> {
+    let text = fs::read_to_string(Path::new(VECTORS).join("manifest.jsonl")).unwrap();
+    text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+/// A name that the manifest gives as text or in hexadecimal.
+fn name(object: &Value, key: &str) -> Option<Vec<u8>> {
+    let Some(hex) = object[format!("{key}_hex")].as_str() else {
+        return object[key].as_str().map(Vec::from);
+    };
+    (0..hex.len()).step_by(2).map(|i| u8::from_str_radix(&hex[i..i + 2], 16).ok()).collect()
+}
+
+fn list(folder: &Path, below: &Path, found: &mut BTreeMap<Vec<u8>, PathBuf>) {
+    for child in fs::read_dir(folder.join(below)).into_iter().flatten().map(Result::unwrap) {
+        let path = below.join(child.file_name());
+        found.insert(path.as_os_str().as_bytes().into(), child.path());
+        if child.file_type().unwrap().is_dir() {
+            list(folder, &path, found);
+        }
+    }
+}
+
+fn assert_tree(folder: &Path, vector: &Value) {
+    let (mut found, file) = (BTreeMap::new(), &vector["file"]);
+    list(folder, Path::new(""), &mut found);
+    for expected in vector["tree"].as_array().unwrap() {
+        let path = found.remove(&name(expected, "path").unwrap());
+        let path = path.unwrap_or_else(|| panic!("{file} gives no {expected}"));
+        let (stat, target) = (path.symlink_metadata().unwrap(), path.read_link().ok());
+        let kinds =
+            [(stat.is_file(), "file"), (stat.is_dir(), "dir"), (stat.is_symlink(), "symlink")];
+        let kind =
+            kinds.into_iter().chain([(stat.file_type().is_fifo(), "fifo")]).find(|kind| kind.0);
+        let actual = json!({
+            "type": kind.map(|kind| kind.1),
+            "size": stat.len(),
+            "crc32": stat.is_file().then(|| crc32fast::hash(&fs::read(&path).unwrap())),
+            "links": stat.nlink(),
+            "mode": stat.mode() & 0o7777,
+            "mtime_ns": stat.mtime().saturating_mul(1_000_000_000).saturating_add(stat.mtime_nsec()),
+        });
+        for (key, value) in actual.as_object().unwrap() {
+            assert!(
+                expected.get(key).is_none_or(|e| e == value),
+                "{file}: {key} is {value} in {expected}"
+            );
+        }
+        let target = target.map(|target| target.as_os_str().as_bytes().to_vec());
+        assert_eq!(target, name(expected, "target"), "{file}");
+    }
+    assert!(found.is_empty(), "{file} also gives {:?}", found.values());
+}
+
+/// Gives `command`, in which `{}` is a vector, every `step`-th vector from the `first` on.
+fn check_vectors(command: &str, first: usize, step: usize) {
+    let s = Scratch::new();
+    for vector in manifest().iter().skip(first).step_by(step) {
+        let file = format!("$DATA/vectors/{}", vector["file"].as_str().unwrap());
+        let clear = "if [ -e out ]; then chmod -R u+rwx out; rm -rf out; fi";
+        let run = s.run(&format!("{clear}; {}", command.replace("{}", &file)));
+        let run = run.exits(vector["status"].as_i64().unwrap() as i32);
+        match vector["verdict"].as_str() {
+            Some(verdict) => assert_eq!(
+                run.stderr.contains("newer"),
+                verdict == "refuse",
+                "{file}: {}",
+                run.stderr
+            ),
+            None => assert_tree(&s.path("out"), vector),
+        }
+    }
+}
+
+#[test]
+fn cz_passes_every_vector() {
+    check_vectors("cz extract {} -C out", 0, 1);
+}
+
+#[test]
+fn cz_passes_every_vector_without_vector_code() {
+    check_vectors("CZ_PORTABLE=1 cz extract {} -C out", 0, 1);
+}
+
+#[test]
+fn the_reference_reader_passes_half_the_vectors() {
+    check_vectors(&format!("{REFERENCE} {{}} out"), 0, 2);
+}
+
+#[test]
+fn the_reference_reader_passes_the_other_half() {
+    check_vectors(&format!("{REFERENCE} {{}} out"), 1, 2);
+}
+
+#[test]
+fn the_manifest_lists_every_vector_and_both_library_readers_agree_with_it() {
+    let mut files = BTreeMap::new();
+    for folder in ["valid", "invalid"] {
+        list(Path::new(VECTORS), Path::new(folder), &mut files);
+    }
+    for vector in manifest() {
+        let archive = fs::read(files.remove(&name(&vector, "file").unwrap()).unwrap()).unwrap();
+        assert_eq!(
+            crate::forge::read_both_ways(&archive),
+            vector["status"] != 3,
+            "{}",
+            vector["file"]
+        );
+    }
+    assert!(files.is_empty(), "not in the manifest: {:?}", files.values());
+}
+
+#[test]
+fn the_reference_reader_reads_fresh_archives_of_every_level() {
+    let (s, mut rng) = (Scratch::new(), Rng::new(8));
+    s.ok(crate::trees::ODD_TREE);
+    s.write("in/text", rng.text(5000));
+    s.write("in/patchwork", rng.patchwork(3000));
+    s.ok("for f in chord.wav readings.csv; do head -c 4K $DATA/sample/$f >in/$f; done");
+    for level in 1..=9 {
+        s.ok(&format!(
+            "cz create -{level} {level}.cz in --block-size 4K; {REFERENCE} {level}.cz {level}"
+        ));
+        s.assert_same_tree("in", &format!("{level}/in"));
+    }
+}
