@@ -94,6 +94,8 @@ impl Scratch {
             .env("DATA", concat!(env!("CARGO_MANIFEST_DIR"), "/testdata"))
             .envs([("TZ", "UTC"), ("LC_ALL", "C")])
             .env_remove("SOURCE_DATE_EPOCH")
+            .env_remove("PYTHONDONTWRITEBYTECODE")
+            .env_remove("NO_COLOR")
             .stdin(Stdio::null());
         if self.unprivileged.is_some() {
             bash.uid(NOBODY).gid(NOBODY);

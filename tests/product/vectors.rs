@@ -12,7 +12,8 @@ use crate::scratch::Scratch;
 use crate::seeded::Rng;
 
 const VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/vectors");
-const REFERENCE: &str = "PYTHONPYCACHEPREFIX=$PWD/cache $PYTHON $DATA/../spec/reference";
+/// `-S` leaves it the standard library alone.
+const REFERENCE: &str = "PYTHONPYCACHEPREFIX=$PWD/cache $PYTHON -S $DATA/../spec/reference";
 
 fn manifest() -> Vec<Value> {
     let text = fs::read_to_string(Path::new(VECTORS).join("manifest.jsonl")).unwrap();
