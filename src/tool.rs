@@ -20,6 +20,7 @@ pub use crate::tree::output::{Output, Replace};
 pub use crate::tree::pack::{PackOptions, pack};
 pub use crate::tree::restore::{Owners, RestoreOptions, restore, stream_name};
 pub use crate::tree::sample::{Measured, Sample};
+use crate::{ReadOptions, WriteOptions};
 
 /// Ends the archive, and gives its size.
 pub fn finish<W: std::io::Write>(writer: crate::Writer<W>) -> crate::Result<u64> {
@@ -36,4 +37,14 @@ pub fn stages() -> impl Iterator<Item = (&'static str, Vec<String>)> {
             .collect()
     };
     crate::codec::CODECS.iter().map(move |codec| (codec.name, variants(codec)))
+}
+
+/// Options that tell `observer` of progress and trouble.
+pub fn observed_writing(options: WriteOptions, observer: SharedObserver) -> WriteOptions {
+    options.observer(observer)
+}
+
+/// As [`observed_writing`].
+pub fn observed_reading(options: ReadOptions, observer: SharedObserver) -> ReadOptions {
+    options.observer(observer)
 }

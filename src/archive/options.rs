@@ -124,8 +124,7 @@ impl WriteOptions {
         self
     }
 
-    #[doc(hidden)]
-    pub fn observer(mut self, observer: SharedObserver) -> Self {
+    pub(crate) fn observer(mut self, observer: SharedObserver) -> Self {
         self.resources.observer = observer;
         self
     }
@@ -180,8 +179,7 @@ impl ReadOptions {
         self
     }
 
-    #[doc(hidden)]
-    pub fn observer(mut self, observer: SharedObserver) -> Self {
+    pub(crate) fn observer(mut self, observer: SharedObserver) -> Self {
         self.resources.observer = observer;
         self
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use cz::tool::{Observer, die_of_closed_pipe, escape, human_size, name_bytes};
+use cz::tool::{self, Observer, die_of_closed_pipe, escape, human_size, name_bytes};
 use cz::{Entry, EntryKind, Error, ReadOptions, Warning, WriteOptions};
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -73,11 +73,11 @@ impl Report {
     }
 
     pub fn write_options(self: &Arc<Self>) -> WriteOptions {
-        self.common.write_options().observer(self.clone())
+        tool::observed_writing(self.common.write_options(), self.clone())
     }
 
     pub fn read_options(self: &Arc<Self>) -> ReadOptions {
-        self.common.read_options().observer(self.clone())
+        tool::observed_reading(self.common.read_options(), self.clone())
     }
 
     /// Names the archive that later faults belong to, and starts the clock.

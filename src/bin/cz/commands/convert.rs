@@ -42,17 +42,18 @@ impl Convert {
         let format = self.output_format(&source)?;
         let output = create_archive(&self.output, self.force.allows(Replace::Anything))?;
         output.check_is_not(&self.input)?;
-        let reading = self.limit.apply(report.common.read_options());
         report.show_progress();
         let size = match format {
             Format::Cz => {
                 let mut writer =
                     Writer::new(output.file(), &self.packing.apply(report.write_options()))?;
-                source.write_cz(&mut writer, &reading)?;
+                // The writer reports the progress.
+                source.write_cz(&mut writer, &self.limit.apply(report.common.read_options()))?;
                 Some(tool::finish(writer)?)
             }
             Format::Tar { gzip } => {
-                let (reading, name) = (reading.observer(report.clone()), stream_name(&self.input));
+                let reading = self.limit.apply(report.read_options());
+                let name = stream_name(&self.input);
                 source.write_tar(output.file(), gzip, &name, &reading).map(|()| None)?
             }
         };

@@ -55,7 +55,7 @@ fn map(blocks: &[Surveyed], colours: &HashMap<&str, String>, size: fn(&Surveyed)
             "<a href=\"#block-{i}\" title=\"{}\" style=\"left:{x:.3}%;top:{y:.3}%;\
              width:{width:.3}%;height:{height:.3}%;background:{colour}\">{}</a>\n",
             summary(i, block),
-            if width > 6.0 && height > 12.0 { &label } else { "" },
+            if width > 6.0 && height > 17.0 { &label } else { "" },
         )
     });
     format!("<div class=\"map\">\n{}</div>\n", links.collect::<String>())
