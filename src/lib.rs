@@ -22,7 +22,7 @@
 //! crates is pulled in.
 
 // Parts of the lower layers serve only the command.
-#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod archive;
 mod choose;

@@ -125,6 +125,7 @@ impl Catalog {
                 && let Some(found) = by_path[..before].last().map(|&j| &listed[j])
                 && found.entry.path == *target
                 && found.entry.kind != EntryKind::Directory
+                && !listed[found.inode].entry.is_hard_link()
             {
                 (listed[i].inode, listed[i].extent) = (found.inode, Arc::clone(&found.extent));
             }

@@ -9,7 +9,7 @@ use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header};
 use super::WRITE;
 use super::pax::{Records, format_time};
 use super::sparse::BLOCK;
-use crate::archive::player::Event;
+use crate::archive::player::{Event, Events};
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind};
 use crate::{ReadOptions, Result, SeekReader};
@@ -31,8 +31,8 @@ pub fn convert(
     // Files come by kind, not by folder. GNU tar sets a folder's time and mode as soon as it leaves
     // it, so folders go last, the deepest first.
     folders.sort_by_key(|&i| std::cmp::Reverse(listed[i].entry.path()));
-    let events =
-        reader.request(others.iter().copied().filter(|&i| listed[i].inode == i).collect(), true);
+    let files = others.iter().copied().filter(|&i| listed[i].entry.kind.has_content());
+    let events = reader.request(files.collect(), true);
     let (mut tar, mut streams) = (Tar { out, size: 0 }, 0);
     for name in others.into_iter().chain(folders).map(|i| &listed[i]) {
         let mut entry = name.entry.clone();
@@ -45,23 +45,9 @@ pub fn convert(
         let holes = name.extent.holes.iter().map(|&(start, size)| whole_blocks(start, size));
         let holes: Vec<_> = holes.filter(|hole| is_file && !hole.is_empty()).collect();
         tar.write_header(&entry, if is_file { name.size() } else { 0 }, &holes).doing(WRITE)?;
-        let mut offset = 0;
-        while !matches!(entry.kind, EntryKind::Directory | EntryKind::HardLink(_)) {
-            match events.next_event()? {
-                Some(Event::Data(data)) => {
-                    tar.write(data).doing(WRITE)?;
-                    offset += data.len() as u64;
-                }
-                Some(Event::Hole(size)) => {
-                    let left_out = whole_blocks(offset, size);
-                    tar.write_zeros(size - (left_out.end - left_out.start)).doing(WRITE)?;
-                    offset += size;
-                }
-                Some(Event::End(_)) | None => break,
-                Some(_) => {}
-            }
+        if is_file {
+            tar.write_content(events)?;
         }
-        tar.pad(BLOCK).doing(WRITE)?;
         options.resources.observer.entry(&entry, name.size());
     }
     tar.write_zeros(2 * BLOCK).and_then(|()| tar.pad(RECORD_SIZE)).doing(WRITE)
@@ -90,6 +76,26 @@ impl Tar<'_> {
 
     fn pad(&mut self, unit: u64) -> io::Result<()> {
         self.write_zeros(self.size.next_multiple_of(unit) - self.size)
+    }
+
+    /// Writes the next group's content.
+    fn write_content(&mut self, events: &mut dyn Events) -> Result<()> {
+        let mut offset = 0;
+        loop {
+            match events.next_event()? {
+                Some(Event::Data(data)) => {
+                    self.write(data).doing(WRITE)?;
+                    offset += data.len() as u64;
+                }
+                Some(Event::Hole(size)) => {
+                    let left_out = whole_blocks(offset, size);
+                    self.write_zeros(size - (left_out.end - left_out.start)).doing(WRITE)?;
+                    offset += size;
+                }
+                Some(Event::End(_)) | None => return self.pad(BLOCK).doing(WRITE),
+                Some(_) => {}
+            }
+        }
     }
 
     fn write_header(&mut self, entry: &Entry, size: u64, holes: &[Range<u64>]) -> io::Result<()> {

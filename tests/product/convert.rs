@@ -99,3 +99,12 @@ fn a_damaged_input_or_a_wrong_name_writes_nothing() {
     s.run("cz convert a.tar out.cz --max-size 1K").exits(2).says("--max-size");
     assert!(!s.exists("out.cz") && !s.exists("out.zip"));
 }
+
+#[test]
+fn links_that_lead_nowhere_cost_no_other_file() {
+    let s = Scratch::new();
+    s.ok("echo gone >gone; ln gone a; echo kept >kept; tar -cf 1.tar gone a; tar --delete -f 1.tar gone
+          ln a b; tar -cf 2.tar a b kept; tar --delete -f 2.tar a; cat 1.tar 2.tar | cz convert - a.cz");
+    assert_eq!(s.ok("cz convert a.cz - | tar -xO kept"), "kept\n");
+    assert_eq!(s.ok("cz convert a.cz b.cz; cz verify b.cz; cz list b.cz"), "a\nb\nkept\n");
+}

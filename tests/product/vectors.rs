@@ -100,6 +100,14 @@ fn cz_passes_every_vector_without_vector_code() {
 }
 
 #[test]
+fn the_seeking_reader_passes_every_vector() {
+    // `convert` seeks. It checks less of the container than `verify`, which gives the verdicts.
+    let command =
+        "cz verify -q {}; new=$(basename {}); cz convert -1 {} $new; cz extract $new -C out";
+    check_vectors(command, 0, 1);
+}
+
+#[test]
 fn the_reference_reader_passes_half_the_vectors() {
     check_vectors(&format!("{REFERENCE} {{}} out"), 0, 2);
 }
