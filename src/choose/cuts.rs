@@ -22,19 +22,22 @@ const LONE_SAMPLES_LEN: usize = 192 << 10;
 const LEAST_CUT_LOSS: i64 = 2 << 10;
 /// A file this large finds most of its context in itself, so a cut beside it loses less.
 const LARGE_FILE_LEN: usize = 1 << 20;
+const ANNOUNCED_CUT_LOSS: i64 = 64 << 10;
+/// The loss from a cut that must be made.
+const FORCED: i64 = i64::MIN / 2;
 const BYTE_GROUPS: usize = 32;
 const TAR_HEADER_LEN: usize = 512;
 const TAR_MAGIC_OFFSET: usize = 257;
 
 impl Content {
-    /// One byte is lost for this many in a block whose chain suits another content.
-    fn bytes_per_misplaced_loss(self) -> usize {
-        match self {
-            Self::Samples => 16,
-            Self::Code | Self::Sequence => 32,
-            Self::Text | Self::Compressed => 64,
-            Self::Binary => 128,
-            Self::Blank => usize::MAX,
+    /// One byte is lost for this many in a block whose chain suits `home`.
+    fn bytes_per_loss_in(self, home: Self) -> usize {
+        match (self, home) {
+            (Self::Blank, _) => usize::MAX,
+            (Self::Samples, _) | (_, Self::Samples) => 16,
+            (Self::Code | Self::Sequence, _) => 32,
+            (Self::Text | Self::Compressed, _) => 64,
+            (Self::Binary, _) => 128,
         }
     }
 
@@ -79,12 +82,15 @@ impl Stretch {
 
     /// The loss from coding all of this with one chain and one model, plus a constant a byte.
     fn loss(&self) -> i64 {
-        let misplaced = Content::ALL.map(|c| self.shares[c] / c.bytes_per_misplaced_loss());
-        let misplaced = misplaced.iter().sum::<usize>() - misplaced.iter().max().unwrap_or(&0);
+        let misplaced_in = |home: Content| {
+            let guests = Content::ALL.into_iter().filter(|&guest| guest != home);
+            guests.map(|guest| self.shares[guest] / guest.bytes_per_loss_in(home)).sum::<usize>()
+        };
+        let misplaced = Content::ALL.map(misplaced_in).into_iter().min().unwrap_or(0);
         let total = self.groups.iter().sum();
         let bits = times_log2(total) - self.groups.iter().map(|&n| times_log2(n)).sum::<i64>();
-        // A context model loses only a small part of what an order-0 model would.
-        misplaced as i64 + bits / 128
+        // A context model loses about a sixteenth of what an order-0 model would.
+        misplaced as i64 + bits / 8 / 16
     }
 }
 
@@ -101,28 +107,8 @@ pub fn find(data: &[u8], starts: &[usize]) -> Vec<usize> {
     let files = file_edges(data, starts);
     let edges = cell_edges(&files, CELL_LEN.max(data.len() / MAX_FULL_CELLS));
     let cells: Vec<Stretch> = edges.windows(2).map(|e| Stretch::of(&data[e[0]..e[1]])).collect();
-    let mut before = vec![Stretch::default()];
-    cells.iter().for_each(|cell| before.push(before[before.len() - 1].joined(cell)));
-
-    let mut cut_losses = parting_losses(&before);
-    let mut ease = vec![1; edges.len()];
-    for (start, end) in files.windows(2).map(|file| (file[0], file[1])) {
-        if end - start < LONE_SAMPLES_LEN {
-            continue;
-        }
-        let [first, last] = [start, end].map(|end| edges.partition_point(|&edge| edge < end));
-        let samples =
-            before[last].shares[Content::Samples] - before[first].shares[Content::Samples];
-        let in_tar = data[start..].get(TAR_MAGIC_OFFSET..).is_some_and(|h| h.starts_with(b"ustar"));
-        let head = &data[start + if in_tar { TAR_HEADER_LEN } else { 0 }..];
-        if 4 * samples > 3 * (end - start) || announces_samples(head) {
-            (cut_losses[first], cut_losses[last]) = (i64::MIN / 2, i64::MIN / 2);
-        } else if end - start >= LARGE_FILE_LEN {
-            (ease[first], ease[last]) = (4, 4);
-        }
-    }
-    cut_losses.iter_mut().zip(ease).for_each(|(loss, ease)| *loss = LEAST_CUT_LOSS + *loss / ease);
-    join(cells, &cut_losses).into_iter().map(|edge| edges[edge]).collect()
+    let losses = cut_losses(data, &files, &edges, &cells);
+    join(cells, &losses).into_iter().map(|edge| edges[edge]).collect()
 }
 
 /// Both ends of `data`, and the starts of files, with those inside tar files.
@@ -153,14 +139,37 @@ fn cell_edges(files: &[usize], cell_len: usize) -> Vec<usize> {
     edges
 }
 
-/// The loss from a cut at each edge, given all that lies before each.
-fn parting_losses(before: &[Stretch]) -> Vec<i64> {
-    let all = before[before.len() - 1].shares;
-    let loss = |Stretch { shares, .. }: &Stretch| {
-        let parted = Content::ALL.map(|c| c.parting_loss(shares[c].min(all[c] - shares[c])));
-        parted.iter().sum::<usize>() as i64
+/// The loss from a cut at each edge.
+fn cut_losses(data: &[u8], files: &[usize], edges: &[usize], cells: &[Stretch]) -> Vec<i64> {
+    let mut before = vec![Shares::default()];
+    let mut all = Shares::default();
+    for cell in cells {
+        all.add(&cell.shares);
+        before.push(all);
+    }
+    let loss = |edge: usize, divisor: usize| {
+        let parted = |c: Content| c.parting_loss(before[edge][c].min(all[c] - before[edge][c]));
+        LEAST_CUT_LOSS + (Content::ALL.map(parted).iter().sum::<usize>() / divisor) as i64
     };
-    before.iter().map(loss).collect()
+    let mut losses: Vec<i64> = (0..edges.len()).map(|edge| loss(edge, 1)).collect();
+    for file in files.windows(2).filter(|file| file[1] - file[0] >= LONE_SAMPLES_LEN) {
+        let ends = [file[0], file[1]].map(|end| edges.partition_point(|&edge| edge < end));
+        let samples = before[ends[1]][Content::Samples] - before[ends[0]][Content::Samples];
+        let file = &data[file[0]..file[1]];
+        let in_tar = file[TAR_MAGIC_OFFSET..].starts_with(b"ustar");
+        let head = if in_tar { &file[TAR_HEADER_LEN..] } else { file };
+        let is_announced = announces_samples(head);
+        if is_announced {
+            // Flat or noisy stretches pass for other content, so it takes more to cut here.
+            losses[ends[0]..ends[1]].iter_mut().for_each(|loss| *loss += ANNOUNCED_CUT_LOSS);
+        }
+        if is_announced || 4 * samples > 3 * file.len() {
+            ends.into_iter().for_each(|edge| losses[edge] = FORCED);
+        } else if file.len() >= LARGE_FILE_LEN {
+            ends.into_iter().for_each(|edge| losses[edge] = losses[edge].min(loss(edge, 16)));
+        }
+    }
+    losses
 }
 
 /// Joins neighbours while that pays, and gives the inner edges that remain.

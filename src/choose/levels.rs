@@ -46,15 +46,15 @@ const LZ_FAST: &str = "lz77:effort=1+huffman:width=8";
 const LZ: &str = "lz77:effort=2+huffman:width=8";
 const LZ_LAZY: &str = "lz77:effort=3+huffman:width=8";
 const LZ_OPTIMAL: &str = "lz77:effort=4+huffman:width=8";
-const BWT_HUFFMAN: &str = "bwt+mtf+rle+huffman";
+const BWT_HUFFMAN: &str = "bwt+mtf+rle+huffman:width=8";
 const BWT_ARITH: &str = "bwt+arith";
 
 /// For what is compressed but for a few stretches or repeats.
 pub const QUICK: &str = LZ_FAST;
 
 pub const SMALL_RIVALS: &[Rival] = &[
-    (Suits::Any, "ppm"),
-    (Suits::Latex, "ppm:primer=latex"),
+    (Suits::Any, "ppm:memory=16"),
+    (Suits::Latex, "ppm:memory=16:primer=latex"),
     (Suits::Any, "lzw+huffman"),
     (Suits::Any, LZ_LAZY),
 ];
@@ -105,16 +105,19 @@ pub static LEVELS: [Level; 9] = [
         block_size: 8 * MIB,
         rivals: &[
             (Suits::Binary, LZ_LAZY),
-            (Suits::Samples, "delta:taps=8+huffman"),
-            (Suits::Records, "planes+bwt+mtf+rle+huffman"),
+            (Suits::Samples, "delta:taps=8+rle+huffman:width=8"),
+            (Suits::Records, "planes+bwt+mtf+rle+huffman:width=8"),
         ],
         ..SORTING
     },
     Level {
+        // Symbols of two bytes suit DNA, at some cost in memory.
+        main: "bwt+mtf+rle+huffman",
         rivals: &[
             (Suits::Binary, LZ_LAZY),
-            (Suits::Samples, "delta+rle+huffman"),
-            (Suits::Records, "planes+bwt+mtf+rle+huffman"),
+            (Suits::Samples, "delta+rle+huffman:width=8"),
+            (Suits::Rows, "delta:row=1:taps=32+huffman:width=8"),
+            (Suits::Records, "planes+bwt+mtf+rle+huffman:width=8"),
         ],
         ..SORTING
     },

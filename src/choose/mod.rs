@@ -58,11 +58,15 @@ impl Chooser {
     /// block long. Files begin at the ascending offsets `starts`. The writer ends a block at each
     /// cut, and offers what follows the last one again with more data behind it.
     pub fn cuts(&self, data: &[u8], starts: &[usize]) -> Vec<usize> {
-        match self.chains.len() {
-            0 if !self.level().cuts => Vec::new(),
-            1 => Vec::new(),
-            _ => cuts::find(data, starts),
+        if self.chains.len() == 1 || (self.chains.is_empty() && !self.level().cuts) {
+            return Vec::new();
         }
+        let mut cuts = cuts::find(data, starts);
+        if data.len() == self.block_size() {
+            // Late cuts are judged again, once more of what follows them is known.
+            cuts.truncate(cuts.partition_point(|&cut| cut < data.len() / 4 * 3).max(1));
+        }
+        cuts
     }
 
     /// Codes one block, or gives `None` if it is best stored.

@@ -77,8 +77,7 @@ impl<'a> Facts<'a> {
     pub fn shortlist(&self) -> Vec<Chain> {
         let (x86, far) = (self.shares.exceed(&[Content::Code], 32), self.repeats >= FEW_REPEATS);
         let rivals = self.rivals().filter(|rival| self.fits(rival.0)).map(|rival| rival.1);
-        // Only block sorting pays again for every byte of a long repeat.
-        let chain = |written: &str| self.with_far(x86, far && written.starts_with("bwt"), written);
+        let chain = |written: &str| self.with_far(x86, far && sorts_blocks(written), written);
         [self.level.main].into_iter().chain(rivals).map(chain).collect()
     }
 
@@ -134,10 +133,17 @@ impl<'a> Facts<'a> {
     }
 }
 
+/// Only such a chain pays again for every byte of a long repeat.
+fn sorts_blocks(written: &str) -> bool {
+    written.starts_with("bwt")
+}
+
 /// The most that any of the level's chains needs for `size` bytes.
 pub fn chain_memory(level: &Level, size: usize) -> usize {
-    let far = level.far.unwrap_or("store");
-    let memory = |written, size| Chain::known(&format!("x86+{far}+{written}")).encode_memory(size);
+    let memory = |written: &str, size| {
+        let far = level.far.filter(|_| sorts_blocks(written)).unwrap_or("store");
+        Chain::known(&format!("x86+{far}+{written}")).encode_memory(size)
+    };
     let main = memory(level.main, size);
     let rivals = level.rivals.iter().map(|rival| memory(rival.1, size));
     let small_rivals = SMALL_RIVALS.iter().map(|rival| memory(rival.1, size.min(level.small_size)));

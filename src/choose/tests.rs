@@ -110,6 +110,14 @@ fn cuts_fall_between_unlike_files() {
 }
 
 #[test]
+fn a_late_cut_in_a_full_block_waits_for_more_data() {
+    let (data, starts) = joined(&[prose(1, 400 * KIB), dna(600 * KIB), sound(200 * KIB)]);
+    assert_eq!(at(6).cuts(&data, &starts), starts[1..]);
+    let full = Chooser { block_size: Some(data.len()), ..at(6) };
+    assert_eq!(full.cuts(&data, &starts), starts[1..2]);
+}
+
+#[test]
 fn large_texts_of_unlike_bytes_are_parted_and_like_ones_are_not() {
     let (data, starts) = joined(&[prose(1, 1200 * KIB), prose(2, 1200 * KIB), numbers(1200 * KIB)]);
     assert_eq!(at(6).cuts(&data, &starts), starts[2..]);
@@ -157,7 +165,7 @@ fn each_content_gets_its_chain() {
     let len = 300 * KIB;
     let chain = |block: &[u8]| choice(&at(6), block).0;
     assert_eq!(chain(&prose(1, len)), "bwt+arith");
-    assert!(chain(&prose(1, len).repeat(2)).starts_with("lz77:min="));
+    assert_eq!(chain(&prose(1, len).repeat(2)), "lz77+bwt+arith");
     assert!(chain(&sound(len)).starts_with("delta:bits=16:stride=1"));
     assert!(chain(&code(len)).starts_with("x86+"));
     assert_eq!(chain(&Rng::new(1).bytes(len)), "store");

@@ -11,7 +11,8 @@ const PROBES: usize = 24;
 const PROBE_LEN: usize = 96;
 /// In samples.
 const MAX_ROW: usize = 24 << 10;
-const ROW_PROBE_LEN: usize = 128;
+const ROW_PROBES: usize = 31;
+const ROW_PROBE_LEN: usize = 64;
 
 /// The reading of some bytes under which neighbouring samples differ least.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,7 +71,7 @@ impl Shape {
         let unused_bits = format.bits().saturating_sub(16);
         let mut unlikeness = vec![0; max_row + 1];
         let mut window = Vec::new();
-        for end in spread(max_row + ROW_PROBE_LEN, count, PROBES / 2) {
+        for end in spread(max_row + ROW_PROBE_LEN, count, ROW_PROBES) {
             window.clear();
             let backward = (end - max_row - ROW_PROBE_LEN..end).rev();
             window.extend(backward.map(|i| (format.get(samples, i) >> unused_bits) as i16));
