@@ -1,6 +1,9 @@
 //! Rebuilds a damaged archive from its parity frames.
+//!
+//! The archive is copied from start to end, and each stripe that can be healed is written anew on
+//! the way. Parity frames say how far back their stripe starts. If that is inside what came before,
+//! bytes were cut out of the stripe, and its shards are sought on both sides of the cut.
 
-use std::collections::BTreeMap;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
@@ -11,7 +14,7 @@ use crate::Result;
 use crate::error::Context;
 use crate::format::frame::{Frame, HEADER_SIZE, Header, Kind};
 use crate::format::parity::{Parity, Stripe};
-use crate::format::segment::Ledger;
+use crate::format::segment::{END_FRAME_SIZE, Ledger};
 
 /// What a repair did. Only a check of the result shows that it is whole.
 #[derive(Debug, Default)]
@@ -27,7 +30,7 @@ pub struct Repair {
 /// A stripe that cannot be healed.
 #[derive(Debug)]
 pub struct Beyond {
-    /// Its bytes in the archive.
+    /// Its bytes in the damaged archive.
     pub range: Range<u64>,
     /// Its damaged shards, or `None` if the checksums that tell them are lost.
     pub lost: Option<usize>,
@@ -35,18 +38,20 @@ pub struct Beyond {
     pub parity: usize,
 }
 
-/// The sound parity frames of one stripe.
+/// The sound parity frames of one stripe. Offsets are those of the damaged archive.
 struct Remains {
     stripe: Stripe,
     /// Of the stripe's first parity frame.
     sequence: u32,
     position: u64,
     shard_crcs: Vec<u32>,
-    /// Where each parity frame lies in the damaged archive, by its number.
-    shards: BTreeMap<usize, u64>,
+    /// The number and offset of each; there is at least one.
+    shards: Vec<(usize, u64)>,
+    /// Where the last parity or end frame before the stripe ends.
+    floor: u64,
 }
 
-/// Copies `damaged` to `out`, which is empty, and heals there all that can be healed.
+/// Copies `damaged` to `out`, which is empty, and heals all that can be healed.
 pub fn repair(
     mut damaged: impl Read + Seek,
     mut out: impl Read + Write + Seek,
@@ -54,22 +59,16 @@ pub fn repair(
 ) -> Result<Repair> {
     let memory = options.resources.memory();
     let stripes = find_parity(&mut damaged, memory)?;
-    // Parity frames know their offsets, and so tell how many bytes were cut out before them.
-    let cut_out = stripes.iter().map(|(start, r)| r.stripe.offset.get() as i64 - start).max();
-    let shift = cut_out.unwrap_or(0).max(0);
-    damaged.rewind().doing(READ)?;
-    out.seek(SeekFrom::Start(shift as u64)).doing(WRITE)?;
-    io::copy(&mut damaged, &mut out).doing("copy the archive")?;
-
-    let mut report = Repair { stripes: stripes.len(), ..Repair::default() };
-    for (start, remains) in &stripes {
-        let (stripe, start) = (remains.stripe, (start + shift) as u64);
+    let (mut report, mut copied) = (Repair { stripes: stripes.len(), ..Repair::default() }, 0);
+    for remains in &stripes {
+        let (stripe, (number, offset)) = (remains.stripe, remains.shards[0]);
         let shard_count = stripe.data_count() + stripe.parity_count();
         memory.check((4 * stripe.shard_size() * shard_count) as u64)?;
-        let mut shards = remains.read_shards(&mut out, start)?;
-        if shift > 0 {
-            // What precedes the cut has not moved.
-            remains.replace_lost(&mut shards, &remains.read_shards(&mut damaged, start)?);
+        let seeming_start = offset as i64 - stripe.distance_to(number) as i64;
+        let start = seeming_start.max(remains.floor.max(copied) as i64) as u64;
+        let mut shards = remains.read_shards(&mut damaged, start as i64)?;
+        if seeming_start < start as i64 {
+            remains.replace_lost(&mut shards, &remains.read_shards(&mut damaged, seeming_start)?);
         }
         let (lost, parity) = (remains.lost_among(&shards), remains.shards.len());
         let is_unsure =
@@ -83,14 +82,31 @@ pub fn repair(
             stripe.heal(&mut shards, &lost, &remains.read_parity(&mut damaged, lost.len())?);
             report.healed += lost.len();
         }
-        remains.write(&mut out, start, &shards)?;
+        copy(&mut damaged, copied..start, &mut out)?;
+        remains.write(&mut out, &shards)?;
+        copied = remains.end();
     }
-    Ok(report)
+    copy(&mut damaged, copied..u64::MAX, &mut out).map(|()| report)
+}
+
+fn copy(damaged: &mut (impl Read + Seek), range: Range<u64>, out: &mut impl Write) -> Result<()> {
+    damaged.seek(SeekFrom::Start(range.start)).doing(READ)?;
+    io::copy(&mut damaged.take(range.end - range.start), out).map(drop).doing("copy the archive")
 }
 
 impl Remains {
-    fn read_shards(&self, source: &mut (impl Read + Seek), start: u64) -> Result<Vec<u8>> {
-        let mut shards = read_at(source, start, self.stripe.size())?;
+    /// Where the stripe's parity frames end, with the end frame if that follows.
+    fn end(&self) -> u64 {
+        let (stripe, (number, offset)) = (self.stripe, self.shards[self.shards.len() - 1]);
+        let end_frame = if stripe.is_last() { END_FRAME_SIZE as u64 } else { 0 };
+        offset + stripe.distance_to(stripe.parity_count()) - stripe.distance_to(number) + end_frame
+    }
+
+    /// What lies before the archive's start reads as zeros.
+    fn read_shards(&self, source: &mut (impl Read + Seek), start: i64) -> Result<Vec<u8>> {
+        let missing = (start.min(0).unsigned_abs() as usize).min(self.stripe.size());
+        let mut shards = vec![0; missing];
+        shards.extend(read_at(source, start.max(0) as u64, self.stripe.size() - missing)?);
         shards.resize(self.stripe.data_count() * self.stripe.shard_size(), 0);
         Ok(shards)
     }
@@ -112,18 +128,14 @@ impl Remains {
         damaged: &mut (impl Read + Seek),
         count: usize,
     ) -> Result<Vec<(usize, Vec<u8>)>> {
-        let mut read = |offset| {
+        let read = |&(number, offset): &(usize, u64)| {
             let header =
                 Header::parse(&read_at(damaged, offset, HEADER_SIZE)?).map_err(|f| f.at(offset))?;
             let stored = read_at(damaged, offset + HEADER_SIZE as u64, header.stored_size())?;
             let raw = Frame::new(offset, header, stored).decode()?;
-            Ok(Parity::read(&raw).map_err(|fault| fault.at(offset))?.shard.to_vec())
+            Ok((number, Parity::read(&raw).map_err(|fault| fault.at(offset))?.shard.to_vec()))
         };
-        self.shards
-            .iter()
-            .take(count)
-            .map(|(&n, &offset)| read(offset).map(|shard| (n, shard)))
-            .collect()
+        self.shards.iter().take(count).map(read).collect()
     }
 
     /// Without the checksums, shows that the shards are whole: they give the same parity again.
@@ -132,9 +144,9 @@ impl Remains {
         Ok(self.read_parity(damaged, 1)?.iter().all(|(number, shard)| rebuilt[*number] == *shard))
     }
 
-    /// Writes the stripe, its parity frames and, after the last stripe, the end frame.
-    fn write(&self, out: &mut (impl Read + Write + Seek), start: u64, shards: &[u8]) -> Result<()> {
-        out.seek(SeekFrom::Start(start)).doing(WRITE)?;
+    /// Appends the stripe, its parity frames and, after the last stripe, the end frame.
+    fn write(&self, out: &mut (impl Read + Write + Seek), shards: &[u8]) -> Result<()> {
+        let start = out.stream_position().doing(WRITE)?;
         out.write_all(&shards[..self.stripe.size()]).doing(WRITE)?;
         for (number, frame) in self.stripe.frames(shards).iter().enumerate() {
             let header = frame.header(self.sequence.wrapping_add(number as u32), self.position);
@@ -142,65 +154,63 @@ impl Remains {
         }
         if self.stripe.is_last() {
             let end = out.stream_position().doing(WRITE)?;
-            write_end_frame(out, start - self.stripe.offset.get(), end)?;
+            let frame = end_frame(out, start.saturating_sub(self.stripe.offset.get()), end)?;
+            out.seek(SeekFrom::Start(end)).and_then(|_| out.write_all(&frame)).doing(WRITE)?;
         }
         Ok(())
     }
 }
 
-/// An end frame follows from the headers before it, if they are all sound.
-fn write_end_frame(out: &mut (impl Read + Write + Seek), segment: u64, end: u64) -> Result<()> {
+/// An end frame follows from the headers before it. If one is not sound, there is none.
+fn end_frame(out: &mut (impl Read + Seek), segment: u64, end: u64) -> Result<Vec<u8>> {
     let mut ledger = Ledger::default();
     while segment + ledger.next.offset < end {
         match Header::parse(&read_at(out, segment + ledger.next.offset, HEADER_SIZE)?) {
             Ok(header) => ledger.record(&header),
-            Err(_) => return Ok(()),
+            Err(_) => return Ok(Vec::new()),
         }
     }
     let frame = ledger.end_frame();
-    let header = frame.header(ledger.next.sequence, ledger.next.position);
-    out.seek(SeekFrom::Start(end))
-        .and_then(|_| out.write_all(&frame.to_bytes(&header)))
-        .doing(WRITE)
+    Ok(frame.to_bytes(&frame.header(ledger.next.sequence, ledger.next.position)))
 }
 
-/// The stripes that have a sound parity frame, by where they would start in `damaged`.
-fn find_parity(damaged: impl Read, memory: MemoryLimit) -> Result<BTreeMap<i64, Remains>> {
-    let (mut input, mut stripes) = (Input::new(damaged), BTreeMap::new());
+/// The stripes that have a sound parity frame, in order.
+fn find_parity(damaged: impl Read, memory: MemoryLimit) -> Result<Vec<Remains>> {
+    let (mut input, mut stripes) = (Input::new(damaged), Vec::<Remains>::new());
+    // Where the last sound parity or end frame ends, and whether more of its stripe may follow.
+    let (mut floor, mut is_open) = (0, false);
     while let Some(header) = input.find_header()? {
         let offset = input.offset;
         input.take(HEADER_SIZE)?;
-        if header.kind != Kind::PARITY
+        if !matches!(header.kind, Kind::PARITY | Kind::END)
             || header.check().is_err()
             || input.holds_header_within(header.stored_size())
         {
             continue;
         }
-        memory.check((header.stored_size() + stripes.len() * 8192) as u64)?;
+        memory.check((header.stored_size() + stripes.len() * (24 << 10)) as u64)?;
         let stored = input.take(header.stored_size())?;
         if header.check_stored(&stored).is_err() {
             input.put_back(stored);
             continue;
         }
+        let before = std::mem::replace(&mut floor, input.offset);
+        let was_open = std::mem::replace(&mut is_open, header.kind == Kind::PARITY);
         let Ok(raw) = Frame::new(offset, header, stored).decode() else { continue };
         let Ok(Parity { stripe, number, shard_crcs, .. }) = Parity::read(&raw) else { continue };
-        // Parity cannot make up for more than the archive's size, so a larger gap is not believed.
-        if stripe.offset.get() > offset.saturating_mul(2) {
-            continue;
+        let sequence = header.sequence.get().wrapping_sub(number as u32);
+        let follows = |last: &Remains| {
+            let is_later = last.shards.last().is_some_and(|shard| shard.0 < number);
+            was_open && is_later && (last.stripe, last.sequence) == (stripe, sequence)
+        };
+        if !stripes.last().is_some_and(follows) {
+            let (position, (shard_crcs, shards)) = (header.position.get(), Default::default());
+            stripes.push(Remains { stripe, sequence, position, shard_crcs, shards, floor: before });
         }
-        let remains =
-            stripes.entry(offset as i64 - stripe.distance_to(number) as i64).or_insert(Remains {
-                stripe,
-                sequence: header.sequence.get().wrapping_sub(number as u32),
-                position: header.position.get(),
-                shard_crcs: Vec::new(),
-                shards: BTreeMap::new(),
-            });
-        if remains.stripe == stripe {
-            remains.shards.insert(number, offset);
-            if remains.shard_crcs.is_empty() {
-                remains.shard_crcs = shard_crcs.iter().map(|crc| crc.get()).collect();
-            }
+        let remains = stripes.last_mut().expect("it was there or has been pushed");
+        remains.shards.push((number, offset));
+        if remains.shard_crcs.is_empty() {
+            remains.shard_crcs = shard_crcs.iter().map(|crc| crc.get()).collect();
         }
     }
     Ok(stripes)

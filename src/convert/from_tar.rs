@@ -5,10 +5,10 @@ use std::io::{self, Read, Write};
 
 use tar::Header;
 
-use super::READ;
 use super::pax::{self, Records};
 use super::sink::Sink;
 use super::sparse::{BLOCK, Map};
+use super::{READ, acl};
 use crate::archive::observer::Warning;
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind, Owner, Timestamp};
@@ -114,11 +114,17 @@ impl<R: Read> Tar<R> {
         }
         let records = std::mem::replace(&mut self.records, self.global.clone());
         self.metadata_size = self.global.0.iter().map(|(k, v)| (k.len() + v.len()) as u64).sum();
-        let entry = entry_of(header, &records).doing(READ)?;
+        let mut entry = entry_of(header, &records).doing(READ)?;
+        if !acl::convert(&records, &mut entry) {
+            sink.warn(Warning::new(
+                &entry.path,
+                "its ACL names a stranger or is not POSIX, and is left out",
+            ));
+        }
         let old_map = (flag == b'S').then(|| Map::of_header(header, &mut self.input));
         let size = match flag {
             // These have no content, whatever their size field says.
-            b'1'..=b'6' if records.get("size").is_none() => 0,
+            b'1'..=b'6' | b'V' if records.get("size").is_none() => 0,
             _ => field(&records, "size", header.entry_size()).doing(READ)?,
         };
         let mut content = (&mut self.input).take(size);

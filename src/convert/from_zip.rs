@@ -17,6 +17,10 @@ use crate::{Error, Result};
 /// Seconds from the start of 1601, where NTFS counts from, to the start of 1970.
 const NTFS_EPOCH: i64 = 11_644_473_600;
 
+pub fn is_zip(input: impl Read + Seek) -> bool {
+    ZipArchive::new(input).is_ok()
+}
+
 pub fn convert<W: Write>(input: impl Read + Seek, sink: &mut Sink<'_, W>) -> Result<()> {
     let mut zip = ZipArchive::new(input).or_else(|error| match error {
         ZipError::Io(error) if error.raw_os_error().is_some() => Err(error).doing(READ),
@@ -89,8 +93,9 @@ fn add<W: Write>(
 /// A name that is not UTF-8 is in code page 437, unless a Unix zip took it from the disk as it was.
 fn path_of(member: &ZipFile<'_, impl Read>) -> Vec<u8> {
     let is_unix = member.system() == System::Unix;
-    let is_stamped =
-        member.extra_data_fields().any(|f| matches!(f, ExtraField::ExtendedTimestamp(_)));
+    let is_stamped = member
+        .extra_data_fields()
+        .any(|f| matches!(f, ExtraField::ExtendedTimestamp(_) | ExtraField::Ntfs(_)));
     let is_as_it_was = str::from_utf8(member.name_raw()).is_ok() || is_unix && is_stamped;
     let decoded = member.name().ok().filter(|_| !is_as_it_was);
     let path = decoded.as_ref().map_or(member.name_raw(), |name| name.as_bytes());

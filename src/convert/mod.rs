@@ -1,8 +1,10 @@
 //! Tar and zip in, tar out, with nothing unpacked to the disk.
 
+mod acl;
 mod from_cz;
 mod from_tar;
 mod from_zip;
+mod gunzip;
 mod pax;
 mod sink;
 mod sparse;
@@ -10,9 +12,9 @@ mod to_tar;
 
 use std::io::{self, BufReader, BufWriter, Cursor, Read, Seek, Write};
 
-use flate2::bufread::MultiGzDecoder;
 use flate2::write::GzEncoder;
 
+use self::gunzip::Gunzip;
 use self::sink::Sink;
 use crate::archive::foreign::{self, HEAD_SIZE};
 use crate::error::Context;
@@ -77,6 +79,13 @@ impl Source {
             [0x1f, 0x8b, ..] => Kind::Gzip,
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Kind::Zip,
             [] => return Err(Error::NotAnArchive { hint: "it is empty" }),
+            // A self-extracting zip starts with a program.
+            head if input.size.is_some()
+                && foreign::hint(head).is_none()
+                && from_zip::is_zip(&input.file) =>
+            {
+                Kind::Zip
+            }
             head => {
                 let hint = foreign::hint(head).filter(|hint| !hint.contains("is a tar file"));
                 let hint = hint.unwrap_or("nor is it a sound tar, tar.gz or zip file");
@@ -99,7 +108,7 @@ impl Source {
             Kind::Zip => from_zip::convert(BufReader::new(self.seekable()?), sink),
             Kind::Tar => from_tar::convert(self.buffered(), sink),
             Kind::Gzip => {
-                let tar = MultiGzDecoder::new(self.buffered());
+                let tar = Gunzip::new(self.buffered());
                 from_tar::convert(BufReader::with_capacity(BUFFER_SIZE, tar), sink)
             }
         }

@@ -44,12 +44,9 @@ pub fn concatenate(
             input.stream(members, Reading::Strict, options, |events| spool.fill(events, out));
         return spool.drain(members, out).and(read);
     };
-    let ranks = reader.entries().iter().enumerate().filter_map(|(i, name)| {
-        Some((name.entry.kind != EntryKind::Stream, members.rank(name.entry.path())?, i))
-    });
-    let mut ranks: Vec<_> = ranks.collect();
-    ranks.sort_unstable();
-    pour(reader.request(ranks.into_iter().map(|rank| rank.2).collect(), true), out, |_| Ok(()))
+    let mut ranks = members.select(reader.entries());
+    ranks.sort_by_key(|&(rank, i)| (reader.entries()[i].entry.kind != EntryKind::Stream, rank));
+    pour(reader.request(ranks.into_iter().map(|(_, i)| i).collect(), true), out, |_| Ok(()))
 }
 
 fn pour(
@@ -129,6 +126,7 @@ impl Spool {
 
     fn drain(mut self, members: &Members, out: &mut dyn Write) -> Result<()> {
         let mut contents = Vec::from_iter(self.contents);
+        contents.retain(|(path, _)| members.rank(path).is_some());
         contents.sort_by_cached_key(|(path, spooled)| (members.rank(path), spooled.order));
         for (_, Spooled { start, size, .. }) in contents {
             self.file.seek(SeekFrom::Start(start)).doing(SPOOL)?;

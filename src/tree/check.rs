@@ -10,14 +10,15 @@ use crate::archive::player::{Event, Outcome};
 use crate::{ReadOptions, Result};
 
 /// The observer hears of each sound entry, each damaged place, and each lost file. The result lists
-/// how the archive differs from the folder `against`.
+/// how the archive differs from a folder; `against` is that folder, and the archive's name.
 pub fn verify(
     input: &Input,
-    against: Option<&Path>,
+    against: Option<(&Path, &Path)>,
     options: &ReadOptions,
 ) -> Result<Vec<Warning>> {
     let observer = &*options.resources.observer;
-    let mut comparison = against.map(Comparison::new).transpose()?;
+    let mut comparison =
+        against.map(|(folder, archive)| Comparison::new(folder, archive)).transpose()?;
     input.stream(&Arc::default(), Reading::PastDamage, options, |events| {
         let (mut group, mut size) = (Vec::new(), 0);
         while let Some(event) = events.next_event()? {

@@ -8,6 +8,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::pack::kind_of;
+use super::restore::stream_name;
 use super::{PathSet, join};
 use crate::Result;
 use crate::archive::observer::{Observer, Warning};
@@ -26,6 +27,9 @@ pub struct Comparison {
     folder: Vec<u8>,
     group: Vec<Entry>,
     content: Fingerprint,
+    /// The file that nameless streams would be extracted to, and all of them joined.
+    stream_name: Vec<u8>,
+    streams: Option<Fingerprint>,
     /// By path, so that a later entry's verdict replaces an earlier one's.
     differences: BTreeMap<Arc<[u8]>, String>,
     seen: PathSet,
@@ -42,12 +46,14 @@ struct Fingerprint {
 }
 
 impl Comparison {
-    pub fn new(folder: &Path) -> Result<Self> {
+    pub fn new(folder: &Path, archive: &Path) -> Result<Self> {
         Dir::open(folder).at("use the folder", name_bytes(folder))?;
         Ok(Self {
             folder: name_bytes(folder).into(),
             group: Vec::new(),
             content: Fingerprint::default(),
+            stream_name: stream_name(archive),
+            streams: None,
             differences: BTreeMap::new(),
             seen: PathSet::default(),
             folders: BTreeSet::new(),
@@ -55,11 +61,14 @@ impl Comparison {
     }
 
     pub fn play(&mut self, event: &Event<'_>) {
-        let content = &mut self.content;
+        if let Event::Begin(group) = event {
+            (self.group, self.content) = (group.clone(), Fingerprint::default());
+        }
+        let content = match self.group.first() {
+            Some(entry) if entry.kind == EntryKind::Stream => self.streams.get_or_insert_default(),
+            _ => &mut self.content,
+        };
         match *event {
-            Event::Begin(ref group) => {
-                (self.group, *content) = (group.clone(), Fingerprint::default())
-            }
             Event::Data(data) => {
                 content.data.update(data);
                 content.size += data.len() as u64;
@@ -113,7 +122,15 @@ impl Comparison {
     }
 
     /// The differences. What only the disk has is a notice: it may have been left out on purpose.
-    pub fn finish(self, observer: &dyn Observer) -> Vec<Warning> {
+    pub fn finish(mut self, observer: &dyn Observer) -> Vec<Warning> {
+        if let Some(streams) = &self.streams {
+            let path = join(&self.folder, &self.stream_name);
+            let same =
+                Source::new(&path, true).and_then(|source| streams.matches(source.open()?.0));
+            let difference = same.map(|same| (!same).then(|| "its content differs".into()));
+            let difference = difference.unwrap_or_else(|error| Some(describe(&error)));
+            self.differences.extend(difference.map(|text| (self.stream_name[..].into(), text)));
+        }
         for folder in &self.folders {
             let mut extra = BTreeSet::new();
             let collect = |name: &[u8], _| {

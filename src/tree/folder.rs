@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::input::{Input, Reading};
 use super::output::{Output, Replace};
 use super::pack::{PackOptions, pack};
-use super::restore::{RestoreOptions, restore, stream_name};
+use super::restore::{RestoreOptions, restore};
 use crate::archive::observer::{Observer, Warning};
 use crate::{ReadOptions, Result, WriteOptions, Writer};
 
@@ -48,7 +48,7 @@ pub fn unpack_folder(
 ) -> Result<Vec<Warning>> {
     let warnings = Warnings::default();
     let restoring =
-        RestoreOptions { stream_name: stream_name(archive.as_ref()), ..RestoreOptions::default() };
+        RestoreOptions { archive: archive.as_ref().into(), ..RestoreOptions::default() };
     Input::open(archive.as_ref())?.stream(&Arc::default(), Reading::Strict, options, |events| {
         restore(events, folder.as_ref(), &restoring, &warnings)
     })?;

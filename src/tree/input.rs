@@ -88,21 +88,22 @@ impl Input {
         else {
             return self.stream(members, reading, options, consume);
         };
-        let listed = reader.entries().iter().enumerate();
-        let wanted = listed.filter(|(_, name)| members.rank(name.entry.path()).is_some());
-        let wanted = wanted.map(|(i, _)| i).collect();
+        let wanted = members.select(reader.entries()).into_iter().map(|(_, i)| i).collect();
         consume(reader.request(wanted, false))
     }
 
-    /// Gives `visit` each entry, in the order of their paths. After an error of the archive's, it
+    /// Gives `visit` each member, in the order of their paths. After an error of the archive's, it
     /// has been given those that precede the fault.
     pub fn list(
         &self,
+        members: &Members,
         options: &ReadOptions,
         mut visit: impl FnMut(&Listed) -> Result<()>,
     ) -> Result<()> {
         let mut visit_all = |catalog: &Catalog| {
-            catalog.by_path().into_iter().try_for_each(|i| visit(&catalog.listed[i]))
+            let mut wanted = members.select(&catalog.listed);
+            wanted.sort_by_key(|&(_, i)| catalog.listed[i].entry.path());
+            wanted.into_iter().try_for_each(|(_, i)| visit(&catalog.listed[i]))
         };
         if let Some(reader) = self.seek_reader(options)? {
             return visit_all(reader.catalog());

@@ -1,19 +1,28 @@
 //! Which paths the user means: the members to read, and the patterns to leave out.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use globset::{Glob, GlobSet, GlobSetBuilder};
 
 use crate::format::entry::{relative_path, split_path};
 use crate::os::name_path;
 use crate::text::escape;
-use crate::{Error, Result};
+use crate::{Error, Listed, Result};
+
+#[derive(Debug, Default)]
+struct Member {
+    text: Vec<u8>,
+    is_found: AtomicBool,
+    /// Once it is seen to be a path, such as `pages/[id]`, it is no glob any more.
+    is_path: AtomicBool,
+}
 
 /// Paths, folders and globs. A `*` matches `/` too, as in tar.
 #[derive(Debug, Default)]
 pub struct Members {
-    given: Vec<(Vec<u8>, AtomicBool)>,
+    given: Vec<Member>,
     literals: HashMap<Vec<u8>, Vec<usize>>,
     globs: GlobSet,
     /// The member that each glob comes from.
@@ -35,7 +44,7 @@ impl Members {
                 all.glob_members.push(i);
             }
             all.literals.entry(path).or_default().push(i);
-            all.given.push((member.into(), AtomicBool::new(false)));
+            all.given.push(Member { text: member.into(), ..Member::default() });
         }
         all.globs = globs.build().map_err(|error| Error::Invalid(error.to_string()))?;
         Ok(all)
@@ -58,25 +67,38 @@ impl Members {
         if self.given.is_empty() {
             return is_wanted.then_some(0);
         }
-        let matching = ancestors(path).flat_map(|path| {
-            let globs = if self.globs.is_empty() {
-                Vec::new()
-            } else {
-                self.globs.matches(name_path(path))
-            };
-            let literals = self.literals.get(path).into_iter().flatten().copied();
-            literals.chain(globs.into_iter().map(|glob| self.glob_members[glob]))
-        });
-        matching
-            .inspect(|&i| self.given[i].1.store(true, Ordering::Relaxed))
-            .min()
-            .filter(|_| is_wanted)
+        let literals =
+            ancestors(path).filter_map(|path| self.literals.get(path)).flatten().copied();
+        let literals = literals.inspect(|&i| self.given[i].is_path.store(true, Relaxed));
+        let globs = ancestors(path).filter(|_| !self.globs.is_empty());
+        let globs = globs.flat_map(|path| self.globs.matches(name_path(path)));
+        let globs = globs
+            .map(|glob| self.glob_members[glob])
+            .filter(|&i| !self.given[i].is_path.load(Relaxed));
+        let matching =
+            literals.chain(globs).inspect(|&i| self.given[i].is_found.store(true, Relaxed));
+        matching.min().filter(|_| is_wanted)
+    }
+
+    /// The rank and index of each wanted entry of a whole archive.
+    pub fn select(&self, listed: &[Listed]) -> Vec<(usize, usize)> {
+        let ranks = || {
+            listed
+                .iter()
+                .enumerate()
+                .filter_map(|(i, name)| Some((self.rank(name.entry.path())?, i)))
+        };
+        if !self.globs.is_empty() {
+            // A first pass shows which of them are paths.
+            ranks().for_each(drop);
+        }
+        ranks().collect()
     }
 
     /// Fails if a member has matched nothing.
     pub fn check_found(&self) -> Result<()> {
-        let missing = self.given.iter().filter(|(_, found)| !found.load(Ordering::Relaxed));
-        let names: Vec<String> = missing.map(|(member, _)| escape(member)).collect();
+        let missing = self.given.iter().filter(|member| !member.is_found.load(Relaxed));
+        let names: Vec<String> = missing.map(|member| escape(&member.text)).collect();
         match names.is_empty() {
             true => Ok(()),
             false => Err(Error::Invalid(format!("not in the archive: {}", names.join(", ")))),
@@ -102,8 +124,11 @@ impl Excludes {
             let stored = String::from_utf8_lossy(&relative_path(pattern.as_bytes()).0).into_owned();
             let is_anchored = pattern.starts_with('/') || pattern.starts_with("./");
             Glob::new(pattern).map_err(invalid)?;
-            let glob = if is_anchored { stored } else { format!("**/{stored}") };
-            globs.add(Glob::new(&glob).map_err(invalid)?);
+            // An unset shell variable must not empty a backup. A name like `[id]` also means itself.
+            for text in [globset::escape(&stored), stored].iter().filter(|text| !text.is_empty()) {
+                let glob = format!("{}{text}", if is_anchored { "" } else { "**/" });
+                globs.add(Glob::new(&glob).map_err(invalid)?);
+            }
         }
         globs.build().map(Self).map_err(invalid)
     }
@@ -135,8 +160,9 @@ mod tests {
     #[test]
     fn excludes_match_at_any_depth_unless_anchored() {
         let excludes =
-            Excludes::new(&["*.o", "target/", "./top", "a/b"].map(String::from)).unwrap();
-        for path in ["x.o", "d/x.o", "d/target/f", "top", "d/a/b"] {
+            Excludes::new(&["*.o", "target/", "./top", "a/b", "", ".", "[id]"].map(String::from))
+                .unwrap();
+        for path in ["x.o", "d/x.o", "d/target/f", "top", "d/a/b", "d/[id]/f"] {
             assert!(excludes.covers(path.as_bytes()), "{path}");
         }
         for path in ["x.of", "d/targets", "d/top", "da/b"] {

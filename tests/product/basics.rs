@@ -88,6 +88,8 @@ fn bad_requests_name_their_cause() {
         ("create a.cz in --block-size 1G", "use 256 bytes to 256M"),
         ("create a.cz in --block-size lots", "such as 64K"),
         ("create -19 a.cz in", "there is no level 19"),
+        ("-d in/a.txt", "files need a command"),
+        ("x a.cz -d out", "unpack into is -C DIR"),
         ("-9 create a.cz in", "options go after it"),
     ] {
         s.run(&format!("cz {command}")).exits(2).says(words);

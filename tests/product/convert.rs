@@ -17,7 +17,7 @@ fn odd_tree() -> Scratch {
 fn what_gnu_tar_writes_converts_to_what_it_would_extract() {
     let s = odd_tree();
     let pax = ["0.0", "0.1", "1.0"].map(|version| format!("--posix -S --sparse-version={version}"));
-    for options in ["--format=gnu", "--format=gnu -S", "--posix -z"]
+    for options in ["--format=gnu", "--format=gnu -S", "--posix -z", "-V label"]
         .into_iter()
         .chain(pax.iter().map(|o| &o[..]))
     {
@@ -72,6 +72,15 @@ fn members_that_cannot_be_converted_are_named() {
     zip[content] ^= 1;
     s.write("bad.zip", zip);
     s.run("cz convert bad.zip b.cz").exits(1).says("Grüße.txt: skipped: it is damaged");
+}
+
+#[test]
+fn padding_after_gzip_and_a_program_before_zip_are_passed() {
+    let s = Scratch::with_tree();
+    s.ok("{ tar -c in/empty | gzip; head -c 999 /dev/zero; tar -c in/link | gzip; head -c 9 /dev/zero; } >a.tgz
+          cat in/a.txt $DATA/foreign/cp437.zip >a.exe");
+    assert_eq!(s.ok("cz convert a.tgz - | cz list -"), "in/empty\nin/link\n");
+    assert_eq!(s.ok("cz convert a.exe - | cz cat -"), "dos\n");
 }
 
 #[test]

@@ -129,3 +129,10 @@ fn a_member_is_read_without_the_blocks_of_others() {
     assert_eq!((&report["ok"], &report["files"]), (&false.into(), &9.into()));
     assert_eq!(report["lost"][0]["path"], "2");
 }
+
+#[test]
+fn salvage_says_when_it_leaves_an_older_version() {
+    let s = Scratch::with_tree();
+    s.ok("echo old >v; cz create a.cz v; cp in/sub/noise.bin v; cz add a.cz v; truncate -s 1000 a.cz");
+    s.run("cz extract a.cz --salvage -C out").exits(3).says("an older version was restored");
+}

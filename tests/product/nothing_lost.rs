@@ -122,3 +122,14 @@ fn verify_compares_an_archive_with_the_disk() {
         s.run("cz verify a.cz --against .").exits(1).says(words);
     }
 }
+
+#[test]
+fn a_stream_is_compared_and_restored_as_the_file_that_its_archive_names() {
+    let s = Scratch::new();
+    s.ok("{ echo a | cz; echo b | cz; } >s.cz; chmod 600 s.cz");
+    s.run("cz verify s.cz --against .").exits(1).says("s: it is missing");
+    s.run("cz extract s.cz; cz verify -q s.cz --against .").exits(0).says("extracted 1 file, 4 B");
+    assert_eq!(s.ok("stat -c %a s; printf 'a\\nc\\n' >s"), "600\n");
+    s.run("cz verify s.cz --against .").exits(1).says("s: its content differs");
+    s.run("cz add s.cz s; cz extract s.cz -C out").exits(1).says("a file has this name too");
+}

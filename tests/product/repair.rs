@@ -37,6 +37,15 @@ fn each_joined_segment_is_healed() {
     let (s, archive) = protected();
     s.write("bad.cz", with_holes(&archive.repeat(2), [(5000, 4096), (archive.len() - 100, 4096)]));
     s.ok("cz repair bad.cz healed.cz; cat a.cz a.cz | cmp - healed.cz");
+    let plain = s.run("cz create - in/a.txt").stdout;
+    let (joined, size) = ([&plain[..], &archive, &archive].concat(), archive.len());
+    for cuts in [&[0][..], &[size / 2, size * 3 / 2], &[size - 9000], &[size - 30], &[size + 9]] {
+        let mut damaged = joined.clone();
+        cuts.iter().for_each(|cut| drop(damaged.drain(plain.len() + cut..plain.len() + cut + 100)));
+        s.write("bad.cz", damaged);
+        s.ok("cz repair -f bad.cz healed.cz");
+        assert!(s.read("healed.cz") == joined, "cut at {cuts:?}");
+    }
 }
 
 #[test]

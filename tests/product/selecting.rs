@@ -23,7 +23,7 @@ fn globs_and_members_select() {
 fn gitignore_follows_gits_rules() {
     let s = Scratch::new();
     s.ok("mkdir -p r/.git r/target r/src/target; cd r; touch a.log keep.log target/x src/b.log src/c.o src/target/y
-          printf '*.log\n!keep.log\n/target/\n' >.gitignore; echo '*.o' >src/.gitignore");
+          printf '*.log\n!keep.log\n/target/\n' >.gitignore; printf '*.o\r\n{y,z}\n' >src/.gitignore");
     let kept = "src src/.gitignore src/target src/target/y";
     assert_eq!(
         packed(&s, "-C r . --gitignore --exclude .git"),
@@ -67,4 +67,22 @@ fn reproducible_archives_ignore_owners_late_times_and_creation_order() {
     assert_eq!([&rows[0]["mtime"], &rows[1]["mtime"], &rows[0]["uid"]], [50, 100, 0]);
     assert_eq!(rows[0]["user"], "");
     s.run("SOURCE_DATE_EPOCH=soon cz create - x --reproducible").exits(2).says("SOURCE_DATE_EPOCH");
+}
+
+#[test]
+fn a_member_that_is_a_path_is_no_glob() {
+    let s = Scratch::new();
+    s.ok("echo exact >[id]; echo other >i; cz create a.cz i '[id]'");
+    assert_eq!(
+        s.ok("cz cat a.cz '[id]'; cat a.cz | cz cat - '[id]'; cz list a.cz '[id]' '[ie]'"),
+        "exact\nexact\n[id]\ni\n"
+    );
+}
+
+#[test]
+fn stripping_two_files_to_one_name_keeps_the_first() {
+    let s = Scratch::new();
+    s.ok("mkdir d e; echo 1 >d/f; echo 2 >e/f; cz create a.cz d e; echo 3 >d/f; cz add a.cz d");
+    s.run("cz extract a.cz --strip-components 1 -C o").exits(1).says("f: exists and is kept");
+    assert_eq!(s.read("o/f"), b"3\n");
 }

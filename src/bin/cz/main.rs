@@ -3,6 +3,7 @@
 mod args;
 mod commands;
 mod file_list;
+mod habits;
 mod html;
 mod json;
 mod report;
@@ -17,7 +18,7 @@ use crate::args::Cli;
 use crate::report::Report;
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::try_parse().unwrap_or_else(|error| habits::explain(error).exit());
     cz::tool::clean_up_on_signals();
     let report = Report::new(&cli.common);
     if let Err(error) = commands::run(cli, &report) {

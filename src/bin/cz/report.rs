@@ -115,8 +115,9 @@ impl Report {
         self.state().tally.status
     }
 
-    pub fn has_files(&self) -> bool {
-        self.state().tally.files > 0
+    pub fn has_met_entries(&self) -> bool {
+        let tally = &self.state().tally;
+        tally.files + tally.warnings > 0
     }
 
     pub fn take_tally(&self) -> Tally {

@@ -47,9 +47,15 @@ impl Rules {
     /// A file or a line that cannot be read ignores nothing, so nothing is lost by it.
     fn read(&mut self, folder: &Path, name: &str) {
         let file = folder.join(name);
-        if file.is_file() {
+        if let Some(bytes) = file.is_file().then(|| std::fs::read(file).ok()).flatten() {
             let mut builder = GitignoreBuilder::new(folder);
-            builder.add(file);
+            let lines =
+                bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes).split(|&byte| byte == b'\n');
+            for line in lines.filter_map(|line| str::from_utf8(line).ok()) {
+                // The crate would expand braces, and git does not.
+                let line = line.replace("\\{", "{").replace("\\}", "}");
+                let _ = builder.add_line(None, &line.replace('{', "\\{").replace('}', "\\}"));
+            }
             self.files.extend(builder.build().map(Rc::new));
         }
     }

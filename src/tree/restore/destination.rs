@@ -88,6 +88,10 @@ impl Destination {
         })
     }
 
+    pub fn has_made(&self, path: &[u8]) -> bool {
+        self.ours.contains(path)
+    }
+
     fn may_replace(&self, path: &[u8]) -> bool {
         self.overwrite || self.ours.contains(path)
     }

@@ -3,14 +3,15 @@
 mod content;
 mod destination;
 mod metadata;
+mod strip;
 
 use std::io;
-use std::path::Path;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
 
 use self::content::NewFile;
 use self::destination::Destination;
 use self::metadata::Metadata;
+use self::strip::{Stripped, Stripper};
 use crate::Result;
 use crate::archive::observer::{Observer, Warning};
 use crate::archive::player::{Event, Events, Outcome};
@@ -18,6 +19,7 @@ use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind, inodes, retain_names};
 use crate::os::dir::Target;
 use crate::os::pending::{PendingFile, Temporary};
+use crate::os::source::Source;
 use crate::os::stat::Type;
 use crate::os::{name_bytes, stops_all_writing};
 
@@ -32,8 +34,8 @@ pub struct RestoreOptions {
     pub devices: bool,
     /// Whose files they become when root restores them.
     pub owners: Owners,
-    /// The file that nameless streams are written to.
-    pub stream_name: Vec<u8>,
+    /// The archive, which gives its name and its mode to the file for nameless streams.
+    pub archive: PathBuf,
 }
 
 /// How root finds a file's owner.
@@ -69,6 +71,7 @@ pub fn restore(
         group: Vec::new(),
         file: None,
         streams: Streams::None,
+        stripper: Stripper::new(options.strip_components),
     };
     let mut played = first.map_or(Ok(()), |event| restorer.play(event));
     played = played.and_then(|()| {
@@ -104,6 +107,7 @@ struct Restorer<'a> {
     group: Vec<Entry>,
     file: Option<NewFile>,
     streams: Streams,
+    stripper: Stripper,
 }
 
 impl Restorer<'_> {
@@ -141,13 +145,14 @@ impl Restorer<'_> {
     fn begin(&mut self, group: Vec<Entry>) -> Result<()> {
         let mut fatal = Ok(());
         self.group = retain_names(group, |entry| {
-            if !strip(entry, self.options.strip_components) {
-                return false;
-            }
-            if entry.kind == EntryKind::Directory {
-                return true;
-            }
-            let claimed = self.destination.claim(&entry.path);
+            let claimed = match self.stripper.strip(entry) {
+                Stripped::Away => return false,
+                Stripped::OntoAnother if !self.options.overwrite => {
+                    Err(io::ErrorKind::AlreadyExists.into())
+                }
+                _ if entry.kind == EntryKind::Directory => return true,
+                _ => self.destination.claim(&entry.path),
+            };
             self.attempt(&entry.path, claimed)
                 .map_err(|error| fatal = Err(error))
                 .is_ok_and(|c| c.is_some())
@@ -167,11 +172,15 @@ impl Restorer<'_> {
     }
 
     fn begin_stream(&mut self) -> Result<()> {
-        let entry = Entry::new(&self.options.stream_name, EntryKind::Stream);
+        let entry = Entry::new(stream_name(&self.options.archive), EntryKind::Stream);
         match std::mem::replace(&mut self.streams, Streams::Taken) {
             Streams::None => {
+                // What a private archive holds stays private.
+                let archive =
+                    Source::new(name_bytes(&self.options.archive), true).and_then(|s| s.stat());
+                let mode = archive.map_or(0o666, |stat| stat.mode & 0o666 | 0o600);
                 let claimed = self.destination.claim(&entry.path);
-                let file = claimed.and_then(|()| self.destination.new_file(&entry.path, 0o666));
+                let file = claimed.and_then(|()| self.destination.new_file(&entry.path, mode));
                 self.file = self.attempt(&entry.path, file)?;
             }
             Streams::Paused(file) => self.file = Some(file),
@@ -185,21 +194,34 @@ impl Restorer<'_> {
         let Streams::Paused(file) = std::mem::replace(&mut self.streams, Streams::Taken) else {
             return Ok(());
         };
-        let entry = Entry::new(&self.options.stream_name, EntryKind::Stream);
-        let committed =
-            file.finish().and_then(|pending| self.destination.commit(pending, &entry.path));
-        self.attempt(&entry.path, committed).map(drop)
+        let entry = Entry::new(stream_name(&self.options.archive), EntryKind::Stream);
+        let size = file.size();
+        // An entry of the same name is no older version of the stream.
+        let committed = match self.destination.has_made(&entry.path) {
+            true => Err(io::Error::other("a file has this name too; `cz cat` gives the stream")),
+            false => {
+                file.finish().and_then(|pending| self.destination.commit(pending, &entry.path))
+            }
+        };
+        self.conclude(&[entry], committed, size)
     }
 
     fn end(&mut self, outcome: Outcome) -> Result<()> {
         let (group, file) = (std::mem::take(&mut self.group), self.file.take());
         match (outcome, group.first().map(|first| &first.kind)) {
             (Outcome::Lost, _) => {
-                group.iter().for_each(|entry| self.observer.warn(Warning::lost(&entry.path)))
+                for Entry { path, .. } in &group {
+                    self.observer.warn(match self.destination.has_made(path) {
+                        true => Warning::new(
+                            path,
+                            "lost: it lies in damage; an older version was restored",
+                        ),
+                        false => Warning::lost(path),
+                    });
+                }
             }
             (Outcome::Withdrawn, _) | (_, None) => {}
             (_, Some(EntryKind::Stream)) => {
-                self.observer.entry(&group[0], file.as_ref().map_or(0, NewFile::size));
                 self.streams = file.map_or(Streams::Taken, Streams::Paused);
             }
             _ => self.make(&group, file)?,
@@ -279,18 +301,4 @@ impl Restorer<'_> {
             }
         }
     }
-}
-
-/// Drops the first `count` parts of the entry's path, and says whether any are left.
-fn strip(entry: &mut Entry, count: usize) -> bool {
-    if count == 0 {
-        return true;
-    }
-    let rest =
-        |path: &[u8]| Some(Arc::from(&path[memchr::memchr_iter(b'/', path).nth(count - 1)? + 1..]));
-    if let EntryKind::HardLink(target) = &mut entry.kind {
-        // No file has the empty path, so a link to what is stripped away is reported.
-        *target = rest(target).unwrap_or_default();
-    }
-    rest(&entry.path).map(|path| entry.path = path).is_some()
 }

@@ -1,7 +1,7 @@
 //! `cz create`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
@@ -19,6 +19,8 @@ Examples:
   cz create -9 --recovery 5 photos.cz -C ~/Pictures .
   cz create src.cz . --gitignore --exclude .git
   cz create - some/folder | ssh host cz extract - -C backup";
+
+const FOREIGN_ENDINGS: [&str; 8] = ["zip", "tar", "gz", "tgz", "xz", "bz2", "zst", "7z"];
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -69,13 +71,12 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub fn create(
-        &self,
-        archive: &std::path::Path,
-        replace: Replace,
-        report: &Arc<Report>,
-    ) -> Result<()> {
+    pub fn create(&self, archive: &Path, replace: Replace, report: &Arc<Report>) -> Result<()> {
         let output = create_archive(archive, replace)?;
+        if archive.extension().is_some_and(|end| FOREIGN_ENDINGS.iter().any(|other| end == *other))
+        {
+            report.notice("the archive is in cz's format, whatever its name says");
+        }
         // `cz create -f *.cz` would put the others in place of the first.
         let base = self.directory.clone().unwrap_or_default();
         self.paths.iter().try_for_each(|path| output.check_is_not(&base.join(path)))?;

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use clap::Args;
 use cz::Result;
-use cz::tool::{Observer, Owners, Reading, RestoreOptions, restore, stream_name};
+use cz::tool::{Observer, Owners, Reading, RestoreOptions, restore};
 
-use super::open_archive;
+use super::{REMEDIES, UNNAMED, open_archive};
 use crate::args::{Selection, SizeLimit};
-use crate::report::Report;
+use crate::report::{Report, Status};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -61,7 +61,7 @@ impl Extract {
                 (_, true) => Owners::ById,
                 _ => Owners::ByName,
             },
-            stream_name: stream_name(&self.selection.archive),
+            archive: self.selection.archive.clone(),
         };
         let reading = if self.salvage { Reading::PastDamage } else { Reading::Strict };
         report.show_progress();
@@ -71,10 +71,13 @@ impl Extract {
             });
         if let Err(error @ cz::Error::Damaged { .. }) = &restored {
             report.fail(error);
-            report.notice("`cz extract --salvage` restores the files that are still whole");
+            report.notice(REMEDIES);
             return Ok(());
         }
         restored?;
+        if report.current_status() == Status::BadArchive {
+            report.notice(UNNAMED);
+        }
         report.close("extracted", input.size.filter(|_| members.is_everything()));
         members.check_found()
     }

@@ -39,9 +39,8 @@ impl List {
         let input = open_archive(&self.selection.archive, report)?;
         let zone = (self.long || report.common.verbose).then(TimeZone::system);
         with_stdout(|out| {
-            input.list(&report.read_options(), |listed| {
+            input.list(&members, &report.read_options(), |listed| {
                 let written = match &zone {
-                    _ if members.rank(listed.entry().path()).is_none() => Ok(()),
                     _ if self.json => json::write_line(out, &to_json(listed)),
                     Some(zone) => write_long(out, listed, zone),
                     None => writeln!(out, "{}", shown_path(listed.entry().path())),

@@ -26,6 +26,9 @@ use crate::args::Cli;
 use crate::report::Report;
 
 const WRITE: &str = "write the output";
+const REMEDIES: &str = "if it was made with --recovery, try `cz repair`; \
+                        otherwise `cz extract --salvage` restores what is whole";
+const UNNAMED: &str = "files whose names lay in the damage are lost too, and cannot be listed";
 
 #[derive(Subcommand)]
 pub enum Command {

@@ -80,7 +80,7 @@ fn explain(repair: &tool::Repair, report: &Report) {
     }
     match (repair.stripes, repair.beyond.len()) {
         (0, _) => beyond("it has no parity; `cz extract --salvage` restores the whole files"),
-        (_, 0) => beyond("no parity is left for the damage named above"),
+        (_, 0) => beyond("no sound parity covers the damage named above"),
         _ => {}
     }
 }

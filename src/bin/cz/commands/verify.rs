@@ -8,7 +8,7 @@ use cz::tool::{self, Observer, escape, name_bytes};
 use cz::{Result, Warning};
 use serde_json::{Value, json};
 
-use super::{open_archive, print};
+use super::{REMEDIES, UNNAMED, open_archive, print};
 use crate::json;
 use crate::report::{Report, Status, Tally};
 
@@ -39,7 +39,8 @@ impl Verify {
             report.show_progress();
             let size = input.as_ref().ok().and_then(|input| input.size);
             let verified = input.and_then(|input| {
-                tool::verify(&input, self.against.as_deref(), &report.read_options())
+                let against = self.against.as_deref().map(|folder| (folder, &**archive));
+                tool::verify(&input, against, &report.read_options())
             });
             let differences = verified.inspect_err(|error| report.fail(error)).unwrap_or_default();
             differences.iter().for_each(|difference| report.warn(difference.clone()));
@@ -47,7 +48,9 @@ impl Verify {
             let tally = match report.current_status() {
                 Status::Done => report.close(&format!("{name}: ok:"), size),
                 Status::Incomplete => report.close(&format!("{name}: sound, but differs:"), size),
-                Status::BadArchive if report.has_files() => {
+                Status::BadArchive if report.has_met_entries() => {
+                    report.notice(UNNAMED);
+                    report.notice(REMEDIES);
                     report.close(&format!("{name}: damaged; still whole are"), None)
                 }
                 _ => report.take_tally(),
