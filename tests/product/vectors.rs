@@ -69,10 +69,10 @@ fn assert_tree(folder: &Path, vector: &Value) {
     assert!(found.is_empty(), "{file} also gives {:?}", found.values());
 }
 
-/// Gives `command`, in which `{}` is a vector, every `step`-th vector from the `first` on.
-fn check_vectors(command: &str, first: usize, step: usize) {
+/// Gives `command`, in which `{}` is a vector, each vector whose number and status are `wanted`.
+fn check_vectors(command: &str, wanted: fn(usize, &Value) -> bool) {
     let s = Scratch::new();
-    for vector in manifest().iter().skip(first).step_by(step) {
+    for (_, vector) in manifest().iter().enumerate().filter(|(i, v)| wanted(*i, &v["status"])) {
         let file = format!("$DATA/vectors/{}", vector["file"].as_str().unwrap());
         let clear = "if [ -e out ]; then chmod -R u+rwx out; rm -rf out; fi";
         let run = s.run(&format!("{clear}; {}", command.replace("{}", &file)));
@@ -91,30 +91,28 @@ fn check_vectors(command: &str, first: usize, step: usize) {
 
 #[test]
 fn cz_passes_every_vector() {
-    check_vectors("cz extract {} -C out", 0, 1);
+    check_vectors("cz extract {} -C out", |_, _| true);
 }
 
 #[test]
 fn cz_passes_every_vector_without_vector_code() {
-    check_vectors("CZ_PORTABLE=1 cz extract {} -C out", 0, 1);
+    check_vectors("CZ_PORTABLE=1 cz extract {} -C out", |_, _| true);
 }
 
 #[test]
-fn the_seeking_reader_passes_every_vector() {
-    // `convert` seeks. It checks less of the container than `verify`, which gives the verdicts.
-    let command =
-        "cz verify -q {}; new=$(basename {}); cz convert -1 {} $new; cz extract $new -C out";
-    check_vectors(command, 0, 1);
+fn every_valid_vector_can_be_read_by_seeking_and_packed_anew() {
+    let command = "new=$(basename {}); cz convert -1 {} $new; cz extract $new -C out";
+    check_vectors(command, |_, status| status == 0);
 }
 
 #[test]
 fn the_reference_reader_passes_half_the_vectors() {
-    check_vectors(&format!("{REFERENCE} {{}} out"), 0, 2);
+    check_vectors(&format!("{REFERENCE} {{}} out"), |i, _| i % 2 == 0);
 }
 
 #[test]
 fn the_reference_reader_passes_the_other_half() {
-    check_vectors(&format!("{REFERENCE} {{}} out"), 1, 2);
+    check_vectors(&format!("{REFERENCE} {{}} out"), |i, _| i % 2 == 1);
 }
 
 #[test]

@@ -53,7 +53,8 @@ impl Rules {
                 bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes).split(|&byte| byte == b'\n');
             for line in lines.filter_map(|line| str::from_utf8(line).ok()) {
                 // The crate would expand braces, and git does not.
-                let line = line.replace("\\{", "{").replace("\\}", "}");
+                let line =
+                    line.strip_suffix('\r').unwrap_or(line).replace("\\{", "{").replace("\\}", "}");
                 let _ = builder.add_line(None, &line.replace('{', "\\{").replace('}', "\\}"));
             }
             self.files.extend(builder.build().map(Rc::new));
