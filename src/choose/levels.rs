@@ -46,6 +46,7 @@ const LZ_FAST: &str = "lz77:effort=1+huffman:width=8";
 const LZ: &str = "lz77:effort=2+huffman:width=8";
 const LZ_LAZY: &str = "lz77:effort=3+huffman:width=8";
 const LZ_OPTIMAL: &str = "lz77:effort=4+huffman:width=8";
+const LZ_ARITH: &str = "lz77:effort=4+arith";
 const BWT_HUFFMAN: &str = "bwt+mtf+rle+huffman:width=8";
 const BWT_ARITH: &str = "bwt+arith";
 
@@ -85,7 +86,7 @@ const MIXING: Level = Level {
     block_size: 32 * MIB,
     rivals: &[
         (Suits::Any, BWT_ARITH),
-        (Suits::Binary, LZ_OPTIMAL),
+        (Suits::Binary, LZ_ARITH),
         (Suits::Samples, "delta:taps=32+arith"),
         (Suits::Rows, "delta:row=1:taps=32+arith"),
         (Suits::Records, "planes+bwt+arith"),
@@ -124,7 +125,7 @@ pub static LEVELS: [Level; 9] = [
     Level {
         main: BWT_ARITH,
         rivals: &[
-            (Suits::Binary, LZ_LAZY),
+            (Suits::Binary, LZ_ARITH),
             (Suits::Samples, "delta+arith"),
             (Suits::Rows, "delta:row=1:taps=32+arith"),
             (Suits::Records, "planes+bwt+arith"),
@@ -137,7 +138,7 @@ pub static LEVELS: [Level; 9] = [
         rivals: &[
             (Suits::Any, "ppm:order=12:memory=256"),
             (Suits::Text, "dict+bwt+arith"),
-            (Suits::Binary, LZ_OPTIMAL),
+            (Suits::Binary, LZ_ARITH),
             (Suits::Samples, "delta:taps=32+arith"),
             (Suits::Rows, "delta:row=1:taps=32+arith"),
             (Suits::Records, "planes+bwt+arith"),

@@ -70,7 +70,7 @@ impl Chooser {
     }
 
     /// Codes one block, or gives `None` if it is best stored.
-    pub fn encode(&self, block: &[u8], _starts: &[usize]) -> Choice {
+    pub fn encode(&self, block: &[u8]) -> Choice {
         if !self.chains.is_empty() {
             return trial::best_whole(&self.chains, block);
         }

@@ -15,7 +15,7 @@ fn with_chains(chains: &[&str]) -> Chooser {
 
 /// The chain and the coded size, once the block is known to come back.
 fn choice(chooser: &Chooser, block: &[u8]) -> (String, usize) {
-    let Some((chain, coded)) = chooser.encode(block, &[]) else {
+    let Some((chain, coded)) = chooser.encode(block) else {
         return ("store".to_owned(), block.len());
     };
     let decoded = Tree::parse(&chain, &coded, block.len()).and_then(|tree| tree.decode());

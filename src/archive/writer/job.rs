@@ -11,7 +11,6 @@ use crate::{Error, Result};
 pub struct Job {
     /// Empty if the whole block continues the open file.
     entries: Vec<u8>,
-    starts: Vec<usize>,
     pub block: Vec<u8>,
 }
 
@@ -32,10 +31,10 @@ impl Packed {
 }
 
 impl Job {
-    pub fn new(records: &[Record], starts: Vec<usize>) -> Self {
+    pub fn new(records: &[Record]) -> Self {
         let entries =
             if let [Record::Data(_)] = records { Vec::new() } else { write_records(records) };
-        Self { entries, starts, block: Vec::new() }
+        Self { entries, block: Vec::new() }
     }
 
     /// Counts the block twice: the writer fills the next one meanwhile.
@@ -53,7 +52,7 @@ impl Job {
             frames.push(seal(Kind::ENTRIES, &mut self.entries, choice, options.verify)?);
         }
         if size > 0 {
-            let choice = chooser.encode(&self.block, &self.starts);
+            let choice = chooser.encode(&self.block);
             frames.push(seal(Kind::DATA, &mut self.block, choice, options.verify)?);
         }
         Ok(Packed { frames, size, block: self.block })

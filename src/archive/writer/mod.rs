@@ -249,9 +249,7 @@ impl<W: Write> Writer<W> {
             if records.is_empty() {
                 break;
             }
-            let within = &starts[starts.partition_point(|&s| s < from)..];
-            let starts = within.iter().take_while(|&&s| s < end).map(|s| s - from).collect();
-            let mut job = Job::new(&records, starts);
+            let mut job = Job::new(&records);
             let cost = job.cost(end - from, &self.options);
             self.pipeline.memory.check(cost.memory)?;
             while !self.pipeline.has_room(cost) && self.write_oldest(Pipeline::pop)? {}
