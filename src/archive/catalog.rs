@@ -127,7 +127,8 @@ impl Catalog {
                 && found.entry.kind != EntryKind::Directory
                 && !listed[found.inode].entry.is_hard_link()
             {
-                (listed[i].inode, listed[i].extent) = (found.inode, Arc::clone(&found.extent));
+                listed[i] =
+                    Listed { entry: listed[i].entry.sharing(&found.entry), ..found.clone() };
             }
         }
     }

@@ -183,7 +183,7 @@ fn extended_records(entry: &Entry) -> Records {
             records.push(key, id.to_string());
         }
     }
-    entry.xattrs().for_each(|(name, value)| records.push_xattr(name, value));
+    entry.own_xattrs().iter().for_each(|(name, value)| records.push_xattr(name, value));
     records
 }
 

@@ -25,7 +25,7 @@ pub struct Entry {
     pub(crate) mode: u32,
     pub(crate) mtime: Timestamp,
     pub(crate) owner: Arc<Owner>,
-    pub(crate) xattrs: Box<[Xattr]>,
+    pub(crate) xattrs: Arc<[Xattr]>,
 }
 
 /// An extended attribute's name and value.
@@ -117,7 +117,7 @@ impl Entry {
             _ => 0o644,
         };
         let (mtime, owner) = (Timestamp::default(), NO_OWNER.clone());
-        Self { path: path.as_ref().into(), kind, mode, mtime, owner, xattrs: Box::default() }
+        Self { path: path.as_ref().into(), kind, mode, mtime, owner, xattrs: Arc::default() }
     }
 
     pub(crate) fn stream() -> Self {
@@ -145,7 +145,7 @@ impl Entry {
     /// Adds an extended attribute.
     #[must_use]
     pub fn with_xattr(self, name: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Self {
-        let mut xattrs = self.xattrs.into_vec();
+        let mut xattrs = self.xattrs.to_vec();
         xattrs.push((name.as_ref().into(), value.as_ref().into()));
         Self { xattrs: xattrs.into(), ..self }
     }
@@ -184,13 +184,24 @@ impl Entry {
         matches!(self.kind, EntryKind::HardLink(_))
     }
 
+    /// A hard link only shares its target's.
+    pub(crate) fn own_xattrs(&self) -> &[Xattr] {
+        if self.is_hard_link() { &[] } else { &self.xattrs }
+    }
+
+    /// This name and kind, with the metadata of `file`.
+    pub(crate) fn sharing(&self, file: &Self) -> Self {
+        Self { path: self.path.clone(), kind: self.kind.clone(), ..file.clone() }
+    }
+
     /// The share of an entries frame's limits that the entry may take.
     pub(crate) fn weight(&self) -> usize {
         let target = match &self.kind {
             EntryKind::Symlink(target) | EntryKind::HardLink(target) => target.len(),
             _ => 0,
         };
-        let xattrs = self.xattrs().map(|(name, value)| RECORD_WEIGHT + name.len() + value.len());
+        let xattrs =
+            self.own_xattrs().iter().map(|(name, value)| RECORD_WEIGHT + name.len() + value.len());
         let owner = self.owner.user.len() + self.owner.group.len();
         RECORD_WEIGHT + self.path.len() + target + owner + xattrs.sum::<usize>()
     }
@@ -209,7 +220,7 @@ impl Entry {
         if ![&self.owner.user, &self.owner.group].iter().all(|n| is_name(n, MAX_OWNER_NAME_SIZE)) {
             return Err("an owner's name is over 255 bytes or holds a NUL");
         }
-        if !self.xattrs().all(|(name, _)| is_name(name, 255) && !name.is_empty()) {
+        if !self.xattrs.iter().all(|(name, _)| is_name(name, 255) && !name.is_empty()) {
             return Err("an extended attribute's name is empty, over 255 bytes or holds a NUL");
         }
         check_path(&self.path)

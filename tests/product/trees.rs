@@ -88,6 +88,18 @@ fn extended_attributes_come_back() {
 }
 
 #[test]
+fn a_hard_link_that_is_extracted_alone_has_its_files_attributes() {
+    let s = Scratch::new();
+    s.ok("touch a; ln a b");
+    lsetxattr(s.path("a"), "user.a", b"kept", XattrFlags::empty()).unwrap();
+    s.ok("cz create a.cz a b; cz extract a.cz b -C file; cat a.cz | cz extract - b -C pipe
+          cz convert a.cz - | cz convert - late.cz; cz extract late.cz b -C late");
+    for path in ["file/b", "pipe/b", "late/b"] {
+        assert_eq!(lgetxattr(s.path(path), "user.a", &mut [0; 9][..]), Ok(4), "{path}");
+    }
+}
+
+#[test]
 fn only_root_restores_owners_and_setuid() {
     let entry = cz::Entry::new("run", cz::EntryKind::File).with_mode(0o6755);
     let mut writer = cz::Writer::new(Vec::new(), &cz::WriteOptions::new()).unwrap();

@@ -1,11 +1,12 @@
 //! Reading records. Whether they fit the frames around them is the stream reader's question.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::{MAX_ENTRIES_SIZE, MAX_RECORDS, Record, blank_entry, field, tag};
 use crate::codec::MAX_BLOCK_SIZE;
 use crate::codec::wire::Cursor;
-use crate::format::entry::{Entry, EntryKind, MODE_BITS, Owner, Timestamp, Xattr};
+use crate::format::entry::{Entry, EntryKind, MODE_BITS, Owner, Timestamp, Xattr, retain_names};
 use crate::format::{Fault, require};
 
 pub fn read_records(raw: &[u8]) -> Result<Vec<Record>, Fault> {
@@ -22,6 +23,16 @@ pub fn read_records(raw: &[u8]) -> Result<Vec<Record>, Fault> {
     }
     reader.close_group();
     Ok(reader.records)
+}
+
+/// Of the names in a group that have one path, only the last counts.
+fn without_replaced(group: Vec<Entry>) -> Vec<Entry> {
+    if group.len() == 1 {
+        return group;
+    }
+    let last: HashMap<_, _> = group.iter().map(|entry| entry.path.clone()).zip(0..).collect();
+    let mut indices = 0usize..;
+    retain_names(group, |entry| indices.next() == Some(last[&entry.path]))
 }
 
 struct Reader<'a> {
@@ -67,7 +78,7 @@ impl Reader<'_> {
     fn close_group(&mut self) {
         if let Some(first) = self.group.first() {
             let is_whole = !first.kind.has_content();
-            self.records.push(Record::Group(std::mem::take(&mut self.group)));
+            self.records.push(Record::Group(without_replaced(std::mem::take(&mut self.group))));
             self.records.extend(is_whole.then_some(Record::End));
         }
     }
@@ -80,7 +91,7 @@ impl Reader<'_> {
         }
         self.previous.path = self.path()?;
         self.inherited_fields(fields)?;
-        let xattrs = if fields & field::XATTRS != 0 { self.xattrs()? } else { Box::default() };
+        let xattrs = if fields & field::XATTRS != 0 { self.xattrs()? } else { Arc::default() };
         for _ in field::SKIPPED.iter().filter(|&bit| fields & bit != 0) {
             self.input.bytes()?;
         }
@@ -90,7 +101,9 @@ impl Reader<'_> {
             // Most groups have one name, and a reader may hold very many.
             self.group.reserve_exact(1);
         }
-        self.group.push(entry);
+        // Any one name may be extracted alone, so each must have the file's metadata.
+        let file = self.group.last().filter(|_| tag == tag::LINK);
+        self.group.push(file.map(|file| entry.sharing(file)).unwrap_or(entry));
         Ok(())
     }
 
@@ -122,7 +135,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn xattrs(&mut self) -> Result<Box<[Xattr]>, Fault> {
+    fn xattrs(&mut self) -> Result<Arc<[Xattr]>, Fault> {
         let count = self.input.varint()?;
         self.spend(count)?;
         (0..count).map(|_| Ok((self.input.bytes()?.into(), self.input.bytes()?.into()))).collect()

@@ -16,7 +16,10 @@ fn sample() -> Vec<Record> {
     records.extend(whole(Entry::new("dir", EntryKind::Directory)));
     records.extend(whole(Entry::new("dir/sym", EntryKind::Symlink(b"/..".as_slice().into()))));
     records.extend(whole(Entry::new("dev", EntryKind::BlockDevice(8, u32::MAX))));
-    records.extend([Record::Group(vec![file, link.clone(), copy]), Record::Hole(1 << 40)]);
+    records.extend([
+        Record::Group(vec![file.clone(), link.sharing(&file), copy]),
+        Record::Hole(1 << 40),
+    ]);
     records.extend([Record::Data(3), Record::End]);
     records.extend(whole(link));
     records.extend(whole(Entry::new("empty", EntryKind::File)));
@@ -48,4 +51,16 @@ fn shared_prefixes_cannot_grow_past_the_limit() {
     let mut raw = [&[tag::FIFO, 0, 0][..], &[b'a'; 60_000], &[0]].concat();
     raw.extend([tag::FIFO, 0, 0, 0].repeat(300));
     assert_eq!(read_records(&raw), Err(Fault::Reject("an entries frame's paths pass 16 MiB")));
+}
+
+#[test]
+fn the_last_name_of_a_path_in_a_group_counts() {
+    let file = |path| Entry::new(path, EntryKind::File);
+    let link = Entry::new("b", EntryKind::HardLink(file("a").path));
+    let written =
+        write_records(&[Record::Group(vec![file("a").with_mode(0o600), link, file("a")])]);
+    assert_eq!(
+        read_records(&written),
+        Ok(vec![Record::Group(vec![file("b").with_mode(0o600), file("a")])])
+    );
 }

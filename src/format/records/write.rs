@@ -51,7 +51,7 @@ fn write_entry(out: &mut Vec<u8>, entry: &Entry, leads: bool, previous: &Entry) 
     let fields = u8::from(entry.mode != previous.mode) * field::MODE
         + u8::from(entry.owner != previous.owner) * field::OWNER
         + u8::from(entry.mtime != previous.mtime) * field::MTIME
-        + u8::from(!entry.xattrs.is_empty()) * field::XATTRS;
+        + u8::from(!entry.own_xattrs().is_empty()) * field::XATTRS;
     out.extend([tag, fields]);
 
     // The count of dropped bytes repeats more often than that of kept ones, and a terminator is

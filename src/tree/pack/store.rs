@@ -177,12 +177,7 @@ impl<'a, W: Write> Store<'a, W> {
             let node = &self.tree.nodes[pair[1].node];
             if pair[0].inode == pair[1].inode {
                 let kind = EntryKind::HardLink(group[target].path.clone());
-                group.push(Entry {
-                    path: node.path.clone(),
-                    kind,
-                    xattrs: Box::default(),
-                    ..group[target].clone()
-                });
+                group.push(Entry { path: node.path.clone(), kind, ..group[target].clone() });
                 continue;
             }
             let xattrs = self.tree.with_source(node, |source| source.xattrs());
