@@ -26,6 +26,10 @@ impl Listed {
     pub fn size(&self) -> u64 {
         self.extent.size
     }
+
+    pub(crate) fn is_stream(&self) -> bool {
+        self.entry.kind == EntryKind::Stream
+    }
 }
 
 /// Where one group's content lies among the raw bytes of all the archive's blocks.

@@ -60,6 +60,7 @@ pub fn repair(
     let memory = options.resources.memory();
     let stripes = find_parity(&mut damaged, memory)?;
     let (mut report, mut copied) = (Repair { stripes: stripes.len(), ..Repair::default() }, 0);
+    let mut last_end = 0;
     for remains in &stripes {
         let (stripe, (number, offset)) = (remains.stripe, remains.shards[0]);
         let shard_count = stripe.data_count() + stripe.parity_count();
@@ -83,7 +84,18 @@ pub fn repair(
             report.healed += lost.len();
         }
         copy(&mut damaged, copied..start, &mut out)?;
-        remains.write(&mut out, &shards)?;
+        let written = remains.write(&mut out, &shards)?;
+        // A segment that claims to start inside an earlier one is not believed.
+        if stripe.is_last()
+            && let Some(segment) = written.start.checked_sub(stripe.offset.get())
+            && segment >= last_end
+        {
+            let frame = end_frame(&mut out, segment, written.end)?;
+            out.seek(SeekFrom::Start(written.end))
+                .and_then(|_| out.write_all(&frame))
+                .doing(WRITE)?;
+            last_end = written.end;
+        }
         copied = remains.end();
     }
     copy(&mut damaged, copied..u64::MAX, &mut out).map(|()| report)
@@ -144,20 +156,15 @@ impl Remains {
         Ok(self.read_parity(damaged, 1)?.iter().all(|(number, shard)| rebuilt[*number] == *shard))
     }
 
-    /// Appends the stripe, its parity frames and, after the last stripe, the end frame.
-    fn write(&self, out: &mut (impl Read + Write + Seek), shards: &[u8]) -> Result<()> {
+    /// Appends the stripe and its parity frames, and says where they lie.
+    fn write(&self, out: &mut (impl Write + Seek), shards: &[u8]) -> Result<Range<u64>> {
         let start = out.stream_position().doing(WRITE)?;
         out.write_all(&shards[..self.stripe.size()]).doing(WRITE)?;
         for (number, frame) in self.stripe.frames(shards).iter().enumerate() {
             let header = frame.header(self.sequence.wrapping_add(number as u32), self.position);
             out.write_all(&frame.to_bytes(&header)).doing(WRITE)?;
         }
-        if self.stripe.is_last() {
-            let end = out.stream_position().doing(WRITE)?;
-            let frame = end_frame(out, start.saturating_sub(self.stripe.offset.get()), end)?;
-            out.seek(SeekFrom::Start(end)).and_then(|_| out.write_all(&frame)).doing(WRITE)?;
-        }
-        Ok(())
+        Ok(start..out.stream_position().doing(WRITE)?)
     }
 }
 

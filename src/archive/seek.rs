@@ -77,7 +77,7 @@ impl<R: Read + Seek> SeekReader<R> {
     }
 
     /// The content of the entry with this path. The last block stays decoded, so that its other
-    /// files cost little. The empty path is the archive's first stream.
+    /// files cost little. The empty path gives the archive's streams, joined.
     pub fn open(&mut self, path: impl AsRef<[u8]>) -> Result<Content<'_>> {
         let path = path.as_ref();
         if self.by_path.is_empty() {
@@ -92,7 +92,8 @@ impl<R: Read + Seek> SeekReader<R> {
         if !listed[listed[index].inode].entry.kind.has_content() {
             return Err(Error::Invalid(format!("{} is not a file", escape(path))));
         }
-        self.request(vec![index], true).next_event()?;
+        let same_path = self.by_path[at..].iter().take_while(|&&i| listed[i].entry.path() == path);
+        self.request(same_path.copied().collect(), true).next_event()?;
         Ok(Content::new(&mut self.player))
     }
 
@@ -101,6 +102,7 @@ impl<R: Read + Seek> SeekReader<R> {
     }
 
     /// Plays these entries. Neighbours that share content are one group, unless `one_by_one`.
+    /// Neighbouring streams always are.
     pub(crate) fn request(&mut self, indices: Vec<usize>, one_by_one: bool) -> &mut dyn Events {
         let holds_block = self.player.restart();
         let plan = &mut self.player.plan;
@@ -112,11 +114,19 @@ impl<R: Read + Seek> SeekReader<R> {
 
 /// How much of a group's content has been listed.
 struct Reading {
+    is_stream: bool,
     extent: Arc<Extent>,
     offset: u64,
     holes_done: usize,
     /// Of the next byte, among the raw bytes of all blocks.
     position: u64,
+}
+
+impl Reading {
+    fn of(listed: &Listed) -> Self {
+        let (is_stream, extent) = (listed.is_stream(), Arc::clone(&listed.extent));
+        Self { is_stream, position: extent.start, extent, offset: 0, holes_done: 0 }
+    }
 }
 
 pub struct SeekPlan<R> {
@@ -152,6 +162,10 @@ impl<R: Read + Seek> Plan for SeekPlan<R> {
             script.emit(Event::Hole(size));
             open.offset += size;
             open.holes_done += 1;
+        } else if open.is_stream
+            && let Some(next) = self.requests.pop_front_if(|i| self.catalog.listed[*i].is_stream())
+        {
+            *open = Reading::of(&self.catalog.listed[next]);
         } else {
             script.emit(Event::End(Outcome::Whole));
             self.open = None;
@@ -170,7 +184,7 @@ impl<R> SeekPlan<R> {
         let mut indices = vec![first];
         indices.extend(std::iter::from_fn(|| self.requests.pop_front_if(shares)));
         script.emit(Event::Begin(self.catalog.group(&indices)));
-        self.open = Some(Reading { position: extent.start, extent, offset: 0, holes_done: 0 });
+        self.open = Some(Reading::of(&self.catalog.listed[first]));
         true
     }
 }

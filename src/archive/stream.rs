@@ -41,6 +41,8 @@ impl<R: Read> StreamReader<R> {
     }
 
     /// The next content and its names. What was not read of the last one is passed over.
+    ///
+    /// Only reading an item to its end shows whether the writer took it back; see [`Content`].
     pub fn next_item(&mut self) -> Result<Option<Item<'_>>> {
         let entries = self.next_group()?;
         Ok(entries.map(|entries| Item { entries, content: Content::new(&mut self.player) }))

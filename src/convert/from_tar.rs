@@ -16,6 +16,8 @@ use crate::{Error, Result};
 
 /// The most that one member's extended headers may hold.
 const MAX_METADATA_SIZE: u64 = 64 << 20;
+/// Global records are copied for every member.
+const MAX_GLOBAL_WEIGHT: usize = 64 << 10;
 const WHOLE_TAR: &[u8] = b"the tar";
 
 /// Whether `head` is a sound header, or the end marker of an empty tar.
@@ -113,13 +115,16 @@ impl<R: Read> Tar<R> {
             return self.read_metadata(header, flag).doing(READ);
         }
         let records = std::mem::replace(&mut self.records, self.global.clone());
-        self.metadata_size = self.global.0.iter().map(|(k, v)| (k.len() + v.len()) as u64).sum();
+        self.metadata_size = 0;
         let mut entry = entry_of(header, &records).doing(READ)?;
         if !acl::convert(&records, &mut entry) {
             sink.warn(Warning::new(
                 &entry.path,
                 "its ACL names a stranger or is not POSIX, and is left out",
             ));
+        }
+        if records.has_unread_xattrs() {
+            sink.warn(Warning::new(&entry.path, "its LIBARCHIVE.xattr attributes are left out"));
         }
         let old_map = (flag == b'S').then(|| Map::of_header(header, &mut self.input));
         let size = match flag {
@@ -171,6 +176,10 @@ impl<R: Read> Tar<R> {
         }
         if flag == b'g' {
             self.global.parse_into(&bytes);
+            self.global.keep_latest();
+            if self.global.weight() > MAX_GLOBAL_WEIGHT {
+                return Err(io::ErrorKind::InvalidData.into());
+            }
         }
         self.pass(0, size)
     }
@@ -213,6 +222,6 @@ fn entry_of(header: &Header, records: &Records) -> io::Result<Entry> {
     let entry = Entry::new(path, kind)
         .with_mode(header.mode().unwrap_or(0o644))
         .with_mtime(records.get("mtime").and_then(pax::parse_time).unwrap_or(plain_mtime))
-        .with_owner(Owner::new(id("uid", header.uid()), id("gid", header.gid()), user, group));
+        .with_owner(Owner::real(id("uid", header.uid()), id("gid", header.gid()), user, group));
     Ok(Entry { xattrs: records.xattrs().collect(), ..entry })
 }

@@ -18,10 +18,9 @@ use self::gunzip::Gunzip;
 use self::sink::Sink;
 use crate::archive::foreign::{self, HEAD_SIZE};
 use crate::error::Context;
-use crate::format::entry::EntryKind;
 use crate::format::segment::has_signature;
 use crate::tree::input::Input;
-use crate::{Error, ReadOptions, Result, SeekReader, Writer};
+use crate::{Error, Listed, ReadOptions, Result, SeekReader, Writer};
 
 const READ: &str = "read the input";
 const WRITE: &str = "write the output";
@@ -126,7 +125,7 @@ impl Source {
         self.input.size.inspect(|&size| options.resources.observer.expect(size));
         let mut reader = SeekReader::new(self.seekable()?, options)?;
         let is_one_stream =
-            matches!(reader.entries(), [one] if one.entry.kind == EntryKind::Stream);
+            !reader.entries().is_empty() && reader.entries().iter().all(Listed::is_stream);
         let is_tar =
             is_one_stream && from_tar::starts_tar(&read_head(reader.open("")?).doing(READ)?);
         let mut write = |out: &mut dyn Write| {

@@ -1,5 +1,7 @@
 //! The records of tar's extended headers: `LENGTH KEY=VALUE\n`, where a value may hold any bytes.
 
+use std::collections::BTreeMap;
+
 use crate::format::entry::Timestamp;
 
 const XATTR: &[u8] = b"SCHILY.xattr.";
@@ -44,10 +46,27 @@ impl Records {
         self.all(key).next_back().filter(|value| !value.is_empty())
     }
 
+    pub fn keep_latest(&mut self) {
+        self.0 = Vec::from_iter(BTreeMap::from_iter(std::mem::take(&mut self.0)));
+    }
+
+    /// About the memory that they take.
+    pub fn weight(&self) -> usize {
+        self.0.iter().map(|pair| size_of_val(pair) + pair.0.len() + pair.1.len()).sum()
+    }
+
     pub fn xattrs(&self) -> impl Iterator<Item = (Vec<u8>, Vec<u8>)> {
-        self.0
-            .iter()
-            .filter_map(|(key, value)| Some((unquote(key.strip_prefix(XATTR)?), value.clone())))
+        let label = self.get("RHT.security.selinux");
+        let label = label.map(|label| (b"security.selinux".to_vec(), [label, b"\0"].concat()));
+        let pairs =
+            self.0.iter().filter_map(|(key, value)| Some((key.strip_prefix(XATTR)?, value)));
+        label.into_iter().chain(pairs.map(|(name, value)| (unquote(name), value.clone())))
+    }
+
+    /// Unless told otherwise, bsdtar writes each attribute in its own form and in the common one.
+    pub fn has_unread_xattrs(&self) -> bool {
+        let count = |prefix: &[u8]| self.0.iter().filter(|pair| pair.0.starts_with(prefix)).count();
+        count(b"LIBARCHIVE.xattr.") > count(XATTR)
     }
 
     pub fn push_xattr(&mut self, name: &[u8], value: &[u8]) {

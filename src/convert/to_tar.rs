@@ -1,6 +1,7 @@
 //! Writing a tar. Long names and holes take GNU's forms, which keep any bytes in any locale; what
 //! only pax can say goes in an extended header.
 
+use std::collections::HashSet;
 use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
 
@@ -9,10 +10,11 @@ use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header};
 use super::WRITE;
 use super::pax::{Records, format_time};
 use super::sparse::BLOCK;
+use crate::archive::catalog::{Extent, Listed};
 use crate::archive::player::{Event, Events};
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind};
-use crate::{ReadOptions, Result, SeekReader};
+use crate::{Error, ReadOptions, Result, SeekReader};
 
 const RECORD_SIZE: u64 = 20 * BLOCK;
 /// The largest numbers that a header's octal fields hold.
@@ -26,31 +28,55 @@ pub fn convert(
     options: &ReadOptions,
 ) -> Result<()> {
     let listed = reader.entries().to_vec();
+    let (streams, named): (Vec<usize>, Vec<usize>) =
+        (0..listed.len()).partition(|&i| listed[i].is_stream());
     let (mut folders, others): (Vec<usize>, Vec<usize>) =
-        (0..listed.len()).partition(|&i| listed[i].entry.kind == EntryKind::Directory);
+        named.into_iter().partition(|&i| listed[i].entry.kind == EntryKind::Directory);
     // Files come by kind, not by folder. GNU tar sets a folder's time and mode as soon as it leaves
     // it, so folders go last, the deepest first.
     folders.sort_by_key(|&i| std::cmp::Reverse(listed[i].entry.path()));
-    let files = others.iter().copied().filter(|&i| listed[i].entry.kind.has_content());
-    let events = reader.request(files.collect(), true);
-    let (mut tar, mut streams) = (Tar { out, size: 0 }, 0);
-    for name in others.into_iter().chain(folders).map(|i| &listed[i]) {
-        let mut entry = name.entry.clone();
-        if entry.kind == EntryKind::Stream {
-            streams += 1;
-            let suffix = if streams > 1 { format!(".{streams}") } else { String::new() };
-            entry = Entry::new([stream_name, suffix.as_bytes()].concat(), EntryKind::File);
-        }
-        let is_file = entry.kind == EntryKind::File;
+    let joined = (!streams.is_empty()).then(|| joined_streams(&listed, stream_name)).transpose()?;
+    let files = others.iter().copied().filter(|&i| listed[i].entry.kind == EntryKind::File);
+    let events = reader.request(streams.into_iter().chain(files).collect(), true);
+    let mut tar = Tar { out, size: 0 };
+    for name in joined.iter().chain(others.into_iter().chain(folders).map(|i| &listed[i])) {
+        let is_file = name.entry.kind == EntryKind::File;
         let holes = name.extent.holes.iter().map(|&(start, size)| whole_blocks(start, size));
         let holes: Vec<_> = holes.filter(|hole| is_file && !hole.is_empty()).collect();
-        tar.write_header(&entry, if is_file { name.size() } else { 0 }, &holes).doing(WRITE)?;
+        tar.write_header(&name.entry, if is_file { name.size() } else { 0 }, &holes)
+            .doing(WRITE)?;
         if is_file {
             tar.write_content(events)?;
         }
-        options.resources.observer.entry(&entry, name.size());
+        options.resources.observer.entry(&name.entry, name.size());
     }
     tar.write_zeros(2 * BLOCK).and_then(|()| tar.pad(RECORD_SIZE)).doing(WRITE)
+}
+
+/// All the streams as one file, under a name that no entry has.
+fn joined_streams(listed: &[Listed], name: &[u8]) -> Result<Listed> {
+    let mut extent = Extent::default();
+    for stream in listed.iter().filter(|name| name.is_stream()) {
+        let offset = extent.size;
+        extent
+            .holes
+            .extend(stream.extent.holes.iter().map(|&(start, size)| (offset + start, size)));
+        extent.size += stream.size();
+        if i64::try_from(extent.size).is_err() {
+            return Err(Error::SizeLimit { limit: i64::MAX as u64 });
+        }
+    }
+    let tops: HashSet<_> = listed
+        .iter()
+        .filter_map(|name| name.entry.path().split(|&byte| byte == b'/').next())
+        .collect();
+    let numbered = (2..).map(|number| [name, format!(".{number}").as_bytes()].concat());
+    let path = [name.to_vec()].into_iter().chain(numbered).find(|path| !tops.contains(&path[..]));
+    Ok(Listed {
+        entry: Entry::new(path.unwrap_or_default(), EntryKind::File),
+        extent: extent.into(),
+        inode: 0,
+    })
 }
 
 /// The part of a hole that tar can leave out.

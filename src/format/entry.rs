@@ -103,6 +103,17 @@ impl Owner {
     pub fn new(uid: u32, gid: u32, user: impl AsRef<[u8]>, group: impl AsRef<[u8]>) -> Self {
         Self { uid, gid, user: user.as_ref().into(), group: group.as_ref().into() }
     }
+
+    /// A real owner. Root without a name would pass for no one, and so gets its usual one.
+    pub(crate) fn real(
+        uid: u32,
+        gid: u32,
+        user: impl AsRef<[u8]>,
+        group: impl AsRef<[u8]>,
+    ) -> Self {
+        let owner = Self::new(uid, gid, user, group);
+        if owner == Self::default() { Self::new(0, 0, "root", "") } else { owner }
+    }
 }
 
 pub static NO_OWNER: LazyLock<Arc<Owner>> = LazyLock::new(Arc::default);

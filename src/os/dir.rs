@@ -35,6 +35,11 @@ impl Dir {
         Ok(fs::openat(&self.0, name, flags, Mode::empty())?.into())
     }
 
+    pub fn is_empty_folder(&self, name: &[u8]) -> io::Result<bool> {
+        // Every folder lists `.` and `..`.
+        Ok(fs::Dir::new(self.open_folder(name)?)?.nth(2).transpose()?.is_none())
+    }
+
     pub fn stat(&self, name: &[u8]) -> io::Result<Option<Stat>> {
         match fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW) {
             Err(Errno::NOENT) => Ok(None),

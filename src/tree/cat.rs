@@ -45,7 +45,7 @@ pub fn concatenate(
         return spool.drain(members, out).and(read);
     };
     let mut ranks = members.select(reader.entries());
-    ranks.sort_by_key(|&(rank, i)| (reader.entries()[i].entry.kind != EntryKind::Stream, rank));
+    ranks.sort_by_key(|&(rank, i)| (!reader.entries()[i].is_stream(), rank));
     pour(reader.request(ranks.into_iter().map(|(_, i)| i).collect(), true), out, |_| Ok(()))
 }
 

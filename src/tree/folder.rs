@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::input::{Input, Reading};
 use super::output::{Output, Replace};
 use super::pack::{PackOptions, pack};
-use super::restore::{RestoreOptions, restore};
+use super::restore::{Owners, RestoreOptions, restore};
 use crate::archive::observer::{Observer, Warning};
 use crate::{ReadOptions, Result, WriteOptions, Writer};
 
@@ -29,7 +29,7 @@ pub fn pack_folder(
     archive: impl AsRef<Path>,
     options: &WriteOptions,
 ) -> Result<Vec<Warning>> {
-    let output = Output::create(archive.as_ref(), Replace::Nothing)?;
+    let output = Output::create(as_file(archive.as_ref()), Replace::Nothing)?;
     let warnings = Arc::new(Warnings::default());
     let mut writer = Writer::new(output.file(), &options.clone().observer(warnings.clone()))?;
     let (base, own_files) = (folder.as_ref().to_owned(), output.own_files.clone());
@@ -40,19 +40,29 @@ pub fn pack_folder(
 
 /// Unpacks `archive` into `folder`, which is made if need be. Nothing is written outside it.
 ///
-/// Existing files are kept and devices are not made; the warnings name all that was left out.
+/// Existing files are kept and devices are not made; the warnings name all that was left out. The
+/// files belong to the caller, even to root, and get no setuid, setgid or capabilities.
 pub fn unpack_folder(
     archive: impl AsRef<Path>,
     folder: impl AsRef<Path>,
     options: &ReadOptions,
 ) -> Result<Vec<Warning>> {
-    let warnings = Warnings::default();
-    let restoring =
-        RestoreOptions { archive: archive.as_ref().into(), ..RestoreOptions::default() };
-    Input::open(archive.as_ref())?.stream(&Arc::default(), Reading::Strict, options, |events| {
-        restore(events, folder.as_ref(), &restoring, &warnings)
+    let (archive, warnings) = (as_file(archive.as_ref()), Arc::new(Warnings::default()));
+    let options = options.clone().observer(warnings.clone());
+    let restoring = RestoreOptions {
+        archive: archive.into(),
+        owners: Owners::Ignored,
+        ..RestoreOptions::default()
+    };
+    Input::open(archive)?.stream(&Arc::default(), Reading::Strict, &options, |events| {
+        restore(events, folder.as_ref(), &restoring, &options)
     })?;
     Ok(warnings.take())
+}
+
+/// Only on the command line is `-` standard input or output.
+fn as_file(path: &Path) -> &Path {
+    if path == Path::new("-") { Path::new("./-") } else { path }
 }
 
 #[derive(Debug, Default)]

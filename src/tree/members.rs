@@ -24,6 +24,8 @@ struct Member {
 pub struct Members {
     given: Vec<Member>,
     literals: HashMap<Vec<u8>, Vec<usize>>,
+    /// Of the literals. Looking up longer ancestors would make deep paths slow.
+    longest: usize,
     globs: GlobSet,
     /// The member that each glob comes from.
     glob_members: Vec<usize>,
@@ -39,10 +41,13 @@ impl Members {
             // A name that is no valid glob can still be a path.
             let pattern =
                 str::from_utf8(&path).ok().filter(|text| text.contains(['*', '?', '[', '{']));
-            if let Some(glob) = pattern.and_then(|pattern| Glob::new(pattern).ok()) {
+            for glob in
+                pattern.and_then(|pattern| with_all_below(pattern).ok()).into_iter().flatten()
+            {
                 globs.add(glob);
                 all.glob_members.push(i);
             }
+            all.longest = all.longest.max(path.len());
             all.literals.entry(path).or_default().push(i);
             all.given.push(Member { text: member.into(), ..Member::default() });
         }
@@ -63,15 +68,20 @@ impl Members {
 
     /// The first member that is `path` or a folder above it. All such members count as found.
     pub fn rank(&self, path: &[u8]) -> Option<usize> {
-        let is_wanted = self.excludes.0.is_empty() || !self.excludes.covers(path);
+        let is_wanted = !self.excludes.covers(path);
         if self.given.is_empty() {
             return is_wanted.then_some(0);
         }
-        let literals =
-            ancestors(path).filter_map(|path| self.literals.get(path)).flatten().copied();
+        let literals = ancestors(path)
+            .filter(|path| path.len() <= self.longest)
+            .filter_map(|path| self.literals.get(path))
+            .flatten()
+            .copied();
         let literals = literals.inspect(|&i| self.given[i].is_path.store(true, Relaxed));
-        let globs = ancestors(path).filter(|_| !self.globs.is_empty());
-        let globs = globs.flat_map(|path| self.globs.matches(name_path(path)));
+        let globs = (!self.globs.is_empty())
+            .then(|| self.globs.matches(name_path(path)))
+            .into_iter()
+            .flatten();
         let globs = globs
             .map(|glob| self.glob_members[glob])
             .filter(|&i| !self.given[i].is_path.load(Relaxed));
@@ -106,6 +116,10 @@ impl Members {
     }
 }
 
+fn with_all_below(pattern: &str) -> std::result::Result<[Glob; 2], globset::Error> {
+    Ok([Glob::new(pattern)?, Glob::new(&format!("{pattern}/**"))?])
+}
+
 /// `path`, each folder above it, and the empty path.
 fn ancestors(path: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::successors(Some(path), |path| (!path.is_empty()).then(|| split_path(path).0))
@@ -127,20 +141,17 @@ impl Excludes {
             // An unset shell variable must not empty a backup. A name like `[id]` also means itself.
             for text in [globset::escape(&stored), stored].iter().filter(|text| !text.is_empty()) {
                 let glob = format!("{}{text}", if is_anchored { "" } else { "**/" });
-                globs.add(Glob::new(&glob).map_err(invalid)?);
+                for glob in with_all_below(&glob).map_err(invalid)? {
+                    globs.add(glob);
+                }
             }
         }
         globs.build().map(Self).map_err(invalid)
     }
 
-    /// Whether `path` itself matches.
-    pub fn matches(&self, path: &[u8]) -> bool {
-        !self.0.is_empty() && self.0.is_match(name_path(path))
-    }
-
     /// Whether `path` or a folder above it matches.
     pub fn covers(&self, path: &[u8]) -> bool {
-        ancestors(path).any(|path| !path.is_empty() && self.matches(path))
+        !path.is_empty() && !self.0.is_empty() && self.0.is_match(name_path(path))
     }
 }
 

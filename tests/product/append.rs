@@ -51,3 +51,11 @@ fn a_second_writer_waits_for_the_first() {
           echo b >&3; exec 3>&-; cat <&4; wait");
     assert_eq!(s.ok("cz verify x.cz; cz list x.cz"), "a\nb\nc\n");
 }
+
+#[test]
+fn a_file_that_cannot_replace_a_folder_costs_its_links_nothing() {
+    let s = Scratch::new();
+    s.ok("mkdir d; touch d/f; cz create a.cz d; rm -r d; echo new >d; ln d e; cz add a.cz d e");
+    s.run("cz extract a.cz -C out").exits(1).says("d: skipped: a folder that is not empty");
+    assert_eq!(s.ok("cz extract a.cz -C only --exclude 'd/*'; cat out/e only/d"), "new\nnew\n");
+}

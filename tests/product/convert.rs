@@ -117,3 +117,23 @@ fn links_that_lead_nowhere_cost_no_other_file() {
     assert_eq!(s.ok("cz convert a.cz - | tar -xO kept"), "kept\n");
     assert_eq!(s.ok("cz convert a.cz b.cz; cz verify b.cz; cz list b.cz"), "a\nb\nkept\n");
 }
+
+#[test]
+fn joined_streams_are_one_file_with_a_name_of_its_own() {
+    let s = Scratch::new();
+    s.ok("echo file >db; { echo 1 | cz; cz create - db; echo 2 | cz; } >db.cz");
+    assert_eq!(
+        s.ok("cz convert db.cz - | tar -xO db.2; cz convert db.cz - | tar -xO db"),
+        "1\n2\nfile\n"
+    );
+    s.ok("tar -cf a.tar db; split -b 700 --filter cz a.tar | cz convert - - | cmp - a.tar");
+}
+
+#[test]
+fn root_without_a_name_is_still_an_owner() {
+    let s = Scratch::new();
+    let rows = s.json(
+        "touch f; tar -c --numeric-owner --owner 0 --group 0 f | cz convert - - | cz list - --json",
+    );
+    assert_eq!(rows[0]["user"], "root");
+}

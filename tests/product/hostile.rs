@@ -143,3 +143,16 @@ fn mutations_behind_the_checksums_never_panic_or_split_the_readers() {
     }
     assert!(sound < 1000, "the end frame's checksum should catch nearly all of them");
 }
+
+#[test]
+fn the_metadata_that_folders_wait_with_counts_against_the_memory_limit() {
+    let segments = (0..20).flat_map(|i| {
+        let mut writer = Writer::new(Vec::new(), &WriteOptions::new().level(1)).unwrap();
+        let folder = Entry::new(i.to_string(), EntryKind::Directory);
+        writer.add(&folder.with_xattr("user.a", vec![0; 1 << 20])).unwrap();
+        writer.finish().unwrap()
+    });
+    let s = Scratch::new();
+    s.write("a.cz", Vec::from_iter(segments));
+    s.run("cz extract a.cz -C out --max-memory 8M").exits(2).says("--max-memory");
+}

@@ -86,3 +86,11 @@ fn stripping_two_files_to_one_name_keeps_the_first() {
     s.run("cz extract a.cz --strip-components 1 -C o").exits(1).says("f: exists and is kept");
     assert_eq!(s.read("o/f"), b"3\n");
 }
+
+#[test]
+fn stripping_never_links_to_another_files_bytes() {
+    let s = Scratch::new();
+    s.ok("mkdir a b; echo a >a/f; echo b >b/f; ln b/f b/g; tar -c a/f b/f b/g | cz convert - a.cz");
+    s.run("cz extract a.cz --strip-components 1 -C o").exits(1).says("g: skipped");
+    assert_eq!(s.ok("cat o/*"), "a\n");
+}

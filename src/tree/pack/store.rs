@@ -206,7 +206,7 @@ impl<'a, W: Write> Store<'a, W> {
         });
         let owner = self.owners.entry((stat.uid, stat.gid)).or_insert_with(|| {
             let (user, group) = users::names_of(stat.uid, stat.gid);
-            Arc::new(Owner::new(stat.uid, stat.gid, user, group))
+            Arc::new(Owner::real(stat.uid, stat.gid, user, group))
         });
         let (path, owner) = (node.path.clone(), Arc::clone(owner));
         let mtime = Timestamp::new(stat.seconds, stat.nanoseconds);

@@ -135,7 +135,7 @@ impl Walker<'_> {
         let child = |name: &[u8], stat: io::Result<Stat>| {
             let path = join(&folder.path, name);
             match stat {
-                _ if self.options.excludes.matches(&path) => {}
+                _ if self.options.excludes.covers(&path) => {}
                 Ok(stat) => {
                     let rules = rules.as_ref().map(|rules| rules.below(name));
                     if !rules

@@ -29,6 +29,8 @@ pub struct Destination {
     ours: PathSet,
     /// The folders that still need their metadata.
     folders: BTreeMap<Arc<[u8]>, Entry>,
+    /// About the memory that they take.
+    pub folders_weight: u64,
 }
 
 impl Destination {
@@ -42,6 +44,7 @@ impl Destination {
             handles: Vec::new(),
             ours,
             folders: BTreeMap::new(),
+            folders_weight: 0,
         })
     }
 
@@ -99,9 +102,13 @@ impl Destination {
     /// Fails if `path` exists and must be kept, before any work is spent on it.
     pub fn claim(&mut self, path: &[u8]) -> io::Result<()> {
         let dir = self.parent(path)?;
-        match self.may_replace(path) || dir.stat(split_path(path).1)?.is_none() {
-            true => Ok(()),
-            false => Err(ErrorKind::AlreadyExists.into()),
+        let name = split_path(path).1;
+        match dir.stat(name)? {
+            Some(_) if !self.may_replace(path) => Err(ErrorKind::AlreadyExists.into()),
+            Some(stat) if stat.kind == Type::Directory && !dir.is_empty_folder(name)? => {
+                Err(io::Error::other("a folder that is not empty is in its place"))
+            }
+            _ => Ok(()),
         }
     }
 
@@ -123,12 +130,7 @@ impl Destination {
         if replace {
             let dir = self.parent(path)?;
             if dir.stat(name)?.is_some_and(|stat| stat.kind == Type::Directory) {
-                dir.remove_empty_folder(name).map_err(|error| match error.kind() {
-                    ErrorKind::DirectoryNotEmpty => {
-                        io::Error::other("a folder that is not empty is in its place")
-                    }
-                    _ => error,
-                })?;
+                dir.remove_empty_folder(name)?;
                 self.folders.remove(path);
             }
         }
@@ -137,7 +139,8 @@ impl Destination {
 
     pub fn link(&mut self, path: &[u8], target: &[u8]) -> io::Result<()> {
         if !self.ours.contains(target) {
-            let why = format!("it is a hard link to {}, which was not extracted", escape(target));
+            let target = if target.is_empty() { "a file".into() } else { escape(target) };
+            let why = format!("it is a hard link to {target} that was not extracted");
             return Err(io::Error::other(why));
         }
         let (target_dir, dir) = (self.parent(target)?, self.parent(path)?);
@@ -163,7 +166,9 @@ impl Destination {
             _ => dir.make_folder(name, 0o700)?,
         }
         self.ours.insert(&entry.path);
-        self.folders.insert(entry.path.clone(), entry.clone());
+        let replaced = self.folders.insert(entry.path.clone(), entry.clone());
+        self.folders_weight += entry.weight() as u64;
+        self.folders_weight -= replaced.map_or(0, |old| old.weight() as u64);
         Ok(())
     }
 

@@ -38,6 +38,10 @@ impl<'a> Metadata<'a> {
         };
         let ids = self.ids(&entry.owner);
         let is_owned = ids.is_some_and(|(uid, gid)| succeeds("owner", target.set_owner(uid, gid)));
+        if self.owners != Owners::Ignored && ids.is_none() && entry.mode & SET_ID_BITS != 0 {
+            let path = escape(&entry.path);
+            observer.notice(&format!("{path}: it has no owner, so it gets no setuid or setgid"));
+        }
         for (name, value) in entry.xattrs() {
             // Like setuid, these grant rights, or only root may set them.
             let is_privileged = name.starts_with(b"security.") || name.starts_with(b"trusted.");

@@ -12,7 +12,6 @@ use self::content::NewFile;
 use self::destination::Destination;
 use self::metadata::Metadata;
 use self::strip::{Stripped, Stripper};
-use crate::Result;
 use crate::archive::observer::{Observer, Warning};
 use crate::archive::player::{Event, Events, Outcome};
 use crate::error::Context;
@@ -22,6 +21,7 @@ use crate::os::pending::{PendingFile, Temporary};
 use crate::os::source::Source;
 use crate::os::stat::Type;
 use crate::os::{name_bytes, stops_all_writing};
+use crate::{ReadOptions, Result};
 
 /// How to restore.
 #[derive(Clone, Debug, Default)]
@@ -51,13 +51,14 @@ pub enum Owners {
 }
 
 /// Writes what `events` give into `folder`, which is made if need be. Trouble with one entry, and
-/// damage that the reader goes on past, go to the observer.
+/// damage that the reader goes on past, go to the observer in `reading`.
 pub fn restore(
     events: &mut dyn Events,
     folder: &Path,
     options: &RestoreOptions,
-    observer: &dyn Observer,
+    reading: &ReadOptions,
 ) -> Result<()> {
+    let (observer, memory) = (&*reading.resources.observer, reading.resources.memory());
     // What is no archive at all makes no folder.
     let first = events.next_event()?;
     let destination =
@@ -71,12 +72,13 @@ pub fn restore(
         group: Vec::new(),
         file: None,
         streams: Streams::None,
-        stripper: Stripper::new(options.strip_components),
+        stripper: Stripper::new(options.strip_components, options.overwrite),
     };
     let mut played = first.map_or(Ok(()), |event| restorer.play(event));
     played = played.and_then(|()| {
         while let Some(event) = events.next_event()? {
             restorer.play(event)?;
+            memory.check(restorer.destination.folders_weight)?;
         }
         restorer.commit_streams()
     });
@@ -147,9 +149,7 @@ impl Restorer<'_> {
         self.group = retain_names(group, |entry| {
             let claimed = match self.stripper.strip(entry) {
                 Stripped::Away => return false,
-                Stripped::OntoAnother if !self.options.overwrite => {
-                    Err(io::ErrorKind::AlreadyExists.into())
-                }
+                Stripped::OntoAnother => Err(io::ErrorKind::AlreadyExists.into()),
                 _ if entry.kind == EntryKind::Directory => return true,
                 _ => self.destination.claim(&entry.path),
             };

@@ -1,5 +1,6 @@
 //! Dropping the first parts of paths, which can give two files one name.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::format::entry::{Entry, EntryKind};
@@ -8,40 +9,45 @@ use crate::tree::PathSet;
 pub enum Stripped {
     /// No part is left.
     Away,
-    /// What is left is the name of a file with another path.
+    /// What is left is the name of a file with another path, which is kept.
     OntoAnother,
     Fine,
 }
 
-#[derive(Default)]
 pub struct Stripper {
     count: usize,
-    /// The paths of all but folders, before and after.
-    originals: PathSet,
-    results: PathSet,
+    overwrite: bool,
+    /// For all but folders: the key of each path that is left, and that of the path it came from.
+    origins: HashMap<[u8; 16], [u8; 16]>,
 }
 
 impl Stripper {
-    pub fn new(count: usize) -> Self {
-        Self { count, ..Self::default() }
+    pub fn new(count: usize, overwrite: bool) -> Self {
+        Self { count, overwrite, origins: HashMap::new() }
     }
 
     pub fn strip(&mut self, entry: &mut Entry) -> Stripped {
         let Some(last) = self.count.checked_sub(1) else { return Stripped::Fine };
         let rest =
             |path: &[u8]| Some(Arc::from(&path[memchr::memchr_iter(b'/', path).nth(last)? + 1..]));
+        let is_anothers = |rest: &[u8], path: &[u8]| {
+            self.origins
+                .get(&PathSet::key(rest))
+                .is_some_and(|origin| *origin != PathSet::key(path))
+        };
         if let EntryKind::HardLink(target) = &mut entry.kind {
-            // No file has the empty path, so a link to what is stripped away is reported.
-            *target = rest(target).unwrap_or_default();
+            // No file has the empty path, so a link whose target is not there is reported.
+            *target = rest(target)
+                .filter(|rest: &Arc<[u8]>| !is_anothers(rest, target))
+                .unwrap_or_default();
         }
         let Some(path) = rest(&entry.path) else { return Stripped::Away };
         let original = std::mem::replace(&mut entry.path, path);
-        if self.results.contains(&entry.path) && !self.originals.contains(&original) {
+        if !self.overwrite && is_anothers(&entry.path, &original) {
             return Stripped::OntoAnother;
         }
         if entry.kind != EntryKind::Directory {
-            self.originals.insert(&original);
-            self.results.insert(&entry.path);
+            self.origins.insert(PathSet::key(&entry.path), PathSet::key(&original));
         }
         Stripped::Fine
     }

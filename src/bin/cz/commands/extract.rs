@@ -65,10 +65,10 @@ impl Extract {
         };
         let reading = if self.salvage { Reading::PastDamage } else { Reading::Strict };
         report.show_progress();
-        let restored =
-            input.play(&members, reading, &self.limit.apply(report.read_options()), |events| {
-                restore(events, &self.directory, &restoring, &**report)
-            });
+        let options = self.limit.apply(report.read_options());
+        let restored = input.play(&members, reading, &options, |events| {
+            restore(events, &self.directory, &restoring, &options)
+        });
         if let Err(error @ cz::Error::Damaged { .. }) = &restored {
             report.fail(error);
             report.notice(REMEDIES);
