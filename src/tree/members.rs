@@ -171,9 +171,9 @@ mod tests {
     #[test]
     fn excludes_match_at_any_depth_unless_anchored() {
         let excludes =
-            Excludes::new(&["*.o", "target/", "./top", "a/b", "", ".", "[id]"].map(String::from))
+            Excludes::new(&["*.o", "target/", "./top", "a/b", "", ".", "[uv]"].map(String::from))
                 .unwrap();
-        for path in ["x.o", "d/x.o", "d/target/f", "top", "d/a/b", "d/[id]/f"] {
+        for path in ["x.o", "d/x.o", "d/target/f", "top", "d/a/b", "d/[uv]/f"] {
             assert!(excludes.covers(path.as_bytes()), "{path}");
         }
         for path in ["x.of", "d/targets", "d/top", "da/b"] {
