@@ -5,6 +5,7 @@ use std::sync::mpsc::{Receiver, Sender, channel, sync_channel};
 use std::sync::{Arc, Mutex};
 
 use super::options::{MemoryLimit, Resources};
+use crate::codec::spare::SpareThreads;
 
 /// Small blocks get a wider window, so that workers stay busy through the caller's bursts of I/O.
 const MIN_WINDOW_PER_THREAD: u64 = 6 << 20;
@@ -31,6 +32,7 @@ pub struct Pipeline<T> {
     threads: usize,
     pub memory: MemoryLimit,
     workers: usize,
+    spare: SpareThreads,
     tasks: Sender<Task>,
     queue: Arc<Mutex<Receiver<Task>>>,
     slots: VecDeque<Slot<T>>,
@@ -45,6 +47,7 @@ impl<T: Send + 'static> Pipeline<T> {
             threads: resources.threads(),
             memory: resources.memory(),
             workers: 0,
+            spare: SpareThreads::new(resources.threads()),
             tasks,
             queue: Arc::new(Mutex::new(queue)),
             slots: VecDeque::new(),
@@ -78,9 +81,10 @@ impl<T: Send + 'static> Pipeline<T> {
         self.in_flight.size += cost.size;
         self.in_flight.memory += cost.memory;
         self.largest = self.largest.max(cost.size);
+        let spare = self.spare.clone();
         let task = move || {
             if wanted.strong_count() > 0 {
-                let _ = sender.send(job());
+                spare.occupy(|| drop(sender.send(job())));
             }
         };
         if !self.is_serial() && self.workers < self.threads.min(self.slots.len()) {

@@ -7,18 +7,24 @@
 //! it has occurred before in its page of the column. Counting by page keeps that word at 32 bits
 //! for any block, and saves a separate pass for the histogram.
 
+use std::borrow::Cow;
+
 use libsais::BwtConstruction;
 use libsais::bwt::AuxIndicesSamplingRate;
 
 use super::cpu::prefetch;
+use super::spare::{has_spare_thread, share};
 use super::wire::{Cursor, put_varint};
-use super::{Codec, Coded, Corrupt, Encoded, Memory, buffer};
+use super::{Codec, Coded, Corrupt, Encoded, Memory, Variant, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 4,
     name: "bwt",
-    variants: &[],
-    encode: |raw, _| encode(raw),
+    // `arith` is most of the time to decode, so it gets pieces that spare threads can share.
+    variants: &[Variant::number("pieces", 1, 16, 1)
+        .encoder_only()
+        .implied_by(|neighbours| if neighbours.after == "arith" { 4 } else { 1 })],
+    encode: |raw, settings| encode(raw, settings[0] as usize),
     decode: |coded, _| decode(coded),
     memory: |size, _| Memory {
         // The suffix array. For noise that rises and falls with every byte, `libsais` takes up to
@@ -28,7 +34,7 @@ pub static CODEC: Codec = Codec {
     },
 };
 
-/// The most segments that the format allows, and that the encoder makes.
+/// The most segments that the format allows, and that one thread walks at once.
 const MAX_SEGMENTS: usize = 256;
 const SEGMENTS: usize = 32;
 /// A segment costs about three bytes, and small blocks are in the cache anyway.
@@ -43,8 +49,10 @@ const TILE: usize = 128;
 
 type Counts = [u32; 256];
 
-fn encode(raw: &[u8]) -> Encoded {
-    let shift = raw.len().div_ceil(SEGMENTS).next_power_of_two().ilog2().max(MIN_SHIFT);
+fn encode(raw: &[u8], pieces: usize) -> Encoded {
+    // A large block has enough segments for two threads.
+    let segments = if raw.len() >= 4 * PAGE { 2 * SEGMENTS } else { SEGMENTS };
+    let shift = raw.len().div_ceil(segments).next_power_of_two().ilog2().max(MIN_SHIFT);
     let mut column = buffer::zeroed(raw.len());
     let mut starts = vec![0; raw.len().div_ceil(1 << shift)];
     if !raw.is_empty() {
@@ -61,16 +69,30 @@ fn encode(raw: &[u8]) -> Encoded {
     for start in starts {
         put_varint(&mut head, start as u64);
     }
-    Encoded { head, parts: vec![column] }
+    let parts = match pieces.min(raw.len() / PAGE) {
+        0 | 1 => vec![column],
+        pieces => column.chunks(raw.len().div_ceil(pieces)).map(Vec::from).collect(),
+    };
+    Encoded { head, parts }
+}
+
+/// The column, whose parts have `size` bytes in all.
+fn joined(mut parts: Vec<Cow<'_, [u8]>>, size: usize) -> Cow<'_, [u8]> {
+    if parts.len() == 1 {
+        return parts.swap_remove(0);
+    }
+    let mut column = buffer::with_capacity(size);
+    parts.into_iter().for_each(|part| column.extend_from_slice(&part));
+    Cow::Owned(column)
 }
 
 fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
     let size = coded.size;
     let (segment, starts) = read_head(coded.head, size)?;
-    let [column] = coded.into_parts()?;
-    if column.len() != size {
+    if coded.parts.iter().map(|part| part.len()).sum::<usize>() != size {
         return Err(Corrupt("a bwt column of the wrong size"));
     }
+    let column = joined(coded.parts, size);
     let Some(&primary) = starts.first() else { return Ok(Vec::new()) };
     let links = Links::new(&column, primary);
     // The links hold the column's bytes, so its buffer is free to take the output.
@@ -79,8 +101,14 @@ fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
     // Each segment is written backwards, from the row of the next; the last from the empty suffix.
     let mut places: Vec<_> = starts[1..].iter().chain(&[0]).map(|&row| links.place(row)).collect();
     let mut segments: Vec<_> = raw.chunks_mut(segment).collect();
-    for (places, segments) in places.chunks_mut(SEGMENTS).zip(segments.chunks_mut(SEGMENTS)) {
-        links.walk(places, segments);
+    let is_shared = size >= PAGE && has_spare_thread();
+    let walks = if is_shared { segments.len().div_ceil(2).min(SEGMENTS) } else { SEGMENTS };
+    let bundles = places.chunks_mut(walks).zip(segments.chunks_mut(walks));
+    let walk = |(places, segments)| links.walk(places, segments);
+    if is_shared {
+        share(bundles, walk)
+    } else {
+        bundles.for_each(walk)
     }
     match places.into_iter().eq(starts.iter().map(|&row| links.place(row))) {
         true => Ok(raw),
@@ -209,6 +237,7 @@ mod tests {
         let mut raw = Rng::new(3).patchwork(PAGE / 2);
         raw.resize(3 * PAGE + 1, 255);
         round_trip("bwt", &raw);
+        round_trip("bwt:pieces=3", &raw);
     }
 
     #[test]

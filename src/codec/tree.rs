@@ -5,10 +5,13 @@
 use std::borrow::Cow;
 
 use super::chain::{MAX_STAGES, Stage};
+use super::spare::share;
 use super::wire::{Cursor, put_bytes, put_varint};
 use super::{Chain, Coded, Corrupt, MAX_BLOCK_SIZE, buffer};
 
 const MAX_PARTS: usize = 1024;
+const MIN_SHARED_SIZE: usize = 1 << 20;
+const MAX_SHARED_SCRATCH: usize = 512 << 10;
 
 /// What is left of the limits on one block's parts.
 struct Allowance {
@@ -126,12 +129,33 @@ fn parse<'a>(
 }
 
 impl<'a> Node<'a> {
+    /// The bytes that its result takes.
+    fn own_size(&self) -> usize {
+        if let Self::Coded { size, .. } = self { *size } else { 0 }
+    }
+
+    /// Whether there is much work beside the largest part, and two at once take little more memory.
+    fn are_worth_sharing(parts: &[Self]) -> bool {
+        let sizes = || parts.iter().map(Self::own_size);
+        sizes().sum::<usize>() - sizes().max().unwrap_or(0) >= MIN_SHARED_SIZE
+            && parts.iter().all(|part| part.memory() <= part.own_size() + MAX_SHARED_SCRATCH)
+    }
+
+    fn decode_shared(parts: &[Self]) -> Result<Vec<Cow<'a, [u8]>>, Corrupt> {
+        let mut decoded = vec![Ok(Cow::default()); parts.len()];
+        share(parts.iter().zip(&mut decoded), |(part, result)| *result = part.decode());
+        decoded.into_iter().collect()
+    }
+
     fn memory(&self) -> usize {
         let Self::Coded { stage, size, parts, .. } = self else { return 0 };
         let (mut held, mut peak) = (0, 0);
         for part in parts {
             peak = peak.max(held + part.memory());
-            held += if let Self::Coded { size, .. } = part { *size } else { 0 };
+            held += part.own_size();
+        }
+        if Self::are_worth_sharing(parts) {
+            peak = held + 2 * MAX_SHARED_SCRATCH;
         }
         peak.max(held + size + (stage.codec.memory)(*size, stage.settings).decode)
     }
@@ -140,7 +164,10 @@ impl<'a> Node<'a> {
         match *self {
             Self::Plain(bytes) => Ok(Cow::Borrowed(bytes)),
             Self::Coded { stage, size, head, ref parts } => {
-                let parts = parts.iter().map(Self::decode).collect::<Result<_, _>>()?;
+                let parts = match Self::are_worth_sharing(parts) {
+                    true => Self::decode_shared(parts)?,
+                    false => parts.iter().map(Self::decode).collect::<Result<_, _>>()?,
+                };
                 let raw = (stage.codec.decode)(Coded { head, parts, size }, stage.settings)?;
                 if raw.len() != size {
                     return Err(Corrupt("a stage gave the wrong number of bytes"));

@@ -43,3 +43,13 @@ fn the_writers_buffer_grows_without_losing_a_byte() {
         round_trip(&rng.patchwork(len), &WriteOptions::new().level(1).block_size(512 << 10));
     }
 }
+
+#[test]
+fn a_spare_thread_that_helps_with_a_block_changes_no_byte() {
+    let raw = Rng::new(4).patchwork((3 << 20) + 1);
+    for chain in ["bwt+arith", "planes:width=16+huffman:width=8"] {
+        let packed = compress(&raw, &WriteOptions::new().chain(chain.parse().unwrap())).unwrap();
+        assert!(packed.len() < raw.len());
+        assert!(decompress(&packed, &ReadOptions::new().threads(4)).unwrap() == raw, "{chain}");
+    }
+}
