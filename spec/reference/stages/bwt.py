@@ -6,8 +6,7 @@ VARIANTS: list[Variant] = []
 
 
 def decode(head: bytes, parts: list[bytes], size: int) -> bytes:
-    reject_if(len(parts) != 1, "there is not exactly one part")
-    column = parts[0]
+    column = b"".join(parts)
     reject_if(len(column) != size, "the column has the wrong length")
     fields = Buffer(head, "the head")
     shift = fields.u8()
