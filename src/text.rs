@@ -1,6 +1,9 @@
-//! Names and sizes as messages show them.
+//! Names and sizes as people type and read them.
 
+use std::borrow::Cow;
 use std::fmt::Write;
+
+use unicode_normalization::UnicodeNormalization;
 
 /// A name that is safe on a terminal and on one line, and that no other name gives. Control
 /// characters, those that reorder text, backslashes and bytes that are not UTF-8 are escaped.
@@ -30,6 +33,41 @@ fn push_hex(text: &mut String, bytes: &[u8]) {
     }
 }
 
+/// The name as it is, and with its accents composed and decomposed if that changes it.
+pub fn unicode_forms(name: &[u8]) -> Vec<Vec<u8>> {
+    let mut forms = vec![name.to_vec()];
+    if let Ok(text) = str::from_utf8(name) {
+        let others = [String::from_iter(text.nfc()), text.nfd().collect()];
+        forms.extend(others.into_iter().filter(|form| form != text).map(String::into_bytes));
+    }
+    forms
+}
+
+/// The same for all paths that some file system takes for one. It drops case, Unicode form, and the
+/// dots and spaces that end a name.
+pub fn fold(path: &[u8]) -> Cow<'_, [u8]> {
+    let is_dropped_at_end = |byte: &u8| b". ".contains(byte);
+    let parts = || path.split(|&byte| byte == b'/');
+    if path.iter().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase())
+        && !parts().any(|part| part.last().is_some_and(is_dropped_at_end))
+    {
+        return path.into();
+    }
+    let fold_part = |part: &[u8]| {
+        let part =
+            &part[..part.len() - part.iter().rev().take_while(|b| is_dropped_at_end(b)).count()];
+        match str::from_utf8(part) {
+            // By way of upper case, the final and the long s become the common one.
+            Ok(text) if !text.is_ascii() => {
+                let upper = text.nfd().flat_map(char::to_uppercase);
+                String::from_iter(upper.flat_map(char::to_lowercase)).into_bytes()
+            }
+            _ => part.to_ascii_lowercase(),
+        }
+    };
+    Vec::from_iter(parts().map(fold_part)).join(&b'/').into()
+}
+
 /// Such as "512 B" or "1.5 MiB".
 pub fn human_size(bytes: u64) -> String {
     match bytes.max(1).ilog2() / 10 {
@@ -49,6 +87,14 @@ mod tests {
     fn escapes_what_a_terminal_would_obey() {
         assert_eq!(escape(b"a\nb\\c\x1b[0m\xff"), r"a\nb\\c\x1b[0m\xff");
         assert_eq!(escape("é\u{9b}\u{202e}".as_bytes()), r"é\xc2\x9b\xe2\x80\xae");
+    }
+
+    #[test]
+    fn folding_drops_case_form_and_trailing_dots() {
+        for path in ["d/caf\u{e9}s", "D./CAF\u{c9}S ", "d/cafe\u{301}\u{17f}"] {
+            assert_eq!(fold(path.as_bytes()), "d/cafe\u{301}s".as_bytes());
+        }
+        assert_eq!(fold(b"a.b/\xffX"), &b"a.b/\xffx"[..]);
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! What an archive holds once later entries have replaced earlier ones, and where the content is.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::options::MemoryLimit;
@@ -39,12 +40,20 @@ pub(crate) struct Extent {
     pub size: u64,
     /// The offset in the content, and the size, of each hole.
     pub holes: Vec<(u64, u64)>,
+    /// How many groups precede this one.
+    pub group: u64,
 }
 
 /// The entries in the order of their content. Hard links follow their first name.
 #[derive(Debug, Default)]
 pub struct Catalog {
     pub(crate) listed: Vec<Listed>,
+    /// The entries that later ones have replaced, oldest first.
+    pub(crate) replaced: Vec<Listed>,
+    /// For each path whose content could not be read: the last such group, and why.
+    pub(crate) lost: HashMap<Arc<[u8]>, (u64, Outcome)>,
+    /// Names were lost after so many groups, and may have replaced theirs.
+    pub(crate) groups_in_doubt: u64,
 }
 
 impl Catalog {
@@ -65,6 +74,17 @@ impl Catalog {
         order
     }
 
+    /// Whether a later version of this entry could not be read.
+    pub(crate) fn has_lost_version(&self, index: usize) -> bool {
+        let Listed { entry, extent, .. } = &self.listed[index];
+        self.lost.get(&entry.path).is_some_and(|&(group, _)| group > extent.group)
+    }
+
+    /// Cuts ascending indices into the runs that share their content.
+    pub(crate) fn by_content<'a>(&self, indices: &'a [usize]) -> impl Iterator<Item = &'a [usize]> {
+        indices.chunk_by(|&a, &b| self.listed[a].extent.group == self.listed[b].extent.group)
+    }
+
     /// These entries, which share their content, as a group of their own.
     pub(crate) fn group(&self, indices: &[usize]) -> Vec<Entry> {
         let mut group = Vec::with_capacity(indices.len());
@@ -81,13 +101,23 @@ impl Catalog {
 
     fn gather(&mut self, events: &mut dyn Events, memory: MemoryLimit) -> Result<()> {
         let (mut group, mut extent) = (Vec::new(), Extent::default());
-        let (mut position, mut used) = (0, 0);
-        while let Some(event) = events.next_event()? {
+        let (mut position, mut used, mut groups) = (0, 0, 0);
+        loop {
+            let event = match events.next_event() {
+                Ok(Some(event)) => event,
+                Ok(None) => return Ok(()),
+                Err(error) => {
+                    self.lose(group, extent.group, Outcome::after(&error));
+                    return Err(error);
+                }
+            };
             match event {
                 Event::Begin(names) => {
                     used +=
                         names.iter().map(|e| e.weight() + 2 * size_of::<Listed>()).sum::<usize>();
-                    (group, extent) = (names, Extent { start: position, ..Extent::default() });
+                    group = names;
+                    extent = Extent { start: position, group: groups, ..Extent::default() };
+                    groups += 1;
                 }
                 Event::Passed(size) => {
                     position += size;
@@ -101,11 +131,16 @@ impl Catalog {
                 Event::End(Outcome::Whole) => {
                     self.add(std::mem::take(&mut group), Arc::new(std::mem::take(&mut extent)));
                 }
+                Event::End(Outcome::Withdrawn) => group.clear(),
+                Event::End(outcome) => self.lose(std::mem::take(&mut group), extent.group, outcome),
                 _ => {}
             }
             memory.check(used as u64)?;
         }
-        Ok(())
+    }
+
+    fn lose(&mut self, names: Vec<Entry>, group: u64, outcome: Outcome) {
+        self.lost.extend(names.into_iter().map(|name| (name.path, (group, outcome))));
     }
 
     fn add(&mut self, group: Vec<Entry>, extent: Arc<Extent>) {
@@ -151,7 +186,7 @@ impl Catalog {
             }
         }
         let mut live = live.into_iter();
-        listed.retain(|_| live.next() == Some(true));
+        self.replaced = listed.extract_if(.., |_| live.next() == Some(false)).collect();
         if !listed.is_sorted_by_key(|name| name.inode) {
             listed.sort_by_key(|name| name.inode);
         }

@@ -17,13 +17,16 @@ mod scanner;
 mod seek;
 mod stream;
 mod stream_plan;
+pub mod survey;
 mod writer;
 
 pub use content::Content;
+pub(crate) use options::MemoryLimit;
 pub use options::{ReadOptions, WriteOptions};
 pub use plain::{Decoder, Encoder, compress, decompress, expect_stream};
 pub use seek::SeekReader;
 pub use stream::{Item, StreamReader};
+pub use stream_plan::Filter;
 pub use writer::{MAX_GROUP_WEIGHT, Writer};
 
 /// What failed, for the errors of every read of an archive.

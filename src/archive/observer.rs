@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::player::Outcome;
 use crate::Error;
 use crate::format::entry::Entry;
 use crate::text::escape;
@@ -23,8 +24,13 @@ impl Warning {
         Self::new(path, format_args!("skipped: {why}"))
     }
 
-    pub(crate) fn lost(path: &[u8]) -> Self {
-        Self::new(if path.is_empty() { b"(stream)" } else { path }, "lost: it lies in damage")
+    /// For a group that did not end whole.
+    pub(crate) fn lost(path: &[u8], outcome: Outcome) -> Self {
+        let reason = match outcome {
+            Outcome::TooNew => "not read: it needs a newer cz",
+            _ => "lost: it lies in damage",
+        };
+        Self::new(if path.is_empty() { b"(stream)" } else { path }, reason)
     }
 
     /// The file that it is about.
@@ -54,6 +60,14 @@ pub trait Observer: fmt::Debug + Send + Sync {
     fn entry(&self, _entry: &Entry, _size: u64) {}
     /// Something is missing from the result.
     fn warn(&self, _warning: Warning) {}
+    /// A file is not quite as it was, in a way that this system or this request could not avoid.
+    fn remark(&self, _warning: Warning) {}
+    /// As [`Self::remark`], but the user may well not have meant it.
+    fn caution(&self, _warning: Warning) {}
+    /// A file is lost in damage, or needs a newer reader. Unlike other trouble, each one is named.
+    fn lose(&self, warning: Warning) {
+        self.warn(warning);
+    }
     /// The archive is damaged, and reading goes on.
     fn damage(&self, _error: &Error) {}
     /// Something is worth knowing, and nothing is missing.

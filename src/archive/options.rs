@@ -5,7 +5,7 @@ use std::num::NonZero;
 use super::observer::{SharedObserver, Silent};
 use crate::choose::Chooser;
 use crate::codec::{Chain, MAX_BLOCK_SIZE};
-use crate::os::machine::spare_memory;
+use crate::os::machine::{spare_memory, spare_threads};
 use crate::{Error, Result};
 
 const MIN_BLOCK_SIZE: usize = 256;
@@ -27,10 +27,11 @@ impl Default for Resources {
 
 impl Resources {
     pub fn threads(&self) -> usize {
-        match self.threads {
+        let wanted = match self.threads {
             0 => std::thread::available_parallelism().map_or(1, NonZero::get),
             threads => threads.min(MAX_THREADS),
-        }
+        };
+        wanted.min(spare_threads())
     }
 
     pub fn memory(&self) -> MemoryLimit {

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::options::{MemoryLimit, Resources};
 use crate::codec::spare::SpareThreads;
+use crate::os::machine::rlimit_memory;
 
 /// Small blocks get a wider window, so that workers stay busy through the caller's bursts of I/O.
 const MIN_WINDOW_PER_THREAD: u64 = 6 << 20;
@@ -31,6 +32,8 @@ struct Slot<T> {
 pub struct Pipeline<T> {
     threads: usize,
     pub memory: MemoryLimit,
+    /// For all jobs in flight. A limit above the rlimits only lets one large job try its luck.
+    shared_memory: u64,
     workers: usize,
     spare: SpareThreads,
     tasks: Sender<Task>,
@@ -46,6 +49,7 @@ impl<T: Send + 'static> Pipeline<T> {
         Self {
             threads: resources.threads(),
             memory: resources.memory(),
+            shared_memory: resources.memory().0.min(rlimit_memory()),
             workers: 0,
             spare: SpareThreads::new(resources.threads()),
             tasks,
@@ -70,7 +74,7 @@ impl<T: Send + 'static> Pipeline<T> {
             || (!self.is_serial()
                 && self.slots.len() < self.threads * MAX_JOBS_PER_THREAD
                 && self.in_flight.size + cost.size <= window
-                && self.in_flight.memory + cost.memory <= self.memory.0)
+                && self.in_flight.memory + cost.memory <= self.shared_memory)
     }
 
     pub fn submit(&mut self, cost: Cost, job: impl FnOnce() -> T + Send + 'static) {

@@ -44,6 +44,15 @@ pub enum Outcome {
     Withdrawn,
     /// Some of its content lay in damage.
     Lost,
+    /// Some of its content needs a newer reader.
+    TooNew,
+}
+
+impl Outcome {
+    /// Of a group that `error` has spoilt.
+    pub(crate) fn after(error: &Error) -> Self {
+        if matches!(error, Error::Unsupported { .. }) { Self::TooNew } else { Self::Lost }
+    }
 }
 
 /// A data frame.
@@ -138,8 +147,12 @@ pub struct Player<P> {
     pipeline: Pipeline<Result<Raw>>,
     block: Option<Raw>,
     data_end: usize,
+    /// Whether the current block was given up.
+    is_missing: bool,
     /// Whether the open group has missed some content.
     is_spoilt: bool,
+    /// What the last fault makes of the groups that it spoils.
+    loss: Outcome,
     /// How many times the open group's content is given out.
     copies: u64,
     given: u64,
@@ -164,7 +177,9 @@ impl<P: Plan> Player<P> {
             pipeline,
             block: None,
             data_end: 0,
+            is_missing: false,
             is_spoilt: false,
+            loss: Outcome::Lost,
             copies: 1,
             given: 0,
             max_size: options.max_size.unwrap_or(u64::MAX),
@@ -207,11 +222,14 @@ impl<P: Plan> Player<P> {
             self.script.weight -= step.weight();
             match step {
                 Step::Fail(error) => return Err(error),
-                Step::Missing => self.block = None,
+                Step::Missing => (self.block, self.is_missing) = (None, true),
                 Step::Data(_) if self.block.is_none() || self.is_spoilt => self.is_spoilt = true,
+                Step::Event(Event::Passed(_)) if self.is_missing => self.is_spoilt = true,
                 Step::Decoded(block) => return self.take_block(block).map(Some),
-                Step::Event(Event::End(Outcome::Whole)) if self.is_spoilt => {
-                    return Ok(Some(Step::Event(Event::End(Outcome::Lost))));
+                Step::Event(Event::End(outcome))
+                    if outcome == Outcome::Lost || outcome == Outcome::Whole && self.is_spoilt =>
+                {
+                    return Ok(Some(Step::Event(Event::End(self.loss))));
                 }
                 step => return self.account(&step).map(|()| Some(step)),
             }
@@ -224,7 +242,10 @@ impl<P: Plan> Player<P> {
         self.observer.advance(block.stored_size);
         match decoded {
             Ok(raw) => self.block = Some(raw),
-            Err(error) if self.goes_on => return Ok(Step::Event(Event::Damage(error))),
+            Err(error) if self.goes_on => {
+                self.loss = Outcome::after(&error);
+                return Ok(Step::Event(Event::Damage(error)));
+            }
             Err(error) => return Err(error),
         }
         Ok(Step::Decoded(block))
@@ -239,7 +260,12 @@ impl<P: Plan> Player<P> {
                 0
             }
             Step::Event(Event::Block(block, _)) => {
+                self.is_missing = false;
                 self.observer.advance(block.stored_size);
+                0
+            }
+            Step::Event(Event::Damage(error)) => {
+                self.loss = Outcome::after(error);
                 0
             }
             _ => 0,

@@ -3,12 +3,14 @@
 
 use std::io::Read;
 
+use zerocopy::FromBytes;
+
 use super::foreign;
 use super::input::Input;
 use super::options::MemoryLimit;
 use crate::format::Fault;
 use crate::format::frame::{Frame, HEADER_SIZE, Header, Kind};
-use crate::format::segment::{Ledger, Place, Row, SIGNATURE, check_signature, has_signature};
+use crate::format::segment::{End, Ledger, Place, Row, SIGNATURE, check_signature, has_signature};
 use crate::{Error, Result};
 
 /// What a source of frames has next.
@@ -19,8 +21,16 @@ pub enum Found {
     Unread(u64, usize),
     /// The end frame at this offset.
     SegmentEnd(u64),
-    /// Unless it is `harmless`, entries or data frames may be missing here.
-    Damage { error: Error, harmless: bool },
+    /// Something may be missing here.
+    Damage { error: Error, loss: Loss },
+}
+
+/// The most that a damaged place may have held.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Loss {
+    Nothing,
+    Content,
+    NamesAndContent,
 }
 
 pub trait Frames {
@@ -34,6 +44,8 @@ pub struct Scanner<R> {
     pub goes_on: bool,
     /// Where the current segment starts.
     pub segment_offset: u64,
+    /// Whether there has been any sign of a second segment.
+    pub is_joined: bool,
     /// `None` between segments.
     ledger: Option<Ledger>,
     /// Whether the ledger has every frame of its segment.
@@ -56,7 +68,7 @@ impl<R: Read> Frames for Scanner<R> {
                     if self.goes_on
                         && (error.is_damage() || at_signature && error.is_bad_archive()) =>
                 {
-                    return Ok(Some(Found::Damage { error, harmless: self.resume()? }));
+                    return Ok(Some(Found::Damage { error, loss: self.resume()? }));
                 }
                 Err(error) => return Err(error),
             }
@@ -72,6 +84,7 @@ impl<R: Read> Scanner<R> {
             memory,
             goes_on: false,
             segment_offset: 0,
+            is_joined: false,
             ledger: None,
             is_complete: true,
             spoilt: None,
@@ -89,6 +102,7 @@ impl<R: Read> Scanner<R> {
         let offset = self.input.offset;
         let bytes = self.input.take(SIGNATURE.len())?;
         self.segment_offset = offset;
+        self.is_joined |= offset > 0 && !bytes.is_empty();
         match bytes.len() {
             0 if offset == 0 => return Err(Error::NotAnArchive { hint: "it is empty" }),
             0 => self.finished = true,
@@ -138,9 +152,12 @@ impl<R: Read> Scanner<R> {
                 None
             }
             Kind::END => {
+                let raw = frame.decode()?;
                 if self.is_complete {
-                    ledger.check_end(&frame.decode()?).map_err(here)?;
+                    ledger.check_end(&raw).map_err(here)?;
                 }
+                let size = End::read_from_bytes(&raw).map(|end| end.segment_size.get());
+                self.is_joined |= size.is_ok_and(|size| size < self.input.offset);
                 self.ledger = None;
                 return Ok(Some(Found::SegmentEnd(offset)));
             }
@@ -181,13 +198,12 @@ impl<R: Read> Scanner<R> {
         Err(error)
     }
 
-    /// Moves to the next sound header, and says whether only a frame that holds neither names nor
-    /// content was lost.
-    fn resume(&mut self) -> Result<bool> {
-        let spoilt = self.spoilt.take();
+    /// Moves to the next sound header, and says what may have been passed on the way.
+    fn resume(&mut self) -> Result<Loss> {
+        let (spoilt, start) = (self.spoilt.take(), self.input.offset);
         let Some(next) = self.input.find_header()? else {
             self.finished = true;
-            return Ok(false);
+            return Ok(Loss::NamesAndContent);
         };
         if let (Some((lost, end)), Some(ledger)) = (spoilt, &mut self.ledger)
             && lost.kind != Kind::END
@@ -195,12 +211,20 @@ impl<R: Read> Scanner<R> {
             && ledger.next.after(Row::of(&lost)).check(&next).is_ok()
         {
             ledger.record(&lost);
-            return Ok(!matches!(lost.kind, Kind::ENTRIES | Kind::DATA));
+            return Ok(match lost.kind {
+                Kind::ENTRIES => Loss::NamesAndContent,
+                Kind::DATA => Loss::Content,
+                _ => Loss::Nothing,
+            });
         }
+        let expected = self.ledger.as_ref().map(|ledger| ledger.next);
+        self.is_joined |= expected.is_some_and(|place| next.sequence.get() < place.sequence);
+        let is_only_signature =
+            expected.is_none() && self.input.offset - start == SIGNATURE.len() as u64;
         let mut ledger = Ledger::default();
         self.is_complete = ledger.next.check(&next).is_ok();
         (ledger.next.sequence, ledger.next.position) = (next.sequence.get(), next.position.get());
         self.ledger = Some(ledger);
-        Ok(false)
+        Ok(if is_only_signature { Loss::Content } else { Loss::NamesAndContent })
     }
 }

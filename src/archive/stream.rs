@@ -65,7 +65,7 @@ impl<R: Read> StreamReader<R> {
         self
     }
 
-    /// Gives only the names that pass, and decodes only their blocks.
+    /// Gives only the names that `filter` does, and decodes only their blocks.
     pub(crate) fn only(mut self, filter: Option<Filter>) -> Self {
         self.player.plan.filter = filter;
         self

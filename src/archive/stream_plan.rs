@@ -1,15 +1,15 @@
 //! The plan for reading from start to end: matches entries frames with their blocks.
 
 use super::player::{Event, Outcome, Plan, Script, Step};
-use super::scanner::{Found, Frames};
+use super::scanner::{Found, Frames, Loss};
 use crate::Result;
-use crate::format::entry::{EntryKind, retain_names};
+use crate::format::entry::{Entry, EntryKind};
 use crate::format::frame::{Frame, Kind};
 use crate::format::records::{Record, read_records};
 use crate::format::{Fault, require};
 
-/// Says whether a path is wanted.
-pub type Filter = Box<dyn Fn(&[u8]) -> bool + Send>;
+/// Gets each group in turn, and gives the names under which its content is wanted, if any.
+pub type Filter = Box<dyn FnMut(Vec<Entry>) -> Vec<Entry> + Send>;
 
 /// The group that content records belong to.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,6 +29,9 @@ pub struct StreamPlan<F> {
     /// Whether content is decoded, or only measured.
     pub decodes: bool,
     pub goes_on: bool,
+    groups: u64,
+    /// How many groups precede the last place at which names may have been lost.
+    pub groups_before_lost_names: u64,
     /// As it stands after `described`.
     open: Open,
     /// The records that wait for their block, and the size that it must have.
@@ -42,15 +45,19 @@ impl<F: Frames> Plan for StreamPlan<F> {
         let step = match self.frames.next()? {
             None => return Ok(false),
             Some(Found::Frame(frame)) if frame.header.kind == Kind::ENTRIES => {
-                self.entries(frame, script)
+                self.entries(frame, script).inspect_err(|_| self.note_lost_names())
             }
             Some(Found::Frame(frame)) => {
                 self.data(frame.offset, frame.header.raw_size(), Some(frame), script)
             }
             Some(Found::Unread(offset, size)) => self.data(offset, size, None, script),
             Some(Found::SegmentEnd(offset)) => self.segment_end().map_err(|fault| fault.at(offset)),
-            Some(Found::Damage { error, harmless: false }) => Err(error),
-            Some(Found::Damage { error, harmless: true }) => {
+            Some(Found::Damage { error, loss: Loss::NamesAndContent }) => {
+                self.note_lost_names();
+                Err(error)
+            }
+            Some(Found::Damage { error, loss: Loss::Content }) => Err(error),
+            Some(Found::Damage { error, loss: Loss::Nothing }) => {
                 script.emit(Event::Damage(error));
                 Ok(())
             }
@@ -74,10 +81,16 @@ impl<F: Frames> StreamPlan<F> {
             filter: None,
             decodes: true,
             goes_on: false,
+            groups: 0,
+            groups_before_lost_names: 0,
             open,
             described,
             is_playing: false,
         }
+    }
+
+    fn note_lost_names(&mut self) {
+        self.groups_before_lost_names = self.groups;
     }
 
     fn entries(&mut self, frame: Frame, script: &mut Script) -> Result<()> {
@@ -88,10 +101,11 @@ impl<F: Frames> StreamPlan<F> {
         let mut records = read_records(&frame.decode()?).map_err(here)?;
         let claimed =
             records.iter().try_fold(0, |sum, r| Ok(sum + self.follow(r)?)).map_err(here)?;
-        if let Some(filter) = &self.filter {
-            for record in &mut records {
-                if let Record::Group(group) = record {
-                    *group = retain_names(std::mem::take(group), |entry| filter(&entry.path));
+        for record in &mut records {
+            if let Record::Group(group) = record {
+                self.groups += 1;
+                if let Some(filter) = &mut self.filter {
+                    *group = filter(std::mem::take(group));
                 }
             }
         }

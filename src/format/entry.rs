@@ -266,6 +266,11 @@ pub fn split_path(path: &[u8]) -> (&[u8], &[u8]) {
     memchr::memrchr(b'/', path).map_or((&[], path), |slash| (&path[..slash], &path[slash + 1..]))
 }
 
+/// `path`, each folder above it, and the empty path.
+pub fn ancestors(path: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::successors(Some(path), |path| (!path.is_empty()).then(|| split_path(path).0))
+}
+
 /// Cuts a group into its inodes: each is one name, and the hard links that follow it.
 pub fn inodes(group: &[Entry]) -> impl Iterator<Item = &[Entry]> {
     group.chunk_by(|_, next| next.is_hard_link())

@@ -2,37 +2,78 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::path::Path;
+use std::sync::LazyLock;
 
 use rustix::fs::{
-    self, AtFlags, FileType, Gid, Mode, OFlags, Timespec, Timestamps, Uid, XattrFlags,
+    self, AtFlags, CWD, FileType, Gid, Mode, OFlags, Timespec, Timestamps, Uid, XattrFlags,
 };
 use rustix::io::Errno;
 
-use super::path_through;
+use super::name_bytes;
 use super::stat::{Stat, Type};
 
 const HANDLE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
+static HAS_PROC: LazyLock<bool> = LazyLock::new(|| fs::stat("/proc/self/fd").is_ok());
+
+/// The path of an open file, for the calls that take no handle. It needs `/proc`.
+pub(super) fn path_through(file: impl AsFd) -> Vec<u8> {
+    format!("/proc/self/fd/{}", file.as_fd().as_raw_fd()).into()
+}
+
 /// Every `name` is one part of a path.
 #[derive(Debug)]
-pub struct Dir(pub(super) OwnedFd);
+pub struct Dir {
+    /// `None` for the current folder.
+    handle: Option<OwnedFd>,
+    /// The way here, which is kept only if `/proc` cannot give it.
+    path: Option<Vec<u8>>,
+}
+
+impl AsFd for Dir {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.handle.as_ref().map_or(CWD, AsFd::as_fd)
+    }
+}
 
 impl Dir {
+    pub fn current() -> Self {
+        Self { handle: None, path: Some(b".".into()) }
+    }
+
     /// The user named this path, so symlinks in it are followed.
     pub fn open(path: &Path) -> io::Result<Self> {
-        Ok(Self(fs::open(path, HANDLE, Mode::empty())?))
+        Self::current().enter_following(name_bytes(path))
     }
 
     pub fn enter(&self, name: &[u8]) -> io::Result<Self> {
-        Ok(Self(fs::openat(&self.0, name, HANDLE | OFlags::NOFOLLOW, Mode::empty())?))
+        self.enter_with(name, OFlags::NOFOLLOW)
+    }
+
+    pub(super) fn enter_following(&self, name: &[u8]) -> io::Result<Self> {
+        self.enter_with(name, OFlags::empty())
+    }
+
+    fn enter_with(&self, name: &[u8], flags: OFlags) -> io::Result<Self> {
+        let handle = fs::openat(self, name, HANDLE | flags, Mode::empty())?;
+        Ok(Self { handle: Some(handle), path: (!*HAS_PROC).then(|| self.path_to(name)) })
+    }
+
+    /// A path for the calls on extended attributes, which take no folder handle.
+    pub(super) fn path_to(&self, name: &[u8]) -> Vec<u8> {
+        if name.starts_with(b"/") {
+            return name.into();
+        }
+        let folder = self.path.clone().unwrap_or_else(|| path_through(self));
+        [&folder, &b"/"[..], name].concat()
     }
 
     /// A handle on a folder through which it can be changed or synced.
     pub fn open_folder(&self, name: &[u8]) -> io::Result<File> {
         let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-        Ok(fs::openat(&self.0, name, flags, Mode::empty())?.into())
+        Ok(fs::openat(self, name, flags, Mode::empty())?.into())
     }
 
     pub fn is_empty_folder(&self, name: &[u8]) -> io::Result<bool> {
@@ -40,19 +81,33 @@ impl Dir {
         Ok(fs::Dir::new(self.open_folder(name)?)?.nth(2).transpose()?.is_none())
     }
 
+    /// Whether `name` is a folder once symlinks are followed.
+    pub fn leads_to_folder(&self, name: &[u8]) -> bool {
+        self.enter_following(name).is_ok()
+    }
+
+    /// Whether the folder lists all of `names` just as they are spelled.
+    pub fn lists(&self, names: &[&[u8]]) -> io::Result<bool> {
+        let mut found = 0;
+        for child in fs::Dir::new(self.open_folder(b".")?)? {
+            found += usize::from(names.contains(&child?.file_name().to_bytes()));
+        }
+        Ok(found == names.len())
+    }
+
     pub fn stat(&self, name: &[u8]) -> io::Result<Option<Stat>> {
-        match fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW) {
+        match fs::statat(self, name, AtFlags::SYMLINK_NOFOLLOW) {
             Err(Errno::NOENT) => Ok(None),
             stat => Ok(Some(Stat::new(&stat?))),
         }
     }
 
     pub fn make_folder(&self, name: &[u8], mode: u32) -> io::Result<()> {
-        Ok(fs::mkdirat(&self.0, name, Mode::from_raw_mode(mode))?)
+        Ok(fs::mkdirat(self, name, Mode::from_raw_mode(mode))?)
     }
 
     pub fn make_symlink(&self, name: &[u8], target: &[u8]) -> io::Result<()> {
-        Ok(fs::symlinkat(target, &self.0, name)?)
+        Ok(fs::symlinkat(target, self, name)?)
     }
 
     /// Makes a FIFO or a device.
@@ -64,20 +119,20 @@ impl Dir {
             Type::BlockDevice(major, minor) => (FileType::BlockDevice, fs::makedev(major, minor)),
             _ => (FileType::Fifo, 0),
         };
-        Ok(fs::mknodat(&self.0, name, kind, Mode::from_raw_mode(0o600), device)?)
+        Ok(fs::mknodat(self, name, kind, Mode::from_raw_mode(0o600), device)?)
     }
 
     pub fn make_hard_link(&self, name: &[u8], target_dir: &Self, target: &[u8]) -> io::Result<()> {
-        Ok(fs::linkat(&target_dir.0, target, &self.0, name, AtFlags::empty())?)
+        Ok(fs::linkat(target_dir, target, self, name, AtFlags::empty())?)
     }
 
     /// Removes anything but a folder.
     pub fn remove(&self, name: &[u8]) -> io::Result<()> {
-        Ok(fs::unlinkat(&self.0, name, AtFlags::empty())?)
+        Ok(fs::unlinkat(self, name, AtFlags::empty())?)
     }
 
     pub fn remove_empty_folder(&self, name: &[u8]) -> io::Result<()> {
-        Ok(fs::unlinkat(&self.0, name, AtFlags::REMOVEDIR)?)
+        Ok(fs::unlinkat(self, name, AtFlags::REMOVEDIR)?)
     }
 }
 
@@ -90,17 +145,23 @@ pub enum Target<'a> {
 }
 
 impl Target<'_> {
-    pub fn set_owner(self, uid: u32, gid: u32) -> io::Result<()> {
+    pub fn stat(self) -> io::Result<Stat> {
+        match self {
+            Self::Open(file) => Stat::of(file),
+            Self::Named(dir, name) => dir.stat(name)?.ok_or(Errno::NOENT.into()),
+        }
+    }
+
+    /// An id that is `None` stays as it is.
+    pub fn set_owner(self, uid: Option<u32>, gid: Option<u32>) -> io::Result<()> {
         // To the kernel, this id means "leave it".
-        if uid == u32::MAX || gid == u32::MAX {
+        if [uid, gid].contains(&Some(u32::MAX)) {
             return Err(Errno::INVAL.into());
         }
-        let (uid, gid) = (Some(Uid::from_raw(uid)), Some(Gid::from_raw(gid)));
+        let (uid, gid) = (uid.map(Uid::from_raw), gid.map(Gid::from_raw));
         Ok(match self {
             Self::Open(file) => fs::fchown(file, uid, gid),
-            Self::Named(dir, name) => {
-                fs::chownat(&dir.0, name, uid, gid, AtFlags::SYMLINK_NOFOLLOW)
-            }
+            Self::Named(dir, name) => fs::chownat(dir, name, uid, gid, AtFlags::SYMLINK_NOFOLLOW),
         }?)
     }
 
@@ -113,11 +174,12 @@ impl Target<'_> {
         };
         // `chmodat` follows links, so the file is pinned first and then named by its handle.
         let flags = OFlags::PATH | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-        let pinned = fs::openat(&dir.0, name, flags, Mode::empty())?;
-        if Stat::new(&fs::fstat(&pinned)?).kind != Type::Symlink {
-            fs::chmod(path_through(&pinned, b""), mode)?;
-        }
-        Ok(())
+        let pinned = fs::openat(dir, name, flags, Mode::empty())?;
+        Ok(match Stat::of(&pinned)?.kind {
+            Type::Symlink => Ok(()),
+            _ if *HAS_PROC => fs::chmod(path_through(&pinned), mode),
+            _ => fs::chmodat(dir, name, mode, AtFlags::empty()),
+        }?)
     }
 
     pub fn set_mtime(self, seconds: i64, nanoseconds: u32) -> io::Result<()> {
@@ -127,9 +189,7 @@ impl Target<'_> {
         };
         Ok(match self {
             Self::Open(file) => fs::futimens(file, &times),
-            Self::Named(dir, name) => {
-                fs::utimensat(&dir.0, name, &times, AtFlags::SYMLINK_NOFOLLOW)
-            }
+            Self::Named(dir, name) => fs::utimensat(dir, name, &times, AtFlags::SYMLINK_NOFOLLOW),
         }?)
     }
 
@@ -137,7 +197,22 @@ impl Target<'_> {
         let flags = XattrFlags::empty();
         Ok(match self {
             Self::Open(file) => fs::fsetxattr(file, key, value, flags),
-            Self::Named(dir, name) => fs::lsetxattr(path_through(&dir.0, name), key, value, flags),
+            Self::Named(dir, name) => fs::lsetxattr(dir.path_to(name), key, value, flags),
+        }?)
+    }
+
+    /// Does nothing if there is no such attribute.
+    pub fn remove_xattr(self, key: &[u8]) -> io::Result<()> {
+        // Asking is much cheaper than removing, which takes a lock and opens a transaction.
+        let no_room = &mut [0; 0][..];
+        Ok(match self {
+            Self::Open(file) if fs::fgetxattr(file, key, &mut *no_room).is_ok() => {
+                fs::fremovexattr(file, key)
+            }
+            Self::Named(dir, name) if fs::lgetxattr(dir.path_to(name), key, no_room).is_ok() => {
+                fs::lremovexattr(dir.path_to(name), key)
+            }
+            _ => Ok(()),
         }?)
     }
 }

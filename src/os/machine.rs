@@ -1,10 +1,18 @@
-//! How much memory this process can count on.
+//! What this process can count on: memory, threads, descriptors, and its umask.
 
 use std::fs::read_to_string;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use rustix::process::{Resource, getrlimit};
+use rustix::fs::Mode;
+use rustix::process::{self, Resource, getrlimit};
+
+/// The address space that the C library reserves for each thread's heap.
+const ARENA_SIZE: u64 = 64 << 20;
+/// A worker's stack, and that of the thread that may help it.
+const STACKS_SIZE: u64 = 4 << 20;
+/// The standard streams, the archive, the pipe for signals, and the files being worked on.
+const RESERVED_DESCRIPTORS: u64 = 14;
 
 /// The default memory limit: a share of the least of the RAM, the cgroup's limit and the rlimits.
 pub fn spare_memory() -> u64 {
@@ -14,11 +22,44 @@ pub fn spare_memory() -> u64 {
         let cgroups = read_to_string("/proc/self/cgroup").unwrap_or_default();
         let resident =
             cgroup_limit(&cgroups, Path::new("/sys/fs/cgroup")).map_or(ram, |l| l.min(ram));
-        // Stacks and the allocator's arenas take address space that they never fill.
-        let rlimits = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
-        rlimits.into_iter().flatten().map(|limit| limit / 2).fold(resident / 4 * 3, u64::min)
+        rlimit_memory().min(resident / 4 * 3)
     });
     *SPARE
+}
+
+/// The memory that the rlimits leave for blocks. The other half is for the program, and for the
+/// address space that stacks and heaps take and never fill.
+pub fn rlimit_memory() -> u64 {
+    limit(Resource::As).min(limit(Resource::Data)) / 2
+}
+
+/// How many threads fit in a quarter of the rlimits on memory.
+pub fn spare_threads() -> usize {
+    let by_address_space = limit(Resource::As) / 4 / (ARENA_SIZE + STACKS_SIZE);
+    let by_data = limit(Resource::Data) / 4 / STACKS_SIZE;
+    usize::try_from(by_address_space.min(by_data)).unwrap_or(usize::MAX).max(1)
+}
+
+/// How many descriptors may be held just to save time.
+pub fn spare_descriptors() -> usize {
+    let spare = limit(Resource::Nofile).saturating_sub(RESERVED_DESCRIPTORS);
+    usize::try_from(spare).unwrap_or(usize::MAX)
+}
+
+fn limit(resource: Resource) -> u64 {
+    getrlimit(resource).current.unwrap_or(u64::MAX)
+}
+
+/// The permission bits that new files do not get.
+pub fn umask() -> u32 {
+    let status = read_to_string("/proc/self/status").unwrap_or_default();
+    let stated = status.lines().find_map(|line| line.strip_prefix("Umask:"));
+    stated.and_then(|octal| u32::from_str_radix(octal.trim(), 8).ok()).unwrap_or_else(|| {
+        // The call reads it only by setting it. Meanwhile, other threads make private files.
+        let mask = process::umask(Mode::RWXG | Mode::RWXO);
+        process::umask(mask);
+        mask.as_raw_mode()
+    })
 }
 
 /// The lowest limit on the groups in `cgroups` and above them, in either version of the interface.

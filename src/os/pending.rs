@@ -3,14 +3,14 @@
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, OnceLock};
 
 use rustix::fs::{self, AtFlags, CWD, Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 
-use super::dir::Dir;
-use super::path_through;
+use super::dir::{Dir, path_through};
 use super::undo::Undo;
+use super::{raw, users};
 
 /// Something under a random name, which is removed unless it is committed.
 pub struct Temporary {
@@ -34,17 +34,22 @@ impl Temporary {
     }
 
     /// Unless it may `replace`, this fails if `name` exists.
-    pub fn commit(self, name: &[u8], replace: bool) -> io::Result<()> {
-        let (dir, from) = (&self.dir.0, &self.name[..]);
-        if !replace {
-            match fs::renameat_with(dir, from, dir, name, RenameFlags::NOREPLACE) {
-                // Some network file systems have only the plain rename.
-                Err(Errno::INVAL | Errno::NOSYS) if self.dir.stat(name)?.is_none() => {}
-                Err(Errno::INVAL | Errno::NOSYS) => return Err(Errno::EXIST.into()),
-                renamed => return Ok(renamed?),
-            }
+    pub fn commit(&self, name: &[u8], replace: bool) -> io::Result<()> {
+        let (dir, from) = (&*self.dir, &self.name[..]);
+        if replace {
+            return Ok(fs::renameat(dir, from, dir, name)?);
         }
-        Ok(fs::renameat(dir, from, dir, name)?)
+        match fs::renameat_with(dir, from, dir, name, RenameFlags::NOREPLACE) {
+            // Network and FUSE file systems, old kernels and sandboxes lack this call.
+            Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP | Errno::PERM) => {}
+            renamed => return Ok(renamed?),
+        }
+        // A link never replaces either. Only where there are none can a racing writer be missed.
+        match dir.make_hard_link(name, dir, from) {
+            Ok(()) => Ok(()),
+            Err(_) if dir.stat(name)?.is_some() => Err(Errno::EXIST.into()),
+            Err(_) => self.commit(name, true),
+        }
     }
 }
 
@@ -58,27 +63,38 @@ pub struct PendingFile {
 
 impl PendingFile {
     pub fn new(dir: &Arc<Dir>, mode: u32) -> io::Result<Self> {
-        static CAN_NAME_LATER: LazyLock<bool> = LazyLock::new(|| fs::stat("/proc/self/fd").is_ok());
+        static CAN_NAME_LATER: OnceLock<bool> = OnceLock::new();
         let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-        match CAN_NAME_LATER.then(|| fs::openat(&dir.0, c".", flags, Mode::from_raw_mode(mode))) {
-            Some(Ok(file)) => Ok(Self { file: file.into(), dir: Arc::clone(dir), temporary: None }),
-            _ => Self::named(dir, mode),
+        if CAN_NAME_LATER.get() != Some(&false)
+            && let Ok(file) = fs::openat(&**dir, c".", flags, Mode::from_raw_mode(mode))
+        {
+            let nameless = Self { file: file.into(), dir: Arc::clone(dir), temporary: None };
+            if *CAN_NAME_LATER.get_or_init(|| nameless.can_be_linked()) {
+                return Ok(nameless);
+            }
         }
+        Self::named(dir, mode)
+    }
+
+    /// Tries a name that always exists: that is the last thing to fail, and nothing changes.
+    fn can_be_linked(&self) -> bool {
+        let is_allowed = self.link(b".").is_err_and(|e| e.kind() == io::ErrorKind::AlreadyExists);
+        is_allowed && !users::loses_hold_of_given_files()
     }
 
     fn named(dir: &Arc<Dir>, mode: u32) -> io::Result<Self> {
         let flags = OFlags::CREATE | OFlags::EXCL | OFlags::RDWR | OFlags::CLOEXEC;
-        let create = |name: &[u8]| Ok(fs::openat(&dir.0, name, flags, Mode::from_raw_mode(mode))?);
+        let create = |name: &[u8]| Ok(fs::openat(&**dir, name, flags, Mode::from_raw_mode(mode))?);
         let (temporary, file) = Temporary::new(dir, create)?;
         Ok(Self { file: file.into(), dir: Arc::clone(dir), temporary: Some(temporary) })
     }
 
     /// Gives the file its name in one step. Unless it may `replace`, this fails if `name` exists.
-    pub fn commit(mut self, name: &[u8], replace: bool) -> io::Result<()> {
-        match self.temporary.take() {
+    pub fn commit(&self, name: &[u8], replace: bool) -> io::Result<()> {
+        match &self.temporary {
             Some(temporary) => {
                 // Network file systems report write errors only when a handle is closed or synced.
-                self.file.sync_data()?;
+                raw::close(self.file.try_clone()?)?;
                 temporary.commit(name, replace)
             }
             None if replace => {
@@ -90,11 +106,11 @@ impl PendingFile {
 
     fn link(&self, name: &[u8]) -> io::Result<()> {
         // Older kernels keep the direct way for root.
-        let direct = fs::linkat(&self.file, c"", &self.dir.0, name, AtFlags::EMPTY_PATH);
-        let by_path = || path_through(&self.file, b"");
+        let direct = fs::linkat(&self.file, c"", &*self.dir, name, AtFlags::EMPTY_PATH);
         Ok(match direct {
             Err(Errno::NOENT) => {
-                fs::linkat(CWD, by_path(), &self.dir.0, name, AtFlags::SYMLINK_FOLLOW)
+                let path = path_through(&self.file);
+                fs::linkat(CWD, path, &*self.dir, name, AtFlags::SYMLINK_FOLLOW)
             }
             linked => linked,
         }?)

@@ -1,19 +1,20 @@
 //! Ending on a signal without leaving half-made files.
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM, SIGXFSZ};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGQUIT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 use signal_hook::low_level::emulate_default_handler;
 
+use super::raw::is_ignored;
 use super::undo;
 
 /// From now on, an interrupt takes back unfinished changes before it ends the process, and a file
-/// size limit shows as a write error.
+/// size limit shows as a write error. A signal that the caller ignores stays ignored.
 pub fn clean_up_on_signals() {
-    let hangup = (!is_ignored(SIGHUP)).then_some(SIGHUP);
+    let interrupts = [SIGHUP, SIGINT, SIGQUIT, SIGTERM].into_iter().filter(|&s| !is_ignored(s));
     // The handlers are installed by the thread itself: without it they would swallow the signals.
     let (ready, wait) = std::sync::mpsc::channel::<()>();
     let _ = std::thread::Builder::new().stack_size(128 << 10).spawn(move || {
-        let signals = Signals::new([SIGINT, SIGTERM, SIGXFSZ].into_iter().chain(hangup));
+        let signals = Signals::new(interrupts.chain([SIGXFSZ]));
         drop(ready);
         if let Some(signal) = signals.ok().and_then(|mut s| s.forever().find(|&s| s != SIGXFSZ)) {
             die_of(signal);
@@ -28,16 +29,7 @@ pub fn die_of_closed_pipe() -> ! {
 }
 
 fn die_of(signal: i32) -> ! {
-    let mut actions = undo::hold();
-    std::mem::take(&mut *actions).into_values().for_each(|action| action());
+    undo::run_all(undo::hold());
     let _ = emulate_default_handler(signal);
     std::process::exit(128 + signal)
-}
-
-/// `nohup` must keep working.
-fn is_ignored(signal: i32) -> bool {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    let mask = mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
-    mask.is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
 }

@@ -1,55 +1,118 @@
-//! Reading files by path, however long the path is.
+//! Reading files through handles on their folders. A path may then be of any length, and a folder
+//! that is swapped for a symlink leads nowhere.
 
 use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::Arc;
 
-use rustix::fs::{self, AtFlags, CWD, Mode, OFlags, SeekFrom};
+use rustix::fs::{self, AtFlags, Mode, OFlags, SeekFrom};
 use rustix::io::Errno;
 
-use super::path_through;
+use super::descent::Descent;
+use super::dir::Dir;
+use super::file_system;
 use super::stat::Stat;
+use super::xattrs::{self, Xattrs};
 
-/// Leaves room under the kernel's limit of 4,096 for [`path_through`].
-const MAX_STEP: usize = 4000;
+/// Which symlinks in a path are followed.
+#[derive(Clone, Copy, Debug)]
+pub struct Follow {
+    /// The folders that end within so many bytes of the path.
+    pub folders: usize,
+    /// Its last part.
+    pub last: bool,
+}
 
-/// A path that has been walked until the rest is short enough for one system call.
+impl Follow {
+    pub const ALL: Self = Self { folders: usize::MAX, last: true };
+    pub const FOLDERS: Self = Self { folders: usize::MAX, last: false };
+}
+
+/// Finds files by path. It is fastest when a path starts as the one before it did.
+pub struct Opener {
+    descent: Descent,
+}
+
+impl Opener {
+    /// `users` is how many of these are at work at once.
+    pub fn new(users: usize) -> Self {
+        Self { descent: Descent::new(Dir::current(), users) }
+    }
+
+    pub fn source<'a>(&mut self, path: &'a [u8], follow: Follow) -> io::Result<Source<'a>> {
+        if path.is_empty() {
+            return Err(Errno::NOENT.into());
+        }
+        let (folder, name) = split(path);
+        let dir = self.descent.reach(folder, |dir, path| {
+            if path.len() <= follow.folders {
+                return dir.enter_following(last_folder(path));
+            }
+            dir.enter(last_folder(path)).map_err(|error| match error.kind() {
+                io::ErrorKind::NotADirectory => {
+                    io::Error::new(error.kind(), "a folder above it is no longer a folder")
+                }
+                _ => error,
+            })
+        })?;
+        Ok(Source { dir, name, follows: follow.last })
+    }
+}
+
+/// The folders of a path, with their closing slash, and its last part, which may be empty.
+pub fn split(path: &[u8]) -> (&[u8], &[u8]) {
+    path.split_at(memchr::memrchr(b'/', path).map_or(0, |slash| slash + 1))
+}
+
+/// The name to enter for the last part of a path that may be absolute, or have empty parts.
+fn last_folder(path: &[u8]) -> &[u8] {
+    match split(path) {
+        (b"", b"") => b"/",
+        (_, b"") => b".",
+        (_, name) => name,
+    }
+}
+
+/// The [`Follow::folders`] that leads to `folder` as it is now, and through no other symlink.
+pub fn end_of_last_link(folder: &[u8]) -> io::Result<usize> {
+    let mut end = 0;
+    Descent::new(Dir::current(), usize::MAX).reach(folder, |dir, path| {
+        dir.enter(last_folder(path)).or_else(|_| {
+            end = path.len();
+            dir.enter_following(last_folder(path))
+        })
+    })?;
+    Ok(end)
+}
+
+/// A name in an open folder. The empty name is the folder itself.
 pub struct Source<'a> {
-    dir: Option<OwnedFd>,
-    rest: &'a [u8],
-    /// Whether a symlink at the end of the path stands for its target.
+    dir: Arc<Dir>,
+    name: &'a [u8],
+    /// Whether a symlink of this name stands for its target.
     follows: bool,
 }
 
-type Xattrs = Vec<(Vec<u8>, Vec<u8>)>;
-
 impl<'a> Source<'a> {
-    pub fn new(path: &'a [u8], follows: bool) -> io::Result<Self> {
-        let mut source = Self { dir: None, rest: path, follows };
-        while source.rest.len() > MAX_STEP {
-            let slash =
-                memchr::memrchr(b'/', &source.rest[..MAX_STEP]).ok_or(Errno::NAMETOOLONG)?;
-            let (step, rest) = source.rest.split_at(slash + 1);
-            let flags = OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC;
-            source.dir = Some(fs::openat(source.dir(), step, flags, Mode::empty())?);
-            source.rest = &rest[rest.iter().take_while(|&&byte| byte == b'/').count()..];
-        }
-        Ok(source)
-    }
-
-    fn dir(&self) -> BorrowedFd<'_> {
-        self.dir.as_ref().map_or(CWD, AsFd::as_fd)
+    /// A symlink is not followed.
+    pub fn inside(dir: &Arc<Dir>, name: &'a [u8]) -> Self {
+        Self { dir: Arc::clone(dir), name, follows: false }
     }
 
     fn open_with(&self, flags: OFlags) -> io::Result<OwnedFd> {
         let follow = if self.follows { OFlags::empty() } else { OFlags::NOFOLLOW };
         let flags = flags | follow | OFlags::RDONLY | OFlags::CLOEXEC;
-        Ok(fs::openat(self.dir(), self.rest, flags, Mode::empty())?)
+        let name = if self.name.is_empty() { b"." } else { self.name };
+        Ok(fs::openat(&*self.dir, name, flags, Mode::empty())?)
     }
 
     pub fn stat(&self) -> io::Result<Stat> {
-        stat_at(self.dir(), self.rest, self.follows)
+        match self.name {
+            b"" => Stat::of(&*self.dir),
+            name => stat_at(self.dir.as_fd(), name, self.follows),
+        }
     }
 
     /// Never waits, even if the file has just become a FIFO.
@@ -59,7 +122,7 @@ impl<'a> Source<'a> {
     }
 
     pub fn link_target(&self) -> io::Result<Vec<u8>> {
-        Ok(fs::readlinkat(self.dir(), self.rest, Vec::new())?.into_bytes())
+        Ok(fs::readlinkat(&*self.dir, self.name, Vec::new())?.into_bytes())
     }
 
     /// Calls `visit` for each name in the folder, in no particular order.
@@ -75,16 +138,12 @@ impl<'a> Source<'a> {
     }
 
     pub fn xattrs(&self) -> io::Result<Xattrs> {
-        let long = self.dir.as_ref().map(|dir| path_through(dir, self.rest));
-        let path = long.as_deref().unwrap_or(self.rest);
-        match self.follows {
-            true => {
-                read_xattrs(|out| fs::listxattr(path, out), |n, out| fs::getxattr(path, n, out))
-            }
-            false => {
-                read_xattrs(|out| fs::llistxattr(path, out), |n, out| fs::lgetxattr(path, n, out))
-            }
-        }
+        xattrs::of_path(&self.dir.path_to(self.name), self.follows)
+    }
+
+    /// Whether its file system never gives two files one id.
+    pub fn has_unique_id(&self) -> bool {
+        self.open_with(OFlags::PATH).is_ok_and(file_system::has_unique_ids)
     }
 }
 
@@ -92,33 +151,6 @@ impl<'a> Source<'a> {
 fn stat_at(dir: BorrowedFd<'_>, name: &[u8], follows: bool) -> io::Result<Stat> {
     let followed = follows.then(|| fs::statat(dir, name, AtFlags::empty()).ok()).flatten();
     Ok(Stat::new(&followed.map_or_else(|| fs::statat(dir, name, AtFlags::SYMLINK_NOFOLLOW), Ok)?))
-}
-
-pub fn xattrs_of(file: &File) -> io::Result<Xattrs> {
-    read_xattrs(|out| fs::flistxattr(file, out), |name, out| fs::fgetxattr(file, name, out))
-}
-
-/// Sorted by name, since file systems list them in orders of their own.
-fn read_xattrs(
-    list: impl Fn(&mut [u8]) -> rustix::io::Result<usize>,
-    get: impl Fn(&[u8], &mut [u8]) -> rustix::io::Result<usize>,
-) -> io::Result<Xattrs> {
-    // Most files have none. One byte is too little for any name, and rustix answers 0 for no bytes.
-    if matches!(list(&mut [0]), Ok(0) | Err(Errno::NOTSUP)) {
-        return Ok(Vec::new());
-    }
-    // The kernel's limit on a list, and on a value.
-    let mut buffer = vec![0; 65_536];
-    let size = list(&mut buffer)?;
-    let (names, mut xattrs) = (buffer[..size].to_vec(), Vec::new());
-    for name in names.split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
-        match get(name, &mut buffer) {
-            Err(Errno::NODATA) => {}
-            size => xattrs.push((name.to_vec(), buffer[..size?].to_vec())),
-        }
-    }
-    xattrs.sort();
-    Ok(xattrs)
 }
 
 /// The first stretch of `within` that is not a hole, or the empty one at its end. It leaves the
@@ -132,4 +164,20 @@ pub fn next_data(file: &File, within: Range<u64>) -> io::Result<Range<u64>> {
     let hole = fs::seek(file, SeekFrom::Hole(start)).ok().filter(|&hole| hole > start);
     fs::seek(file, SeekFrom::Start(start))?;
     Ok(start..hole.map_or(within.end, |hole| hole.min(within.end)))
+}
+
+/// Calls `visit` for each stretch of the file's first `size` bytes that is not a hole, with the
+/// file's position at its start. The last stretch ends at `size`, and may be empty.
+pub fn for_each_stretch(
+    file: &File,
+    size: u64,
+    mut visit: impl FnMut(Range<u64>) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut offset = 0;
+    while offset < size {
+        let stretch = next_data(file, offset..size)?;
+        offset = stretch.end;
+        visit(stretch)?;
+    }
+    Ok(())
 }

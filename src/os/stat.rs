@@ -1,15 +1,19 @@
 //! What the file system says of a file.
 
-use std::fs::File;
 use std::io;
+use std::os::fd::AsFd;
+use std::path::Path;
 
 use rustix::fs::{self, FileType};
 
-/// The same for every name of one file.
+/// The same for every name of one file. Union and FUSE file systems give it to other files too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct FileId(u64, u64);
+pub struct FileId {
+    pub device: u64,
+    inode: u64,
+}
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Type {
     File,
     Directory,
@@ -21,24 +25,32 @@ pub enum Type {
     Other,
 }
 
-#[derive(Clone, Copy, Debug)]
+/// Two are equal if they show one file at one moment, as far as a stat can tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Stat {
-    pub kind: Type,
-    pub id: FileId,
-    pub size: u64,
-    pub seconds: i64,
-    pub nanoseconds: u32,
-    pub mode: u32,
-    pub uid: u32,
-    pub gid: u32,
-    pub has_links: bool,
+    pub(crate) kind: Type,
+    pub(crate) id: FileId,
+    pub(crate) size: u64,
+    pub(crate) seconds: i64,
+    pub(crate) nanoseconds: u32,
+    /// The low bits of the time of the last change to the inode, in microseconds.
+    changed: u32,
+    pub(crate) mode: u32,
+    pub(crate) uid: u32,
+    pub(crate) gid: u32,
+    pub(crate) has_links: bool,
     /// Whether it takes less room than its size, and so may have holes.
-    pub is_thin: bool,
+    pub(crate) is_thin: bool,
 }
 
 impl Stat {
-    pub fn of(file: &File) -> io::Result<Self> {
+    pub(crate) fn of(file: impl AsFd) -> io::Result<Self> {
         Ok(Self::new(&fs::fstat(file)?))
+    }
+
+    /// Of a path that the user named, so symlinks are followed.
+    pub(crate) fn at(path: &Path) -> io::Result<Self> {
+        Ok(Self::new(&fs::stat(path)?))
     }
 
     // The fields' types differ between architectures.
@@ -55,10 +67,13 @@ impl Stat {
                 FileType::BlockDevice => Type::BlockDevice(major, minor),
                 FileType::Socket | FileType::Unknown => Type::Other,
             },
-            id: FileId(stat.st_dev as u64, stat.st_ino as u64),
+            id: FileId { device: stat.st_dev as u64, inode: stat.st_ino as u64 },
             size: stat.st_size as u64,
             seconds: stat.st_mtime as i64,
             nanoseconds: stat.st_mtime_nsec as u32,
+            changed: (stat.st_ctime as u32)
+                .wrapping_mul(1_000_000)
+                .wrapping_add(stat.st_ctime_nsec as u32 / 1000),
             mode: stat.st_mode as u32 & 0o7777,
             uid: stat.st_uid,
             gid: stat.st_gid,
@@ -69,7 +84,7 @@ impl Stat {
 
     /// Whether `other` shows the same content, as far as a stat can tell. Files that claim no size,
     /// as in `/proc`, get a new inode and time whenever the kernel likes.
-    pub fn is_like(&self, other: &Self) -> bool {
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
         let stamp = |stat: &Self| (stat.id, stat.seconds, stat.nanoseconds);
         (self.kind, self.size) == (other.kind, other.size)
             && (self.size == 0 || stamp(self) == stamp(other))

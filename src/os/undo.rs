@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 type Actions = BTreeMap<u64, Box<dyn FnOnce() + Send>>;
 
@@ -13,6 +14,22 @@ static ACTIONS: Mutex<Actions> = Mutex::new(BTreeMap::new());
 /// While this is held, no signal undoes anything.
 pub fn hold() -> MutexGuard<'static, Actions> {
     ACTIONS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Takes everything back, and lets no other change begin. The process must then end.
+pub fn run_all(mut actions: MutexGuard<'static, Actions>) {
+    std::mem::take(&mut *actions).into_values().for_each(|action| action());
+    std::mem::forget(actions);
+}
+
+/// As [`run_all`], for a thread that may itself hold the lock, and so cannot wait for ever.
+pub fn try_run_all() {
+    for _ in 0..100 {
+        match ACTIONS.try_lock() {
+            Ok(actions) => return run_all(actions),
+            Err(_) => std::thread::sleep(Duration::from_millis(10)),
+        }
+    }
 }
 
 /// Runs its action when dropped.

@@ -1,9 +1,23 @@
-//! The names of users and groups.
+//! The names of users and groups, and the rights of this process.
+
+use rustix::thread::{CapabilitySet, capabilities};
 
 use super::{name_bytes, name_path};
 
+pub fn own_uid() -> u32 {
+    rustix::process::geteuid().as_raw()
+}
+
 pub fn is_root() -> bool {
-    rustix::process::geteuid().is_root()
+    own_uid() == 0
+}
+
+/// Whether the process may give a file away, but may then not link it, as in a trimmed container.
+pub(super) fn loses_hold_of_given_files() -> bool {
+    capabilities(None).is_ok_and(|sets| {
+        sets.effective.contains(CapabilitySet::CHOWN)
+            && !sets.effective.contains(CapabilitySet::FOWNER)
+    })
 }
 
 /// The names of a user and a group; empty if there is none.

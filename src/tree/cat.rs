@@ -1,29 +1,24 @@
 //! Writing the content of members to one output, in the same order from a file and from a pipe.
 
-use std::collections::HashMap;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Write};
 use std::sync::Arc;
-
-use tempfile::SpooledTempFile;
 
 use super::input::{Input, Reading};
 use super::members::Members;
+use super::spool::Spool;
+use crate::archive::catalog::Catalog;
 use crate::archive::expect_stream;
-use crate::archive::player::{Event, Events, Outcome};
+use crate::archive::player::{Event, Events};
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind};
 use crate::text::escape;
 use crate::{Error, ReadOptions, Result};
 
 const WRITE: &str = "write the output";
-const SPOOL: &str = "use a temporary file";
-const SPOOL_IN_MEMORY: usize = 16 << 20;
 
 /// Writes the archive's nameless streams to `out`, and fails at an entry that has a name.
 pub fn write_streams(input: &Input, options: &ReadOptions, out: &mut dyn Write) -> Result<()> {
-    input.stream(&Arc::default(), Reading::Strict, options, |events| {
-        pour(events, out, expect_stream)
-    })
+    input.stream(None, Reading::Strict, options, |events| pour(events, out, expect_stream))
 }
 
 /// Writes the content of the members to `out`: member by member, and in the archive's order within
@@ -35,18 +30,65 @@ pub fn concatenate(
     out: &mut dyn Write,
 ) -> Result<()> {
     let Some(mut reader) = input.seek_reader(options)? else {
-        let mut spool = Spool {
-            file: SpooledTempFile::new(SPOOL_IN_MEMORY),
-            contents: HashMap::new(),
-            count: 0,
-        };
-        let read =
-            input.stream(members, Reading::Strict, options, |events| spool.fill(events, out));
-        return spool.drain(members, out).and(read);
+        return concatenate_unseen(input, members, options, out);
     };
-    let mut ranks = members.select(reader.entries());
-    ranks.sort_by_key(|&(rank, i)| (!reader.entries()[i].is_stream(), rank));
-    pour(reader.request(ranks.into_iter().map(|(_, i)| i).collect(), true), out, |_| Ok(()))
+    let order = order(reader.catalog(), members);
+    let linked = check_links(reader.catalog(), &order);
+    pour(reader.request(order, true), out, |_| Ok(())).and(linked)
+}
+
+/// From a pipe, named content waits until the end: a later entry may yet replace it.
+fn concatenate_unseen(
+    input: &Input,
+    members: &Arc<Members>,
+    options: &ReadOptions,
+    out: &mut dyn Write,
+) -> Result<()> {
+    let (mut is_stream, mut given) = (false, 0);
+    let mut write_stream = |event: &Event<'_>| {
+        match *event {
+            Event::Begin(ref group) => is_stream = group[0].kind == EntryKind::Stream,
+            Event::Data(_) | Event::Hole(_) if is_stream => {
+                given += write_content(event, out).doing(WRITE)?;
+                return Ok(true);
+            }
+            _ => {}
+        }
+        Ok(false)
+    };
+    let (mut spool, read) = input.stream(members.filter(), Reading::Strict, options, |events| {
+        Spool::fill(events, &std::env::temp_dir(), options, &mut write_stream)
+    });
+    let mut order = order(&spool.catalog, members);
+    order.retain(|&i| !spool.catalog.has_lost_version(i));
+    // The reader has counted each content once, but here each hard link gives it again.
+    let sizes = order.iter().map(|&i| spool.catalog.listed[i].size());
+    let total = sizes.fold(given, u64::saturating_add);
+    if let Some(limit) = options.max_size.filter(|&limit| total > limit) {
+        return read.and(Err(Error::SizeLimit { limit }));
+    }
+    let linked = check_links(&spool.catalog, &order);
+    let groups = order.into_iter().map(|i| vec![i]).collect();
+    pour(&mut spool.play(groups, false), out, |_| Ok(())).and(read).and(linked)
+}
+
+fn order(catalog: &Catalog, members: &Members) -> Vec<usize> {
+    let mut ranks = members.select(&catalog.listed);
+    ranks.sort_by_key(|&(rank, i)| (!catalog.listed[i].is_stream(), rank));
+    ranks.into_iter().map(|(_, i)| i).collect()
+}
+
+/// Fails if one of these entries is a hard link that has found no target, and so has no content.
+fn check_links(catalog: &Catalog, indices: &[usize]) -> Result<()> {
+    for name in indices.iter().map(|&i| &catalog.listed[i]) {
+        if let EntryKind::HardLink(target) = &catalog.listed[name.inode].entry.kind {
+            let (link, target) = (escape(&name.entry.path), escape(target));
+            return Err(Error::Invalid(format!(
+                "{link} is a hard link to {target}, which is missing or has passed; name that too"
+            )));
+        }
+    }
+    Ok(())
 }
 
 fn pour(
@@ -57,81 +99,23 @@ fn pour(
     while let Some(event) = events.next_event()? {
         match event {
             Event::Begin(group) => check(&group)?,
-            event => write_content(&event, out).doing(WRITE)?,
+            event => drop(write_content(&event, out).doing(WRITE)?),
         }
     }
     Ok(())
 }
 
-fn write_content(event: &Event<'_>, out: &mut dyn Write) -> io::Result<()> {
+/// Gives the number of bytes.
+fn write_content(event: &Event<'_>, out: &mut dyn Write) -> io::Result<u64> {
     static ZEROS: [u8; 1 << 16] = [0; 1 << 16];
     match *event {
-        Event::Data(data) => out.write_all(data),
-        Event::Hole(size) => (0..size).step_by(ZEROS.len()).try_for_each(|done| {
-            out.write_all(&ZEROS[..(size - done).min(ZEROS.len() as u64) as usize])
-        }),
-        _ => Ok(()),
-    }
-}
-
-/// From a pipe, named content waits until the end: a later entry may yet replace it.
-struct Spool {
-    file: SpooledTempFile,
-    contents: HashMap<Arc<[u8]>, Spooled>,
-    count: usize,
-}
-
-#[derive(Clone, Copy)]
-struct Spooled {
-    /// The order in the archive, in which a hard link follows its target.
-    order: usize,
-    start: u64,
-    size: u64,
-}
-
-impl Spool {
-    fn fill(&mut self, events: &mut dyn Events, out: &mut dyn Write) -> Result<()> {
-        let (mut group, mut start, mut is_stream) = (Vec::new(), 0, false);
-        while let Some(event) = events.next_event()? {
-            match event {
-                Event::Begin(names) => {
-                    is_stream = names[0].kind == EntryKind::Stream;
-                    (group, start) = (names, self.file.stream_position().doing(SPOOL)?);
-                }
-                event if is_stream => write_content(&event, out).doing(WRITE)?,
-                Event::End(Outcome::Whole) => self.keep(&group, start)?,
-                event => write_content(&event, &mut self.file).doing(SPOOL)?,
+        Event::Data(data) => out.write_all(data).map(|()| data.len() as u64),
+        Event::Hole(size) => {
+            for done in (0..size).step_by(ZEROS.len()) {
+                out.write_all(&ZEROS[..(size - done).min(ZEROS.len() as u64) as usize])?;
             }
+            Ok(size)
         }
-        Ok(())
-    }
-
-    fn keep(&mut self, group: &[Entry], start: u64) -> Result<()> {
-        let size = self.file.stream_position().doing(SPOOL)? - start;
-        for entry in group {
-            self.count += 1;
-            let spooled = match &entry.kind {
-                EntryKind::HardLink(target) => *self.contents.get(target).ok_or_else(|| {
-                    let (link, target) = (escape(&entry.path), escape(target));
-                    Error::Invalid(format!(
-                        "{link} is a hard link to {target}, which has passed; name that instead"
-                    ))
-                })?,
-                _ => Spooled { order: self.count, start, size },
-            };
-            self.contents.insert(entry.path.clone(), spooled);
-        }
-        Ok(())
-    }
-
-    fn drain(mut self, members: &Members, out: &mut dyn Write) -> Result<()> {
-        let mut contents = Vec::from_iter(self.contents);
-        contents.retain(|(path, _)| members.rank(path).is_some());
-        contents.sort_by_cached_key(|(path, spooled)| (members.rank(path), spooled.order));
-        for (_, Spooled { start, size, .. }) in contents {
-            self.file.seek(SeekFrom::Start(start)).doing(SPOOL)?;
-            io::copy(&mut (&mut self.file).take(size), out).doing(WRITE)?;
-        }
-        Ok(())
+        _ => Ok(0),
     }
 }

@@ -1,7 +1,6 @@
 //! Verifying: decodes everything, names what damage has cost, and compares with the disk on request.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use super::compare::Comparison;
 use super::input::{Input, Reading};
@@ -19,11 +18,12 @@ pub fn verify(
     let observer = &*options.resources.observer;
     let mut comparison =
         against.map(|(folder, archive)| Comparison::new(folder, archive)).transpose()?;
-    input.stream(&Arc::default(), Reading::PastDamage, options, |events| {
+    input.stream(None, Reading::PastDamage, options, |events| {
         let (mut group, mut size) = (Vec::new(), 0);
         while let Some(event) = events.next_event()? {
             if let Some(comparison) = &mut comparison {
                 comparison.play(&event);
+                options.resources.memory().check(comparison.weight())?;
             }
             match event {
                 Event::Begin(names) => (group, size) = (names, 0),
@@ -32,14 +32,14 @@ pub fn verify(
                 Event::End(Outcome::Whole) => {
                     group.iter().for_each(|entry| observer.entry(entry, size))
                 }
-                Event::End(Outcome::Lost) => {
-                    group.iter().for_each(|entry| observer.warn(Warning::lost(&entry.path)))
-                }
+                Event::End(outcome @ (Outcome::Lost | Outcome::TooNew)) => group
+                    .iter()
+                    .for_each(|entry| observer.lose(Warning::lost(&entry.path, outcome))),
                 Event::Damage(error) => observer.damage(&error),
                 _ => {}
             }
         }
-        Ok(())
+        Result::Ok(())
     })?;
     Ok(comparison.map(|comparison| comparison.finish(observer)).unwrap_or_default())
 }

@@ -17,7 +17,7 @@ use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind, Timestamp};
 use crate::os::dir::Dir;
 use crate::os::name_bytes;
-use crate::os::source::{Source, next_data};
+use crate::os::source::{Follow, Opener, next_data};
 use crate::os::stat::Stat;
 use crate::text::escape;
 
@@ -25,6 +25,7 @@ const CHUNK_SIZE: usize = 256 << 10;
 
 pub struct Comparison {
     folder: Vec<u8>,
+    opener: Opener,
     group: Vec<Entry>,
     content: Fingerprint,
     /// The file that nameless streams would be extracted to, and all of them joined.
@@ -34,6 +35,8 @@ pub struct Comparison {
     differences: BTreeMap<Arc<[u8]>, String>,
     seen: PathSet,
     folders: BTreeSet<Arc<[u8]>>,
+    /// About the memory that the last three take.
+    names_weight: u64,
 }
 
 /// Enough of a content to tell whether a file has it. A content may have more names than a process
@@ -50,6 +53,7 @@ impl Comparison {
         Dir::open(folder).at("use the folder", name_bytes(folder))?;
         Ok(Self {
             folder: name_bytes(folder).into(),
+            opener: Opener::new(1),
             group: Vec::new(),
             content: Fingerprint::default(),
             stream_name: stream_name(archive),
@@ -57,6 +61,7 @@ impl Comparison {
             differences: BTreeMap::new(),
             seen: PathSet::default(),
             folders: BTreeSet::new(),
+            names_weight: 0,
         })
     }
 
@@ -71,24 +76,40 @@ impl Comparison {
         match *event {
             Event::Data(data) => {
                 content.data.update(data);
-                content.size += data.len() as u64;
+                content.size = content.size.saturating_add(data.len() as u64);
             }
             Event::Hole(size) => {
-                content.holes.push((content.size, content.size + size));
-                content.size += size;
+                // Joined streams have no limit on their size.
+                let end = content.size.saturating_add(size);
+                match content.holes.last_mut() {
+                    Some(last) if last.1 == content.size => last.1 = end,
+                    _ => content.holes.push((content.size, end)),
+                }
+                content.size = end;
             }
             Event::End(Outcome::Whole) => self.judge_group(),
             _ => {}
         }
     }
 
+    /// About the memory that it takes.
+    pub fn weight(&self) -> u64 {
+        let holes = self.streams.iter().chain([&self.content]).map(|c| c.holes.capacity());
+        self.names_weight + (holes.sum::<usize>() * size_of::<(u64, u64)>()) as u64
+    }
+
     fn judge_group(&mut self) {
-        let mut kind = self.group[0].kind.clone();
-        for entry in self.group.iter().filter(|entry| entry.kind != EntryKind::Stream) {
+        let group = std::mem::take(&mut self.group);
+        let mut kind = group[0].kind.clone();
+        for entry in group.iter().filter(|entry| entry.kind != EntryKind::Stream) {
             if !entry.is_hard_link() {
                 kind = entry.kind.clone();
             }
-            match self.difference(entry, &kind).unwrap_or_else(|error| Some(describe(&error))) {
+            let difference = self.difference(entry, &kind).unwrap_or_else(|e| Some(describe(&e)));
+            let keeps_path = difference.is_some() || kind == EntryKind::Directory;
+            self.names_weight +=
+                PathSet::WEIGHT + if keeps_path { entry.weight() as u64 } else { 0 };
+            match difference {
                 Some(difference) => self.differences.insert(entry.path.clone(), difference),
                 None => self.differences.remove(&entry.path),
             };
@@ -97,16 +118,18 @@ impl Comparison {
         }
     }
 
-    fn difference(&self, entry: &Entry, kind: &EntryKind) -> io::Result<Option<String>> {
+    fn difference(&mut self, entry: &Entry, kind: &EntryKind) -> io::Result<Option<String>> {
         let path = join(&self.folder, &entry.path);
-        let source = Source::new(&path, false)?;
+        let source = self.opener.source(&path, Follow::FOLDERS)?;
         let stat = source.stat()?;
         let found = kind_of(&source, &stat)?;
         let difference = match kind {
             // Its content passed earlier, under the other name.
             EntryKind::HardLink(target) => {
-                let target = Source::new(&join(&self.folder, target), false)?.stat()?;
-                (target.id != stat.id).then_some("it is no longer a hard link")
+                let path = join(&self.folder, target);
+                let target = self.opener.source(&path, Follow::FOLDERS)?.stat()?;
+                (target.id != stat.id || !target.is_like(&stat))
+                    .then_some("it is no longer a hard link")
             }
             _ if discriminant(kind) != discriminant(&found) => Some("its type differs"),
             _ if *kind != found => Some("its target differs"),
@@ -125,8 +148,8 @@ impl Comparison {
     pub fn finish(mut self, observer: &dyn Observer) -> Vec<Warning> {
         if let Some(streams) = &self.streams {
             let path = join(&self.folder, &self.stream_name);
-            let same =
-                Source::new(&path, true).and_then(|source| streams.matches(source.open()?.0));
+            let source = self.opener.source(&path, Follow::ALL);
+            let same = source.and_then(|source| streams.matches(source.open()?.0));
             let difference = same.map(|same| (!same).then(|| "its content differs".into()));
             let difference = difference.unwrap_or_else(|error| Some(describe(&error)));
             self.differences.extend(difference.map(|text| (self.stream_name[..].into(), text)));
@@ -137,8 +160,9 @@ impl Comparison {
                 extra.extend(Some(join(folder, name)).filter(|path| !self.seen.contains(path)))
             };
             // A folder that is gone is among the differences already.
-            let _ = Source::new(&join(&self.folder, folder), false)
-                .and_then(|source| source.list(collect));
+            let path = join(&self.folder, folder);
+            let _ =
+                self.opener.source(&path, Follow::FOLDERS).and_then(|source| source.list(collect));
             extra
                 .iter()
                 .for_each(|path| observer.notice(&format!("{}: only on the disk", escape(path))));
@@ -175,7 +199,7 @@ impl Fingerprint {
             }
             offset = file.seek(SeekFrom::Start(end))?;
         }
-        data.update_reader(file.take(self.size - offset + 1))?;
+        data.update_reader(file.take((self.size - offset).saturating_add(1)))?;
         Ok(data.finalize() == self.data.finalize())
     }
 }

@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::input::{Input, Reading};
+use super::input::Input;
 use super::output::{Output, Replace};
-use super::pack::{PackOptions, pack};
+use super::pack::{Inputs, PackOptions, pack};
 use super::restore::{Owners, RestoreOptions, restore};
 use crate::archive::observer::{Observer, Warning};
 use crate::{ReadOptions, Result, WriteOptions, Writer};
@@ -33,7 +33,8 @@ pub fn pack_folder(
     let warnings = Arc::new(Warnings::default());
     let mut writer = Writer::new(output.file(), &options.clone().observer(warnings.clone()))?;
     let (base, own_files) = (folder.as_ref().to_owned(), output.own_files.clone());
-    pack(&mut writer, &[".".into()], &PackOptions { base, own_files, ..PackOptions::default() })?;
+    let inputs = Inputs { named: &[".".into()], listed: &[] };
+    pack(&mut writer, inputs, &PackOptions { base, own_files, ..PackOptions::default() })?;
     writer.finish()?;
     output.commit().map(|()| warnings.take())
 }
@@ -54,9 +55,7 @@ pub fn unpack_folder(
         owners: Owners::Ignored,
         ..RestoreOptions::default()
     };
-    Input::open(archive)?.stream(&Arc::default(), Reading::Strict, &options, |events| {
-        restore(events, folder.as_ref(), &restoring, &options)
-    })?;
+    restore(&Input::open(archive)?, &Arc::default(), folder.as_ref(), &restoring, &options)?;
     Ok(warnings.take())
 }
 

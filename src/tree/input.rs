@@ -3,14 +3,16 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
-use std::sync::Arc;
 
 use super::members::Members;
+use crate::archive::Filter;
 use crate::archive::catalog::{Catalog, Listed};
 use crate::archive::player::Events;
 use crate::error::Context;
+use crate::os::blocking::Blocking;
+use crate::os::descriptors::{open_named, stdin};
 use crate::os::stat::{Stat, Type};
-use crate::os::{self, is_medium_error, name_bytes};
+use crate::os::{is_medium_error, name_bytes};
 use crate::{ReadOptions, Result, SeekReader, StreamReader};
 
 const SECTOR_SIZE: usize = 512;
@@ -18,7 +20,7 @@ const SECTOR_SIZE: usize = 512;
 /// An open archive.
 pub struct Input {
     /// The file or pipe itself.
-    pub file: File,
+    pub file: Blocking,
     /// `None` if it cannot seek.
     pub size: Option<u64>,
 }
@@ -36,8 +38,14 @@ impl Input {
     /// `-` is standard input.
     pub fn open(path: &Path) -> Result<Self> {
         let open = || {
-            let mut file = if path == Path::new("-") { os::stdin()? } else { File::open(path)? };
-            let stat = Stat::of(&file)?;
+            let mut file = match name_bytes(path) {
+                b"-" => stdin()?,
+                // Opened anew, a descriptor's file is read from its start, whoever else reads it.
+                _ => File::open(path)
+                    .map(Blocking)
+                    .or_else(|_| open_named(path, File::options().read(true)))?,
+            };
+            let stat = Stat::of(&*file)?;
             if stat.kind == Type::Directory {
                 return Err(io::ErrorKind::IsADirectory.into());
             }
@@ -49,47 +57,31 @@ impl Input {
 
     /// The seeking reader, if the archive can seek and its names are sound. Otherwise the stream
     /// reader takes over: it gives all that precedes the damage, and then reports it.
-    pub fn seek_reader(&self, options: &ReadOptions) -> Result<Option<SeekReader<&File>>> {
+    pub fn seek_reader(&self, options: &ReadOptions) -> Result<Option<SeekReader<&Blocking>>> {
         match self.size.map(|_| SeekReader::new(&self.file, options)) {
-            Some(Err(error)) if error.is_bad_archive() => {
-                (&self.file).rewind().doing("read the archive").map(|()| None)
-            }
+            Some(Err(error)) if error.is_bad_archive() => self.rewind().map(|()| None),
             reader => reader.transpose(),
         }
     }
 
-    /// Gives `consume` the events of the members, from start to end of the archive.
+    /// For an archive that can seek.
+    pub(super) fn rewind(&self) -> Result<()> {
+        (&self.file).rewind().doing("read the archive")
+    }
+
+    /// Gives `consume` the events of what `filter` passes, from start to end of the archive.
     pub fn stream<T>(
         &self,
-        members: &Arc<Members>,
+        filter: Option<Filter>,
         reading: Reading,
         options: &ReadOptions,
-        consume: impl FnOnce(&mut dyn Events) -> Result<T>,
-    ) -> Result<T> {
+        consume: impl FnOnce(&mut dyn Events) -> T,
+    ) -> T {
         self.size.inspect(|&size| options.resources.observer.expect(size));
-        let (members, goes_on) = (Arc::clone(members), reading == Reading::PastDamage);
-        let filter = (!members.is_everything())
-            .then(|| Box::new(move |path: &[u8]| members.rank(path).is_some()) as _);
+        let goes_on = reading == Reading::PastDamage;
         let input: Box<dyn Read> =
             if goes_on { Box::new(self.forgiving()) } else { Box::new(&self.file) };
         consume(&mut StreamReader::new(input, options).past_damage(goes_on).only(filter).player)
-    }
-
-    /// As [`Self::stream`], but seeks to the members where it can.
-    pub fn play<T>(
-        &self,
-        members: &Arc<Members>,
-        reading: Reading,
-        options: &ReadOptions,
-        consume: impl FnOnce(&mut dyn Events) -> Result<T>,
-    ) -> Result<T> {
-        let seeks = reading == Reading::Strict && !members.is_everything();
-        let Some(mut reader) = seeks.then(|| self.seek_reader(options)).transpose()?.flatten()
-        else {
-            return self.stream(members, reading, options, consume);
-        };
-        let wanted = members.select(reader.entries()).into_iter().map(|(_, i)| i).collect();
-        consume(reader.request(wanted, false))
     }
 
     /// Gives `visit` each member, in the order of their paths. After an error of the archive's, it

@@ -1,14 +1,15 @@
-//! Which paths the user means: the members to read, and the patterns to leave out.
+//! Which of an archive's paths the user means.
 
 use std::collections::HashMap;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 
-use globset::{Glob, GlobSet, GlobSetBuilder};
-
-use crate::format::entry::{relative_path, split_path};
-use crate::os::name_path;
-use crate::text::escape;
+use super::excludes::Excludes;
+use super::globs::{Globs, GlobsBuilder, is_glob};
+use crate::archive::Filter;
+use crate::format::entry::{ancestors, relative_path, retain_names};
+use crate::text::{escape, fold};
 use crate::{Error, Listed, Result};
 
 #[derive(Debug, Default)]
@@ -17,42 +18,38 @@ struct Member {
     is_found: AtomicBool,
     /// Once it is seen to be a path, such as `pages/[id]`, it is no glob any more.
     is_path: AtomicBool,
+    /// A path that differs from it only in case or in Unicode form.
+    near_match: OnceLock<Vec<u8>>,
 }
 
-/// Paths, folders and globs. A `*` matches `/` too, as in tar.
+/// Paths, folders and globs.
 #[derive(Debug, Default)]
 pub struct Members {
     given: Vec<Member>,
     literals: HashMap<Vec<u8>, Vec<usize>>,
+    folded: HashMap<Vec<u8>, usize>,
     /// Of the literals. Looking up longer ancestors would make deep paths slow.
     longest: usize,
-    globs: GlobSet,
-    /// The member that each glob comes from.
-    glob_members: Vec<usize>,
+    globs: Globs,
     excludes: Excludes,
 }
 
 impl Members {
     /// With no members, every path matches.
     pub fn new<'a>(members: impl IntoIterator<Item = &'a [u8]>) -> Result<Self> {
-        let (mut all, mut globs) = (Self::default(), GlobSetBuilder::new());
+        let (mut all, mut globs) = (Self::default(), GlobsBuilder::default());
         for (i, member) in members.into_iter().enumerate() {
             let path = relative_path(member).0;
-            // A name that is no valid glob can still be a path.
-            let pattern =
-                str::from_utf8(&path).ok().filter(|text| text.contains(['*', '?', '[', '{']));
-            for glob in
-                pattern.and_then(|pattern| with_all_below(pattern).ok()).into_iter().flatten()
-            {
-                globs.add(glob);
-                all.glob_members.push(i);
+            if is_glob(&path) {
+                // A name that is no valid glob can still be a path.
+                let _ = globs.add(&path, i);
             }
             all.longest = all.longest.max(path.len());
+            all.folded.insert(fold(&path).into(), i);
             all.literals.entry(path).or_default().push(i);
             all.given.push(Member { text: member.into(), ..Member::default() });
         }
-        all.globs = globs.build().map_err(|error| Error::Invalid(error.to_string()))?;
-        Ok(all)
+        Ok(Self { globs: globs.build()?, ..all })
     }
 
     /// Leaves out what `excludes` cover.
@@ -61,9 +58,21 @@ impl Members {
         Self { excludes, ..self }
     }
 
+    /// The members, as they were given, that an exclude takes away again.
+    pub fn excluded(&self) -> impl Iterator<Item = &[u8]> {
+        let given = self.given.iter().map(|member| &member.text[..]);
+        given.filter(|text| self.excludes.covers(&relative_path(text).0))
+    }
+
     /// Whether every path matches.
     pub fn is_everything(&self) -> bool {
-        self.given.is_empty() && self.excludes.0.is_empty()
+        self.given.is_empty() && self.excludes.is_empty()
+    }
+
+    /// Whether a member may be a glob. It is one only if the archive has no such path, so
+    /// [`Self::rank`] may match too much until it has seen every path once.
+    pub fn has_globs(&self) -> bool {
+        !self.globs.is_empty()
     }
 
     /// The first member that is `path` or a folder above it. All such members count as found.
@@ -78,80 +87,75 @@ impl Members {
             .flatten()
             .copied();
         let literals = literals.inspect(|&i| self.given[i].is_path.store(true, Relaxed));
-        let globs = (!self.globs.is_empty())
-            .then(|| self.globs.matches(name_path(path)))
-            .into_iter()
-            .flatten();
-        let globs = globs
-            .map(|glob| self.glob_members[glob])
-            .filter(|&i| !self.given[i].is_path.load(Relaxed));
+        let globs = self.globs.matching(path).filter(|&i| !self.given[i].is_path.load(Relaxed));
         let matching =
             literals.chain(globs).inspect(|&i| self.given[i].is_found.store(true, Relaxed));
         matching.min().filter(|_| is_wanted)
     }
 
+    /// Whether `path` is wanted, for a reader that sees each path only once.
+    pub fn wants(&self, path: &[u8]) -> bool {
+        let is_wanted = self.rank(path).is_some();
+        if !is_wanted {
+            self.note_if_near(path);
+        }
+        is_wanted
+    }
+
+    /// Passes the names that are wanted. `None` if all are.
+    pub(super) fn filter(self: &Arc<Self>) -> Option<Filter> {
+        let members = Arc::clone(self);
+        let filter = move |group| retain_names(group, |entry| members.wants(&entry.path));
+        (!self.is_everything()).then(|| Box::new(filter) as Filter)
+    }
+
+    /// Whether something that is wanted may lie below `folder`.
+    pub fn may_want_below(&self, folder: &[u8]) -> bool {
+        (self.has_globs() || folder.len() < self.longest) && !self.excludes.covers(folder)
+    }
+
     /// The rank and index of each wanted entry of a whole archive.
     pub fn select(&self, listed: &[Listed]) -> Vec<(usize, usize)> {
-        let ranks = || {
-            listed
-                .iter()
-                .enumerate()
-                .filter_map(|(i, name)| Some((self.rank(name.entry.path())?, i)))
-        };
-        if !self.globs.is_empty() {
+        let paths = || listed.iter().map(|name| name.entry.path());
+        let ranks = || paths().enumerate().filter_map(|(i, path)| Some((self.rank(path)?, i)));
+        if self.has_globs() {
             // A first pass shows which of them are paths.
             ranks().for_each(drop);
         }
-        ranks().collect()
+        let selected = ranks().collect();
+        if self.missing().next().is_some() {
+            paths().for_each(|path| self.note_if_near(path));
+        }
+        selected
+    }
+
+    fn note_if_near(&self, path: &[u8]) {
+        if !self.given.is_empty()
+            && let Some(&i) = self.folded.get(&*fold(path))
+        {
+            self.given[i].near_match.get_or_init(|| path.into());
+        }
+    }
+
+    fn missing(&self) -> impl Iterator<Item = &Member> {
+        self.given.iter().filter(|member| !member.is_found.load(Relaxed))
     }
 
     /// Fails if a member has matched nothing.
     pub fn check_found(&self) -> Result<()> {
-        let missing = self.given.iter().filter(|member| !member.is_found.load(Relaxed));
-        let names: Vec<String> = missing.map(|member| escape(&member.text)).collect();
+        let describe = |member: &Member| match member.near_match.get() {
+            Some(path) => format!(
+                "{} (it has {}, in another case or Unicode form)",
+                escape(&member.text),
+                escape(path)
+            ),
+            None => escape(&member.text),
+        };
+        let names: Vec<String> = self.missing().map(describe).collect();
         match names.is_empty() {
             true => Ok(()),
             false => Err(Error::Invalid(format!("not in the archive: {}", names.join(", ")))),
         }
-    }
-}
-
-fn with_all_below(pattern: &str) -> std::result::Result<[Glob; 2], globset::Error> {
-    Ok([Glob::new(pattern)?, Glob::new(&format!("{pattern}/**"))?])
-}
-
-/// `path`, each folder above it, and the empty path.
-fn ancestors(path: &[u8]) -> impl Iterator<Item = &[u8]> {
-    std::iter::successors(Some(path), |path| (!path.is_empty()).then(|| split_path(path).0))
-}
-
-/// Globs that match a stored path, or its last parts.
-#[derive(Clone, Debug, Default)]
-pub struct Excludes(GlobSet);
-
-impl Excludes {
-    /// Fails on a pattern that is no glob.
-    pub fn new(patterns: &[String]) -> Result<Self> {
-        let invalid = |error: globset::Error| Error::Invalid(format!("--exclude: {error}"));
-        let mut globs = GlobSetBuilder::new();
-        for pattern in patterns {
-            let stored = String::from_utf8_lossy(&relative_path(pattern.as_bytes()).0).into_owned();
-            let is_anchored = pattern.starts_with('/') || pattern.starts_with("./");
-            Glob::new(pattern).map_err(invalid)?;
-            // An unset shell variable must not empty a backup. A name like `[id]` also means itself.
-            for text in [globset::escape(&stored), stored].iter().filter(|text| !text.is_empty()) {
-                let glob = format!("{}{text}", if is_anchored { "" } else { "**/" });
-                for glob in with_all_below(&glob).map_err(invalid)? {
-                    globs.add(glob);
-                }
-            }
-        }
-        globs.build().map(Self).map_err(invalid)
-    }
-
-    /// Whether `path` or a folder above it matches.
-    pub fn covers(&self, path: &[u8]) -> bool {
-        !path.is_empty() && !self.0.is_empty() && self.0.is_match(name_path(path))
     }
 }
 
@@ -166,18 +170,5 @@ mod tests {
         let ranks = paths.map(|path| members.rank(path.as_bytes()));
         assert_eq!(ranks, [Some(0), Some(0), None, Some(1), Some(2), None]);
         assert_eq!(members.check_found().unwrap_err().to_string(), "not in the archive: none");
-    }
-
-    #[test]
-    fn excludes_match_at_any_depth_unless_anchored() {
-        let excludes =
-            Excludes::new(&["*.o", "target/", "./top", "a/b", "", ".", "[uv]"].map(String::from))
-                .unwrap();
-        for path in ["x.o", "d/x.o", "d/target/f", "top", "d/a/b", "d/[uv]/f"] {
-            assert!(excludes.covers(path.as_bytes()), "{path}");
-        }
-        for path in ["x.of", "d/targets", "d/top", "da/b"] {
-            assert!(!excludes.covers(path.as_bytes()), "{path}");
-        }
     }
 }

@@ -1,16 +1,21 @@
 //! The file system: packing a tree, restoring one, and the archive files themselves.
 
+mod access;
+pub mod acl;
 pub mod add;
 pub mod cat;
 pub mod check;
 mod compare;
+pub mod excludes;
 mod folder;
+mod globs;
 pub mod input;
 pub mod members;
 pub mod output;
 pub mod pack;
 pub mod restore;
 pub mod sample;
+mod spool;
 
 pub use folder::{pack_folder, unpack_folder};
 
@@ -24,6 +29,9 @@ pub const RELATIVE_PATHS: &str =
 struct PathSet(HashSet<[u8; 16]>);
 
 impl PathSet {
+    /// About the memory for one path, with the room that a hash table keeps free.
+    const WEIGHT: u64 = 32;
+
     fn key(path: &[u8]) -> [u8; 16] {
         let hash = blake3::hash(path);
         std::array::from_fn(|i| hash.as_bytes()[i])

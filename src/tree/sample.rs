@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use super::pack::{PackOptions, pack};
+use super::pack::{Inputs, PackOptions, pack};
 use crate::archive::player::{Event, Events};
 use crate::error::Context;
 use crate::format::entry::Entry;
@@ -35,7 +35,7 @@ impl Sample {
         let limit = options.resources.memory().0 / 3;
         let mut writer =
             Writer::new(Capped(Vec::new(), limit), &options.clone().chain(Chain::STORE))?;
-        pack(&mut writer, paths, &PackOptions::default())?;
+        pack(&mut writer, Inputs { named: paths, listed: &[] }, &PackOptions::default())?;
         let stored = writer.finish()?.0;
         let mut reader = StreamReader::new(&stored[..], &ReadOptions::new());
         let (mut items, mut size) = (Vec::new(), 0);

@@ -62,7 +62,7 @@ fn no_link_leads_a_write_outside() {
         ("", vec![("s", symlink("../outside/mine")), ("h", link("s")), ("h", file.clone())], 0),
         ("", vec![("d", folder.clone()), ("d", symlink("../outside"))], 0),
         ("ln -s ../outside out/s", vec![("s/mine", file.clone())], 1),
-        ("ln -s ../outside out/s", vec![("s", folder.clone()), ("s/mine", file.clone())], 0),
+        ("ln -s ../outside out/s", vec![("s", folder.clone()), ("s/mine", file.clone())], 1),
         ("ln -s ../outside/mine out/s", vec![("s", file.clone())], 0),
         ("touch out/old", vec![("h", link("old"))], 1),
     ] {

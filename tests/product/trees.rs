@@ -120,7 +120,11 @@ fn only_root_restores_owners_and_setuid() {
 #[test]
 fn named_links_fifos_and_devices_are_stored_and_never_read() {
     let s = Scratch::with_tree();
-    s.ok("ln -s in link; mkfifo fifo; cz create a.cz link fifo /dev/zero");
+    s.run("ln -s in link; mkfifo fifo; cz create a.cz link fifo /dev/zero")
+        .exits(1)
+        .says("fifo: it is a pipe or a device")
+        .says("/dev/zero: it is a pipe or a device")
+        .says("link: it is a symlink to a folder");
     let rows = s.json("cz list a.cz --json");
     assert_eq!(Vec::from_iter(rows.iter().map(|row| &row["type"])), ["char", "fifo", "symlink"]);
     s.run("cz extract a.cz -C out").exits(1).says("dev/zero: skipped: it is a device; --devices");

@@ -1,14 +1,16 @@
 //! The command line, and the groups of options that several commands share.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{Arg, ArgAction, ArgMatches, Args, Parser, value_parser};
-use cz::tool::{Excludes, Members, Replace, name_bytes, stages};
+use cz::tool::{Base, Excludes, Members, Observer, Replace, name_bytes, stages, warning};
 use cz::{Chain, ReadOptions, Result, WriteOptions};
 
 use crate::commands::Command;
+use crate::file_list;
+use crate::report::Report;
 use crate::size::parse_size;
 
 const EXAMPLES: &str = "\
@@ -179,18 +181,56 @@ impl clap::FromArgMatches for Level {
 pub struct Selection {
     /// The archive, or - for standard input
     pub archive: PathBuf,
+    #[command(flatten)]
+    pub choice: Choice,
+}
+
+/// Which members of an archive are wanted.
+#[derive(Args)]
+pub struct Choice {
     /// Paths, folders or globs [default: everything]
     #[arg(value_name = "MEMBER")]
     members: Vec<OsString>,
-    /// Leave out what matches GLOB, and all below it
-    #[arg(long, value_name = "GLOB")]
-    exclude: Vec<String>,
+    #[command(flatten)]
+    excluding: Excluding,
 }
 
-impl Selection {
-    pub fn members(&self) -> Result<Arc<Members>> {
+impl Choice {
+    pub fn members(&self, report: &Report) -> Result<Arc<Members>> {
+        self.members_in(Base::None, report)
+    }
+
+    pub fn members_in(&self, base: Base<'_>, report: &Report) -> Result<Arc<Members>> {
         let members = Members::new(self.members.iter().map(name_bytes))?;
-        Ok(Arc::new(members.without(Excludes::new(&self.exclude)?)))
+        let members = members.without(self.excluding.excludes(base, report)?);
+        for member in members.excluded() {
+            report.caution(warning(member, "it is a member, but an exclude leaves it out"));
+        }
+        Ok(Arc::new(members))
+    }
+}
+
+#[derive(Args)]
+pub struct Excluding {
+    /// Leave out what matches GLOB, and all below it
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<OsString>,
+    /// Read more globs to leave out from FILE, one a line; - is standard input
+    #[arg(short = 'X', long, value_name = "FILE")]
+    exclude_from: Vec<PathBuf>,
+}
+
+impl Excluding {
+    pub fn excludes(&self, base: Base<'_>, report: &Report) -> Result<Excludes> {
+        let mut patterns = Vec::from_iter(self.exclude.iter().map(|text| name_bytes(text).into()));
+        let folder = match base {
+            Base::Source(folder) | Base::Destination(folder) => folder,
+            Base::None => Path::new(""),
+        };
+        for list in &self.exclude_from {
+            patterns.extend(file_list::read_patterns(list, folder, report)?);
+        }
+        Excludes::new(&patterns, base)
     }
 }
 

@@ -1,19 +1,43 @@
-//! Lists of files, however an editor or a shell has saved them.
+//! Lists of files and of patterns, however an editor or a shell has saved them.
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use cz::tool::{Context, Input, escape, name_bytes, name_path};
+use cz::tool::{Context, Observer, escape, name_bytes, name_path, warning};
 use cz::{Error, Result};
+
+use crate::input::open_input;
+use crate::report::Report;
 
 /// The names in the file `list`. They are relative to `base`, and end in NUL if `null`.
 pub fn read(list: &Path, null: bool, base: &Path) -> Result<Vec<PathBuf>> {
-    let mut bytes = Vec::new();
-    Input::open(list)?.file.read_to_end(&mut bytes).at("read", name_bytes(list))?;
-    let exists = |name: &[u8]| base.join(name_path(name)).symlink_metadata().is_ok();
-    let names = names(&bytes, null, exists)
-        .map_err(|why| Error::Invalid(format!("{}: {why}", escape(name_bytes(list)))))?;
+    let names = parse(list, &load(list)?, null, base)?;
     Ok(names.iter().map(|name| name_path(name).to_owned()).collect())
+}
+
+/// As [`read`]. The patterns end in NUL if the list has any, whatever other lists do.
+pub fn read_patterns(list: &Path, base: &Path, report: &Report) -> Result<Vec<Vec<u8>>> {
+    let bytes = load(list)?;
+    let null = to_utf8(&bytes, false).is_ok_and(|text| text.contains(&0));
+    let patterns = parse(list, &bytes, null, base)?;
+    // Unlike a file that is missing, a pattern that matches nothing would go unnoticed.
+    for pattern in patterns.iter().filter(|pattern| str::from_utf8(pattern).is_err()) {
+        let reason = "this exclude is not UTF-8, so it matches only names with the very same bytes";
+        report.caution(warning(pattern, reason));
+    }
+    Ok(patterns)
+}
+
+fn load(list: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    open_input(list)?.file.read_to_end(&mut bytes).at("read", name_bytes(list))?;
+    Ok(bytes)
+}
+
+fn parse(list: &Path, bytes: &[u8], null: bool, base: &Path) -> Result<Vec<Vec<u8>>> {
+    let exists = |name: &[u8]| base.join(name_path(name)).symlink_metadata().is_ok();
+    names(bytes, null, exists)
+        .map_err(|why| Error::Invalid(format!("{}: {why}", escape(name_bytes(list)))))
 }
 
 fn names(

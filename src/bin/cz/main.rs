@@ -5,7 +5,9 @@ mod commands;
 mod file_list;
 mod habits;
 mod html;
+mod input;
 mod json;
+mod repeats;
 mod report;
 mod size;
 mod table;
@@ -17,6 +19,9 @@ use clap::Parser;
 use crate::args::Cli;
 use crate::report::Report;
 
+#[global_allocator]
+static ALLOCATOR: cz::tool::ExitWhenExhausted = cz::tool::ExitWhenExhausted;
+
 fn main() -> ExitCode {
     let cli = Cli::try_parse().unwrap_or_else(|error| habits::explain(error).exit());
     cz::tool::clean_up_on_signals();
@@ -24,5 +29,5 @@ fn main() -> ExitCode {
     if let Err(error) = commands::run(cli, &report) {
         report.fail(&error);
     }
-    ExitCode::from(report.status() as u8)
+    ExitCode::from(report.finish() as u8)
 }

@@ -5,11 +5,12 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use cz::tool::{self, Observer, die_of_closed_pipe, escape, human_size, name_bytes};
+use cz::tool::{self, Blocking, Observer, die_of_closed_pipe, escape, human_size, name_bytes};
 use cz::{Entry, EntryKind, Error, ReadOptions, Warning, WriteOptions};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::args::Common;
+use crate::repeats::Repeats;
 use crate::table::{counted, ratio};
 
 const BAR: &str = "[{wide_bar}] {percent:>3}%  {binary_bytes_per_sec:>12}  {eta:>3} left";
@@ -33,6 +34,8 @@ pub struct Tally {
     /// Kept only if [`Report::keep_findings`] was called.
     pub findings: Option<Findings>,
     pub status: Status,
+    /// Whether the archive is damaged, and not just too new.
+    pub is_damaged: bool,
 }
 
 #[derive(Debug, Default)]
@@ -48,6 +51,7 @@ struct State {
     tally: Tally,
     worst: Status,
     bar: Option<ProgressBar>,
+    repeats: Repeats,
 }
 
 pub struct Report {
@@ -63,8 +67,8 @@ impl std::fmt::Debug for Report {
 
 impl Report {
     pub fn new(common: &Common) -> Arc<Self> {
-        let (archive, tally, worst) = Default::default();
-        let state = State { archive, started: Instant::now(), tally, worst, bar: None };
+        let (archive, tally, worst, repeats) = Default::default();
+        let state = State { archive, started: Instant::now(), tally, worst, bar: None, repeats };
         Arc::new(Self { common: common.clone(), state: Mutex::new(state) })
     }
 
@@ -115,6 +119,10 @@ impl Report {
         self.state().tally.status
     }
 
+    pub fn has_met_damage(&self) -> bool {
+        self.state().tally.is_damaged
+    }
+
     pub fn has_met_entries(&self) -> bool {
         let tally = &self.state().tally;
         tally.files + tally.warnings > 0
@@ -122,7 +130,7 @@ impl Report {
 
     pub fn take_tally(&self) -> Tally {
         let mut state = self.state();
-        state.clear_bar();
+        state.settle();
         std::mem::take(&mut state.tally)
     }
 
@@ -157,32 +165,60 @@ impl Report {
             Status::BadArchive => state.print(&format!("cz: {}: {text}", state.archive)),
             _ => state.print(&format!("cz: {text}")),
         }
-        state.worst = state.worst.max(status);
-        state.tally.status = state.tally.status.max(status);
+        state.raise(status);
+    }
+
+    /// Prints `warning`, now or together with others of its reason.
+    fn mention(&self, warning: &Warning) {
+        let mut state = self.state();
+        if self.common.verbose || !state.repeats.holds_back(warning) {
+            state.print(&format!("cz: {warning}"));
+        }
+    }
+
+    fn count(&self, warning: Warning) {
+        let mut state = self.state();
+        state.raise(Status::Incomplete);
+        state.tally.warnings += 1;
+        if let Some(findings) = &mut state.tally.findings {
+            findings.warnings.push(warning);
+        }
     }
 
     pub fn fail(&self, error: &Error) {
-        self.state().clear_bar();
+        self.state().settle();
         if matches!(error, Error::Io { source, .. } if source.kind() == io::ErrorKind::BrokenPipe) {
             die_of_closed_pipe();
         }
         self.damage(error);
     }
 
-    pub fn status(&self) -> Status {
-        self.state().worst
+    /// Prints what is still held back, and gives the exit status.
+    pub fn finish(&self) -> Status {
+        let mut state = self.state();
+        state.settle();
+        state.worst
     }
 }
 
 impl State {
     /// There is nowhere to report a failure to report.
     fn print(&self, line: &str) {
-        let print = || drop(io::stderr().write_all(format!("{line}\n").as_bytes()));
+        let print = || drop(Blocking(io::stderr()).write_all(format!("{line}\n").as_bytes()));
         self.bar.as_ref().map_or_else(print, |bar| bar.suspend(print));
     }
 
-    fn clear_bar(&mut self) {
+    fn raise(&mut self, status: Status) {
+        self.worst = self.worst.max(status);
+        self.tally.status = self.tally.status.max(status);
+    }
+
+    /// Clears the bar, and prints the warnings that were held back.
+    fn settle(&mut self) {
         self.bar.take().inspect(|bar| bar.finish_and_clear());
+        for line in self.repeats.take_lines() {
+            self.print(&format!("cz: {line}"));
+        }
     }
 }
 
@@ -214,16 +250,31 @@ impl Observer for Report {
     }
 
     fn warn(&self, warning: Warning) {
-        self.complain(Status::Incomplete, &warning.to_string());
-        let tally = &mut self.state().tally;
-        tally.warnings += 1;
-        tally.findings.iter_mut().for_each(|findings| findings.warnings.push(warning.clone()));
+        self.mention(&warning);
+        self.count(warning);
+    }
+
+    fn remark(&self, warning: Warning) {
+        if !self.common.quiet {
+            self.mention(&warning);
+        }
+    }
+
+    fn caution(&self, warning: Warning) {
+        self.mention(&warning);
+    }
+
+    fn lose(&self, warning: Warning) {
+        self.state().print(&format!("cz: {warning}"));
+        self.count(warning);
     }
 
     fn damage(&self, error: &Error) {
         let status = if error.is_bad_archive() { Status::BadArchive } else { Status::Failed };
         self.complain(status, &error.to_string());
-        if let Some(findings) = &mut self.state().tally.findings {
+        let tally = &mut self.state().tally;
+        tally.is_damaged |= error.is_bad_archive() && !matches!(error, Error::Unsupported { .. });
+        if let Some(findings) = &mut tally.findings {
             findings.errors.push(error.to_string());
         }
     }

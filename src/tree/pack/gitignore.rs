@@ -1,11 +1,18 @@
-//! The ignore files that apply to a path.
+//! The ignore files that apply to a path, as git finds them. Git's index is not consulted.
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
 use crate::os::name_path;
+use crate::os::source::{Follow, Opener};
+use crate::os::stat::Type;
+
+const GIT: &str = ".git";
+/// Git's own limit on an ignore file.
+const MAX_FILE_SIZE: u64 = 100 << 20;
 
 /// An absolute path, and the ignore files above it, the outermost first.
 pub struct Rules {
@@ -14,29 +21,41 @@ pub struct Rules {
 }
 
 impl Rules {
-    /// The rules that reach `folder` from the top of its repository, if it is in one.
-    pub fn above(folder: &[u8]) -> Self {
+    /// The rules that reach `folder` from the top of its repository, if it is in one. There are
+    /// none inside `.git`.
+    pub fn above(folder: &[u8]) -> Option<Self> {
         let path = name_path(folder).canonicalize().unwrap_or_else(|_| name_path(folder).into());
-        let mut rules = Self { path: path.clone(), files: Vec::new() };
-        let folders: Vec<&Path> = path.ancestors().collect();
-        if let Some(top) = folders.iter().position(|folder| folder.join(".git").exists()) {
-            rules.read(folders[top], ".git/info/exclude");
-            folders[..=top]
-                .iter()
-                .skip(1)
-                .rev()
-                .for_each(|folder| rules.read(folder, ".gitignore"));
+        let (mut folders, mut files) = (Vec::new(), Vec::new());
+        for folder in path.ancestors() {
+            if folder.ends_with(GIT) {
+                return None;
+            }
+            folders.push(folder);
+            if is_top(folder) {
+                for folder in folders[1..].iter().rev() {
+                    files = Self { path: folder.into(), files }.with_own_files().files;
+                }
+                break;
+            }
         }
-        rules
+        Some(Self { path, files })
     }
 
-    pub fn with_own_file(mut self) -> Self {
-        self.read(&self.path.clone(), ".gitignore");
+    /// The rules for what is in this folder. A nested repository or a submodule has only its own.
+    pub fn with_own_files(mut self) -> Self {
+        if is_top(&self.path) {
+            self.files.clear();
+            self.add(&common_folder(&self.path).join("info/exclude"), Follow::ALL);
+        }
+        // Git follows no symlink to this one.
+        self.add(&self.path.join(".gitignore"), Follow::FOLDERS);
         self
     }
 
-    pub fn below(&self, name: &[u8]) -> Self {
-        Self { path: self.path.join(name_path(name)), files: self.files.clone() }
+    /// `None` for `.git`, which no rule touches.
+    pub fn below(&self, name: &[u8]) -> Option<Self> {
+        let rules = || Self { path: self.path.join(name_path(name)), files: self.files.clone() };
+        (name != GIT.as_bytes()).then(rules)
     }
 
     pub fn ignores(&self, is_folder: bool) -> bool {
@@ -45,19 +64,57 @@ impl Rules {
     }
 
     /// A file or a line that cannot be read ignores nothing, so nothing is lost by it.
-    fn read(&mut self, folder: &Path, name: &str) {
-        let file = folder.join(name);
-        if let Some(bytes) = file.is_file().then(|| std::fs::read(file).ok()).flatten() {
-            let mut builder = GitignoreBuilder::new(folder);
-            let lines =
-                bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes).split(|&byte| byte == b'\n');
-            for line in lines.filter_map(|line| str::from_utf8(line).ok()) {
-                // The crate would expand braces, and git does not.
-                let line =
-                    line.strip_suffix('\r').unwrap_or(line).replace("\\{", "{").replace("\\}", "}");
-                let _ = builder.add_line(None, &line.replace('{', "\\{").replace('}', "\\}"));
-            }
-            self.files.extend(builder.build().map(Rc::new));
+    fn add(&mut self, file: &Path, follow: Follow) {
+        let Some(bytes) = read(file, follow) else { return };
+        let mut builder = GitignoreBuilder::new(&self.path);
+        // In git, a `[` that is never closed matches nothing.
+        builder.allow_unclosed_class(false);
+        let lines = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes).split(|&b| b == b'\n');
+        for line in lines.filter_map(|line| str::from_utf8(line).ok()) {
+            let _ = builder.add_line(None, &translate(line.strip_suffix('\r').unwrap_or(line)));
         }
+        self.files.extend(builder.build().map(Rc::new));
     }
+}
+
+/// The crate would expand braces, which git does not, and it lacks git's named classes.
+fn translate(line: &str) -> String {
+    let classes = [
+        ("[:digit:]", "0-9"),
+        ("[:lower:]", "a-z"),
+        ("[:upper:]", "A-Z"),
+        ("[:alpha:]", "a-zA-Z"),
+        ("[:alnum:]", "a-zA-Z0-9"),
+        ("[:xdigit:]", "a-fA-F0-9"),
+        ("[:blank:]", " \t"),
+        ("[:space:]", " \t\n\r"),
+    ];
+    let line = line.replace("\\{", "{").replace("\\}", "}").replace('{', "\\{").replace('}', "\\}");
+    classes.iter().fold(line, |line, (name, members)| line.replace(name, members))
+}
+
+fn is_top(folder: &Path) -> bool {
+    folder.join(GIT).exists()
+}
+
+/// Where a repository keeps what its worktrees share. In a submodule and in a worktree, `.git` is a
+/// file that names the real folder, and a worktree's folder names the common one in turn.
+fn common_folder(top: &Path) -> PathBuf {
+    let pointer = |folder: &Path, file: &str, prefix: &str| {
+        let text = read(&folder.join(file), Follow::ALL)?;
+        Some(folder.join(name_path(text.strip_prefix(prefix.as_bytes())?.trim_ascii())))
+    };
+    let own = pointer(top, GIT, "gitdir:").unwrap_or_else(|| top.join(GIT));
+    pointer(&own, "commondir", "").unwrap_or(own)
+}
+
+fn read(file: &Path, follow: Follow) -> Option<Vec<u8>> {
+    // Most folders have no such file, and one call shows that.
+    if file.symlink_metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound) {
+        return None;
+    }
+    let source = Opener::new(usize::MAX).source(crate::os::name_bytes(file), follow).ok()?;
+    source.stat().ok().filter(|stat| stat.kind == Type::File && stat.size <= MAX_FILE_SIZE)?;
+    let mut bytes = Vec::new();
+    source.open().ok()?.0.take(MAX_FILE_SIZE).read_to_end(&mut bytes).ok().map(|_| bytes)
 }

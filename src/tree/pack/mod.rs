@@ -1,20 +1,25 @@
 //! Packing a tree: walk it, order its files, and store them.
 
 mod gitignore;
+mod inputs;
+mod links;
+mod nodes;
 mod order;
+mod parallel;
 mod store;
 mod walk;
 
+pub use inputs::Inputs;
 pub(super) use store::kind_of;
 
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::members::Excludes;
+use super::excludes::Excludes;
 use crate::Result;
 use crate::archive::Writer;
 use crate::format::entry::{Entry, NO_OWNER, Timestamp};
-use crate::os::stat::FileId;
+use crate::os::stat::Stat;
 
 /// What to pack, and how to describe it.
 #[derive(Clone, Debug, Default)]
@@ -27,10 +32,14 @@ pub struct PackOptions {
     pub gitignore: bool,
     /// Whether to store what symlinks lead to.
     pub follow_symlinks: bool,
+    /// Whether a folder stands for itself alone, without what it holds.
+    pub no_recursion: bool,
+    /// Whether to store mount points below the inputs as empty folders.
+    pub one_file_system: bool,
     /// Drops owners, and moves later times back to this second.
     pub reproducible: Option<i64>,
     /// The archive being written, which must not go into itself.
-    pub own_files: Vec<FileId>,
+    pub own_files: Vec<Stat>,
 }
 
 impl PackOptions {
@@ -47,13 +56,13 @@ impl PackOptions {
 /// Adds `inputs` and all below them. Trouble with one file goes to the writer's observer.
 pub fn pack<W: Write>(
     writer: &mut Writer<W>,
-    inputs: &[PathBuf],
+    inputs: Inputs<'_>,
     options: &PackOptions,
 ) -> Result<()> {
     let resources = writer.resources().clone();
     let tree = walk::walk(inputs, options, &*resources.observer)?;
     let order = order::order(&tree, resources.threads());
-    resources.observer.expect(order.bytes_to_read(&tree));
+    resources.observer.expect(order.bytes_to_read);
     let mut store = store::Store::new(writer, &tree, options, &*resources.observer);
     order.groups().try_for_each(|(names, hash)| store.group(names, hash))
 }

@@ -6,15 +6,16 @@ use std::io::{self, Read, Write};
 use std::sync::Arc;
 
 use super::PackOptions;
+use super::nodes::{Node, Tree};
 use super::order::Name;
-use super::walk::{Node, Tree};
 use crate::Result;
 use crate::archive::observer::{Observer, Warning};
 use crate::archive::{MAX_GROUP_WEIGHT, Writer};
 use crate::format::entry::{Entry, EntryKind, Owner, Timestamp, Xattr};
-use crate::os::source::{Source, next_data, xattrs_of};
+use crate::os::file_system::is_kernel_view;
+use crate::os::source::{Opener, Source, next_data};
 use crate::os::stat::{Stat, Type};
-use crate::os::users;
+use crate::os::{users, xattrs};
 
 /// Files in `/proc` hold more than their size says, and some never end.
 const MAX_UNCLAIMED: u64 = 256 << 20;
@@ -26,6 +27,7 @@ pub struct Store<'a, W: Write> {
     tree: &'a Tree,
     options: &'a PackOptions,
     observer: &'a dyn Observer,
+    opener: Opener,
     owners: HashMap<(u32, u32), Arc<Owner>>,
 }
 
@@ -34,6 +36,13 @@ struct Reading {
     file: File,
     stat: Stat,
     hasher: Option<blake3::Hasher>,
+}
+
+impl Reading {
+    /// Whether the file is no longer as `other` shows it, or was not when it was opened.
+    fn differs_from(&self, other: &Stat) -> bool {
+        !self.stat.is_like(other) && !is_kernel_view(&self.file)
+    }
 }
 
 impl Read for Reading {
@@ -51,7 +60,7 @@ impl<'a, W: Write> Store<'a, W> {
         options: &'a PackOptions,
         observer: &'a dyn Observer,
     ) -> Self {
-        Self { writer, tree, options, observer, owners: HashMap::new() }
+        Self { writer, tree, options, observer, opener: Opener::new(1), owners: HashMap::new() }
     }
 
     /// Stores names that had one content when the tree was ordered. If the first fails or has
@@ -75,11 +84,15 @@ impl<'a, W: Write> Store<'a, W> {
     /// Gives how many of `names` it stored. The inner error is the first name's.
     fn special(&mut self, names: &[Name]) -> Result<io::Result<usize>> {
         let node = &self.tree.nodes[names[0].node];
-        let kind = match self.tree.with_source(node, |source| kind_of(&source, &node.stat)) {
+        let kind = match self
+            .tree
+            .with_source(&mut self.opener, node, |source| kind_of(&source, &node.stat))
+        {
             Ok(kind) => kind,
             Err(error) => return Ok(Err(error)),
         };
-        let first = self.entry(node, &node.stat, kind, self.tree.with_source(node, |s| s.xattrs()));
+        let xattrs = self.tree.with_source(&mut self.opener, node, |source| source.xattrs());
+        let first = self.entry(node, &node.stat, kind, xattrs);
         let group = self.gather(first, names);
         let count = group.len();
         self.writer.begin(group)?;
@@ -93,26 +106,27 @@ impl<'a, W: Write> Store<'a, W> {
         hash: &mut Option<blake3::Hash>,
     ) -> Result<io::Result<usize>> {
         let node = &self.tree.nodes[names[0].node];
-        let (file, stat) = match self.tree.with_source(node, |source| source.open()) {
-            Ok((_, stat)) if stat.kind != Type::File => {
-                return Ok(Err(io::Error::other("it is no longer a file")));
-            }
-            Ok(opened) => opened,
-            Err(error) => return Ok(Err(error)),
-        };
+        let (file, stat) =
+            match self.tree.with_source(&mut self.opener, node, |source| source.open()) {
+                Ok((_, stat)) if stat.kind != Type::File => {
+                    return Ok(Err(io::Error::other("it is no longer a file")));
+                }
+                Ok(opened) => opened,
+                Err(error) => return Ok(Err(error)),
+            };
         let shares = match (stat.id == node.stat.id, hash.is_some()) {
             (false, _) => 1,
             (true, false) => names.iter().take_while(|name| name.inode == names[0].inode).count(),
             (true, true) => names.len(),
         };
-        let first = self.entry(node, &stat, EntryKind::File, xattrs_of(&file));
+        let first = self.entry(node, &stat, EntryKind::File, xattrs::of_file(&file));
         let group = self.gather(first, &names[..shares]);
         let count = group.len();
         let has_copies = names[count - 1].inode != names[0].inode;
         let mut reading = Reading { file, stat, hasher: has_copies.then(blake3::Hasher::new) };
         self.writer.begin(group)?;
         let flaw = match self.content(&mut reading)? {
-            Ok(flaw) => flaw.or((!stat.is_like(&node.stat)).then_some(CHANGED)),
+            Ok(flaw) => flaw.or(reading.differs_from(&node.stat).then_some(CHANGED)),
             Err(error) => return self.writer.withdraw().map(|()| Err(error)),
         };
         if reading.hasher.is_some_and(|hasher| Some(hasher.finalize()) != *hash) {
@@ -158,7 +172,7 @@ impl<'a, W: Write> Store<'a, W> {
         reading: &mut Reading,
     ) -> Result<io::Result<Option<&'static str>>> {
         for _ in 0..=MAX_UNCLAIMED / UNCLAIMED_STEP {
-            if !Stat::of(&reading.file).is_ok_and(|now| now.is_like(&reading.stat)) {
+            if Stat::of(&reading.file).ok().is_none_or(|now| reading.differs_from(&now)) {
                 return Ok(Ok(Some(CHANGED)));
             }
             match self.writer.fill(reading, UNCLAIMED_STEP)? {
@@ -180,7 +194,7 @@ impl<'a, W: Write> Store<'a, W> {
                 group.push(Entry { path: node.path.clone(), kind, ..group[target].clone() });
                 continue;
             }
-            let xattrs = self.tree.with_source(node, |source| source.xattrs());
+            let xattrs = self.tree.with_source(&mut self.opener, node, |source| source.xattrs());
             let copy = self.entry(node, &node.stat, EntryKind::File, xattrs);
             weight += copy.weight();
             if weight > MAX_GROUP_WEIGHT {

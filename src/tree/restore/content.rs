@@ -25,8 +25,14 @@ impl NewFile {
 
     pub fn write(&mut self, data: &[u8]) -> io::Result<()> {
         self.leave_hole()?;
+        self.pending.file.write_all(data)?;
         self.size += data.len() as u64;
-        self.pending.file.write_all(data)
+        Ok(())
+    }
+
+    /// Gives `other`, which is still empty, all that this file has been given without an error.
+    pub fn move_to(&self, other: Self) -> io::Result<Self> {
+        other.copy_of(&self.pending.file, self.size)
     }
 
     pub fn skip(&mut self, size: u64) {
@@ -50,6 +56,10 @@ impl NewFile {
 
     pub fn finish(mut self) -> io::Result<PendingFile> {
         self.leave_hole().map(|()| self.pending)
+    }
+
+    pub fn file(&self) -> &File {
+        &self.pending.file
     }
 
     fn leave_hole(&mut self) -> io::Result<()> {

@@ -1,114 +1,139 @@
 //! The folder being restored into: the way to each path, and the rules on what may be replaced.
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::Arc;
 
 use super::content::NewFile;
+use super::folders::{Due, Folders, UNFINISHED, is_unfinished};
+use super::spellings::{Spellings, are_one, first_difference};
+use crate::archive::MemoryLimit;
 use crate::format::entry::{Entry, split_path};
+use crate::os::descent::Descent;
 use crate::os::dir::{Dir, Target};
 use crate::os::pending::{PendingFile, Temporary};
-use crate::os::stat::Type;
+use crate::os::stat::{Stat, Type};
 use crate::text::escape;
 use crate::tree::PathSet;
 
-/// A path may be deeper than a process may have open files.
-const MAX_HANDLES: usize = 48;
+const IN_DOUBT: &str = "the damage may hold a later version, so the file on the disk is kept; \
+                        extracting into an empty folder gives the older one";
+const HAS_TWIN: &str = "on this disk, another path of the archive has the same name";
+const LINKED_FOLDER: &str = "it is a symlink to a folder, which is kept and never followed";
 
 pub struct Destination {
-    root: Arc<Dir>,
+    descent: Descent,
     overwrite: bool,
-    /// The folder entered last.
-    current: Vec<u8>,
-    /// Handles on it and on folders above it, each with the length of its path.
-    handles: Vec<(usize, Arc<Dir>)>,
-    /// What this run has made. A later entry of the same path replaces it, and only it can be the
-    /// target of a hard link.
-    ours: PathSet,
-    /// The folders that still need their metadata.
-    folders: BTreeMap<Arc<[u8]>, Entry>,
-    /// About the memory that they take.
-    pub folders_weight: u64,
+    /// Paths that replace nothing, since they may not be the newest version.
+    pub in_doubt: PathSet,
+    made: Made,
+}
+
+/// What this run has made.
+struct Made {
+    /// A later entry of the same path replaces one of these, and only they can be linked to.
+    paths: PathSet,
+    spellings: Spellings,
+    folders: Folders,
+    memory: MemoryLimit,
+}
+
+impl Made {
+    fn check_memory(&self) -> crate::Result<()> {
+        self.memory.check(self.folders.weight + self.spellings.weight)
+    }
+
+    /// Enters the last part of `path`, which is made if it is missing.
+    fn enter(&mut self, dir: &Dir, path: &[u8]) -> io::Result<Dir> {
+        let name = split_path(path).1;
+        let error = match dir.enter(name) {
+            Ok(entered) => {
+                if !self.folders.contains(path) && is_unfinished(&Stat::of(&entered)?) {
+                    self.folders.insert(path.into(), Due::Found);
+                }
+                return Ok(entered);
+            }
+            Err(error) => error,
+        };
+        let why = match dir.stat(name)?.map(|stat| stat.kind) {
+            None => return self.make_parent(dir, path).and_then(|()| dir.enter(name)),
+            Some(Type::Directory) => return Err(error),
+            Some(Type::Symlink) => "is a symlink, which is never followed",
+            Some(_) => "is not a folder",
+        };
+        Err(io::Error::other(format!("{} {why}", escape(path))))
+    }
+
+    fn make_parent(&mut self, dir: &Dir, path: &[u8]) -> io::Result<()> {
+        self.check_memory()?;
+        match dir.make_folder(split_path(path).1, UNFINISHED) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
+            made => made.map(|()| self.add_folder(path.into(), Due::Made)),
+        }
+    }
+
+    fn add_folder(&mut self, path: Arc<[u8]>, due: Due) {
+        self.paths.insert(&path);
+        self.spellings.insert(&path);
+        self.folders.insert(path, due);
+    }
 }
 
 impl Destination {
-    pub fn open(path: &Path, overwrite: bool) -> io::Result<Self> {
+    pub fn open(path: &Path, overwrite: bool, memory: MemoryLimit) -> io::Result<Self> {
         std::fs::create_dir_all(path)?;
-        let (root, ours) = (Arc::new(Dir::open(path)?), PathSet::default());
-        Ok(Self {
-            root,
-            overwrite,
-            current: Vec::new(),
-            handles: Vec::new(),
-            ours,
-            folders: BTreeMap::new(),
-            folders_weight: 0,
-        })
+        let (paths, spellings, folders, in_doubt) = Default::default();
+        let made = Made { paths, spellings, folders, memory };
+        Ok(Self { descent: Descent::new(Dir::open(path)?, 1), overwrite, in_doubt, made })
+    }
+
+    pub fn check_memory(&self) -> crate::Result<()> {
+        self.made.check_memory()
     }
 
     /// The folder that holds `path`. Missing folders on the way are made.
     pub fn parent(&mut self, path: &[u8]) -> io::Result<Arc<Dir>> {
-        let folder = split_path(path).0;
-        let shared = folder.iter().zip(&self.current).take_while(|(a, b)| a == b).count();
-        self.handles
-            .retain(|&(end, _)| end <= shared && folder.get(end).is_none_or(|&byte| byte == b'/'));
-        folder.clone_into(&mut self.current);
-        loop {
-            let (start, dir) =
-                self.handles.last().map_or((0, &self.root), |(end, dir)| (end + 1, dir));
-            let dir = Arc::clone(dir);
-            if start >= folder.len() {
-                return Ok(dir);
-            }
-            let end =
-                memchr::memchr(b'/', &folder[start..]).map_or(folder.len(), |slash| start + slash);
-            let entered = self.enter(&dir, &folder[..end])?;
-            if self.handles.len() == MAX_HANDLES {
-                self.handles.remove(0);
-            }
-            self.handles.push((end, Arc::new(entered)));
-        }
-    }
-
-    fn enter(&mut self, dir: &Dir, path: &[u8]) -> io::Result<Dir> {
-        let name = split_path(path).1;
-        dir.enter(name).or_else(|error| match dir.stat(name)?.map(|stat| stat.kind) {
-            None => {
-                match dir.make_folder(name, 0o777) {
-                    Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
-                    made => made.map(|()| self.ours.insert(path))?,
-                }
-                dir.enter(name)
-            }
-            Some(Type::Directory) => Err(error),
-            Some(Type::Symlink) => Err(io::Error::other(format!(
-                "{} is a symlink, which is never followed",
-                escape(path)
-            ))),
-            Some(_) => Err(io::Error::other(format!("{} is not a folder", escape(path)))),
-        })
+        self.descent.reach(split_path(path).0, |dir, path| self.made.enter(dir, path))
     }
 
     pub fn has_made(&self, path: &[u8]) -> bool {
-        self.ours.contains(path)
+        self.made.paths.contains(path)
     }
 
     fn may_replace(&self, path: &[u8]) -> bool {
-        self.overwrite || self.ours.contains(path)
+        self.overwrite && !self.in_doubt.contains(path) || self.has_made(path)
+    }
+
+    /// The other path under which this run has made what is at `path`, if it has.
+    fn twin_of(&mut self, path: &[u8]) -> io::Result<Option<Arc<[u8]>>> {
+        if !self.has_made(path)
+            && let Some(twin) = self.made.spellings.twin_of(path, &self.made.paths)
+            && let Some((end, theirs)) = first_difference(path, &twin)
+            && are_one(&self.parent(&path[..end])?, split_path(&path[..end]).1, theirs)?
+        {
+            return Ok(Some(twin));
+        }
+        Ok(None)
     }
 
     /// Fails if `path` exists and must be kept, before any work is spent on it.
     pub fn claim(&mut self, path: &[u8]) -> io::Result<()> {
-        let dir = self.parent(path)?;
-        let name = split_path(path).1;
-        match dir.stat(name)? {
-            Some(_) if !self.may_replace(path) => Err(ErrorKind::AlreadyExists.into()),
-            Some(stat) if stat.kind == Type::Directory && !dir.is_empty_folder(name)? => {
-                Err(io::Error::other("a folder that is not empty is in its place"))
-            }
-            _ => Ok(()),
+        let (dir, name) = (self.parent(path)?, split_path(path).1);
+        let Some(stat) = dir.stat(name)? else { return Ok(()) };
+        self.check_replaceable(path)?;
+        if stat.kind == Type::Directory && !dir.is_empty_folder(name)? {
+            return Err(io::Error::other("a folder that is not empty is in its place"));
+        }
+        Ok(())
+    }
+
+    fn check_replaceable(&mut self, path: &[u8]) -> io::Result<()> {
+        match (self.may_replace(path), self.overwrite) {
+            (false, false) => Err(ErrorKind::AlreadyExists.into()),
+            (false, true) => Err(io::Error::other(IN_DOUBT)),
+            (true, _) if self.twin_of(path)?.is_some() => Err(io::Error::other(HAS_TWIN)),
+            (true, _) => Ok(()),
         }
     }
 
@@ -116,7 +141,7 @@ impl Destination {
         PendingFile::new(&self.parent(path)?, mode).map(NewFile::new)
     }
 
-    pub fn commit(&mut self, file: PendingFile, path: &[u8]) -> io::Result<()> {
+    pub fn commit(&mut self, file: &PendingFile, path: &[u8]) -> io::Result<()> {
         self.place(path, |name, replace| file.commit(name, replace))
     }
 
@@ -126,55 +151,76 @@ impl Destination {
         path: &[u8],
         commit: impl FnOnce(&[u8], bool) -> io::Result<()>,
     ) -> io::Result<()> {
-        let (name, replace) = (split_path(path).1, self.may_replace(path));
-        if replace {
+        let (name, mut replace) = (split_path(path).1, false);
+        if self.may_replace(path) {
             let dir = self.parent(path)?;
-            if dir.stat(name)?.is_some_and(|stat| stat.kind == Type::Directory) {
-                dir.remove_empty_folder(name)?;
-                self.folders.remove(path);
-            }
-        }
-        commit(name, replace).map(|()| self.ours.insert(path))
-    }
-
-    pub fn link(&mut self, path: &[u8], target: &[u8]) -> io::Result<()> {
-        if !self.ours.contains(target) {
-            let target = if target.is_empty() { "a file".into() } else { escape(target) };
-            let why = format!("it is a hard link to {target} that was not extracted");
-            return Err(io::Error::other(why));
-        }
-        let (target_dir, dir) = (self.parent(target)?, self.parent(path)?);
-        let (link, ()) = Temporary::new(&dir, |name| {
-            dir.make_hard_link(name, &target_dir, split_path(target).1)
-        })?;
-        self.place(path, |name, replace| link.commit(name, replace))
-    }
-
-    /// Makes a folder that only its owner can enter, until [`Self::pop_folder`] gives it out. One
-    /// that was there before is merged into, and keeps its metadata unless files are overwritten.
-    pub fn make_folder(&mut self, entry: &Entry) -> io::Result<()> {
-        let (dir, name) = (self.parent(&entry.path)?, split_path(&entry.path).1);
-        match (dir.stat(name)?, self.may_replace(&entry.path)) {
-            (Some(stat), false) if stat.kind == Type::Directory => return Ok(()),
-            (Some(stat), true) if stat.kind == Type::Directory => {
-                if stat.mode & 0o700 != 0o700 {
-                    // If this fails, so will its children, each with its own warning.
-                    let _ = Target::Named(&dir, name).set_mode(stat.mode | 0o700);
+            if let Some(stat) = dir.stat(name)? {
+                // Another name of the same group may have taken the place since it was claimed.
+                self.check_replaceable(path)?;
+                replace = true;
+                if stat.kind == Type::Directory {
+                    dir.remove_empty_folder(name)?;
+                    self.made.folders.remove(path);
                 }
             }
-            (Some(_), true) => dir.remove(name).and_then(|()| dir.make_folder(name, 0o700))?,
-            _ => dir.make_folder(name, 0o700)?,
         }
-        self.ours.insert(&entry.path);
-        let replaced = self.folders.insert(entry.path.clone(), entry.clone());
-        self.folders_weight += entry.weight() as u64;
-        self.folders_weight -= replaced.map_or(0, |old| old.weight() as u64);
+        commit(name, replace)?;
+        self.made.paths.insert(path);
+        if self.overwrite {
+            self.made.spellings.insert(path);
+        }
         Ok(())
     }
 
+    /// A further name for `target`, which this run has made. It still has to be placed at `path`.
+    pub fn new_link(&mut self, path: &[u8], target: &[u8]) -> io::Result<Temporary> {
+        let (target_dir, dir) = (self.parent(target)?, self.parent(path)?);
+        let link = |name: &[u8]| dir.make_hard_link(name, &target_dir, split_path(target).1);
+        Temporary::new(&dir, link).map(|(link, ())| link)
+    }
+
+    /// Makes a folder that waits for [`Self::pop_folder`]. One that was there before is merged into,
+    /// and keeps its metadata unless files are overwritten.
+    pub fn make_folder(&mut self, entry: &Entry) -> io::Result<()> {
+        let (dir, name) = (self.parent(&entry.path)?, split_path(&entry.path).1);
+        match dir.stat(name)? {
+            None => dir.make_folder(name, UNFINISHED)?,
+            Some(stat) if stat.kind == Type::Directory => {
+                if let Some(twin) = self.twin_of(&entry.path)? {
+                    self.made.folders.narrow(&twin, entry.mode);
+                    return Err(io::Error::other(HAS_TWIN));
+                }
+                if !is_unfinished(&stat) && !self.may_replace(&entry.path) {
+                    return Ok(());
+                }
+                // Open to us, and to others no further than it will be.
+                let mode = stat.mode & (entry.mode | !0o077) | 0o700;
+                if mode != stat.mode {
+                    // If this fails, so will its children or its metadata, each with a warning.
+                    let _ = Target::Named(&dir, name).set_mode(mode);
+                }
+            }
+            Some(_) if !self.has_made(&entry.path) && dir.leads_to_folder(name) => {
+                return Err(io::Error::other(LINKED_FOLDER));
+            }
+            Some(_) => {
+                self.check_replaceable(&entry.path)?;
+                dir.remove(name).and_then(|()| dir.make_folder(name, UNFINISHED))?;
+            }
+        }
+        self.made.add_folder(entry.path.clone(), Due::Metadata(entry.clone()));
+        Ok(())
+    }
+
+    /// The folder gets this metadata only if it has to be made for what lies in it.
+    pub fn offer_folder(&mut self, entry: Entry) {
+        self.made.folders.offer(entry);
+    }
+
     /// A folder that needs its metadata, and has no such folder below it.
-    pub fn pop_folder(&mut self) -> Option<(Entry, io::Result<File>)> {
-        let (path, entry) = self.folders.pop_last()?;
-        Some((entry, self.parent(&path).and_then(|dir| dir.open_folder(split_path(&path).1))))
+    pub fn pop_folder(&mut self) -> Option<(Arc<[u8]>, Due, io::Result<File>)> {
+        let (path, due) = self.made.folders.pop()?;
+        let folder = self.parent(&path).and_then(|dir| dir.open_folder(split_path(&path).1));
+        Some((path, due, folder))
     }
 }

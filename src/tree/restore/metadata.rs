@@ -1,59 +1,179 @@
 //! Gives a restored file its owner, extended attributes, mode and time.
 
+use std::collections::BTreeSet;
+use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 
-use super::Owners;
+use super::{Owners, RestoreOptions};
 use crate::archive::observer::{Observer, Warning};
-use crate::format::entry::{Entry, NO_OWNER, Owner};
+use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner};
 use crate::os::dir::Target;
-use crate::os::users;
-use crate::text::escape;
+use crate::os::machine::umask;
+use crate::os::{users, xattrs};
+use crate::tree::acl;
 
 const SET_ID_BITS: u32 = 0o6000;
+const SETGID: u32 = 0o2000;
+const CAPABILITIES: &[u8] = b"security.capability";
 /// Trees seldom have more, and each look-up may read a file or ask a server.
 const REMEMBERED_OWNERS: usize = 256;
+/// From 1981 to 2038. Every file system holds these times; the kernel clamps others without a word.
+const SAFE_TIMES: Range<i64> = 347_155_200..1 << 31;
+/// FAT counts in steps of so many seconds.
+const COARSEST_TIME: u64 = 2;
 
 pub struct Metadata<'a> {
     owners: Owners,
+    own_uid: u32,
+    umask: u32,
+    obeys_umask: bool,
     observer: &'a dyn Observer,
     known_ids: Vec<(Arc<Owner>, (u32, u32))>,
 }
 
-impl<'a> Metadata<'a> {
-    pub fn new(owners: Owners, observer: &'a dyn Observer) -> Self {
-        let owners = if users::is_root() { owners } else { Owners::Ignored };
-        Self { owners, observer, known_ids: Vec::new() }
+/// One file that is getting its metadata. What fails is a warning: the content is still worth having.
+struct Task<'a> {
+    target: Target<'a>,
+    entry: &'a Entry,
+    /// Each is reported once, however many attributes it has struck.
+    failures: BTreeSet<String>,
+    has_foreign_xattrs: bool,
+}
+
+impl Task<'_> {
+    fn succeeds(&mut self, what: &str, result: io::Result<()>) -> bool {
+        if let Err(error) = &result {
+            self.failures.insert(format!("cannot set its {what}: {error}"));
+        }
+        result.is_ok()
     }
 
-    /// In this order, since a change of owner clears setuid and capabilities, and a mode may
-    /// forbid attributes. What fails is a warning: the content is still worth having.
-    pub fn apply(&mut self, target: Target<'_>, entry: &Entry) {
-        let observer = self.observer;
-        let succeeds = |what: &str, result: io::Result<()>| {
-            let warn = |error| {
-                observer.warn(Warning::new(&entry.path, format!("cannot set its {what}: {error}")))
-            };
-            result.map_err(warn).is_ok()
-        };
-        let ids = self.ids(&entry.owner);
-        let is_owned = ids.is_some_and(|(uid, gid)| succeeds("owner", target.set_owner(uid, gid)));
-        if self.owners != Owners::Ignored && ids.is_none() && entry.mode & SET_ID_BITS != 0 {
-            let path = escape(&entry.path);
-            observer.notice(&format!("{path}: it has no owner, so it gets no setuid or setgid"));
+    fn set_xattr(&mut self, name: &[u8], value: &[u8]) {
+        // Linux keeps the user's attributes on files and folders alone.
+        let is_special = !matches!(self.entry.kind, EntryKind::File | EntryKind::Directory);
+        if !xattrs::is_native(name) || is_special && name.starts_with(b"user.") {
+            self.has_foreign_xattrs = true;
+        } else {
+            self.succeeds("extended attributes", self.target.set_xattr(name, value));
         }
-        for (name, value) in entry.xattrs() {
-            // Like setuid, these grant rights, or only root may set them.
-            let is_privileged = name.starts_with(b"security.") || name.starts_with(b"trusted.");
-            if self.owners != Owners::Ignored || !is_privileged {
-                succeeds(&format!("attribute {}", escape(name)), target.set_xattr(name, value));
+    }
+
+    fn xattr(&self, name: &[u8]) -> Option<&[u8]> {
+        self.entry.xattrs.iter().rev().find(|xattr| xattr.0 == name).map(|xattr| &xattr.1[..])
+    }
+
+    /// Gives the mode that grants no more than the entry does. An ACL that the file has inherited
+    /// from its folder goes, unless it `may_inherit`.
+    fn set_acls(&mut self, may_inherit: bool) -> u32 {
+        let mut mode = self.entry.mode;
+        let names = match self.entry.kind {
+            EntryKind::Symlink(_) => &[][..],
+            EntryKind::Directory => &[acl::ACCESS, acl::DEFAULT],
+            _ => &[acl::ACCESS],
+        };
+        for &name in names {
+            if let Some(acl) = self.xattr(name).map(<[u8]>::to_vec) {
+                if self.succeeds("ACL", self.target.set_xattr(name, &acl)) {
+                    continue;
+                }
+                if name == acl::ACCESS {
+                    mode = acl::mode_without(&acl, mode);
+                }
+            }
+            if !may_inherit && !self.succeeds("ACL", self.target.remove_xattr(name)) {
+                // These bits are the inherited ACL's mask.
+                mode &= !0o070;
             }
         }
-        succeeds(
-            "mode",
-            target.set_mode(if is_owned { entry.mode } else { entry.mode & !SET_ID_BITS }),
-        );
-        succeeds("time", target.set_mtime(entry.mtime.seconds(), entry.mtime.nanoseconds()));
+        mode
+    }
+}
+
+impl<'a> Metadata<'a> {
+    pub fn new(options: &RestoreOptions, observer: &'a dyn Observer) -> Self {
+        Self {
+            owners: if users::is_root() { options.owners } else { Owners::Ignored },
+            own_uid: users::own_uid(),
+            umask: umask(),
+            obeys_umask: options.obeys_umask,
+            observer,
+            known_ids: Vec::new(),
+        }
+    }
+
+    /// The order matters. A mode or an ACL may forbid attributes, and must not serve the wrong group.
+    /// Root in a trimmed container can change nothing once it has given a file away. And a change of
+    /// owner clears setuid and capabilities.
+    pub fn apply(&mut self, target: Target<'_>, entry: &Entry) {
+        let mut task = Task { target, entry, failures: BTreeSet::new(), has_foreign_xattrs: false };
+        let (ids, is_privileged) = (self.ids(&entry.owner), self.owners != Owners::Ignored);
+        for (name, value) in entry.xattrs() {
+            // Like setuid, these grant rights, or only root may set them.
+            let needs_privilege = name.starts_with(b"security.") || name.starts_with(b"trusted.");
+            let comes_later = [acl::ACCESS, acl::DEFAULT, CAPABILITIES].contains(&name);
+            if !comes_later && (is_privileged || !needs_privilege) {
+                task.set_xattr(name, value);
+            }
+        }
+        let other_user = ids.map(|(uid, _)| uid).filter(|&uid| uid != self.own_uid);
+        let mut is_owned = ids.is_some_and(|(uid, gid)| {
+            let uid = other_user.is_none().then_some(uid);
+            task.succeeds("owner", target.set_owner(uid, Some(gid)))
+        });
+        let mut mode = task.set_acls(self.obeys_umask) & !SET_ID_BITS;
+        if self.obeys_umask {
+            mode &= !self.umask;
+        }
+        if entry.kind == EntryKind::Directory && (!is_owned || self.obeys_umask) {
+            // It stays in the group of a shared folder, and so must what is made in it later.
+            mode |= target.stat().map_or(0, |stat| stat.mode & SETGID);
+        }
+        task.succeeds("mode", target.set_mode(mode));
+        self.set_time(&mut task);
+        if other_user.is_some() {
+            is_owned &= task.succeeds("owner", target.set_owner(other_user, None));
+        }
+        if is_privileged && let Some(value) = task.xattr(CAPABILITIES).map(<[u8]>::to_vec) {
+            task.set_xattr(CAPABILITIES, &value);
+        }
+        if entry.mode & SET_ID_BITS != 0 && is_privileged && !self.obeys_umask {
+            if is_owned {
+                task.succeeds("mode", target.set_mode(mode | entry.mode & SET_ID_BITS));
+            } else if ids.is_none() {
+                let reason = "it has no owner, so it gets no setuid or setgid";
+                self.observer.remark(Warning::new(&entry.path, reason));
+            }
+        }
+        if task.has_foreign_xattrs {
+            let reason = "it has attributes of another system, which this one cannot hold";
+            self.observer.remark(Warning::new(&entry.path, reason));
+        }
+        task.failures.iter().for_each(|why| self.observer.warn(Warning::new(&entry.path, why)));
+    }
+
+    fn set_time(&self, task: &mut Task<'_>) {
+        let (target, mtime) = (task.target, task.entry.mtime);
+        if task.succeeds("time", target.set_mtime(mtime.seconds(), mtime.nanoseconds()))
+            && !SAFE_TIMES.contains(&mtime.seconds())
+            && target.stat().is_ok_and(|now| now.seconds.abs_diff(mtime.seconds()) > COARSEST_TIME)
+        {
+            let reason = "this disk cannot hold its time, so it has the nearest one";
+            self.observer.caution(Warning::new(&task.entry.path, reason));
+        }
+    }
+
+    /// Gives a folder that has no entry what `mkdir` would have given it.
+    pub fn apply_usual(&self, folder: &File) -> io::Result<()> {
+        let target = Target::Open(folder);
+        let old_mode = target.stat()?.mode;
+        // A disk without modes shows every folder as open, and refuses to change that.
+        if old_mode & 0o077 != 0 {
+            return Ok(());
+        }
+        target.set_mode(0o777 & !self.umask | old_mode & SETGID)?;
+        xattrs::get(folder, acl::DEFAULT).map_or(Ok(()), |acl| target.set_xattr(acl::ACCESS, &acl))
     }
 
     fn ids(&mut self, owner: &Arc<Owner>) -> Option<(u32, u32)> {

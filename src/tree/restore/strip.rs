@@ -26,10 +26,32 @@ impl Stripper {
         Self { count, overwrite, origins: HashMap::new() }
     }
 
+    /// What is left of `path`, if anything.
+    pub fn rest<'a>(&self, path: &'a [u8]) -> Option<&'a [u8]> {
+        let Some(last) = self.count.checked_sub(1) else { return Some(path) };
+        Some(&path[memchr::memchr_iter(b'/', path).nth(last)? + 1..])
+    }
+
+    /// A folder's entry under what is left of its path.
+    pub fn moved(&self, folder: &Entry) -> Option<Entry> {
+        Some(Entry { path: self.rest(&folder.path)?.into(), ..folder.clone() })
+    }
+
+    /// Gives `path` the name that is left of it, unless an earlier path has that.
+    pub fn reserve(&mut self, path: &[u8]) {
+        if self.count > 0
+            && !self.overwrite
+            && let Some(rest) = self.rest(path)
+        {
+            self.origins.entry(PathSet::key(rest)).or_insert_with(|| PathSet::key(path));
+        }
+    }
+
     pub fn strip(&mut self, entry: &mut Entry) -> Stripped {
-        let Some(last) = self.count.checked_sub(1) else { return Stripped::Fine };
-        let rest =
-            |path: &[u8]| Some(Arc::from(&path[memchr::memchr_iter(b'/', path).nth(last)? + 1..]));
+        if self.count == 0 {
+            return Stripped::Fine;
+        }
+        let rest = |path: &[u8]| self.rest(path).map(Arc::from);
         let is_anothers = |rest: &[u8], path: &[u8]| {
             self.origins
                 .get(&PathSet::key(rest))

@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use cz::Result;
-use cz::tool::{Addition, Replace};
+use cz::tool::{Addition, Observer, Replace};
+use cz::{Error, Result};
 
-use super::create::Inputs;
+use super::REMEDIES;
+use super::create::{Inputs, mention_foreign_ending};
 use crate::report::Report;
 
 const EXAMPLES: &str = "\
@@ -29,13 +30,24 @@ pub struct Add {
 impl Add {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         report.begin(&self.archive);
-        if self.archive == Path::new("-") || !self.archive.try_exists().unwrap_or(true) {
+        if self.archive == Path::new("-") {
             return self.inputs.create(&self.archive, Replace::Nothing, report);
         }
-        let addition = Addition::open(&self.archive, &report.read_options(), &**report)?;
-        let size = self.inputs.pack(&addition, vec![addition.id], report)?;
+        let addition = match Addition::open(&self.archive, &report.read_options()) {
+            Err(error @ (Error::Damaged { .. } | Error::Truncated { .. })) => {
+                report.fail(&error);
+                report.notice(&format!("nothing was added; {REMEDIES}"));
+                return Ok(());
+            }
+            opened => opened?,
+        };
+        let verb = if addition.is_first() { "packed" } else { "added" };
+        if addition.is_first() {
+            mention_foreign_ending(&self.archive, report);
+        }
+        let size = self.inputs.pack(&addition, addition.own_files(), report)?;
         addition.commit()?;
-        report.close("added", Some(size));
+        report.close(verb, Some(size));
         Ok(())
     }
 }

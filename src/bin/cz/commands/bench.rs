@@ -96,7 +96,8 @@ struct Row {
 impl Bench {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let methods = self.methods()?;
-        let page = self.html.as_deref().map(html::PageFile::create).transpose()?;
+        let page =
+            self.html.as_deref().map(|path| html::PageFile::create(path, None)).transpose()?;
         let sample = Sample::load(&self.paths, &report.write_options())?;
         let subject = format!(
             "{}, {}",

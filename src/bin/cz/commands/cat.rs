@@ -26,7 +26,7 @@ pub struct Cat {
 
 impl Cat {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let members = self.selection.members()?;
+        let members = self.selection.choice.members(report)?;
         let input = open_archive(&self.selection.archive, report)?;
         let options = self.limit.apply(report.read_options());
         with_stdout(|out| concatenate(&input, &members, &options, out))?;

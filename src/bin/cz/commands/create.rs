@@ -4,12 +4,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use clap::Args;
-use cz::tool::{self, Excludes, FileId, Observer, PackOptions, Replace};
+use clap::{ArgGroup, Args};
+use cz::tool::{self, Base, Observer, PackOptions, Replace, Stat};
 use cz::{Error, Result, Writer};
 
 use super::create_archive;
-use crate::args::{Force, Packing};
+use crate::args::{Excluding, Force, Packing};
 use crate::file_list;
 use crate::report::Report;
 
@@ -41,6 +41,7 @@ impl Create {
 
 /// What to pack, and how.
 #[derive(Args)]
+#[command(group = ArgGroup::new("lists").args(["files_from", "exclude_from"]).multiple(true))]
 pub struct Inputs {
     /// The files and folders to pack
     #[arg(value_name = "PATH", required_unless_present = "files_from")]
@@ -48,9 +49,8 @@ pub struct Inputs {
     /// Take the paths as relative to DIR
     #[arg(short = 'C', long, value_name = "DIR")]
     directory: Option<PathBuf>,
-    /// Leave out what matches GLOB, and all below it
-    #[arg(long, value_name = "GLOB")]
-    exclude: Vec<String>,
+    #[command(flatten)]
+    excluding: Excluding,
     /// Leave out what git would ignore
     #[arg(long)]
     gitignore: bool,
@@ -58,8 +58,14 @@ pub struct Inputs {
     #[arg(short = 'T', long, value_name = "FILE")]
     files_from: Option<PathBuf>,
     /// The paths in FILE end in NUL, as `find -print0` writes them
-    #[arg(long, requires = "files_from")]
+    #[arg(long, requires = "lists")]
     null: bool,
+    /// Store a folder without what it holds, as for a list that names every file
+    #[arg(long)]
+    no_recursion: bool,
+    /// Store other file systems below the paths as empty folders
+    #[arg(long)]
+    one_file_system: bool,
     /// Store what symlinks lead to, instead of the links
     #[arg(short = 'L', long)]
     follow_symlinks: bool,
@@ -73,12 +79,9 @@ pub struct Inputs {
 impl Inputs {
     pub fn create(&self, archive: &Path, replace: Replace, report: &Arc<Report>) -> Result<()> {
         let output = create_archive(archive, replace)?;
-        if archive.extension().is_some_and(|end| FOREIGN_ENDINGS.iter().any(|other| end == *other))
-        {
-            report.notice("the archive is in cz's format, whatever its name says");
-        }
+        mention_foreign_ending(archive, report);
         // `cz create -f *.cz` would put the others in place of the first.
-        let base = self.directory.clone().unwrap_or_default();
+        let base = self.directory.clone().unwrap_or(".".into());
         self.paths.iter().try_for_each(|path| output.check_is_not(&base.join(path)))?;
         let size = self.pack(output.file(), output.own_files.clone(), report)?;
         output.commit()?;
@@ -87,31 +90,35 @@ impl Inputs {
     }
 
     /// Writes one whole segment, and gives its size.
-    pub fn pack(
-        &self,
-        out: impl Write,
-        own_files: Vec<FileId>,
-        report: &Arc<Report>,
-    ) -> Result<u64> {
+    pub fn pack(&self, out: impl Write, own_files: Vec<Stat>, report: &Arc<Report>) -> Result<u64> {
+        let base = self.directory.clone().unwrap_or_default();
         let options = PackOptions {
-            base: self.directory.clone().unwrap_or_default(),
-            excludes: Excludes::new(&self.exclude)?,
+            excludes: self.excluding.excludes(Base::Source(&base), report)?,
+            base,
+            no_recursion: self.no_recursion,
+            one_file_system: self.one_file_system,
             gitignore: self.gitignore,
             follow_symlinks: self.follow_symlinks,
             reproducible: self.reproducible.then(source_date_epoch).transpose()?,
             own_files,
         };
-        let mut paths = self.paths.clone();
-        if let Some(list) = &self.files_from {
-            paths.extend(file_list::read(list, self.null, &options.base)?);
-        }
-        if paths.is_empty() {
+        let listed = match &self.files_from {
+            Some(list) => file_list::read(list, self.null, &options.base)?,
+            None => Vec::new(),
+        };
+        if self.paths.is_empty() && listed.is_empty() {
             report.notice("the list of files is empty");
         }
         let mut writer = Writer::new(out, &self.packing.apply(report.write_options()))?;
         report.show_progress();
-        tool::pack(&mut writer, &paths, &options)?;
+        tool::pack(&mut writer, tool::Inputs { named: &self.paths, listed: &listed }, &options)?;
         tool::finish(writer)
+    }
+}
+
+pub fn mention_foreign_ending(archive: &Path, report: &Report) {
+    if archive.extension().is_some_and(|end| FOREIGN_ENDINGS.iter().any(|other| end == *other)) {
+        report.notice("the archive is in cz's format, whatever its name says");
     }
 }
 

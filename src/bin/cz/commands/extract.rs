@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use clap::Args;
 use cz::Result;
-use cz::tool::{Observer, Owners, Reading, RestoreOptions, restore};
+use cz::tool::{Base, Observer, Owners, RestoreOptions, restore};
 
 use super::{REMEDIES, UNNAMED, open_archive};
 use crate::args::{Selection, SizeLimit};
-use crate::report::{Report, Status};
+use crate::report::Report;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -44,16 +44,24 @@ pub struct Extract {
     /// As root, restore no owners, setuid, setgid or capabilities
     #[arg(long)]
     no_owner: bool,
+    /// Apply the umask and inherited ACLs, and restore no setuid or setgid
+    #[arg(long)]
+    no_same_permissions: bool,
     #[command(flatten)]
     limit: SizeLimit,
 }
 
 impl Extract {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let members = self.selection.members()?;
+        // Once parts are dropped, a place on the disk no longer tells which path is meant.
+        let is_stripped = self.strip_components > 0;
+        let base = if is_stripped { Base::None } else { Base::Destination(&self.directory) };
+        let members = self.selection.choice.members_in(base, report)?;
         let input = open_archive(&self.selection.archive, report)?;
         let restoring = RestoreOptions {
             overwrite: self.overwrite,
+            salvage: self.salvage,
+            obeys_umask: self.no_same_permissions,
             strip_components: self.strip_components,
             devices: self.devices,
             owners: match (self.no_owner, self.numeric_owner) {
@@ -63,19 +71,16 @@ impl Extract {
             },
             archive: self.selection.archive.clone(),
         };
-        let reading = if self.salvage { Reading::PastDamage } else { Reading::Strict };
         report.show_progress();
         let options = self.limit.apply(report.read_options());
-        let restored = input.play(&members, reading, &options, |events| {
-            restore(events, &self.directory, &restoring, &options)
-        });
+        let restored = restore(&input, &members, &self.directory, &restoring, &options);
         if let Err(error @ cz::Error::Damaged { .. }) = &restored {
             report.fail(error);
             report.notice(REMEDIES);
             return Ok(());
         }
         restored?;
-        if report.current_status() == Status::BadArchive {
+        if report.has_met_damage() {
             report.notice(UNNAMED);
         }
         report.close("extracted", input.size.filter(|_| members.is_everything()));

@@ -38,7 +38,7 @@ impl Filter {
             return with_stdout(|out| tool::write_streams(&input, &options, out));
         }
         let output = create_archive(standard, Replace::Nothing)?;
-        output.check_is_not(Path::new("/dev/stdin"))?;
+        output.check_is_not(standard)?;
         let mut writer = Writer::new(output.file(), &self.packing.apply(report.write_options()))?;
         let input = tool::stdin().doing("read the input")?;
         writer.add_file(&Entry::new("", EntryKind::Stream), input)?;

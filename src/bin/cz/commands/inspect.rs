@@ -52,10 +52,10 @@ impl Inspect {
         let (input, options) = (open_archive(&self.archive, report)?, report.read_options());
         let mut blocks = Vec::new();
         if let Some(path) = &self.html {
-            let page = html::PageFile::create(path)?;
+            let page = html::PageFile::create(path, Some(&input))?;
             report.show_progress();
             let read = |events: &mut dyn Events| survey(events, MAX_NAMES_A_BLOCK, &mut blocks);
-            input.stream(&Arc::default(), Reading::Strict, &options, read)?;
+            input.stream(None, Reading::Strict, &options, read)?;
             report.take_tally();
             return page.write(&html::block_map(&escape(name_bytes(&self.archive)), &blocks));
         }

@@ -20,6 +20,8 @@ Examples:
   cz list docs.cz '*.pdf'
   cz list docs.cz --json | jq -r 'select(.size > 1e6) | .path'";
 
+const STREAM: &str = "(stream)";
+
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct List {
@@ -31,17 +33,21 @@ pub struct List {
     /// Print one JSON object for each entry
     #[arg(long)]
     json: bool,
+    /// Print each path as it is, and end it in NUL, for `xargs -0`
+    #[arg(long, conflicts_with_all = ["long", "json"])]
+    null: bool,
 }
 
 impl List {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let members = self.selection.members()?;
+        let members = self.selection.choice.members(report)?;
         let input = open_archive(&self.selection.archive, report)?;
         let zone = (self.long || report.common.verbose).then(TimeZone::system);
         with_stdout(|out| {
             input.list(&members, &report.read_options(), |listed| {
                 let written = match &zone {
                     _ if self.json => json::write_line(out, &to_json(listed)),
+                    _ if self.null => write_null(out, listed.entry().path()),
                     Some(zone) => write_long(out, listed, zone),
                     None => writeln!(out, "{}", shown_path(listed.entry().path())),
                 };
@@ -53,7 +59,12 @@ impl List {
 }
 
 pub fn shown_path(path: &[u8]) -> String {
-    if path.is_empty() { "(stream)".into() } else { escape(path) }
+    if path.is_empty() { STREAM.into() } else { escape(path) }
+}
+
+fn write_null(out: &mut dyn Write, path: &[u8]) -> io::Result<()> {
+    out.write_all(if path.is_empty() { STREAM.as_bytes() } else { path })?;
+    out.write_all(b"\0")
 }
 
 /// The name in JSON, and the letter in a long listing.

@@ -13,16 +13,16 @@ mod manual;
 mod repair;
 mod verify;
 
-use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::Path;
 use std::sync::Arc;
 
 use clap::Subcommand;
-use cz::tool::{self, Context, Input, Output, Replace};
+use cz::tool::{self, Blocking, Context, Input, Output, Replace};
 use cz::{Error, Result};
 
 use crate::args::Cli;
+use crate::input::open_input;
 use crate::report::Report;
 
 const WRITE: &str = "write the output";
@@ -88,7 +88,7 @@ pub fn run(cli: Cli, report: &Arc<Report>) -> Result<()> {
 /// Opens the archive that a command reads, and tells `report` its name.
 fn open_archive(path: &Path, report: &Report) -> Result<Input> {
     report.begin(path);
-    let input = Input::open(path)?;
+    let input = open_input(path)?;
     match input.file.is_terminal() {
         true => {
             Err(Error::Invalid("an archive is not read from a terminal; redirect it with <".into()))
@@ -98,8 +98,16 @@ fn open_archive(path: &Path, report: &Report) -> Result<Input> {
 }
 
 fn create_archive(path: &Path, replace: Replace) -> Result<Output> {
-    let output = Output::create(path, replace)?;
-    match output.file().is_terminal() {
+    refuse_terminal(Output::create(path, replace)?)
+}
+
+/// As [`create_archive`], for one that holds what `input` does, and so is no less private.
+fn create_archive_from(input: &Input, path: &Path, replace: Replace) -> Result<Output> {
+    refuse_terminal(Output::create_from(path, replace, &input.file)?)
+}
+
+fn refuse_terminal(output: Output) -> Result<Output> {
+    match output.file().0.is_terminal() {
         true => Err(Error::Invalid(
             "an archive is not written to a terminal; redirect it with >".into(),
         )),
@@ -108,7 +116,7 @@ fn create_archive(path: &Path, replace: Replace) -> Result<Output> {
 }
 
 /// Gives `work` a buffered standard output, and flushes that even if `work` fails.
-fn with_stdout(work: impl FnOnce(&mut BufWriter<File>) -> Result<()>) -> Result<()> {
+fn with_stdout(work: impl FnOnce(&mut BufWriter<Blocking>) -> Result<()>) -> Result<()> {
     let mut out = BufWriter::with_capacity(64 << 10, tool::stdout().doing(WRITE)?);
     work(&mut out).and(out.flush().doing(WRITE))
 }

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
-use cz::tool::{self, Context, Input, Observer, Replace};
+use cz::tool::{self, Blocking, Context, Input, Observer, Replace};
 use cz::{Error, Result};
 
-use super::{WRITE, create_archive, open_archive};
+use super::{WRITE, create_archive_from, open_archive};
 use crate::args::Force;
 use crate::report::{Report, Status};
 use crate::table::{counted, grouped};
@@ -37,25 +37,29 @@ pub struct Repair {
 impl Repair {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let input = open_archive(&self.damaged, report)?;
-        let output = create_archive(&self.out, self.force.allows(Replace::Archive))?;
+        let output = create_archive_from(&input, &self.out, self.force.allows(Replace::Archive))?;
         output.check_is_not(&self.damaged)?;
-        if input.size.is_none() || !output.is_new_file() {
+        let Some(healed) = output.new_file().filter(|_| input.size.is_some()) else {
             return Err(Error::Invalid("repair works on files, not on pipes or devices".into()));
-        }
+        };
         let options = report.read_options();
-        let repair = tool::repair(input.forgiving(), output.file(), &options)?;
+        let repair = tool::repair(input.forgiving(), healed, &options)?;
 
-        let mut file = output.file().try_clone().doing(WRITE)?;
+        let mut file = healed.try_clone().doing(WRITE)?;
         let size = file.metadata().and_then(|m| file.rewind().map(|()| m.len())).doing(WRITE)?;
         report.show_progress();
-        tool::verify(&Input { file, size: Some(size) }, None, &options)?;
+        tool::verify(&Input { file: Blocking(file), size: Some(size) }, None, &options)?;
         if report.current_status() == Status::Done {
             output.commit()?;
             let healed = counted(repair.healed as u64, "shard");
             report.close(&format!("rebuilt {healed}; verified"), Some(size));
             return Ok(());
         }
-        explain(&repair, report);
+        if report.has_met_damage() || !repair.beyond.is_empty() {
+            explain(&repair, report);
+        } else {
+            report.notice("only a newer cz can check the result");
+        }
         match self.partial {
             true => output.commit(),
             false => {

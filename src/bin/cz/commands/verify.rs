@@ -43,11 +43,14 @@ impl Verify {
                 tool::verify(&input, against, &report.read_options())
             });
             let differences = verified.inspect_err(|error| report.fail(error)).unwrap_or_default();
-            differences.iter().for_each(|difference| report.warn(difference.clone()));
+            differences.iter().for_each(|difference| report.lose(difference.clone()));
             let name = escape(name_bytes(archive));
             let tally = match report.current_status() {
                 Status::Done => report.close(&format!("{name}: ok:"), size),
                 Status::Incomplete => report.close(&format!("{name}: sound, but differs:"), size),
+                Status::BadArchive if report.has_met_entries() && !report.has_met_damage() => {
+                    report.close(&format!("{name}: needs a newer cz; this one has checked"), None)
+                }
                 Status::BadArchive if report.has_met_entries() => {
                     report.notice(UNNAMED);
                     report.notice(REMEDIES);

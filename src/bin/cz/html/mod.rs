@@ -6,7 +6,7 @@ pub mod plot;
 use std::io::{Read, Write};
 use std::path::Path;
 
-use cz::tool::{Context, Output, Replace, escape, name_bytes};
+use cz::tool::{Context, Input, Output, Replace, escape, name_bytes};
 use cz::{Error, Result};
 
 pub use self::map::block_map;
@@ -21,8 +21,9 @@ const STYLE: &str = include_str!("style.css");
 pub struct PageFile(Output);
 
 impl PageFile {
-    /// Replaces only an empty file or a page: `cz bench --html *.txt` must cost no text.
-    pub fn create(path: &Path) -> Result<Self> {
+    /// Replaces only an empty file or a page: `cz bench --html *.txt` must cost no text. A page
+    /// with the names in an `archive` is no less private than that.
+    pub fn create(path: &Path, archive: Option<&Input>) -> Result<Self> {
         let mut start = Vec::new();
         if path.is_file() {
             let read = std::fs::File::open(path).and_then(|f| f.take(15).read_to_end(&mut start));
@@ -33,7 +34,10 @@ impl PageFile {
             let name = escape(name_bytes(path));
             return Err(Error::Invalid(format!("{name} exists and is not a page, so it is kept")));
         }
-        Output::create(path, Replace::Anything).map(Self)
+        match archive {
+            Some(archive) => Output::create_from(path, Replace::Anything, &archive.file).map(Self),
+            None => Output::create(path, Replace::Anything).map(Self),
+        }
     }
 
     pub fn write(self, page: &str) -> Result<()> {

@@ -1,0 +1,77 @@
+//! Who may read an archive, so that what is made from it or in its place shows them no more.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use super::acl;
+use crate::os::dir::Target;
+use crate::os::machine::umask;
+use crate::os::source::{Follow, Opener};
+use crate::os::stat::{Stat, Type};
+use crate::os::{name_bytes, xattrs};
+
+/// The mode to make a file with, if one of the calls here will follow.
+pub const PRIVATE: u32 = 0o600;
+const READABLE_BY_ALL: u32 = 0o044;
+
+/// A file's owner, mode and ACL.
+#[derive(Clone, Debug)]
+pub struct Access {
+    stat: Stat,
+    acl: Option<Vec<u8>>,
+}
+
+impl Access {
+    /// `None` if anyone may read `file`, or if it is no file at all.
+    pub fn if_restricted(file: &File) -> Option<Self> {
+        let stat = Stat::of(file).ok().filter(|stat| stat.kind == Type::File)?;
+        let access = Self { stat, acl: xattrs::get(file, acl::ACCESS) };
+        (access.plain_mode() & READABLE_BY_ALL != READABLE_BY_ALL).then_some(access)
+    }
+
+    pub fn at(path: &Path) -> io::Result<Self> {
+        let source = Opener::new(usize::MAX).source(name_bytes(path), Follow::ALL)?;
+        let acl = source.xattrs().unwrap_or_default().into_iter().find(|x| x.0 == acl::ACCESS);
+        Ok(Self { stat: source.stat()?, acl: acl.map(|(_, value)| value) })
+    }
+
+    /// The mode that grants no more without the ACL.
+    fn plain_mode(&self) -> u32 {
+        acl::mode_without(self.acl.as_deref().unwrap_or_default(), self.stat.mode & 0o777)
+    }
+
+    /// Gives `file` the same group if it can, and gives the mode that then grants no more.
+    fn share_group(&self, file: Target<'_>) -> Result<u32, u32> {
+        let (mode, gid) = (self.plain_mode(), self.stat.gid);
+        if file.stat().is_ok_and(|stat| stat.gid == gid) || file.set_owner(None, Some(gid)).is_ok()
+        {
+            return Ok(mode);
+        }
+        // Anyone may be in the one group and not in the other.
+        let common = mode >> 3 & mode & 7;
+        Err(mode & 0o700 | common << 3 | common)
+    }
+
+    /// Makes `heir`, which is [`PRIVATE`], as like this file as it can be without granting more. Not
+    /// everyone, nor every file system, can do each step.
+    pub fn hand_down(&self, heir: &File) {
+        let heir = Target::Open(heir);
+        let _ = heir.remove_xattr(acl::ACCESS);
+        let _ = match (self.share_group(heir), &self.acl) {
+            (Ok(_), Some(acl)) if heir.set_xattr(acl::ACCESS, acl).is_ok() => Ok(()),
+            (Ok(mode) | Err(mode), _) => heir.set_mode(mode),
+        };
+        let _ = heir.set_owner(Some(self.stat.uid), None);
+    }
+
+    /// Opens `copy`, which is [`PRIVATE`], as far as this file is open, and no further than the
+    /// file that it `replaces`, or else the umask, allows.
+    pub fn limit(&self, copy: &File, replaces: Option<&Self>) {
+        let copy = Target::Open(copy);
+        let _ = copy.remove_xattr(acl::ACCESS);
+        let usual = replaces.map_or_else(|| 0o666 & !umask(), Self::plain_mode);
+        let (Ok(allowed) | Err(allowed)) = self.share_group(copy);
+        let _ = copy.set_mode(usual & allowed | PRIVATE);
+    }
+}

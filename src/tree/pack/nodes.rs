@@ -1,0 +1,54 @@
+//! The list of all that is to be packed, and the way back to each name on the disk.
+
+use std::io;
+use std::sync::Arc;
+
+use crate::os::source::{Follow, Opener, Source};
+use crate::os::stat::{Stat, Type};
+use crate::tree::join;
+
+/// One name on the disk. There may be millions, so it is small.
+pub struct Node {
+    pub path: Arc<[u8]>,
+    pub stat: Stat,
+    /// The index of the input that it lies in.
+    pub root: u32,
+}
+
+/// An input.
+pub struct Root {
+    pub on_disk: Vec<u8>,
+    /// The length of its path in the archive.
+    pub stored_size: usize,
+    /// How much of `on_disk` the user led through symlinks. None is followed after that.
+    pub followed: usize,
+}
+
+pub struct Tree {
+    /// Once the walk is over: sorted by path, each path once.
+    pub nodes: Vec<Node>,
+    pub roots: Vec<Root>,
+    /// Whether all symlinks are followed.
+    pub follows: bool,
+}
+
+impl Tree {
+    pub fn on_disk(&self, node: &Node) -> Vec<u8> {
+        let root = &self.roots[node.root as usize];
+        let below = &node.path[root.stored_size..];
+        join(&root.on_disk, below.strip_prefix(b"/").unwrap_or(below))
+    }
+
+    pub fn with_source<T>(
+        &self,
+        opener: &mut Opener,
+        node: &Node,
+        work: impl FnOnce(Source<'_>) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let follow = match self.follows {
+            true => Follow { last: node.stat.kind != Type::Symlink, ..Follow::ALL },
+            false => Follow { folders: self.roots[node.root as usize].followed, last: false },
+        };
+        opener.source(&self.on_disk(node), follow).and_then(work)
+    }
+}

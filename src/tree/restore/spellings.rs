@@ -1,0 +1,60 @@
+//! Paths that differ in the archive, and may be one name on a disk that ignores case or Unicode form.
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::Arc;
+
+use crate::os::dir::Dir;
+use crate::os::source::Source;
+use crate::text::fold;
+use crate::tree::PathSet;
+
+/// The first path of each folded form. Most paths are their own folded form, and are not kept.
+#[derive(Default)]
+pub struct Spellings {
+    first: HashMap<[u8; 16], Arc<[u8]>>,
+    /// About the memory that they take.
+    pub weight: u64,
+}
+
+impl Spellings {
+    pub fn insert(&mut self, path: &[u8]) {
+        let folded = fold(path);
+        if *folded != *path {
+            self.first.entry(PathSet::key(&folded)).or_insert_with(|| {
+                self.weight += 2 * PathSet::WEIGHT + path.len() as u64;
+                path.into()
+            });
+        }
+    }
+
+    /// The path among those `made` that some disk would take for `path`, which is not among them.
+    pub fn twin_of(&self, path: &[u8], made: &PathSet) -> Option<Arc<[u8]>> {
+        let folded = fold(path);
+        let kept = self.first.get(&PathSet::key(&folded)).cloned();
+        kept.or_else(|| made.contains(&folded).then(|| folded.into()))
+    }
+}
+
+/// The first parts in which two paths differ: how far `a` reaches with its part, and `b`'s part.
+pub fn first_difference<'a>(a: &[u8], b: &'a [u8]) -> Option<(usize, &'a [u8])> {
+    let mut end = 0;
+    for (ours, theirs) in a.split(|&byte| byte == b'/').zip(b.split(|&byte| byte == b'/')) {
+        end += ours.len();
+        if ours != theirs {
+            return Some((end, theirs));
+        }
+        end += 1;
+    }
+    None
+}
+
+/// Whether two names that both exist in `dir` are one. FUSE gives each spelling an id of its own,
+/// so there only the folder's list can tell.
+pub fn are_one(dir: &Arc<Dir>, a: &[u8], b: &[u8]) -> io::Result<bool> {
+    let (first, second) = (Source::inside(dir, a), Source::inside(dir, b));
+    if first.has_unique_id() && first.stat()?.id != second.stat()?.id {
+        return Ok(false);
+    }
+    Ok(!dir.lists(&[a, b])?)
+}
