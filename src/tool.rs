@@ -31,6 +31,11 @@ pub fn finish<W: std::io::Write>(writer: crate::Writer<W>) -> crate::Result<u64>
     writer.finish_with_size().map(|(_, size)| size)
 }
 
+/// Fails if `needed` bytes are more than the options allow.
+pub fn check_memory(options: &ReadOptions, needed: u64) -> crate::Result<()> {
+    options.resources.memory().check(needed)
+}
+
 /// A warning of the command's own.
 pub fn warning(path: &[u8], reason: &str) -> crate::Warning {
     crate::Warning::new(path, reason)

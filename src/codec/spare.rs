@@ -46,7 +46,8 @@ pub fn share<T>(items: impl Iterator<Item = T> + Send, work: impl Fn(T) + Sync) 
             if !has_help && let Some(spare) = spare() {
                 let (next, work) = (&next, &work);
                 let help = move || spare.occupy(|| std::iter::from_fn(next).for_each(work));
-                has_help = std::thread::Builder::new().spawn_scoped(scope, help).is_ok();
+                let helper = std::thread::Builder::new().name("cz-helper".into());
+                has_help = helper.spawn_scoped(scope, help).is_ok();
             }
             work(item);
         }

@@ -13,6 +13,13 @@ use rustix::io::Errno;
 #[derive(Debug)]
 pub struct Blocking<T = File>(pub T);
 
+impl Blocking {
+    /// Unlike a drop, this tells of the write errors that network file systems keep until the end.
+    pub fn close(self) -> io::Result<()> {
+        super::raw::close(self.0)
+    }
+}
+
 fn retry<T: AsFd>(
     stream: &mut T,
     readiness: PollFlags,

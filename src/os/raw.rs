@@ -48,7 +48,7 @@ pub fn duplicate_inherited(number: RawFd) -> io::Result<File> {
     Ok(unsafe { File::from_raw_fd(copy) })
 }
 
-/// Unlike a drop, this tells of the write errors that network file systems keep until the end.
+/// A drop ignores the result.
 pub fn close(file: File) -> io::Result<()> {
     // SAFETY: the descriptor is ours, and is not used again.
     checked(unsafe { libc::close(file.into_raw_fd()) }).map(drop)

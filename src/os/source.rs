@@ -13,7 +13,7 @@ use rustix::io::Errno;
 use super::descent::Descent;
 use super::dir::Dir;
 use super::file_system;
-use super::stat::Stat;
+use super::stat::{Stat, Type};
 use super::xattrs::{self, Xattrs};
 
 /// Which symlinks in a path are followed.
@@ -137,8 +137,12 @@ impl<'a> Source<'a> {
         Ok(())
     }
 
-    pub fn xattrs(&self) -> io::Result<Xattrs> {
-        xattrs::of_path(&self.dir.path_to(self.name), self.follows)
+    /// `kind` is what a stat has shown. Opening anything but a file or a folder may have effects.
+    pub fn xattrs(&self, kind: Type) -> io::Result<Xattrs> {
+        match matches!(kind, Type::File | Type::Directory).then(|| self.open()) {
+            Some(Ok((file, _))) => xattrs::of_file(&file),
+            _ => xattrs::of_path(&self.dir.path_to(self.name), self.follows),
+        }
     }
 
     /// Whether its file system never gives two files one id.

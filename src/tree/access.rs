@@ -32,8 +32,10 @@ impl Access {
 
     pub fn at(path: &Path) -> io::Result<Self> {
         let source = Opener::new(usize::MAX).source(name_bytes(path), Follow::ALL)?;
-        let acl = source.xattrs().unwrap_or_default().into_iter().find(|x| x.0 == acl::ACCESS);
-        Ok(Self { stat: source.stat()?, acl: acl.map(|(_, value)| value) })
+        let stat = source.stat()?;
+        let acl =
+            source.xattrs(stat.kind).unwrap_or_default().into_iter().find(|x| x.0 == acl::ACCESS);
+        Ok(Self { stat, acl: acl.map(|(_, value)| value) })
     }
 
     /// The mode that grants no more without the ACL.
@@ -41,16 +43,18 @@ impl Access {
         acl::mode_without(self.acl.as_deref().unwrap_or_default(), self.stat.mode & 0o777)
     }
 
-    /// Gives `file` the same group if it can, and gives the mode that then grants no more.
-    fn share_group(&self, file: Target<'_>) -> Result<u32, u32> {
-        let (mode, gid) = (self.plain_mode(), self.stat.gid);
-        if file.stat().is_ok_and(|stat| stat.gid == gid) || file.set_owner(None, Some(gid)).is_ok()
-        {
-            return Ok(mode);
-        }
+    /// Gives `file` the same group, and says whether that worked.
+    fn share_group(&self, file: Target<'_>) -> bool {
+        let gid = self.stat.gid;
+        file.stat().is_ok_and(|stat| stat.gid == gid) || file.set_owner(None, Some(gid)).is_ok()
+    }
+
+    /// The widest mode that grants no more on a file without an ACL.
+    fn mode_for(&self, has_same_group: bool) -> u32 {
+        let mode = self.plain_mode();
         // Anyone may be in the one group and not in the other.
         let common = mode >> 3 & mode & 7;
-        Err(mode & 0o700 | common << 3 | common)
+        if has_same_group { mode } else { mode & 0o700 | common << 3 | common }
     }
 
     /// Makes `heir`, which is [`PRIVATE`], as like this file as it can be without granting more. Not
@@ -58,10 +62,11 @@ impl Access {
     pub fn hand_down(&self, heir: &File) {
         let heir = Target::Open(heir);
         let _ = heir.remove_xattr(acl::ACCESS);
-        let _ = match (self.share_group(heir), &self.acl) {
-            (Ok(_), Some(acl)) if heir.set_xattr(acl::ACCESS, acl).is_ok() => Ok(()),
-            (Ok(mode) | Err(mode), _) => heir.set_mode(mode),
-        };
+        let has_same_group = self.share_group(heir);
+        let _ = heir.set_mode(self.mode_for(has_same_group));
+        if let Some(acl) = self.acl.as_ref().filter(|_| has_same_group) {
+            let _ = heir.set_xattr(acl::ACCESS, acl);
+        }
         let _ = heir.set_owner(Some(self.stat.uid), None);
     }
 
@@ -71,7 +76,7 @@ impl Access {
         let copy = Target::Open(copy);
         let _ = copy.remove_xattr(acl::ACCESS);
         let usual = replaces.map_or_else(|| 0o666 & !umask(), Self::plain_mode);
-        let (Ok(allowed) | Err(allowed)) = self.share_group(copy);
+        let allowed = self.mode_for(self.share_group(copy));
         let _ = copy.set_mode(usual & allowed | PRIVATE);
     }
 }

@@ -183,9 +183,13 @@ impl PatternsBuilder {
             folder.push("/");
         }
         let mut rest = Vec::from_iter(parts(pattern));
-        while let [first, below @ ..] = &rest[..]
-            && (*first == b".." || !below.is_empty() && !is_glob(first) && !first.contains(&b'\\'))
-        {
+        // The leading folders are taken as they are spelled, up to the first that is a glob.
+        while let [first, below @ ..] = &rest[..] {
+            let is_plain = !is_glob(first) && !first.contains(&b'\\');
+            let is_folder = || is_plain || folder.join(name_path(first)).is_dir();
+            if *first != b".." && (below.is_empty() || !is_folder()) {
+                break;
+            }
             folder.push(name_path(rest.remove(0)));
         }
         let rest = resolve_dots(&rest.join(&b'/'));

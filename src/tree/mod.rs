@@ -41,6 +41,10 @@ impl PathSet {
         self.0.insert(Self::key(path));
     }
 
+    fn weight(&self) -> u64 {
+        self.0.len() as u64 * Self::WEIGHT
+    }
+
     fn contains(&self, path: &[u8]) -> bool {
         self.0.contains(&Self::key(path))
     }

@@ -53,6 +53,65 @@ fn a_second_writer_waits_for_the_first() {
 }
 
 #[test]
+fn the_zeros_of_a_power_cut_are_set_aside() {
+    let s = Scratch::new();
+    s.ok("echo a >a; seq 9000 >b; echo c >c; cz create 1.cz a; cz create 2.cz b --chain store");
+    let (old, addition) = (s.read("1.cz"), s.read("2.cz"));
+    let zeros = |count: usize| vec![0; count];
+    for tail in [
+        zeros(3),
+        zeros(8192),
+        [&addition[..20], &zeros(100)].concat(),
+        [&addition[..4096], &zeros(addition.len() - 4096)].concat(),
+        [&addition[..4096], &zeros(4096), &addition[8192..20_000]].concat(),
+        [&zeros(100), &addition[100..20_000]].concat(),
+    ] {
+        s.write("cut.cz", [&old, &tail[..]].concat());
+        s.run("rm -f cut.cz.*; cz add -q cut.cz c").exits(0).says("unfinished addition");
+        assert_eq!(s.ok("cz verify cut.cz; cz cat cut.cz"), "a\nc\n");
+        assert!(s.read("cut.cz.unfinished-1") == tail);
+    }
+    // What may have been finished is never moved.
+    for tail in [[&zeros(600), &addition[..]].concat(), b"a signature".to_vec()] {
+        s.write("bad.cz", [&old, &tail[..]].concat());
+        s.run("cz add bad.cz c").exits(3).says("nothing was added");
+        assert_eq!(s.read("bad.cz").len(), old.len() + tail.len());
+    }
+}
+
+#[test]
+fn an_addition_that_is_overtaken_still_lands() {
+    for (before, meanwhile, names) in [
+        ("", "cz add x.cz c", "b\nc\n"),
+        ("", "cz create x.cz c", "b\nc\n"),
+        ("touch x.cz", "cz create -f x.cz c", "b\nc\n"),
+        ("cz create x.cz a", "cz create -f x.cz c", "b\nc\n"),
+        ("cz create x.cz a", "rm x.cz", "b\n"),
+    ] {
+        let s = Scratch::new();
+        // cz opens the list after its output, and then waits for it.
+        s.ok(&format!(
+            "touch a b c; mkfifo list; {before}
+             cz add x.cz -T list & exec 3>list; {meanwhile}; echo b >&3; exec 3>&-; wait $!"
+        ));
+        assert_eq!(s.ok("cz verify x.cz; cz list x.cz"), names, "{before}; {meanwhile}");
+        assert_eq!(s.ok("ls -A"), "a\nb\nc\nlist\nx.cz\n");
+    }
+}
+
+#[test]
+fn many_first_additions_all_land() {
+    for before in ["", "touch x.cz"] {
+        let script = format!(
+            "{before}
+             for i in {{1..8}}; do seq $i 9999 >$i; done; printf '%s\\n' ? | xargs -P8 -n1 cz add x.cz
+             cz verify x.cz --against .; cz list x.cz | paste -s"
+        );
+        assert_eq!(Scratch::new().ok(&script), "1\t2\t3\t4\t5\t6\t7\t8\n");
+    }
+}
+
+#[test]
 fn a_file_that_cannot_replace_a_folder_costs_its_links_nothing() {
     let s = Scratch::new();
     s.ok("mkdir d; touch d/f; cz create a.cz d; rm -r d; echo new >d; ln d e; cz add a.cz d e");

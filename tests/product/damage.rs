@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::forge::frames;
+use crate::forge::{Forge, frames};
 use crate::scratch::Scratch;
 use crate::seeded::Rng;
 
@@ -128,6 +128,39 @@ fn a_member_is_read_without_the_blocks_of_others() {
     let report = &s.run("cz verify bad.cz --json").exits(3).json()[0];
     assert_eq!((&report["ok"], &report["files"]), (&false.into(), &9.into()));
     assert_eq!(report["lost"][0]["path"], "2");
+}
+
+#[test]
+fn an_archive_from_a_later_release_is_never_called_damaged() {
+    let s = Scratch::new();
+    let file = || Forge::default().entries(b"\x01\0\0f\0\x12\x01");
+    let mut later_version = file().data(b"x").end();
+    later_version[7] = 2;
+    for later in [
+        file().frame(2, &[1, 99, 0], 1, 0).end(),
+        file().data(b"x").plain(5, b"").end(),
+        file().plain(5, b"").data(b"x").end(),
+        Forge::default().entries(b"\x40\x12\x01").data(b"x").end(),
+        Forge::default().frame(1, &[1, 99, 0], 9, 0).data(b"x").end(),
+        later_version,
+    ] {
+        s.write("later", later);
+        s.ok("touch e; cz create - e | cat - later >joined");
+        for command in [
+            "verify {}",
+            "extract {} -C o",
+            "extract {} -C o --salvage",
+            "extract - -C o --salvage '*' < <(cat {})",
+            "cat {}",
+            "repair {} new.cz",
+            "convert {} new.cz",
+        ] {
+            for archive in ["later", "joined"] {
+                let run = s.run(&format!("rm -rf o; cz {}", command.replace("{}", archive)));
+                run.exits(3).says("a newer cz is needed").never_says("damage").never_says("repair");
+            }
+        }
+    }
 }
 
 #[test]

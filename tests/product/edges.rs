@@ -2,6 +2,7 @@
 
 use cz::{ReadOptions, WriteOptions, compress, decompress};
 
+use crate::scratch::{STRACE, Scratch, lacks};
 use crate::seeded::Rng;
 
 fn round_trip(raw: &[u8], options: &WriteOptions) {
@@ -46,10 +47,18 @@ fn the_writers_buffer_grows_without_losing_a_byte() {
 
 #[test]
 fn a_spare_thread_that_helps_with_a_block_changes_no_byte() {
-    let raw = Rng::new(4).patchwork((3 << 20) + 1);
+    if lacks(&[STRACE]) {
+        return;
+    }
+    let (s, raw) = (Scratch::new(), Rng::new(4).patchwork((3 << 20) + 1));
     for chain in ["bwt+arith", "planes:width=16+huffman:width=8"] {
         let packed = compress(&raw, &WriteOptions::new().chain(chain.parse().unwrap())).unwrap();
-        assert!(packed.len() < raw.len());
-        assert!(decompress(&packed, &ReadOptions::new().threads(4)).unwrap() == raw, "{chain}");
+        s.write("a.cz", packed);
+        for threads in [1, 4] {
+            // A thread names itself with this call once it runs.
+            let run = s.run(&format!("strace -f -e trace=prctl cz -d -j{threads} <a.cz")).exits(0);
+            assert_eq!(run.stderr.contains("cz-helper"), threads > 1, "{chain}: {}", run.stderr);
+            assert!(run.stdout == raw, "{chain} on {threads} threads");
+        }
     }
 }

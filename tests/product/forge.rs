@@ -1,9 +1,16 @@
 //! Builds archives byte by byte, with right checksums around anything. The fuzzers use it too.
 
+use std::collections::BTreeMap;
+use std::io::{Cursor, Read};
+
 use crc32fast::hash as crc;
+use cz::EntryKind;
 
 pub const SIGNATURE: &[u8] = b"\x89cz\r\n\x1a\n\x01";
 pub const HEADER_SIZE: usize = 40;
+const END: u8 = 4;
+/// So much of a content is compared. A changed byte can make a hole of terabytes.
+const MAX_COMPARED: usize = 1 << 20;
 
 #[derive(Default)]
 pub struct Forge {
@@ -39,7 +46,7 @@ impl Forge {
     pub fn end(self) -> Vec<u8> {
         let size = (SIGNATURE.len() + self.frames.len() + 61) as u64;
         let end = [&crc(&self.headers).to_le_bytes()[..], &[0; 8], &size.to_le_bytes()].concat();
-        [SIGNATURE, &self.plain(4, &end).frames].concat()
+        [SIGNATURE, &self.plain(END, &end).frames].concat()
     }
 }
 
@@ -61,41 +68,76 @@ pub fn frames(archive: &[u8]) -> Vec<std::ops::Range<usize>> {
     std::iter::successors(frame_at(SIGNATURE.len()), |frame| frame_at(frame.end)).collect()
 }
 
-/// Makes the frames' own checksums right again after a change, so that it reaches the parsers.
+/// Makes all checksums right again after a change, so that it reaches the parsers.
 pub fn reseal(archive: &mut [u8]) {
+    let mut headers = Vec::new();
     for frame in frames(archive) {
         let (header, stored) = archive[frame].split_at_mut(HEADER_SIZE);
+        if let (END, Some(headers_crc)) = (header[4], stored.get_mut(1..5)) {
+            headers_crc.copy_from_slice(&crc(&headers).to_le_bytes());
+        }
         header[28..32].copy_from_slice(&crc(stored).to_le_bytes());
         if let [0, raw @ ..] = stored {
             header[32..36].copy_from_slice(&crc(raw).to_le_bytes());
         }
         let own = crc(&header[..36]);
         header[36..].copy_from_slice(&own.to_le_bytes());
+        headers.extend_from_slice(&header[..36]);
     }
 }
 
-/// Reads everything with both readers, and says whether the stream reader found it sound. Whatever
-/// that one accepts, the seeking reader must.
-pub fn read_both_ways(archive: &[u8]) -> bool {
-    use std::io::{self, Read};
-    let options = cz::ReadOptions::new().threads(1).max_memory(256 << 20);
-    let drain = |content: &mut dyn Read| io::copy(&mut content.take(1 << 20), &mut io::sink());
-    let mut stream = cz::StreamReader::new(archive, &options);
-    let is_sound = loop {
-        match stream.next_item() {
-            Ok(Some(mut item)) => drop(drain(&mut item)),
-            ended => break ended.is_ok(),
-        }
-    };
-    match cz::SeekReader::new(io::Cursor::new(archive), &options) {
-        Err(error) => assert!(!is_sound, "only the seeking reader fails: {error}"),
-        Ok(mut reader) => {
-            for listed in reader.entries().to_vec() {
-                let read =
-                    reader.open(listed.entry().path()).map(|mut content| drain(&mut content));
-                assert!(!is_sound || !matches!(read, Ok(Err(_))), "{read:?}");
+/// The start of each path's content, or `None` for what has no content.
+type Contents = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
+
+fn start_of(content: impl Read) -> std::io::Result<Vec<u8>> {
+    let mut start = Vec::new();
+    content.take(MAX_COMPARED as u64).read_to_end(&mut start).map(|_| start)
+}
+
+/// Applies the rules of `spec/entries.md` to what the stream reader gives. The flag is false if a
+/// file was too long to see whether it is withdrawn.
+fn read_in_order(archive: &[u8], options: &cz::ReadOptions) -> cz::Result<(Contents, bool)> {
+    let (mut stream, mut contents) = (cz::StreamReader::new(archive, options), Contents::new());
+    let mut is_certain = true;
+    while let Some(mut item) = stream.next_item()? {
+        let Ok(start) = start_of(&mut item) else { continue };
+        is_certain &= start.len() < MAX_COMPARED;
+        let content = match item.entries()[0].kind() {
+            EntryKind::File => Some(start),
+            EntryKind::HardLink(target) => contents.get(&target[..]).cloned().flatten(),
+            EntryKind::Stream => {
+                let mut joined = contents.remove(&b""[..]).flatten().unwrap_or_default();
+                joined.extend(start);
+                joined.truncate(MAX_COMPARED);
+                Some(joined)
             }
-        }
+            _ => None,
+        };
+        contents.extend(item.entries().iter().map(|name| (name.path().into(), content.clone())));
     }
-    is_sound
+    Ok((contents, is_certain))
+}
+
+fn read_by_seeking(archive: &[u8], options: &cz::ReadOptions) -> std::io::Result<Contents> {
+    let mut reader = cz::SeekReader::new(Cursor::new(archive), options)?;
+    let mut contents = Contents::new();
+    for listed in reader.entries().to_vec() {
+        let content = match reader.open(listed.entry().path()) {
+            Err(cz::Error::Invalid(_)) => None,
+            opened => Some(start_of(opened?)?),
+        };
+        contents.insert(listed.entry().path().into(), content);
+    }
+    Ok(contents)
+}
+
+/// Reads everything with both readers, and says whether the stream reader found it sound. Whatever
+/// that one accepts, the seeking reader must, with the same names and the same bytes.
+pub fn read_both_ways(archive: &[u8]) -> bool {
+    let options = cz::ReadOptions::new().threads(1).max_memory(256 << 20);
+    let sought = read_by_seeking(archive, &options);
+    let Ok((in_order, is_certain)) = read_in_order(archive, &options) else { return false };
+    let sought = sought.expect("only the seeking reader fails");
+    assert!(!is_certain || sought == in_order, "the readers give other names or bytes");
+    true
 }

@@ -2,7 +2,7 @@
 
 use cz::{Entry, EntryKind, WriteOptions, Writer};
 
-use crate::forge::{Forge, read_both_ways, reseal, varint};
+use crate::forge::{Forge, SIGNATURE, read_both_ways, reseal, varint};
 use crate::scratch::Scratch;
 use crate::seeded::Rng;
 
@@ -66,10 +66,16 @@ fn no_link_leads_a_write_outside() {
         ("ln -s ../outside/mine out/s", vec![("s", file.clone())], 0),
         ("touch out/old", vec![("h", link("old"))], 1),
     ] {
-        let s = scratch_with_a_neighbour();
-        s.write("a.cz", archive_of(&entries));
-        s.run(&format!("{on_disk}\ncz extract a.cz -C out --overwrite")).exits(status);
-        assert_neighbour_untouched(&s);
+        // From a file, an entry that a later one replaces is not even tried.
+        let replaces_link = entries.len() == 3;
+        for (source, status) in
+            [("- < <(cat a.cz)", status), ("a.cz", if replaces_link { 0 } else { status })]
+        {
+            let s = scratch_with_a_neighbour();
+            s.write("a.cz", archive_of(&entries));
+            s.run(&format!("{on_disk}\ncz extract {source} -C out --overwrite")).exits(status);
+            assert_neighbour_untouched(&s);
+        }
     }
 }
 
@@ -128,20 +134,81 @@ fn mutations_behind_the_checksums_never_panic_or_split_the_readers() {
     let (s, mut rng) = (Scratch::new(), Rng::new(4));
     s.ok(crate::trees::ODD_TREE);
     s.write("in/text", rng.text(1500));
-    let options = ["--chain store", "-1", "-4", "-6 --recovery 5", "--chain lzw+huffman"];
+    let options = [
+        "--chain store",
+        "--chain store --recovery 5",
+        "-1",
+        "-4",
+        "-6 --recovery 5",
+        "--chain lzw+huffman",
+    ];
     let archives = options
         .map(|options| s.run(&format!("cz c - in --block-size 1K {options}")).exits(0).stdout);
+    // cz codes its entries frames, so a change there seldom decodes. In these it reaches the parser.
+    let vectors = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/vectors/valid"));
+    let mut plain = Vec::from_iter(vectors.unwrap().map(|file| file.unwrap().path()));
+    plain.retain(|path| path.to_string_lossy().contains("/entries-"));
+    plain.sort();
+    let plain = plain.iter().map(|path| std::fs::read(path).unwrap()).filter(|a| a.len() < 2000);
+    let archives = Vec::from_iter(archives.into_iter().cycle().take(18).chain(plain));
+    assert!(archives.len() > 30);
+    // Readers ignore these flags, so only a checksum that is left wrong could reject the change.
+    let mut flagged = archives[0].clone();
+    flagged[SIGNATURE.len() + 7] ^= 1;
+    reseal(&mut flagged);
+    assert!(read_both_ways(&flagged));
     let mut sound = 0;
     for round in 0..10_000 {
         let mut archive = archives[round % archives.len()].clone();
-        for _ in 0..=rng.below(3) {
+        for _ in 0..=rng.below(3) / 2 {
             let at = rng.below(archive.len());
             archive[at] ^= [1, 0x80, rng.next() as u8][rng.below(3)];
         }
         reseal(&mut archive);
         sound += usize::from(read_both_ways(&archive));
     }
-    assert!(sound < 1000, "the end frame's checksum should catch nearly all of them");
+    assert!((2000..8000).contains(&sound), "{sound}: many must be compared, and many rejected");
+}
+
+/// The file `f`, as `count` pairs of one byte and a hole of `hole` bytes.
+fn pierced(count: usize, hole: u64) -> Vec<u8> {
+    let pairs = [&[16, 1, 17], &varint(hole)[..]].concat().repeat(1000);
+    let start = Forge::default().entries(b"\x01\0\0f\0");
+    let middle = (0..count / 1000).fold(start, |forge, _| forge.entries(&pairs).data(&[1; 1000]));
+    middle.entries(&[18, 0]).end()
+}
+
+#[test]
+fn a_list_of_holes_counts_against_the_memory_limit() {
+    let s = Scratch::new();
+    s.write("a.cz", pierced(300_000, 1));
+    s.ok("cz verify a.cz --max-memory 2M");
+    for command in ["verify a.cz --against .", "list a.cz", "cat - < <(cat a.cz)"] {
+        s.run(&format!("cz {command} --max-memory 2M >/dev/null")).exits(2).says("--max-memory");
+    }
+}
+
+#[test]
+fn cat_from_a_pipe_keeps_holes_as_holes_and_counts_links() {
+    let s = Scratch::new();
+    s.write("a.cz", pierced(1000, 100_000));
+    let script =
+        "ulimit -f 100; export TMPDIR=/missing; cat a.cz | cz cat - | cmp - <(cz cat a.cz)";
+    s.ok(script);
+    s.ok("seq 1000 >f; ln f g; ln f h; cz create b.cz f g h");
+    for source in ["b.cz", "- < <(cat b.cz)"] {
+        s.run(&format!("cz cat {source} --max-size 8K")).exits(2).says("--max-size");
+    }
+}
+
+#[test]
+fn the_blocks_that_inspect_remembers_count_against_the_memory_limit() {
+    let start = Forge::default().entries(&[8]);
+    let blocks = (0..20_000).fold(start, |forge, _| forge.data(b"x"));
+    let s = Scratch::new();
+    s.write("a.cz", blocks.entries(&[18, 0]).end());
+    s.ok("cz verify a.cz --max-memory 1M");
+    s.run("cz inspect a.cz --max-memory 1M").exits(2).says("--max-memory");
 }
 
 #[test]

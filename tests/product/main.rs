@@ -1,17 +1,23 @@
 //! The real binary and the public library, used as people use them. One test program links faster
-//! than many. It needs bash, GNU tar, findutils, util-linux and Python 3.11 or later.
+//! than many. It needs bash, GNU tar, findutils, util-linux and Python 3.11 or later. A test that needs
+//! more, such as root, FUSE or strace, says so if it is skipped.
 
 #![cfg(feature = "cli")]
 
+mod access;
 mod append;
 mod basics;
 mod convert;
 mod damage;
 mod edges;
+mod excludes;
 mod forge;
 mod hostile;
+mod inputs;
 mod library;
+mod machines;
 mod nothing_lost;
+mod overwriting;
 mod repair;
 mod reports;
 mod scratch;
@@ -20,4 +26,5 @@ mod scratch;
 mod seeded;
 mod selecting;
 mod trees;
+mod trouble;
 mod vectors;

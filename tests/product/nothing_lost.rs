@@ -1,6 +1,6 @@
 //! Nothing of the user's is lost, whatever fails.
 
-use crate::scratch::Scratch;
+use crate::scratch::{STRACE, Scratch, failing, lacks};
 use crate::seeded::Rng;
 
 #[test]
@@ -32,19 +32,45 @@ fn a_write_error_leaves_no_part_and_keeps_the_old_archive() {
     s.run("cz list a.cz >/dev/full").exits(2).says("No space left");
 }
 
+/// Sends `signal` to `command` once it has written a part of its archive, and gives the names in the
+/// folder and whether `a.cz` is as it was.
+fn interrupt(command: &str, signal: &str, status: i32) -> (String, bool) {
+    let s = Scratch::new();
+    s.write("in/0", Rng::new(1).text(100_000));
+    (1..600).for_each(|i| s.write(&format!("in/{i:0>200}"), format!("{i} ").repeat(99)));
+    s.ok("cz create a.cz in/0; mkfifo said");
+    let old = s.read("a.cz");
+    // The names overfill the pipe, so cz cannot finish. By the 200th, blocks have been written.
+    let script = format!(
+        "set -m; ulimit -c 0; {command} -v -j1 --chain store --block-size 4K in 2>said & exec 3<said
+         for _ in {{1..200}}; do read -r <&3; done; kill -{signal} $!; wait $!"
+    );
+    s.run(&script).exits(status);
+    (s.ok("ls -A | sed 's/-.*tmp/-tmp/' | paste -sd' '").trim().into(), s.read("a.cz") == old)
+}
+
 #[test]
 fn a_signal_leaves_no_part_and_keeps_the_old_archive() {
-    let s = Scratch::with_tree();
-    s.ok("cz create a.cz in/empty; cp a.cz old; mkfifo list");
-    for (signal, status) in [("INT", 130), ("TERM", 143), ("KILL", 137)] {
-        for command in ["create new.cz", "create -f a.cz", "add a.cz"] {
-            // cz opens the list after its output, and then waits for it.
-            let script =
-                format!("set -m; cz {command} -T list & exec 3>list; kill -{signal} $!; wait $!");
-            s.run(&script).exits(status);
-            assert_eq!(s.ok("cmp a.cz old; ls -A"), "a.cz\nin\nlist\nold\n");
+    for (signal, status) in [("HUP", 129), ("TERM", 143)] {
+        for command in ["cz create new.cz", "cz create -f a.cz", "cz add a.cz"] {
+            assert_eq!(interrupt(command, signal, status), ("a.cz in said".into(), true));
         }
     }
+    // A nameless file needs no cleaning up, but an addition does.
+    assert_eq!(interrupt("cz create -f a.cz", "KILL", 137), ("a.cz in said".into(), true));
+    assert_eq!(interrupt("cz add a.cz", "KILL", 137), ("a.cz in said".into(), false));
+    let with_default_interrupt = "env --default-signal=INT cz add a.cz";
+    assert_eq!(interrupt(with_default_interrupt, "INT", 130), ("a.cz in said".into(), true));
+}
+
+#[test]
+fn a_signal_removes_a_part_that_has_a_temporary_name() {
+    if lacks(&[STRACE]) {
+        return;
+    }
+    let command = failing("linkat", "EPERM", "cz create -f a.cz");
+    assert_eq!(interrupt(&command, "TERM", 143), ("a.cz in said".into(), true));
+    assert_eq!(interrupt(&command, "KILL", 137), (".cz-tmp a.cz in said".into(), true));
 }
 
 #[test]

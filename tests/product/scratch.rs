@@ -1,6 +1,7 @@
 //! A temporary folder in which shell commands find the `cz` under test.
 
 use std::fs;
+use std::io::Write;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -34,6 +35,37 @@ pub struct Run {
 
 pub fn is_root() -> bool {
     rustix::process::geteuid().is_root()
+}
+
+/// Something that a test needs and a machine may lack: its name, and a script that tries it.
+pub struct Need(&'static str, &'static str);
+
+pub const ROOT: Need = Need("root", "touch f; chown 4242 f; setpriv --reuid 4242 true");
+pub const MOUNTS: Need = Need("root, to mount", "unshare -m mount -t tmpfs none .");
+pub const BINDFS: Need =
+    Need("FUSE and bindfs", "mkdir a b; unshare -m sh -c 'bindfs a b && umount b'");
+pub const EXFAT: Need = Need(
+    "FUSE, exFAT and a loop device",
+    "type mkfs.exfat mount.exfat-fuse; losetup -f; : <>/dev/fuse",
+);
+pub const ACLS: Need = Need("setfacl and ACLs", "touch f; setfacl -m u:77:r f");
+pub const STRACE: Need = Need("strace", "strace -o /dev/null true");
+pub const GIT: Need = Need("git", "git --version");
+
+/// Whether the calling test must be skipped. It says so past the harness, which would hide that.
+pub fn lacks(needs: &[Need]) -> bool {
+    let missing = needs.iter().find(|need| Scratch::new().run(need.1).status != 0);
+    if let Some(Need(name, _)) = missing {
+        let test = std::thread::current().name().unwrap_or_default().to_owned();
+        let line = format!("skipped {test}: it needs {name}\n");
+        std::io::stderr().write_all(line.as_bytes()).unwrap();
+    }
+    missing.is_some()
+}
+
+/// `command`, with the system calls in `calls` failing with `error`.
+pub fn failing(calls: &str, error: &str, command: &str) -> String {
+    format!("strace -D -f -o /dev/null -e trace={calls} -e inject={calls}:error={error} {command}")
 }
 
 impl Scratch {
@@ -87,9 +119,9 @@ impl Scratch {
         let bin =
             self.unprivileged.as_ref().map_or(Path::new(CZ).parent().unwrap(), |bin| bin.path());
         let mut bash = Command::new("bash");
-        bash.args(["-e", "-o", "pipefail", "-c", script])
+        bash.args(["-e", "-o", "pipefail", "-c", &format!("umask 022\n{script}")])
             .current_dir(self.folder.path())
-            .env("PATH", format!("{}:/usr/bin:/bin", bin.display()))
+            .env("PATH", format!("{}:/usr/bin:/bin:/usr/sbin:/sbin", bin.display()))
             .env("PYTHON", &*PYTHON)
             .env("DATA", concat!(env!("CARGO_MANIFEST_DIR"), "/testdata"))
             .envs([("TZ", "UTC"), ("LC_ALL", "C")])
@@ -106,6 +138,15 @@ impl Scratch {
         Run { script: script.into(), status: status.unwrap(), stdout: output.stdout, stderr }
     }
 
+    /// As [`Self::run`], with mounts of its own, which go when it ends.
+    pub fn run_with_mounts(&self, script: &str) -> Run {
+        let quoted = script.replace('\'', r"'\''");
+        // The script is the first process of its own, so its end also ends FUSE's servers.
+        self.run(&format!(
+            "unshare --mount --pid --fork --mount-proc bash -e -o pipefail -c '{quoted}'"
+        ))
+    }
+
     /// The output of a script that must succeed.
     #[track_caller]
     pub fn ok(&self, script: &str) -> String {
@@ -115,6 +156,12 @@ impl Scratch {
     #[track_caller]
     pub fn json(&self, script: &str) -> Vec<Value> {
         self.run(script).exits(0).json()
+    }
+
+    /// The paths that `cz create` packs with these arguments, on one line.
+    #[track_caller]
+    pub fn packed(&self, arguments: &str) -> String {
+        self.ok(&format!("cz create - {arguments} | cz list - | paste -sd' '")).trim().to_owned()
     }
 
     /// Asserts the same names, types, modes, owners, times, link counts, targets and content.
@@ -148,6 +195,12 @@ impl Run {
     #[track_caller]
     pub fn says(self, words: &str) -> Self {
         assert!(self.stderr.contains(words), "{}\nno {words:?} in {}", self.script, self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn never_says(self, words: &str) -> Self {
+        assert!(!self.stderr.contains(words), "{}\n{words:?} in {}", self.script, self.stderr);
         self
     }
 

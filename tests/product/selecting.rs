@@ -2,15 +2,11 @@
 
 use crate::scratch::Scratch;
 
-fn packed(s: &Scratch, arguments: &str) -> String {
-    s.ok(&format!("cz create - {arguments} | cz list - | xargs")).trim().to_owned()
-}
-
 #[test]
 fn globs_and_members_select() {
     let s = Scratch::with_tree();
     assert_eq!(
-        packed(&s, "-C in . --exclude '*.txt' --exclude hollow/"),
+        s.packed("-C in . --exclude '*.txt' --exclude hollow/"),
         "empty link sub sub/noise.bin"
     );
     s.ok("cz create a.cz in");
@@ -26,10 +22,10 @@ fn gitignore_follows_gits_rules() {
           printf '*.log\n!keep.log\n/target/\n' >.gitignore; printf '*.o\r\n{y,z}\n' >src/.gitignore");
     let kept = "src src/.gitignore src/target src/target/y";
     assert_eq!(
-        packed(&s, "-C r . --gitignore --exclude .git"),
+        s.packed("-C r . --gitignore --exclude .git"),
         format!(".gitignore keep.log {kept}")
     );
-    assert_eq!(packed(&s, "-C r src --gitignore"), kept);
+    assert_eq!(s.packed("-C r src --gitignore"), kept);
 }
 
 #[test]
@@ -44,8 +40,8 @@ fn a_list_of_files_works_however_it_was_saved() {
         (b"./a.txt\0empty\0".to_vec(), "--null"),
     ] {
         s.write("list", list);
-        assert_eq!(packed(&s, &format!("-C in --files-from list {flag}")), "a.txt empty");
-        assert_eq!(packed(&s, &format!("-C in --files-from - {flag} <list")), "a.txt empty");
+        assert_eq!(s.packed(&format!("-C in --files-from list {flag}")), "a.txt empty");
+        assert_eq!(s.packed(&format!("-C in --files-from - {flag} <list")), "a.txt empty");
     }
 }
 
@@ -80,9 +76,52 @@ fn a_member_that_is_a_path_is_no_glob() {
 }
 
 #[test]
+fn a_member_selects_the_same_from_a_pipe_as_from_a_file() {
+    let s = Scratch::new();
+    s.ok("mkdir -m 700 d; cd d; for f in I '[ID]' ab 'a*' x1 'x?' y1; do echo $f >\"$f\"; done; cd ..
+          truncate -s 1M d/y2; seq 30000 >>d/y2; ln d/y2 d/y3
+          cz create -1 a.cz d/I d/ab d/x1; cz add a.cz d -1 --block-size 8K");
+    for (member, names) in
+        [("d/[ID]", "[ID]"), ("d/a*", "a*"), ("d/x?", "x?"), ("d/y*", "y1 y2 y3"), ("*I", "I")]
+    {
+        for flags in ["", "--salvage", "--max-memory 600K"] {
+            let script = format!(
+                "rm -rf file pipe; cz extract a.cz '{member}' -C file {flags}
+                 cat a.cz | cz extract - '{member}' -C pipe {flags}; ls pipe/d | paste -sd' '"
+            );
+            assert_eq!(s.ok(&script).trim(), names);
+            s.assert_same_tree("file", "pipe");
+        }
+    }
+}
+
+#[test]
+fn a_member_that_is_nearly_right_gets_a_hint() {
+    let s = Scratch::new();
+    s.ok("touch README $'cafe\\xcc\\x81'; cz create a.cz *");
+    for source in ["a.cz", "- < <(cat a.cz)"] {
+        for command in ["list", "cat", "extract -C out"] {
+            s.run(&format!("cz {command} {source} readme caf\u{e9}"))
+                .exits(2)
+                .says("readme (it has README,")
+                .says("(it has cafe\u{301},");
+        }
+    }
+}
+
+#[test]
+fn a_listing_with_nul_serves_as_a_list_of_files() {
+    let s = Scratch::new();
+    s.ok("mkdir d; touch d/$'a\\nb\\\\\\xff'; cz create a.cz d");
+    assert_eq!(s.run("cz list --null a.cz").exits(0).stdout, b"d\0d/a\nb\\\xff\0");
+    s.ok("touch -r d t; touch d/new; touch -r t d
+          cz list --null a.cz | cz create - -T - --null --no-recursion | cmp - a.cz");
+}
+
+#[test]
 fn stripping_two_files_to_one_name_keeps_the_first() {
     let s = Scratch::new();
-    s.ok("mkdir d e; echo 1 >d/f; echo 2 >e/f; cz create a.cz d e; echo 3 >d/f; cz add a.cz d");
+    s.ok("mkdir d e; echo 1 >d/f; echo 2 >e/f; cz create a.cz d e; echo 3 >d/f; cz add a.cz d -1 --block-size 8K");
     s.run("cz extract a.cz --strip-components 1 -C o").exits(1).says("f: exists and is kept");
     assert_eq!(s.read("o/f"), b"3\n");
 }

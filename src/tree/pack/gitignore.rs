@@ -22,12 +22,12 @@ pub struct Rules {
 
 impl Rules {
     /// The rules that reach `folder` from the top of its repository, if it is in one. There are
-    /// none inside `.git`.
+    /// none inside git's own folders.
     pub fn above(folder: &[u8]) -> Option<Self> {
         let path = name_path(folder).canonicalize().unwrap_or_else(|_| name_path(folder).into());
         let (mut folders, mut files) = (Vec::new(), Vec::new());
         for folder in path.ancestors() {
-            if folder.ends_with(GIT) {
+            if folder.ends_with(GIT) || is_bare(folder) {
                 return None;
             }
             folders.push(folder);
@@ -56,6 +56,11 @@ impl Rules {
     pub fn below(&self, name: &[u8]) -> Option<Self> {
         let rules = || Self { path: self.path.join(name_path(name)), files: self.files.clone() };
         (name != GIT.as_bytes()).then(rules)
+    }
+
+    /// Whether this folder is a repository without a work tree, which is kept whole or not at all.
+    pub fn is_bare_repository(&self) -> bool {
+        is_bare(&self.path)
     }
 
     pub fn ignores(&self, is_folder: bool) -> bool {
@@ -91,6 +96,10 @@ fn translate(line: &str) -> String {
     ];
     let line = line.replace("\\{", "{").replace("\\}", "}").replace('{', "\\{").replace('}', "\\}");
     classes.iter().fold(line, |line, (name, members)| line.replace(name, members))
+}
+
+fn is_bare(folder: &Path) -> bool {
+    folder.join("HEAD").is_file() && ["objects", "refs"].iter().all(|sub| folder.join(sub).is_dir())
 }
 
 fn is_top(folder: &Path) -> bool {

@@ -49,7 +49,7 @@ pub fn first_names(tree: &Tree, threads: usize) -> Vec<usize> {
 /// A hash of the attributes, and of the target or the content. Holes cost nothing.
 fn fingerprint(source: &Source<'_>, node: &Node) -> io::Result<blake3::Hash> {
     let mut hasher = blake3::Hasher::new();
-    for part in source.xattrs()?.iter().flat_map(|(name, value)| [name, value]) {
+    for part in source.xattrs(node.stat.kind)?.iter().flat_map(|(name, value)| [name, value]) {
         hasher.update(&part.len().to_le_bytes()).update(part);
     }
     match node.stat.kind {

@@ -91,7 +91,8 @@ impl<'a, W: Write> Store<'a, W> {
             Ok(kind) => kind,
             Err(error) => return Ok(Err(error)),
         };
-        let xattrs = self.tree.with_source(&mut self.opener, node, |source| source.xattrs());
+        let xattrs =
+            self.tree.with_source(&mut self.opener, node, |source| source.xattrs(node.stat.kind));
         let first = self.entry(node, &node.stat, kind, xattrs);
         let group = self.gather(first, names);
         let count = group.len();
@@ -194,7 +195,9 @@ impl<'a, W: Write> Store<'a, W> {
                 group.push(Entry { path: node.path.clone(), kind, ..group[target].clone() });
                 continue;
             }
-            let xattrs = self.tree.with_source(&mut self.opener, node, |source| source.xattrs());
+            let xattrs = self
+                .tree
+                .with_source(&mut self.opener, node, |source| source.xattrs(node.stat.kind));
             let copy = self.entry(node, &node.stat, EntryKind::File, xattrs);
             weight += copy.weight();
             if weight > MAX_GROUP_WEIGHT {

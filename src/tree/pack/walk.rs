@@ -123,7 +123,7 @@ impl Walker<'_> {
             return self.observer.warn(Warning::skipped(&on_disk, why));
         }
         let trail = Rc::new(Trail { identity, above });
-        let rules = rules.map(Rules::with_own_files);
+        let rules = rules.filter(|rules| !rules.is_bare_repository()).map(Rules::with_own_files);
         for (name, stat) in children {
             let (path, place) = (join(&folder.path, &name), place.below(&name));
             let rules = rules.as_ref().and_then(|rules| rules.below(&name));

@@ -17,7 +17,7 @@ use crate::os::stat::{Stat, Type};
 use crate::text::escape;
 use crate::tree::PathSet;
 
-const IN_DOUBT: &str = "the damage may hold a later version, so the file on the disk is kept; \
+const IN_DOUBT: &str = "what cannot be read may hold a later version, so the file on the disk is kept; \
                         extracting into an empty folder gives the older one";
 const HAS_TWIN: &str = "on this disk, another path of the archive has the same name";
 const LINKED_FOLDER: &str = "it is a symlink to a folder, which is kept and never followed";
@@ -41,7 +41,7 @@ struct Made {
 
 impl Made {
     fn check_memory(&self) -> crate::Result<()> {
-        self.memory.check(self.folders.weight + self.spellings.weight)
+        self.memory.check(self.paths.weight() + self.folders.weight + self.spellings.weight)
     }
 
     /// Enters the last part of `path`, which is made if it is missing.

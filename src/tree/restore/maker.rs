@@ -140,7 +140,7 @@ impl Maker<'_> {
             .with_mode(stat.mode)
             .with_mtime(Timestamp::new(stat.seconds, stat.nanoseconds))
             .with_owner(Owner::real(stat.uid, stat.gid, "", ""));
-        Ok((Entry { xattrs: source.xattrs()?.into(), ..entry }, file))
+        Ok((Entry { xattrs: source.xattrs(stat.kind)?.into(), ..entry }, file))
     }
 
     fn report_copy(&self, link: &Entry, refusal: &io::Error) {

@@ -282,7 +282,7 @@ impl<'a> Restorer<'a> {
             }
         }
         if !self.job.options.overwrite && plan.in_doubt.len() > plan.outdated.len() {
-            let reason = "the damage may hold later versions of what was restored";
+            let reason = "what cannot be read may hold later versions of what was restored";
             self.maker
                 .observer
                 .caution(Warning::new(name_bytes(&self.job.options.archive), reason));

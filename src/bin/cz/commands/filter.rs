@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use clap::{Args, CommandFactory};
-use cz::tool::{self, Context, Replace};
+use cz::tool::{self, Blocking, Context, Replace};
 use cz::{Entry, EntryKind, Result, Writer};
 
 use super::{WRITE, create_archive, open_archive, with_stdout};
@@ -43,6 +43,8 @@ impl Filter {
         let input = tool::stdin().doing("read the input")?;
         writer.add_file(&Entry::new("", EntryKind::Stream), input)?;
         let size = tool::finish(writer)?;
+        // Like gzip, it does not wait for the disk.
+        tool::stdout().and_then(Blocking::close).doing(WRITE)?;
         if report.common.verbose {
             report.close("packed", Some(size));
         }

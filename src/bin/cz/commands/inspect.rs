@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use clap::Args;
 use cz::Result;
-use cz::tool::{Block, Event, Events, Reading, describe, escape, name_bytes};
+use cz::tool::{self, Block, Event, Events, Reading, describe, escape, name_bytes};
 use serde_json::json;
 
 use super::list::shown_path;
@@ -23,6 +23,8 @@ Examples:
 
 /// A page with every name of a large archive would be too heavy for a browser.
 const MAX_NAMES_A_BLOCK: usize = 500;
+/// About the memory that a block and its row in the table take.
+const BLOCK_WEIGHT: usize = 512;
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -51,15 +53,18 @@ impl Inspect {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let (input, options) = (open_archive(&self.archive, report)?, report.read_options());
         let mut blocks = Vec::new();
+        let check_memory = |needed| tool::check_memory(&options, needed);
         if let Some(path) = &self.html {
             let page = html::PageFile::create(path, Some(&input))?;
             report.show_progress();
-            let read = |events: &mut dyn Events| survey(events, MAX_NAMES_A_BLOCK, &mut blocks);
+            let read = |events: &mut dyn Events| {
+                survey(events, MAX_NAMES_A_BLOCK, &mut blocks, check_memory)
+            };
             input.stream(None, Reading::Strict, &options, read)?;
             report.take_tally();
             return page.write(&html::block_map(&escape(name_bytes(&self.archive)), &blocks));
         }
-        let read = survey(&mut *input.outline(&options), 1, &mut blocks);
+        let read = survey(&mut *input.outline(&options), 1, &mut blocks, check_memory);
         print(|out| match self.json {
             true => blocks.iter().try_for_each(|block| json::write_line(out, &to_json(block))),
             false if blocks.is_empty() && read.is_err() => Ok(()),
@@ -73,9 +78,16 @@ impl Inspect {
     }
 }
 
-fn survey(events: &mut dyn Events, max_names: usize, blocks: &mut Vec<Surveyed>) -> Result<()> {
+fn survey(
+    events: &mut dyn Events,
+    max_names: usize,
+    blocks: &mut Vec<Surveyed>,
+    check_memory: impl Fn(u64) -> Result<()>,
+) -> Result<()> {
+    let mut weight = 0;
     let (mut path, mut is_counted) = (String::new(), false);
     while let Some(event) = events.next_event()? {
+        check_memory(weight as u64)?;
         let size = match event {
             Event::Begin(group) => {
                 (path, is_counted) = (shown_path(group[0].path()), false);
@@ -83,6 +95,7 @@ fn survey(events: &mut dyn Events, max_names: usize, blocks: &mut Vec<Surveyed>)
             }
             Event::Block(block, raw) => {
                 let content = if raw.is_empty() { "" } else { describe(raw) };
+                weight += BLOCK_WEIGHT;
                 blocks.push(Surveyed { block, content, file_count: 0, files: Vec::new() });
                 is_counted = false;
                 continue;
@@ -94,7 +107,10 @@ fn survey(events: &mut dyn Events, max_names: usize, blocks: &mut Vec<Surveyed>)
         let Some(block) = blocks.last_mut() else { continue };
         block.file_count += u64::from(!std::mem::replace(&mut is_counted, true));
         if block.file_count <= max_names as u64 {
-            block.files.resize(block.file_count as usize, (path.clone(), 0));
+            if block.files.len() < block.file_count as usize {
+                weight += size_of::<(String, u64)>() + path.len();
+                block.files.push((path.clone(), 0));
+            }
             block.files[block.file_count as usize - 1].1 += size;
         }
     }

@@ -118,7 +118,9 @@ fn refuse_terminal(output: Output) -> Result<Output> {
 /// Gives `work` a buffered standard output, and flushes that even if `work` fails.
 fn with_stdout(work: impl FnOnce(&mut BufWriter<Blocking>) -> Result<()>) -> Result<()> {
     let mut out = BufWriter::with_capacity(64 << 10, tool::stdout().doing(WRITE)?);
-    work(&mut out).and(out.flush().doing(WRITE))
+    let worked = work(&mut out);
+    let closed = out.into_inner().map_err(io::Error::from).and_then(Blocking::close);
+    worked.and(closed.doing(WRITE))
 }
 
 fn print(work: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
