@@ -3,6 +3,9 @@
 /// How many bytes [`hint`] looks at.
 pub const HEAD_SIZE: usize = 512;
 
+pub const TAR: &str = "it is a tar file; `cz convert FILE NEW.cz` turns it into one";
+const CPIO: &str = "it is a cpio archive; use `bsdtar -cf - @FILE | cz convert - NEW.cz`";
+
 const FORMATS: &[(usize, &[u8], &str)] = &[
     (0, b"PK\x03\x04", "it is a zip file; `cz convert FILE NEW.cz` turns it into one"),
     (0, b"PK\x05\x06", "it is an empty zip file"),
@@ -28,7 +31,20 @@ const FORMATS: &[(usize, &[u8], &str)] = &[
         "it is a zstd file; use `zstd -d`, or for a tar `zstd -dc FILE | cz convert - NEW.cz`",
     ),
     (0, b"Rar!\x1a\x07", "it is a RAR archive; unpack it with `unrar x`, then use `cz create`"),
-    (257, b"ustar", "it is a tar file; `cz convert FILE NEW.cz` turns it into one"),
+    (0, b"PK\x07\x08", "it is the first part of a split zip file"),
+    (0, b"07070", CPIO),
+    (0, b"\xc7\x71", CPIO),
+    (0, b"\x71\xc7", CPIO),
+    (0, b"!<arch>\n", "it is an ar archive or a Debian package; unpack it with `ar x`"),
+    (
+        0,
+        b"\xed\xab\xee\xdb",
+        "it is an RPM package; use `bsdtar -cf - @FILE | cz convert - NEW.cz`",
+    ),
+    (0, b"MSCF\0", "it is a cabinet file; use `bsdtar -cf - @FILE | cz convert - NEW.cz`"),
+    (0, b"xar!", "it is a xar archive; use `bsdtar -cf - @FILE | cz convert - NEW.cz`"),
+    (0, b"hsqs", "it is a SquashFS image; unpack it with `unsquashfs`, then use `cz create`"),
+    (257, b"ustar", TAR),
 ];
 
 /// The name of the well-known format that starts with `head`, and what to do with such a file.
