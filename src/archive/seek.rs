@@ -14,6 +14,7 @@ use super::scanner::Scanner;
 use super::stream_plan::StreamPlan;
 use crate::error::Context;
 use crate::format::frame::Kind;
+use crate::format::parity;
 use crate::text::escape;
 use crate::{Error, Result};
 
@@ -101,6 +102,27 @@ impl<R: Read + Seek> SeekReader<R> {
         &self.player.plan.catalog
     }
 
+    /// How many bytes are decoded to play these entries in this order.
+    pub(crate) fn decoding_cost(&self, indices: &[usize]) -> u64 {
+        let blocks = &self.player.plan.blocks;
+        let (mut cost, mut loaded) = (0u64, None);
+        for extent in indices.iter().map(|&i| &self.entries()[i].extent) {
+            let Some(last_byte) = extent.data_size().checked_sub(1) else { continue };
+            let [first, last] = [extent.start, extent.start + last_byte]
+                .map(|position| blocks.partition_point(|block| block.0 <= position));
+            let unloaded = first + usize::from(loaded == Some(first));
+            let start = unloaded.checked_sub(1).map_or(0, |before| blocks[before].0);
+            cost = cost.saturating_add(blocks[last].0 - start);
+            loaded = Some(last);
+        }
+        cost
+    }
+
+    /// The recovery percentage that would protect a copy as well as this archive is protected.
+    pub(crate) fn recovery(&self) -> u8 {
+        parity::percent_of(self.player.plan.source.frames.iter().map(|frame| frame.row))
+    }
+
     /// Plays these entries. Neighbours that share content are one group, unless `one_by_one`.
     /// Neighbouring streams always are.
     pub(crate) fn request(&mut self, indices: Vec<usize>, one_by_one: bool) -> &mut dyn Events {
@@ -109,6 +131,13 @@ impl<R: Read + Seek> SeekReader<R> {
         (plan.requests, plan.one_by_one, plan.open) = (indices.into(), one_by_one, None);
         plan.loaded = plan.loaded.filter(|_| holds_block);
         &mut self.player
+    }
+}
+
+impl Extent {
+    /// The bytes that lie in blocks, as holes do not.
+    pub fn data_size(&self) -> u64 {
+        self.size - self.holes.iter().map(|hole| hole.1).sum::<u64>()
     }
 }
 

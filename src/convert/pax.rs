@@ -1,107 +1,79 @@
 //! The records of tar's extended headers: `LENGTH KEY=VALUE\n`, where a value may hold any bytes.
 
-use std::collections::BTreeMap;
-
 use crate::format::entry::Timestamp;
 
-const XATTR: &[u8] = b"SCHILY.xattr.";
+/// Tar counts in blocks of this size.
+pub const BLOCK: u64 = 512;
+/// The start of the key of an extended attribute, in the form that most tars read.
+pub const XATTR: &[u8] = b"SCHILY.xattr.";
+const NANOSECOND_DIGITS: usize = 9;
 
-/// In order; of two with one key, the later counts.
-#[derive(Clone, Default)]
-pub struct Records(pub Vec<(Vec<u8>, Vec<u8>)>);
-
-impl Records {
-    pub fn parse_into(&mut self, mut bytes: &[u8]) -> Option<()> {
-        while bytes.first().is_some_and(|&byte| byte != 0) {
-            let space = memchr::memchr(b' ', bytes)?;
-            let record = bytes.split_off(..usize::try_from(number(&bytes[..space])?).ok()?)?;
-            let pair = record.get(space + 1..)?.strip_suffix(b"\n")?;
-            let equals = memchr::memchr(b'=', pair)?;
-            self.push(&pair[..equals], &pair[equals + 1..]);
-        }
-        Some(())
-    }
-
-    pub fn to_bytes(&self) -> Vec<u8> {
-        let records = self.0.iter().flat_map(|(key, value)| {
-            let rest = key.len() + value.len() + 3;
-            // The length counts its own digits.
-            let digits = |length: usize| length.to_string().len();
-            let length = rest + digits(rest + digits(rest));
-            [format!("{length} ").as_bytes(), key, b"=", value, b"\n"].concat()
-        });
-        records.collect()
-    }
-
-    pub fn push(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
-        self.0.push((key.as_ref().into(), value.as_ref().into()));
-    }
-
-    pub fn all(&self, key: &str) -> impl DoubleEndedIterator<Item = &[u8]> {
-        self.0.iter().filter(move |pair| pair.0 == key.as_bytes()).map(|pair| &pair.1[..])
-    }
-
-    /// An empty value takes an earlier one back.
-    pub fn get(&self, key: &str) -> Option<&[u8]> {
-        self.all(key).next_back().filter(|value| !value.is_empty())
-    }
-
-    pub fn keep_latest(&mut self) {
-        self.0 = Vec::from_iter(BTreeMap::from_iter(std::mem::take(&mut self.0)));
-    }
-
-    /// About the memory that they take.
-    pub fn weight(&self) -> usize {
-        self.0.iter().map(|pair| size_of_val(pair) + pair.0.len() + pair.1.len()).sum()
-    }
-
-    pub fn xattrs(&self) -> impl Iterator<Item = (Vec<u8>, Vec<u8>)> {
-        let label = self.get("RHT.security.selinux");
-        let label = label.map(|label| (b"security.selinux".to_vec(), [label, b"\0"].concat()));
-        let pairs =
-            self.0.iter().filter_map(|(key, value)| Some((key.strip_prefix(XATTR)?, value)));
-        label.into_iter().chain(pairs.map(|(name, value)| (unquote(name), value.clone())))
-    }
-
-    /// Unless told otherwise, bsdtar writes each attribute in its own form and in the common one.
-    pub fn has_unread_xattrs(&self) -> bool {
-        let count = |prefix: &[u8]| self.0.iter().filter(|pair| pair.0.starts_with(prefix)).count();
-        count(b"LIBARCHIVE.xattr.") > count(XATTR)
-    }
-
-    pub fn push_xattr(&mut self, name: &[u8], value: &[u8]) {
-        let quoted = name.iter().flat_map(|&byte| match byte {
-            b'%' | b'=' => format!("%{byte:02X}").into_bytes(),
-            _ => vec![byte],
-        });
-        self.push(XATTR.iter().copied().chain(quoted).collect::<Vec<_>>(), value);
-    }
+/// Takes a record off the front of `bytes`, and gives its key and value. `None` if it is malformed.
+pub fn split_record<'a>(bytes: &mut &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
+    let indent = bytes.len() - bytes.trim_ascii_start().len();
+    let space = indent + memchr::memchr(b' ', &bytes[indent..])?;
+    let record = bytes.split_off(..usize::try_from(number(&bytes[..space])?).ok()?)?;
+    let pair = record.get(space..)?.strip_suffix(b"\n")?.trim_ascii_start();
+    let equals = memchr::memchr(b'=', pair)?;
+    let (key, value) = (&pair[..equals], &pair[equals + 1..]);
+    (!key.contains(&0)).then_some((key, value))
 }
 
-/// GNU tar writes `%` and `=` in an attribute's name as `%25` and `%3D`; bsdtar quotes more.
-fn unquote(mut name: &[u8]) -> Vec<u8> {
+pub fn push_record(bytes: &mut Vec<u8>, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) {
+    let (key, value) = (key.as_ref(), value.as_ref());
+    let rest = key.len() + value.len() + 3;
+    // The length counts its own digits.
+    let digits = |length: usize| length.to_string().len();
+    let length = rest + digits(rest + digits(rest));
+    bytes.extend([format!("{length} ").as_bytes(), key, b"=", value, b"\n"].concat());
+}
+
+/// The key for an attribute. As in GNU tar, only `%` and `=` are quoted.
+pub fn xattr_key(name: &[u8]) -> Vec<u8> {
+    let quoted = name.iter().flat_map(|&byte| match byte {
+        b'%' | b'=' => format!("%{byte:02X}").into_bytes(),
+        _ => vec![byte],
+    });
+    XATTR.iter().copied().chain(quoted).collect()
+}
+
+/// Undoes the quoting of [`xattr_key`].
+pub fn xattr_name(quoted: &[u8]) -> Vec<u8> {
+    unescape(quoted, |rest| match rest {
+        [b'%', b'2', b'5', ..] => Some((b'%', 3)),
+        [b'%', b'3', b'D', ..] => Some((b'=', 3)),
+        _ => None,
+    })
+}
+
+/// Replaces escapes. Where one starts, `escape` gives the byte that it stands for and its length.
+pub fn unescape(mut text: &[u8], escape: impl Fn(&[u8]) -> Option<(u8, usize)>) -> Vec<u8> {
     let mut bytes = Vec::new();
-    while let Some(&first) = name.split_off_first() {
-        let digits = name.get(..2).filter(|_| first == b'%').and_then(|d| str::from_utf8(d).ok());
-        let quoted = digits.and_then(|digits| u8::from_str_radix(digits, 16).ok());
-        name = &name[if quoted.is_some() { 2 } else { 0 }..];
-        bytes.push(quoted.unwrap_or(first));
+    while let Some(&first) = text.first() {
+        let (byte, length) = escape(text).unwrap_or((first, 1));
+        bytes.push(byte);
+        text = &text[length..];
     }
     bytes
 }
 
 pub fn number(text: &[u8]) -> Option<u64> {
-    str::from_utf8(text).ok()?.parse().ok()
+    str::from_utf8(text.trim_ascii()).ok()?.parse().ok()
 }
 
-/// A decimal number of seconds. Before 1970 the fraction counts backward too.
+/// A decimal number of seconds, up to whatever else follows it. Before 1970 the fraction counts
+/// backward too.
 pub fn parse_time(text: &[u8]) -> Option<Timestamp> {
-    let text = str::from_utf8(text).ok()?;
-    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-    let seconds: i64 = whole.parse().ok()?;
-    let nanoseconds: u32 = format!("{fraction:0<9}").get(..9)?.parse().ok()?;
-    Some(match text.starts_with('-') && nanoseconds > 0 {
-        true => Timestamp::new(seconds.checked_sub(1)?, 1_000_000_000 - nanoseconds),
+    let count_digits = |text: &[u8]| text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let unsigned = text.strip_prefix(b"-").unwrap_or(text);
+    let (whole, rest) = unsigned.split_at(count_digits(unsigned));
+    let seconds = i64::try_from(number(whole)?).ok()?;
+    let fraction = rest.strip_prefix(b".").unwrap_or_default();
+    let fraction = &fraction[..count_digits(fraction).min(NANOSECOND_DIGITS)];
+    let scale = 10u32.pow((NANOSECOND_DIGITS - fraction.len()) as u32);
+    let nanoseconds = number(fraction).unwrap_or(0) as u32 * scale;
+    Some(match text.starts_with(b"-") {
+        true => Timestamp::new(-seconds - 1, 1_000_000_000 - nanoseconds),
         false => Timestamp::new(seconds, nanoseconds),
     })
 }
@@ -131,13 +103,12 @@ mod tests {
     #[test]
     fn records_of_every_length_come_back() {
         for length in 0..1100 {
-            let (mut written, mut read) = (Records::default(), Records::default());
-            written.push_xattr(b"user.a=%", &vec![b'\n'; length]);
-            read.parse_into(&written.to_bytes()).unwrap();
-            assert_eq!(
-                Vec::from_iter(read.xattrs()),
-                [(b"user.a=%".to_vec(), vec![b'\n'; length])]
-            );
+            let (mut written, value) = (Vec::new(), vec![b'\n'; length]);
+            push_record(&mut written, xattr_key(b"user.a=%20"), &value);
+            let mut rest = &written[..];
+            let (key, read) = split_record(&mut rest).unwrap();
+            assert_eq!(xattr_name(&key[XATTR.len()..]), b"user.a=%20");
+            assert_eq!((read, rest), (&value[..], &b""[..]));
         }
     }
 }

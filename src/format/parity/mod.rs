@@ -6,6 +6,7 @@ use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::frame::{HEADER_SIZE, Kind, Sealed};
+use super::segment::{Row, SIGNATURE};
 use super::{Fault, require};
 
 const MAX_SHARDS: usize = 1024;
@@ -58,9 +59,8 @@ impl<'a> Parity<'a> {
 impl Stripe {
     /// The shape that gives `size` bytes at `offset` about `percent` of parity.
     pub fn plan(offset: u64, size: usize, percent: u8, is_last: bool) -> Self {
-        let shard_size = size.div_ceil(MAX_SHARDS).next_multiple_of(64).max(MIN_SHARD_SIZE);
-        // The least damage may lie across two shards.
-        let parity_count = (size.div_ceil(shard_size) * usize::from(percent)).div_ceil(100).max(2);
+        let shard_size = shard_size_for(size);
+        let parity_count = parity_count_for(size, percent);
         Self {
             offset: offset.into(),
             size: U32::new(size as u32),
@@ -142,6 +142,45 @@ impl Stripe {
             shards[i * size..][..size].copy_from_slice(shard);
         }
     }
+}
+
+fn shard_size_for(stripe_size: usize) -> usize {
+    stripe_size.div_ceil(MAX_SHARDS).next_multiple_of(64).max(MIN_SHARD_SIZE)
+}
+
+fn parity_count_for(stripe_size: usize, percent: u8) -> usize {
+    let data_count = stripe_size.div_ceil(shard_size_for(stripe_size));
+    // The least damage may lie across two shards.
+    (data_count * usize::from(percent)).div_ceil(100).max(2)
+}
+
+/// The percentage of parity in an archive with these frames, or 0 if it has none.
+///
+/// It is not stored, and rounding makes many percentages give a small stripe the same frames. This
+/// is the share of the whole archive, or more if that would give any stripe less than it has.
+pub fn percent_of(rows: impl Iterator<Item = Row>) -> u8 {
+    let (mut data_total, mut parity_total, mut least) = (0, 0, 0);
+    let (mut size, mut parity_count) = (SIGNATURE.len(), 0);
+    for row in rows {
+        if row.kind == Kind::PARITY {
+            parity_count += 1;
+            continue;
+        }
+        if parity_count > 0 || row.kind == Kind::END {
+            data_total += size.next_multiple_of(shard_size_for(size));
+            parity_total += parity_count * shard_size_for(size);
+            if parity_count > 0 {
+                let is_enough = |&percent: &u8| parity_count_for(size, percent) >= parity_count;
+                least = least.max((1..100).find(is_enough).unwrap_or(100));
+            }
+            (size, parity_count) = (0, 0);
+        }
+        size += match row.kind {
+            Kind::END => SIGNATURE.len(),
+            _ => HEADER_SIZE + row.stored_size.get() as usize,
+        };
+    }
+    least.max((parity_total.saturating_mul(100) / data_total.max(1)).min(100) as u8)
 }
 
 #[cfg(test)]

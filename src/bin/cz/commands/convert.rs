@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use clap::Args;
-use cz::tool::{self, Format, Replace, Source, escape, name_bytes, stream_name};
-use cz::{Error, Result, Writer};
+use clap::{ArgMatches, Args, FromArgMatches};
+use cz::tool::{Format, Replace, Source, escape, name_bytes, stream_name};
+use cz::{Error, Result};
 
-use super::{create_archive, open_archive};
-use crate::args::{Force, Packing, SizeLimit};
+use super::{create_archive_from, open_archive};
+use crate::args::{Choice, Force, Packing, SizeLimit};
 use crate::report::Report;
 
 const EXAMPLES: &str = "\
@@ -17,6 +17,7 @@ Examples:
   cz convert photos.zip photos.cz
   xz -dc src.tar.xz | cz convert - src.cz
   cz convert docs.cz - | tar -tvf -
+  cz convert backup.tar etc.cz etc --exclude '*.bak'
   cz convert -9 old.cz smaller.cz";
 
 #[derive(Args)]
@@ -29,27 +30,71 @@ pub struct Convert {
     #[arg(value_name = "OUT")]
     output: PathBuf,
     #[command(flatten)]
+    choice: Choice,
+    /// Read a zip's names as NAME, such as shift_jis, gbk or cp866, unless it marks them as UTF-8
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    #[command(flatten)]
     force: Force,
     #[command(flatten)]
     limit: SizeLimit,
+    // Ahead of `packing`, which takes its values out of the matches.
+    #[command(flatten)]
+    keeps_parity: KeepsParity,
     #[command(flatten)]
     packing: Packing,
 }
 
+/// True unless `--recovery`, which is one of the packing options, is given.
+struct KeepsParity(bool);
+
+impl Args for KeepsParity {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        command
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        command
+    }
+}
+
+impl FromArgMatches for KeepsParity {
+    fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
+        Ok(Self(!matches.contains_id("recovery")))
+    }
+
+    fn update_from_arg_matches(
+        &mut self,
+        matches: &ArgMatches,
+    ) -> std::result::Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|keeps| *self = keeps)
+    }
+}
+
 impl Convert {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let source = Source::detect(open_archive(&self.input, report)?)?;
-        let format = self.output_format(&source)?;
-        let output = create_archive(&self.output, self.force.allows(Replace::Anything))?;
+        let members = self.choice.members(report)?;
+        let mut source = Source::detect(open_archive(&self.input, report)?, members)?;
+        if let Some(label) = &self.encoding {
+            source.set_encoding(label)?;
+        }
+        let format = match self.output_format(&source) {
+            Ok(format) => format,
+            Err(wrong_name) => {
+                source.check_is_archive(&self.limit.apply(report.read_options()))?;
+                return Err(wrong_name);
+            }
+        };
+        let replace = self.force.allows(Replace::Anything);
+        let output = create_archive_from(source.input(), &self.output, replace)?;
         output.check_is_not(&self.input)?;
         report.show_progress();
         let size = match format {
             Format::Cz => {
-                let mut writer =
-                    Writer::new(output.file(), &self.packing.apply(report.write_options()))?;
+                let writing = self.packing.apply(report.write_options());
                 // The writer reports the progress.
-                source.write_cz(&mut writer, &self.limit.apply(report.common.read_options()))?;
-                Some(tool::finish(writer)?)
+                let reading = self.limit.apply(report.common.read_options());
+                Some(source.write_cz(output.file(), writing, self.keeps_parity.0, &reading)?)
             }
             Format::Tar { gzip } => {
                 let reading = self.limit.apply(report.read_options());

@@ -1,6 +1,12 @@
 //! Tar and zip in, tar out. `testdata/foreign/make` says how the fixed inputs were made.
 
-use crate::scratch::Scratch;
+mod from_tar;
+mod from_zip;
+mod limits;
+mod selecting;
+mod to_tar;
+
+use crate::scratch::{Run, Scratch};
 use crate::trees::ODD_TREE;
 
 const SPARSE_FILES: &str = "
@@ -13,33 +19,41 @@ fn odd_tree() -> Scratch {
     s
 }
 
-#[test]
-fn what_gnu_tar_writes_converts_to_what_it_would_extract() {
-    let s = odd_tree();
-    let pax = ["0.0", "0.1", "1.0"].map(|version| format!("--posix -S --sparse-version={version}"));
-    for options in ["--format=gnu", "--format=gnu -S", "--posix -z", "-V label"]
-        .into_iter()
-        .chain(pax.iter().map(|o| &o[..]))
-    {
-        s.ok(&format!(
-            "chmod -R u+w .; rm -rf a.* ours theirs; mkdir theirs; tar {options} -cf a.data in; tar -xpf a.data -C theirs
-             cz convert a.data a.cz; cat a.data | cz convert - - | cmp - a.cz; cz extract a.cz -C ours"
-        ));
-        s.assert_same_tree("theirs", "ours");
-        assert!(!options.contains("-S") || s.ok("stat -c %b ours/in/hole") == "0\n");
-    }
+/// A folder in which `script` has run, with all that `forge.py` defines.
+fn forged(script: &str) -> Scratch {
+    let s = Scratch::new();
+    let lines: Vec<_> =
+        script.lines().map(|line| line.strip_prefix("        ").unwrap_or(line)).collect();
+    s.write("forge.py", [include_str!("forge.py"), &lines.join("\n")].concat());
+    s.ok("$PYTHON forge.py");
+    s
 }
 
-#[test]
-fn gnu_tar_extracts_what_cz_writes() {
-    let s = odd_tree();
-    s.ok("cz create a.cz in; cz convert a.cz a.tar; cz convert a.cz a.tgz; mkdir out
-          cat a.cz | cz convert - - | cmp - a.tar; gzip -dc a.tgz | cmp - a.tar
-          tar -xpf a.tar -C out; cz convert a.tar - | cz extract - -C back");
-    s.assert_same_tree("in", "out/in");
-    s.assert_same_tree("in", "back/in");
-    assert!(s.read("a.tar").len() < 300_000, "the holes are left out");
-    s.ok("cz <a.tar >a.tar.cz; cz convert a.tar.cz - | cmp - a.tar");
+/// Converts `input` to `input.cz`, and asserts that a pipe gives the same status and bytes.
+#[track_caller]
+fn convert(s: &Scratch, input: &str, options: &str) -> Run {
+    s.run(&format!(
+        "rm -f {input}.cz piped.cz; set +e +o pipefail
+         cat {input} | cz convert -1 - piped.cz {options} 2>/dev/null; piped=$?
+         cz convert -1 {input} {input}.cz {options}; status=$?
+         [ $piped = $status ] || exit 100
+         if [ $status -lt 2 ]; then cmp piped.cz {input}.cz; else [ ! -e {input}.cz ]; fi || exit 101
+         exit $status"
+    ))
+}
+
+/// For each entry of `input.cz`, its path and these fields of `list --json`. `octal` is the mode.
+#[track_caller]
+fn listing(s: &Scratch, input: &str, fields: &str) -> Vec<String> {
+    let describe = |row: &serde_json::Value| {
+        let values =
+            ["path"].into_iter().chain(fields.split_whitespace()).map(|field| match field {
+                "octal" => format!("{:o}", row["mode"].as_u64().unwrap()),
+                _ => row[field].as_str().map_or(row[field].to_string(), String::from),
+            });
+        values.collect::<Vec<_>>().join(" ").trim_end().to_owned()
+    };
+    s.json(&format!("cz list --json {input}.cz")).iter().map(describe).collect()
 }
 
 #[test]
@@ -64,8 +78,8 @@ fn what_bsdtar_and_info_zip_write_converts() {
 fn members_that_cannot_be_converted_are_named() {
     let s = Scratch::new();
     let run = s.run("cz convert $DATA/foreign/unreadable.zip a.cz").exits(1);
-    run.says("secret: skipped: it is encrypted").says("bzip2: skipped: its method is");
-    assert_eq!(s.ok("cz list a.cz"), "plain\n");
+    run.says("secret: skipped: it is encrypted");
+    assert_eq!(s.ok("cz list a.cz"), "bzip2\nplain\n");
     let mut zip =
         std::fs::read(concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/foreign/cp437.zip")).unwrap();
     let content = zip.windows(4).position(|bytes| bytes == b"dos\n").unwrap();
@@ -84,13 +98,6 @@ fn padding_after_gzip_and_a_program_before_zip_are_passed() {
 }
 
 #[test]
-fn unsafe_names_become_relative() {
-    let s = Scratch::with_tree();
-    let script = "cd in/sub; tar -P -cf - ../empty | cz convert - - | cz list -";
-    assert_eq!(s.run(script).exits(0).says("stored as relative").text(), "empty\n");
-}
-
-#[test]
 fn a_damaged_input_or_a_wrong_name_writes_nothing() {
     let s = Scratch::with_tree();
     s.ok("tar -cf a.tar in/a.txt; gzip -k a.tar; head -c 9000 a.tar >cut.tar; head -c -4 a.tar.gz >cut.tgz
@@ -104,36 +111,25 @@ fn a_damaged_input_or_a_wrong_name_writes_nothing() {
     ] {
         s.run(&format!("cz convert {input} out.cz")).exits(3).says(words);
     }
+    s.run("cz convert in/a.txt out.tar").exits(3).says("nor is it");
     s.run("cz convert a.tar out.zip").exits(2).says("OUT must end in .cz");
     s.run("cz convert a.tar out.cz --max-size 1K").exits(2).says("--max-size");
     assert!(!s.exists("out.cz") && !s.exists("out.zip"));
 }
 
 #[test]
-fn links_that_lead_nowhere_cost_no_other_file() {
+fn packing_anew_keeps_the_parity_unless_told_otherwise() {
     let s = Scratch::new();
-    s.ok("echo gone >gone; ln gone a; echo kept >kept; tar -cf 1.tar gone a; tar --delete -f 1.tar gone
-          ln a b; tar -cf 2.tar a b kept; tar --delete -f 2.tar a; cat 1.tar 2.tar | cz convert - a.cz");
-    assert_eq!(s.ok("cz convert a.cz - | tar -xO kept"), "kept\n");
-    assert_eq!(s.ok("cz convert a.cz b.cz; cz verify b.cz; cz list b.cz"), "a\nb\nkept\n");
-}
-
-#[test]
-fn joined_streams_are_one_file_with_a_name_of_its_own() {
-    let s = Scratch::new();
-    s.ok("echo file >db; { echo 1 | cz; cz create - db; echo 2 | cz; } >db.cz");
-    assert_eq!(
-        s.ok("cz convert db.cz - | tar -xO db.2; cz convert db.cz - | tar -xO db"),
-        "1\n2\nfile\n"
-    );
-    s.ok("tar -cf a.tar db; split -b 700 --filter cz a.tar | cz convert - - | cmp - a.tar");
-}
-
-#[test]
-fn root_without_a_name_is_still_an_owner() {
-    let s = Scratch::new();
-    let rows = s.json(
-        "touch f; tar -c --numeric-owner --owner 0 --group 0 f | cz convert - - | cz list - --json",
-    );
-    assert_eq!(rows[0]["user"], "root");
+    s.write("f", crate::seeded::Rng::new(1).bytes(300_000));
+    s.ok("echo small >g; cz create -1 plain.cz f
+          for percent in 1 10 100; do
+              cz create -1 -f --recovery $percent a.cz f; cz convert -1 -f a.cz b.cz; cmp a.cz b.cz
+          done
+          cz convert -1 -f --recovery 0 a.cz b.cz; cmp b.cz plain.cz
+          cz convert -1 -f plain.cz b.cz; cmp b.cz plain.cz
+          cz convert -1 -f --recovery 10 a.cz b.cz; cz create -1 --recovery 10 ten.cz f; cmp b.cz ten.cz");
+    // A small segment's parity is large for its size, and says little of what was asked for.
+    s.ok("cz add --recovery 10 ten.cz g; cat ten.cz | cz convert -1 - joined.cz
+          printf XXXX | dd of=joined.cz bs=1 seek=2000 conv=notrunc status=none; cz repair joined.cz whole.cz");
+    assert!(s.read("whole.cz").len().abs_diff(s.read("ten.cz").len()) < 5000);
 }

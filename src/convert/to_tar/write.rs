@@ -1,99 +1,67 @@
-//! Writing a tar. Long names and holes take GNU's forms, which keep any bytes in any locale; what
+//! A tar's bytes. Long names and holes take GNU's forms, which keep any bytes in any locale; what
 //! only pax can say goes in an extended header.
 
-use std::collections::HashSet;
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Read, Write};
 use std::ops::Range;
 
 use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header};
 
-use super::WRITE;
-use super::pax::{Records, format_time};
-use super::sparse::BLOCK;
-use crate::archive::catalog::{Extent, Listed};
-use crate::archive::player::{Event, Events};
-use crate::error::Context;
+use crate::archive::catalog::Extent;
+use crate::convert::acl::{Acl, Scope};
+use crate::convert::pax::{BLOCK, format_time, push_record, xattr_key};
 use crate::format::entry::{Entry, EntryKind};
-use crate::{Error, ReadOptions, Result, SeekReader};
 
-const RECORD_SIZE: u64 = 20 * BLOCK;
+pub const RECORD_SIZE: u64 = 20 * BLOCK;
+pub const END_MARKER_SIZE: u64 = 2 * BLOCK;
 /// The largest numbers that a header's octal fields hold.
 const MAX_TIME: i64 = (1 << 33) - 1;
 const MAX_ID: u32 = (1 << 21) - 1;
 
-pub fn convert(
-    reader: &mut SeekReader<impl Read + Seek>,
-    out: &mut dyn Write,
-    stream_name: &[u8],
-    options: &ReadOptions,
-) -> Result<()> {
-    let listed = reader.entries().to_vec();
-    let (streams, named): (Vec<usize>, Vec<usize>) =
-        (0..listed.len()).partition(|&i| listed[i].is_stream());
-    let (mut folders, others): (Vec<usize>, Vec<usize>) =
-        named.into_iter().partition(|&i| listed[i].entry.kind == EntryKind::Directory);
-    // Files come by kind, not by folder. GNU tar sets a folder's time and mode as soon as it leaves
-    // it, so folders go last, the deepest first.
-    folders.sort_by_key(|&i| std::cmp::Reverse(listed[i].entry.path()));
-    let joined = (!streams.is_empty()).then(|| joined_streams(&listed, stream_name)).transpose()?;
-    let files = others.iter().copied().filter(|&i| listed[i].entry.kind == EntryKind::File);
-    let events = reader.request(streams.into_iter().chain(files).collect(), true);
-    let mut tar = Tar { out, size: 0 };
-    for name in joined.iter().chain(others.into_iter().chain(folders).map(|i| &listed[i])) {
-        let is_file = name.entry.kind == EntryKind::File;
-        let holes = name.extent.holes.iter().map(|&(start, size)| whole_blocks(start, size));
-        let holes: Vec<_> = holes.filter(|hole| is_file && !hole.is_empty()).collect();
-        tar.write_header(&name.entry, if is_file { name.size() } else { 0 }, &holes)
-            .doing(WRITE)?;
-        if is_file {
-            tar.write_content(events)?;
-        }
-        options.resources.observer.entry(&name.entry, name.size());
-    }
-    tar.write_zeros(2 * BLOCK).and_then(|()| tar.pad(RECORD_SIZE)).doing(WRITE)
-}
-
-/// All the streams as one file, under a name that no entry has.
-fn joined_streams(listed: &[Listed], name: &[u8]) -> Result<Listed> {
-    let mut extent = Extent::default();
-    for stream in listed.iter().filter(|name| name.is_stream()) {
-        let offset = extent.size;
-        extent
-            .holes
-            .extend(stream.extent.holes.iter().map(|&(start, size)| (offset + start, size)));
-        extent.size += stream.size();
-        if i64::try_from(extent.size).is_err() {
-            return Err(Error::SizeLimit { limit: i64::MAX as u64 });
-        }
-    }
-    let tops: HashSet<_> = listed
-        .iter()
-        .filter_map(|name| name.entry.path().split(|&byte| byte == b'/').next())
-        .collect();
-    let numbered = (2..).map(|number| [name, format!(".{number}").as_bytes()].concat());
-    let path = [name.to_vec()].into_iter().chain(numbered).find(|path| !tops.contains(&path[..]));
-    Ok(Listed {
-        entry: Entry::new(path.unwrap_or_default(), EntryKind::File),
-        extent: extent.into(),
-        inode: 0,
-    })
-}
-
-/// The part of a hole that tar can leave out.
-fn whole_blocks(start: u64, size: u64) -> Range<u64> {
-    let first = start.next_multiple_of(BLOCK);
-    first..((start + size) / BLOCK * BLOCK).max(first)
-}
-
-struct Tar<'a> {
-    out: &'a mut dyn Write,
+pub struct TarWriter<W> {
+    out: W,
     size: u64,
 }
 
-impl Tar<'_> {
+impl<W: Write> TarWriter<W> {
+    pub fn new(out: W) -> Self {
+        Self { out, size: 0 }
+    }
+
+    /// Adds a member. If it is a file, `data` gives all of `extent` but its holes.
+    pub fn add(&mut self, entry: &Entry, extent: &Extent, data: &mut dyn Read) -> io::Result<()> {
+        if entry.kind != EntryKind::File {
+            return self.write_header(entry, 0, &[]);
+        }
+        let left_out = extent.holes.iter().map(|&(start, size)| whole_blocks(start, size));
+        let left_out: Vec<_> = left_out.filter(|hole| !hole.is_empty()).collect();
+        self.write_header(entry, extent.size, &left_out)?;
+        let mut offset = 0;
+        for &(start, size) in &extent.holes {
+            self.copy(data, start - offset)?;
+            let left_out = whole_blocks(start, size);
+            self.write_zeros(size - (left_out.end - left_out.start))?;
+            offset = start + size;
+        }
+        self.copy(data, extent.size - offset)?;
+        self.pad(BLOCK)
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        self.write_zeros(END_MARKER_SIZE)?;
+        self.pad(RECORD_SIZE)
+    }
+
     fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.size += bytes.len() as u64;
         self.out.write_all(bytes)
+    }
+
+    fn copy(&mut self, data: &mut dyn Read, count: u64) -> io::Result<()> {
+        self.size += count;
+        match io::copy(&mut data.take(count), &mut self.out)? == count {
+            true => Ok(()),
+            false => Err(io::ErrorKind::UnexpectedEof.into()),
+        }
     }
 
     fn write_zeros(&mut self, count: u64) -> io::Result<()> {
@@ -104,28 +72,9 @@ impl Tar<'_> {
         self.write_zeros(self.size.next_multiple_of(unit) - self.size)
     }
 
-    /// Writes the next group's content.
-    fn write_content(&mut self, events: &mut dyn Events) -> Result<()> {
-        let mut offset = 0;
-        loop {
-            match events.next_event()? {
-                Some(Event::Data(data)) => {
-                    self.write(data).doing(WRITE)?;
-                    offset += data.len() as u64;
-                }
-                Some(Event::Hole(size)) => {
-                    let left_out = whole_blocks(offset, size);
-                    self.write_zeros(size - (left_out.end - left_out.start)).doing(WRITE)?;
-                    offset += size;
-                }
-                Some(Event::End(_)) | None => return self.pad(BLOCK).doing(WRITE),
-                Some(_) => {}
-            }
-        }
-    }
-
     fn write_header(&mut self, entry: &Entry, size: u64, holes: &[Range<u64>]) -> io::Result<()> {
         let mut header = Header::new_gnu();
+        let mut records = extended_records(entry);
         let (kind, target, device): (_, &[u8], _) = match entry.kind {
             EntryKind::Directory => (EntryType::Directory, b"", (0, 0)),
             EntryKind::Symlink(ref target) => (EntryType::Symlink, target, (0, 0)),
@@ -137,7 +86,7 @@ impl Tar<'_> {
             _ => (EntryType::GNUSparse, b"", (0, 0)),
         };
         header.set_entry_type(kind);
-        header.set_mode(entry.mode);
+        header.set_mode(plain_mode(entry));
         header.set_uid(entry.owner.uid.into());
         header.set_gid(entry.owner.gid.into());
         header.set_mtime(entry.mtime.seconds().clamp(0, MAX_TIME) as u64);
@@ -146,17 +95,16 @@ impl Tar<'_> {
         fields.set_device_major(device.0);
         fields.set_device_minor(device.1);
 
-        let mut records = extended_records(entry);
         for (key, name, field) in [
             ("uname", &entry.owner.user, &mut fields.uname),
             ("gname", &entry.owner.group, &mut fields.gname),
         ] {
             if !put(&mut field[..31], name) {
-                records.push(key, name);
+                push_record(&mut records, key, name);
             }
         }
-        if !records.0.is_empty() {
-            self.write_metadata(Header::new_ustar(), EntryType::XHeader, &records.to_bytes())?;
+        if !records.is_empty() {
+            self.write_metadata(Header::new_ustar(), EntryType::XHeader, &records)?;
         }
         let path = [&entry.path[..], if kind.is_dir() { b"/" } else { b"" }].concat();
         for (long, name, field) in [
@@ -199,17 +147,46 @@ fn put(field: &mut [u8], name: &[u8]) -> bool {
     count == name.len()
 }
 
-fn extended_records(entry: &Entry) -> Records {
-    let mut records = Records::default();
+/// The part of a hole that tar can leave out.
+fn whole_blocks(start: u64, size: u64) -> Range<u64> {
+    let first = start.next_multiple_of(BLOCK);
+    first..((start + size) / BLOCK * BLOCK).max(first)
+}
+
+/// The mode for a tar that ignores ACLs. The group's bits of a file with one are its mask, which
+/// would then go to the whole group. A tar that restores the ACL gets the mode back from it.
+fn plain_mode(entry: &Entry) -> u32 {
+    acl_of(entry, Scope::Access).map_or(entry.mode, |acl| acl.mode_without(entry.mode))
+}
+
+fn acl_of(entry: &Entry, scope: Scope) -> Option<Acl> {
+    let (_, value) = entry.xattrs().filter(|xattr| xattr.0 == scope.xattr_name()).last()?;
+    let mut acl = Acl::from_xattr(value)?;
+    acl.complete(entry.mode);
+    if scope == Scope::Access {
+        acl.set_mode(entry.mode);
+    }
+    Some(acl)
+}
+
+fn extended_records(entry: &Entry) -> Vec<u8> {
+    let mut records = Vec::new();
     if entry.mtime.nanoseconds() != 0 || !(0..=MAX_TIME).contains(&entry.mtime.seconds()) {
-        records.push("mtime", format_time(entry.mtime));
+        push_record(&mut records, "mtime", format_time(entry.mtime));
     }
     for (key, id) in [("uid", entry.owner.uid), ("gid", entry.owner.gid)] {
         if id > MAX_ID {
-            records.push(key, id.to_string());
+            push_record(&mut records, key, id.to_string());
         }
     }
-    entry.own_xattrs().iter().for_each(|(name, value)| records.push_xattr(name, value));
+    for scope in Scope::BOTH {
+        if let Some(acl) = acl_of(entry, scope).filter(|_| !entry.is_hard_link()) {
+            push_record(&mut records, scope.pax_key(), acl.to_text());
+        }
+    }
+    for (name, value) in entry.own_xattrs() {
+        push_record(&mut records, xattr_key(name), value);
+    }
     records
 }
 

@@ -1,0 +1,301 @@
+//! Reading a tar. Where GNU tar and bsdtar disagree, the reading that loses less is taken.
+
+mod blocks;
+mod extensions;
+mod gunzip;
+mod header;
+mod metadata;
+mod sparse;
+
+use std::io::{self, Read};
+
+use self::blocks::Blocks;
+use self::extensions::{Extensions, Records};
+pub use self::gunzip::Gunzip;
+use self::header::Header;
+use self::sparse::{Map, Regions};
+use super::member::{Content, Member, NEEDS_MEMORY, Note, Reader, is_fatal, until_nul};
+use super::pax::{self, BLOCK};
+use super::{READ, is_zeros};
+use crate::error::Context;
+use crate::format::entry::{Entry, EntryKind};
+use crate::{Error, Result};
+
+/// How many bytes [`starts_tar`] looks at. An empty tar is shorter, even with a tape's padding.
+pub const HEAD_SIZE: usize = 257 << 10;
+/// The most that one extended header may hold.
+const MAX_EXTENSION_SIZE: u64 = 64 << 20;
+/// An extended header is in memory as it was read, as records, and as an entry.
+const EXTENSION_COPIES: u64 = 3;
+const MALFORMED_SIZE: &str = "a tar member's size is no number";
+
+/// Whether the first [`HEAD_SIZE`] bytes of an input are those of a tar, which may be empty or
+/// follow an empty one. A disk image also starts with zeros, but goes on otherwise.
+pub fn starts_tar(head: &[u8]) -> bool {
+    match head.chunks(BLOCK as usize).find(|block| !is_zeros(block)) {
+        Some(block) => starts_with_header(block),
+        None => (1..HEAD_SIZE).contains(&head.len()) && head.len().is_multiple_of(BLOCK as usize),
+    }
+}
+
+pub fn starts_with_header(head: &[u8]) -> bool {
+    head.get(..BLOCK as usize).and_then(Header::parse).is_some()
+}
+
+pub struct TarReader<R> {
+    input: Blocks<R>,
+    memory: u64,
+    global: Records,
+    /// Of the last member.
+    map: Map,
+    /// A member to give before the next header is read.
+    queued: Option<Member>,
+    /// About the tar as a whole.
+    notes: Vec<Note>,
+}
+
+impl<R: Read> TarReader<R> {
+    pub fn new(input: R, memory: u64) -> Result<Self> {
+        let mut input = Blocks::new(input);
+        if !starts_tar(input.peek(HEAD_SIZE).doing(READ)?) {
+            let hint = "it is a gzip file with no tar inside; use `gzip -dc FILE | cz > NEW.cz`";
+            return Err(Error::NotAnArchive { hint });
+        }
+        let (global, map, notes) = Default::default();
+        Ok(Self { input, memory, global, map, queued: None, notes })
+    }
+
+    pub fn into_notes(self) -> Vec<Note> {
+        self.notes
+    }
+
+    /// Each note is kept once, however often its cause comes.
+    fn note(&mut self, note: Note) {
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
+    }
+
+    fn next_member(&mut self) -> io::Result<Option<Member>> {
+        let mut extensions = None;
+        while let Some(header) = self.next_header()? {
+            match header.flag() {
+                b'g' => self.read_global(&header)?,
+                b'x' | b'X' | b'L' | b'K' | b'A' => {
+                    self.read_extension(&header, extensions.get_or_insert_default())?;
+                }
+                // A volume's label names no file.
+                b'V' => {
+                    extensions = None;
+                    self.open_doubtful_data(header.size().unwrap_or(0))?;
+                }
+                _ => return self.read_member(&header, extensions.unwrap_or_default()).map(Some),
+            }
+        }
+        match extensions {
+            Some(_) => Err(self.input.cut_short()),
+            None => Ok(None),
+        }
+    }
+
+    fn next_header(&mut self) -> io::Result<Option<Header>> {
+        let mut zero_blocks = 0u64;
+        loop {
+            let block = self.input.next_header_block()?;
+            if block.is_empty() {
+                if zero_blocks == 0 {
+                    self.note(Note::Warning("it has no end marker, so it may have been cut short"));
+                }
+                return Ok(None);
+            } else if is_zeros(&block) {
+                zero_blocks += 1;
+            } else if let Some(header) = Header::parse(&block) {
+                if zero_blocks > 0 {
+                    self.note(Note::Remark("it goes on after an end marker, as joined tars do"));
+                }
+                return Ok(Some(header));
+            } else if zero_blocks > 0 {
+                return self.pass_trailing_bytes(zero_blocks).map(|()| None);
+            } else {
+                return Err(self
+                    .input
+                    .damaged("a tar header is cut short or has a wrong checksum"));
+            }
+        }
+    }
+
+    /// What follows the end is harmless, unless the zeros before it are really a wiped header.
+    fn pass_trailing_bytes(&mut self, zero_blocks: u64) -> io::Result<()> {
+        let mut may_hold_members = zero_blocks == 1;
+        loop {
+            match self.input.take_block()? {
+                block if block.is_empty() => break,
+                block => may_hold_members |= starts_with_header(&block),
+            }
+        }
+        self.note(match may_hold_members {
+            true => Note::Warning("what follows its end may hold members, and is left out"),
+            false => Note::Caution("what follows its end is left out"),
+        });
+        Ok(())
+    }
+
+    /// The data of a header that describes other members. The inner error says why it is passed.
+    fn read_extension_data(
+        &mut self,
+        header: &Header,
+    ) -> io::Result<std::result::Result<Vec<u8>, &'static str>> {
+        let size = header.size().ok_or_else(|| self.input.damaged(MALFORMED_SIZE))?;
+        self.input.open_data(size);
+        if size > MAX_EXTENSION_SIZE {
+            return Ok(Err("its extended header is larger than 64 MiB"));
+        } else if EXTENSION_COPIES * size > self.memory {
+            return Ok(Err(NEEDS_MEMORY));
+        }
+        let mut bytes = vec![0; size as usize];
+        self.input.read_exact(&mut bytes).map(|()| Ok(bytes))
+    }
+
+    /// As in GNU tar, a header replaces an earlier one of its kind.
+    fn read_extension(&mut self, header: &Header, extensions: &mut Extensions) -> io::Result<()> {
+        let bytes = match self.read_extension_data(header)? {
+            Ok(bytes) => bytes,
+            Err(why) => {
+                extensions.obstacle = Some(why);
+                return Ok(());
+            }
+        };
+        let text = until_nul(&bytes);
+        let name = || (!text.is_empty()).then(|| text.to_vec());
+        match header.flag() {
+            b'L' => extensions.long_name = name(),
+            b'K' => extensions.long_link = name(),
+            // The rules follow their type and count.
+            b'A' => {
+                extensions.solaris_acl = bytes.get(text.len() + 1..).map(until_nul).map(Vec::from)
+            }
+            _ => match Records::parse(&bytes, self.memory / 2) {
+                Ok(records) => extensions.records = records,
+                Err(why) => extensions.obstacle = Some(why),
+            },
+        }
+        Ok(())
+    }
+
+    fn read_global(&mut self, header: &Header) -> io::Result<()> {
+        let bytes = self.read_extension_data(header)?;
+        let records = bytes.and_then(|bytes| Records::parse(&bytes, self.memory / 2));
+        match records.ok().and_then(Records::into_global) {
+            Some(global) => self.global = global,
+            None => self.note(Note::Warning("a global header is too large, and is left out")),
+        }
+        if self.global.is_malformed {
+            self.note(Note::Warning("a global header is malformed, and partly left out"));
+        }
+        Ok(())
+    }
+
+    fn read_member(&mut self, header: &Header, mut extensions: Extensions) -> io::Result<Member> {
+        extensions.records.inherit(&self.global);
+        let records = &extensions.records;
+        let mut member = metadata::member_of(header, &extensions);
+        let pax_size = records.get("size").and_then(pax::number).filter(|&size| size >> 63 == 0);
+        let size = pax_size.or(header.size());
+        let flag = header.flag();
+        if let b'1'..=b'6' = flag {
+            let size = size.unwrap_or(0);
+            match flag {
+                b'1' if pax_size.is_some() => self.input.open_data(size),
+                b'5' if pax_size.is_none() => {}
+                _ => self.open_doubtful_data(size)?,
+            }
+            self.keep_data_of_link(&mut member);
+            return Ok(member);
+        }
+        let size = size.ok_or_else(|| self.input.damaged(MALFORMED_SIZE))?;
+        if member.entry.kind == EntryKind::File && member.entry.path.ends_with(b"/") {
+            // Before ustar, only the slash marked a folder.
+            self.open_doubtful_data(size)?;
+            member.entry.kind = EntryKind::Directory;
+            if self.input.data_left() > 0 {
+                member.notes.push(Note::Warning("it is a folder, so its content is left out"));
+            }
+            return Ok(member);
+        }
+        self.open_file(header, records, size, &mut member)?;
+        match flag {
+            0 | b'0' | b'7' | b'D' | b'S' => {}
+            b'M' => {
+                member.obstacle = Some(io::Error::other("it continues a file from another volume"))
+            }
+            b'N' => {
+                member.obstacle =
+                    Some(io::Error::other("it is an old GNU script for renaming files"))
+            }
+            _ => member.notes.push(Note::Remark("its tar type is unknown, so it becomes a file")),
+        }
+        Ok(member)
+    }
+
+    /// Opens the `size` bytes of a file's data, and reads its map.
+    fn open_file(
+        &mut self,
+        header: &Header,
+        records: &Records,
+        size: u64,
+        member: &mut Member,
+    ) -> io::Result<()> {
+        let regions = Regions::new(self.memory);
+        self.input.open_data(size);
+        let map = match header.flag() {
+            b'S' => regions.read_from_header(header, &mut self.input, size),
+            _ => regions.read_from_records(records, &mut self.input),
+        };
+        match map {
+            Ok(map) => self.map = map,
+            Err(error) if is_fatal(&error) => return Err(error),
+            Err(error) => member.obstacle = Some(error),
+        }
+        Ok(())
+    }
+
+    /// For a member that should have no data. Some writers state a size for it and store nothing,
+    /// and others store as much as they state. What comes next tells them apart.
+    fn open_doubtful_data(&mut self, size: u64) -> io::Result<()> {
+        if size > 0 {
+            let next = self.input.peek(BLOCK as usize)?;
+            if !is_zeros(next) && !starts_with_header(next) {
+                self.input.open_data(size);
+            }
+        }
+        Ok(())
+    }
+
+    /// A hard link may carry the content of its file, and may be the only name that does. It then
+    /// becomes the file, and its target a link to it.
+    fn keep_data_of_link(&mut self, member: &mut Member) {
+        if let (EntryKind::HardLink(target), size @ 1..) =
+            (&member.entry.kind, self.input.data_left())
+        {
+            let kind = EntryKind::HardLink(member.entry.path.clone());
+            let link = Entry { path: target.clone(), kind, ..member.entry.clone() };
+            self.queued = Some(Member::new(link));
+            self.map = Map { size, holes: Vec::new() };
+            member.entry.kind = EntryKind::File;
+        }
+    }
+}
+
+impl<R: Read> Reader for TarReader<R> {
+    fn next(&mut self) -> Result<Option<Member>> {
+        match self.queued.take() {
+            Some(member) => Ok(Some(member)),
+            None => self.next_member().doing(READ),
+        }
+    }
+
+    fn content(&mut self) -> io::Result<Content<'_>> {
+        let Map { size, holes } = std::mem::take(&mut self.map);
+        Ok(Content { size, holes, data: Box::new(&mut self.input) })
+    }
+}

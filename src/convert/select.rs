@@ -1,0 +1,74 @@
+//! Which entries to convert, when the user names some.
+
+use std::collections::{HashMap, HashSet};
+
+use super::member::Reader;
+use super::sink::make_relative;
+use crate::archive::catalog::Catalog;
+use crate::archive::player::{Event, Events, Outcome};
+use crate::format::entry::{Entry, EntryKind, split_path};
+use crate::tree::members::Members;
+use crate::{Listed, ReadOptions, Result};
+
+/// The indices of the members, and of the folders above them, whose modes may be what keeps them
+/// private. Fails if a member matches nothing.
+pub fn select(listed: &[Listed], members: &Members) -> Result<Vec<usize>> {
+    let mut is_wanted = vec![false; listed.len()];
+    let mut above = HashSet::new();
+    for (_, index) in members.select(listed) {
+        is_wanted[index] = true;
+        let mut folder = split_path(listed[index].entry.path()).0;
+        while !members.is_everything() && !folder.is_empty() && above.insert(folder) {
+            folder = split_path(folder).0;
+        }
+    }
+    members.check_found()?;
+    let is_above =
+        |entry: &Entry| entry.kind == EntryKind::Directory && above.contains(entry.path());
+    Ok((0..listed.len()).filter(|&i| is_wanted[i] || is_above(&listed[i].entry)).collect())
+}
+
+/// The names under which a tar's or a zip's members are kept, by the members' numbers. Hard links
+/// go with the member that has their content, and take its place if it is not wanted itself.
+pub type Groups = HashMap<u64, Vec<Entry>>;
+
+/// Reads all the names, and selects as from the cz archive that they would give.
+pub fn select_groups(
+    reader: &mut dyn Reader,
+    members: &Members,
+    options: &ReadOptions,
+) -> Result<Groups> {
+    let mut outline = Outline { reader, is_in_group: false };
+    let (catalog, read) = Catalog::read(&mut outline, options.resources.memory());
+    read?;
+    let listed = &catalog.listed;
+    let wanted = select(listed, members)?;
+    let files = wanted.chunk_by(|&a, &b| listed[a].inode == listed[b].inode);
+    Ok(files.map(|names| (listed[names[0]].extent.group, catalog.group(names))).collect())
+}
+
+/// Members as events: each is a group, without its content.
+struct Outline<'a> {
+    reader: &'a mut dyn Reader,
+    is_in_group: bool,
+}
+
+impl Events for Outline<'_> {
+    fn next_event(&mut self) -> Result<Option<Event<'_>>> {
+        if std::mem::take(&mut self.is_in_group) {
+            return Ok(Some(Event::End(Outcome::Whole)));
+        }
+        let Some(mut member) = self.reader.next()? else { return Ok(None) };
+        make_relative(&mut member.entry);
+        if member.obstacle.is_some() {
+            // As a link it would not be visited, and so not be reported.
+            member.entry.kind = EntryKind::File;
+        }
+        self.is_in_group = true;
+        Ok(Some(Event::Begin(vec![member.entry])))
+    }
+
+    fn last_data(&self, _count: usize) -> &[u8] {
+        &[]
+    }
+}
