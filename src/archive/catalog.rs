@@ -44,6 +44,13 @@ pub(crate) struct Extent {
     pub group: u64,
 }
 
+impl Extent {
+    /// The bytes that lie in blocks, as holes do not.
+    pub fn data_size(&self) -> u64 {
+        self.size - self.holes.iter().map(|hole| hole.1).sum::<u64>()
+    }
+}
+
 /// The entries in the order of their content. Hard links follow their first name.
 #[derive(Debug, Default)]
 pub struct Catalog {

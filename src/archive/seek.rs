@@ -134,13 +134,6 @@ impl<R: Read + Seek> SeekReader<R> {
     }
 }
 
-impl Extent {
-    /// The bytes that lie in blocks, as holes do not.
-    pub fn data_size(&self) -> u64 {
-        self.size - self.holes.iter().map(|hole| hole.1).sum::<u64>()
-    }
-}
-
 /// How much of a group's content has been listed.
 struct Reading {
     is_stream: bool,

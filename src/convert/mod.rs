@@ -19,7 +19,6 @@ pub use self::source::Source;
 const READ: &str = "read the input";
 const WRITE: &str = "write the output";
 const UNKNOWN_FORMAT: &str = "nor is it a sound tar, tar.gz or zip file";
-const SET_ID_BITS: u32 = 0o6000;
 
 /// What to convert to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,31 +1,21 @@
 //! Which entries to convert, when the user names some.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::member::Reader;
 use super::sink::make_relative;
 use crate::archive::catalog::Catalog;
 use crate::archive::player::{Event, Events, Outcome};
-use crate::format::entry::{Entry, EntryKind, split_path};
+use crate::format::entry::{Entry, EntryKind};
 use crate::tree::members::Members;
 use crate::{Listed, ReadOptions, Result};
 
-/// The indices of the members, and of the folders above them, whose modes may be what keeps them
-/// private. Fails if a member matches nothing.
+/// The indices of the members and of the folders above them. Fails if a member matches nothing.
 pub fn select(listed: &[Listed], members: &Members) -> Result<Vec<usize>> {
-    let mut is_wanted = vec![false; listed.len()];
-    let mut above = HashSet::new();
-    for (_, index) in members.select(listed) {
-        is_wanted[index] = true;
-        let mut folder = split_path(listed[index].entry.path()).0;
-        while !members.is_everything() && !folder.is_empty() && above.insert(folder) {
-            folder = split_path(folder).0;
-        }
-    }
-    members.check_found()?;
-    let is_above =
-        |entry: &Entry| entry.kind == EntryKind::Directory && above.contains(entry.path());
-    Ok((0..listed.len()).filter(|&i| is_wanted[i] || is_above(&listed[i].entry)).collect())
+    let (mut wanted, parents) = members.select_with_parents(listed);
+    wanted.extend(parents);
+    wanted.sort_unstable();
+    members.check_found().map(|()| wanted)
 }
 
 /// The names under which a tar's or a zip's members are kept, by the members' numbers. Hard links

@@ -15,7 +15,7 @@ use super::{READ, UNKNOWN_FORMAT, WRITE, from_cz, read_up_to, to_tar};
 use crate::archive::foreign;
 use crate::error::Context;
 use crate::format::segment::has_signature;
-use crate::os::stat::Stat;
+use crate::tree::access::{Access, PRIVATE};
 use crate::tree::input::Input;
 use crate::tree::members::Members;
 use crate::{Entry, EntryKind, Error, ReadOptions, Result, SeekReader, WriteOptions, Writer};
@@ -139,11 +139,10 @@ impl Source {
         options: &ReadOptions,
     ) -> Result<()> {
         let mut stream_file = Entry::new(stream_name, EntryKind::File);
-        if let Some(size) = self.input.size {
-            options.resources.observer.expect(size);
-            // What a private archive holds stays private.
-            stream_file.mode &= Stat::of(&*self.input.file).doing(READ)?.mode | 0o600;
+        if Access::if_restricted(&self.input.file).is_some() {
+            stream_file.mode = PRIVATE;
         }
+        self.input.size.inspect(|&size| options.resources.observer.expect(size));
         let members = Arc::clone(&self.members);
         let mut reader = SeekReader::new(self.seekable(options)?, options)?;
         let wanted = select(reader.entries(), &members)?;

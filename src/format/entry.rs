@@ -7,6 +7,7 @@ use super::records::RECORD_WEIGHT;
 pub const MAX_PATH_SIZE: usize = 65_536;
 pub const MAX_OWNER_NAME_SIZE: usize = 255;
 pub const MODE_BITS: u32 = 0o7777;
+pub const SET_ID_BITS: u32 = 0o6000;
 
 /// One name in an archive, and its metadata.
 ///

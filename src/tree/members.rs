@@ -1,6 +1,6 @@
 //! Which of an archive's paths the user means.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 use super::excludes::Excludes;
 use super::globs::{Globs, GlobsBuilder, is_glob};
 use crate::archive::Filter;
-use crate::format::entry::{ancestors, relative_path, retain_names};
+use crate::format::entry::{EntryKind, ancestors, relative_path, retain_names};
 use crate::text::{escape, fold};
 use crate::{Error, Listed, Result};
 
@@ -127,6 +127,32 @@ impl Members {
             paths().for_each(|path| self.note_if_near(path));
         }
         selected
+    }
+
+    /// The indices of the wanted entries, and those of the other folders above them, whose modes may
+    /// be what keeps them private. Both ascend.
+    pub fn select_with_parents(&self, listed: &[Listed]) -> (Vec<usize>, Vec<usize>) {
+        let selected = Vec::from_iter(self.select(listed).into_iter().map(|(_, i)| i));
+        if selected.len() == listed.len() {
+            return (selected, Vec::new());
+        }
+        let mut above = HashSet::new();
+        for &i in &selected {
+            for folder in ancestors(listed[i].entry.path()).skip(1) {
+                // Once a folder is known, so are those above it.
+                if !above.insert(folder) {
+                    break;
+                }
+            }
+        }
+        let is_parent = |i: &usize| {
+            let entry = &listed[*i].entry;
+            entry.kind == EntryKind::Directory
+                && above.contains(entry.path())
+                && selected.binary_search(i).is_err()
+        };
+        let parents = (0..listed.len()).filter(is_parent).collect();
+        (selected, parents)
     }
 
     fn note_if_near(&self, path: &[u8]) {

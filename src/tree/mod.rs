@@ -1,6 +1,6 @@
 //! The file system: packing a tree, restoring one, and the archive files themselves.
 
-mod access;
+pub mod access;
 pub mod acl;
 pub mod add;
 pub mod cat;

@@ -90,7 +90,7 @@ pub struct Packing {
     exhaustive: bool,
     /// Add this much parity, from which `cz repair` heals damage
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
-    recovery: Option<u8>,
+    pub recovery: Option<u8>,
     /// Decode each block, and compare it, before writing it
     #[arg(long)]
     verify: bool,

@@ -7,9 +7,9 @@ use super::extensions::{Extensions, Records};
 use super::header::{self, Header};
 use crate::convert::acl::{Acl, Scope};
 use crate::convert::member::{Member, Note};
-use crate::convert::{SET_ID_BITS, pax};
+use crate::convert::pax;
 use crate::format::entry::{
-    Entry, EntryKind, MAX_OWNER_NAME_SIZE, MAX_PATH_SIZE, Owner, Timestamp,
+    Entry, EntryKind, MAX_OWNER_NAME_SIZE, MAX_PATH_SIZE, Owner, SET_ID_BITS, Timestamp,
 };
 
 /// What the kernel shows for an id that it cannot represent.

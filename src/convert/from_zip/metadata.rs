@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 
 use super::directory::Record;
 use super::records::{extra_field, number_at};
-use crate::format::entry::{Entry, EntryKind, Owner, Timestamp};
+use crate::format::entry::{Entry, EntryKind, Owner, SET_ID_BITS, Timestamp};
 
 /// VMS, Unix, Atari, QDOS, Acorn, BeOS, Tandem, macOS and AtheOS.
 const UNIX_HOSTS: [u8; 9] = [2, 3, 5, 12, 13, 16, 17, 19, 30];
@@ -93,7 +93,8 @@ fn mode_of(record: &Record, entry: &Entry) -> u32 {
         record.header.attributes.get() & DOS_READ_ONLY != 0 && entry.kind == EntryKind::File;
     let allowed = if is_read_only { 0o555 } else { 0o755 };
     match unix_mode(record) {
-        Some(mode) if is_from_unix(record) => mode,
+        // As in unzip: no one expects a zip to grant another user's rights.
+        Some(mode) if is_from_unix(record) => mode & !SET_ID_BITS,
         _ if matches!(entry.kind, EntryKind::Symlink(_)) => entry.mode,
         // On Windows every file seems writable by all, so such a mode can only narrow the usual.
         Some(mode) if entry.kind == EntryKind::Directory => (mode | (mode & 0o444) >> 2) & allowed,

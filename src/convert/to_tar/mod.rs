@@ -14,11 +14,11 @@ use std::sync::Arc;
 
 use self::batches::Contents;
 use self::write::TarWriter;
+use super::WRITE;
 use super::member::Note;
-use super::{SET_ID_BITS, WRITE};
 use crate::archive::catalog::{Extent, Listed};
 use crate::error::Context;
-use crate::format::entry::{Entry, EntryKind, NO_OWNER};
+use crate::format::entry::{Entry, EntryKind, NO_OWNER, SET_ID_BITS};
 use crate::{Error, ReadOptions, Result, SeekReader};
 
 /// A member of the tar.

@@ -8,13 +8,12 @@ use std::sync::Arc;
 
 use super::{Owners, RestoreOptions};
 use crate::archive::observer::{Observer, Warning};
-use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner};
+use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, SET_ID_BITS};
 use crate::os::dir::Target;
 use crate::os::machine::umask;
 use crate::os::{users, xattrs};
 use crate::tree::acl;
 
-const SET_ID_BITS: u32 = 0o6000;
 const SETGID: u32 = 0o2000;
 const CAPABILITIES: &[u8] = b"security.capability";
 /// Trees seldom have more, and each look-up may read a file or ask a server.

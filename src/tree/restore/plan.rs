@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::archive::Filter;
 use crate::archive::catalog::{Catalog, Listed};
 use crate::archive::player::Outcome;
-use crate::format::entry::{Entry, EntryKind, ancestors, retain_names};
+use crate::format::entry::{Entry, EntryKind, retain_names};
 use crate::tree::members::Members;
 
 /// The default knows nothing, as for a pipe.
@@ -31,13 +31,13 @@ pub struct Plan {
 impl Plan {
     pub fn new(catalog: &Catalog, members: &Members) -> Self {
         let listed = &catalog.listed;
-        let selected = Vec::from_iter(members.select(listed).into_iter().map(|(_, i)| i));
+        let (selected, parents) = members.select_with_parents(listed);
         let is_folder = |name: &&Listed| name.entry.kind == EntryKind::Directory;
         // What lay in a replaced folder is still listed.
         let old_folders = || catalog.replaced.iter().filter(is_folder).map(Listed::entry);
-        let mut plan = Self { parents: old_folders().cloned().collect(), ..Self::default() };
+        let parents = old_folders().chain(parents.iter().map(|&i| &listed[i].entry));
+        let mut plan = Self { parents: parents.cloned().collect(), ..Self::default() };
         let replaced = HashSet::<_>::from_iter(old_folders().map(Entry::path));
-        let mut above = HashSet::new();
         for &i in &selected {
             let (entry, is_outdated) = (&listed[i].entry, catalog.has_lost_version(i));
             if entry.kind == EntryKind::Directory && replaced.contains(entry.path()) {
@@ -49,18 +49,8 @@ impl Plan {
             if is_outdated || listed[i].extent.group < catalog.groups_in_doubt {
                 plan.in_doubt.push(entry.path.clone());
             }
-            if !members.is_everything() {
-                // Once a folder is known, so are those above it.
-                let _ = ancestors(entry.path()).skip(1).find(|folder| !above.insert(*folder));
-            }
         }
         plan.late_folders.sort_by(|a, b| a.path.cmp(&b.path));
-        let parents = listed.iter().enumerate().filter(|(i, name)| {
-            name.entry.kind == EntryKind::Directory
-                && above.contains(name.entry.path())
-                && selected.binary_search(i).is_err()
-        });
-        plan.parents.extend(parents.map(|(_, name)| name.entry.clone()));
         if !catalog.replaced.is_empty() {
             let old = catalog.replaced.iter().filter(|name| members.wants(name.entry.path()));
             let all = old.chain(selected.iter().map(|&i| &listed[i]));

@@ -1,6 +1,10 @@
 """Builds tars and zips field by field, so that tests can have what no ordinary tool writes."""
 
-import bz2, gzip, lzma, struct, zlib
+import bz2
+import gzip  # noqa: F401 (the tests append code that uses it)
+import lzma
+import struct
+import zlib
 
 END = bytes(1024)
 USTAR, GNU, V7 = b"ustar\x0000", b"ustar  \0", b""
@@ -22,8 +26,17 @@ def padded(data):
 
 def tar(name, data=b"", flag="0", at=None, signed=False, **fields):
     """A member. A field is a number or its very bytes, and `at` puts bytes at any offset."""
-    places = dict(mode=(100, 8), uid=(108, 8), gid=(116, 8), size=(124, 12), mtime=(136, 12),
-                  link=(157, 100), magic=(257, 8), user=(265, 32), prefix=(345, 155))
+    places = dict(
+        mode=(100, 8),
+        uid=(108, 8),
+        gid=(116, 8),
+        size=(124, 12),
+        mtime=(136, 12),
+        link=(157, 100),
+        magic=(257, 8),
+        user=(265, 32),
+        prefix=(345, 155),
+    )
     values = dict(mode=0o644, uid=1, gid=2, size=len(data), mtime=1000, magic=USTAR) | fields
     header = bytearray(512)
     pieces = {0: raw(name), 148: b" " * 8, 156: raw(flag)}
@@ -31,7 +44,7 @@ def tar(name, data=b"", flag="0", at=None, signed=False, **fields):
         offset, size = places[key]
         pieces[offset] = b"%0*o" % (size - 1, value) if isinstance(value, int) else raw(value)
     for offset, piece in (pieces | (at or {})).items():
-        header[offset:offset + len(piece)] = piece
+        header[offset : offset + len(piece)] = piece
     header[148:155] = b"%06o\0" % sum(b - 256 * (signed and b > 127) for b in header)
     return bytes(header) + padded(raw(data))
 
@@ -60,14 +73,41 @@ def member(name, data=b"", **fields):
     """A zip member. `local` is the local header's extra fields, and `extra` the directory's."""
     data = raw(data)
     packed = fields.get("packed", data)
-    return dict(name=raw(name), packed=packed, size=len(data), packed_size=len(packed),
-                crc=zlib.crc32(data), method=0, flags=0, date=0x2A43, time=0, host=3,
-                attributes=0, extra=b"", local=b"", descriptor=None) | fields
+    return (
+        dict(
+            name=raw(name),
+            packed=packed,
+            size=len(data),
+            packed_size=len(packed),
+            crc=zlib.crc32(data),
+            method=0,
+            flags=0,
+            date=0x2A43,
+            time=0,
+            host=3,
+            attributes=0,
+            extra=b"",
+            local=b"",
+            descriptor=None,
+        )
+        | fields
+    )
 
 
 def shared_fields(m, extra):
-    return struct.pack("<5H3I2H", 20, m["flags"], m["method"], m["time"], m["date"], m["crc"],
-                       m["packed_size"], m["size"], len(m["name"]), len(extra))
+    return struct.pack(
+        "<5H3I2H",
+        20,
+        m["flags"],
+        m["method"],
+        m["time"],
+        m["date"],
+        m["crc"],
+        m["packed_size"],
+        m["size"],
+        len(m["name"]),
+        len(extra),
+    )
 
 
 def local_header(m):
@@ -88,7 +128,7 @@ def end_record(count, size, offset, disk=0, comment=b""):
 
 
 def zip_of(*members, base=0, zip64=False, count=None, slack=0, gap=b"", **end):
-    """Its offsets count from `base`. The directory's size is off by `slack`, and `gap` follows it."""
+    """Its offsets count from `base`. The directory is off by `slack`, and `gap` follows it."""
     body, directory = bytearray(), bytearray()
     for m in members:
         directory += central_header(m, base + len(body))
@@ -118,12 +158,18 @@ def shrunk(name, data):
 
 def imploded(name, data):
     flat_tree = bytes([3] + [0xF5] * 4)
-    return member(name, data, method=6, packed=flat_tree * 2 + bits(*[(b << 1 | 1, 9) for b in data]))
+    return member(
+        name, data, method=6, packed=flat_tree * 2 + bits(*[(b << 1 | 1, 9) for b in data])
+    )
 
 
 def lzma_member(name, data, window=1 << 16):
-    packed = lzma.compress(data, lzma.FORMAT_RAW, filters=[dict(id=lzma.FILTER_LZMA1, dict_size=1 << 16)])
-    return member(name, data, method=14, flags=2, packed=struct.pack("<HHBI", 0, 5, 93, window) + packed)
+    packed = lzma.compress(
+        data, lzma.FORMAT_RAW, filters=[dict(id=lzma.FILTER_LZMA1, dict_size=1 << 16)]
+    )
+    return member(
+        name, data, method=14, flags=2, packed=struct.pack("<HHBI", 0, 5, 93, window) + packed
+    )
 
 
 def zstd_member(name, data, window_log=17):
@@ -142,5 +188,3 @@ def every_method(data):
         zstd_member("zstd", data),
         member("xz", data, method=95, packed=lzma.compress(data, preset=0)),
     ]
-
-

@@ -118,7 +118,7 @@ fn types_and_modes_are_never_wider_than_meant() {
             made("dos-read-only", 11, 0, 1), made("dos-private", 0, 0o100600),
             made("dos-python", 0, 0o100666), made("dos-pinned", 0, 0o10, 0x20),
             made("mac-link", 19, 0o120755, data="to"), made("mac-private", 19, 0o100600),
-            made("unix-closed", 3, 0o100000), made("unix-folder", 3, 0o40700),
+            made("unix-closed", 3, 0o100000), made("unix-setuid", 3, 0o106755), made("unix-folder", 3, 0o40700),
             made("unix-none", 3, 0), made("unix-unset", 3, 0xFFFF), made("unix-pipe", 3, 0o10600, data="x"),
             member("unix-asi", extra=field(0x756E, "IHIHH", 0, 0o100640, 0, 5, 6))))"#,
     );
@@ -137,6 +137,7 @@ fn types_and_modes_are_never_wider_than_meant() {
         "unix-folder dir 700",
         "unix-none file 644",
         "unix-pipe file 600",
+        "unix-setuid file 755",
         "unix-unset file 644",
     ];
     assert_eq!(listing(&s, "a", "type octal"), expected);

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use clap::{ArgMatches, Args, FromArgMatches};
+use clap::Args;
 use cz::tool::{Format, Replace, Source, escape, name_bytes, stream_name};
 use cz::{Error, Result};
 
@@ -38,37 +38,8 @@ pub struct Convert {
     force: Force,
     #[command(flatten)]
     limit: SizeLimit,
-    // Ahead of `packing`, which takes its values out of the matches.
-    #[command(flatten)]
-    keeps_parity: KeepsParity,
     #[command(flatten)]
     packing: Packing,
-}
-
-/// True unless `--recovery`, which is one of the packing options, is given.
-struct KeepsParity(bool);
-
-impl Args for KeepsParity {
-    fn augment_args(command: clap::Command) -> clap::Command {
-        command
-    }
-
-    fn augment_args_for_update(command: clap::Command) -> clap::Command {
-        command
-    }
-}
-
-impl FromArgMatches for KeepsParity {
-    fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
-        Ok(Self(!matches.contains_id("recovery")))
-    }
-
-    fn update_from_arg_matches(
-        &mut self,
-        matches: &ArgMatches,
-    ) -> std::result::Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|keeps| *self = keeps)
-    }
 }
 
 impl Convert {
@@ -94,7 +65,8 @@ impl Convert {
                 let writing = self.packing.apply(report.write_options());
                 // The writer reports the progress.
                 let reading = self.limit.apply(report.common.read_options());
-                Some(source.write_cz(output.file(), writing, self.keeps_parity.0, &reading)?)
+                let keeps_parity = self.packing.recovery.is_none();
+                Some(source.write_cz(output.file(), writing, keeps_parity, &reading)?)
             }
             Format::Tar { gzip } => {
                 let reading = self.limit.apply(report.read_options());
@@ -109,7 +81,7 @@ impl Convert {
 
     fn output_format(&self, source: &Source) -> Result<Format> {
         let name = name_bytes(&self.output);
-        let is_stream = name == b"-" || name.starts_with(b"/dev/");
+        let is_stream = name == b"-" || name.starts_with(b"/dev/") || name.starts_with(b"/proc/");
         let format = match Format::of_name(name) {
             None if is_stream && source.is_cz() => Some(Format::Tar { gzip: false }),
             None if is_stream => Some(Format::Cz),
