@@ -33,6 +33,11 @@ impl Warning {
         Self::new(if path.is_empty() { b"(stream)" } else { path }, reason)
     }
 
+    /// For content that was given out although names after it are lost.
+    pub(crate) fn in_doubt() -> Self {
+        Self::new(b"the archive", "what cannot be read may hold later versions of these files")
+    }
+
     /// The file that it is about.
     pub fn path(&self) -> &[u8] {
         &self.path

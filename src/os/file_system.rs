@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io;
 use std::os::fd::AsFd;
 
-use rustix::fs::{self, FallocateFlags};
+use rustix::fs;
 use rustix::io::Errno;
 
 /// ext2 to ext4, XFS, Btrfs, ZFS, F2FS and tmpfs, by the numbers that `statfs` gives.
@@ -49,11 +49,6 @@ pub fn sync(file: &File) -> io::Result<()> {
         }
         synced => synced,
     }
-}
-
-/// Gives back the room that the file's first `size` bytes take, where that can be done.
-pub fn release_start(file: &File, size: u64) {
-    let _ = fs::fallocate(file, FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE, 0, size);
 }
 
 /// Whether every write to `file` goes to its end.

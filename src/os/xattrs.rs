@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io;
 
+use rustix::buffer::spare_capacity;
 use rustix::fs;
 use rustix::io::Errno;
 
@@ -24,10 +25,8 @@ pub(super) fn of_path(path: &[u8], follows: bool) -> io::Result<Xattrs> {
 
 /// One attribute's value, if the file has it and it can be read.
 pub fn get(file: &File, name: &[u8]) -> Option<Vec<u8>> {
-    let size = fs::fgetxattr(file, name, &mut [0; 0][..]).ok()?;
-    let mut value = vec![0; size];
-    let size = fs::fgetxattr(file, name, &mut value[..]).ok()?;
-    value.truncate(size);
+    let mut value = Vec::with_capacity(MAX_SIZE);
+    fs::fgetxattr(file, name, spare_capacity(&mut value)).ok()?;
     Some(value)
 }
 

@@ -2,18 +2,40 @@
 
 use std::fs::File;
 use std::io;
-use std::path::Path;
 
 use super::acl;
 use crate::os::dir::Target;
 use crate::os::machine::umask;
-use crate::os::source::{Follow, Opener};
+use crate::os::source::Source;
 use crate::os::stat::{Stat, Type};
-use crate::os::{name_bytes, xattrs};
+use crate::os::xattrs;
 
-/// The mode to make a file with, if one of the calls here will follow.
+/// The mode of a file until it gets its own.
 pub const PRIVATE: u32 = 0o600;
 const READABLE_BY_ALL: u32 = 0o044;
+
+/// The files that decide who may read a new one.
+pub struct Sources {
+    /// The one whose content it holds, if not everyone may read that.
+    pub content: Option<Access>,
+    /// The one whose place it takes.
+    pub replaced: Option<Access>,
+}
+
+impl Sources {
+    /// The mode to make it with.
+    pub fn first_mode(&self) -> u32 {
+        if self.content.is_some() || self.replaced.is_some() { PRIVATE } else { 0o666 }
+    }
+
+    pub fn apply(&self, file: &File) {
+        match (&self.content, &self.replaced) {
+            (Some(content), replaced) => content.limit(file, replaced.as_ref()),
+            (None, Some(replaced)) => replaced.hand_down(file),
+            (None, None) => {}
+        }
+    }
+}
 
 /// A file's owner, mode and ACL.
 #[derive(Clone, Debug)]
@@ -30,12 +52,12 @@ impl Access {
         (access.plain_mode() & READABLE_BY_ALL != READABLE_BY_ALL).then_some(access)
     }
 
-    pub fn at(path: &Path) -> io::Result<Self> {
-        let source = Opener::new(usize::MAX).source(name_bytes(path), Follow::ALL)?;
+    /// `None` if it is no file.
+    pub fn of(source: &Source<'_>) -> io::Result<Option<Self>> {
         let stat = source.stat()?;
         let acl =
             source.xattrs(stat.kind).unwrap_or_default().into_iter().find(|x| x.0 == acl::ACCESS);
-        Ok(Self { stat, acl: acl.map(|(_, value)| value) })
+        Ok((stat.kind == Type::File).then(|| Self { stat, acl: acl.map(|(_, value)| value) }))
     }
 
     /// The mode that grants no more without the ACL.
@@ -59,7 +81,7 @@ impl Access {
 
     /// Makes `heir`, which is [`PRIVATE`], as like this file as it can be without granting more. Not
     /// everyone, nor every file system, can do each step.
-    pub fn hand_down(&self, heir: &File) {
+    fn hand_down(&self, heir: &File) {
         let heir = Target::Open(heir);
         let _ = heir.remove_xattr(acl::ACCESS);
         let has_same_group = self.share_group(heir);
@@ -72,7 +94,7 @@ impl Access {
 
     /// Opens `copy`, which is [`PRIVATE`], as far as this file is open, and no further than the
     /// file that it `replaces`, or else the umask, allows.
-    pub fn limit(&self, copy: &File, replaces: Option<&Self>) {
+    fn limit(&self, copy: &File, replaces: Option<&Self>) {
         let copy = Target::Open(copy);
         let _ = copy.remove_xattr(acl::ACCESS);
         let usual = replaces.map_or_else(|| 0o666 & !umask(), Self::plain_mode);

@@ -8,6 +8,7 @@ use super::members::Members;
 use super::spool::Spool;
 use crate::archive::catalog::Catalog;
 use crate::archive::expect_stream;
+use crate::archive::observer::Warning;
 use crate::archive::player::{Event, Events};
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind};
@@ -57,10 +58,10 @@ fn concatenate_unseen(
         Ok(false)
     };
     let (mut spool, read) = input.stream(members.filter(), Reading::Strict, options, |events| {
-        Spool::fill(events, &std::env::temp_dir(), options, &mut write_stream)
+        Spool::fill(events, options, &mut write_stream)
     });
     let mut order = order(&spool.catalog, members);
-    order.retain(|&i| !spool.catalog.has_lost_version(i));
+    order.retain(|&i| !spool.catalog.listed[i].is_stream() && !spool.catalog.has_lost_version(i));
     // The reader has counted each content once, but here each hard link gives it again.
     let sizes = order.iter().map(|&i| spool.catalog.listed[i].size());
     let total = sizes.fold(given, u64::saturating_add);
@@ -68,8 +69,11 @@ fn concatenate_unseen(
         return read.and(Err(Error::SizeLimit { limit }));
     }
     let linked = check_links(&spool.catalog, &order);
-    let groups = order.into_iter().map(|i| vec![i]).collect();
-    pour(&mut spool.play(groups, false), out, |_| Ok(())).and(read).and(linked)
+    if read.as_ref().is_err_and(Error::is_bad_archive) && !order.is_empty() {
+        options.resources.observer.caution(Warning::in_doubt());
+    }
+    let mut write = |event: Event<'_>| write_content(&event, out).map(drop).doing(WRITE);
+    order.into_iter().try_for_each(|i| spool.play(i, &mut write)).and(read).and(linked)
 }
 
 fn order(catalog: &Catalog, members: &Members) -> Vec<usize> {

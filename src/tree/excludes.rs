@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::globs::{Globs, GlobsBuilder, is_glob, quote};
+use super::globs::{Globs, GlobsBuilder, Star, Start, is_glob};
 use super::join;
 use crate::Result;
 use crate::os::{name_bytes, name_path};
@@ -29,30 +29,47 @@ pub struct Excludes {
     stored: Patterns,
     /// Absolute, without the leading `/`.
     on_disk: Patterns,
+    /// The same, for absolute patterns that cover all of the base folder. With `-C /mnt`, `/mnt/*`
+    /// means the archive's own `mnt`. So these apply only where they leave something of an input.
+    around_base: Patterns,
     destination: Place,
 }
 
 impl Excludes {
     /// Fails on a pattern that has a `*` and is no valid glob. Any other such pattern is a name.
     pub fn new(patterns: &[Vec<u8>], base: Base<'_>) -> Result<Self> {
-        let (mut stored, mut on_disk) = (PatternsBuilder::default(), PatternsBuilder::default());
-        for pattern in patterns.iter().flat_map(|pattern| unicode_forms(pattern)) {
+        let [mut stored, mut on_disk, mut around_base] = <[PatternsBuilder; 3]>::default();
+        for pattern in patterns.iter().flat_map(|pattern| spellings(pattern)) {
             let climbs = parts(&pattern).any(|part| part == b"..");
             let is_anchored = climbs || pattern.starts_with(b"/") || pattern.starts_with(b"./");
             // While packing, `../x` is one place on the disk, and not the `x` beside it.
             if !(climbs && matches!(base, Base::Source(_))) {
-                stored.add(b"", &resolve_dots(&pattern), is_anchored)?;
+                let start = if is_anchored { Start::In(b"") } else { Start::AtAnyDepth };
+                stored.add(start, &resolve_dots(&pattern), Star::Anything)?;
             }
-            if let Base::Source(folder) | Base::Destination(folder) = base {
-                match pattern.strip_prefix(b"~/").zip(std::env::home_dir()) {
-                    Some((rest, home)) => on_disk.add_place(&home, rest, folder)?,
-                    None if is_anchored => on_disk.add_place(folder, &pattern, folder)?,
-                    None => {}
-                }
+            let (Base::Source(base) | Base::Destination(base)) = base else { continue };
+            let (folder, rest) = match pattern.strip_prefix(b"~/").zip(std::env::home_dir()) {
+                Some((rest, home)) => split_at_glob(&home, rest),
+                None if is_anchored => split_at_glob(base, &pattern),
+                None => continue,
+            };
+            let (folder, base) = (Place::of(&folder.join("")), Place::of(&base.join("")));
+            // `/tmp/*.log` must not match everywhere just because the base lies below `/tmp`.
+            let star = if folder.is_within(&base) { Star::Anything } else { Star::WithinName };
+            for folder in &folder.spellings {
+                let mut alone = PatternsBuilder::default();
+                alone.add(Start::In(folder), &rest, star)?;
+                let is_around = !climbs && alone.build()?.cover_place(&base.below(ANY_NAME));
+                let set = if is_around { &mut around_base } else { &mut on_disk };
+                set.add(Start::In(folder), &rest, star)?;
             }
         }
-        let (stored, on_disk) = (stored.build()?, on_disk.build()?);
-        let mut excludes = Self { stored, on_disk, destination: Place::default() };
+        let mut excludes = Self {
+            stored: stored.build()?,
+            on_disk: on_disk.build()?,
+            around_base: around_base.build()?,
+            destination: Place::default(),
+        };
         if let Base::Destination(folder) = base {
             excludes.destination = excludes.place_of(&folder.join(""));
         }
@@ -71,19 +88,50 @@ impl Excludes {
 
     /// As [`Self::covers`], for a path that is packed from `place`.
     pub(super) fn covers_at(&self, path: &[u8], place: &Place) -> bool {
-        self.stored.covers(path) || place.0.iter().any(|place| self.on_disk.covers(place))
+        self.stored.cover(path)
+            || self.on_disk.cover_place(place)
+            || place.reaches_past_base && self.around_base.cover_place(place)
     }
 
-    /// It is left blank if no pattern needs it.
+    /// Of an input. It is left blank if no pattern needs it.
     pub(super) fn place_of(&self, path: &Path) -> Place {
-        if self.on_disk.is_empty() { Place::default() } else { Place::of(path) }
+        if self.on_disk.is_empty() && self.around_base.is_empty() {
+            return Place::default();
+        }
+        let place = Place::of(path);
+        Place { reaches_past_base: !self.around_base.cover_place(&place.below(ANY_NAME)), ..place }
     }
 }
 
-/// Where something is on the disk: as it was spelled, and with the symlinks above it resolved. Both
-/// are absolute, without the leading `/`.
+/// In a class, a decomposed accent would make the bare letter a member.
+fn spellings(pattern: &[u8]) -> Vec<Vec<u8>> {
+    if pattern.contains(&b'[') { vec![pattern.into()] } else { unicode_forms(pattern) }
+}
+
+/// The folder that a pattern starts with when it is typed in `typed_in`, and the rest of it.
+fn split_at_glob(typed_in: &Path, pattern: &[u8]) -> (PathBuf, Vec<u8>) {
+    let mut folder =
+        Path::new(".").join(if pattern.starts_with(b"/") { "/".as_ref() } else { typed_in });
+    let mut rest = Vec::from_iter(parts(pattern));
+    while let [first, below @ ..] = &rest[..] {
+        let is_plain = !is_glob(first) && !first.contains(&b'\\');
+        let is_folder = || is_plain || folder.join(name_path(first)).is_dir();
+        if *first != b".." && (below.is_empty() || !is_folder()) {
+            break;
+        }
+        folder.push(name_path(rest.remove(0)));
+    }
+    (folder, resolve_dots(&rest.join(&b'/')))
+}
+
+/// Where something is on the disk.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Place(Vec<Vec<u8>>);
+pub(super) struct Place {
+    /// As it was spelled, and with the symlinks above it resolved; without the leading `/`.
+    spellings: Vec<Vec<u8>>,
+    /// Whether its input has more than [`Excludes::around_base`] covers.
+    reaches_past_base: bool,
+}
 
 impl Place {
     fn of(path: &Path) -> Self {
@@ -94,11 +142,17 @@ impl Place {
         let mut spellings: Vec<_> =
             found.map(|folder| resolve_dots(&join(name_bytes(&folder), name))).collect();
         spellings.dedup();
-        Self(spellings)
+        Self { spellings, reaches_past_base: false }
     }
 
     pub fn below(&self, path: &[u8]) -> Self {
-        Self(self.0.iter().map(|place| join(place, path)).collect())
+        Self { spellings: self.spellings.iter().map(|place| join(place, path)).collect(), ..*self }
+    }
+
+    fn is_within(&self, folder: &Self) -> bool {
+        let is_below =
+            |path| folder.spellings.iter().any(|top| name_path(path).starts_with(name_path(top)));
+        self.spellings.iter().any(|path| is_below(path))
     }
 }
 
@@ -133,7 +187,11 @@ impl Patterns {
         self.longest == 0
     }
 
-    fn covers(&self, path: &[u8]) -> bool {
+    fn cover_place(&self, place: &Place) -> bool {
+        place.spellings.iter().any(|path| self.cover(path))
+    }
+
+    fn cover(&self, path: &[u8]) -> bool {
         if self.is_empty() || path.is_empty() {
             return false;
         }
@@ -144,8 +202,7 @@ impl Patterns {
                 self.at_any_depth.contains(name) || start == 0 && self.at_top.contains(name)
             })
         };
-        memchr::memchr_iter(b'/', path).chain([path.len()]).any(ends_at)
-            || self.globs.matching(path).next().is_some()
+        memchr::memchr_iter(b'/', path).chain([path.len()]).any(ends_at) || self.globs.cover(path)
     }
 }
 
@@ -156,53 +213,25 @@ struct PatternsBuilder {
 }
 
 impl PatternsBuilder {
-    /// Adds `pattern` inside `folder`, which is no glob. A name like `[id]` also means itself.
-    fn add(&mut self, folder: &[u8], pattern: &[u8], is_anchored: bool) -> Result<()> {
-        let name = join(folder, pattern);
+    /// A name like `[id]` also means itself.
+    fn add(&mut self, start: Start<'_>, pattern: &[u8], star: Star) -> Result<()> {
+        let Patterns { at_top, at_any_depth, longest, .. } = &mut self.patterns;
+        let (names, name) = match start {
+            Start::In(folder) => (at_top, join(folder, pattern)),
+            Start::AtAnyDepth => (at_any_depth, pattern.into()),
+        };
         // An unset shell variable must not empty a backup.
         if name.is_empty() {
             return Ok(());
         }
         if is_glob(pattern) || pattern.contains(&b'\\') {
-            let start = if is_anchored { quote(folder) } else { b"**".into() };
-            match self.globs.add(&join(&start, pattern), 0) {
+            match self.globs.add(start, pattern, star, 0) {
                 Err(error) if pattern.contains(&b'*') => return Err(error),
                 _ => {}
             }
         }
-        let Patterns { at_top, at_any_depth, longest, .. } = &mut self.patterns;
         *longest = name.len().max(*longest);
-        if is_anchored { at_top } else { at_any_depth }.insert(name);
-        Ok(())
-    }
-
-    /// Adds the place that `pattern` names when it is typed in the folder `typed_in`.
-    fn add_place(&mut self, typed_in: &Path, pattern: &[u8], base: &Path) -> Result<()> {
-        let mut folder: PathBuf = Path::new(".").join(typed_in);
-        if pattern.starts_with(b"/") {
-            folder.push("/");
-        }
-        let mut rest = Vec::from_iter(parts(pattern));
-        // The leading folders are taken as they are spelled, up to the first that is a glob.
-        while let [first, below @ ..] = &rest[..] {
-            let is_plain = !is_glob(first) && !first.contains(&b'\\');
-            let is_folder = || is_plain || folder.join(name_path(first)).is_dir();
-            if *first != b".." && (below.is_empty() || !is_folder()) {
-                break;
-            }
-            folder.push(name_path(rest.remove(0)));
-        }
-        let rest = resolve_dots(&rest.join(&b'/'));
-        let anything = Place::of(&base.join(name_path(ANY_NAME)));
-        for spelling in Place::of(&folder.join("")).0 {
-            // With `-C /mnt`, the pattern `/mnt/*` means the archive's own `mnt`, not everything.
-            let mut alone = Self::default();
-            alone.add(&spelling, &rest, true)?;
-            let alone = alone.build()?;
-            if !anything.0.iter().any(|place| alone.covers(place)) {
-                self.add(&spelling, &rest, true)?;
-            }
-        }
+        names.insert(name);
         Ok(())
     }
 
@@ -250,9 +279,9 @@ mod tests {
     #[test]
     fn any_bytes_and_both_unicode_forms_match() {
         check(
-            &[b"caf\xe9", b"\xff*.x", b"open[", "é".as_bytes()],
+            &[b"caf\xe9", b"\xff*.x", b"open[", "é".as_bytes(), "[àé]x".as_bytes()],
             &[b"d/caf\xe9", b"\xff\xfe.x", b"open[", "e\u{301}".as_bytes()],
-            &[b"caf\xe8", b"\xfe.x", b"e"],
+            &[b"caf\xe8", b"\xfe.x", b"e", b"ex"],
         );
     }
 

@@ -1,108 +1,184 @@
-//! Globs over names that may hold any bytes. A `*` matches `/` too, as in tar.
+//! Globs over names that may hold any bytes.
+//!
+//! They are turned into regular expressions here, since the glob crates take only UTF-8 and match
+//! `?` and `[é]` against bytes.
 
-use std::borrow::Cow;
+use std::fmt::Write;
 
-use globset::{Glob, GlobSet};
+use regex::bytes::{RegexSet, RegexSetBuilder};
 
-use crate::os::name_path;
 use crate::text::escape;
 use crate::{Error, Result};
 
-/// Bytes that are not UTF-8 are spelled as the 256 private characters from here on.
-const RAW_BYTES: u32 = 0x10_fe00;
+/// Lists of thousands of globs need more than the crate's default.
+const MAX_COMPILED_SIZE: usize = 256 << 20;
+const ANY_FOLDERS: &str = "(?:.*/)?";
+/// Stands for a character in a name that is not UTF-8.
+const HIGH_BYTE: &str = r"[\x80-\xff]";
 
 pub fn is_glob(pattern: &[u8]) -> bool {
     pattern.iter().any(|byte| b"*?[{".contains(byte))
 }
 
-/// A glob that matches `name` alone.
-pub fn quote(name: &[u8]) -> Vec<u8> {
-    let quoted = name.iter().flat_map(|&byte| {
-        let is_special = b"*?[]{},\\".contains(&byte);
-        is_special.then_some(b'\\').into_iter().chain([byte])
-    });
-    quoted.collect()
+/// Where a glob starts to match.
+#[derive(Clone, Copy)]
+pub enum Start<'a> {
+    AtAnyDepth,
+    /// In this folder, which may be empty and is no glob.
+    In(&'a [u8]),
+}
+
+/// What a `*` matches.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Star {
+    /// Slashes too, as in tar.
+    Anything,
+    /// As in a shell.
+    WithinName,
 }
 
 /// Each glob matches a path and all below it, and carries a number of the caller's.
 #[derive(Default)]
 pub struct GlobsBuilder {
-    globs: Vec<Glob>,
+    expressions: Vec<String>,
     numbers: Vec<usize>,
-    has_raw_bytes: bool,
 }
 
 impl GlobsBuilder {
-    /// Fails with the reason why `pattern` is no glob.
-    pub fn add(&mut self, pattern: &[u8], number: usize) -> Result<()> {
-        let text = with_plain_backslashes(&spell(pattern));
-        for text in [&text, &format!("{text}/**")] {
-            let glob = Glob::new(text).map_err(|error| {
-                let pattern = escape(pattern.strip_prefix(b"**/").unwrap_or(pattern));
-                Error::Invalid(format!("{pattern} is no valid glob: {}", error.kind()))
-            })?;
-            self.globs.push(glob);
-            self.numbers.push(number);
-        }
-        self.has_raw_bytes |= str::from_utf8(pattern).is_err();
+    /// Fails with the reason why `glob` is none.
+    pub fn add(&mut self, start: Start<'_>, glob: &[u8], star: Star, number: usize) -> Result<()> {
+        let body = translate(glob, star)
+            .map_err(|why| Error::Invalid(format!("{} is no valid glob: {why}", escape(glob))))?;
+        let start = match start {
+            Start::AtAnyDepth => ANY_FOLDERS.into(),
+            Start::In(b"") => String::new(),
+            Start::In(folder) => literal(folder) + "/",
+        };
+        self.expressions.push(format!("(?s-u)^{start}{body}(?:/|$)"));
+        self.numbers.push(number);
         Ok(())
     }
 
     pub fn build(self) -> Result<Globs> {
-        let set = GlobSet::new(&self.globs).map_err(|error| Error::Invalid(error.to_string()))?;
-        Ok(Globs { set, numbers: self.numbers, has_raw_bytes: self.has_raw_bytes })
+        let mut builder = RegexSetBuilder::new(&self.expressions);
+        builder.size_limit(MAX_COMPILED_SIZE).dfa_size_limit(MAX_COMPILED_SIZE / 8);
+        let set = (!self.numbers.is_empty()).then(|| builder.build()).transpose();
+        let set = set.map_err(|_| Error::Invalid("the globs are too many or too deep".into()))?;
+        Ok(Globs { set, numbers: self.numbers })
     }
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Globs {
-    set: GlobSet,
+    set: Option<RegexSet>,
     numbers: Vec<usize>,
-    has_raw_bytes: bool,
 }
 
 impl Globs {
-    pub fn is_empty(&self) -> bool {
-        self.set.is_empty()
+    /// Whether any glob matches `path` or a folder above it.
+    pub fn cover(&self, path: &[u8]) -> bool {
+        self.set.as_ref().is_some_and(|set| set.is_match(path))
     }
 
-    /// The numbers of the globs that match `path` or a folder above it, some more than once.
-    pub fn matching(&self, path: &[u8]) -> impl Iterator<Item = usize> {
-        let mut found = Vec::new();
-        if !self.is_empty() {
-            found = self.set.matches(name_path(path));
-        }
-        if self.has_raw_bytes
-            && let Cow::Owned(spelled) = spell(path)
-        {
-            found.extend(self.set.matches(spelled));
-        }
-        found.into_iter().map(|glob| self.numbers[glob])
+    /// The numbers of those that do.
+    pub fn covering(&self, path: &[u8]) -> impl Iterator<Item = usize> {
+        let found = self.set.as_ref().map(|set| set.matches(path));
+        found.into_iter().flatten().map(|glob| self.numbers[glob])
+    }
+
+    /// The numbers of all.
+    pub fn numbers(&self) -> &[usize] {
+        &self.numbers
     }
 }
 
-/// The glob crate takes only UTF-8.
-fn spell(name: &[u8]) -> Cow<'_, str> {
-    if let Ok(text) = str::from_utf8(name) {
-        return text.into();
-    }
-    let chars = name.utf8_chunks().flat_map(|chunk| {
-        let raw = chunk.invalid().iter().map(|&byte| RAW_BYTES + u32::from(byte));
-        chunk.valid().chars().chain(raw.filter_map(char::from_u32))
-    });
-    chars.collect::<String>().into()
+fn literal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("\\x{byte:02x}")).collect()
 }
 
-/// A backslash quotes a space or punctuation. Before anything else it is part of the name, so that
-/// `a\b` does not match `ab`.
-fn with_plain_backslashes(pattern: &str) -> String {
-    let (mut text, mut chars) = (String::new(), pattern.chars().peekable());
-    while let Some(c) = chars.next() {
-        text.push(c);
-        if c == '\\' {
-            let quoted = chars.next_if(|&c| c == ' ' || c.is_ascii_punctuation() && c != '/');
-            text.push(quoted.unwrap_or('\\'));
+fn translate(glob: &[u8], star: Star) -> std::result::Result<String, &'static str> {
+    let (mut text, mut rest, mut open_braces) = (String::new(), glob, 0usize);
+    loop {
+        let starts_name = matches!(glob[..glob.len() - rest.len()].last(), None | Some(b'/'));
+        let (piece, after): (String, _) = match rest {
+            [] if open_braces > 0 => return Err("a { is not closed"),
+            [] => return Ok(text),
+            [b'*', b'*', b'/', after @ ..] if starts_name => (ANY_FOLDERS.into(), after),
+            [b'*', b'*', after @ ..] => (".*".into(), after),
+            [b'*', after @ ..] if star == Star::Anything => (".*".into(), after),
+            [b'*', after @ ..] => ("[^/]*".into(), after),
+            [b'?', after @ ..] => (format!("(?:(?u:.)|{HIGH_BYTE})"), after),
+            [b'[', after @ ..] => translate_class(after)?,
+            [b'{', after @ ..] => {
+                open_braces += 1;
+                ("(?:".into(), after)
+            }
+            [b',', after @ ..] if open_braces > 0 => ("|".into(), after),
+            [b'}', after @ ..] if open_braces > 0 => {
+                open_braces -= 1;
+                (")".into(), after)
+            }
+            [b'\\', quoted, after @ ..] if is_quotable(*quoted) => (literal(&[*quoted]), after),
+            [byte, after @ ..] => (literal(&[*byte]), after),
+        };
+        text += &piece;
+        rest = after;
+    }
+}
+
+/// Before anything else a backslash is part of the name, so that `a\b` does not match `ab`.
+fn is_quotable(byte: u8) -> bool {
+    byte == b' ' || byte.is_ascii_punctuation() && byte != b'/'
+}
+
+/// `glob` is what follows a `[`. Gives the class, and what follows its `]`.
+fn translate_class(glob: &[u8]) -> std::result::Result<(String, &[u8]), &'static str> {
+    let is_negated = matches!(glob.first(), Some(b'!' | b'^'));
+    let glob = &glob[usize::from(is_negated)..];
+    // A `]` that comes first is a member.
+    let end = glob.iter().skip(1).position(|&byte| byte == b']').ok_or("a [ is not closed")? + 1;
+    let members = str::from_utf8(&glob[..end]).map_err(|_| "what is in [ ] is not UTF-8")?;
+    let (chars, mut class) = (Vec::from_iter(members.chars()), String::new());
+    let mut rest = &chars[..];
+    while let [low, '-', high, after @ ..] | [low @ high, after @ ..] = rest {
+        if low > high {
+            return Err("a range runs backward");
+        }
+        let _ = write!(class, "\\x{{{:x}}}-\\x{{{:x}}}", u32::from(*low), u32::from(*high));
+        rest = after;
+    }
+    let text = match is_negated {
+        false => format!("(?u:[{class}])"),
+        true if members.is_ascii() => format!("(?:(?u:[^{class}])|{HIGH_BYTE})"),
+        true => format!("(?u:[^{class}])"),
+    };
+    Ok((text, &glob[end + 1..]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_piece_matches_what_a_shell_would() {
+        for (glob, covered, kept) in [
+            ("*.o", "a.o d/a.o .o a.o/f a\n.o", "a.of axo"),
+            ("?.t", "a.t é.t", ".t ab.t"),
+            ("[é-ê]x", "éx êx", "ex àx"),
+            ("[!é]x", "ex àx", "éx"),
+            ("[]a-][^b-d]", "]a -é aa", "ba ac"),
+            ("f{,.{c,h}},}", "f,} f.c,} f.h,}", "f.o,} f"),
+            ("a/**/b", "a/b a/x/y/b", "a/xb"),
+            (r"\[(a|b)\]+", "[(a|b)]+", "a [a] [a]]"),
+        ] {
+            let mut globs = GlobsBuilder::default();
+            globs.add(Start::In(b""), glob.as_bytes(), Star::Anything, 0).unwrap();
+            let globs = globs.build().unwrap();
+            for (paths, expected) in [(covered, true), (kept, false)] {
+                for path in paths.split(' ') {
+                    assert_eq!(globs.cover(path.as_bytes()), expected, "{glob} on {path}");
+                }
+            }
         }
     }
-    text
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use super::excludes::Excludes;
-use super::globs::{Globs, GlobsBuilder, is_glob};
+use super::globs::{Globs, GlobsBuilder, Star, Start, is_glob};
 use crate::archive::Filter;
 use crate::format::entry::{EntryKind, ancestors, relative_path, retain_names};
 use crate::text::{escape, fold};
@@ -42,7 +42,7 @@ impl Members {
             let path = relative_path(member).0;
             if is_glob(&path) {
                 // A name that is no valid glob can still be a path.
-                let _ = globs.add(&path, i);
+                let _ = globs.add(Start::In(b""), &path, Star::Anything, i);
             }
             all.longest = all.longest.max(path.len());
             all.folded.insert(fold(&path).into(), i);
@@ -72,7 +72,13 @@ impl Members {
     /// Whether a member may be a glob. It is one only if the archive has no such path, so
     /// [`Self::rank`] may match too much until it has seen every path once.
     pub fn has_globs(&self) -> bool {
-        !self.globs.is_empty()
+        !self.globs.numbers().is_empty()
+    }
+
+    /// The members, as they were given, that are globs for all that has been seen so far.
+    pub fn globs_so_far(&self) -> impl Iterator<Item = &[u8]> {
+        let members = self.globs.numbers().iter().map(|&i| &self.given[i]);
+        members.filter(|member| !member.is_path.load(Relaxed)).map(|member| &member.text[..])
     }
 
     /// The first member that is `path` or a folder above it. All such members count as found.
@@ -87,7 +93,7 @@ impl Members {
             .flatten()
             .copied();
         let literals = literals.inspect(|&i| self.given[i].is_path.store(true, Relaxed));
-        let globs = self.globs.matching(path).filter(|&i| !self.given[i].is_path.load(Relaxed));
+        let globs = self.globs.covering(path).filter(|&i| !self.given[i].is_path.load(Relaxed));
         let matching =
             literals.chain(globs).inspect(|&i| self.given[i].is_found.store(true, Relaxed));
         matching.min().filter(|_| is_wanted)

@@ -41,6 +41,10 @@ impl PathSet {
         self.0.insert(Self::key(path));
     }
 
+    fn remove(&mut self, path: &[u8]) {
+        self.0.remove(&Self::key(path));
+    }
+
     fn weight(&self) -> u64 {
         self.0.len() as u64 * Self::WEIGHT
     }

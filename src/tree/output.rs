@@ -1,11 +1,12 @@
 //! The file that an archive is written to. A failure leaves no part of it, and harms nothing.
 
+use std::cell::Cell;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::access::{Access, PRIVATE};
+use super::access::{Access, Sources};
 use crate::error::Context;
 use crate::format::segment::has_signature;
 use crate::os::blocking::Blocking;
@@ -14,7 +15,9 @@ use crate::os::dir::Dir;
 use crate::os::file_system::{appends, sync};
 use crate::os::name_bytes;
 use crate::os::pending::PendingFile;
+use crate::os::source::Source;
 use crate::os::stat::{Stat, Type};
+use crate::os::undo::Undo;
 use crate::text::escape;
 use crate::{Error, Result};
 
@@ -33,6 +36,8 @@ pub enum Replace {
 /// Somewhere to write, that counts only once it is committed.
 pub struct Output {
     place: Place,
+    /// For an empty file that is written in place.
+    undo: Cell<Option<Undo>>,
     /// The files that are, or will be replaced by, this output.
     pub own_files: Vec<Stat>,
 }
@@ -79,7 +84,6 @@ impl Output {
             stat => Some(stat.at("create", name)?),
         };
         let refuse = |why| Err(Error::Invalid(format!("{} {why}", escape(name))));
-        let in_place = || Self::direct(open_in_place(path).at("open", name)?);
         let is_empty = old.is_some_and(|old| old.size == 0);
         match old.map(|old| old.kind) {
             None if path.is_symlink() => refuse("is a symlink that leads nowhere"),
@@ -96,18 +100,21 @@ impl Output {
             }
             Some(Type::File) => {
                 match path.canonicalize().and_then(|path| Self::renamed(path, old, source)) {
-                    Err(error) if is_empty && is_fixed_in_place(&error) => in_place(),
+                    Err(error) if is_empty && is_fixed_in_place(&error) => {
+                        let (file, undo) = open_empty(path).at("open", name)?;
+                        Ok(Self { undo: Some(undo).into(), ..Self::direct(file)? })
+                    }
                     output => output.at("create", name),
                 }
             }
-            Some(_) => in_place(),
+            Some(_) => Self::direct(open_in_place(path).at("open", name)?),
         }
     }
 
     fn direct(file: Blocking) -> Result<Self> {
         let stat = Stat::of(&*file).doing("use the output")?;
         let own_files = Vec::from_iter((stat.kind == Type::File).then_some(stat));
-        Ok(Self { place: Place::Direct(file), own_files })
+        Ok(Self { place: Place::Direct(file), undo: Cell::default(), own_files })
     }
 
     fn renamed(path: PathBuf, old: Option<Stat>, source: Option<Access>) -> io::Result<Self> {
@@ -116,16 +123,16 @@ impl Output {
         }
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         let dir = Arc::new(Dir::open(folder.unwrap_or(Path::new(".")))?);
-        let replaced = old.map(|_| Access::at(&path)).transpose()?;
-        let is_restricted = replaced.is_some() || source.is_some();
-        let pending = PendingFile::new(&dir, if is_restricted { PRIVATE } else { 0o666 })?;
-        match (source, replaced) {
-            (Some(source), replaced) => source.limit(&pending.file, replaced.as_ref()),
-            (None, Some(replaced)) => replaced.hand_down(&pending.file),
-            (None, None) => {}
-        }
+        let replaced = old.map(|_| Access::of(&Source::inside(&dir, last_part(&path))));
+        let sources = Sources { content: source, replaced: replaced.transpose()?.flatten() };
+        let pending = PendingFile::new(&dir, sources.first_mode())?;
+        sources.apply(&pending.file);
         let own_files = [Stat::of(&pending.file)?].into_iter().chain(old).collect();
-        Ok(Self { place: Place::Renamed { pending, dir, path, old }, own_files })
+        Ok(Self {
+            place: Place::Renamed { pending, dir, path, old },
+            undo: Cell::default(),
+            own_files,
+        })
     }
 
     /// What to write to.
@@ -169,13 +176,16 @@ impl Output {
     /// As [`Self::commit`]. Unless it may `replace`, this fails if the name is taken.
     pub(super) fn publish(&self, replace: bool) -> io::Result<()> {
         sync(self.file().0)?;
-        let Place::Renamed { pending, dir, path, old } = &self.place else { return Ok(()) };
+        let Place::Renamed { pending, dir, path, old } = &self.place else {
+            self.undo.take().into_iter().for_each(Undo::cancel);
+            return Ok(());
+        };
         let was_empty = replace && old.is_some_and(|old| old.size == 0);
-        match pending.commit(path.file_name().map(name_bytes).unwrap_or_default(), replace) {
+        match pending.commit(last_part(path), replace) {
             Err(error) if was_empty && is_fixed_in_place(&error) => {
-                let (mut from, mut to) = (&pending.file, open_in_place(path)?.0);
+                let (mut from, (mut to, undo)) = (&pending.file, open_empty(path)?);
                 from.rewind().and_then(|()| io::copy(&mut from, &mut to))?;
-                sync(&to)
+                sync(&to).map(|()| undo.cancel())
             }
             renamed => {
                 // A folder that cannot be read cannot be synced; the archive is whole all the same.
@@ -195,6 +205,18 @@ fn open_descriptor(path: &Path) -> io::Result<Option<Blocking>> {
     let overwrites =
         stat.kind == Type::File && !appends(&file) && file.stream_position()? < stat.size;
     Ok((descriptor == Descriptor::Own(1) || !overwrites).then_some(file))
+}
+
+fn last_part(path: &Path) -> &[u8] {
+    path.file_name().map(name_bytes).unwrap_or_default()
+}
+
+/// Opens an empty file, which is emptied again unless the [`Undo`] is cancelled.
+fn open_empty(path: &Path) -> io::Result<(Blocking, Undo)> {
+    let file = open_in_place(path)?;
+    let twin = file.try_clone()?;
+    let (undo, ()) = Undo::after(|| Ok(()), move || drop(twin.set_len(0)))?;
+    Ok((file, undo))
 }
 
 fn open_in_place(path: &Path) -> io::Result<Blocking> {

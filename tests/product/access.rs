@@ -25,6 +25,16 @@ fn an_inherited_acl_is_dropped_and_a_stored_one_is_kept() {
 }
 
 #[test]
+fn a_folder_without_an_entry_is_as_mkdir_would_make_it() {
+    if lacks(&[ACLS]) {
+        return;
+    }
+    let s = Scratch::new();
+    s.ok("mkdir d o; touch d/f; setfacl -d -m u:77:rwx,o::- o; mkdir o/new; cz c - d/f | cz x - -C o");
+    assert_eq!(s.ok("getfacl -c o/d; stat -c %a o/d"), s.ok("getfacl -c o/new; stat -c %a o/new"));
+}
+
+#[test]
 fn a_read_only_file_with_an_acl_keeps_its_other_attributes() {
     if lacks(&[ACLS]) {
         return;
@@ -99,7 +109,9 @@ fn the_next_run_finishes_the_folders_of_a_killed_one() {
     s.run("cz extract -j1 - -C o <pipe & exec 3>pipe; head -c 1M a.cz >&3; kill -9 $!; wait $!")
         .exits(137);
     assert_eq!(s.ok("test -d o/top/d/open; find o -mindepth 1 -perm /077"), "");
-    s.ok("cz extract a.cz -C o");
+    s.ok("touch top/d/private/late; touch -d @0 top/d/private/late; cz create late.cz top/d/private/late
+          cz extract late.cz -C o; test -z \"$(find o/top/d -perm /077 -type d)\"; rm {.,o}/top/d/private/late");
+    s.ok("cz extract a.cz -C o; touch -r o/top/d/private top/d/private");
     s.assert_same_tree("top", "o/top");
     assert_eq!(s.ok("stat -c %a o/top o/mine"), "755\n700\n");
 }
@@ -139,6 +151,8 @@ fn a_copy_shows_no_more_to_another_group_or_through_an_acl() {
     assert_eq!(s.ok(&format!("chmod 640 s.cz; {COPIES}")), "640 5000\n");
     assert_eq!(s.ok("getfacl -s copy* s"), "");
     s.ok("chmod 600 s.cz; setfacl -m u:88:r s.cz");
+    assert_eq!(s.ok(&format!("{COPIES} | cut -c1-3 | uniq")), "600\n");
+    s.ok("chmod 644 s.cz; setfacl -m u:88:- s.cz");
     assert_eq!(s.ok(&format!("{COPIES} | cut -c1-3 | uniq")), "600\n");
     s.ok("getfacl s.cz >before; cz create -f s.cz s; getfacl s.cz | cmp - before");
 

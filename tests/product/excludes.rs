@@ -40,6 +40,32 @@ fn an_anchored_exclude_that_looks_like_the_whole_input_is_not() {
 }
 
 #[test]
+fn the_current_folder_can_be_excluded_from_a_larger_input() {
+    let s = project();
+    for exclude in ["../secret", "\"$PWD\"", "\"$PWD/*\""] {
+        let script =
+            format!("cd link/p/secret; cz c - .. --exclude {exclude} | cz l - | grep -c key");
+        assert_eq!(s.run(&script).exits(1).text(), "0\n", "{exclude}");
+    }
+}
+
+#[test]
+fn a_star_does_not_match_across_the_way_to_the_input() {
+    let s = Scratch::new();
+    s.ok("mkdir -p a/b/c; touch a/b/c/f.log");
+    assert_eq!(s.packed("-C a/b . --exclude \"$PWD/*.log\""), "c c/f.log");
+    assert_eq!(s.packed("-C a/b . --exclude \"$PWD/*/b/c/*.log\""), "c");
+    assert_eq!(s.packed("-C a/b . --exclude \"$PWD/a/b/*.log\""), "c");
+}
+
+#[test]
+fn a_negation_that_cannot_be_read_still_keeps_its_file() {
+    let s = Scratch::new();
+    s.ok(r"touch caf$'\xe9' 'x]' other; printf '*\n!caf\xe9\n!x[\\]]\n' >.gitignore");
+    assert_eq!(s.packed(". --gitignore"), r"caf\xe9 x]");
+}
+
+#[test]
 fn extraction_spares_a_place_in_its_destination() {
     let s = project();
     s.ok("cz create a.cz -C link/p .; cz extract a.cz -C out --exclude $PWD/out/secret");
@@ -56,6 +82,7 @@ fn an_exclude_that_removes_what_was_named_is_reported() {
         ("create - a.o a.c --exclude $PWD/a.o", 0, "a.o: it is an input, but an exclude"),
         ("create - a.o --exclude '*.o'", 1, "leave nothing to pack"),
         ("create - . --exclude '*'", 1, "leave nothing to pack"),
+        ("create - .config --exclude app", 0, ".config: all that it holds is excluded"),
         ("list a.cz a.o --exclude '*.o'", 0, "a.o: it is a member, but an exclude"),
     ] {
         s.run(&format!("cz -q {command}")).exits(status).says(words);

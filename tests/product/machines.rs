@@ -124,9 +124,9 @@ fn an_empty_file_can_become_an_archive() {
     );
     assert_eq!(s.ok("stat -c %a 1 2 3 | uniq"), "600\n");
     let s = Scratch::unprivileged();
-    s.ok(
-        "mkdir shut; touch f shut/out; chmod 555 shut; cz create -f shut/out f; cz verify shut/out",
-    );
+    s.ok("mkdir shut; touch f shut/out; chmod 555 shut; head -c 99K /dev/urandom >big");
+    s.run("ulimit -f 9; cz add shut/out big").exits(2);
+    s.ok("test ! -s shut/out; cz create -f shut/out f; cz verify shut/out");
 }
 
 #[test]

@@ -70,7 +70,7 @@ fn a_pipe_that_ends_early_says_what_is_left_old() {
 fn an_older_folder_does_not_replace_the_file_that_replaced_it() {
     let s = Scratch::new();
     s.ok("mkdir -m 700 d; touch d/f; cz create a.cz d; rm -r d; echo new >d; cz add a.cz d");
-    s.run("cz extract a.cz --overwrite").exits(1).says("d/f: skipped: d is not a folder");
+    s.run("cz extract a.cz --overwrite").exits(1).says("d/f: skipped: it lies below something");
     s.run("cz extract a.cz -C empty").exits(1);
     assert_eq!(s.ok("cat d; stat -c %a empty/d"), "new\n700\n");
 }
@@ -94,6 +94,33 @@ fn a_symlink_to_a_folder_is_kept() {
         s.ok("readlink root/lib; ls root/top root/usr/lib"),
         "usr/lib\nroot/top\n\nroot/usr/lib:\n"
     );
+}
+
+#[test]
+fn only_a_symlink_replaces_a_symlink_to_a_folder() {
+    let s = Scratch::new();
+    s.ok(
+        "mkdir -p o real; touch file; ln -s other link; ln -s ../real o/file; ln -s ../real o/link",
+    );
+    s.run("cz create - file link | cz extract - -C o --overwrite").exits(1).says("file: skipped");
+    assert_eq!(s.ok("readlink o/file o/link"), "../real\nother\n");
+}
+
+#[test]
+fn what_stripping_makes_one_is_reported_and_grants_no_more() {
+    let s = Scratch::new();
+    s.ok("mkdir -p {a,b,c}/d; chmod 700 b/d; echo a >a/f; echo b >b/f; cz create a.cz a b c");
+    s.run("cz extract a.cz -C o --strip-components 1 --overwrite")
+        .exits(1)
+        .says("f: without its first parts, it replaces another member");
+    assert_eq!(s.ok("stat -c %a o/d"), "700\n");
+}
+
+#[test]
+fn a_stream_keeps_the_mode_of_the_file_that_it_replaces() {
+    let script =
+        "echo new | cz >db.cz; touch db; chmod 600 db; cz x db.cz --overwrite; stat -c %a,%s db";
+    assert_eq!(Scratch::new().ok(script), "600,4\n");
 }
 
 const TWINS: &str = "mkdir -p in/{Dir,dir}; cd in; echo upper >README; echo lower >readme
@@ -120,5 +147,5 @@ fn names_that_are_one_on_this_disk_are_reported() {
     );
     let twins = "Copy dir dir/f readme\n";
     let run = Scratch::new().run_with_mounts(&script).exits(0);
-    assert_eq!(run.text(), format!("{twins}{twins}upper\n1\n3\n"));
+    assert_eq!(run.text(), format!("{twins}{twins}lower\n2\n3\n"));
 }

@@ -84,7 +84,7 @@ fn a_member_selects_the_same_from_a_pipe_as_from_a_file() {
     for (member, names) in
         [("d/[ID]", "[ID]"), ("d/a*", "a*"), ("d/x?", "x?"), ("d/y*", "y1 y2 y3"), ("*I", "I")]
     {
-        for flags in ["", "--salvage", "--max-memory 600K"] {
+        for flags in ["", "--salvage", "--overwrite"] {
             let script = format!(
                 "rm -rf file pipe; cz extract a.cz '{member}' -C file {flags}
                  cat a.cz | cz extract - '{member}' -C pipe {flags}; ls pipe/d | paste -sd' '"
@@ -93,6 +93,15 @@ fn a_member_selects_the_same_from_a_pipe_as_from_a_file() {
             s.assert_same_tree("file", "pipe");
         }
     }
+}
+
+#[test]
+fn a_pipe_is_read_ahead_only_so_far_and_a_name_that_comes_later_is_reported() {
+    let s = Scratch::new();
+    s.ok("seq 500000 >I; touch '[ID]'; cz create -1 a.cz I --block-size 8K; cz add a.cz '[ID]'");
+    let extract = "cat a.cz | cz extract - -j1 --max-memory 1M";
+    s.ok(&format!("{extract} -C glob '[IJ]'; cmp I glob/I"));
+    s.run(&format!("{extract} -C name '[ID]'")).exits(1).says("it has served as a glob");
 }
 
 #[test]

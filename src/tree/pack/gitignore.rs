@@ -68,18 +68,35 @@ impl Rules {
         verdicts.find(|verdict| !verdict.is_none()).is_some_and(|verdict| verdict.is_ignore())
     }
 
-    /// A file or a line that cannot be read ignores nothing, so nothing is lost by it.
+    /// What cannot be read errs on the side of keeping files.
     fn add(&mut self, file: &Path, follow: Follow) {
         let Some(bytes) = read(file, follow) else { return };
         let mut builder = GitignoreBuilder::new(&self.path);
         // In git, a `[` that is never closed matches nothing.
         builder.allow_unclosed_class(false);
         let lines = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes).split(|&b| b == b'\n');
-        for line in lines.filter_map(|line| str::from_utf8(line).ok()) {
-            let _ = builder.add_line(None, &translate(line.strip_suffix('\r').unwrap_or(line)));
+        for line in lines.map(|line| line.strip_suffix(b"\r").unwrap_or(line)) {
+            let is_added = str::from_utf8(line).is_ok_and(|line| {
+                !(line.starts_with('!') && line.contains("\\]"))
+                    && builder.add_line(None, &translate(line)).is_ok()
+            });
+            if !is_added && line.starts_with(b"!") {
+                let _ = builder.add_line(None, &translate(&widened(line)));
+            }
         }
         self.files.extend(builder.build().map(Rc::new));
     }
+}
+
+/// For a line that the crate cannot take as git does: one that matches at least as much. All from
+/// its first class, or its first byte that is not UTF-8, becomes a `*`.
+fn widened(line: &[u8]) -> String {
+    let parts = line.split(|&byte| byte == b'/').map(|part| {
+        let valid = part.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+        let plain = valid.split(['[', '\\']).next().unwrap_or_default();
+        if plain.len() == part.len() { plain.into() } else { format!("{plain}*") }
+    });
+    parts.collect::<Vec<String>>().join("/")
 }
 
 /// The crate would expand braces, which git does not, and it lacks git's named classes.

@@ -122,6 +122,7 @@ impl Walker<'_> {
             let why = "it leads back to a folder above it";
             return self.observer.warn(Warning::skipped(&on_disk, why));
         }
+        let (is_input, count, mut excluded) = (above.is_none(), children.len(), 0);
         let trail = Rc::new(Trail { identity, above });
         let rules = rules.filter(|rules| !rules.is_bare_repository()).map(Rules::with_own_files);
         for (name, stat) in children {
@@ -131,7 +132,7 @@ impl Walker<'_> {
             if self.options.excludes.covers_at(&path, &place)
                 || rules.as_ref().is_some_and(|rules| rules.ignores(is_folder))
             {
-                self.has_excluded = true;
+                excluded += 1;
                 continue;
             }
             match stat {
@@ -141,6 +142,11 @@ impl Walker<'_> {
                 }
                 Err(error) => self.observer.warn(Warning::skipped(&join(&on_disk, &name), error)),
             }
+        }
+        self.has_excluded |= excluded > 0;
+        if is_input && excluded > 0 && excluded == count {
+            self.observer
+                .caution(Warning::new(&on_disk, "all that it holds is excluded or ignored"));
         }
         self.keep(folder);
     }

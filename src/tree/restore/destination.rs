@@ -6,23 +6,25 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::content::NewFile;
-use super::folders::{Due, Folders, UNFINISHED, is_unfinished};
+use super::folders::{Due, Folders, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
 use super::spellings::{Spellings, are_one, first_difference};
 use crate::archive::MemoryLimit;
+use crate::archive::observer::{Observer, Warning};
 use crate::format::entry::{Entry, split_path};
 use crate::os::descent::Descent;
 use crate::os::dir::{Dir, Target};
 use crate::os::pending::{PendingFile, Temporary};
 use crate::os::stat::{Stat, Type};
-use crate::text::escape;
 use crate::tree::PathSet;
 
 const IN_DOUBT: &str = "what cannot be read may hold a later version, so the file on the disk is kept; \
                         extracting into an empty folder gives the older one";
-const HAS_TWIN: &str = "on this disk, another path of the archive has the same name";
+const MERGES_WITH_TWIN: &str = "on this disk, another folder of the archive has the same name";
+const REPLACES_TWIN: &str = "it replaces another member, which has the same name on this disk";
 const LINKED_FOLDER: &str = "it is a symlink to a folder, which is kept and never followed";
 
-pub struct Destination {
+pub struct Destination<'a> {
+    observer: &'a dyn Observer,
     descent: Descent,
     overwrite: bool,
     /// Paths that replace nothing, since they may not be the newest version.
@@ -50,7 +52,7 @@ impl Made {
         let error = match dir.enter(name) {
             Ok(entered) => {
                 if !self.folders.contains(path) && is_unfinished(&Stat::of(&entered)?) {
-                    self.folders.insert(path.into(), Due::Found);
+                    self.folders.insert(path.into(), Due::Usual);
                 }
                 return Ok(entered);
             }
@@ -59,18 +61,26 @@ impl Made {
         let why = match dir.stat(name)?.map(|stat| stat.kind) {
             None => return self.make_parent(dir, path).and_then(|()| dir.enter(name)),
             Some(Type::Directory) => return Err(error),
-            Some(Type::Symlink) => "is a symlink, which is never followed",
-            Some(_) => "is not a folder",
+            Some(Type::Symlink) => "it lies below a symlink, which is never followed",
+            Some(_) => "it lies below something that is not a folder",
         };
-        Err(io::Error::other(format!("{} {why}", escape(path))))
+        Err(io::Error::other(why))
     }
 
     fn make_parent(&mut self, dir: &Dir, path: &[u8]) -> io::Result<()> {
         self.check_memory()?;
-        match dir.make_folder(split_path(path).1, UNFINISHED) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
-            made => made.map(|()| self.add_folder(path.into(), Due::Made)),
+        let name = split_path(path).1;
+        match dir.make_folder(name, UNFINISHED) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(()),
+            made => made?,
         }
+        if !self.folders.has_offer(path) {
+            // A disk without modes needs no mark.
+            let folder = Target::Named(dir, name);
+            let _ = folder.stat().and_then(|stat| folder.set_mode(stat.mode | WITHOUT_ENTRY));
+        }
+        self.add_folder(path.into(), Due::Usual);
+        Ok(())
     }
 
     fn add_folder(&mut self, path: Arc<[u8]>, due: Due) {
@@ -80,12 +90,17 @@ impl Made {
     }
 }
 
-impl Destination {
-    pub fn open(path: &Path, overwrite: bool, memory: MemoryLimit) -> io::Result<Self> {
+impl<'a> Destination<'a> {
+    pub fn open(
+        path: &Path,
+        overwrite: bool,
+        memory: MemoryLimit,
+        observer: &'a dyn Observer,
+    ) -> io::Result<Self> {
         std::fs::create_dir_all(path)?;
         let (paths, spellings, folders, in_doubt) = Default::default();
         let made = Made { paths, spellings, folders, memory };
-        Ok(Self { descent: Descent::new(Dir::open(path)?, 1), overwrite, in_doubt, made })
+        Ok(Self { observer, descent: Descent::new(Dir::open(path)?, 1), overwrite, in_doubt, made })
     }
 
     pub fn check_memory(&self) -> crate::Result<()> {
@@ -118,23 +133,45 @@ impl Destination {
     }
 
     /// Fails if `path` exists and must be kept, before any work is spent on it.
-    pub fn claim(&mut self, path: &[u8]) -> io::Result<()> {
+    pub fn claim(&mut self, path: &[u8], is_for_symlink: bool) -> io::Result<()> {
         let (dir, name) = (self.parent(path)?, split_path(path).1);
         let Some(stat) = dir.stat(name)? else { return Ok(()) };
         self.check_replaceable(path)?;
+        if stat.kind == Type::Symlink && !is_for_symlink {
+            self.check_is_no_linked_folder(&dir, path)?;
+        }
         if stat.kind == Type::Directory && !dir.is_empty_folder(name)? {
             return Err(io::Error::other("a folder that is not empty is in its place"));
         }
         Ok(())
     }
 
-    fn check_replaceable(&mut self, path: &[u8]) -> io::Result<()> {
+    fn check_replaceable(&self, path: &[u8]) -> io::Result<()> {
         match (self.may_replace(path), self.overwrite) {
-            (false, false) => Err(ErrorKind::AlreadyExists.into()),
-            (false, true) => Err(io::Error::other(IN_DOUBT)),
-            (true, _) if self.twin_of(path)?.is_some() => Err(io::Error::other(HAS_TWIN)),
             (true, _) => Ok(()),
+            (false, true) => Err(io::Error::other(IN_DOUBT)),
+            (false, false) => Err(ErrorKind::AlreadyExists.into()),
         }
+    }
+
+    /// Replacing `/lib` would take a whole tree out of sight. Only another symlink may do that.
+    fn check_is_no_linked_folder(&self, dir: &Dir, path: &[u8]) -> io::Result<()> {
+        match !self.has_made(path) && dir.leads_to_folder(split_path(path).1) {
+            true => Err(io::Error::other(LINKED_FOLDER)),
+            false => Ok(()),
+        }
+    }
+
+    /// Speaks up if what is at `path`, and is about to be replaced, is another member. The later one
+    /// wins here too, since it may be the same file after a renaming.
+    fn give_up_twin(&mut self, path: &[u8]) -> io::Result<()> {
+        if let Some(twin) = self.twin_of(path)? {
+            self.observer.warn(Warning::new(path, REPLACES_TWIN));
+            self.made.paths.remove(&twin);
+            self.made.spellings.remove(&twin);
+            self.made.folders.remove(&twin);
+        }
+        Ok(())
     }
 
     pub fn new_file(&mut self, path: &[u8], mode: u32) -> io::Result<NewFile> {
@@ -155,8 +192,7 @@ impl Destination {
         if self.may_replace(path) {
             let dir = self.parent(path)?;
             if let Some(stat) = dir.stat(name)? {
-                // Another name of the same group may have taken the place since it was claimed.
-                self.check_replaceable(path)?;
+                self.give_up_twin(path)?;
                 replace = true;
                 if stat.kind == Type::Directory {
                     dir.remove_empty_folder(name)?;
@@ -188,23 +224,22 @@ impl Destination {
             Some(stat) if stat.kind == Type::Directory => {
                 if let Some(twin) = self.twin_of(&entry.path)? {
                     self.made.folders.narrow(&twin, entry.mode);
-                    return Err(io::Error::other(HAS_TWIN));
+                    return Err(io::Error::other(MERGES_WITH_TWIN));
                 }
                 if !is_unfinished(&stat) && !self.may_replace(&entry.path) {
                     return Ok(());
                 }
                 // Open to us, and to others no further than it will be.
-                let mode = stat.mode & (entry.mode | !0o077) | 0o700;
+                let mode = stat.mode & (entry.mode | !0o077) & !WITHOUT_ENTRY | 0o700;
                 if mode != stat.mode {
                     // If this fails, so will its children or its metadata, each with a warning.
                     let _ = Target::Named(&dir, name).set_mode(mode);
                 }
             }
-            Some(_) if !self.has_made(&entry.path) && dir.leads_to_folder(name) => {
-                return Err(io::Error::other(LINKED_FOLDER));
-            }
             Some(_) => {
+                self.check_is_no_linked_folder(&dir, &entry.path)?;
                 self.check_replaceable(&entry.path)?;
+                self.give_up_twin(&entry.path)?;
                 dir.remove(name).and_then(|()| dir.make_folder(name, UNFINISHED))?;
             }
         }

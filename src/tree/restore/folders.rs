@@ -12,6 +12,8 @@ use crate::os::users::own_uid;
 
 /// The sticky bit means nothing on a folder that only its owner can enter, so it can be the mark.
 pub const UNFINISHED: u32 = 0o1700;
+/// Nor does setuid. This marks a folder for which no entry is known.
+pub const WITHOUT_ENTRY: u32 = 0o4000;
 
 pub fn is_unfinished(folder: &Stat) -> bool {
     folder.mode & 0o1777 == UNFINISHED && folder.uid == own_uid()
@@ -20,10 +22,9 @@ pub fn is_unfinished(folder: &Stat) -> bool {
 /// What a folder is to get.
 pub enum Due {
     Metadata(Entry),
-    /// This run made it for what lies in it. Without an entry, it gets a new folder's usual mode.
-    Made,
-    /// As [`Self::Made`], by an earlier run.
-    Found,
+    /// It was made for what lies in it, by this run or an interrupted one. Unless an entry comes, it
+    /// gets a new folder's usual mode.
+    Usual,
 }
 
 #[derive(Default)]
@@ -49,6 +50,10 @@ impl Folders {
         self.weight -= self.due.insert(path.clone(), due).map_or(0, |old| weight(&old));
     }
 
+    pub fn has_offer(&self, path: &[u8]) -> bool {
+        self.offered.contains_key(path)
+    }
+
     pub fn offer(&mut self, entry: Entry) {
         self.weight += entry.weight() as u64;
         let replaced = self.offered.insert(entry.path.clone(), entry);
@@ -70,7 +75,7 @@ impl Folders {
     pub fn pop(&mut self) -> Option<(Arc<[u8]>, Due)> {
         let (path, due) = self.due.pop_last()?;
         match (due, self.offered.remove(&path)) {
-            (Due::Made | Due::Found, Some(entry)) => Some((path, Due::Metadata(entry))),
+            (Due::Usual, Some(entry)) => Some((path, Due::Metadata(entry))),
             (due, _) => Some((path, due)),
         }
     }

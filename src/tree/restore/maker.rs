@@ -5,7 +5,7 @@ use std::io;
 use std::sync::Arc;
 
 use super::destination::Destination;
-use super::folders::{Due, is_unfinished};
+use super::folders::{Due, WITHOUT_ENTRY, is_unfinished};
 use super::metadata::Metadata;
 use super::trouble::Trouble;
 use crate::archive::observer::{Observer, Warning};
@@ -20,7 +20,7 @@ use crate::tree::pack::kind_of;
 use crate::{Error, Result};
 
 pub struct Maker<'a> {
-    pub destination: Destination,
+    pub destination: Destination<'a>,
     pub metadata: Metadata<'a>,
     pub trouble: Trouble<'a>,
     pub observer: &'a dyn Observer,
@@ -190,15 +190,18 @@ impl Maker<'_> {
     pub fn finish_folders(&mut self, was_read: bool) {
         while let Some((path, due, folder)) = self.destination.pop_folder() {
             let finished = folder.and_then(|folder| {
-                match due {
-                    Due::Metadata(entry) => self.metadata.apply(Target::Open(&folder), &entry),
-                    // It has been finished under another spelling.
-                    Due::Found if !is_unfinished(&Stat::of(&folder)?) => {}
-                    _ if was_read => self.metadata.apply_usual(&folder)?,
-                    _ => {
-                        let reason = "its mode is not known, so it stays closed to others";
-                        self.observer.remark(Warning::new(&path, reason));
-                    }
+                if let Due::Metadata(entry) = due {
+                    self.metadata.apply(Target::Open(&folder), &entry);
+                    return Ok(());
+                }
+                let stat = Stat::of(&folder)?;
+                // Without the second mark, it waits for the entry of another run.
+                let is_ours = stat.mode & WITHOUT_ENTRY != 0 || self.destination.has_made(&path);
+                if was_read && is_ours {
+                    self.metadata.apply_usual(&folder)?;
+                } else if is_unfinished(&stat) {
+                    let reason = "its mode is not known, so it stays closed to others";
+                    self.observer.remark(Warning::new(&path, reason));
                 }
                 Ok(())
             });

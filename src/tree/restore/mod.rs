@@ -1,6 +1,7 @@
 //! Restoring a tree. Every call is relative to a folder handle, and none follows a symlink.
 
 mod content;
+mod delay;
 mod destination;
 mod folders;
 mod maker;
@@ -11,20 +12,23 @@ mod spellings;
 mod strip;
 mod trouble;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use self::delay::Delay;
 use self::plan::Plan;
 use self::restorer::Job;
 use super::access::Access;
 use super::input::{Input, Reading};
 use super::members::Members;
-use super::spool::Spool;
 use crate::archive::observer::Warning;
-use crate::archive::player::Event;
 use crate::archive::survey::{is_one_segment, survey_past_damage};
 use crate::os::name_bytes;
 use crate::{Error, ReadOptions, Result};
+
+/// How much a pipe is read ahead, at most, to tell a glob from a name.
+const MAX_DELAY: u64 = 64 << 20;
 
 /// How to restore.
 #[derive(Clone, Debug, Default)]
@@ -95,7 +99,7 @@ fn from_file(input: &Input, job: &Job<'_>) -> Result<()> {
     let plan = match reader {
         Ok(Some(mut reader)) if !members.is_everything() => {
             let plan = Plan::new(reader.catalog(), members);
-            return job.run(reader.request(plan.selected.clone(), false), &plan, Ok(()));
+            return job.run(reader.request(plan.selected.clone(), false), &plan);
         }
         // Read from start to end, every frame is checked.
         Ok(Some(reader)) => Ok(Plan::with_filter(reader.catalog(), members)),
@@ -114,42 +118,24 @@ fn from_file(input: &Input, job: &Job<'_>) -> Result<()> {
         }
         plan => {
             let (plan, filter) = plan?;
-            input.stream(filter, mode_of(options), reading, |events| job.run(events, &plan, Ok(())))
+            input.stream(filter, mode_of(options), reading, |events| job.run(events, &plan))
         }
     }
 }
 
 fn from_pipe(input: &Input, job: &Job<'_>) -> Result<()> {
     let Job { members, options, reading, .. } = *job;
-    let (filter, mode) = (plan::filter_with_parents(members), mode_of(options));
-    if !members.has_globs() {
-        let plan = Plan::default();
-        return input.stream(filter, mode, reading, |events| job.run(events, &plan, Ok(())));
-    }
-    // Only the end shows whether `[id]` is a glob or a name, so what it matches must wait.
-    let (observer, mut is_damaged) = (&*reading.resources.observer, false);
-    let mut report_damage = |event: &Event<'_>| {
-        if let Event::Damage(error) = event {
-            observer.damage(error);
-            is_damaged = true;
+    let budget = MAX_DELAY.min(reading.resources.memory().0 / 4) as usize;
+    input.stream(plan::filter_with_parents(members), mode_of(options), reading, |events| {
+        let mut events = Delay::new(events, budget, || members.globs_so_far().next().is_some());
+        let taken_as_globs = Vec::from_iter(members.globs_so_far());
+        let restored = job.run(&mut events, &Plan::default());
+        let globs = HashSet::<_>::from_iter(members.globs_so_far());
+        for member in taken_as_globs.into_iter().filter(|member| !globs.contains(member)) {
+            let reason = "the archive has this very name, but so late in the pipe that \
+                          it has served as a glob, and more may have been extracted";
+            reading.resources.observer.warn(Warning::new(member, reason));
         }
-        Ok(false)
-    };
-    let (mut spool, read) = input.stream(filter, mode, reading, |events| {
-        Spool::fill(events, job.folder, reading, &mut report_damage)
-    });
-    let plan = Plan { is_damaged, ..Plan::new(&spool.catalog, members) };
-    let mut lost =
-        Vec::from_iter(spool.catalog.lost.iter().filter(|(path, _)| members.wants(path)));
-    lost.sort_unstable_by_key(|(path, _)| *path);
-    for (path, &(_, outcome)) in lost {
-        if options.salvage {
-            observer.lose(Warning::lost(path, outcome));
-        }
-    }
-    if read.is_err() && plan.selected.is_empty() {
-        return read;
-    }
-    let groups = spool.catalog.by_content(&plan.selected).map(Vec::from).collect();
-    job.run(&mut spool.play(groups, true), &plan, read)
+        restored
+    })
 }

@@ -24,8 +24,6 @@ pub struct Plan {
     pub in_doubt: Vec<Arc<[u8]>>,
     /// Those among them that are known to have one.
     pub outdated: Vec<(Arc<[u8]>, Outcome)>,
-    /// Whether damage has been reported that the events will not show.
-    pub is_damaged: bool,
 }
 
 impl Plan {

@@ -17,8 +17,9 @@ use crate::archive::player::{Event, Events, Outcome};
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind, retain_names};
 use crate::os::name_bytes;
+use crate::os::source::Source;
 use crate::tree::PathSet;
-use crate::tree::access::{Access, PRIVATE};
+use crate::tree::access::{Access, PRIVATE, Sources};
 use crate::tree::members::Members;
 use crate::{ReadOptions, Result};
 
@@ -33,17 +34,16 @@ pub struct Job<'a> {
 }
 
 impl Job<'_> {
-    /// `read` is how the reading ended, if that happened before the events were played.
-    pub fn run(&self, events: &mut dyn Events, plan: &Plan, read: Result<()>) -> Result<()> {
+    pub fn run(&self, events: &mut dyn Events, plan: &Plan) -> Result<()> {
         // What is no archive at all makes no folder.
         let first = events.next_event()?;
-        let mut restorer = Restorer::new(self, plan)?;
+        let mut restorer = Restorer::new(self)?;
         restorer.prepare(plan);
         let played = first.map_or(Ok(()), |event| restorer.play(event)).and_then(|()| {
             while let Some(event) = events.next_event()? {
                 restorer.play(event)?;
             }
-            read
+            Ok(())
         });
         restorer.finish(plan, played)
     }
@@ -71,10 +71,10 @@ struct Restorer<'a> {
 }
 
 impl<'a> Restorer<'a> {
-    fn new(job: &'a Job<'a>, plan: &Plan) -> Result<Self> {
+    fn new(job: &'a Job<'a>) -> Result<Self> {
         let Job { folder, options, reading, .. } = *job;
         let (observer, memory) = (&*reading.resources.observer, reading.resources.memory());
-        let destination = Destination::open(folder, options.overwrite, memory);
+        let destination = Destination::open(folder, options.overwrite, memory, observer);
         let maker = Maker {
             destination: destination.at("use the folder", name_bytes(folder))?,
             metadata: Metadata::new(options, observer),
@@ -91,7 +91,7 @@ impl<'a> Restorer<'a> {
             file: None,
             streams: Streams::None,
             stripper: Stripper::new(options.strip_components, options.overwrite),
-            is_damaged: plan.is_damaged,
+            is_damaged: false,
             reported: PathSet::default(),
         })
     }
@@ -105,27 +105,23 @@ impl<'a> Restorer<'a> {
         }
         plan.arrivals.iter().for_each(|path| self.stripper.reserve(path));
         plan.parents.iter().for_each(|folder| self.offer(folder));
-        for folder in plan.late_folders.iter().filter_map(|folder| self.stripper.moved(folder)) {
+        for folder in
+            plan.late_folders.iter().filter_map(|folder| self.stripper.strip_folder(folder))
+        {
             // This opens a read-only folder in time. Its own turn reports any trouble.
             let _ = self.maker.destination.make_folder(&folder);
         }
     }
 
     fn offer(&mut self, folder: &Entry) {
-        if let Some(folder) = self.stripper.moved(folder) {
+        if let Some(folder) = self.stripper.strip_folder(folder) {
             self.maker.destination.offer_folder(folder);
         }
     }
 
     fn play(&mut self, event: Event<'_>) -> Result<()> {
         match event {
-            Event::Begin(group) => match group[0].kind {
-                EntryKind::Stream => self.begin_stream(),
-                EntryKind::Directory if self.job.members.rank(&group[0].path).is_none() => {
-                    self.offer(&group[0]);
-                }
-                _ => self.begin(group),
-            },
+            Event::Begin(group) => self.begin(group),
             Event::Data(data) if self.file.is_some() => {
                 self.maker.count(data.len() as u64)?;
                 self.write(data);
@@ -145,12 +141,30 @@ impl<'a> Restorer<'a> {
     }
 
     fn begin(&mut self, group: Vec<Entry>) {
+        // A pipe also gives the folders above the members, and all that a member might match.
+        let is_member = |entry: &Entry| self.job.members.rank(&entry.path).is_some();
+        match group[0].kind {
+            EntryKind::Directory if !is_member(&group[0]) => self.offer(&group[0]),
+            EntryKind::Stream if is_member(&group[0]) => self.begin_stream(),
+            _ => self.begin_named(retain_names(group, |entry| is_member(entry))),
+        }
+    }
+
+    fn begin_named(&mut self, group: Vec<Entry>) {
+        let is_symlink = matches!(group.first().map(Entry::kind), Some(EntryKind::Symlink(_)));
         self.group = retain_names(group, |entry| {
             let claimed = match self.stripper.strip(entry) {
                 Stripped::Away => return false,
-                Stripped::OntoAnother => Err(io::ErrorKind::AlreadyExists.into()),
-                _ if entry.kind == EntryKind::Directory => return true,
-                _ => self.maker.destination.claim(&entry.path),
+                Stripped::OntoAnother if !self.job.options.overwrite => {
+                    Err(io::ErrorKind::AlreadyExists.into())
+                }
+                Stripped::OntoAnother => {
+                    let reason = "without its first parts, it replaces another member";
+                    self.maker.observer.warn(Warning::new(&entry.path, reason));
+                    self.maker.destination.claim(&entry.path, is_symlink)
+                }
+                Stripped::Fine if entry.kind == EntryKind::Directory => return true,
+                Stripped::Fine => self.maker.destination.claim(&entry.path, is_symlink),
             };
             self.maker.trouble.attempt(&entry.path, claimed).is_some()
         });
@@ -197,20 +211,24 @@ impl<'a> Restorer<'a> {
         let entry = self.stream_entry();
         match std::mem::replace(&mut self.streams, Streams::Taken) {
             Streams::None => {
-                // What a private archive holds stays private.
-                let (destination, access) = (&mut self.maker.destination, &self.job.access);
-                let mode = if access.is_some() { PRIVATE } else { 0o666 };
-                let claimed = destination.claim(&entry.path);
-                let file = claimed.and_then(|()| destination.new_file(&entry.path, mode));
+                let file = self.new_stream_file(&entry.path);
                 self.file = self.maker.trouble.attempt(&entry.path, file);
-                if let (Some(access), Some(file)) = (access, &self.file) {
-                    access.limit(file.file(), None);
-                }
             }
             Streams::Paused(file) => self.file = Some(file),
             Streams::Taken => {}
         }
         self.group.extend(self.file.is_some().then_some(entry));
+    }
+
+    /// A stream has no mode, so it shows no more than the archive, or the file that it replaces.
+    fn new_stream_file(&mut self, name: &[u8]) -> io::Result<NewFile> {
+        let destination = &mut self.maker.destination;
+        destination.claim(name, false)?;
+        let replaced = Access::of(&Source::inside(&destination.parent(name)?, name)).ok().flatten();
+        let sources = Sources { content: self.job.access.clone(), replaced };
+        let file = destination.new_file(name, sources.first_mode())?;
+        sources.apply(file.file());
+        Ok(file)
     }
 
     fn commit_streams(&mut self) {
@@ -282,10 +300,7 @@ impl<'a> Restorer<'a> {
             }
         }
         if !self.job.options.overwrite && plan.in_doubt.len() > plan.outdated.len() {
-            let reason = "what cannot be read may hold later versions of what was restored";
-            self.maker
-                .observer
-                .caution(Warning::new(name_bytes(&self.job.options.archive), reason));
+            self.maker.observer.caution(Warning::in_doubt());
         }
         // Removing their temporary names would move the folders' times.
         (self.file, self.streams) = (None, Streams::Taken);

@@ -28,6 +28,10 @@ impl Spellings {
         }
     }
 
+    pub fn remove(&mut self, path: &[u8]) {
+        self.first.remove(&PathSet::key(&fold(path)));
+    }
+
     /// The path among those `made` that some disk would take for `path`, which is not among them.
     pub fn twin_of(&self, path: &[u8], made: &PathSet) -> Option<Arc<[u8]>> {
         let folded = fold(path);

@@ -9,7 +9,7 @@ use crate::tree::PathSet;
 pub enum Stripped {
     /// No part is left.
     Away,
-    /// What is left is the name of a file with another path, which is kept.
+    /// What is left is the name of a file with another path.
     OntoAnother,
     Fine,
 }
@@ -19,11 +19,13 @@ pub struct Stripper {
     overwrite: bool,
     /// For all but folders: the key of each path that is left, and that of the path it came from.
     origins: HashMap<[u8; 16], [u8; 16]>,
+    /// The same for folders, with their modes. One that has merged with another has no origin.
+    folders: HashMap<[u8; 16], (Option<[u8; 16]>, u32)>,
 }
 
 impl Stripper {
     pub fn new(count: usize, overwrite: bool) -> Self {
-        Self { count, overwrite, origins: HashMap::new() }
+        Self { count, overwrite, origins: HashMap::new(), folders: HashMap::new() }
     }
 
     /// What is left of `path`, if anything.
@@ -32,9 +34,19 @@ impl Stripper {
         Some(&path[memchr::memchr_iter(b'/', path).nth(last)? + 1..])
     }
 
-    /// A folder's entry under what is left of its path.
-    pub fn moved(&self, folder: &Entry) -> Option<Entry> {
-        Some(Entry { path: self.rest(&folder.path)?.into(), ..folder.clone() })
+    /// A folder's entry under what is left of its path. Folders that become one grant the group and
+    /// others only what all of them did.
+    pub fn strip_folder(&mut self, folder: &Entry) -> Option<Entry> {
+        let mut stripped = Entry { path: self.rest(&folder.path)?.into(), ..folder.clone() };
+        if self.count > 0 {
+            let origin = Some(PathSet::key(&folder.path));
+            let known = self.folders.entry(PathSet::key(&stripped.path)).or_insert((origin, 0));
+            if known.0 != origin {
+                (known.0, stripped.mode) = (None, folder.mode & (known.1 | !0o077));
+            }
+            known.1 = stripped.mode;
+        }
+        Some(stripped)
     }
 
     /// Gives `path` the name that is left of it, unless an earlier path has that.
@@ -64,13 +76,16 @@ impl Stripper {
                 .unwrap_or_default();
         }
         let Some(path) = rest(&entry.path) else { return Stripped::Away };
-        let original = std::mem::replace(&mut entry.path, path);
-        if !self.overwrite && is_anothers(&entry.path, &original) {
-            return Stripped::OntoAnother;
+        let (key, origin) = (PathSet::key(&path), PathSet::key(&entry.path));
+        let is_taken = is_anothers(&path, &entry.path);
+        if entry.kind == EntryKind::Directory {
+            *entry = self.strip_folder(entry).expect("a part is left");
+        } else {
+            entry.path = path;
+            if !is_taken || self.overwrite {
+                self.origins.insert(key, origin);
+            }
         }
-        if entry.kind != EntryKind::Directory {
-            self.origins.insert(PathSet::key(&entry.path), PathSet::key(&original));
-        }
-        Stripped::Fine
+        if is_taken { Stripped::OntoAnother } else { Stripped::Fine }
     }
 }
