@@ -201,18 +201,27 @@ impl Target<'_> {
         }?)
     }
 
+    /// False only if it is known not to have it.
+    pub fn may_have_xattr(self, key: &[u8]) -> bool {
+        let no_room = &mut [0; 0][..];
+        let asked = match self {
+            Self::Open(file) => fs::fgetxattr(file, key, no_room),
+            Self::Named(dir, name) => fs::lgetxattr(dir.path_to(name), key, no_room),
+        };
+        !matches!(asked, Err(Errno::NODATA | Errno::NOTSUP | Errno::NOSYS))
+    }
+
     /// Does nothing if there is no such attribute.
     pub fn remove_xattr(self, key: &[u8]) -> io::Result<()> {
         // Asking is much cheaper than removing, which takes a lock and opens a transaction.
-        let no_room = &mut [0; 0][..];
-        Ok(match self {
-            Self::Open(file) if fs::fgetxattr(file, key, &mut *no_room).is_ok() => {
-                fs::fremovexattr(file, key)
-            }
-            Self::Named(dir, name) if fs::lgetxattr(dir.path_to(name), key, no_room).is_ok() => {
-                fs::lremovexattr(dir.path_to(name), key)
-            }
-            _ => Ok(()),
-        }?)
+        let removed = match self {
+            _ if !self.may_have_xattr(key) => Ok(()),
+            Self::Open(file) => fs::fremovexattr(file, key),
+            Self::Named(dir, name) => fs::lremovexattr(dir.path_to(name), key),
+        };
+        match removed {
+            Err(Errno::NODATA | Errno::NOTSUP) => Ok(()),
+            removed => Ok(removed?),
+        }
     }
 }

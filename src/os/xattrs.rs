@@ -23,6 +23,19 @@ pub(super) fn of_path(path: &[u8], follows: bool) -> io::Result<Xattrs> {
     }
 }
 
+/// Whether one call shows that there are no attributes at `path`, as on most files.
+pub fn are_none_at(path: &[u8], follows: bool) -> bool {
+    match follows {
+        true => are_none(|out| fs::listxattr(path, out)),
+        false => are_none(|out| fs::llistxattr(path, out)),
+    }
+}
+
+/// One byte is too little for any name, and rustix answers 0 for no bytes.
+fn are_none(list: impl Fn(&mut [u8]) -> rustix::io::Result<usize>) -> bool {
+    matches!(list(&mut [0]), Ok(0) | Err(Errno::NOTSUP | Errno::NOSYS))
+}
+
 /// One attribute's value, if the file has it and it can be read.
 pub fn get(file: &File, name: &[u8]) -> Option<Vec<u8>> {
     let mut value = Vec::with_capacity(MAX_SIZE);
@@ -41,8 +54,7 @@ fn read(
     list: impl Fn(&mut [u8]) -> rustix::io::Result<usize>,
     get: impl Fn(&[u8], &mut [u8]) -> rustix::io::Result<usize>,
 ) -> io::Result<Xattrs> {
-    // Most files have none. One byte is too little for any name, and rustix answers 0 for no bytes.
-    if matches!(list(&mut [0]), Ok(0) | Err(Errno::NOTSUP | Errno::NOSYS)) {
+    if are_none(&list) {
         return Ok(Vec::new());
     }
     let mut buffer = vec![0; MAX_SIZE];

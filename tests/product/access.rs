@@ -25,6 +25,22 @@ fn an_inherited_acl_is_dropped_and_a_stored_one_is_kept() {
 }
 
 #[test]
+fn an_acl_is_not_inherited_from_a_folder_inside_the_destination() {
+    if lacks(&[ACLS]) {
+        return;
+    }
+    let s = Scratch::new();
+    s.ok("mkdir -p d/e; touch d/e/f; cz create a.cz d");
+    for flags in ["", "--overwrite", "d/e/f"] {
+        let script = format!(
+            "rm -rf o; mkdir -p o/d; setfacl -d -m u:77:rwx o/d; cz extract a.cz -C o {flags}
+             getfacl -sR o/d/e"
+        );
+        assert_eq!(s.ok(&script), "", "{flags}");
+    }
+}
+
+#[test]
 fn a_folder_without_an_entry_is_as_mkdir_would_make_it() {
     if lacks(&[ACLS]) {
         return;

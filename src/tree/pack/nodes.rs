@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::os::source::{Follow, Opener, Source};
 use crate::os::stat::{Stat, Type};
+use crate::os::xattrs::{Xattrs, are_none_at};
 use crate::tree::join;
 
 /// One name on the disk. There may be millions, so it is small.
@@ -50,5 +51,15 @@ impl Tree {
             false => Follow { folders: self.roots[node.root as usize].followed, last: false },
         };
         opener.source(&self.on_disk(node), follow).and_then(work)
+    }
+
+    /// Copies lie all over the tree, so opening their folders is dear. Asking by path whether there
+    /// are any attributes is safe, since it can show nothing of another file.
+    pub fn xattrs(&self, opener: &mut Opener, node: &Node) -> io::Result<Xattrs> {
+        let follows = self.follows && node.stat.kind != Type::Symlink;
+        match are_none_at(&self.on_disk(node), follows) {
+            true => Ok(Xattrs::new()),
+            false => self.with_source(opener, node, |source| source.xattrs(node.stat.kind)),
+        }
     }
 }

@@ -114,6 +114,8 @@ fn hash_suspects(
     files.sort_unstable_by_key(key);
     let alike = files.chunk_by(|a, b| key(a) == key(b)).filter(|alike| alike.len() > 1);
     let mut suspects: Vec<_> = alike.flatten().map(|&node| (node, None)).collect();
+    // In the order of their paths, neighbours share their folders' handles.
+    suspects.sort_unstable_by_key(|suspect| suspect.0);
     in_parallel(&mut suspects, threads, |opener, (node, hash)| {
         *hash = hash_whole(tree, opener, &tree.nodes[*node])
     });

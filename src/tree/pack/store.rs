@@ -91,8 +91,7 @@ impl<'a, W: Write> Store<'a, W> {
             Ok(kind) => kind,
             Err(error) => return Ok(Err(error)),
         };
-        let xattrs =
-            self.tree.with_source(&mut self.opener, node, |source| source.xattrs(node.stat.kind));
+        let xattrs = self.tree.xattrs(&mut self.opener, node);
         let first = self.entry(node, &node.stat, kind, xattrs);
         let group = self.gather(first, names);
         let count = group.len();
@@ -195,9 +194,7 @@ impl<'a, W: Write> Store<'a, W> {
                 group.push(Entry { path: node.path.clone(), kind, ..group[target].clone() });
                 continue;
             }
-            let xattrs = self
-                .tree
-                .with_source(&mut self.opener, node, |source| source.xattrs(node.stat.kind));
+            let xattrs = self.tree.xattrs(&mut self.opener, node);
             let copy = self.entry(node, &node.stat, EntryKind::File, xattrs);
             weight += copy.weight();
             if weight > MAX_GROUP_WEIGHT {

@@ -15,7 +15,7 @@ use crate::os::descent::Descent;
 use crate::os::dir::{Dir, Target};
 use crate::os::pending::{PendingFile, Temporary};
 use crate::os::stat::{Stat, Type};
-use crate::tree::PathSet;
+use crate::tree::{PathSet, acl};
 
 const IN_DOUBT: &str = "what cannot be read may hold a later version, so the file on the disk is kept; \
                         extracting into an empty folder gives the older one";
@@ -39,6 +39,8 @@ struct Made {
     spellings: Spellings,
     folders: Folders,
     memory: MemoryLimit,
+    /// On a folder that was there before. New ones only inherit theirs.
+    has_met_default_acl: bool,
 }
 
 impl Made {
@@ -51,8 +53,11 @@ impl Made {
         let name = split_path(path).1;
         let error = match dir.enter(name) {
             Ok(entered) => {
-                if !self.folders.contains(path) && is_unfinished(&Stat::of(&entered)?) {
-                    self.folders.insert(path.into(), Due::Usual);
+                if !self.folders.contains(path) {
+                    self.note_acl(dir, name);
+                    if is_unfinished(&Stat::of(&entered)?) {
+                        self.folders.insert(path.into(), Due::Usual);
+                    }
                 }
                 return Ok(entered);
             }
@@ -65,6 +70,10 @@ impl Made {
             Some(_) => "it lies below something that is not a folder",
         };
         Err(io::Error::other(why))
+    }
+
+    fn note_acl(&mut self, dir: &Dir, name: &[u8]) {
+        self.has_met_default_acl |= Target::Named(dir, name).may_have_xattr(acl::DEFAULT);
     }
 
     fn make_parent(&mut self, dir: &Dir, path: &[u8]) -> io::Result<()> {
@@ -99,8 +108,10 @@ impl<'a> Destination<'a> {
     ) -> io::Result<Self> {
         std::fs::create_dir_all(path)?;
         let (paths, spellings, folders, in_doubt) = Default::default();
-        let made = Made { paths, spellings, folders, memory };
-        Ok(Self { observer, descent: Descent::new(Dir::open(path)?, 1), overwrite, in_doubt, made })
+        let mut made = Made { paths, spellings, folders, memory, has_met_default_acl: false };
+        let top = Dir::open(path)?;
+        made.note_acl(&top, b".");
+        Ok(Self { observer, descent: Descent::new(top, 1), overwrite, in_doubt, made })
     }
 
     pub fn check_memory(&self) -> crate::Result<()> {
@@ -215,7 +226,7 @@ impl<'a> Destination<'a> {
         Temporary::new(&dir, link).map(|(link, ())| link)
     }
 
-    /// Makes a folder that waits for [`Self::pop_folder`]. One that was there before is merged into,
+    /// Makes a folder that waits for [`Self::take_folders`]. One that was there before is merged into,
     /// and keeps its metadata unless files are overwritten.
     pub fn make_folder(&mut self, entry: &Entry) -> io::Result<()> {
         let (dir, name) = (self.parent(&entry.path)?, split_path(&entry.path).1);
@@ -229,6 +240,7 @@ impl<'a> Destination<'a> {
                 if !is_unfinished(&stat) && !self.may_replace(&entry.path) {
                     return Ok(());
                 }
+                self.made.note_acl(&dir, name);
                 // Open to us, and to others no further than it will be.
                 let mode = stat.mode & (entry.mode | !0o077) & !WITHOUT_ENTRY | 0o700;
                 if mode != stat.mode {
@@ -252,10 +264,17 @@ impl<'a> Destination<'a> {
         self.made.folders.offer(entry);
     }
 
-    /// A folder that needs its metadata, and has no such folder below it.
-    pub fn pop_folder(&mut self) -> Option<(Arc<[u8]>, Due, io::Result<File>)> {
-        let (path, due) = self.made.folders.pop()?;
-        let folder = self.parent(&path).and_then(|dir| dir.open_folder(split_path(&path).1));
-        Some((path, due, folder))
+    /// The folders that need their metadata, children first.
+    pub fn take_folders(&mut self) -> Vec<(Arc<[u8]>, Due)> {
+        self.made.folders.take_all()
+    }
+
+    pub fn open_folder(&mut self, path: &[u8]) -> io::Result<File> {
+        self.parent(path)?.open_folder(split_path(path).1)
+    }
+
+    /// Whether a new file may have inherited an ACL. Mostly none has, which spares each a call.
+    pub fn hands_down_acls(&self) -> bool {
+        self.made.has_met_default_acl
     }
 }

@@ -2,7 +2,7 @@
 //! time. Until then they are closed to others, and marked, so that the next run knows those that an
 //! interrupted one has left.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::format::entry::Entry;
@@ -29,7 +29,7 @@ pub enum Due {
 
 #[derive(Default)]
 pub struct Folders {
-    due: BTreeMap<Arc<[u8]>, Due>,
+    due: HashMap<Arc<[u8]>, Due>,
     /// Entries that are not extracted, but serve if their folder has to be made.
     offered: HashMap<Arc<[u8]>, Entry>,
     /// About the memory that they take.
@@ -71,12 +71,14 @@ impl Folders {
         self.due.remove(path);
     }
 
-    /// A folder that has no waiting folder below it.
-    pub fn pop(&mut self) -> Option<(Arc<[u8]>, Due)> {
-        let (path, due) = self.due.pop_last()?;
-        match (due, self.offered.remove(&path)) {
-            (Due::Usual, Some(entry)) => Some((path, Due::Metadata(entry))),
-            (due, _) => Some((path, due)),
-        }
+    /// Each folder comes after all that lie below it.
+    pub fn take_all(&mut self) -> Vec<(Arc<[u8]>, Due)> {
+        let settle = |(path, due)| match (due, self.offered.remove(&path)) {
+            (Due::Usual, Some(entry)) => (path, Due::Metadata(entry)),
+            (due, _) => (path, due),
+        };
+        let mut all: Vec<(Arc<[u8]>, Due)> = self.due.drain().map(settle).collect();
+        all.sort_unstable_by(|a, b| b.0.cmp(&a.0));
+        all
     }
 }

@@ -158,7 +158,7 @@ impl Maker<'_> {
     }
 
     fn name_file(&mut self, entry: &Entry, file: &PendingFile) -> io::Result<()> {
-        self.metadata.apply(Target::Open(&file.file), entry);
+        self.metadata.apply(Target::Open(&file.file), entry, self.destination.hands_down_acls());
         self.destination.commit(file, &entry.path)
     }
 
@@ -181,17 +181,18 @@ impl Maker<'_> {
             EntryKind::Symlink(target) => dir.make_symlink(name, target),
             _ => dir.make_node(name, node),
         })?;
-        self.metadata.apply(Target::Named(&dir, &temporary.name), entry);
+        let target = Target::Named(&dir, &temporary.name);
+        self.metadata.apply(target, entry, self.destination.hands_down_acls());
         self.place(&entry.path, &temporary)
     }
 
     /// Gives the folders their metadata, children first. Unless the whole archive `was_read`, one
     /// without an entry may have lost it, and stays closed.
     pub fn finish_folders(&mut self, was_read: bool) {
-        while let Some((path, due, folder)) = self.destination.pop_folder() {
-            let finished = folder.and_then(|folder| {
+        for (path, due) in self.destination.take_folders() {
+            let finished = self.destination.open_folder(&path).and_then(|folder| {
                 if let Due::Metadata(entry) = due {
-                    self.metadata.apply(Target::Open(&folder), &entry);
+                    self.metadata.apply(Target::Open(&folder), &entry, true);
                     return Ok(());
                 }
                 let stat = Stat::of(&folder)?;

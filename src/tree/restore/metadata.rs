@@ -63,9 +63,9 @@ impl Task<'_> {
         self.entry.xattrs.iter().rev().find(|xattr| xattr.0 == name).map(|xattr| &xattr.1[..])
     }
 
-    /// Gives the mode that grants no more than the entry does. An ACL that the file has inherited
-    /// from its folder goes, unless it `may_inherit`.
-    fn set_acls(&mut self, may_inherit: bool) -> u32 {
+    /// Gives the mode that grants no more than the entry does. If it `drops_others`, an ACL that
+    /// the entry does not have is removed.
+    fn set_acls(&mut self, drops_others: bool) -> u32 {
         let mut mode = self.entry.mode;
         let names = match self.entry.kind {
             EntryKind::Symlink(_) => &[][..],
@@ -81,7 +81,7 @@ impl Task<'_> {
                     mode = acl::mode_without(&acl, mode);
                 }
             }
-            if !may_inherit && !self.succeeds("ACL", self.target.remove_xattr(name)) {
+            if drops_others && !self.succeeds("ACL", self.target.remove_xattr(name)) {
                 // These bits are the inherited ACL's mask.
                 mode &= !0o070;
             }
@@ -105,7 +105,7 @@ impl<'a> Metadata<'a> {
     /// The order matters. A mode or an ACL may forbid attributes, and must not serve the wrong group.
     /// Root in a trimmed container can change nothing once it has given a file away. And a change of
     /// owner clears setuid and capabilities.
-    pub fn apply(&mut self, target: Target<'_>, entry: &Entry) {
+    pub fn apply(&mut self, target: Target<'_>, entry: &Entry, may_have_acl: bool) {
         let mut task = Task { target, entry, failures: BTreeSet::new(), has_foreign_xattrs: false };
         let (ids, is_privileged) = (self.ids(&entry.owner), self.owners != Owners::Ignored);
         for (name, value) in entry.xattrs() {
@@ -121,7 +121,7 @@ impl<'a> Metadata<'a> {
             let uid = other_user.is_none().then_some(uid);
             task.succeeds("owner", target.set_owner(uid, Some(gid)))
         });
-        let mut mode = task.set_acls(self.obeys_umask) & !SET_ID_BITS;
+        let mut mode = task.set_acls(may_have_acl && !self.obeys_umask) & !SET_ID_BITS;
         if self.obeys_umask {
             mode &= !self.umask;
         }
