@@ -114,6 +114,7 @@ impl Catalog {
                 Ok(Some(event)) => event,
                 Ok(None) => return Ok(()),
                 Err(error) => {
+                    self.groups_in_doubt = groups;
                     self.lose(group, extent.group, Outcome::after(&error));
                     return Err(error);
                 }
@@ -138,6 +139,7 @@ impl Catalog {
                 Event::End(Outcome::Whole) => {
                     self.add(std::mem::take(&mut group), Arc::new(std::mem::take(&mut extent)));
                 }
+                Event::NamesLost => self.groups_in_doubt = groups,
                 Event::End(Outcome::Withdrawn) => group.clear(),
                 Event::End(outcome) => self.lose(std::mem::take(&mut group), extent.group, outcome),
                 _ => {}

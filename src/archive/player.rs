@@ -33,6 +33,8 @@ pub enum Event<'a> {
     Block(Block, &'a [u8]),
     /// Damage that the reader goes on past.
     Damage(Error),
+    /// The last damage may have held entries, and not just content.
+    NamesLost,
 }
 
 /// How a group ends.

@@ -29,9 +29,6 @@ pub struct StreamPlan<F> {
     /// Whether content is decoded, or only measured.
     pub decodes: bool,
     pub goes_on: bool,
-    groups: u64,
-    /// How many groups precede the last place at which names may have been lost.
-    pub groups_before_lost_names: u64,
     /// As it stands after `described`.
     open: Open,
     /// The records that wait for their block, and the size that it must have.
@@ -42,30 +39,35 @@ pub struct StreamPlan<F> {
 
 impl<F: Frames> Plan for StreamPlan<F> {
     fn advance(&mut self, script: &mut Script) -> Result<bool> {
-        let step = match self.frames.next()? {
+        let found = self.frames.next()?;
+        let has_names = match &found {
+            Some(Found::Frame(frame)) => frame.header.kind == Kind::ENTRIES,
+            Some(Found::Damage { loss, .. }) => *loss == Loss::NamesAndContent,
+            _ => false,
+        };
+        let step = match found {
             None => return Ok(false),
             Some(Found::Frame(frame)) if frame.header.kind == Kind::ENTRIES => {
-                self.entries(frame, script).inspect_err(|_| self.note_lost_names())
+                self.entries(frame, script)
             }
             Some(Found::Frame(frame)) => {
                 self.data(frame.offset, frame.header.raw_size(), Some(frame), script)
             }
             Some(Found::Unread(offset, size)) => self.data(offset, size, None, script),
             Some(Found::SegmentEnd(offset)) => self.segment_end().map_err(|fault| fault.at(offset)),
-            Some(Found::Damage { error, loss: Loss::NamesAndContent }) => {
-                self.note_lost_names();
-                Err(error)
-            }
-            Some(Found::Damage { error, loss: Loss::Content }) => Err(error),
             Some(Found::Damage { error, loss: Loss::Nothing }) => {
                 script.emit(Event::Damage(error));
                 Ok(())
             }
+            Some(Found::Damage { error, .. }) => Err(error),
         };
         match step {
             Err(error) if self.goes_on && error.is_bad_archive() => {
                 script.emit(Event::Damage(error));
                 self.lose_track(script);
+                if has_names {
+                    script.emit(Event::NamesLost);
+                }
             }
             step => step?,
         }
@@ -81,16 +83,10 @@ impl<F: Frames> StreamPlan<F> {
             filter: None,
             decodes: true,
             goes_on: false,
-            groups: 0,
-            groups_before_lost_names: 0,
             open,
             described,
             is_playing: false,
         }
-    }
-
-    fn note_lost_names(&mut self) {
-        self.groups_before_lost_names = self.groups;
     }
 
     fn entries(&mut self, frame: Frame, script: &mut Script) -> Result<()> {
@@ -101,10 +97,9 @@ impl<F: Frames> StreamPlan<F> {
         let mut records = read_records(&frame.decode()?).map_err(here)?;
         let claimed =
             records.iter().try_fold(0, |sum, r| Ok(sum + self.follow(r)?)).map_err(here)?;
-        for record in &mut records {
-            if let Record::Group(group) = record {
-                self.groups += 1;
-                if let Some(filter) = &mut self.filter {
+        if let Some(filter) = &mut self.filter {
+            for record in &mut records {
+                if let Record::Group(group) = record {
                     *group = filter(std::mem::take(group));
                 }
             }

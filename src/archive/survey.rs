@@ -21,14 +21,13 @@ pub fn survey_past_damage(archive: impl Read, options: &ReadOptions) -> Result<C
     let silent = ReadOptions::new().threads(1).max_memory(memory.0);
     let mut player = StreamReader::new(archive, &silent).past_damage(true).without_content().player;
     let (mut catalog, read) = Catalog::read(&mut player, memory);
-    let groups_before_gap = match read {
-        Ok(()) => player.plan.groups_before_lost_names,
-        Err(error) if error.is_bad_archive() => u64::MAX,
-        Err(error) => return Err(error),
-    };
+    match read {
+        Err(error) if error.is_bad_archive() => {}
+        read => read?,
+    }
     // Within one segment, a path comes twice only if a converted tar had it twice.
-    if player.plan.frames.is_joined {
-        catalog.groups_in_doubt = groups_before_gap;
+    if !player.plan.frames.is_joined {
+        catalog.groups_in_doubt = 0;
     }
     Ok(catalog)
 }

@@ -140,6 +140,11 @@ fn a_folder_whose_entry_is_lost_stays_closed() {
           printf XXXX | dd of=a.cz bs=1 seek=52 conv=notrunc status=none");
     s.run("cz extract a.cz --salvage -C o").exits(3).says("private: its mode is not known");
     assert_eq!(s.ok("ls o/private; find o/private -maxdepth 0 -perm /077"), "1\n2\n");
+    // Here the folder never had an entry, and damage to content cannot hide one.
+    s.ok("cz create b.cz private/* --block-size 4K
+          printf XXXX | dd of=b.cz bs=1 seek=2000 conv=notrunc status=none");
+    s.run("cz extract b.cz --salvage -C p").exits(3);
+    assert_eq!(s.ok("stat -c %a p/private"), "755\n");
 }
 
 const COPIES: &str = "rm -f copy* s; cz convert s.cz copy.cz; cz convert s.cz copy.tar

@@ -24,7 +24,7 @@ Examples:
 
 Exit status:
   0  all done
-  1  finished, but a file was skipped, changed while it was read, or differs
+  1  finished, but a file was skipped, changed while it was read, lacks metadata, or differs
   2  failed: wrong usage, an I/O error or a limit
   3  the archive is damaged, or is not one that this version can read";
 
@@ -54,10 +54,10 @@ pub struct Common {
     /// Use fewer threads, or else fail, rather than more memory for blocks [default: from the machine]
     #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
     pub max_memory: Option<u64>,
-    /// Print only warnings and errors
+    /// Print no progress bar, no notices and no closing line
     #[arg(short, long, global = true, overrides_with = "verbose")]
     pub quiet: bool,
-    /// Name each file
+    /// Name each file, and give each warning a line of its own
     #[arg(short, long, global = true, overrides_with = "quiet")]
     pub verbose: bool,
 }

@@ -36,6 +36,7 @@ impl<'a> Delay<'a> {
                 Ok(Some(Event::Hole(size))) => Held::Other(Event::Hole(size)),
                 Ok(Some(Event::End(outcome))) => Held::Other(Event::End(outcome)),
                 Ok(Some(Event::Damage(error))) => Held::Other(Event::Damage(error)),
+                Ok(Some(Event::NamesLost)) => Held::Other(Event::NamesLost),
                 Ok(Some(Event::Block(..) | Event::Passed(_))) => continue,
             };
             weight += match &next {

@@ -186,9 +186,9 @@ impl Maker<'_> {
         self.place(&entry.path, &temporary)
     }
 
-    /// Gives the folders their metadata, children first. Unless the whole archive `was_read`, one
+    /// Gives the folders their metadata, children first. Unless the run `saw_all_names`, one
     /// without an entry may have lost it, and stays closed.
-    pub fn finish_folders(&mut self, was_read: bool) {
+    pub fn finish_folders(&mut self, saw_all_names: bool) {
         for (path, due) in self.destination.take_folders() {
             let finished = self.destination.open_folder(&path).and_then(|folder| {
                 if let Due::Metadata(entry) = due {
@@ -198,7 +198,7 @@ impl Maker<'_> {
                 let stat = Stat::of(&folder)?;
                 // Without the second mark, it waits for the entry of another run.
                 let is_ours = stat.mode & WITHOUT_ENTRY != 0 || self.destination.has_made(&path);
-                if was_read && is_ours {
+                if saw_all_names && is_ours {
                     self.metadata.apply_usual(&folder)?;
                 } else if is_unfinished(&stat) {
                     let reason = "its mode is not known, so it stays closed to others";

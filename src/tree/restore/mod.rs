@@ -111,7 +111,7 @@ fn from_file(input: &Input, job: &Job<'_>) -> Result<()> {
     };
     input.rewind()?;
     match plan {
-        Err(Error::MemoryLimit { .. }) if members.is_everything() => {
+        Err(Error::MemoryLimit { .. }) if members.is_everything() || options.salvage => {
             let reason = "its names do not fit in memory, so older versions are written too";
             reading.resources.observer.caution(Warning::new(name_bytes(&options.archive), reason));
             from_pipe(input, job)

@@ -65,7 +65,7 @@ struct Restorer<'a> {
     file: Option<NewFile>,
     streams: Streams,
     stripper: Stripper,
-    is_damaged: bool,
+    has_lost_names: bool,
     /// The paths of which it has been said that an older version was restored.
     reported: PathSet,
 }
@@ -91,7 +91,7 @@ impl<'a> Restorer<'a> {
             file: None,
             streams: Streams::None,
             stripper: Stripper::new(options.strip_components, options.overwrite),
-            is_damaged: false,
+            has_lost_names: false,
             reported: PathSet::default(),
         })
     }
@@ -131,10 +131,8 @@ impl<'a> Restorer<'a> {
                 self.file.iter_mut().for_each(|file| file.skip(size));
             }
             Event::End(outcome) => self.end(outcome)?,
-            Event::Damage(error) => {
-                self.is_damaged = true;
-                self.maker.observer.damage(&error);
-            }
+            Event::Damage(error) => self.maker.observer.damage(&error),
+            Event::NamesLost => self.has_lost_names = true,
             _ => {}
         }
         self.maker.destination.check_memory()
@@ -304,7 +302,7 @@ impl<'a> Restorer<'a> {
         }
         // Removing their temporary names would move the folders' times.
         (self.file, self.streams) = (None, Streams::Taken);
-        self.maker.finish_folders(played.is_ok() && !self.is_damaged);
+        self.maker.finish_folders(played.is_ok() && !self.has_lost_names);
         played.and(self.maker.trouble.verdict())
     }
 }
