@@ -11,7 +11,6 @@ fn an_inherited_acl_is_dropped_and_a_stored_one_is_kept() {
     let s = Scratch::unprivileged();
     s.ok("mkdir -p in/{plain,shared} out; touch in/f in/own in/shared/f; mkfifo in/fifo
           setfacl -m u:88:r in/own; setfacl -d -m u:88:rx in/shared; setfacl -d -m u:77:rwx out
-          $PYTHON -c 'import os; os.setxattr(\"in/own\", \"user.a\", b\"1\")' || true
           chmod 444 in/own; cz create a.cz in");
     let describe = |folder| s.ok(&format!("cd {folder}; find in | sort | xargs getfacl -n"));
     for flags in ["", "--overwrite"] {
