@@ -21,7 +21,7 @@ pub mod survey;
 mod writer;
 
 pub use content::Content;
-pub(crate) use options::MemoryLimit;
+pub(crate) use options::{MemoryLimit, SizeBudget};
 pub use options::{ReadOptions, WriteOptions};
 pub use plain::{Decoder, Encoder, compress, decompress, expect_stream};
 pub use seek::SeekReader;

@@ -33,6 +33,10 @@ impl Warning {
         Self::new(if path.is_empty() { b"(stream)" } else { path }, reason)
     }
 
+    pub(crate) fn unowned(path: &[u8]) -> Self {
+        Self::new(path, "it has no owner, so it gets no setuid or setgid")
+    }
+
     /// For content that was given out although names after it are lost.
     pub(crate) fn in_doubt() -> Self {
         Self::new(b"the archive", "what cannot be read may hold later versions of these files")

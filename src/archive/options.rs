@@ -48,6 +48,24 @@ impl MemoryLimit {
     }
 }
 
+/// Content counted against the limit on its size.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SizeBudget {
+    used: u64,
+    limit: u64,
+}
+
+impl SizeBudget {
+    pub fn spend(&mut self, size: u64) -> Result<()> {
+        self.used = self.used.saturating_add(size);
+        if self.used <= self.limit { Ok(()) } else { Err(Error::SizeLimit { limit: self.limit }) }
+    }
+
+    pub fn left(self) -> u64 {
+        self.limit.saturating_sub(self.used)
+    }
+}
+
 /// How to write an archive. Threads and memory change the speed, never the bytes.
 ///
 /// ```
@@ -178,6 +196,10 @@ impl ReadOptions {
     pub fn max_size(mut self, bytes: u64) -> Self {
         self.max_size = Some(bytes);
         self
+    }
+
+    pub(crate) fn size_budget(&self) -> SizeBudget {
+        SizeBudget { used: 0, limit: self.max_size.unwrap_or(u64::MAX) }
     }
 
     pub(crate) fn observer(mut self, observer: SharedObserver) -> Self {

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::observer::SharedObserver;
-use super::options::{MemoryLimit, ReadOptions};
+use super::options::{MemoryLimit, ReadOptions, SizeBudget};
 use super::pipeline::{Cost, Pipeline};
 use crate::codec::Chain;
 use crate::format::entry::{Entry, inodes};
@@ -157,8 +157,7 @@ pub struct Player<P> {
     loss: Outcome,
     /// How many times the open group's content is given out.
     copies: u64,
-    given: u64,
-    max_size: u64,
+    budget: SizeBudget,
     observer: SharedObserver,
 }
 
@@ -183,8 +182,7 @@ impl<P: Plan> Player<P> {
             is_spoilt: false,
             loss: Outcome::Lost,
             copies: 1,
-            given: 0,
-            max_size: options.max_size.unwrap_or(u64::MAX),
+            budget: options.size_budget(),
             observer: options.resources.observer.clone(),
         }
     }
@@ -272,12 +270,7 @@ impl<P: Plan> Player<P> {
             }
             _ => 0,
         };
-        self.given = self.given.saturating_add(size.saturating_mul(self.copies));
-        if self.given > self.max_size {
-            Err(Error::SizeLimit { limit: self.max_size })
-        } else {
-            Ok(())
-        }
+        self.budget.spend(size.saturating_mul(self.copies))
     }
 }
 

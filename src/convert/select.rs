@@ -33,7 +33,7 @@ pub fn select_groups(
     read?;
     let listed = &catalog.listed;
     let wanted = select(listed, members)?;
-    let files = wanted.chunk_by(|&a, &b| listed[a].inode == listed[b].inode);
+    let files = catalog.by_content(&wanted);
     Ok(files.map(|names| (listed[names[0]].extent.group, catalog.group(names))).collect())
 }
 

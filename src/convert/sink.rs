@@ -7,19 +7,18 @@ use super::READ;
 use super::member::{Content, Member, Note, Reader, is_damage, is_fatal};
 use super::select::Groups;
 use crate::archive::observer::{Observer, Warning};
-use crate::archive::{MAX_GROUP_WEIGHT, MemoryLimit};
+use crate::archive::{MAX_GROUP_WEIGHT, MemoryLimit, SizeBudget};
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind, relative_path, retain_names};
-use crate::{Error, Result, Writer};
+use crate::{Result, Writer};
 
 /// About what [`Sink::paths`] takes for a path, at worst.
 const PATH_WEIGHT: u64 = 64;
 
 pub struct Sink<'a, W: Write> {
     writer: &'a mut Writer<W>,
-    /// Of all content so far, with that of members which turned out to be damaged.
-    size: u64,
-    max_size: u64,
+    /// Members that turn out to be damaged count too.
+    budget: SizeBudget,
     memory: MemoryLimit,
     /// A hash of each path so far, and one of what preceded it, up to a `..`, in the archive.
     paths: HashMap<u64, u32>,
@@ -27,10 +26,9 @@ pub struct Sink<'a, W: Write> {
 }
 
 impl<'a, W: Write> Sink<'a, W> {
-    pub fn new(writer: &'a mut Writer<W>, max_size: Option<u64>) -> Self {
-        let (max_size, memory) = (max_size.unwrap_or(u64::MAX), writer.resources().memory());
-        let paths = HashMap::new();
-        Self { writer, size: 0, max_size, memory, paths, has_noticed_paths: false }
+    pub fn new(writer: &'a mut Writer<W>, budget: SizeBudget) -> Self {
+        let memory = writer.resources().memory();
+        Self { writer, budget, memory, paths: HashMap::new(), has_noticed_paths: false }
     }
 
     /// Adds the reader's members, or only those that are `selected`.
@@ -130,7 +128,7 @@ impl<'a, W: Write> Sink<'a, W> {
 
     /// The inner error is the content's, and leaves the file out.
     fn add_file(&mut self, group: Vec<Entry>, mut content: Content<'_>) -> Result<io::Result<()>> {
-        self.count(content.size)?;
+        self.budget.spend(content.size)?;
         self.writer.begin(group)?;
         let mut offset = 0;
         for hole in &content.holes {
@@ -142,10 +140,9 @@ impl<'a, W: Write> Sink<'a, W> {
         }
         // A zip member is checked at its end, and is larger than it says if its size has wrapped.
         let stated = content.size - offset;
-        let room = if self.max_size == u64::MAX { u64::MAX } else { self.max_size - self.size };
-        let limit = stated.saturating_add(room).saturating_add(1);
+        let limit = stated.saturating_add(self.budget.left()).saturating_add(1);
         match self.writer.fill(&mut content.data, limit)? {
-            Ok(count) => self.count(count.saturating_sub(stated))?,
+            Ok(count) => self.budget.spend(count.saturating_sub(stated))?,
             Err(error) => return self.withdraw(error),
         }
         self.writer.end().map(Ok)
@@ -153,15 +150,6 @@ impl<'a, W: Write> Sink<'a, W> {
 
     fn withdraw(&mut self, error: io::Error) -> Result<io::Result<()>> {
         self.writer.withdraw().map(|()| Err(error))
-    }
-
-    fn count(&mut self, size: u64) -> Result<()> {
-        self.size = self.size.saturating_add(size);
-        if self.size > self.max_size {
-            Err(Error::SizeLimit { limit: self.max_size })
-        } else {
-            Ok(())
-        }
     }
 }
 

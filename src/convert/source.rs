@@ -121,7 +121,8 @@ impl Source {
                 Container::Tar | Container::GzippedTar => "the tar",
                 _ => "the zip file",
             };
-            let notes = self.add_foreign(&mut Sink::new(&mut writer, reading.max_size), reading)?;
+            let notes =
+                self.add_foreign(&mut Sink::new(&mut writer, reading.size_budget()), reading)?;
             notes
                 .iter()
                 .for_each(|note| note.report(name.as_bytes(), &*writing.resources.observer));

@@ -2,6 +2,7 @@
 //! process.
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -46,6 +47,12 @@ impl Undo {
         let made = change()?;
         actions.insert(id, Box::new(action));
         Ok((Self(id), made))
+    }
+
+    /// Takes back all that is written to `file` past `length`.
+    pub fn cut_back(file: &File, length: u64) -> io::Result<Self> {
+        let twin = file.try_clone()?;
+        Self::after(|| Ok(()), move || drop(twin.set_len(length))).map(|(undo, ())| undo)
     }
 
     /// Keeps the change.

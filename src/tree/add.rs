@@ -113,13 +113,10 @@ impl Place {
             options.resources.observer.caution(Warning::new(name, reason));
             file.set_len(start).at("write", name)?;
         }
-        let open = move || {
-            (&file).seek(SeekFrom::Start(start))?;
-            let (twin, stat) = (file.try_clone()?, Stat::of(&file)?);
-            let (undo, ()) = Undo::after(|| Ok(()), move || drop(twin.set_len(start)))?;
-            Ok(Self::End { undo, file, start, stat })
-        };
-        open().at("open", name)
+        (&file).seek(SeekFrom::Start(start)).at("open", name)?;
+        let stat = Stat::of(&file).at("open", name)?;
+        let undo = Undo::cut_back(&file, start).at("open", name)?;
+        Ok(Self::End { undo, file, start, stat })
     }
 }
 

@@ -65,8 +65,8 @@ fn concatenate_unseen(
     // The reader has counted each content once, but here each hard link gives it again.
     let sizes = order.iter().map(|&i| spool.catalog.listed[i].size());
     let total = sizes.fold(given, u64::saturating_add);
-    if let Some(limit) = options.max_size.filter(|&limit| total > limit) {
-        return read.and(Err(Error::SizeLimit { limit }));
+    if let Err(too_large) = options.size_budget().spend(total) {
+        return read.and(Err(too_large));
     }
     let linked = check_links(&spool.catalog, &order);
     if read.as_ref().is_err_and(Error::is_bad_archive) && !order.is_empty() {

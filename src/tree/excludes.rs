@@ -1,5 +1,6 @@
 //! The patterns to leave out. One can name a path in the archive, a place on the disk, or both.
 
+use std::cell::OnceCell;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
@@ -39,6 +40,8 @@ impl Excludes {
     /// Fails on a pattern that has a `*` and is no valid glob. Any other such pattern is a name.
     pub fn new(patterns: &[Vec<u8>], base: Base<'_>) -> Result<Self> {
         let [mut stored, mut on_disk, mut around_base] = <[PatternsBuilder; 3]>::default();
+        // Finding a place asks the disk, and most patterns need none.
+        let base_place = OnceCell::new();
         for pattern in patterns.iter().flat_map(|pattern| spellings(pattern)) {
             let climbs = parts(&pattern).any(|part| part == b"..");
             let is_anchored = climbs || pattern.starts_with(b"/") || pattern.starts_with(b"./");
@@ -53,9 +56,10 @@ impl Excludes {
                 None if is_anchored => split_at_glob(base, &pattern),
                 None => continue,
             };
-            let (folder, base) = (Place::of(&folder.join("")), Place::of(&base.join("")));
+            let folder = Place::of(&folder.join(""));
+            let base = base_place.get_or_init(|| Place::of(&base.join("")));
             // `/tmp/*.log` must not match everywhere just because the base lies below `/tmp`.
-            let star = if folder.is_within(&base) { Star::Anything } else { Star::WithinName };
+            let star = if folder.is_within(base) { Star::Anything } else { Star::WithinName };
             for folder in &folder.spellings {
                 let mut alone = PatternsBuilder::default();
                 alone.add(Start::In(folder), &rest, star)?;

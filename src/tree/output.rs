@@ -214,8 +214,7 @@ fn last_part(path: &Path) -> &[u8] {
 /// Opens an empty file, which is emptied again unless the [`Undo`] is cancelled.
 fn open_empty(path: &Path) -> io::Result<(Blocking, Undo)> {
     let file = open_in_place(path)?;
-    let twin = file.try_clone()?;
-    let (undo, ()) = Undo::after(|| Ok(()), move || drop(twin.set_len(0)))?;
+    let undo = Undo::cut_back(&file, 0)?;
     Ok((file, undo))
 }
 

@@ -15,11 +15,11 @@ use std::sync::Arc;
 use self::batches::Contents;
 use self::write::TarWriter;
 use super::WRITE;
-use super::member::Note;
 use crate::archive::catalog::{Extent, Listed};
+use crate::archive::observer::Warning;
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, SET_ID_BITS};
-use crate::{Error, ReadOptions, Result, SeekReader};
+use crate::{ReadOptions, Result, SeekReader};
 
 /// A member of the tar.
 struct Item {
@@ -58,9 +58,7 @@ pub fn convert(
 
     let files = items.iter().filter(|item| item.entry.kind == EntryKind::File);
     let size = files.fold(joined.size(), |size, item| size.saturating_add(item.extent.size));
-    if let Some(limit) = options.max_size.filter(|&limit| size > limit) {
-        return Err(Error::SizeLimit { limit });
-    }
+    options.size_budget().spend(size)?;
     if is_only_streams && streams::is_tar(reader, joined.size())? {
         return streams::copy(reader, out);
     }
@@ -75,8 +73,7 @@ pub fn convert(
         let mut entry = item.entry.clone();
         // In a tar, no one in particular is root.
         if entry.owner == *NO_OWNER && entry.mode & SET_ID_BITS != 0 {
-            Note::Remark("it has no owner, so it gets no setuid or setgid")
-                .report(&entry.path, observer);
+            observer.remark(Warning::unowned(&entry.path));
             entry.mode &= !SET_ID_BITS;
         }
         tar.add(&entry, &item.extent, contents.open(position)?).doing(WRITE)?;

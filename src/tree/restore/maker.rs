@@ -8,6 +8,8 @@ use super::destination::Destination;
 use super::folders::{Due, WITHOUT_ENTRY, is_unfinished};
 use super::metadata::Metadata;
 use super::trouble::Trouble;
+use crate::Result;
+use crate::archive::SizeBudget;
 use crate::archive::observer::{Observer, Warning};
 use crate::format::entry::{Entry, EntryKind, Owner, Timestamp, inodes, split_path};
 use crate::os::dir::Target;
@@ -17,7 +19,6 @@ use crate::os::stat::{Stat, Type};
 use crate::text::escape;
 use crate::tree::access::PRIVATE;
 use crate::tree::pack::kind_of;
-use crate::{Error, Result};
 
 pub struct Maker<'a> {
     pub destination: Destination<'a>,
@@ -25,23 +26,14 @@ pub struct Maker<'a> {
     pub trouble: Trouble<'a>,
     pub observer: &'a dyn Observer,
     pub makes_devices: bool,
-    pub max_size: u64,
-    /// The content so far. Unlike the reader's count, it has the hard links that became copies.
-    pub size: u64,
+    /// Unlike the reader's, it counts the hard links that became copies.
+    pub budget: SizeBudget,
 }
 
 /// An open file to copy, and its size.
 type Content<'a> = Option<(&'a File, u64)>;
 
 impl Maker<'_> {
-    pub fn count(&mut self, size: u64) -> Result<()> {
-        self.size = self.size.saturating_add(size);
-        match self.size > self.max_size {
-            true => Err(Error::SizeLimit { limit: self.max_size }),
-            false => Ok(()),
-        }
-    }
-
     /// `original` has the group's content and its size, and lies in the first name's folder.
     pub fn make(&mut self, group: &[Entry], original: Option<(PendingFile, u64)>) -> Result<()> {
         let mut inodes = inodes(group);
@@ -151,7 +143,7 @@ impl Maker<'_> {
     /// The outer error is the size limit's, and the inner one the file's.
     fn make_alone(&mut self, entry: &Entry, content: Content<'_>) -> Result<io::Result<()>> {
         let Some((original, size)) = content else { return Ok(self.make_other(entry)) };
-        self.count(size)?;
+        self.budget.spend(size)?;
         let copy = self.destination.new_file(&entry.path, PRIVATE);
         let copy = copy.and_then(|copy| copy.copy_of(original, size)?.finish());
         Ok(copy.and_then(|copy| self.name_file(entry, &copy)))

@@ -141,8 +141,7 @@ impl<'a> Metadata<'a> {
             if is_owned {
                 task.succeeds("mode", target.set_mode(mode | entry.mode & SET_ID_BITS));
             } else if ids.is_none() {
-                let reason = "it has no owner, so it gets no setuid or setgid";
-                self.observer.remark(Warning::new(&entry.path, reason));
+                self.observer.remark(Warning::unowned(&entry.path));
             }
         }
         if task.has_foreign_xattrs {

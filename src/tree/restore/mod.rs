@@ -98,15 +98,15 @@ fn from_file(input: &Input, job: &Job<'_>) -> Result<()> {
     let reader = if options.salvage { Ok(None) } else { input.seek_reader(reading) };
     let plan = match reader {
         Ok(Some(mut reader)) if !members.is_everything() => {
-            let plan = Plan::new(reader.catalog(), members);
+            let plan = Plan::new(reader.catalog(), members, options);
             return job.run(reader.request(plan.selected.clone(), false), &plan);
         }
         // Read from start to end, every frame is checked.
-        Ok(Some(reader)) => Ok(Plan::with_filter(reader.catalog(), members)),
+        Ok(Some(reader)) => Ok(Plan::with_filter(reader.catalog(), members, options)),
         Ok(None) => input
             .rewind()
             .and_then(|()| survey_past_damage(input.forgiving(), reading))
-            .map(|catalog| Plan::with_filter(&catalog, members)),
+            .map(|catalog| Plan::with_filter(&catalog, members, options)),
         Err(error) => Err(error),
     };
     input.rewind()?;

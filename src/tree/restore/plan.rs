@@ -3,6 +3,7 @@
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 
+use super::RestoreOptions;
 use crate::archive::Filter;
 use crate::archive::catalog::{Catalog, Listed};
 use crate::archive::player::Outcome;
@@ -18,7 +19,8 @@ pub struct Plan {
     pub parents: Vec<Entry>,
     /// Wanted folders that have replaced an earlier entry, and so come after some of their files.
     pub late_folders: Vec<Entry>,
-    /// If older versions are passed over: the files' paths in the order that a pipe would show.
+    /// The files' paths in the order that a pipe would show, if that decides which keeps a stripped
+    /// name and older versions are passed over.
     pub arrivals: Vec<Arc<[u8]>>,
     /// The paths that may have a newer version in damage. They replace nothing on the disk.
     pub in_doubt: Vec<Arc<[u8]>>,
@@ -27,7 +29,7 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(catalog: &Catalog, members: &Members) -> Self {
+    pub fn new(catalog: &Catalog, members: &Members, options: &RestoreOptions) -> Self {
         let listed = &catalog.listed;
         let (selected, parents) = members.select_with_parents(listed);
         let is_folder = |name: &&Listed| name.entry.kind == EntryKind::Directory;
@@ -49,7 +51,7 @@ impl Plan {
             }
         }
         plan.late_folders.sort_by(|a, b| a.path.cmp(&b.path));
-        if !catalog.replaced.is_empty() {
+        if options.strip_components > 0 && !options.overwrite && !catalog.replaced.is_empty() {
             let old = catalog.replaced.iter().filter(|name| members.wants(name.entry.path()));
             let all = old.chain(selected.iter().map(|&i| &listed[i]));
             let mut files = Vec::from_iter(all.filter(|name| !is_folder(name)));
@@ -60,8 +62,12 @@ impl Plan {
     }
 
     /// Also gives the filter with which a reading from start to end yields the selected entries.
-    pub fn with_filter(catalog: &Catalog, members: &Arc<Members>) -> (Self, Option<Filter>) {
-        let plan = Self::new(catalog, members);
+    pub fn with_filter(
+        catalog: &Catalog,
+        members: &Arc<Members>,
+        options: &RestoreOptions,
+    ) -> (Self, Option<Filter>) {
+        let plan = Self::new(catalog, members, options);
         if catalog.replaced.is_empty() && members.is_everything() {
             return (plan, None);
         }

@@ -81,8 +81,7 @@ impl<'a> Restorer<'a> {
             trouble: Trouble::new(observer),
             observer,
             makes_devices: options.devices,
-            max_size: reading.max_size.unwrap_or(u64::MAX),
-            size: 0,
+            budget: reading.size_budget(),
         };
         Ok(Self {
             job,
@@ -123,11 +122,11 @@ impl<'a> Restorer<'a> {
         match event {
             Event::Begin(group) => self.begin(group),
             Event::Data(data) if self.file.is_some() => {
-                self.maker.count(data.len() as u64)?;
+                self.maker.budget.spend(data.len() as u64)?;
                 self.write(data);
             }
             Event::Hole(size) if self.file.is_some() => {
-                self.maker.count(size)?;
+                self.maker.budget.spend(size)?;
                 self.file.iter_mut().for_each(|file| file.skip(size));
             }
             Event::End(outcome) => self.end(outcome)?,

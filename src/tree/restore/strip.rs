@@ -51,10 +51,7 @@ impl Stripper {
 
     /// Gives `path` the name that is left of it, unless an earlier path has that.
     pub fn reserve(&mut self, path: &[u8]) {
-        if self.count > 0
-            && !self.overwrite
-            && let Some(rest) = self.rest(path)
-        {
+        if let Some(rest) = self.rest(path) {
             self.origins.entry(PathSet::key(rest)).or_insert_with(|| PathSet::key(path));
         }
     }
