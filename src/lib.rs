@@ -37,6 +37,7 @@ mod text;
 #[doc(hidden)]
 pub mod tool;
 mod tree;
+mod workers;
 
 pub use archive::catalog::Listed;
 pub use archive::observer::Warning;

@@ -9,7 +9,6 @@ mod indexed;
 mod input;
 pub mod observer;
 mod options;
-mod pipeline;
 mod plain;
 pub mod player;
 pub mod repair;

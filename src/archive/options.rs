@@ -5,7 +5,8 @@ use std::num::NonZero;
 use super::observer::{SharedObserver, Silent};
 use crate::choose::Chooser;
 use crate::codec::{Chain, MAX_BLOCK_SIZE};
-use crate::os::machine::{spare_memory, spare_threads};
+use crate::os::machine::{rlimit_memory, spare_memory, spare_threads};
+use crate::workers::{Queue, Workers};
 use crate::{Error, Result};
 
 const MIN_BLOCK_SIZE: usize = 256;
@@ -32,6 +33,10 @@ impl Resources {
             threads => threads.min(MAX_THREADS),
         };
         wanted.min(spare_threads())
+    }
+
+    pub fn queue<T: Send + 'static>(&self) -> Queue<T> {
+        Queue::new(&Workers::new(self.threads()), self.memory().0.min(rlimit_memory()))
     }
 
     pub fn memory(&self) -> MemoryLimit {

@@ -6,11 +6,11 @@ use std::ops::Range;
 
 use super::observer::SharedObserver;
 use super::options::{MemoryLimit, ReadOptions, SizeBudget};
-use super::pipeline::{Cost, Pipeline};
 use crate::codec::Chain;
 use crate::format::entry::{Entry, inodes};
 use crate::format::frame::{Frame, Raw};
 use crate::format::records::RECORD_WEIGHT;
+use crate::workers::{Cost, Queue};
 use crate::{Error, Result};
 
 /// How much of names and steps a plan may list before they are played.
@@ -146,7 +146,7 @@ pub struct Player<P> {
     script: Script,
     planned: bool,
     pub failed: bool,
-    pipeline: Pipeline<Result<Raw>>,
+    pipeline: Queue<Result<Raw>>,
     block: Option<Raw>,
     data_end: usize,
     /// Whether the current block was given up.
@@ -163,7 +163,7 @@ pub struct Player<P> {
 
 impl<P: Plan> Player<P> {
     pub fn new(plan: P, options: &ReadOptions) -> Self {
-        let pipeline = Pipeline::new(&options.resources);
+        let pipeline = options.resources.queue();
         Self {
             plan,
             goes_on: false,
@@ -171,7 +171,7 @@ impl<P: Plan> Player<P> {
                 steps: VecDeque::new(),
                 weight: 0,
                 waiting: None,
-                memory: pipeline.memory,
+                memory: options.resources.memory(),
             },
             planned: false,
             failed: false,
@@ -192,7 +192,7 @@ impl<P: Plan> Player<P> {
     pub fn restart(&mut self) -> bool {
         let unplayed = self.script.steps.drain(..).any(|step| matches!(step, Step::Decoded(_)));
         (self.script.weight, self.script.waiting) = (0, None);
-        self.pipeline.clear();
+        self.pipeline = Queue::new(self.pipeline.workers(), self.script.memory.0);
         (self.planned, self.failed) = (false, false);
         !unplayed && self.block.is_some()
     }
@@ -201,9 +201,9 @@ impl<P: Plan> Player<P> {
         loop {
             let has_room = |waiting: &mut (Frame, Cost)| self.pipeline.has_room(waiting.1);
             if let Some((frame, cost)) = self.script.waiting.take_if(has_room) {
-                self.pipeline.submit(cost, || frame.decode());
+                self.pipeline.submit(cost, |workers| frame.decode_with(workers));
             }
-            let limit = if self.pipeline.is_serial() { 0 } else { MAX_WEIGHT_AHEAD };
+            let limit = if self.pipeline.workers().threads() == 1 { 0 } else { MAX_WEIGHT_AHEAD };
             if self.planned || self.script.waiting.is_some() || self.script.weight > limit {
                 return;
             }

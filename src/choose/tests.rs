@@ -18,7 +18,8 @@ fn choice(chooser: &Chooser, block: &[u8]) -> (String, usize) {
     let Some((chain, coded)) = chooser.encode(block) else {
         return ("store".to_owned(), block.len());
     };
-    let decoded = Tree::parse(&chain, &coded, block.len()).and_then(|tree| tree.decode());
+    let decoded = Tree::parse(&chain, &coded, block.len())
+        .and_then(|tree| tree.decode(&crate::workers::Workers::new(1)));
     assert!(decoded.as_deref() == Ok(block), "{chain} on {} bytes", block.len());
     (chain.to_string(), coded.len())
 }

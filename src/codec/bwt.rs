@@ -13,14 +13,13 @@ use libsais::BwtConstruction;
 use libsais::bwt::AuxIndicesSamplingRate;
 
 use super::cpu::prefetch;
-use super::spare::{has_spare_thread, share};
 use super::wire::{Cursor, put_varint};
 use super::{Codec, Coded, Corrupt, Encoded, Memory, Variant, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 4,
     name: "bwt",
-    // `arith` is most of the time to decode, so it gets pieces that spare threads can share.
+    // `arith` is most of the time to decode, so it gets pieces that idle threads can share.
     variants: &[Variant::number("pieces", 1, 16, 1)
         .encoder_only()
         .implied_by(|neighbours| if neighbours.after == "arith" { 4 } else { 1 })],
@@ -87,7 +86,7 @@ fn joined(mut parts: Vec<Cow<'_, [u8]>>, size: usize) -> Cow<'_, [u8]> {
 }
 
 fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
-    let size = coded.size;
+    let (size, workers) = (coded.size, coded.workers);
     let (segment, starts) = read_head(coded.head, size)?;
     if coded.parts.iter().map(|part| part.len()).sum::<usize>() != size {
         return Err(Corrupt("a bwt column of the wrong size"));
@@ -101,12 +100,12 @@ fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
     // Each segment is written backwards, from the row of the next; the last from the empty suffix.
     let mut places: Vec<_> = starts[1..].iter().chain(&[0]).map(|&row| links.place(row)).collect();
     let mut segments: Vec<_> = raw.chunks_mut(segment).collect();
-    let is_shared = size >= PAGE && has_spare_thread();
+    let is_shared = size >= PAGE && workers.has_idle_thread();
     let walks = if is_shared { segments.len().div_ceil(2).min(SEGMENTS) } else { SEGMENTS };
     let bundles = places.chunks_mut(walks).zip(segments.chunks_mut(walks));
     let walk = |(places, segments)| links.walk(places, segments);
     if is_shared {
-        share(bundles, walk)
+        workers.share(bundles, walk)
     } else {
         bundles.for_each(walk)
     }

@@ -6,7 +6,6 @@ mod chain;
 pub mod cpu;
 mod primer;
 mod range;
-pub mod spare;
 mod stage;
 #[cfg(test)]
 pub mod testing;

@@ -58,7 +58,7 @@ fn encode(raw: &[u8], settings: Settings) -> Encoded {
     Encoded { head: Vec::new(), parts }
 }
 
-fn decode(Coded { head, parts, size }: Coded<'_>, _: Settings) -> Result<Vec<u8>, Corrupt> {
+fn decode(Coded { head, parts, size, .. }: Coded<'_>, _: Settings) -> Result<Vec<u8>, Corrupt> {
     let width = parts.len();
     if !head.is_empty() {
         return Err(Corrupt("a head where none belongs"));

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::{Settings, Variant};
+use crate::workers::Workers;
 
 /// One row of the stage table.
 #[derive(Debug)]
@@ -44,6 +45,8 @@ pub struct Coded<'a> {
     pub parts: Vec<Cow<'a, [u8]>>,
     /// The size of the stage's input, which decoding must give back.
     pub size: usize,
+    /// Idle ones may help with a large block.
+    pub workers: &'a Workers,
 }
 
 impl<'a> Coded<'a> {

@@ -39,7 +39,9 @@ fn random_chains_come_back_and_survive_mutation() {
         let mut stored = Vec::new();
         chain.write(&mut stored);
         let read = Chain::read(&mut Cursor::new(&stored)).unwrap();
-        let decode = |coded: &[u8]| Tree::parse(&read, coded, len)?.decode().map(Vec::from);
+        let decode = |coded: &[u8]| {
+            Tree::parse(&read, coded, len)?.decode(&crate::workers::Workers::new(1)).map(Vec::from)
+        };
         assert!(decode(&coded) == Ok(raw), "{chain} on {len} bytes");
         rng.mutate(&mut coded);
         assert!(decode(&coded).map_or(true, |raw| raw.len() == len), "{chain}, mutated");

@@ -5,9 +5,9 @@
 use std::borrow::Cow;
 
 use super::chain::{MAX_STAGES, Stage};
-use super::spare::share;
 use super::wire::{Cursor, put_bytes, put_varint};
 use super::{Chain, Coded, Corrupt, MAX_BLOCK_SIZE, buffer};
+use crate::workers::Workers;
 
 const MAX_PARTS: usize = 1024;
 const MIN_SHARED_SIZE: usize = 1 << 20;
@@ -97,8 +97,8 @@ impl<'a> Tree<'a> {
         self.0.memory()
     }
 
-    pub fn decode(&self) -> Result<Cow<'a, [u8]>, Corrupt> {
-        self.0.decode()
+    pub fn decode(&self, workers: &Workers) -> Result<Cow<'a, [u8]>, Corrupt> {
+        self.0.decode(workers)
     }
 }
 
@@ -141,9 +141,10 @@ impl<'a> Node<'a> {
             && parts.iter().all(|part| part.memory() <= part.own_size() + MAX_SHARED_SCRATCH)
     }
 
-    fn decode_shared(parts: &[Self]) -> Result<Vec<Cow<'a, [u8]>>, Corrupt> {
+    fn decode_shared(parts: &[Self], workers: &Workers) -> Result<Vec<Cow<'a, [u8]>>, Corrupt> {
         let mut decoded = vec![Ok(Cow::default()); parts.len()];
-        share(parts.iter().zip(&mut decoded), |(part, result)| *result = part.decode());
+        workers
+            .share(parts.iter().zip(&mut decoded), |(part, result)| *result = part.decode(workers));
         decoded.into_iter().collect()
     }
 
@@ -160,15 +161,18 @@ impl<'a> Node<'a> {
         peak.max(held + size + (stage.codec.memory)(*size, stage.settings).decode)
     }
 
-    fn decode(&self) -> Result<Cow<'a, [u8]>, Corrupt> {
+    fn decode(&self, workers: &Workers) -> Result<Cow<'a, [u8]>, Corrupt> {
         match *self {
             Self::Plain(bytes) => Ok(Cow::Borrowed(bytes)),
             Self::Coded { stage, size, head, ref parts } => {
                 let parts = match Self::are_worth_sharing(parts) {
-                    true => Self::decode_shared(parts)?,
-                    false => parts.iter().map(Self::decode).collect::<Result<_, _>>()?,
+                    true => Self::decode_shared(parts, workers)?,
+                    false => {
+                        parts.iter().map(|part| part.decode(workers)).collect::<Result<_, _>>()?
+                    }
                 };
-                let raw = (stage.codec.decode)(Coded { head, parts, size }, stage.settings)?;
+                let raw =
+                    (stage.codec.decode)(Coded { head, parts, size, workers }, stage.settings)?;
                 if raw.len() != size {
                     return Err(Corrupt("a stage gave the wrong number of bytes"));
                 }

@@ -9,6 +9,7 @@ use super::records::MAX_ENTRIES_SIZE;
 use super::{Fault, require};
 use crate::codec::wire::Cursor;
 use crate::codec::{Chain, MAX_BLOCK_SIZE, Tree};
+use crate::workers::Workers;
 
 pub const HEADER_SIZE: usize = size_of::<Header>();
 const SYNC: [u8; 4] = *b"\xf7czF";
@@ -232,13 +233,18 @@ impl Frame {
         Ok((chain, (self.stored.len() + tree.memory()) as u64))
     }
 
+    /// Decodes on this thread alone.
     pub fn decode(self) -> crate::Result<Raw> {
-        let offset = self.offset;
-        self.into_raw().map_err(|fault| fault.at(offset))
+        self.decode_with(&Workers::new(1))
     }
 
-    fn into_raw(self) -> Result<Raw, Fault> {
-        let raw = match self.parse()?.1.decode()? {
+    pub fn decode_with(self, workers: &Workers) -> crate::Result<Raw> {
+        let offset = self.offset;
+        self.into_raw(workers).map_err(|fault| fault.at(offset))
+    }
+
+    fn into_raw(self, workers: &Workers) -> Result<Raw, Fault> {
+        let raw = match self.parse()?.1.decode(workers)? {
             Cow::Owned(bytes) => Raw { bytes, start: 0 },
             Cow::Borrowed(tail) => {
                 Raw { start: self.stored.len() - tail.len(), bytes: self.stored }

@@ -46,7 +46,7 @@ fn the_writers_buffer_grows_without_losing_a_byte() {
 }
 
 #[test]
-fn a_spare_thread_that_helps_with_a_block_changes_no_byte() {
+fn an_idle_thread_that_helps_with_a_block_changes_no_byte() {
     if lacks(&[STRACE]) {
         return;
     }
@@ -57,7 +57,7 @@ fn a_spare_thread_that_helps_with_a_block_changes_no_byte() {
         for threads in [1, 4] {
             // A thread names itself with this call once it runs.
             let run = s.run(&format!("strace -f -e trace=prctl cz -d -j{threads} <a.cz")).exits(0);
-            assert_eq!(run.stderr.contains("cz-helper"), threads > 1, "{chain}: {}", run.stderr);
+            assert_eq!(run.stderr.contains("cz-worker"), threads > 1, "{chain}: {}", run.stderr);
             assert!(run.stdout == raw, "{chain} on {threads} threads");
         }
     }

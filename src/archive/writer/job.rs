@@ -1,11 +1,11 @@
 //! What a worker thread does with one block.
 
 use crate::archive::options::WriteOptions;
-use crate::archive::pipeline::Cost;
 use crate::choose::{Choice, Chooser};
 use crate::codec::Tree;
 use crate::format::frame::{Kind, Sealed};
 use crate::format::records::{Record, write_records};
+use crate::workers::{Cost, Workers};
 use crate::{Error, Result};
 
 pub struct Job {
@@ -61,7 +61,7 @@ impl Job {
 
 fn seal(kind: Kind, raw: &mut Vec<u8>, choice: Choice, verify: bool) -> Result<Sealed> {
     let Some((chain, coded)) = choice else { return Ok(Sealed::plain(kind, std::mem::take(raw))) };
-    let decode = || Tree::parse(&chain, &coded, raw.len())?.decode();
+    let decode = || Tree::parse(&chain, &coded, raw.len())?.decode(&Workers::new(1));
     if verify && decode().as_deref() != Ok(raw) {
         let why = format!("a block coded with {chain} does not decode to its bytes");
         return Err(Error::Invalid(format!("{why}: this machine's memory or cz is at fault")));

@@ -11,12 +11,12 @@ use self::pending::Pending;
 use super::WRITE;
 use super::frame_writer::FrameWriter;
 use super::options::{Resources, WriteOptions};
-use super::pipeline::Pipeline;
 use crate::codec::buffer;
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::records::{MAX_ENTRIES_SIZE, Record};
 use crate::text::escape;
+use crate::workers::{Queue, Workers};
 use crate::{Error, Result};
 
 /// The most that the names of one group may weigh. Further hard links are written after it.
@@ -43,7 +43,7 @@ const FIRST_BUFFER_SIZE: usize = 256 << 10;
 pub struct Writer<W: Write> {
     frames: FrameWriter<W>,
     options: Arc<WriteOptions>,
-    pipeline: Pipeline<Result<Packed>>,
+    queue: Queue<Result<Packed>>,
     block_size: usize,
     buffer: Vec<u8>,
     filled: usize,
@@ -64,7 +64,7 @@ impl<W: Write> Writer<W> {
         Ok(Self {
             frames: FrameWriter::new(out, options.recovery),
             options: Arc::new(options.clone()),
-            pipeline: Pipeline::new(&options.resources),
+            queue: options.resources.queue(),
             block_size: options.chooser.block_size(),
             buffer: Vec::new(),
             filled: 0,
@@ -108,6 +108,10 @@ impl<W: Write> Writer<W> {
         self.flush()?;
         let size = self.frames.finish().doing(WRITE)?;
         Ok((self.frames.out, size))
+    }
+
+    pub(crate) fn workers(&self) -> &Workers {
+        self.queue.workers()
     }
 
     pub(crate) fn resources(&self) -> &Resources {
@@ -188,7 +192,7 @@ impl<W: Write> Writer<W> {
     pub(crate) fn flush(&mut self) -> Result<()> {
         self.guarded(|writer| {
             writer.cut(true)?;
-            while writer.write_oldest(Pipeline::pop)? {}
+            while writer.write_oldest(Queue::pop)? {}
             writer.frames.out.flush().doing(WRITE)
         })
     }
@@ -219,7 +223,7 @@ impl<W: Write> Writer<W> {
             if writer.filled == writer.buffer.len() {
                 writer.grow();
             }
-            while writer.write_oldest(Pipeline::pop_ready)? {}
+            while writer.write_oldest(Queue::pop_ready)? {}
             Ok(())
         })
     }
@@ -251,11 +255,11 @@ impl<W: Write> Writer<W> {
             }
             let mut job = Job::new(&records);
             let cost = job.cost(end - from, &self.options);
-            self.pipeline.memory.check(cost.memory)?;
-            while !self.pipeline.has_room(cost) && self.write_oldest(Pipeline::pop)? {}
+            self.options.resources.memory().check(cost.memory)?;
+            while !self.queue.has_room(cost) && self.write_oldest(Queue::pop)? {}
             job.block = self.take_block(from, end);
             let options = Arc::clone(&self.options);
-            self.pipeline.submit(cost, move || job.run(&options));
+            self.queue.submit(cost, move |_| job.run(&options));
             from = end;
         }
         if from < self.filled {
@@ -277,9 +281,9 @@ impl<W: Write> Writer<W> {
     /// Writes the frames that `pop` gives, and says whether it gave any.
     fn write_oldest(
         &mut self,
-        pop: fn(&mut Pipeline<Result<Packed>>) -> Option<Result<Packed>>,
+        pop: fn(&mut Queue<Result<Packed>>) -> Option<Result<Packed>>,
     ) -> Result<bool> {
-        let Some(packed) = pop(&mut self.pipeline).transpose()? else { return Ok(false) };
+        let Some(packed) = pop(&mut self.queue).transpose()? else { return Ok(false) };
         packed.frames.iter().try_for_each(|frame| self.frames.write(frame)).doing(WRITE)?;
         self.options.resources.observer.advance(packed.size as u64);
         let block = packed.into_block();

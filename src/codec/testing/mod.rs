@@ -7,6 +7,7 @@ use std::borrow::Cow;
 pub use self::rng::Rng;
 use super::chain::Stage;
 use super::{Chain, Coded, Corrupt, Encoded};
+use crate::workers::Workers;
 
 /// The first stage of a written chain; the rest only serves as its neighbour.
 fn first_stage(chain: &str) -> Stage {
@@ -21,7 +22,8 @@ pub fn encode_stage(stage: &str, raw: &[u8]) -> Encoded {
 pub fn decode_stage(stage: &str, encoded: &Encoded, size: usize) -> Result<Vec<u8>, Corrupt> {
     let stage = first_stage(stage);
     let parts = encoded.parts.iter().map(|part| Cow::Borrowed(&part[..])).collect();
-    (stage.codec.decode)(Coded { head: &encoded.head, parts, size }, stage.settings)
+    let workers = &Workers::new(1);
+    (stage.codec.decode)(Coded { head: &encoded.head, parts, size, workers }, stage.settings)
 }
 
 /// Asserts that `raw` comes back, and gives the size of the head and parts.

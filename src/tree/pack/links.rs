@@ -7,12 +7,13 @@ use super::nodes::{Node, Tree};
 use super::parallel::in_parallel;
 use crate::os::source::{Opener, Source, for_each_stretch};
 use crate::os::stat::Type;
+use crate::workers::Workers;
 
 /// For each node, the first node that is a name of the same file.
 ///
 /// Equal ids prove that only on some file systems. On the others the names must also agree in all
 /// that is stored of them, so that taking them for one file can never lose a byte.
-pub fn first_names(tree: &Tree, threads: usize) -> Vec<usize> {
+pub fn first_names(tree: &Tree, workers: &Workers) -> Vec<usize> {
     let mut firsts: Vec<usize> = (0..tree.nodes.len()).collect();
     let (mut by_id, mut is_trusted) = (HashMap::new(), HashMap::new());
     let (mut opener, mut suspects) = (Opener::new(1), Vec::new());
@@ -33,7 +34,7 @@ pub fn first_names(tree: &Tree, threads: usize) -> Vec<usize> {
     drop((by_id, opener));
     suspects.sort_unstable_by_key(|suspect| suspect.0);
     suspects.dedup_by_key(|suspect| suspect.0);
-    in_parallel(&mut suspects, threads, |opener, (i, hash)| {
+    in_parallel(&mut suspects, workers, |opener, (i, hash)| {
         let node = &tree.nodes[*i];
         *hash = tree.with_source(opener, node, |source| fingerprint(&source, node)).ok();
     });

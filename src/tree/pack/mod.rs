@@ -61,7 +61,7 @@ pub fn pack<W: Write>(
 ) -> Result<()> {
     let resources = writer.resources().clone();
     let tree = walk::walk(inputs, options, &*resources.observer)?;
-    let order = order::order(&tree, resources.threads());
+    let order = order::order(&tree, writer.workers());
     resources.observer.expect(order.bytes_to_read);
     let mut store = store::Store::new(writer, &tree, options, &*resources.observer);
     order.groups().try_for_each(|(names, hash)| store.group(names, hash))

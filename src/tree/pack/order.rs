@@ -10,6 +10,7 @@ use super::parallel::in_parallel;
 use crate::choose::{Kind, SNIFF_LEN, sniff};
 use crate::os::source::{Opener, for_each_stretch};
 use crate::os::stat::Type;
+use crate::workers::Workers;
 
 /// A node's place in the order. Its fields sort it; the last three are indices of nodes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,11 +50,11 @@ impl Order {
 }
 
 /// A file that cannot be read here is just not sniffed or shared; storing it will say why.
-pub fn order(tree: &Tree, threads: usize) -> Order {
-    let names = first_names(tree, threads).into_iter().enumerate();
+pub fn order(tree: &Tree, workers: &Workers) -> Order {
+    let names = first_names(tree, workers).into_iter().enumerate();
     let names = names.map(|(node, inode)| Name { kind: None, content: inode, inode, node });
     let mut surveyed: Vec<(Name, Survey)> = names.map(|name| (name, Survey::default())).collect();
-    in_parallel(&mut surveyed, threads, |opener, (name, found)| {
+    in_parallel(&mut surveyed, workers, |opener, (name, found)| {
         let node = &tree.nodes[name.node];
         if node.stat.kind == Type::File && name.inode == name.node {
             *found = survey(tree, opener, node).unwrap_or_default();
@@ -65,7 +66,7 @@ pub fn order(tree: &Tree, threads: usize) -> Order {
         surveyed.into_iter().map(|(name, survey)| (name, survey.head_crc)).unzip();
 
     let mut hashes = HashMap::new();
-    for copies in hash_suspects(tree, &head_crcs, threads).chunk_by(|a, b| a.1 == b.1) {
+    for copies in hash_suspects(tree, &head_crcs, workers).chunk_by(|a, b| a.1 == b.1) {
         if let [(first, Some(hash)), _, ..] = *copies {
             copies.iter().for_each(|&(node, _)| names[node].content = first);
             hashes.insert(first, hash);
@@ -106,7 +107,7 @@ fn survey(tree: &Tree, opener: &mut Opener, node: &Node) -> io::Result<Survey> {
 fn hash_suspects(
     tree: &Tree,
     head_crcs: &[Option<u32>],
-    threads: usize,
+    workers: &Workers,
 ) -> Vec<(usize, Option<blake3::Hash>)> {
     let key = |node: &usize| (tree.nodes[*node].stat.size, head_crcs[*node]);
     let mut files: Vec<usize> =
@@ -116,7 +117,7 @@ fn hash_suspects(
     let mut suspects: Vec<_> = alike.flatten().map(|&node| (node, None)).collect();
     // In the order of their paths, neighbours share their folders' handles.
     suspects.sort_unstable_by_key(|suspect| suspect.0);
-    in_parallel(&mut suspects, threads, |opener, (node, hash)| {
+    in_parallel(&mut suspects, workers, |opener, (node, hash)| {
         *hash = hash_whole(tree, opener, &tree.nodes[*node])
     });
     suspects.sort_unstable_by_key(|(node, hash)| (hash.map(|hash| *hash.as_bytes()), *node));

@@ -1,0 +1,148 @@
+//! Runs jobs on the workers and hands back their results in order, with few enough in flight to
+//! bound the memory.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, sync_channel};
+
+use super::Workers;
+
+/// With small blocks more jobs are in flight, so that workers stay busy while the caller does I/O.
+const MIN_BYTES_PER_THREAD: u64 = 6 << 20;
+const MAX_JOBS_PER_THREAD: usize = 64;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cost {
+    /// The size of the job's block.
+    pub size: u64,
+    /// All that the job holds while it runs.
+    pub memory: u64,
+}
+
+struct Slot<T> {
+    cost: Cost,
+    result: Receiver<T>,
+    /// A job whose slot is dropped before it starts never runs.
+    _wanted: Arc<()>,
+}
+
+pub struct Queue<T> {
+    workers: Workers,
+    /// For all jobs in flight together.
+    max_memory: u64,
+    slots: VecDeque<Slot<T>>,
+    in_flight: Cost,
+    largest: u64,
+    /// The first job waits for a second, so that a small archive starts no threads.
+    deferred: Option<Box<dyn FnOnce() + Send>>,
+}
+
+impl<T: Send + 'static> Queue<T> {
+    pub fn new(workers: &Workers, max_memory: u64) -> Self {
+        let (slots, in_flight, deferred) = Default::default();
+        Self { workers: workers.clone(), max_memory, slots, in_flight, largest: 0, deferred }
+    }
+
+    pub fn workers(&self) -> &Workers {
+        &self.workers
+    }
+
+    /// Whether a job may be submitted before the oldest result is taken. One always may.
+    pub fn has_room(&self, cost: Cost) -> bool {
+        let threads = self.workers.threads();
+        let max_bytes = ((threads as u64 + 1) * self.largest.max(cost.size))
+            .max(threads as u64 * MIN_BYTES_PER_THREAD);
+        self.slots.is_empty()
+            || (threads > 1
+                && self.slots.len() < threads * MAX_JOBS_PER_THREAD
+                && self.in_flight.size + cost.size <= max_bytes
+                && self.in_flight.memory + cost.memory <= self.max_memory)
+    }
+
+    pub fn submit(&mut self, cost: Cost, job: impl FnOnce(&Workers) -> T + Send + 'static) {
+        let (sender, result) = sync_channel(1);
+        let (wanted, workers) = (Arc::new(()), self.workers.clone());
+        let is_wanted = Arc::downgrade(&wanted);
+        let run = move || {
+            if is_wanted.strong_count() > 0 {
+                let _ = sender.send(job(&workers));
+            }
+        };
+        if self.slots.is_empty() && !self.workers.is_started() {
+            self.deferred = Some(Box::new(run));
+        } else {
+            self.start_deferred();
+            self.workers.spawn(run);
+        }
+        self.slots.push_back(Slot { cost, result, _wanted: wanted });
+        self.in_flight.size += cost.size;
+        self.in_flight.memory += cost.memory;
+        self.largest = self.largest.max(cost.size);
+    }
+
+    /// Waits for the oldest job.
+    pub fn pop(&mut self) -> Option<T> {
+        if let Some(run) = self.deferred.take() {
+            run();
+        }
+        let result = self.slots.front()?.result.recv().expect("a worker thread panicked");
+        self.release();
+        Some(result)
+    }
+
+    /// The oldest job's result, if it is done.
+    pub fn pop_ready(&mut self) -> Option<T> {
+        self.start_deferred();
+        let result = self.slots.front()?.result.try_recv().ok()?;
+        self.release();
+        Some(result)
+    }
+
+    fn start_deferred(&mut self) {
+        if let Some(run) = self.deferred.take() {
+            self.workers.spawn(run);
+        }
+    }
+
+    fn release(&mut self) {
+        if let Some(Slot { cost, .. }) = self.slots.pop_front() {
+            self.in_flight.size -= cost.size;
+            self.in_flight.memory -= cost.memory;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::channel;
+
+    use super::*;
+
+    #[test]
+    fn results_keep_their_order_when_a_later_job_ends_first() {
+        let mut queue = Queue::new(&Workers::new(2), u64::MAX);
+        let (release, wait) = channel();
+        queue.submit(Cost::default(), move |_| wait.recv().map(|()| 1).unwrap());
+        queue.submit(Cost::default(), move |_| release.send(()).map(|()| 2).unwrap());
+        assert_eq!([queue.pop(), queue.pop(), queue.pop()], [Some(1), Some(2), None]);
+    }
+
+    #[test]
+    fn the_memory_limit_lowers_the_jobs_in_flight() {
+        let mut queue = Queue::new(&Workers::new(8), 250);
+        let (cost, mut jobs) = (Cost { size: 1, memory: 100 }, 0);
+        while queue.has_room(cost) {
+            queue.submit(cost, |_| ());
+            jobs += 1;
+        }
+        assert_eq!(jobs, 2);
+    }
+
+    #[test]
+    fn a_single_job_starts_no_thread() {
+        let workers = Workers::new(8);
+        let mut queue = Queue::new(&workers, u64::MAX);
+        queue.submit(Cost::default(), |_| 7);
+        assert_eq!((queue.pop(), workers.is_started()), (Some(7), false));
+    }
+}
