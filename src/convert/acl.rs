@@ -14,14 +14,14 @@ const RIGHTS: [(u8, u16); 3] = [(b'r', 4), (b'w', 2), (b'x', 1)];
 
 /// Which of a file's two ACLs.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Scope {
+pub enum AclKind {
     /// Who may use the file.
     Access,
     /// What new files in a folder inherit.
     Default,
 }
 
-impl Scope {
+impl AclKind {
     pub const BOTH: [Self; 2] = [Self::Access, Self::Default];
 
     pub fn pax_key(self) -> &'static str {
@@ -41,7 +41,7 @@ impl Scope {
 
 /// Whom a rule is for, with the kernel's numbers and in its order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Tag {
+enum AclTag {
     Owner = 0x01,
     User = 0x02,
     OwningGroup = 0x04,
@@ -50,7 +50,7 @@ enum Tag {
     Other = 0x20,
 }
 
-impl Tag {
+impl AclTag {
     const ALL: [Self; 6] =
         [Self::Owner, Self::User, Self::OwningGroup, Self::Group, Self::Mask, Self::Other];
 
@@ -69,29 +69,29 @@ impl Tag {
 }
 
 #[derive(Clone, Copy)]
-struct Rule {
-    tag: Tag,
+struct AclRule {
+    tag: AclTag,
     id: u32,
     rights: u16,
 }
 
-pub struct Acl(Vec<Rule>);
+pub struct Acl(Vec<AclRule>);
 
 impl Acl {
     /// Reads the spellings of GNU tar, bsdtar, star and Solaris. Rules marked `default` belong to
-    /// that scope, and the others to `unmarked`; only those of the `wanted` one are kept.
-    pub fn from_text(text: &[u8], unmarked: Scope, wanted: Scope) -> Option<Self> {
+    /// that kind, and the others to `unmarked`; only those of the `wanted` one are kept.
+    pub fn from_text(text: &[u8], unmarked: AclKind, wanted: AclKind) -> Option<Self> {
         let lines = text.split(|&byte| byte == b'\n');
         let lines = lines.filter_map(|line| line.split(|&byte| byte == b'#').next());
         let items = lines.flat_map(|line| line.split(|&byte| byte == b',')).map(<[u8]>::trim_ascii);
         let mut rules = Vec::new();
         for item in items.filter(|item| !item.is_empty()) {
             let marks = [&b"default:"[..], b"default", b"d:"];
-            let (scope, item) = match marks.iter().find_map(|mark| item.strip_prefix(*mark)) {
-                Some(rest) => (Scope::Default, rest),
+            let (kind, item) = match marks.iter().find_map(|mark| item.strip_prefix(*mark)) {
+                Some(rest) => (AclKind::Default, rest),
                 None => (unmarked, item),
             };
-            if scope == wanted {
+            if kind == wanted {
                 rules.push(parse_rule(item)?);
             }
             if rules.len() > MAX_RULES {
@@ -106,8 +106,9 @@ impl Acl {
             return None;
         };
         let rules = rules.iter().map(|&[t0, t1, rights, _, id @ ..]| {
-            let tag = Tag::ALL.into_iter().find(|&tag| (tag as u16).to_le_bytes() == [t0, t1])?;
-            Some(Rule { tag, id: u32::from_le_bytes(id), rights: u16::from(rights & 7) })
+            let tag =
+                AclTag::ALL.into_iter().find(|&tag| (tag as u16).to_le_bytes() == [t0, t1])?;
+            Some(AclRule { tag, id: u32::from_le_bytes(id), rights: u16::from(rights & 7) })
         });
         rules.collect::<Option<_>>().map(Self)
     }
@@ -138,21 +139,21 @@ impl Acl {
 
     /// Whether it says more than a mode can. It must be [complete](Self::complete).
     pub fn is_extended(&self) -> bool {
-        self.rights(Tag::Mask).is_some()
+        self.rights(AclTag::Mask).is_some()
     }
 
-    pub fn names_stranger(&self) -> bool {
+    pub fn names_unknown_id(&self) -> bool {
         self.0.iter().any(|rule| rule.tag.has_id() && rule.id == NO_ID)
     }
 
-    /// Makes it one that the kernel takes: in order, and with the rules that it lacks from `mode`.
+    /// Makes it valid for the kernel: sorts the rules, and fills in missing ones from `mode`.
     pub fn complete(&mut self, mode: u32) {
         let names_anyone = self.0.iter().any(|rule| rule.tag.has_id());
         for (tag, shift) in
-            [(Tag::Owner, 6), (Tag::OwningGroup, 3), (Tag::Mask, 3), (Tag::Other, 0)]
+            [(AclTag::Owner, 6), (AclTag::OwningGroup, 3), (AclTag::Mask, 3), (AclTag::Other, 0)]
         {
-            if self.rights(tag).is_none() && (tag != Tag::Mask || names_anyone) {
-                self.0.push(Rule { tag, id: NO_ID, rights: (mode >> shift & 7) as u16 });
+            if self.rights(tag).is_none() && (tag != AclTag::Mask || names_anyone) {
+                self.0.push(AclRule { tag, id: NO_ID, rights: (mode >> shift & 7) as u16 });
             }
         }
         // Of two rules for the same person, what both allow counts.
@@ -191,18 +192,18 @@ impl Acl {
     }
 
     /// The rules that a mode shows, and how far each is shifted in it.
-    fn mode_rules(&self) -> [(Tag, u32); 3] {
-        let group = if self.is_extended() { Tag::Mask } else { Tag::OwningGroup };
-        [(Tag::Owner, 6), (group, 3), (Tag::Other, 0)]
+    fn mode_rules(&self) -> [(AclTag, u32); 3] {
+        let group = if self.is_extended() { AclTag::Mask } else { AclTag::OwningGroup };
+        [(AclTag::Owner, 6), (group, 3), (AclTag::Other, 0)]
     }
 
-    fn rights(&self, tag: Tag) -> Option<u32> {
+    fn rights(&self, tag: AclTag) -> Option<u32> {
         self.0.iter().find(|rule| rule.tag == tag).map(|rule| rule.rights.into())
     }
 }
 
 /// Such as `user:name:rw-`, `g:name:r--:100` or `other:r--`.
-fn parse_rule(item: &[u8]) -> Option<Rule> {
+fn parse_rule(item: &[u8]) -> Option<AclRule> {
     let fields: Vec<_> = item.splitn(5, |&byte| byte == b':').map(<[u8]>::trim_ascii).collect();
     let (word, name, letters, id) = match fields[..] {
         [word @ [b'm' | b'o', ..], letters] => (word, &b""[..], letters, None),
@@ -210,8 +211,10 @@ fn parse_rule(item: &[u8]) -> Option<Rule> {
         [word, name, letters, id] => (word, name, letters, number(id).or(number(name))),
         _ => return None,
     };
-    let is_spelt = |tag: &Tag| word == tag.word().as_bytes() || word == &tag.word().as_bytes()[..1];
-    let tag = Tag::ALL.into_iter().filter(is_spelt).find(|tag| tag.has_id() != name.is_empty())?;
+    let is_spelt =
+        |tag: &AclTag| word == tag.word().as_bytes() || word == &tag.word().as_bytes()[..1];
+    let tag =
+        AclTag::ALL.into_iter().filter(is_spelt).find(|tag| tag.has_id() != name.is_empty())?;
     // libacl writes a space in a name as `\040`, and a backslash twice.
     let name = unescape(name, |rest| match rest {
         [b'\\', b'\\', ..] => Some((b'\\', 2)),
@@ -221,16 +224,16 @@ fn parse_rule(item: &[u8]) -> Option<Rule> {
         _ => None,
     });
     let id = match (tag, id) {
-        (Tag::User | Tag::Group, Some(id)) => u32::try_from(id).ok(),
-        (Tag::User, None) => users::ids_of(&name, b"").0,
-        (Tag::Group, None) => users::ids_of(b"", &name).1,
+        (AclTag::User | AclTag::Group, Some(id)) => u32::try_from(id).ok(),
+        (AclTag::User, None) => users::ids_of(&name, b"").0,
+        (AclTag::Group, None) => users::ids_of(b"", &name).1,
         _ => None,
     };
     let mut rights = 0;
     for letter in letters.iter().filter(|&&letter| letter != b'-') {
         rights |= RIGHTS.iter().find(|right| right.0 == letter.to_ascii_lowercase())?.1;
     }
-    Some(Rule { tag, id: id.unwrap_or(NO_ID), rights })
+    Some(AclRule { tag, id: id.unwrap_or(NO_ID), rights })
 }
 
 #[cfg(test)]
@@ -239,7 +242,7 @@ mod tests {
     use crate::codec::testing::hex;
 
     fn parse(text: &str) -> Acl {
-        let mut acl = Acl::from_text(text.as_bytes(), Scope::Access, Scope::Access).unwrap();
+        let mut acl = Acl::from_text(text.as_bytes(), AclKind::Access, AclKind::Access).unwrap();
         acl.complete(0o664);
         acl
     }

@@ -31,7 +31,7 @@ const GLOBAL_KEYS: [&[u8]; 9] = [
 
 #[derive(Default)]
 pub struct Extensions {
-    pub records: Records,
+    pub records: PaxRecords,
     pub long_name: Option<Vec<u8>>,
     pub long_link: Option<Vec<u8>>,
     pub solaris_acl: Option<Vec<u8>>,
@@ -41,13 +41,13 @@ pub struct Extensions {
 
 /// The records of an extended header. Of two with one key, the later counts.
 #[derive(Default)]
-pub struct Records {
+pub struct PaxRecords {
     values: BTreeMap<Vec<u8>, Vec<u8>>,
     /// Whether there were more, which could not be read.
     pub is_malformed: bool,
 }
 
-impl Records {
+impl PaxRecords {
     /// Fails if they would take more than `memory`.
     pub fn parse(mut bytes: &[u8], memory: u64) -> Result<Self, &'static str> {
         let mut records = Self::default();
@@ -66,7 +66,7 @@ impl Records {
     }
 
     fn insert(&mut self, key: &[u8], value: &[u8]) {
-        // The sparse form 0.0 repeats two keys, whose values are the list that form 0.1 has.
+        // GNU's sparse format 0.0 repeats two keys. Joined, their values are the map of format 0.1.
         if let b"GNU.sparse.offset" | b"GNU.sparse.numbytes" = key {
             let list = self.values.entry(SPARSE_MAP.into()).or_default();
             if !list.is_empty() {
@@ -78,7 +78,7 @@ impl Records {
         }
     }
 
-    /// Those that hold for later members, if these come from a global header and are few enough.
+    /// Keeps the records that a global header may set. `None` if they are too large.
     pub fn into_global(mut self) -> Option<Self> {
         self.values.retain(|key, _| GLOBAL_KEYS.iter().any(|start| key.starts_with(start)));
         let sizes = self.values.iter().map(|(key, value)| (key.len() + value.len()) as u64);
@@ -92,7 +92,8 @@ impl Records {
         }
     }
 
-    /// A value that is text. An empty one takes a global one back, and leaves the plain field.
+    /// A text value. An empty one counts as absent: it cancels a global record, so that the field
+    /// of the plain header applies.
     pub fn get(&self, key: &str) -> Option<&[u8]> {
         let value = until_nul(self.values.get(key.as_bytes())?);
         (!value.is_empty()).then_some(value)

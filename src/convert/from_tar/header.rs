@@ -23,9 +23,9 @@ pub const DEVICE_MINOR: Range<usize> = 337..345;
 const PREFIX: Range<usize> = 345..500;
 
 /// A block whose checksum is right.
-pub struct Header(pub [u8; BLOCK as usize]);
+pub struct TarHeader(pub [u8; BLOCK as usize]);
 
-impl Header {
+impl TarHeader {
     pub fn parse(block: &[u8]) -> Option<Self> {
         let header = Self(block.try_into().ok()?);
         // The checksum's own field counts as spaces. Some old tars summed signed bytes.

@@ -3,9 +3,9 @@
 
 use std::io;
 
-use super::extensions::{Extensions, Records};
-use super::header::{self, Header};
-use crate::convert::acl::{Acl, Scope};
+use super::extensions::{Extensions, PaxRecords};
+use super::header::{self, TarHeader};
+use crate::convert::acl::{Acl, AclKind};
 use crate::convert::member::{Member, Note};
 use crate::convert::pax;
 use crate::format::entry::{
@@ -17,7 +17,7 @@ const NOBODY: u32 = 65_534;
 /// How much of a path that is too long is given in the warning.
 const SHOWN_PATH_SIZE: usize = 256;
 
-pub fn member_of(header: &Header, extensions: &Extensions) -> Member {
+pub fn entry_of(header: &TarHeader, extensions: &Extensions) -> Member {
     let records = &extensions.records;
     let plain_path = header.path();
     let path = records.get("GNU.sparse.name").or(records.get("path"));
@@ -49,11 +49,11 @@ pub fn member_of(header: &Header, extensions: &Extensions) -> Member {
         .with_mode(mode.map_or(private, |mode| mode as u32))
         .with_mtime(mtime.unwrap_or_default());
     set_owner(&mut member, header, records);
-    for scope in Scope::BOTH {
-        set_acl(&mut member, scope, extensions);
+    for acl_kind in AclKind::BOTH {
+        set_acl(&mut member, acl_kind, extensions);
     }
     if let Some(rules) = records.get("SCHILY.acl.ace") {
-        // Without rules that only allow, no one gains any access.
+        // Dropping a rule that denies may widen access. Dropping one that allows cannot.
         member.notes.push(match memchr::memmem::find(rules, b":deny") {
             Some(_) => Note::Warning("its NFSv4 ACL, which denies some access, is left out"),
             None => Note::Caution("its NFSv4 ACL is left out"),
@@ -62,7 +62,7 @@ pub fn member_of(header: &Header, extensions: &Extensions) -> Member {
     member
 }
 
-fn kind_of(header: &Header, records: &Records, target: &[u8]) -> EntryKind {
+fn kind_of(header: &TarHeader, records: &PaxRecords, target: &[u8]) -> EntryKind {
     let device = |key, field| {
         let plain = header.number(field).map(|number| number as u64);
         records.get(key).and_then(pax::number).or(plain).unwrap_or(0) as u32
@@ -80,13 +80,13 @@ fn kind_of(header: &Header, records: &Records, target: &[u8]) -> EntryKind {
     }
 }
 
-fn set_owner(member: &mut Member, header: &Header, records: &Records) {
+fn set_owner(member: &mut Member, header: &TarHeader, records: &PaxRecords) {
     let id = |key, field| {
         let id: i64 = match records.get(key) {
             Some(text) => str::from_utf8(text.trim_ascii()).ok()?.parse().ok()?,
             None => header.number(field)?,
         };
-        // Where ids were signed, nobody was -2.
+        // Systems with signed ids wrote the user `nobody` as -2.
         u32::try_from(id).or(i32::try_from(id).map(i32::cast_unsigned)).ok()
     };
     let name = |key, field| {
@@ -106,22 +106,22 @@ fn set_owner(member: &mut Member, header: &Header, records: &Records) {
     member.entry.owner = owner.into();
 }
 
-fn set_acl(member: &mut Member, scope: Scope, extensions: &Extensions) {
-    let (entry, is_access) = (&mut member.entry, scope == Scope::Access);
-    let own_text = extensions.records.get(scope.pax_key()).map(|text| (text, scope));
-    let mixed_text = extensions.records.get(Scope::Access.pax_key());
+fn set_acl(member: &mut Member, acl_kind: AclKind, extensions: &Extensions) {
+    let (entry, is_access) = (&mut member.entry, acl_kind == AclKind::Access);
+    let own_text = extensions.records.get(acl_kind.pax_key()).map(|text| (text, acl_kind));
+    let mixed_text = extensions.records.get(AclKind::Access.pax_key());
     let mixed_text = mixed_text.or(extensions.solaris_acl.as_deref());
-    let Some((text, unmarked)) = own_text.or(mixed_text.map(|text| (text, Scope::Access))) else {
+    let Some((text, unmarked)) = own_text.or(mixed_text.map(|text| (text, AclKind::Access))) else {
         return;
     };
     // The attribute has ids where the text may have only names.
-    if let Some((_, value)) = entry.xattrs.iter().find(|xattr| xattr.0 == scope.xattr_name()) {
+    if let Some((_, value)) = entry.xattrs.iter().find(|xattr| xattr.0 == acl_kind.xattr_name()) {
         if let Some(acl) = Acl::from_xattr(value).filter(|_| is_access) {
             entry.mode = acl.mode_with(entry.mode);
         }
         return;
     }
-    let Some(mut acl) = Acl::from_text(text, unmarked, scope) else {
+    let Some(mut acl) = Acl::from_text(text, unmarked, acl_kind) else {
         if is_access {
             // The group's bits may be the ACL's mask, which would grant the group more than it had.
             entry.mode &= !0o070;
@@ -133,7 +133,7 @@ fn set_acl(member: &mut Member, scope: Scope, extensions: &Extensions) {
         return;
     }
     acl.complete(entry.mode);
-    if acl.names_stranger() {
+    if acl.names_unknown_id() {
         if is_access {
             entry.mode = acl.mode_without(entry.mode);
         }
@@ -142,6 +142,6 @@ fn set_acl(member: &mut Member, scope: Scope, extensions: &Extensions) {
         if is_access {
             entry.mode = acl.mode_with(entry.mode);
         }
-        *entry = entry.clone().with_xattr(scope.xattr_name(), acl.to_xattr());
+        *entry = entry.clone().with_xattr(acl_kind.xattr_name(), acl.to_xattr());
     }
 }

@@ -1,19 +1,19 @@
 //! Reading a tar. Where GNU tar and bsdtar disagree, the reading that loses less is taken.
 
-mod blocks;
 mod extensions;
 mod gunzip;
 mod header;
+mod input;
 mod metadata;
 mod sparse;
 
 use std::io::{self, Read};
 
-use self::blocks::Blocks;
-use self::extensions::{Extensions, Records};
+use self::extensions::{Extensions, PaxRecords};
 pub use self::gunzip::Gunzip;
-use self::header::Header;
-use self::sparse::{Map, Regions};
+use self::header::TarHeader;
+use self::input::TarInput;
+use self::sparse::{SparseMap, SparseMapBuilder};
 use super::member::{Content, Member, NEEDS_MEMORY, Note, Reader, is_fatal, until_nul};
 use super::pax::{self, BLOCK};
 use super::{READ, is_zeros};
@@ -39,15 +39,15 @@ pub fn starts_tar(head: &[u8]) -> bool {
 }
 
 pub fn starts_with_header(head: &[u8]) -> bool {
-    head.get(..BLOCK as usize).and_then(Header::parse).is_some()
+    head.get(..BLOCK as usize).and_then(TarHeader::parse).is_some()
 }
 
 pub struct TarReader<R> {
-    input: Blocks<R>,
+    input: TarInput<R>,
     memory: u64,
-    global: Records,
-    /// Of the last member.
-    map: Map,
+    global: PaxRecords,
+    /// The size and holes of the current member.
+    map: SparseMap,
     /// A member to give before the next header is read.
     queued: Option<Member>,
     /// About the tar as a whole.
@@ -56,7 +56,7 @@ pub struct TarReader<R> {
 
 impl<R: Read> TarReader<R> {
     pub fn new(input: R, memory: u64) -> Result<Self> {
-        let mut input = Blocks::new(input);
+        let mut input = TarInput::new(input);
         if !starts_tar(input.peek(HEAD_SIZE).doing(READ)?) {
             let hint = "it is a gzip file with no tar inside; use `gzip -dc FILE | cz > NEW.cz`";
             return Err(Error::NotAnArchive { hint });
@@ -87,7 +87,7 @@ impl<R: Read> TarReader<R> {
                 // A volume's label names no file.
                 b'V' => {
                     extensions = None;
-                    self.open_doubtful_data(header.size().unwrap_or(0))?;
+                    self.open_data_if_present(header.size().unwrap_or(0))?;
                 }
                 _ => return self.read_member(&header, extensions.unwrap_or_default()).map(Some),
             }
@@ -98,7 +98,7 @@ impl<R: Read> TarReader<R> {
         }
     }
 
-    fn next_header(&mut self) -> io::Result<Option<Header>> {
+    fn next_header(&mut self) -> io::Result<Option<TarHeader>> {
         let mut zero_blocks = 0u64;
         loop {
             let block = self.input.next_header_block()?;
@@ -109,7 +109,7 @@ impl<R: Read> TarReader<R> {
                 return Ok(None);
             } else if is_zeros(&block) {
                 zero_blocks += 1;
-            } else if let Some(header) = Header::parse(&block) {
+            } else if let Some(header) = TarHeader::parse(&block) {
                 if zero_blocks > 0 {
                     self.note(Note::Remark("it goes on after an end marker, as joined tars do"));
                 }
@@ -140,10 +140,10 @@ impl<R: Read> TarReader<R> {
         Ok(())
     }
 
-    /// The data of a header that describes other members. The inner error says why it is passed.
+    /// The data of a header that describes other members. The inner error says why it is skipped.
     fn read_extension_data(
         &mut self,
-        header: &Header,
+        header: &TarHeader,
     ) -> io::Result<std::result::Result<Vec<u8>, &'static str>> {
         let size = header.size().ok_or_else(|| self.input.damaged(MALFORMED_SIZE))?;
         self.input.open_data(size);
@@ -157,7 +157,11 @@ impl<R: Read> TarReader<R> {
     }
 
     /// As in GNU tar, a header replaces an earlier one of its kind.
-    fn read_extension(&mut self, header: &Header, extensions: &mut Extensions) -> io::Result<()> {
+    fn read_extension(
+        &mut self,
+        header: &TarHeader,
+        extensions: &mut Extensions,
+    ) -> io::Result<()> {
         let bytes = match self.read_extension_data(header)? {
             Ok(bytes) => bytes,
             Err(why) => {
@@ -174,7 +178,7 @@ impl<R: Read> TarReader<R> {
             b'A' => {
                 extensions.solaris_acl = bytes.get(text.len() + 1..).map(until_nul).map(Vec::from)
             }
-            _ => match Records::parse(&bytes, self.memory / 2) {
+            _ => match PaxRecords::parse(&bytes, self.memory / 2) {
                 Ok(records) => extensions.records = records,
                 Err(why) => extensions.obstacle = Some(why),
             },
@@ -182,10 +186,10 @@ impl<R: Read> TarReader<R> {
         Ok(())
     }
 
-    fn read_global(&mut self, header: &Header) -> io::Result<()> {
+    fn read_global(&mut self, header: &TarHeader) -> io::Result<()> {
         let bytes = self.read_extension_data(header)?;
-        let records = bytes.and_then(|bytes| Records::parse(&bytes, self.memory / 2));
-        match records.ok().and_then(Records::into_global) {
+        let records = bytes.and_then(|bytes| PaxRecords::parse(&bytes, self.memory / 2));
+        match records.ok().and_then(PaxRecords::into_global) {
             Some(global) => self.global = global,
             None => self.note(Note::Warning("a global header is too large, and is left out")),
         }
@@ -195,10 +199,14 @@ impl<R: Read> TarReader<R> {
         Ok(())
     }
 
-    fn read_member(&mut self, header: &Header, mut extensions: Extensions) -> io::Result<Member> {
+    fn read_member(
+        &mut self,
+        header: &TarHeader,
+        mut extensions: Extensions,
+    ) -> io::Result<Member> {
         extensions.records.inherit(&self.global);
         let records = &extensions.records;
-        let mut member = metadata::member_of(header, &extensions);
+        let mut member = metadata::entry_of(header, &extensions);
         let pax_size = records.get("size").and_then(pax::number).filter(|&size| size >> 63 == 0);
         let size = pax_size.or(header.size());
         let flag = header.flag();
@@ -207,7 +215,7 @@ impl<R: Read> TarReader<R> {
             match flag {
                 b'1' if pax_size.is_some() => self.input.open_data(size),
                 b'5' if pax_size.is_none() => {}
-                _ => self.open_doubtful_data(size)?,
+                _ => self.open_data_if_present(size)?,
             }
             self.keep_data_of_link(&mut member);
             return Ok(member);
@@ -215,7 +223,7 @@ impl<R: Read> TarReader<R> {
         let size = size.ok_or_else(|| self.input.damaged(MALFORMED_SIZE))?;
         if member.entry.kind == EntryKind::File && member.entry.path.ends_with(b"/") {
             // Before ustar, only the slash marked a folder.
-            self.open_doubtful_data(size)?;
+            self.open_data_if_present(size)?;
             member.entry.kind = EntryKind::Directory;
             if self.input.data_left() > 0 {
                 member.notes.push(Note::Warning("it is a folder, so its content is left out"));
@@ -240,16 +248,16 @@ impl<R: Read> TarReader<R> {
     /// Opens the `size` bytes of a file's data, and reads its map.
     fn open_file(
         &mut self,
-        header: &Header,
-        records: &Records,
+        header: &TarHeader,
+        records: &PaxRecords,
         size: u64,
         member: &mut Member,
     ) -> io::Result<()> {
-        let regions = Regions::new(self.memory);
+        let builder = SparseMapBuilder::new(self.memory);
         self.input.open_data(size);
         let map = match header.flag() {
-            b'S' => regions.read_from_header(header, &mut self.input, size),
-            _ => regions.read_from_records(records, &mut self.input),
+            b'S' => builder.read_from_header(header, &mut self.input, size),
+            _ => builder.read_from_records(records, &mut self.input),
         };
         match map {
             Ok(map) => self.map = map,
@@ -259,9 +267,9 @@ impl<R: Read> TarReader<R> {
         Ok(())
     }
 
-    /// For a member that should have no data. Some writers state a size for it and store nothing,
+    /// For a type of member that should have no data. Some writers state a size for it and store nothing,
     /// and others store as much as they state. What comes next tells them apart.
-    fn open_doubtful_data(&mut self, size: u64) -> io::Result<()> {
+    fn open_data_if_present(&mut self, size: u64) -> io::Result<()> {
         if size > 0 {
             let next = self.input.peek(BLOCK as usize)?;
             if !is_zeros(next) && !starts_with_header(next) {
@@ -280,7 +288,7 @@ impl<R: Read> TarReader<R> {
             let kind = EntryKind::HardLink(member.entry.path.clone());
             let link = Entry { path: target.clone(), kind, ..member.entry.clone() };
             self.queued = Some(Member::new(link));
-            self.map = Map { size, holes: Vec::new() };
+            self.map = SparseMap { size, holes: Vec::new() };
             member.entry.kind = EntryKind::File;
         }
     }
@@ -295,7 +303,7 @@ impl<R: Read> Reader for TarReader<R> {
     }
 
     fn content(&mut self) -> io::Result<Content<'_>> {
-        let Map { size, holes } = std::mem::take(&mut self.map);
+        let SparseMap { size, holes } = std::mem::take(&mut self.map);
         Ok(Content { size, holes, data: Box::new(&mut self.input) })
     }
 }

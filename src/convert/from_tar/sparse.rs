@@ -3,9 +3,9 @@
 use std::io::{self, Read};
 use std::ops::Range;
 
-use super::blocks::Blocks;
-use super::extensions::{Records, SPARSE_MAP};
-use super::header::{Header, unsigned};
+use super::extensions::{PaxRecords, SPARSE_MAP};
+use super::header::{TarHeader, unsigned};
+use super::input::TarInput;
 use crate::convert::member::{NEEDS_MEMORY, damaged};
 use crate::convert::pax::{BLOCK, number};
 
@@ -18,24 +18,24 @@ const EXTENSION_FLAG: usize = 21 * SLOT_SIZE;
 const MAX_LINE_SIZE: usize = 20;
 
 /// Where a header keeps the start of a map.
-struct Layout {
+struct SparseLayout {
     slots: Range<usize>,
     extension_flag: usize,
     real_size: usize,
 }
 
-const GNU: Layout = Layout { slots: 386..482, extension_flag: 482, real_size: 483 };
-const STAR: Layout = Layout { slots: 356..452, extension_flag: 355, real_size: 452 };
+const GNU: SparseLayout = SparseLayout { slots: 386..482, extension_flag: 482, real_size: 483 };
+const STAR: SparseLayout = SparseLayout { slots: 356..452, extension_flag: 355, real_size: 452 };
 
 /// A file's size, and the stretches of it that are not stored.
 #[derive(Default)]
-pub struct Map {
+pub struct SparseMap {
     pub size: u64,
     pub holes: Vec<Range<u64>>,
 }
 
 /// Gathers the stored regions of a file, in order.
-pub struct Regions {
+pub struct SparseMapBuilder {
     holes: Vec<Range<u64>>,
     end: u64,
     stored: u64,
@@ -46,7 +46,7 @@ fn malformed() -> io::Error {
     damaged("its sparse map is malformed")
 }
 
-impl Regions {
+impl SparseMapBuilder {
     pub fn new(memory: u64) -> Self {
         Self { holes: Vec::new(), end: 0, stored: 0, memory }
     }
@@ -77,20 +77,20 @@ impl Regions {
         Ok(())
     }
 
-    fn finish(mut self, size: Option<u64>, stored: u64) -> io::Result<Map> {
+    fn finish(mut self, size: Option<u64>, stored: u64) -> io::Result<SparseMap> {
         let size = size.filter(|size| (self.end..=i64::MAX as u64).contains(size));
         let size = size.filter(|_| stored == self.stored).ok_or_else(malformed)?;
         self.holes.push(self.end..size);
-        Ok(Map { size, holes: self.holes })
+        Ok(SparseMap { size, holes: self.holes })
     }
 
     /// The old forms: in the header, and in blocks between it and the `stored` bytes of data.
     pub fn read_from_header(
         mut self,
-        header: &Header,
-        input: &mut Blocks<impl Read>,
+        header: &TarHeader,
+        input: &mut TarInput<impl Read>,
         stored: u64,
-    ) -> io::Result<Map> {
+    ) -> io::Result<SparseMap> {
         let layout = if header.has_prefix() { STAR } else { GNU };
         let slots = &header.0[layout.slots];
         let mut pushed = self.push_slots(slots);
@@ -116,12 +116,12 @@ impl Regions {
     /// A file that has none of them is all stored.
     pub fn read_from_records(
         mut self,
-        records: &Records,
-        input: &mut Blocks<impl Read>,
-    ) -> io::Result<Map> {
+        records: &PaxRecords,
+        input: &mut TarInput<impl Read>,
+    ) -> io::Result<SparseMap> {
         let Some(size) = records.get("GNU.sparse.realsize").or(records.get("GNU.sparse.size"))
         else {
-            return Ok(Map { size: input.data_left(), holes: Vec::new() });
+            return Ok(SparseMap { size: input.data_left(), holes: Vec::new() });
         };
         if records.get("GNU.sparse.major").is_some_and(|major| major != b"0") {
             let before = input.data_left();

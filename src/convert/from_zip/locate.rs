@@ -9,8 +9,8 @@ use std::ops::Range;
 use memchr::memmem;
 use zerocopy::FromBytes;
 
-use super::directory::{self, Directory, Found, Record};
-use super::records::{END, LOCAL, Local, seek_to};
+use super::directory::{self, CentralDirectory, DirectorySearch, ZipEntry};
+use super::records::{END, LOCAL, LocalHeader, seek_to};
 use crate::Error;
 use crate::archive::{MemoryLimit, foreign};
 use crate::convert::member::Note;
@@ -23,8 +23,8 @@ const UNSPLIT_MARK: &[u8] = b"PK00";
 const SIGNED_PROGRAMS: [&[u8]; 4] =
     [b"MZ", b"\xcf\xfa\xed\xfe", b"\xce\xfa\xed\xfe", b"\xca\xfe\xba\xbe"];
 const OTHER_PROGRAMS: [&[u8]; 2] = [b"\x7fELF", b"#!"];
-/// More than the longest comment, and than the longest local header.
-const WINDOW: u64 = 132 << 10;
+/// How much is searched at a time: more than the longest comment or local header.
+const SEARCH_SIZE: u64 = 132 << 10;
 /// How many false end records are looked into. Each may cost a read of the whole input.
 const MAX_ATTEMPTS: usize = 256;
 /// Fewer bytes than this around a zip are not another archive.
@@ -44,39 +44,39 @@ pub fn starts_zip(head: &[u8]) -> bool {
 pub fn locate(
     input: &mut (impl Read + Seek),
     memory: MemoryLimit,
-) -> io::Result<(Vec<Record>, Vec<Note>)> {
+) -> io::Result<(Vec<ZipEntry>, Vec<Note>)> {
     let size = input.seek(SeekFrom::End(0))?;
     input.rewind()?;
     let head = read_up_to(&mut *input, foreign::HEAD_SIZE)?;
     let is_likely = is_program(&head) || starts_zip(&head);
-    let floor = if is_likely { 0 } else { size.saturating_sub(WINDOW) };
+    let floor = if is_likely { 0 } else { size.saturating_sub(SEARCH_SIZE) };
     let (mut before, mut has_inner_zip) = (size, false);
     for _ in 0..MAX_ATTEMPTS {
         let Some(position) = find_end_record(input, floor, before)? else { break };
         before = position;
         let last = match directory::read(input, position, memory)? {
-            Found::Directory(directory) => directory,
-            Found::Split if has_inner_zip || size - position > WINDOW => continue,
-            Found::Split => return Err(Error::NotAnArchive { hint: SPLIT }.into()),
-            Found::Nothing => continue,
+            DirectorySearch::Directory(directory) => directory,
+            DirectorySearch::Split if has_inner_zip || size - position > SEARCH_SIZE => continue,
+            DirectorySearch::Split => return Err(Error::NotAnArchive { hint: SPLIT }.into()),
+            DirectorySearch::Nothing => continue,
         };
         let end = last.span.end.min(size);
         let zips = with_joined_zips(input, last, memory)?;
         let start = if zips[0].is_absolute { 0 } else { zips[0].span.start };
         let is_in_disk_image = end < size && is_zeros(&head);
         if start > SPLIT_MARK.len() as u64
-            && (starts_zip(&head) || is_in_disk_image || is_member(input, start)?)
+            && (starts_zip(&head) || is_in_disk_image || starts_member_data(input, start)?)
         {
             (before, has_inner_zip) = (start, true);
             continue;
         }
-        let mut notes = Vec::from_iter(surroundings(input, &head, start..end, size)?);
-        if zips.iter().any(|zip| zip.is_short) {
+        let mut notes = Vec::from_iter(note_on_surroundings(input, &head, start..end, size)?);
+        if zips.iter().any(|zip| zip.lacks_members) {
             notes.push(Note::Warning("its directory has fewer members than it says"));
         }
         return Ok((zips.into_iter().flat_map(|zip| zip.records).collect(), notes));
     }
-    Err(refusal(&head, has_inner_zip).into())
+    Err(why_no_zip(&head, has_inner_zip).into())
 }
 
 fn is_program(head: &[u8]) -> bool {
@@ -84,7 +84,7 @@ fn is_program(head: &[u8]) -> bool {
 }
 
 /// What to say of the bytes around the `zip`, in an input of this `size`.
-fn surroundings(
+fn note_on_surroundings(
     input: &mut (impl Read + Seek),
     head: &[u8],
     zip: Range<u64>,
@@ -99,7 +99,7 @@ fn surroundings(
         prefix + suffix
     };
     seek_to(input, zip.end)?;
-    let following = read_up_to(input, WINDOW as usize)?;
+    let following = read_up_to(input, SEARCH_SIZE as usize)?;
     Ok(if prefix > 0 && suffix > 0 && unexplained >= SMALLEST_CONTAINER {
         Some(Note::Warning("it lies inside a file of another kind, which is left out"))
     } else if memmem::find(&following, &LOCAL).is_some() {
@@ -111,7 +111,7 @@ fn surroundings(
     })
 }
 
-fn refusal(head: &[u8], has_inner_zip: bool) -> Error {
+fn why_no_zip(head: &[u8], has_inner_zip: bool) -> Error {
     if head.starts_with(SPLIT_MARK) {
         Error::NotAnArchive { hint: SPLIT }
     } else if starts_zip(head) {
@@ -146,7 +146,7 @@ fn find_end_record(
 
 /// The offset and the bytes of the window that ends at `end`.
 fn window_before(input: &mut (impl Read + Seek), end: u64) -> io::Result<(u64, Vec<u8>)> {
-    let start = end.saturating_sub(WINDOW);
+    let start = end.saturating_sub(SEARCH_SIZE);
     seek_to(input, start)?;
     Ok((start, read_up_to(&mut *input, (end - start) as usize)?))
 }
@@ -154,14 +154,14 @@ fn window_before(input: &mut (impl Read + Seek), end: u64) -> io::Result<(u64, V
 /// The zips that were joined in front of `last`, as by `cat`, and then that one.
 fn with_joined_zips(
     input: &mut (impl Read + Seek),
-    last: Directory,
+    last: CentralDirectory,
     memory: MemoryLimit,
-) -> io::Result<Vec<Directory>> {
+) -> io::Result<Vec<CentralDirectory>> {
     let (mut start, mut weight, mut is_first) = (last.span.start, last.weight, last.is_absolute);
     let mut zips = vec![last];
     while !is_first
-        && let Some(position) = find_end_record(input, start.saturating_sub(WINDOW), start)?
-        && let Found::Directory(zip) =
+        && let Some(position) = find_end_record(input, start.saturating_sub(SEARCH_SIZE), start)?
+        && let DirectorySearch::Directory(zip) =
             directory::read(input, position, MemoryLimit(memory.0.saturating_sub(weight)))?
         && zip.span.end == start
     {
@@ -173,10 +173,10 @@ fn with_joined_zips(
 }
 
 /// Whether the data of another zip's member starts at `offset`.
-fn is_member(input: &mut (impl Read + Seek), offset: u64) -> io::Result<bool> {
+fn starts_member_data(input: &mut (impl Read + Seek), offset: u64) -> io::Result<bool> {
     let (_, bytes) = window_before(input, offset)?;
     Ok(memmem::find_iter(&bytes, &LOCAL).any(|index| {
-        let Ok((local, _)) = Local::read_from_prefix(&bytes[index..]) else { return false };
+        let Ok((local, _)) = LocalHeader::read_from_prefix(&bytes[index..]) else { return false };
         let distance = (bytes.len() - index) as u64;
         [local.size(), local.size() + STORED_BLOCK_HEADER_SIZE].contains(&distance)
     }))

@@ -4,7 +4,7 @@ use jiff::ToSpan;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use super::directory::Record;
+use super::directory::ZipEntry;
 use super::records::{extra_field, number_at};
 use crate::format::entry::{Entry, EntryKind, Owner, SET_ID_BITS, Timestamp};
 
@@ -19,13 +19,13 @@ const FILE_TYPE: u32 = 0o100_000;
 const FOLDER_TYPE: u32 = 0o040_000;
 const SYMLINK_TYPE: u32 = 0o120_000;
 
-/// Four reserved bytes, and then fields of its own, of which the first has the time of change.
+/// Four reserved bytes, and then nested fields. [`NTFS_TIMES`] starts with the modification time.
 const NTFS_FIELD: u16 = 0x000a;
 const NTFS_TIMES: u16 = 1;
-/// Flags, of which the lowest says that the time of change follows.
+/// Flags, of which the lowest says that the modification time follows.
 const TIMESTAMP_FIELD: u16 = 0x5455;
-/// Info-ZIP's first, which macOS writes, and PKWARE's: the times of access and of change, and then
-/// perhaps two ids of 16 bits.
+/// Info-ZIP's old Unix field, which macOS writes, and PKWARE's. Both hold the access time, the
+/// modification time, and then perhaps two ids of 16 bits.
 const OLD_UNIX_FIELDS: [u16; 2] = [0x5855, 0x000d];
 /// Two ids of 16 bits.
 const SHORT_IDS_FIELD: u16 = 0x7855;
@@ -39,12 +39,12 @@ const NTFS_EPOCH: i64 = 11_644_473_600;
 const NTFS_TICKS_PER_SECOND: u64 = 10_000_000;
 
 /// Whether the member comes from a system whose names are bytes, and whose files have modes.
-pub fn is_from_unix(record: &Record) -> bool {
+pub fn is_from_unix(record: &ZipEntry) -> bool {
     UNIX_HOSTS.contains(&record.header.host)
 }
 
 /// Whether its attributes make it a folder, even without a slash at the end of its name.
-pub fn is_marked_as_folder(record: &Record) -> bool {
+pub fn is_marked_as_folder(record: &ZipEntry) -> bool {
     let is_marked = match unix_mode(record).map_or(0, |mode| mode & TYPE_BITS) {
         0 => record.header.attributes.get() & DOS_FOLDER != 0,
         file_type => file_type == FOLDER_TYPE,
@@ -52,19 +52,20 @@ pub fn is_marked_as_folder(record: &Record) -> bool {
     is_marked && (record.size == 0 || record.packed_size == 0)
 }
 
-pub fn is_symlink(record: &Record) -> bool {
+pub fn is_symlink(record: &ZipEntry) -> bool {
     unix_mode(record).is_some_and(|mode| mode & TYPE_BITS == SYMLINK_TYPE) && record.size > 0
 }
 
-/// With the bits of the type. Some programs store one although they name DOS as their host.
-fn unix_mode(record: &Record) -> Option<u32> {
+/// The stored mode, with its file type. Some programs store one although they name DOS as their
+/// host.
+fn unix_mode(record: &ZipEntry) -> Option<u32> {
     let mode = record.header.attributes.get() >> 16;
     if is_from_unix(record) {
         let in_field = || Some(number_at(extra_field(&record.extra, ASI_FIELD)?, 4, 2)? as u32);
         // All ones is -1, with which a writer says that it has no mode.
         return if matches!(mode, 0 | 0xffff) { in_field() } else { Some(mode) };
     }
-    // Windows has attributes of its own among these bits, but not that of the owner's reading.
+    // Windows keeps attributes of its own in these bits, but none of them sets 0o400.
     let is_mode = [0, FILE_TYPE, FOLDER_TYPE, SYMLINK_TYPE].contains(&(mode & TYPE_BITS));
     (is_mode && mode & 0o400 != 0 && record.header.host != AMIGA_HOST).then_some(mode)
 }
@@ -73,7 +74,7 @@ fn unix_mode(record: &Record) -> Option<u32> {
 pub fn entry_of(
     path: &[u8],
     kind: EntryKind,
-    record: &Record,
+    record: &ZipEntry,
     local_extra: &[u8],
     zone: &TimeZone,
 ) -> Entry {
@@ -88,7 +89,7 @@ pub fn entry_of(
 }
 
 /// `entry` has the usual mode for its kind.
-fn mode_of(record: &Record, entry: &Entry) -> u32 {
+fn mode_of(record: &ZipEntry, entry: &Entry) -> u32 {
     let is_read_only =
         record.header.attributes.get() & DOS_READ_ONLY != 0 && entry.kind == EntryKind::File;
     let allowed = if is_read_only { 0o555 } else { 0o755 };
@@ -120,7 +121,7 @@ fn ids_in(extra: &[u8]) -> Option<(u32, u32)> {
 }
 
 /// The Unix time, as in unzip, but with the fraction that the NTFS time has if the two agree.
-fn mtime_of(record: &Record, extras: [&[u8]; 2], zone: &TimeZone) -> Timestamp {
+fn mtime_of(record: &ZipEntry, extras: [&[u8]; 2], zone: &TimeZone) -> Timestamp {
     let common = &record.header.common;
     let dos = dos_time(common.dos_date.get(), common.dos_time.get());
     // Only the DOS time tells whether 32 bits mean a time before 1970 or after 2038.

@@ -6,20 +6,20 @@ use lzma_rust2::{LzmaReader, XzReader};
 use ppmd_rust::Ppmd8Decoder;
 use zerocopy::IntoBytes;
 
-use super::directory::{Record, WRAP};
-use super::records::{LOCAL, Local};
+use super::directory::{ZIP32_RANGE, ZipEntry};
+use super::records::{LOCAL, LocalHeader};
 use crate::archive::MemoryLimit;
 use crate::convert::member::{NEEDS_MEMORY, damaged, is_fatal};
 
 const ENCRYPTED_FLAG: u16 = 1;
 const DESCRIPTOR_FLAG: u16 = 1 << 3;
-/// Deflate never shrinks anything further.
+/// The highest compression ratio that deflate can reach.
 const MAX_DEFLATE_RATIO: u64 = 1032;
 /// With the largest blocks.
 const BZIP2_MEMORY: u64 = 4 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Method {
+pub enum ZipMethod {
     Store,
     /// Shrink, reduce and implode, from before 1993.
     Legacy,
@@ -32,9 +32,9 @@ pub enum Method {
     Ppmd,
 }
 
-impl Method {
+impl ZipMethod {
     /// The error says why the member cannot be unpacked.
-    pub fn of(record: &Record) -> io::Result<Self> {
+    pub fn of(record: &ZipEntry) -> io::Result<Self> {
         let common = &record.header.common;
         Ok(match common.method.get() {
             _ if common.flags.get() & ENCRYPTED_FLAG != 0 => {
@@ -62,43 +62,43 @@ impl Method {
 
 /// The member's content, from the bytes that the zip stores.
 pub fn unpack<'a>(
-    record: &Record,
+    record: &ZipEntry,
     packed: impl BufRead + 'a,
     memory: MemoryLimit,
 ) -> io::Result<impl Read + 'a> {
-    let method = Method::of(record)?;
+    let method = ZipMethod::of(record)?;
     let decoder = decoder(method, record, packed, memory).map_err(explain)?;
-    let most = match method {
-        Method::Store => record.packed_size,
-        Method::Deflate => record.packed_size.saturating_mul(MAX_DEFLATE_RATIO),
+    let max_size = match method {
+        ZipMethod::Store => record.packed_size,
+        ZipMethod::Deflate => record.packed_size.saturating_mul(MAX_DEFLATE_RATIO),
         _ => 0,
     };
-    Ok(Checked {
+    Ok(CheckedContent {
         decoder,
         hasher: crc32fast::Hasher::new(),
         given: 0,
         crc: record.header.common.crc.get(),
         size: record.size,
-        may_wrap: record.size < WRAP && most >= WRAP,
+        may_wrap: record.size < ZIP32_RANGE && max_size >= ZIP32_RANGE,
     })
 }
 
 fn decoder<'a>(
-    method: Method,
-    record: &Record,
+    method: ZipMethod,
+    record: &ZipEntry,
     mut packed: impl BufRead + 'a,
     memory: MemoryLimit,
 ) -> io::Result<Box<dyn Read + 'a>> {
     let reserve = |needed| memory.check(needed).or(Err(io::ErrorKind::OutOfMemory));
     Ok(match method {
-        Method::Store => Box::new(packed),
-        Method::Deflate => Box::new(flate2::bufread::DeflateDecoder::new(packed)),
-        Method::Deflate64 => Box::new(deflate64::Deflate64Decoder::with_buffer(packed)),
-        Method::Bzip2 => {
+        ZipMethod::Store => Box::new(packed),
+        ZipMethod::Deflate => Box::new(flate2::bufread::DeflateDecoder::new(packed)),
+        ZipMethod::Deflate64 => Box::new(deflate64::Deflate64Decoder::with_buffer(packed)),
+        ZipMethod::Bzip2 => {
             reserve(BZIP2_MEMORY)?;
             Box::new(bzip2::bufread::BzDecoder::new(packed))
         }
-        Method::Lzma => {
+        ZipMethod::Lzma => {
             // The encoder's version, the size of its properties, and those.
             let mut header = [0; 9];
             packed.read_exact(&mut header)?;
@@ -109,16 +109,16 @@ fn decoder<'a>(
             )?;
             Box::new(LzmaReader::new_with_props(packed, record.size, properties, window, None)?)
         }
-        Method::Xz => {
+        ZipMethod::Xz => {
             let kibibytes = u32::try_from(memory.0 >> 10).unwrap_or(u32::MAX);
             Box::new(XzReader::new_mem_limit(packed, true, kibibytes))
         }
-        Method::Zstd => {
+        ZipMethod::Zstd => {
             let mut decoder = zstd::Decoder::with_buffer(packed)?;
             decoder.window_log_max(memory.0.max(1).ilog2().clamp(10, 31))?;
             Box::new(decoder)
         }
-        Method::Ppmd => {
+        ZipMethod::Ppmd => {
             // Four bits for the order, eight for the model's MiB, and four for when it is full.
             let mut header = [0; 2];
             packed.read_exact(&mut header)?;
@@ -128,7 +128,7 @@ fn decoder<'a>(
             let decoder = Ppmd8Decoder::new(packed, order, model_size, (bits >> 12).into());
             Box::new(decoder.map_err(io::Error::other)?.take(record.size))
         }
-        Method::Legacy => {
+        ZipMethod::Legacy => {
             // Its decoders hold all that goes in and comes out, in vectors that grow by doubling.
             reserve(record.size.saturating_add(record.packed_size).saturating_mul(3))?;
             Box::new(io::Cursor::new(unpack_legacy(record, packed)?))
@@ -136,12 +136,13 @@ fn decoder<'a>(
     })
 }
 
-/// The `zip` crate gives these decoders only to a member, so it is handed one without a name.
-fn unpack_legacy(record: &Record, packed: impl Read) -> io::Result<Vec<u8>> {
+/// The `zip` crate does not export these decoders, so the data is wrapped in a nameless member for
+/// it to read.
+fn unpack_legacy(record: &ZipEntry, packed: impl Read) -> io::Result<Vec<u8>> {
     let mut common = record.header.common;
     common.flags.set(common.flags.get() & !DESCRIPTOR_FLAG);
     (common.name_size, common.extra_size) = Default::default();
-    let header = Local { signature: LOCAL, common };
+    let header = LocalHeader { signature: LOCAL, common };
     let (mut member, mut content) = (header.as_bytes().chain(packed), Vec::new());
     if let Some(file) = zip::read::read_zipfile_from_stream(&mut member)? {
         file.take(record.size).read_to_end(&mut content)?;
@@ -162,7 +163,7 @@ fn explain(error: io::Error) -> io::Error {
 }
 
 /// Fails unless the decoder gives what the directory says.
-struct Checked<'a> {
+struct CheckedContent<'a> {
     decoder: Box<dyn Read + 'a>,
     hasher: crc32fast::Hasher,
     given: u64,
@@ -172,7 +173,7 @@ struct Checked<'a> {
     may_wrap: bool,
 }
 
-impl Read for Checked<'_> {
+impl Read for CheckedContent<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         if out.is_empty() {
             return Ok(0);
@@ -180,7 +181,7 @@ impl Read for Checked<'_> {
         let count = self.decoder.read(out).map_err(explain)?;
         self.hasher.update(&out[..count]);
         self.given += count as u64;
-        let size = if self.may_wrap { self.given % WRAP } else { self.given };
+        let size = if self.may_wrap { self.given % ZIP32_RANGE } else { self.given };
         if count == 0 && size != self.size || !self.may_wrap && size > self.size {
             Err(damaged("its size is not the one stated"))
         } else if count == 0 && self.hasher.clone().finalize() != self.crc {

@@ -12,13 +12,13 @@ use std::io::{self, BufRead, Read, Seek};
 
 use jiff::tz::TimeZone;
 
-use self::directory::Record;
+use self::directory::ZipEntry;
 pub use self::locate::starts_zip;
-use self::methods::Method;
+use self::methods::ZipMethod;
+use self::names::NameDecoder;
 pub use self::names::NameEncoding;
-use self::names::Names;
 pub use self::records::LOCAL as MEMBER_SIGNATURE;
-use self::records::{Local, seek_to};
+use self::records::{LocalHeader, seek_to};
 use super::member::{Content, Member, Note, Reader, damaged, is_fatal, until_nul};
 use super::{READ, read_up_to};
 use crate::Result;
@@ -29,8 +29,8 @@ use crate::format::entry::{EntryKind, MAX_PATH_SIZE, relative_path};
 pub struct ZipReader<R> {
     input: R,
     memory: MemoryLimit,
-    records: Vec<Record>,
-    names: Names,
+    records: Vec<ZipEntry>,
+    names: NameDecoder,
     zone: TimeZone,
     /// For each offset at which a member is said to start, the first such member.
     starts: BTreeMap<u64, usize>,
@@ -50,7 +50,7 @@ impl<R: BufRead + Seek> ZipReader<R> {
         Ok(Self {
             input,
             memory,
-            names: Names::new(&records, encoding),
+            names: NameDecoder::new(&records, encoding),
             zone: TimeZone::system(),
             starts: starts.collect(),
             paths: HashMap::new(),
@@ -83,7 +83,7 @@ impl<R: BufRead + Seek> ZipReader<R> {
         }
         let record = &self.records[index];
         let mut local_extra = Vec::new();
-        if let Some(local) = Local::read(&mut self.input, record.offset)? {
+        if let Some(local) = LocalHeader::read(&mut self.input, record.offset)? {
             self.input.seek_relative(local.common.name_size.get().into())?;
             local_extra = read_up_to(&mut self.input, local.common.extra_size.into())?;
         }
@@ -104,11 +104,11 @@ impl<R: BufRead + Seek> ZipReader<R> {
             }
             return Ok(EntryKind::Directory);
         }
-        Method::of(record)?;
+        ZipMethod::of(record)?;
         if !metadata::is_symlink(record) {
             return Ok(EntryKind::File);
         }
-        let is_unicode = names::stated_name(record).is_some();
+        let is_unicode = names::utf8_name(record).is_some();
         let mut target = Vec::new();
         self.open(index)?.take(MAX_PATH_SIZE as u64 + 1).read_to_end(&mut target)?;
         let target = until_nul(&target);
@@ -119,7 +119,7 @@ impl<R: BufRead + Seek> ZipReader<R> {
     /// No byte of the input is given to two members. Overlap is how a small zip holds petabytes.
     fn open(&mut self, index: usize) -> io::Result<impl Read + '_> {
         let record = &self.records[index];
-        let local = Local::read(&mut self.input, record.offset)?;
+        let local = LocalHeader::read(&mut self.input, record.offset)?;
         let start = record.offset + local.ok_or_else(|| damaged("its header is missing"))?.size();
         let overlap = || damaged("it overlaps another member");
         if self.starts[&record.offset] != index {
@@ -128,7 +128,7 @@ impl<R: BufRead + Seek> ZipReader<R> {
         let mut end = start.saturating_add(record.packed_size);
         for (&next, _) in self.starts.range(record.offset + 1..end) {
             // A wrong offset must not cost the member that it points into.
-            if Local::read(&mut self.input, next)?.is_some() {
+            if LocalHeader::read(&mut self.input, next)?.is_some() {
                 end = next;
                 break;
             }

@@ -10,7 +10,7 @@ use encoding_rs::{BIG5, Encoding, GBK, SHIFT_JIS};
 use oem_cp::code_table::{DECODING_TABLE_CP_MAP, DECODING_TABLE_CP437};
 use oem_cp::code_table_type::TableType;
 
-use super::directory::Record;
+use super::directory::ZipEntry;
 use super::metadata::{is_from_unix, is_marked_as_folder};
 use super::records::{extra_field, number_at};
 use crate::convert::member::{Note, until_nul};
@@ -18,7 +18,7 @@ use crate::convert::member::{Note, until_nul};
 const UTF8_FLAG: u16 = 1 << 11;
 const UNICODE_PATH_FIELD: u16 = 0x7075;
 
-/// An encoding that the user has named.
+/// An encoding that the caller has chosen for names that are not marked as UTF-8.
 #[derive(Clone, Copy)]
 pub enum NameEncoding {
     Dos(&'static TableType),
@@ -54,23 +54,23 @@ impl NameEncoding {
     }
 }
 
-pub struct Names {
+pub struct NameDecoder {
     given: Option<NameEncoding>,
     /// The parts of paths of unknown encoding that are certain to be folders.
     folders: HashSet<Vec<u8>>,
 }
 
-impl Names {
-    pub fn new(records: &[Record], given: Option<NameEncoding>) -> Self {
-        let is_unknown = |record: &&Record| {
-            stated_name(record).is_none() && !is_from_unix(record) && !is_utf8(&record.name)
+impl NameDecoder {
+    pub fn new(records: &[ZipEntry], given: Option<NameEncoding>) -> Self {
+        let is_unknown = |record: &&ZipEntry| {
+            utf8_name(record).is_none() && !is_from_unix(record) && !is_utf8(&record.name)
         };
         let mut folders = HashSet::new();
         for record in records.iter().filter(is_unknown) {
             let name = record.name.strip_suffix(b"\\").unwrap_or(&record.name);
             let mut parts = name.split(|&byte| byte == b'\\').filter(|part| !part.is_empty());
             let last = parts.next_back();
-            if double_byte_readings(&record.name).is_empty() {
+            if double_byte_encodings(&record.name).is_empty() {
                 folders.extend(parts.filter(|part| !part.is_ascii()).map(Vec::from));
             }
             if is_marked_as_folder(record) && !name.ends_with(b"\\") {
@@ -81,11 +81,11 @@ impl Names {
     }
 
     /// With slashes between its parts. Any guess is added to `notes`.
-    pub fn path(&self, record: &Record, notes: &mut Vec<Note>) -> Vec<u8> {
+    pub fn path(&self, record: &ZipEntry, notes: &mut Vec<Note>) -> Vec<u8> {
         let raw = until_nul(&record.name);
         // As in unzip and bsdtar, a name with a slash has no other separator.
         let has_backslashes = !is_from_unix(record) && !raw.contains(&b'/');
-        let known = match stated_name(record) {
+        let known = match utf8_name(record) {
             Some(name) => Some(name.to_vec()),
             None => self.decode_as_given(raw, notes),
         };
@@ -112,11 +112,12 @@ impl Names {
     fn guess(&self, raw: &[u8], has_backslashes: bool, notes: &mut Vec<Note>) -> Vec<u8> {
         let mut name = raw.to_vec();
         let mut note = Note::Remark("its name is read as code page 437; --encoding names another");
-        let (readings, mut part_start) = (double_byte_readings(raw), 0);
+        let (encodings, mut part_start) = (double_byte_encodings(raw), 0);
         for index in memchr::memchr_iter(b'\\', raw).filter(|_| has_backslashes) {
-            // What precedes the second byte of a character ends in half of one.
+            // If this backslash is the second byte of a character, the text before it ends in a
+            // lone first byte, and does not decode.
             let part = &raw[part_start..index];
-            let may_be_half = readings.iter().any(|encoding| encoding.decode(part).is_none());
+            let may_be_half = encodings.iter().any(|encoding| encoding.decode(part).is_none());
             if may_be_half && !self.folders.contains(part) {
                 note = Note::Caution(
                     "a backslash in its name may be half of a character, and is kept; \
@@ -138,7 +139,7 @@ impl Names {
 }
 
 /// The encodings that `name` is valid in, of those in which a backslash may end a character.
-fn double_byte_readings(name: &[u8]) -> Vec<NameEncoding> {
+fn double_byte_encodings(name: &[u8]) -> Vec<NameEncoding> {
     let encodings = [SHIFT_JIS, GBK, BIG5].map(NameEncoding::Other);
     encodings.into_iter().filter(|encoding| encoding.decode(name).is_some()).collect()
 }
@@ -148,7 +149,7 @@ fn is_utf8(name: &[u8]) -> bool {
 }
 
 /// The name in UTF-8, if the zip says that it has it.
-pub fn stated_name(record: &Record) -> Option<&[u8]> {
+pub fn utf8_name(record: &ZipEntry) -> Option<&[u8]> {
     if record.header.common.flags.get() & UTF8_FLAG != 0 && is_utf8(&record.name) {
         return Some(until_nul(&record.name));
     }

@@ -16,7 +16,7 @@ pub const LOCATOR_64: [u8; 4] = *b"PK\x06\x07";
 /// The fields that a member's two headers share.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
-pub struct Common {
+pub struct SharedFields {
     version_needed: U16,
     pub flags: U16,
     pub method: U16,
@@ -32,12 +32,12 @@ pub struct Common {
 /// The header ahead of a member's data.
 #[derive(FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
-pub struct Local {
+pub struct LocalHeader {
     pub signature: [u8; 4],
-    pub common: Common,
+    pub common: SharedFields,
 }
 
-impl Local {
+impl LocalHeader {
     /// The header at `offset`, if there is one.
     pub fn read(input: &mut (impl Read + Seek), offset: u64) -> io::Result<Option<Self>> {
         Ok(read_at::<Self>(input, offset)?.filter(|local| local.signature == LOCAL))
@@ -54,12 +54,12 @@ impl Local {
 /// A member's header in the directory.
 #[derive(FromBytes)]
 #[repr(C)]
-pub struct Central {
+pub struct CentralHeader {
     pub signature: [u8; 4],
     _version: u8,
     /// The system that made the member, which gives `attributes` their meaning.
     pub host: u8,
-    pub common: Common,
+    pub common: SharedFields,
     pub comment_size: U16,
     pub disk: U16,
     _internal_attributes: U16,
@@ -69,7 +69,7 @@ pub struct Central {
 
 #[derive(FromBytes)]
 #[repr(C)]
-pub struct End {
+pub struct EndRecord {
     _signature: [u8; 4],
     pub disk: U16,
     _directory_disk: U16,
@@ -80,10 +80,10 @@ pub struct End {
     pub comment_size: U16,
 }
 
-/// Lies just before [`End`], and leads to [`End64`].
+/// Lies just before [`EndRecord`], and leads to [`Zip64EndRecord`].
 #[derive(FromBytes)]
 #[repr(C)]
-pub struct Locator64 {
+pub struct Zip64Locator {
     pub signature: [u8; 4],
     _disk: U32,
     pub offset: U64,
@@ -92,7 +92,7 @@ pub struct Locator64 {
 
 #[derive(FromBytes)]
 #[repr(C)]
-pub struct End64 {
+pub struct Zip64EndRecord {
     pub signature: [u8; 4],
     _size: U64,
     _versions: [U16; 2],

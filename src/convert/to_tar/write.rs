@@ -7,7 +7,7 @@ use std::ops::Range;
 use tar::{EntryType, GnuExtSparseHeader, GnuSparseHeader, Header};
 
 use crate::archive::catalog::Extent;
-use crate::convert::acl::{Acl, Scope};
+use crate::convert::acl::{Acl, AclKind};
 use crate::convert::pax::{BLOCK, format_time, push_record, xattr_key};
 use crate::format::entry::{Entry, EntryKind};
 
@@ -156,14 +156,14 @@ fn whole_blocks(start: u64, size: u64) -> Range<u64> {
 /// The mode for a tar that ignores ACLs. The group's bits of a file with one are its mask, which
 /// would then go to the whole group. A tar that restores the ACL gets the mode back from it.
 fn plain_mode(entry: &Entry) -> u32 {
-    acl_of(entry, Scope::Access).map_or(entry.mode, |acl| acl.mode_without(entry.mode))
+    acl_of(entry, AclKind::Access).map_or(entry.mode, |acl| acl.mode_without(entry.mode))
 }
 
-fn acl_of(entry: &Entry, scope: Scope) -> Option<Acl> {
+fn acl_of(entry: &Entry, scope: AclKind) -> Option<Acl> {
     let (_, value) = entry.xattrs().filter(|xattr| xattr.0 == scope.xattr_name()).last()?;
     let mut acl = Acl::from_xattr(value)?;
     acl.complete(entry.mode);
-    if scope == Scope::Access {
+    if scope == AclKind::Access {
         acl.set_mode(entry.mode);
     }
     Some(acl)
@@ -179,7 +179,7 @@ fn extended_records(entry: &Entry) -> Vec<u8> {
             push_record(&mut records, key, id.to_string());
         }
     }
-    for scope in Scope::BOTH {
+    for scope in AclKind::BOTH {
         if let Some(acl) = acl_of(entry, scope).filter(|_| !entry.is_hard_link()) {
             push_record(&mut records, scope.pax_key(), acl.to_text());
         }

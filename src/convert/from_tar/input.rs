@@ -8,7 +8,7 @@ use crate::convert::pax::BLOCK;
 use crate::convert::read_up_to;
 
 /// Reads as the open member's data. All of its errors are fatal.
-pub struct Blocks<R> {
+pub struct TarInput<R> {
     input: R,
     /// Read from `input`, but not yet taken.
     ahead: VecDeque<u8>,
@@ -18,7 +18,7 @@ pub struct Blocks<R> {
     data_left: u64,
 }
 
-impl<R: Read> Blocks<R> {
+impl<R: Read> TarInput<R> {
     pub fn new(input: R) -> Self {
         Self { input, ahead: VecDeque::new(), offset: 0, member_offset: 0, data_left: 0 }
     }
@@ -82,7 +82,7 @@ impl<R: Read> Blocks<R> {
     }
 }
 
-impl<R: Read> Read for Blocks<R> {
+impl<R: Read> Read for TarInput<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let wanted = self.data_left.min(out.len() as u64) as usize;
         if wanted == 0 {
