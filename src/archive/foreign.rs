@@ -4,32 +4,16 @@
 pub const HEAD_SIZE: usize = 512;
 
 pub const TAR: &str = "it is a tar file; `cz convert FILE NEW.cz` turns it into one";
-const CPIO: &str = "it is a cpio archive; use `bsdtar -cf - @FILE | cz convert - NEW.cz`";
+const CPIO: &str = "it is a cpio archive; turn it into a tar with bsdtar, then use `cz convert`";
 
 const FORMATS: &[(usize, &[u8], &str)] = &[
     (0, b"PK\x03\x04", "it is a zip file; `cz convert FILE NEW.cz` turns it into one"),
     (0, b"PK\x05\x06", "it is an empty zip file"),
-    (
-        0,
-        b"\x1f\x8b",
-        "it is a gzip file; if it holds a tar, use `cz convert FILE NEW.cz`, or else `gzip -d`",
-    ),
-    (
-        0,
-        b"\xfd7zXZ\0",
-        "it is an xz file; use `xz -d`, or for a tar `xz -dc FILE | cz convert - NEW.cz`",
-    ),
-    (0, b"7z\xbc\xaf\x27\x1c", "it is a 7z archive; unpack it with `7z x`, then use `cz create`"),
-    (
-        0,
-        b"BZh",
-        "it is a bzip2 file; use `bzip2 -d`, or for a tar `bzip2 -dc FILE | cz convert - NEW.cz`",
-    ),
-    (
-        0,
-        b"\x28\xb5\x2f\xfd",
-        "it is a zstd file; use `zstd -d`, or for a tar `zstd -dc FILE | cz convert - NEW.cz`",
-    ),
+    (0, b"\x1f\x8b", "it is a gzip file; if it holds a tar, use `cz convert FILE NEW.cz`"),
+    (0, b"\xfd7zXZ\0", "it is an xz file; if it holds a tar, use `cz convert FILE NEW.cz`"),
+    (0, b"7z\xbc\xaf\x27\x1c", "it is a 7z archive; `cz convert FILE NEW.cz` turns it into one"),
+    (0, b"BZh", "it is a bzip2 file; if it holds a tar, use `cz convert FILE NEW.cz`"),
+    (0, b"\x28\xb5\x2f\xfd", "it is a zstd file; if it holds a tar, use `cz convert FILE NEW.cz`"),
     (0, b"Rar!\x1a\x07", "it is a RAR archive; unpack it with `unrar x`, then use `cz create`"),
     (0, b"PK\x07\x08", "it is the first part of a split zip file"),
     (0, b"07070", CPIO),
@@ -39,10 +23,10 @@ const FORMATS: &[(usize, &[u8], &str)] = &[
     (
         0,
         b"\xed\xab\xee\xdb",
-        "it is an RPM package; use `bsdtar -cf - @FILE | cz convert - NEW.cz`",
+        "it is an RPM package; turn it into a tar with bsdtar, then use `cz convert`",
     ),
-    (0, b"MSCF\0", "it is a cabinet file; use `bsdtar -cf - @FILE | cz convert - NEW.cz`"),
-    (0, b"xar!", "it is a xar archive; use `bsdtar -cf - @FILE | cz convert - NEW.cz`"),
+    (0, b"MSCF\0", "it is a cabinet file; turn it into a tar with bsdtar, then use `cz convert`"),
+    (0, b"xar!", "it is a xar archive; turn it into a tar with bsdtar, then use `cz convert`"),
     (0, b"hsqs", "it is a SquashFS image; unpack it with `unsquashfs`, then use `cz create`"),
     (257, b"ustar", TAR),
 ];

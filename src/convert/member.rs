@@ -1,84 +1,71 @@
-//! What the readers of tar and zip give. They know nothing of where their members go.
+//! What the readers of tar, zip and 7z give. They know nothing of where their members go.
 
-use std::fmt::Display;
+use std::collections::HashMap;
 use std::io::{self, Read};
 use std::ops::Range;
 
+use super::problem::{Cause, Note, Obstacle};
 use crate::Result;
-use crate::archive::observer::{Observer, Warning};
-use crate::format::entry::Entry;
+use crate::format::entry::{Entry, EntryKind, relative_path};
 
-pub const NEEDS_MEMORY: &str = "it needs more memory than the limit (--max-memory) allows";
+/// Is called for each member of an archive, in order. It may leave the content unopened, or read
+/// only part of it. An error that it returns stops the reader, which returns the same error.
+pub type Visitor<'a> = dyn FnMut(ForeignEntry, &mut dyn OpenContent) -> Result<()> + 'a;
 
-/// Gives an archive's members in order.
-pub trait Reader {
-    /// The next member. Whatever is left of the content of the one before is passed over.
-    fn next(&mut self) -> Result<Option<Member>>;
-
-    /// The content of the last member, which is a file. An error here or in reading costs that
-    /// member alone, unless it [`is_fatal`].
-    fn content(&mut self) -> io::Result<Content<'_>>;
+/// Access to the content of the member that is being visited.
+pub trait OpenContent {
+    /// May be called once, for a file that has no obstacle. An error here or in reading costs that
+    /// member alone, unless [`Obstacle::from_error`] hands it back.
+    fn open(&mut self) -> io::Result<ForeignContent<'_>>;
 }
 
-/// One name in a tar or a zip file.
-pub struct Member {
+/// One name in a tar, a zip or a 7z archive.
+pub struct ForeignEntry {
     /// Its path is as the archive spells it, and so may be unsafe.
     pub entry: Entry,
-    /// Why it cannot be converted, if that shows before its content is read.
-    pub obstacle: Option<io::Error>,
+    /// A file's size as the archive states it, holes included, and 0 for anything else. A zip
+    /// member of 4 GiB or more may state only the low 32 bits.
+    pub size: u64,
+    /// Why it cannot be read, if that shows before its content is opened.
+    pub obstacle: Option<Obstacle>,
     pub notes: Vec<Note>,
 }
 
-impl Member {
+impl ForeignEntry {
     pub fn new(entry: Entry) -> Self {
-        Self { entry, obstacle: None, notes: Vec::new() }
+        Self { entry, size: 0, obstacle: None, notes: Vec::new() }
     }
 }
 
 /// A file's bytes.
-pub struct Content<'a> {
-    /// Holes included, as the archive states it.
-    pub size: u64,
-    /// In order, and apart.
+pub struct ForeignContent<'a> {
+    /// In ascending order, and without overlap.
     pub holes: Vec<Range<u64>>,
-    /// All but the holes. It fails rather than end early or give bytes that are known to be wrong.
+    /// All but the holes. It fails rather than end early. A wrong checksum shows only at the end.
     pub data: Box<dyn Read + 'a>,
 }
 
-/// Something to tell the user about a member, or about the whole archive.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Note {
-    /// Something is missing from the result.
-    Warning(&'static str),
-    /// The result may not be what was meant.
-    Caution(&'static str),
-    /// The result is right, but may surprise.
-    Remark(&'static str),
-}
-
-impl Note {
-    pub fn report(&self, path: &[u8], observer: &dyn Observer) {
-        match self {
-            Self::Warning(reason) => observer.warn(Warning::new(path, reason)),
-            Self::Caution(reason) => observer.caution(Warning::new(path, reason)),
-            Self::Remark(reason) => observer.remark(Warning::new(path, reason)),
-        }
+impl<'a> ForeignContent<'a> {
+    pub fn without_holes(data: impl Read + 'a) -> Self {
+        Self { holes: Vec::new(), data: Box::new(data) }
     }
 }
 
-/// Whether an error in reading a member is the system's, or a fault of the archive as a whole.
-pub fn is_fatal(error: &io::Error) -> bool {
-    let is_ours = error.get_ref().is_some_and(|inner| inner.is::<crate::Error>());
-    is_ours || error.raw_os_error().is_some()
+/// Finds names that come twice. In a tar that is how a file is updated, but in a zip or a 7z
+/// archive it loses a file.
+#[derive(Default)]
+pub struct SeenPaths {
+    is_folder: HashMap<Vec<u8>, bool>,
 }
 
-/// The error for a member whose own bytes are at fault.
-pub fn damaged(why: impl Display) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, format!("it is damaged: {why}"))
-}
-
-pub fn is_damage(error: &io::Error) -> bool {
-    error.kind() == io::ErrorKind::InvalidData
+impl SeenPaths {
+    /// Gives a warning if `entry` replaces an earlier one.
+    pub fn insert(&mut self, entry: &Entry) -> Option<Note> {
+        let is_folder = entry.kind == EntryKind::Directory;
+        let was_folder = self.is_folder.insert(relative_path(&entry.path).0, is_folder)?;
+        let text = "its name comes twice, and only the last is kept";
+        (!(was_folder && is_folder)).then_some(Note::warning(Cause::NameClash, text))
+    }
 }
 
 /// A name up to its first NUL, where programs in C take it to end.

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::member::Reader;
+use super::member::Visitor;
 use super::sink::make_relative;
 use crate::archive::catalog::Catalog;
 use crate::archive::player::{Event, Events, Outcome};
@@ -18,18 +18,29 @@ pub fn select(listed: &[Listed], members: &Members) -> Result<Vec<usize>> {
     members.check_found().map(|()| wanted)
 }
 
-/// The names under which a tar's or a zip's members are kept, by the members' numbers. Hard links
+/// The names under which a foreign archive's members are kept, by the members' numbers. Hard links
 /// go with the member that has their content, and take its place if it is not wanted itself.
 pub type Groups = HashMap<u64, Vec<Entry>>;
 
 /// Reads all the names, and selects as from the cz archive that they would give.
 pub fn select_groups(
-    reader: &mut dyn Reader,
+    read: impl FnOnce(&mut Visitor<'_>) -> Result<()>,
     members: &Members,
     options: &ReadOptions,
 ) -> Result<Groups> {
-    let mut outline = Outline { reader, is_in_group: false };
-    let (catalog, read) = Catalog::read(&mut outline, options.resources.memory());
+    let (mut entries, mut weight, memory) = (Vec::new(), 0, options.resources.memory());
+    read(&mut |mut member, _| {
+        make_relative(&mut member.entry);
+        if member.obstacle.is_some() {
+            // As a link it would not be visited, and so not be reported.
+            member.entry.kind = EntryKind::File;
+        }
+        weight += (member.entry.weight() + 2 * size_of::<Entry>()) as u64;
+        entries.push(member.entry);
+        memory.check(weight)
+    })?;
+    let mut outline = Outline { entries: entries.into_iter(), is_in_group: false };
+    let (catalog, read) = Catalog::read(&mut outline, memory);
     read?;
     let listed = &catalog.listed;
     let wanted = select(listed, members)?;
@@ -38,24 +49,19 @@ pub fn select_groups(
 }
 
 /// Members as events: each is a group, without its content.
-struct Outline<'a> {
-    reader: &'a mut dyn Reader,
+struct Outline {
+    entries: std::vec::IntoIter<Entry>,
     is_in_group: bool,
 }
 
-impl Events for Outline<'_> {
+impl Events for Outline {
     fn next_event(&mut self) -> Result<Option<Event<'_>>> {
         if std::mem::take(&mut self.is_in_group) {
             return Ok(Some(Event::End(Outcome::Whole)));
         }
-        let Some(mut member) = self.reader.next()? else { return Ok(None) };
-        make_relative(&mut member.entry);
-        if member.obstacle.is_some() {
-            // As a link it would not be visited, and so not be reported.
-            member.entry.kind = EntryKind::File;
-        }
+        let Some(entry) = self.entries.next() else { return Ok(None) };
         self.is_in_group = true;
-        Ok(Some(Event::Begin(vec![member.entry])))
+        Ok(Some(Event::Begin(vec![entry])))
     }
 
     fn last_data(&self, _count: usize) -> &[u8] {

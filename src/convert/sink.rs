@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::io::{self, Write};
 
 use super::READ;
-use super::member::{Content, Member, Note, Reader, is_damage, is_fatal};
+use super::member::{ForeignContent, ForeignEntry, OpenContent};
+use super::problem::{Cause, Note, Obstacle, Severity};
 use super::select::Groups;
 use crate::archive::observer::{Observer, Warning};
 use crate::archive::{MAX_GROUP_WEIGHT, MemoryLimit, SizeBudget};
@@ -23,47 +24,62 @@ pub struct Sink<'a, W: Write> {
     /// A hash of each path so far, and one of what preceded it, up to a `..`, in the archive.
     paths: HashMap<u64, u32>,
     has_noticed_paths: bool,
+    /// How many members have been visited.
+    count: u64,
 }
 
 impl<'a, W: Write> Sink<'a, W> {
     pub fn new(writer: &'a mut Writer<W>, budget: SizeBudget) -> Self {
         let memory = writer.resources().memory();
-        Self { writer, budget, memory, paths: HashMap::new(), has_noticed_paths: false }
+        Self { writer, budget, memory, paths: HashMap::new(), has_noticed_paths: false, count: 0 }
     }
 
-    /// Adds the reader's members, or only those that are `selected`.
-    pub fn add_all(&mut self, reader: &mut dyn Reader, mut selected: Option<Groups>) -> Result<()> {
-        for number in 0.. {
-            let Some(mut member) = reader.next()? else { break };
-            let given = member.entry.path.clone();
-            let was_shortened = make_relative(&mut member.entry);
-            self.check_paths(&given, &mut member)?;
-            let group = match &mut selected {
-                Some(groups) => groups.remove(&number),
-                None => Some(vec![member.entry]),
-            };
-            let Some(group) = group else { continue };
-            if was_shortened && !std::mem::replace(&mut self.has_noticed_paths, true) {
-                self.observer().notice(crate::tree::RELATIVE_PATHS);
-            }
-            if let Some(why) = member.obstacle {
-                self.skip(&group, &why);
-                continue;
-            }
-            member.notes.iter().for_each(|note| note.report(&group[0].path, self.observer()));
-            self.add(retain_names(group, |entry| self.admits(entry)), reader)?;
+    /// Adds the next member, unless it is not among the `selected`.
+    pub fn visit(
+        &mut self,
+        mut member: ForeignEntry,
+        content: &mut dyn OpenContent,
+        selected: Option<&mut Groups>,
+    ) -> Result<()> {
+        let number = self.count;
+        self.count += 1;
+        let given = member.entry.path.clone();
+        let was_shortened = make_relative(&mut member.entry);
+        self.check_paths(&given, &mut member)?;
+        let group = match selected {
+            Some(groups) => groups.remove(&number),
+            None => Some(vec![member.entry]),
+        };
+        let Some(group) = group else { return Ok(()) };
+        if was_shortened && !std::mem::replace(&mut self.has_noticed_paths, true) {
+            self.observer().notice(crate::tree::RELATIVE_PATHS);
         }
-        Ok(())
+        if let Some(why) = member.obstacle {
+            self.skip(&group, &why);
+            return Ok(());
+        }
+        member.notes.iter().for_each(|note| self.report(&group[0].path, note));
+        self.add(retain_names(group, |entry| self.admits(entry)), member.size, content)
+    }
+
+    pub fn report(&self, subject: &[u8], note: &Note) {
+        let warning = Warning::new(subject, format_args!("{}{}", note.text, advice(note.cause)));
+        match note.severity {
+            Severity::Warning => self.observer().warn(warning),
+            Severity::Caution => self.observer().caution(warning),
+            Severity::Remark => self.observer().remark(warning),
+        }
     }
 
     fn observer(&self) -> &dyn Observer {
         &*self.writer.resources().observer
     }
 
-    fn skip(&self, group: &[Entry], why: &io::Error) {
+    fn skip(&self, group: &[Entry], why: &Obstacle) {
         for Entry { path, .. } in group {
-            let warning = Warning::skipped(if path.is_empty() { b"." } else { path }, why);
-            match is_damage(why) {
+            let reason = format_args!("{why}{}", advice(why.cause));
+            let warning = Warning::skipped(if path.is_empty() { b"." } else { path }, reason);
+            match why.cause == Cause::Damaged {
                 true => self.observer().lose(warning),
                 false => self.observer().warn(warning),
             }
@@ -71,7 +87,7 @@ impl<'a, W: Write> Sink<'a, W> {
     }
 
     /// Notes a link that leads nowhere, and two names that became one when they were made safe.
-    fn check_paths(&mut self, given: &[u8], member: &mut Member) -> Result<()> {
+    fn check_paths(&mut self, given: &[u8], member: &mut ForeignEntry) -> Result<()> {
         let key = |path: &[u8]| {
             let hash = blake3::hash(path);
             u64::from_le_bytes(std::array::from_fn(|i| hash.as_bytes()[i]))
@@ -79,7 +95,10 @@ impl<'a, W: Write> Sink<'a, W> {
         if let EntryKind::HardLink(target) = &member.entry.kind
             && !self.paths.contains_key(&key(target))
         {
-            member.notes.push(Note::Caution("it is a hard link to a file that is not there"));
+            member.notes.push(Note::caution(
+                Cause::LeftOut,
+                "it is a hard link to a file that is not there",
+            ));
         }
         let parts: Vec<_> = given.split(|&byte| byte == b'/').collect();
         let dropped = parts.iter().rposition(|part| *part == b"..").map_or(0, |last| last + 1);
@@ -88,7 +107,9 @@ impl<'a, W: Write> Sink<'a, W> {
         if before.is_some_and(|before| before != dropped)
             && member.entry.kind != EntryKind::Directory
         {
-            member.notes.push(Note::Warning("without `..` it replaces another member"));
+            member
+                .notes
+                .push(Note::warning(Cause::NameClash, "without `..` it replaces another member"));
         }
         self.memory.check(self.paths.len() as u64 * PATH_WEIGHT)
     }
@@ -103,32 +124,36 @@ impl<'a, W: Write> Sink<'a, W> {
         let fits = entry.weight() <= MAX_GROUP_WEIGHT;
         let checked = if fits { entry.check() } else { Err("its metadata is larger than 8 MiB") };
         if let Err(why) = checked {
-            self.skip(std::slice::from_ref(entry), &io::Error::other(why));
+            self.skip(std::slice::from_ref(entry), &Obstacle::unsupported(why));
         }
         checked.is_ok()
     }
 
-    /// Adds the reader's last member under these names.
-    fn add(&mut self, group: Vec<Entry>, reader: &mut dyn Reader) -> Result<()> {
+    /// Adds the member that is being visited, under these names.
+    fn add(&mut self, group: Vec<Entry>, size: u64, content: &mut dyn OpenContent) -> Result<()> {
         let Some(first) = group.first() else { return Ok(()) };
         if first.kind != EntryKind::File {
             self.writer.begin(group)?;
             return self.writer.end();
         }
-        let added = match reader.content() {
-            Ok(content) => self.add_file(group.clone(), content)?,
+        let added = match content.open() {
+            Ok(content) => self.add_file(group.clone(), size, content)?,
             Err(error) => Err(error),
         };
-        match added {
-            Err(error) if !is_fatal(&error) => self.skip(&group, &error),
-            added => added.doing(READ)?,
+        if let Err(error) = added {
+            self.skip(&group, &Obstacle::from_error(error).doing(READ)?);
         }
         Ok(())
     }
 
     /// The inner error is the content's, and leaves the file out.
-    fn add_file(&mut self, group: Vec<Entry>, mut content: Content<'_>) -> Result<io::Result<()>> {
-        self.budget.spend(content.size)?;
+    fn add_file(
+        &mut self,
+        group: Vec<Entry>,
+        size: u64,
+        mut content: ForeignContent<'_>,
+    ) -> Result<io::Result<()>> {
+        self.budget.spend(size)?;
         self.writer.begin(group)?;
         let mut offset = 0;
         for hole in &content.holes {
@@ -139,7 +164,7 @@ impl<'a, W: Write> Sink<'a, W> {
             offset = hole.end;
         }
         // A zip member is checked at its end, and is larger than it says if its size has wrapped.
-        let stated = content.size - offset;
+        let stated = size - offset;
         let limit = stated.saturating_add(self.budget.left()).saturating_add(1);
         match self.writer.fill(&mut content.data, limit)? {
             Ok(count) => self.budget.spend(count.saturating_sub(stated))?,
@@ -150,6 +175,15 @@ impl<'a, W: Write> Sink<'a, W> {
 
     fn withdraw(&mut self, error: io::Error) -> Result<io::Result<()>> {
         self.writer.withdraw().map(|()| Err(error))
+    }
+}
+
+/// What the command's user can do about it.
+fn advice(cause: Cause) -> &'static str {
+    match cause {
+        Cause::MemoryLimit => "; --max-memory raises it",
+        Cause::Encoding => "; --encoding says how to read it",
+        _ => "",
     }
 }
 

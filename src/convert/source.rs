@@ -5,32 +5,21 @@ use std::sync::Arc;
 
 use flate2::write::GzEncoder;
 
-use super::from_tar::{self, Gunzip, TarReader};
-use super::from_zip::{self, NameEncoding, ZipReader};
-use super::member::{Note, Reader};
+use super::foreign_format::{ForeignFormat, HEAD_SIZE};
+use super::from_zip::NameEncoding;
+use super::member::Visitor;
+use super::problem::Note;
 use super::select::{select, select_groups};
 use super::sink::Sink;
 use super::spool::spool;
-use super::{READ, UNKNOWN_FORMAT, WRITE, from_cz, read_up_to, to_tar};
-use crate::archive::foreign;
+use super::{READ, WRITE, from_cz, read_up_to, to_tar};
 use crate::error::Context;
-use crate::format::segment::has_signature;
 use crate::tree::access::{Access, PRIVATE};
 use crate::tree::input::Input;
 use crate::tree::members::Members;
 use crate::{Entry, EntryKind, Error, ReadOptions, Result, SeekReader, WriteOptions, Writer};
 
 const BUFFER_SIZE: usize = 256 << 10;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Container {
-    Cz,
-    Tar,
-    GzippedTar,
-    Zip,
-    /// It may still end in a zip, as a self-extracting one does.
-    Unknown,
-}
 
 trait Seekable: Read + Seek {}
 
@@ -41,7 +30,8 @@ pub struct Source {
     input: Input,
     /// The first bytes, which have been taken from the input.
     head: Vec<u8>,
-    container: Container,
+    /// `None` for a cz archive.
+    format: Option<ForeignFormat>,
     members: Arc<Members>,
     encoding: Option<NameEncoding>,
 }
@@ -49,20 +39,9 @@ pub struct Source {
 impl Source {
     /// Tells the format by the first bytes. Only `members` will be converted.
     pub fn detect(input: Input, members: Arc<Members>) -> Result<Self> {
-        let head = read_up_to(&input.file, from_tar::HEAD_SIZE).doing(READ)?;
-        let container = match &head[..] {
-            [] => return Err(Error::NotAnArchive { hint: "it is empty" }),
-            head if from_tar::starts_tar(head) => Container::Tar,
-            head if has_signature(head) => Container::Cz,
-            [0x1f, 0x8b, ..] => Container::GzippedTar,
-            head if from_zip::starts_zip(head) => Container::Zip,
-            head => match foreign::hint(head) {
-                Some(foreign::TAR) => return Err(Error::NotAnArchive { hint: UNKNOWN_FORMAT }),
-                Some(hint) => return Err(Error::NotAnArchive { hint }),
-                None => Container::Unknown,
-            },
-        };
-        Ok(Self { input, head, container, members, encoding: None })
+        let head = read_up_to(&input.file, HEAD_SIZE).doing(READ)?;
+        let format = ForeignFormat::of(&head)?;
+        Ok(Self { input, head, format, members, encoding: None })
     }
 
     /// The file or pipe that is read.
@@ -72,26 +51,26 @@ impl Source {
 
     /// Whether the input is a cz archive.
     pub fn is_cz(&self) -> bool {
-        self.container == Container::Cz
+        self.format.is_none()
     }
 
     /// Fails if the input is no archive at all, which its first bytes cannot always show.
     pub fn check_is_archive(self, options: &ReadOptions) -> Result<()> {
-        if self.container == Container::Unknown {
+        if let Some(format @ ForeignFormat::Unknown) = self.format {
             let input = BufReader::new(self.seekable(options)?);
-            ZipReader::new(input, None, options.resources.memory())?;
+            format.read(input, None, options.resources.memory(), &mut |_, _| Ok(()))?;
         }
         Ok(())
     }
 
     /// Names the encoding of a zip's names, for those that are not marked as UTF-8.
     pub fn set_encoding(&mut self, label: &str) -> Result<()> {
-        if !matches!(self.container, Container::Zip | Container::Unknown) {
-            return Err(Error::Invalid("--encoding is only for zip files".into()));
+        if !self.format.is_some_and(ForeignFormat::takes_encoding) {
+            return Err(Error::Invalid("an encoding of names applies only to zip files".into()));
         }
         self.encoding = Some(NameEncoding::for_label(label).ok_or_else(|| {
             let known = "such as shift_jis, gbk, big5, euc-kr, cp850, cp866 or windows-1251";
-            Error::Invalid(format!("--encoding: {label:?} is unknown; use one {known}"))
+            Error::Invalid(format!("the encoding {label:?} is unknown; use one {known}"))
         })?);
         Ok(())
     }
@@ -108,24 +87,19 @@ impl Source {
         writing.check()?;
         let members = Arc::clone(&self.members);
         let mut writer;
-        if self.is_cz() {
+        if let Some(format) = self.format {
+            writer = Writer::new(out, &writing)?;
+            let mut sink = Sink::new(&mut writer, reading.size_budget());
+            for note in self.add_foreign(format, &mut sink, reading)? {
+                sink.report(format.subject().as_bytes(), &note);
+            }
+        } else {
             let reader =
                 SeekReader::new(self.seekable(reading)?, &from_cz::beside_writer(reading))?;
             let wanted = select(reader.entries(), &members)?;
             let writing = if keeps_parity { writing.recovery(reader.recovery()) } else { writing };
             writer = Writer::new(out, &writing)?;
             from_cz::convert(reader, wanted, &mut writer)?;
-        } else {
-            writer = Writer::new(out, &writing)?;
-            let name = match self.container {
-                Container::Tar | Container::GzippedTar => "the tar",
-                _ => "the zip file",
-            };
-            let notes =
-                self.add_foreign(&mut Sink::new(&mut writer, reading.size_budget()), reading)?;
-            notes
-                .iter()
-                .for_each(|note| note.report(name.as_bytes(), &*writing.resources.observer));
         }
         writer.finish_with_size().map(|(_, size)| size)
     }
@@ -160,39 +134,27 @@ impl Source {
         encoder.finish().map(drop).doing(WRITE)
     }
 
-    /// Adds the members of a tar or a zip, and gives what there is to say of it as a whole.
+    /// Adds the members of a foreign archive, and gives the notes on it as a whole.
     fn add_foreign(
         self,
+        format: ForeignFormat,
         sink: &mut Sink<'_, impl Write>,
         options: &ReadOptions,
     ) -> Result<Vec<Note>> {
-        let (container, encoding, members) =
-            (self.container, self.encoding, Arc::clone(&self.members));
+        let (encoding, members) = (self.encoding, Arc::clone(&self.members));
         let memory = options.resources.memory();
-        let is_gzipped = container == Container::GzippedTar;
-        let is_tar = is_gzipped || container == Container::Tar;
-        if is_tar && members.is_everything() {
-            return read_tar(self.buffered(), is_gzipped, memory.0, |tar| sink.add_all(tar, None));
+        if format.is_streamable() && members.is_everything() {
+            let visit: &mut Visitor<'_> = &mut |member, content| sink.visit(member, content, None);
+            return format.read_stream(self.buffered(), memory, visit);
         }
-        let mut input = self.seekable(options)?;
-        let mut pass = |work: &mut dyn FnMut(&mut dyn Reader) -> Result<()>| {
-            input.rewind().doing(READ)?;
-            if is_tar {
-                let input = BufReader::with_capacity(BUFFER_SIZE, &mut input);
-                return read_tar(input, is_gzipped, memory.0, work);
-            }
-            let mut zip = ZipReader::new(BufReader::new(&mut input), encoding, memory)?;
-            work(&mut zip).map(|()| zip.into_notes())
-        };
+        let mut input = BufReader::new(self.seekable(options)?);
+        let mut read = |visit: &mut Visitor<'_>| format.read(&mut input, encoding, memory, visit);
         // Whether a member is wanted may depend on later ones, so the names are read first.
         let mut selected = None;
         if !members.is_everything() {
-            pass(&mut |reader| {
-                selected = Some(select_groups(reader, &members, options)?);
-                Ok(())
-            })?;
+            selected = Some(select_groups(|visit| read(visit).map(drop), &members, options)?);
         }
-        pass(&mut |reader| sink.add_all(reader, selected.take()))
+        read(&mut |member, content| sink.visit(member, content, selected.as_mut()))
     }
 
     fn buffered(self) -> impl BufRead {
@@ -204,29 +166,7 @@ impl Source {
             self.input.file.rewind().doing(READ)?;
             return Ok(Box::new(self.input.file));
         }
-        let is_known = self.container != Container::Unknown;
+        let is_known = self.format != Some(ForeignFormat::Unknown);
         Ok(Box::new(spool(self.buffered(), is_known, options)?))
     }
-}
-
-/// Gives `work` a reader of the tar in `input`.
-fn read_tar(
-    input: impl BufRead,
-    is_gzipped: bool,
-    memory: u64,
-    work: impl FnOnce(&mut dyn Reader) -> Result<()>,
-) -> Result<Vec<Note>> {
-    let read = |input: &mut dyn Read| {
-        let mut tar = TarReader::new(input, memory)?;
-        work(&mut tar).map(|()| tar.into_notes())
-    };
-    if !is_gzipped {
-        return read(&mut { input });
-    }
-    let mut gunzip = Gunzip::new(input);
-    let mut notes = read(&mut BufReader::with_capacity(BUFFER_SIZE, &mut gunzip))?;
-    if gunzip.has_trailing_bytes {
-        notes.push(Note::Caution("what follows its gzip stream is left out"));
-    }
-    Ok(notes)
 }

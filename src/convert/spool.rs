@@ -2,10 +2,9 @@
 
 use std::io::{BufRead, Seek, Write};
 
-use memchr::memmem;
 use tempfile::SpooledTempFile;
 
-use super::from_zip::MEMBER_SIGNATURE;
+use super::foreign_format::{MAX_SIGNATURE_SIZE, has_embedded_signature};
 use super::{READ, UNKNOWN_FORMAT};
 use crate::error::Context;
 use crate::{Error, ReadOptions, Result};
@@ -16,11 +15,11 @@ const MAX_IN_MEMORY: u64 = 64 << 20;
 const MEMORY_SHARE: u64 = 8;
 /// How much larger than the limit on content an archive may be, for its headers and parity.
 const MAX_OVERHEAD: u64 = 16 << 20;
-/// How far an input of no known kind is followed, in the hope that it is a self-extracting zip.
+/// How far an input of no known kind is read, in case it is a self-extracting archive.
 const MAX_PROGRAM_SIZE: u64 = 256 << 20;
 
 /// All of `input`, in memory or a nameless temporary file. Unless it `is_known` to be an archive,
-/// it is refused if no zip member starts in time.
+/// it is refused if no zip or 7z signature comes within [`MAX_PROGRAM_SIZE`] bytes.
 pub fn spool(
     mut input: impl BufRead,
     mut is_known: bool,
@@ -38,8 +37,8 @@ pub fn spool(
         }
         if !is_known {
             unsearched.extend_from_slice(bytes);
-            is_known = memmem::find(&unsearched, &MEMBER_SIGNATURE).is_some();
-            unsearched.drain(..unsearched.len().saturating_sub(MEMBER_SIGNATURE.len()));
+            is_known = has_embedded_signature(&unsearched);
+            unsearched.drain(..unsearched.len().saturating_sub(MAX_SIGNATURE_SIZE));
         }
         size += count as u64;
         if let Some(limit) = options.max_size

@@ -6,8 +6,9 @@ use std::collections::BTreeMap;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 
-use crate::convert::member::{NEEDS_MEMORY, until_nul};
+use crate::convert::member::until_nul;
 use crate::convert::pax::{self, XATTR};
+use crate::convert::problem::Obstacle;
 use crate::format::entry::Xattr;
 
 pub const SPARSE_MAP: &str = "GNU.sparse.map";
@@ -36,7 +37,7 @@ pub struct Extensions {
     pub long_link: Option<Vec<u8>>,
     pub solaris_acl: Option<Vec<u8>>,
     /// Why one of the headers could not be read at all.
-    pub obstacle: Option<&'static str>,
+    pub obstacle: Option<Obstacle>,
 }
 
 /// The records of an extended header. Of two with one key, the later counts.
@@ -49,7 +50,7 @@ pub struct PaxRecords {
 
 impl PaxRecords {
     /// Fails if they would take more than `memory`.
-    pub fn parse(mut bytes: &[u8], memory: u64) -> Result<Self, &'static str> {
+    pub fn parse(mut bytes: &[u8], memory: u64) -> Result<Self, Obstacle> {
         let mut records = Self::default();
         let size = bytes.len() as u64;
         while bytes.trim_ascii_start().first().is_some_and(|&byte| byte != 0) {
@@ -59,7 +60,7 @@ impl PaxRecords {
             };
             records.insert(key, value);
             if size + records.values.len() as u64 * RECORD_OVERHEAD > memory {
-                return Err(NEEDS_MEMORY);
+                return Err(Obstacle::NEEDS_MEMORY);
             }
         }
         Ok(records)

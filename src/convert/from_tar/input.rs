@@ -26,7 +26,7 @@ impl<R: Read> TarInput<R> {
     /// The next `count` bytes, or fewer at the end, without taking them.
     pub fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
         let missing = count.saturating_sub(self.ahead.len());
-        let more = read_up_to(&mut self.input, missing).map_err(|error| self.blame(error))?;
+        let more = read_up_to(&mut self.input, missing)?;
         self.ahead.extend(more);
         let ahead = self.ahead.make_contiguous();
         Ok(&ahead[..count.min(ahead.len())])
@@ -71,15 +71,6 @@ impl<R: Read> TarInput<R> {
     pub fn cut_short(&self) -> io::Error {
         self.damaged("the tar is cut short")
     }
-
-    /// An error in reading that does not come from the system is the input's fault.
-    fn blame(&self, error: io::Error) -> io::Error {
-        match error.kind() {
-            _ if error.raw_os_error().is_some() => error,
-            io::ErrorKind::UnexpectedEof => self.cut_short(),
-            _ => self.damaged("the gzip around the tar is damaged"),
-        }
-    }
 }
 
 impl<R: Read> Read for TarInput<R> {
@@ -96,7 +87,7 @@ impl<R: Read> Read for TarInput<R> {
                 self.data_left -= count as u64;
                 Ok(count)
             }
-            Err(error) => Err(self.blame(error)),
+            Err(error) => Err(error),
         }
     }
 }

@@ -1,13 +1,12 @@
 //! A member's name and metadata. Pax records come before GNU's long names, and those before the
 //! plain header.
 
-use std::io;
-
 use super::extensions::{Extensions, PaxRecords};
 use super::header::{self, TarHeader};
 use crate::convert::acl::{Acl, AclKind};
-use crate::convert::member::{Member, Note};
+use crate::convert::member::ForeignEntry;
 use crate::convert::pax;
+use crate::convert::problem::{Cause, Note, Obstacle};
 use crate::format::entry::{
     Entry, EntryKind, MAX_OWNER_NAME_SIZE, MAX_PATH_SIZE, Owner, SET_ID_BITS, Timestamp,
 };
@@ -17,7 +16,7 @@ const NOBODY: u32 = 65_534;
 /// How much of a path that is too long is given in the warning.
 const SHOWN_PATH_SIZE: usize = 256;
 
-pub fn entry_of(header: &TarHeader, extensions: &Extensions) -> Member {
+pub fn entry_of(header: &TarHeader, extensions: &Extensions) -> ForeignEntry {
     let records = &extensions.records;
     let plain_path = header.path();
     let path = records.get("GNU.sparse.name").or(records.get("path"));
@@ -26,23 +25,30 @@ pub fn entry_of(header: &TarHeader, extensions: &Extensions) -> Member {
     let target = target.unwrap_or(header.link_name());
     if path.len().max(target.len()) > MAX_PATH_SIZE {
         let entry = Entry::new(&path[..path.len().min(SHOWN_PATH_SIZE)], EntryKind::File);
-        let obstacle = Some(io::Error::other("its path or its target is over 64 KiB"));
-        return Member { obstacle, ..Member::new(entry) };
+        let obstacle = Some(Obstacle::unsupported("its path or its target is over 64 KiB"));
+        return ForeignEntry { obstacle, ..ForeignEntry::new(entry) };
     }
-    let mut member = Member::new(Entry::new(path, kind_of(header, records, target)));
-    member.obstacle = extensions.obstacle.map(io::Error::other);
+    let mut member = ForeignEntry::new(Entry::new(path, kind_of(header, records, target)));
+    member.obstacle = extensions.obstacle.clone();
     if records.is_malformed {
-        member.notes.push(Note::Warning("its extended header is malformed, and partly left out"));
+        member.notes.push(Note::warning(
+            Cause::Metadata,
+            "its extended header is malformed, and partly left out",
+        ));
     }
     let mode = header.number(header::MODE);
     let plain_mtime = header.number(header::MTIME).map(|seconds| Timestamp::new(seconds, 0));
     let mtime = records.get("mtime").and_then(pax::parse_time).or(plain_mtime);
     if mode.is_none() || mtime.is_none() {
-        member.notes.push(Note::Warning("its mode or time is no number, and is left out"));
+        member
+            .notes
+            .push(Note::warning(Cause::Metadata, "its mode or time is no number, and is left out"));
     }
     let (xattrs, is_whole) = records.xattrs();
     if !is_whole {
-        member.notes.push(Note::Warning("a malformed extended attribute is left out"));
+        member
+            .notes
+            .push(Note::warning(Cause::Metadata, "a malformed extended attribute is left out"));
     }
     let private = member.entry.mode & 0o700;
     member.entry = Entry { xattrs: xattrs.into(), ..member.entry }
@@ -55,8 +61,11 @@ pub fn entry_of(header: &TarHeader, extensions: &Extensions) -> Member {
     if let Some(rules) = records.get("SCHILY.acl.ace") {
         // Dropping a rule that denies may widen access. Dropping one that allows cannot.
         member.notes.push(match memchr::memmem::find(rules, b":deny") {
-            Some(_) => Note::Warning("its NFSv4 ACL, which denies some access, is left out"),
-            None => Note::Caution("its NFSv4 ACL is left out"),
+            Some(_) => Note::warning(
+                Cause::Metadata,
+                "its NFSv4 ACL, which denies some access, is left out",
+            ),
+            None => Note::caution(Cause::Metadata, "its NFSv4 ACL is left out"),
         });
     }
     member
@@ -80,7 +89,7 @@ fn kind_of(header: &TarHeader, records: &PaxRecords, target: &[u8]) -> EntryKind
     }
 }
 
-fn set_owner(member: &mut Member, header: &TarHeader, records: &PaxRecords) {
+fn set_owner(member: &mut ForeignEntry, header: &TarHeader, records: &PaxRecords) {
     let id = |key, field| {
         let id: i64 = match records.get(key) {
             Some(text) => str::from_utf8(text.trim_ascii()).ok()?.parse().ok()?,
@@ -96,9 +105,10 @@ fn set_owner(member: &mut Member, header: &TarHeader, records: &PaxRecords) {
     let (uid, gid) = (id("uid", header::UID), id("gid", header::GID));
     let (user, group) = (name("uname", header::USER), name("gname", header::GROUP));
     if uid.is_none() || gid.is_none() || user.is_none() || group.is_none() {
-        member
-            .notes
-            .push(Note::Warning("an id or a name of its owner is invalid, and is left out"));
+        member.notes.push(Note::warning(
+            Cause::Metadata,
+            "an id or a name of its owner is invalid, and is left out",
+        ));
         member.entry.mode &= !SET_ID_BITS;
     }
     let (uid, gid) = (uid.unwrap_or(NOBODY), gid.unwrap_or(NOBODY));
@@ -106,7 +116,7 @@ fn set_owner(member: &mut Member, header: &TarHeader, records: &PaxRecords) {
     member.entry.owner = owner.into();
 }
 
-fn set_acl(member: &mut Member, acl_kind: AclKind, extensions: &Extensions) {
+fn set_acl(member: &mut ForeignEntry, acl_kind: AclKind, extensions: &Extensions) {
     let (entry, is_access) = (&mut member.entry, acl_kind == AclKind::Access);
     let own_text = extensions.records.get(acl_kind.pax_key()).map(|text| (text, acl_kind));
     let mixed_text = extensions.records.get(AclKind::Access.pax_key());
@@ -126,7 +136,9 @@ fn set_acl(member: &mut Member, acl_kind: AclKind, extensions: &Extensions) {
             // The group's bits may be the ACL's mask, which would grant the group more than it had.
             entry.mode &= !0o070;
         }
-        member.notes.push(Note::Warning("its ACL is not a POSIX one, and is left out"));
+        member
+            .notes
+            .push(Note::warning(Cause::Metadata, "its ACL is not a POSIX one, and is left out"));
         return;
     };
     if acl.is_empty() || !is_access && entry.kind != EntryKind::Directory {
@@ -137,7 +149,10 @@ fn set_acl(member: &mut Member, acl_kind: AclKind, extensions: &Extensions) {
         if is_access {
             entry.mode = acl.mode_without(entry.mode);
         }
-        member.notes.push(Note::Warning("its ACL names someone unknown here, and is left out"));
+        member.notes.push(Note::warning(
+            Cause::Metadata,
+            "its ACL names someone unknown here, and is left out",
+        ));
     } else if !is_access || acl.is_extended() {
         if is_access {
             entry.mode = acl.mode_with(entry.mode);

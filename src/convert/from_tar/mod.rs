@@ -1,22 +1,24 @@
 //! Reading a tar. Where GNU tar and bsdtar disagree, the reading that loses less is taken.
 
+mod compressed;
 mod extensions;
-mod gunzip;
 mod header;
 mod input;
 mod metadata;
 mod sparse;
 
-use std::io::{self, Read};
+use std::io::{self, BufRead, Read};
 
 use self::extensions::{Extensions, PaxRecords};
-pub use self::gunzip::Gunzip;
 use self::header::TarHeader;
 use self::input::TarInput;
 use self::sparse::{SparseMap, SparseMapBuilder};
-use super::member::{Content, Member, NEEDS_MEMORY, Note, Reader, is_fatal, until_nul};
+use super::compression::Compression;
+use super::member::{ForeignContent, ForeignEntry, OpenContent, Visitor, until_nul};
 use super::pax::{self, BLOCK};
-use super::{READ, is_zeros};
+use super::problem::{Cause, Note, Obstacle};
+use super::{READ, UNKNOWN_FORMAT, is_zeros};
+use crate::archive::MemoryLimit;
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind};
 use crate::{Error, Result};
@@ -42,33 +44,54 @@ pub fn starts_with_header(head: &[u8]) -> bool {
     head.get(..BLOCK as usize).and_then(TarHeader::parse).is_some()
 }
 
-pub struct TarReader<R> {
+/// Visits a tar's members, and gives the notes on it as a whole. It reads `input` to its end.
+pub fn read(
+    mut input: impl BufRead,
+    compression: Option<Compression>,
+    memory: MemoryLimit,
+    visit: &mut Visitor<'_>,
+) -> Result<Vec<Note>> {
+    match compression {
+        Some(compression) => compressed::read(input, compression, memory, visit),
+        None => read_plain(&mut input, UNKNOWN_FORMAT, memory, visit),
+    }
+}
+
+/// `hint` says what the input is if it is no tar.
+fn read_plain(
+    input: &mut dyn Read,
+    hint: &'static str,
+    memory: MemoryLimit,
+    visit: &mut Visitor<'_>,
+) -> Result<Vec<Note>> {
+    let mut input = TarInput::new(input);
+    if !starts_tar(input.peek(HEAD_SIZE).doing(READ)?) {
+        return Err(Error::NotAnArchive { hint });
+    }
+    let (global, map, notes) = Default::default();
+    let mut tar = TarReader { input, memory: memory.0, global, map, queued: None, notes };
+    while let Some(mut member) = tar.next_member().doing(READ)? {
+        if member.entry.kind == EntryKind::File {
+            member.size = tar.map.size;
+        }
+        visit(member, &mut tar)?;
+    }
+    Ok(tar.notes)
+}
+
+struct TarReader<R> {
     input: TarInput<R>,
     memory: u64,
     global: PaxRecords,
     /// The size and holes of the current member.
     map: SparseMap,
     /// A member to give before the next header is read.
-    queued: Option<Member>,
+    queued: Option<ForeignEntry>,
     /// About the tar as a whole.
     notes: Vec<Note>,
 }
 
 impl<R: Read> TarReader<R> {
-    pub fn new(input: R, memory: u64) -> Result<Self> {
-        let mut input = TarInput::new(input);
-        if !starts_tar(input.peek(HEAD_SIZE).doing(READ)?) {
-            let hint = "it is a gzip file with no tar inside; use `gzip -dc FILE | cz > NEW.cz`";
-            return Err(Error::NotAnArchive { hint });
-        }
-        let (global, map, notes) = Default::default();
-        Ok(Self { input, memory, global, map, queued: None, notes })
-    }
-
-    pub fn into_notes(self) -> Vec<Note> {
-        self.notes
-    }
-
     /// Each note is kept once, however often its cause comes.
     fn note(&mut self, note: Note) {
         if !self.notes.contains(&note) {
@@ -76,7 +99,11 @@ impl<R: Read> TarReader<R> {
         }
     }
 
-    fn next_member(&mut self) -> io::Result<Option<Member>> {
+    fn next_member(&mut self) -> io::Result<Option<ForeignEntry>> {
+        self.map = SparseMap::default();
+        if let Some(member) = self.queued.take() {
+            return Ok(Some(member));
+        }
         let mut extensions = None;
         while let Some(header) = self.next_header()? {
             match header.flag() {
@@ -104,14 +131,20 @@ impl<R: Read> TarReader<R> {
             let block = self.input.next_header_block()?;
             if block.is_empty() {
                 if zero_blocks == 0 {
-                    self.note(Note::Warning("it has no end marker, so it may have been cut short"));
+                    self.note(Note::warning(
+                        Cause::Damaged,
+                        "it has no end marker, so it may have been cut short",
+                    ));
                 }
                 return Ok(None);
             } else if is_zeros(&block) {
                 zero_blocks += 1;
             } else if let Some(header) = TarHeader::parse(&block) {
                 if zero_blocks > 0 {
-                    self.note(Note::Remark("it goes on after an end marker, as joined tars do"));
+                    self.note(Note::remark(
+                        Cause::Unusual,
+                        "it goes on after an end marker, as joined tars do",
+                    ));
                 }
                 return Ok(Some(header));
             } else if zero_blocks > 0 {
@@ -134,8 +167,11 @@ impl<R: Read> TarReader<R> {
             }
         }
         self.note(match may_hold_members {
-            true => Note::Warning("what follows its end may hold members, and is left out"),
-            false => Note::Caution("what follows its end is left out"),
+            true => Note::warning(
+                Cause::LeftOut,
+                "what follows its end may hold members, and is left out",
+            ),
+            false => Note::caution(Cause::LeftOut, "what follows its end is left out"),
         });
         Ok(())
     }
@@ -144,13 +180,13 @@ impl<R: Read> TarReader<R> {
     fn read_extension_data(
         &mut self,
         header: &TarHeader,
-    ) -> io::Result<std::result::Result<Vec<u8>, &'static str>> {
+    ) -> io::Result<std::result::Result<Vec<u8>, Obstacle>> {
         let size = header.size().ok_or_else(|| self.input.damaged(MALFORMED_SIZE))?;
         self.input.open_data(size);
         if size > MAX_EXTENSION_SIZE {
-            return Ok(Err("its extended header is larger than 64 MiB"));
+            return Ok(Err(Obstacle::unsupported("its extended header is larger than 64 MiB")));
         } else if EXTENSION_COPIES * size > self.memory {
-            return Ok(Err(NEEDS_MEMORY));
+            return Ok(Err(Obstacle::NEEDS_MEMORY));
         }
         let mut bytes = vec![0; size as usize];
         self.input.read_exact(&mut bytes).map(|()| Ok(bytes))
@@ -191,10 +227,16 @@ impl<R: Read> TarReader<R> {
         let records = bytes.and_then(|bytes| PaxRecords::parse(&bytes, self.memory / 2));
         match records.ok().and_then(PaxRecords::into_global) {
             Some(global) => self.global = global,
-            None => self.note(Note::Warning("a global header is too large, and is left out")),
+            None => self.note(Note::warning(
+                Cause::Metadata,
+                "a global header is too large, and is left out",
+            )),
         }
         if self.global.is_malformed {
-            self.note(Note::Warning("a global header is malformed, and partly left out"));
+            self.note(Note::warning(
+                Cause::Metadata,
+                "a global header is malformed, and partly left out",
+            ));
         }
         Ok(())
     }
@@ -203,7 +245,7 @@ impl<R: Read> TarReader<R> {
         &mut self,
         header: &TarHeader,
         mut extensions: Extensions,
-    ) -> io::Result<Member> {
+    ) -> io::Result<ForeignEntry> {
         extensions.records.inherit(&self.global);
         let records = &extensions.records;
         let mut member = metadata::entry_of(header, &extensions);
@@ -226,7 +268,10 @@ impl<R: Read> TarReader<R> {
             self.open_data_if_present(size)?;
             member.entry.kind = EntryKind::Directory;
             if self.input.data_left() > 0 {
-                member.notes.push(Note::Warning("it is a folder, so its content is left out"));
+                member.notes.push(Note::warning(
+                    Cause::LeftOut,
+                    "it is a folder, so its content is left out",
+                ));
             }
             return Ok(member);
         }
@@ -234,13 +279,17 @@ impl<R: Read> TarReader<R> {
         match flag {
             0 | b'0' | b'7' | b'D' | b'S' => {}
             b'M' => {
-                member.obstacle = Some(io::Error::other("it continues a file from another volume"))
+                member.obstacle =
+                    Some(Obstacle::unsupported("it continues a file from another volume"))
             }
             b'N' => {
                 member.obstacle =
-                    Some(io::Error::other("it is an old GNU script for renaming files"))
+                    Some(Obstacle::unsupported("it is an old GNU script for renaming files"))
             }
-            _ => member.notes.push(Note::Remark("its tar type is unknown, so it becomes a file")),
+            _ => member.notes.push(Note::remark(
+                Cause::Unusual,
+                "its tar type is unknown, so it becomes a file",
+            )),
         }
         Ok(member)
     }
@@ -251,7 +300,7 @@ impl<R: Read> TarReader<R> {
         header: &TarHeader,
         records: &PaxRecords,
         size: u64,
-        member: &mut Member,
+        member: &mut ForeignEntry,
     ) -> io::Result<()> {
         let builder = SparseMapBuilder::new(self.memory);
         self.input.open_data(size);
@@ -261,8 +310,7 @@ impl<R: Read> TarReader<R> {
         };
         match map {
             Ok(map) => self.map = map,
-            Err(error) if is_fatal(&error) => return Err(error),
-            Err(error) => member.obstacle = Some(error),
+            Err(error) => member.obstacle = Some(Obstacle::from_error(error)?),
         }
         Ok(())
     }
@@ -281,29 +329,22 @@ impl<R: Read> TarReader<R> {
 
     /// A hard link may carry the content of its file, and may be the only name that does. It then
     /// becomes the file, and its target a link to it.
-    fn keep_data_of_link(&mut self, member: &mut Member) {
+    fn keep_data_of_link(&mut self, member: &mut ForeignEntry) {
         if let (EntryKind::HardLink(target), size @ 1..) =
             (&member.entry.kind, self.input.data_left())
         {
             let kind = EntryKind::HardLink(member.entry.path.clone());
             let link = Entry { path: target.clone(), kind, ..member.entry.clone() };
-            self.queued = Some(Member::new(link));
+            self.queued = Some(ForeignEntry::new(link));
             self.map = SparseMap { size, holes: Vec::new() };
             member.entry.kind = EntryKind::File;
         }
     }
 }
 
-impl<R: Read> Reader for TarReader<R> {
-    fn next(&mut self) -> Result<Option<Member>> {
-        match self.queued.take() {
-            Some(member) => Ok(Some(member)),
-            None => self.next_member().doing(READ),
-        }
-    }
-
-    fn content(&mut self) -> io::Result<Content<'_>> {
-        let SparseMap { size, holes } = std::mem::take(&mut self.map);
-        Ok(Content { size, holes, data: Box::new(&mut self.input) })
+impl<R: Read> OpenContent for TarReader<R> {
+    fn open(&mut self) -> io::Result<ForeignContent<'_>> {
+        let holes = std::mem::take(&mut self.map.holes);
+        Ok(ForeignContent { holes, data: Box::new(&mut self.input) })
     }
 }

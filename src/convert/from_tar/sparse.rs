@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::extensions::{PaxRecords, SPARSE_MAP};
 use super::header::{TarHeader, unsigned};
 use super::input::TarInput;
-use crate::convert::member::{NEEDS_MEMORY, damaged};
 use crate::convert::pax::{BLOCK, number};
+use crate::convert::problem::Obstacle;
 
 const NUMBER_SIZE: usize = 12;
 /// An offset and a length.
@@ -43,7 +43,7 @@ pub struct SparseMapBuilder {
 }
 
 fn malformed() -> io::Error {
-    damaged("its sparse map is malformed")
+    Obstacle::damaged("its sparse map is malformed").into()
 }
 
 impl SparseMapBuilder {
@@ -60,7 +60,7 @@ impl SparseMapBuilder {
         } else if start > self.end {
             // A vector may have room for twice what it holds.
             if 2 * size_of_val(&self.holes[..]) as u64 >= self.memory {
-                return Err(io::Error::other(NEEDS_MEMORY));
+                return Err(Obstacle::NEEDS_MEMORY.into());
             }
             self.holes.push(self.end..start);
         }

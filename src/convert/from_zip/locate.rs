@@ -10,19 +10,16 @@ use memchr::memmem;
 use zerocopy::FromBytes;
 
 use super::directory::{self, CentralDirectory, DirectorySearch, ZipEntry};
-use super::records::{END, LOCAL, LocalHeader, seek_to};
+use super::records::{END, LOCAL, LocalHeader};
 use crate::Error;
 use crate::archive::{MemoryLimit, foreign};
-use crate::convert::member::Note;
-use crate::convert::{UNKNOWN_FORMAT, is_zeros, read_up_to};
+use crate::convert::foreign_format::{is_program, may_be_signed_program};
+use crate::convert::problem::{Cause, Note};
+use crate::convert::{UNKNOWN_FORMAT, is_zeros, read_up_to, seek_to};
 
 /// The start of the first part of a split zip, and of one that turned out to need no second part.
 const SPLIT_MARK: &[u8] = b"PK\x07\x08";
 const UNSPLIT_MARK: &[u8] = b"PK00";
-/// The starts of programs for Windows and macOS, where a signature may follow the zip.
-const SIGNED_PROGRAMS: [&[u8]; 4] =
-    [b"MZ", b"\xcf\xfa\xed\xfe", b"\xce\xfa\xed\xfe", b"\xca\xfe\xba\xbe"];
-const OTHER_PROGRAMS: [&[u8]; 2] = [b"\x7fELF", b"#!"];
 /// How much is searched at a time: more than the longest comment or local header.
 const SEARCH_SIZE: u64 = 132 << 10;
 /// How many false end records are looked into. Each may cost a read of the whole input.
@@ -32,8 +29,7 @@ const SMALLEST_CONTAINER: u64 = 512;
 /// Deflate puts this much in front of data that it cannot shrink, such as a zip.
 const STORED_BLOCK_HEADER_SIZE: u64 = 5;
 
-const SPLIT: &str = "it is one part of a split zip file; \
-                     `zip -s 0 LAST-PART.zip --out WHOLE.zip` joins the parts";
+const SPLIT: &str = "it is one part of a split zip file, whose parts a zip tool must join first";
 
 /// Whether an input starts as a zip does.
 pub fn starts_zip(head: &[u8]) -> bool {
@@ -72,15 +68,21 @@ pub fn locate(
         }
         let mut notes = Vec::from_iter(note_on_surroundings(input, &head, start..end, size)?);
         if zips.iter().any(|zip| zip.lacks_members) {
-            notes.push(Note::Warning("its directory has fewer members than it says"));
+            notes.push(Note::warning(
+                Cause::Damaged,
+                "its directory has fewer members than it says",
+            ));
         }
         return Ok((zips.into_iter().flat_map(|zip| zip.records).collect(), notes));
     }
     Err(why_no_zip(&head, has_inner_zip).into())
 }
 
-fn is_program(head: &[u8]) -> bool {
-    SIGNED_PROGRAMS.iter().chain(&OTHER_PROGRAMS).any(|start| head.starts_with(start))
+/// Whether a zip's end record may lie after `offset`, near the end of the input.
+pub fn has_end_record_after(input: &mut (impl Read + Seek), offset: u64) -> io::Result<bool> {
+    let size = input.seek(SeekFrom::End(0))?;
+    let floor = offset.clamp(size.saturating_sub(SEARCH_SIZE), size);
+    Ok(find_end_record(input, floor, size)?.is_some())
 }
 
 /// What to say of the bytes around the `zip`, in an input of this `size`.
@@ -91,7 +93,7 @@ fn note_on_surroundings(
     size: u64,
 ) -> io::Result<Option<Note>> {
     let (prefix, suffix) = (zip.start, size - zip.end);
-    let unexplained = if SIGNED_PROGRAMS.iter().any(|start| head.starts_with(start)) {
+    let unexplained = if may_be_signed_program(head) {
         0
     } else if is_program(head) {
         suffix
@@ -101,11 +103,17 @@ fn note_on_surroundings(
     seek_to(input, zip.end)?;
     let following = read_up_to(input, SEARCH_SIZE as usize)?;
     Ok(if prefix > 0 && suffix > 0 && unexplained >= SMALLEST_CONTAINER {
-        Some(Note::Warning("it lies inside a file of another kind, which is left out"))
+        Some(Note::warning(
+            Cause::LeftOut,
+            "it lies inside a file of another kind, which is left out",
+        ))
     } else if memmem::find(&following, &LOCAL).is_some() {
-        Some(Note::Warning("what follows its end may hold members, and is left out"))
+        Some(Note::warning(
+            Cause::LeftOut,
+            "what follows its end may hold members, and is left out",
+        ))
     } else if prefix + suffix > 0 {
-        Some(Note::Remark("what lies before or after it is left out"))
+        Some(Note::remark(Cause::LeftOut, "what lies before or after it is left out"))
     } else {
         None
     })

@@ -6,18 +6,15 @@ use jiff::tz::TimeZone;
 
 use super::directory::ZipEntry;
 use super::records::{extra_field, number_at};
+use crate::convert::attributes::{
+    FILE_TYPE, FOLDER_ATTRIBUTE, FOLDER_TYPE, SYMLINK_TYPE, TYPE_BITS, time_from_ntfs,
+    widest_windows_mode,
+};
 use crate::format::entry::{Entry, EntryKind, Owner, SET_ID_BITS, Timestamp};
 
 /// VMS, Unix, Atari, QDOS, Acorn, BeOS, Tandem, macOS and AtheOS.
 const UNIX_HOSTS: [u8; 9] = [2, 3, 5, 12, 13, 16, 17, 19, 30];
 const AMIGA_HOST: u8 = 1;
-
-const DOS_READ_ONLY: u32 = 0x01;
-const DOS_FOLDER: u32 = 0x10;
-const TYPE_BITS: u32 = 0o170_000;
-const FILE_TYPE: u32 = 0o100_000;
-const FOLDER_TYPE: u32 = 0o040_000;
-const SYMLINK_TYPE: u32 = 0o120_000;
 
 /// Four reserved bytes, and then nested fields. [`NTFS_TIMES`] starts with the modification time.
 const NTFS_FIELD: u16 = 0x000a;
@@ -34,10 +31,6 @@ const IDS_FIELD: u16 = 0x7875;
 /// A checksum, the mode, a size, and two ids of 16 bits.
 const ASI_FIELD: u16 = 0x756e;
 
-/// Seconds from the start of 1601, where NTFS counts from, to the start of 1970.
-const NTFS_EPOCH: i64 = 11_644_473_600;
-const NTFS_TICKS_PER_SECOND: u64 = 10_000_000;
-
 /// Whether the member comes from a system whose names are bytes, and whose files have modes.
 pub fn is_from_unix(record: &ZipEntry) -> bool {
     UNIX_HOSTS.contains(&record.header.host)
@@ -46,7 +39,7 @@ pub fn is_from_unix(record: &ZipEntry) -> bool {
 /// Whether its attributes make it a folder, even without a slash at the end of its name.
 pub fn is_marked_as_folder(record: &ZipEntry) -> bool {
     let is_marked = match unix_mode(record).map_or(0, |mode| mode & TYPE_BITS) {
-        0 => record.header.attributes.get() & DOS_FOLDER != 0,
+        0 => record.header.attributes.get() & FOLDER_ATTRIBUTE != 0,
         file_type => file_type == FOLDER_TYPE,
     };
     is_marked && (record.size == 0 || record.packed_size == 0)
@@ -90,9 +83,7 @@ pub fn entry_of(
 
 /// `entry` has the usual mode for its kind.
 fn mode_of(record: &ZipEntry, entry: &Entry) -> u32 {
-    let is_read_only =
-        record.header.attributes.get() & DOS_READ_ONLY != 0 && entry.kind == EntryKind::File;
-    let allowed = if is_read_only { 0o555 } else { 0o755 };
+    let allowed = widest_windows_mode(record.header.attributes.get(), &entry.kind);
     match unix_mode(record) {
         // As in unzip: no one expects a zip to grant another user's rights.
         Some(mode) if is_from_unix(record) => mode & !SET_ID_BITS,
@@ -153,9 +144,7 @@ fn unix_time(extra: &[u8]) -> Option<u32> {
 
 fn ntfs_time(extra: &[u8]) -> Option<Timestamp> {
     let times = extra_field(extra_field(extra, NTFS_FIELD)?.get(4..)?, NTFS_TIMES)?;
-    let ticks = number_at(times, 0, 8).filter(|&ticks| ticks != 0)?;
-    let seconds = (ticks / NTFS_TICKS_PER_SECOND) as i64 - NTFS_EPOCH;
-    Some(Timestamp::new(seconds, (ticks % NTFS_TICKS_PER_SECOND) as u32 * 100))
+    time_from_ntfs(number_at(times, 0, 8)?)
 }
 
 /// A field that is out of range, such as month 0 or second 60, carries over, as in `mktime`.

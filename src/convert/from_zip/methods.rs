@@ -9,14 +9,13 @@ use zerocopy::IntoBytes;
 use super::directory::{ZIP32_RANGE, ZipEntry};
 use super::records::{LOCAL, LocalHeader};
 use crate::archive::MemoryLimit;
-use crate::convert::member::{NEEDS_MEMORY, damaged, is_fatal};
+use crate::convert::compression::BZIP2_MEMORY;
+use crate::convert::problem::Obstacle;
 
 const ENCRYPTED_FLAG: u16 = 1;
 const DESCRIPTOR_FLAG: u16 = 1 << 3;
 /// The highest compression ratio that deflate can reach.
 const MAX_DEFLATE_RATIO: u64 = 1032;
-/// With the largest blocks.
-const BZIP2_MEMORY: u64 = 4 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ZipMethod {
@@ -34,11 +33,11 @@ pub enum ZipMethod {
 
 impl ZipMethod {
     /// The error says why the member cannot be unpacked.
-    pub fn of(record: &ZipEntry) -> io::Result<Self> {
+    pub fn of(record: &ZipEntry) -> Result<Self, Obstacle> {
         let common = &record.header.common;
         Ok(match common.method.get() {
             _ if common.flags.get() & ENCRYPTED_FLAG != 0 => {
-                return Err(io::Error::other("it is encrypted"));
+                return Err(Obstacle::ENCRYPTED);
             }
             // Some writers store no stream at all for an empty file.
             _ if record.packed_size == 0 => Self::Store,
@@ -52,7 +51,7 @@ impl ZipMethod {
             95 => Self::Xz,
             98 => Self::Ppmd,
             other => {
-                return Err(io::Error::other(format!(
+                return Err(Obstacle::unsupported(format!(
                     "its compression method, {other}, is not supported"
                 )));
             }
@@ -67,7 +66,7 @@ pub fn unpack<'a>(
     memory: MemoryLimit,
 ) -> io::Result<impl Read + 'a> {
     let method = ZipMethod::of(record)?;
-    let decoder = decoder(method, record, packed, memory).map_err(explain)?;
+    let decoder = decoder(method, record, packed, memory)?;
     let max_size = match method {
         ZipMethod::Store => record.packed_size,
         ZipMethod::Deflate => record.packed_size.saturating_mul(MAX_DEFLATE_RATIO),
@@ -150,18 +149,6 @@ fn unpack_legacy(record: &ZipEntry, packed: impl Read) -> io::Result<Vec<u8>> {
     Ok(content)
 }
 
-/// Says of a decoder's error what it means for the member.
-fn explain(error: io::Error) -> io::Error {
-    // zstd's errors are only text.
-    let lacks_memory = error.kind() == io::ErrorKind::OutOfMemory
-        || error.to_string().contains("requires too much memory");
-    match error {
-        error if is_fatal(&error) => error,
-        _ if lacks_memory => io::Error::other(NEEDS_MEMORY),
-        _ => damaged("it cannot be unpacked"),
-    }
-}
-
 /// Fails unless the decoder gives what the directory says.
 struct CheckedContent<'a> {
     decoder: Box<dyn Read + 'a>,
@@ -178,14 +165,14 @@ impl Read for CheckedContent<'_> {
         if out.is_empty() {
             return Ok(0);
         }
-        let count = self.decoder.read(out).map_err(explain)?;
+        let count = self.decoder.read(out)?;
         self.hasher.update(&out[..count]);
         self.given += count as u64;
         let size = if self.may_wrap { self.given % ZIP32_RANGE } else { self.given };
         if count == 0 && size != self.size || !self.may_wrap && size > self.size {
-            Err(damaged("its size is not the one stated"))
+            Err(Obstacle::damaged("its size is not the one stated").into())
         } else if count == 0 && self.hasher.clone().finalize() != self.crc {
-            Err(damaged("its checksum is wrong"))
+            Err(Obstacle::damaged("its checksum is wrong").into())
         } else {
             Ok(count)
         }

@@ -7,26 +7,55 @@ mod methods;
 mod names;
 mod records;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::io::{self, BufRead, Read, Seek};
 
 use jiff::tz::TimeZone;
 
 use self::directory::ZipEntry;
-pub use self::locate::starts_zip;
+pub use self::locate::{has_end_record_after, starts_zip};
 use self::methods::ZipMethod;
 use self::names::NameDecoder;
 pub use self::names::NameEncoding;
 pub use self::records::LOCAL as MEMBER_SIGNATURE;
-use self::records::{LocalHeader, seek_to};
-use super::member::{Content, Member, Note, Reader, damaged, is_fatal, until_nul};
-use super::{READ, read_up_to};
+use self::records::LocalHeader;
+use super::member::{ForeignContent, ForeignEntry, OpenContent, SeenPaths, Visitor, until_nul};
+use super::problem::{Cause, Note, Obstacle};
+use super::{READ, read_up_to, seek_to};
 use crate::Result;
 use crate::archive::MemoryLimit;
 use crate::error::Context;
-use crate::format::entry::{EntryKind, MAX_PATH_SIZE, relative_path};
+use crate::format::entry::{EntryKind, MAX_PATH_SIZE};
 
-pub struct ZipReader<R> {
+/// Visits a zip's members, and gives the notes on it as a whole. `encoding` is that of the names
+/// which are not marked as UTF-8.
+pub fn read(
+    mut input: impl BufRead + Seek,
+    encoding: Option<NameEncoding>,
+    memory: MemoryLimit,
+    visit: &mut Visitor<'_>,
+) -> Result<Vec<Note>> {
+    let (records, notes) = locate::locate(&mut input, memory).doing(READ)?;
+    let starts = records.iter().enumerate().rev().map(|(index, record)| (record.offset, index));
+    let mut zip = ZipReader {
+        input,
+        memory,
+        names: NameDecoder::new(&records, encoding),
+        zone: TimeZone::system(),
+        starts: starts.collect(),
+        seen: SeenPaths::default(),
+        records,
+        current: 0,
+    };
+    for index in 0..zip.records.len() {
+        zip.current = index;
+        let member = zip.read_member(index).doing(READ)?;
+        visit(member, &mut zip)?;
+    }
+    Ok(notes)
+}
+
+struct ZipReader<R> {
     input: R,
     memory: MemoryLimit,
     records: Vec<ZipEntry>,
@@ -34,53 +63,23 @@ pub struct ZipReader<R> {
     zone: TimeZone,
     /// For each offset at which a member is said to start, the first such member.
     starts: BTreeMap<u64, usize>,
-    /// The paths so far, and whether each is a folder.
-    paths: HashMap<Vec<u8>, bool>,
-    /// How many members have been given.
-    given: usize,
-    /// About the zip as a whole.
-    notes: Vec<Note>,
+    seen: SeenPaths,
+    /// The index of the member that is being visited.
+    current: usize,
 }
 
 impl<R: BufRead + Seek> ZipReader<R> {
-    /// Reads the directory. `encoding` is that of the names which are not marked as UTF-8.
-    pub fn new(mut input: R, encoding: Option<NameEncoding>, memory: MemoryLimit) -> Result<Self> {
-        let (records, notes) = locate::locate(&mut input, memory).doing(READ)?;
-        let starts = records.iter().enumerate().rev().map(|(index, record)| (record.offset, index));
-        Ok(Self {
-            input,
-            memory,
-            names: NameDecoder::new(&records, encoding),
-            zone: TimeZone::system(),
-            starts: starts.collect(),
-            paths: HashMap::new(),
-            records,
-            given: 0,
-            notes,
-        })
-    }
-
-    pub fn into_notes(self) -> Vec<Note> {
-        self.notes
-    }
-
-    fn read_member(&mut self, index: usize) -> io::Result<Member> {
+    fn read_member(&mut self, index: usize) -> io::Result<ForeignEntry> {
         let mut notes = Vec::new();
         let path = self.names.path(&self.records[index], &mut notes);
         let mut obstacle = None;
         let kind = match self.kind_of(index, &path, &mut notes) {
             Ok(kind) => kind,
-            Err(error) if is_fatal(&error) => return Err(error),
             Err(error) => {
-                obstacle = Some(error);
+                obstacle = Some(Obstacle::from_error(error)?);
                 EntryKind::File
             }
         };
-        let is_folder = kind == EntryKind::Directory;
-        let was_folder = self.paths.insert(relative_path(&path).0, is_folder);
-        if was_folder.is_some_and(|was_folder| !(was_folder && is_folder)) {
-            notes.push(Note::Warning("its name comes twice, and only the last is kept"));
-        }
         let record = &self.records[index];
         let mut local_extra = Vec::new();
         if let Some(local) = LocalHeader::read(&mut self.input, record.offset)? {
@@ -88,7 +87,9 @@ impl<R: BufRead + Seek> ZipReader<R> {
             local_extra = read_up_to(&mut self.input, local.common.extra_size.into())?;
         }
         let entry = metadata::entry_of(&path, kind, record, &local_extra, &self.zone);
-        Ok(Member { entry, obstacle, notes })
+        notes.extend(self.seen.insert(&entry));
+        let size = if entry.kind == EntryKind::File { record.size } else { 0 };
+        Ok(ForeignEntry { entry, size, obstacle, notes })
     }
 
     fn kind_of(
@@ -100,7 +101,10 @@ impl<R: BufRead + Seek> ZipReader<R> {
         let record = &self.records[index];
         if path.ends_with(b"/") || metadata::is_marked_as_folder(record) {
             if record.size > 0 && record.packed_size > 0 {
-                notes.push(Note::Warning("it is a folder, so its content is left out"));
+                notes.push(Note::warning(
+                    Cause::LeftOut,
+                    "it is a folder, so its content is left out",
+                ));
             }
             return Ok(EntryKind::Directory);
         }
@@ -110,20 +114,21 @@ impl<R: BufRead + Seek> ZipReader<R> {
         }
         let is_unicode = names::utf8_name(record).is_some();
         let mut target = Vec::new();
-        self.open(index)?.take(MAX_PATH_SIZE as u64 + 1).read_to_end(&mut target)?;
+        self.unpack(index)?.take(MAX_PATH_SIZE as u64 + 1).read_to_end(&mut target)?;
         let target = until_nul(&target);
         let decoded = if is_unicode { None } else { self.names.decode_as_given(target, notes) };
         Ok(EntryKind::Symlink(decoded.as_deref().unwrap_or(target).into()))
     }
 
     /// No byte of the input is given to two members. Overlap is how a small zip holds petabytes.
-    fn open(&mut self, index: usize) -> io::Result<impl Read + '_> {
+    fn unpack(&mut self, index: usize) -> io::Result<impl Read + '_> {
         let record = &self.records[index];
         let local = LocalHeader::read(&mut self.input, record.offset)?;
-        let start = record.offset + local.ok_or_else(|| damaged("its header is missing"))?.size();
-        let overlap = || damaged("it overlaps another member");
+        let start =
+            record.offset + local.ok_or_else(|| Obstacle::damaged("its header is missing"))?.size();
+        let overlap = || Obstacle::damaged("it overlaps another member");
         if self.starts[&record.offset] != index {
-            return Err(overlap());
+            return Err(overlap().into());
         }
         let mut end = start.saturating_add(record.packed_size);
         for (&next, _) in self.starts.range(record.offset + 1..end) {
@@ -139,18 +144,8 @@ impl<R: BufRead + Seek> ZipReader<R> {
     }
 }
 
-impl<R: BufRead + Seek> Reader for ZipReader<R> {
-    fn next(&mut self) -> Result<Option<Member>> {
-        if self.given == self.records.len() {
-            return Ok(None);
-        }
-        self.given += 1;
-        self.read_member(self.given - 1).map(Some).doing(READ)
-    }
-
-    fn content(&mut self) -> io::Result<Content<'_>> {
-        let index = self.given - 1;
-        let size = self.records[index].size;
-        Ok(Content { size, holes: Vec::new(), data: Box::new(self.open(index)?) })
+impl<R: BufRead + Seek> OpenContent for ZipReader<R> {
+    fn open(&mut self) -> io::Result<ForeignContent<'_>> {
+        self.unpack(self.current).map(ForeignContent::without_holes)
     }
 }

@@ -13,7 +13,8 @@ use oem_cp::code_table_type::TableType;
 use super::directory::ZipEntry;
 use super::metadata::{is_from_unix, is_marked_as_folder};
 use super::records::{extra_field, number_at};
-use crate::convert::member::{Note, until_nul};
+use crate::convert::member::until_nul;
+use crate::convert::problem::{Cause, Note};
 
 const UTF8_FLAG: u16 = 1 << 11;
 const UNICODE_PATH_FIELD: u16 = 0x7075;
@@ -104,14 +105,14 @@ impl NameDecoder {
     pub fn decode_as_given(&self, raw: &[u8], notes: &mut Vec<Note>) -> Option<Vec<u8>> {
         let decoded = self.given?.decode(raw);
         if decoded.is_none() {
-            notes.push(Note::Caution("its name is not in the encoding given with --encoding"));
+            notes.push(Note::caution(Cause::Encoding, "its name is not in the given encoding"));
         }
         decoded.map(String::into_bytes)
     }
 
     fn guess(&self, raw: &[u8], has_backslashes: bool, notes: &mut Vec<Note>) -> Vec<u8> {
         let mut name = raw.to_vec();
-        let mut note = Note::Remark("its name is read as code page 437; --encoding names another");
+        let mut note = Note::remark(Cause::Encoding, "its name is read as code page 437");
         let (encodings, mut part_start) = (double_byte_encodings(raw), 0);
         for index in memchr::memchr_iter(b'\\', raw).filter(|_| has_backslashes) {
             // If this backslash is the second byte of a character, the text before it ends in a
@@ -119,9 +120,9 @@ impl NameDecoder {
             let part = &raw[part_start..index];
             let may_be_half = encodings.iter().any(|encoding| encoding.decode(part).is_none());
             if may_be_half && !self.folders.contains(part) {
-                note = Note::Caution(
-                    "a backslash in its name may be half of a character, and is kept; \
-                     --encoding says how to read it",
+                note = Note::caution(
+                    Cause::Encoding,
+                    "a backslash in its name may be half of a character, and is kept",
                 );
             } else {
                 name[index] = b'/';

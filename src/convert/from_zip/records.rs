@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek};
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::convert::read_up_to;
+use crate::convert::{read_up_to, seek_to};
 
 pub const LOCAL: [u8; 4] = *b"PK\x03\x04";
 pub const CENTRAL: [u8; 4] = *b"PK\x01\x02";
@@ -102,12 +102,6 @@ pub struct Zip64EndRecord {
     pub count: U64,
     pub directory_size: U64,
     pub directory_offset: U64,
-}
-
-/// Moves to `offset`, keeping a buffer that already holds it.
-pub fn seek_to(input: &mut impl Seek, offset: u64) -> io::Result<()> {
-    let position = input.stream_position()?;
-    input.seek_relative(offset.wrapping_sub(position).cast_signed())
 }
 
 /// `None` if it reaches past the end.

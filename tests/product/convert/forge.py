@@ -1,7 +1,7 @@
-"""Builds tars and zips field by field, so that tests can have what no ordinary tool writes."""
+"""Builds tar, zip and 7z field by field, so that tests can have what no ordinary tool writes."""
 
 import bz2
-import gzip  # noqa: F401 (the tests append code that uses it)
+import gzip
 import lzma
 import struct
 import zlib
@@ -172,9 +172,22 @@ def lzma_member(name, data, window=1 << 16):
     )
 
 
-def zstd_member(name, data, window_log=17):
+def zstd_frame(data, window_log=17):
+    """One block that is not compressed, and no checksum."""
     header = b"\x28\xb5\x2f\xfd\0" + bytes([window_log - 10 << 3])
-    return member(name, data, method=93, packed=header + bits((1, 3), (len(data), 21)) + data)
+    return header + bits((1, 3), (len(data), 21)) + data
+
+
+def zstd_member(name, data, window_log=17):
+    return member(name, data, method=93, packed=zstd_frame(data, window_log))
+
+
+COMPRESSORS = dict(
+    gzip=gzip.compress,
+    bzip2=bz2.compress,
+    xz=lambda data: lzma.compress(data, preset=0),
+    zstd=zstd_frame,
+)
 
 
 def every_method(data):
@@ -188,3 +201,83 @@ def every_method(data):
         zstd_member("zstd", data),
         member("xz", data, method=95, packed=lzma.compress(data, preset=0)),
     ]
+
+
+def number(value):
+    """A number in a 7z header, in its shortest or its longest form."""
+    return bytes([value]) if value < 128 else b"\xff" + struct.pack("<Q", value)
+
+
+def flags(values):
+    return bytes(
+        sum(bool(value) << 7 - i for i, value in enumerate(values[start : start + 8]))
+        for start in range(0, len(values), 8)
+    )
+
+
+def coder(method, properties=b""):
+    return bytes([0x20 | len(method)]) + method + number(len(properties)) + properties
+
+
+COPY = coder(b"\0")
+
+
+def lzma2(data):
+    return lzma.compress(data, lzma.FORMAT_RAW, filters=[dict(id=lzma.FILTER_LZMA2, preset=0)])
+
+
+def item(name, data=b"", **fields):
+    """A 7z member. One without data is an empty file, unless it is a `folder` or an `anti` item."""
+    data = raw(data)
+    return dict(name=name, data=data, crc=zlib.crc32(data), attributes=0x20) | fields
+
+
+def unix(mode):
+    return mode << 16 | 0x8000
+
+
+def block(*items, coders=(COPY,), pack=bytes, size=None):
+    """A 7z block. `pack` turns its content into what the chain of `coders` reads."""
+    data = b"".join(i["data"] for i in items)
+    return dict(items=items, coders=coders, packed=pack(data), size=size or len(data))
+
+
+def streams_info(blocks, offset=0):
+    out = b"\6" + number(offset) + number(len(blocks)) + b"\x09"
+    out += b"".join(number(len(b["packed"])) for b in blocks)
+    out += b"\0\7\x0b" + number(len(blocks)) + b"\0"
+    for b in blocks:
+        out += number(len(b["coders"])) + b"".join(b["coders"])
+        out += b"".join(bytes([i + 1, i]) for i in range(len(b["coders"]) - 1))
+    out += b"\x0c" + b"".join(number(b["size"]) * len(b["coders"]) for b in blocks)
+    stored = [[i for i in b["items"] if i["data"]] for b in blocks]
+    out += b"\0\x08\x0d" + b"".join(number(len(items)) for items in stored)
+    out += b"\x09" + b"".join(number(len(i["data"])) for items in stored for i in items[:-1])
+    crcs = b"".join(struct.pack("<I", i["crc"]) for items in stored for i in items)
+    return out + b"\x0a\1" + crcs + b"\0\0"
+
+
+def framed_7z(body, header):
+    place = struct.pack("<QQI", len(body), len(header), zlib.crc32(header))
+    return b"7z\xbc\xaf\x27\x1c\0\4" + struct.pack("<I", zlib.crc32(place)) + place + body + header
+
+
+def with_packed_header(body, header, **options):
+    packed = block(item("", header), **dict(coders=[coder(b"\x21", b"\x10")], pack=lzma2) | options)
+    return framed_7z(body + packed["packed"], b"\x17" + streams_info([packed], len(body)))
+
+
+def seven_zip(*blocks, frame=framed_7z):
+    items = [i for b in blocks for i in b["items"]]
+    empty = [i for i in items if not i["data"]]
+    names = "".join(i["name"] + "\0" for i in items).encode("utf-16-le", "surrogatepass")
+    fields = {
+        0x0E: flags([not i["data"] for i in items]),
+        0x0F: flags([not i.get("folder") for i in empty]),
+        0x10: flags([i.get("anti") for i in empty]),
+        0x11: b"\0" + names,
+        0x15: b"\1\0" + b"".join(struct.pack("<I", i["attributes"]) for i in items),
+    }
+    header = b"\1\4" + streams_info(blocks) + b"\5" + number(len(items))
+    header += b"".join(bytes([id]) + number(len(body)) + body for id, body in fields.items())
+    return frame(b"".join(b["packed"] for b in blocks), header + b"\0\0")

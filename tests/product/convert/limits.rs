@@ -58,12 +58,27 @@ fn a_member_that_needs_more_than_max_memory_is_skipped() {
 }
 
 /// Gives each block that looks like a tar header its checksum, so that a change in it is looked at.
-fn reseal(tar: &mut [u8]) {
+fn reseal_tar(tar: &mut [u8]) {
     for block in tar.chunks_exact_mut(512).filter(|block| block[257..].starts_with(b"ustar")) {
         block[148..156].fill(b' ');
         let sum: u32 = block.iter().map(|&byte| u32::from(byte)).sum();
         block[148..155].copy_from_slice(format!("{sum:06o}\0").as_bytes());
     }
+}
+
+/// The same for the checksums of a 7z archive's header and start header.
+fn reseal_7z(bytes: &mut [u8]) {
+    if !bytes.starts_with(b"7z") || bytes.len() < 32 {
+        return;
+    }
+    let [offset, size] =
+        [12, 20].map(|at| u64::from_le_bytes(*bytes[at..].first_chunk().unwrap()) as usize);
+    if let Some(header) = bytes[32..].get(offset..offset.saturating_add(size)) {
+        let crc = crc32fast::hash(header);
+        bytes[28..32].copy_from_slice(&crc.to_le_bytes());
+    }
+    let crc = crc32fast::hash(&bytes[12..32]);
+    bytes[8..12].copy_from_slice(&crc.to_le_bytes());
 }
 
 #[test]
@@ -83,17 +98,28 @@ fn mutated_inputs_give_an_error_or_a_sound_archive() {
         odd = [member("?", "x", extra=extra, size=ONES) | dict(extra=extra + field(1, "Q", 1)),
                member("link", "to", attributes=0o120777 << 16), member(b"\x95\\\\\x82", host=0)]
         save("zip", zip_of(*every_method(b"abracadabra" * 4), *odd))
-        save("zip64", b"MZ", zip_of(*odd, zip64=True))"#,
+        save("zip64", b"MZ", zip_of(*odd, zip64=True))
+        for name in "bzip2", "xz":
+            save(name, COMPRESSORS[name](tar("a", "x" * 600)), COMPRESSORS[name](END))
+        link = item("link", "to", attributes=unix(0o120777))
+        solid = block(item("a", "abc" * 9), item("d", folder=True), link,
+                      coders=[coder(b"\x21", b"\0"), coder(b"\3", b"\0"), COPY], pack=lzma2)
+        save("forged.7z", seven_zip(solid, block(item("b", "x"), item("gone", anti=True))))"#,
     );
-    s.ok("cp $DATA/foreign/7-zip.zip $DATA/foreign/bsdtar.tar.gz .");
+    s.ok("cp $DATA/foreign/{7-zip.zip,bsdtar.tar.gz,pzstd.tar.zst,methods.7z,plain-header.7z} .");
     let writing =
         WriteOptions::new().chain("store".parse().unwrap()).block_size(1 << 16).threads(1);
     let reading = ReadOptions::new().threads(1).max_memory(32 << 20).max_size(8 << 20);
     // A longer search can be asked for.
     let rounds = std::env::var("CZ_MUTATIONS").map_or(300, |count| count.parse().unwrap());
     let mut rng = Rng::new(10);
-    for name in ["tar", "zip", "zip64", "7-zip.zip", "bsdtar.tar.gz"] {
+    // One checksum covers all of a compressed tar, so few of its mutants convert.
+    let compressed = ["bsdtar.tar.gz", "bzip2", "xz", "pzstd.tar.zst"];
+    let others = ["tar", "zip", "zip64", "7-zip.zip", "forged.7z", "methods.7z", "plain-header.7z"];
+    for name in others.into_iter().chain(compressed) {
         let (original, mut converted) = (s.read(name), 0);
+        let is_7z = name.ends_with(".7z");
+        let may_need_memory = is_7z || compressed.contains(&name);
         let used: Vec<_> =
             (0..original.len()).filter(|&i| name != "tar" || original[i] != 0).collect();
         for _ in 0..rounds {
@@ -109,7 +135,8 @@ fn mutated_inputs_give_an_error_or_a_sound_archive() {
             if rng.below(8) == 0 {
                 rng.mutate(&mut bytes);
             }
-            reseal(&mut bytes);
+            reseal_tar(&mut bytes);
+            reseal_7z(&mut bytes);
             s.write("mutant", &bytes);
             let source =
                 Source::detect(Input::open(&s.path("mutant")).unwrap(), Default::default());
@@ -117,13 +144,14 @@ fn mutated_inputs_give_an_error_or_a_sound_archive() {
             match source.and_then(|source| source.write_cz(out, writing.clone(), false, &reading)) {
                 Ok(_) => converted += 1,
                 Err(cz::Error::SizeLimit { .. }) => continue,
+                Err(cz::Error::MemoryLimit { .. }) if may_need_memory => continue,
                 Err(error) if error.is_bad_archive() => continue,
                 Err(error) => panic!("{name}: {error}\n{}", bytes.escape_ascii()),
             }
             SeekReader::new(File::open(s.path("out.cz")).unwrap(), &reading).unwrap();
         }
         assert!(
-            converted > rounds / 4 || name.ends_with(".gz"),
+            converted > rounds / if is_7z { 10 } else { 4 } || compressed.contains(&name),
             "{name}: only {converted} converted"
         );
     }

@@ -1,5 +1,7 @@
-//! Tar and zip in, tar out. `testdata/foreign/make` says how the fixed inputs were made.
+//! Tar, zip and 7z in, tar out. `testdata/foreign/make` says how the fixed inputs were made.
 
+mod compressed;
+mod from_7z;
 mod from_tar;
 mod from_zip;
 mod limits;
@@ -104,7 +106,7 @@ fn a_damaged_input_or_a_wrong_name_writes_nothing() {
           head -c 300 $DATA/foreign/info-zip.zip >cut.zip; gzip <in/a.txt >text.gz");
     for (input, words) in [
         ("cut.tar", "the tar is cut short"),
-        ("cut.tgz", "the tar is cut short"),
+        ("cut.tgz", "the gzip stream is cut short"),
         ("cut.zip", "directory is missing"),
         ("text.gz", "no tar inside"),
         ("in/a.txt", "nor is it a sound tar"),

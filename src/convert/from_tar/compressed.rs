@@ -1,0 +1,42 @@
+//! Reading a tar through its decompressor, and blaming the right one of the two for an error.
+
+use std::io::{self, BufRead, BufReader, Read};
+
+use super::read_plain;
+use crate::Result;
+use crate::archive::MemoryLimit;
+use crate::convert::READ;
+use crate::convert::compression::{Compression, Decompressor};
+use crate::convert::member::Visitor;
+use crate::convert::problem::{Cause, Note};
+use crate::error::Context;
+
+const BUFFER_SIZE: usize = 256 << 10;
+/// How much more is decoded after the tar has failed, to reach a checksum that may explain why.
+const MAX_READ_AFTER_DAMAGE: u64 = 16 << 20;
+
+pub fn read(
+    input: impl BufRead,
+    compression: Compression,
+    memory: MemoryLimit,
+    visit: &mut Visitor<'_>,
+) -> Result<Vec<Note>> {
+    let messages = compression.messages();
+    let mut decompressor = Decompressor::new(input, compression, memory);
+    let mut tar = BufReader::with_capacity(BUFFER_SIZE, &mut decompressor);
+    // The tar's reader goes on to the end of its input, so the last checksum is verified too.
+    match read_plain(&mut tar, messages.no_tar, memory, visit) {
+        Ok(mut notes) => {
+            if decompressor.has_trailing_bytes() {
+                notes.push(Note::caution(Cause::LeftOut, messages.trailing_bytes));
+            }
+            Ok(notes)
+        }
+        // A damaged stream may give wrong bytes well before its checksum shows that.
+        Err(error) if error.is_damage() && !decompressor.has_failed() => {
+            io::copy(&mut decompressor.take(MAX_READ_AFTER_DAMAGE), &mut io::sink()).doing(READ)?;
+            Err(error)
+        }
+        Err(error) => Err(error),
+    }
+}
