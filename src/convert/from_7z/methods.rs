@@ -29,7 +29,24 @@ pub fn memory_needed(block: &Block) -> Result<u64, Obstacle> {
     {
         return Err(Obstacle::ENCRYPTED);
     }
+    if stacks_compressors(block) {
+        return Err(Obstacle::unsupported("it is compressed twice over, which is not supported"));
+    }
     block.coders.iter().map(|coder| Ok(decoder_memory(coder, block)? + DECODER_OVERHEAD)).sum()
+}
+
+/// The ratios of stacked compressors multiply, and the last may discard all that it is given. A few
+/// hundred bytes could then take days to decode, with no output for a limit on size to count.
+fn stacks_compressors(block: &Block) -> bool {
+    let count = |ids: &[&[u8]]| {
+        block.coders.iter().filter(|coder| ids.contains(&coder.encoder_method_id())).count()
+    };
+    let lzma = count(&[EncoderMethod::ID_LZMA, EncoderMethod::ID_LZMA2]);
+    let others =
+        count(&[EncoderMethod::ID_PPMD, EncoderMethod::ID_BZIP2, EncoderMethod::ID_DEFLATE]);
+    // BCJ2 has two more streams, of addresses, which 7-Zip compresses with LZMA.
+    let allowed = if count(&[EncoderMethod::ID_BCJ2]) > 0 { 3 } else { 1 };
+    others > 1 || lzma + others > allowed
 }
 
 fn decoder_memory(coder: &Coder, block: &Block) -> Result<u64, Obstacle> {

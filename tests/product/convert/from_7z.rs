@@ -55,6 +55,17 @@ fn encryption_and_unknown_methods_are_named() {
 }
 
 #[test]
+fn stacked_compressors_are_refused() {
+    let s = forged(
+        r#"twice = dict(coders=[coder(b"\4\2\2")] * 2, pack=lambda data: bz2.compress(bz2.compress(data)))
+        save("member", seven_zip(block(item("a", "1"), **twice)))
+        save("header", with_packed_header(b"", b"\1\0", **twice))"#,
+    );
+    convert(&s, "member", "").exits(1).says("a: skipped: it is compressed twice over");
+    convert(&s, "header", "").exits(3).says("unsupported method");
+}
+
+#[test]
 fn names_and_attributes_follow_the_rules_for_zip() {
     let s = forged(
         r#"save("windows", seven_zip(block(
@@ -171,7 +182,7 @@ fn the_memory_limit_holds_for_decoders_and_headers() {
         with_coders("lzma", coder(b"\3\1\1", struct.pack("<BI", 93, large)), size=large)
         with_coders("lzma2", coder(b"\x21", b"\x28"), size=large)
         with_coders("ppmd", ppmd(large))
-        with_coders("chain", *[ppmd(6 << 20)] * 3)
+        with_coders("chain", ppmd(15 << 20), *[COPY] * 8)
         with_coders("little-content", coder(b"\x21", b"\x28"), pack=lzma2)
         count = 200000
         save("files", with_packed_header(b"", b"\1\5" + number(count) + bytes(count)))
