@@ -10,8 +10,9 @@
 
 use std::collections::BTreeSet;
 
-use super::content::{Content, Probe, Shares};
-use super::kind::announces_samples;
+use super::class::{ClassSizes, DataClass};
+use super::file_kind::announces_samples;
+use super::probe::Probe;
 
 const CELL_LEN: usize = 32 << 10;
 /// Bounds the work on very large blocks.
@@ -29,13 +30,13 @@ const BYTE_GROUPS: usize = 32;
 const TAR_HEADER_LEN: usize = 512;
 const TAR_MAGIC_OFFSET: usize = 257;
 
-impl Content {
+impl DataClass {
     /// One byte is lost for this many in a block whose chain suits `home`.
     fn bytes_per_loss_in(self, home: Self) -> usize {
         match (self, home) {
             (Self::Blank, _) => usize::MAX,
             (Self::Samples, _) | (_, Self::Samples) => 16,
-            (Self::Code | Self::Sequence, _) => 32,
+            (Self::Code | Self::Dna, _) => 32,
             (Self::Text | Self::Compressed, _) => 64,
             (Self::Binary, _) => 128,
         }
@@ -46,7 +47,7 @@ impl Content {
         let loss = len / 100 + 12 * len.isqrt();
         match self {
             Self::Text | Self::Binary | Self::Code => loss,
-            Self::Samples | Self::Sequence => loss / 2,
+            Self::Samples | Self::Dna => loss / 2,
             Self::Compressed | Self::Blank => 0,
         }
     }
@@ -55,7 +56,7 @@ impl Content {
 /// What is known of a run of cells.
 #[derive(Clone, Copy, Default)]
 struct Stretch {
-    shares: Shares,
+    classes: ClassSizes,
     /// How many bytes have each value of their high bits.
     groups: [u64; BYTE_GROUPS],
 }
@@ -63,9 +64,9 @@ struct Stretch {
 impl Stretch {
     fn of(cell: &[u8]) -> Self {
         let (probe, mut stretch) = (Probe::of(cell), Self::default());
-        let content = probe.content();
-        stretch.shares[content] = cell.len();
-        if content != Content::Blank {
+        let class = probe.class();
+        stretch.classes[class] = cell.len();
+        if class != DataClass::Blank {
             let weight = (256 * cell.len() / probe.len) as u64;
             for (group, counts) in stretch.groups.iter_mut().zip(probe.counts.chunks(8)) {
                 *group = u64::from(counts.iter().sum::<u16>()) * weight / 256;
@@ -75,18 +76,18 @@ impl Stretch {
     }
 
     fn joined(mut self, other: &Self) -> Self {
-        self.shares.add(&other.shares);
+        self.classes.add(&other.classes);
         self.groups.iter_mut().zip(other.groups).for_each(|(sum, count)| *sum += count);
         self
     }
 
     /// The loss from coding all of this with one chain and one model, plus a constant a byte.
     fn loss(&self) -> i64 {
-        let misplaced_in = |home: Content| {
-            let guests = Content::ALL.into_iter().filter(|&guest| guest != home);
-            guests.map(|guest| self.shares[guest] / guest.bytes_per_loss_in(home)).sum::<usize>()
+        let misplaced_in = |home: DataClass| {
+            let guests = DataClass::ALL.into_iter().filter(|&guest| guest != home);
+            guests.map(|guest| self.classes[guest] / guest.bytes_per_loss_in(home)).sum::<usize>()
         };
-        let misplaced = Content::ALL.map(misplaced_in).into_iter().min().unwrap_or(0);
+        let misplaced = DataClass::ALL.map(misplaced_in).into_iter().min().unwrap_or(0);
         let total = self.groups.iter().sum();
         let bits = times_log2(total) - self.groups.iter().map(|&n| times_log2(n)).sum::<i64>();
         // A context model loses about a sixteenth of what an order-0 model would.
@@ -141,20 +142,20 @@ fn cell_edges(files: &[usize], cell_len: usize) -> Vec<usize> {
 
 /// The loss from a cut at each edge.
 fn cut_losses(data: &[u8], files: &[usize], edges: &[usize], cells: &[Stretch]) -> Vec<i64> {
-    let mut before = vec![Shares::default()];
-    let mut all = Shares::default();
+    let mut before = vec![ClassSizes::default()];
+    let mut all = ClassSizes::default();
     for cell in cells {
-        all.add(&cell.shares);
+        all.add(&cell.classes);
         before.push(all);
     }
     let loss = |edge: usize, divisor: usize| {
-        let parted = |c: Content| c.parting_loss(before[edge][c].min(all[c] - before[edge][c]));
-        LEAST_CUT_LOSS + (Content::ALL.map(parted).iter().sum::<usize>() / divisor) as i64
+        let parted = |c: DataClass| c.parting_loss(before[edge][c].min(all[c] - before[edge][c]));
+        LEAST_CUT_LOSS + (DataClass::ALL.map(parted).iter().sum::<usize>() / divisor) as i64
     };
     let mut losses: Vec<i64> = (0..edges.len()).map(|edge| loss(edge, 1)).collect();
     for file in files.windows(2).filter(|file| file[1] - file[0] >= LONE_SAMPLES_LEN) {
         let ends = [file[0], file[1]].map(|end| edges.partition_point(|&edge| edge < end));
-        let samples = before[ends[1]][Content::Samples] - before[ends[0]][Content::Samples];
+        let samples = before[ends[1]][DataClass::Samples] - before[ends[0]][DataClass::Samples];
         let file = &data[file[0]..file[1]];
         let in_tar = file[TAR_MAGIC_OFFSET..].starts_with(b"ustar");
         let head = if in_tar { &file[TAR_HEADER_LEN..] } else { file };

@@ -1,5 +1,9 @@
 //! The levels, as rows of one table. `docs/choosing.md` has the same table in words.
 
+use std::sync::LazyLock;
+
+use crate::codec::Chain;
+
 /// The blocks on which a chain is worth a trial.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Suits {
@@ -9,34 +13,45 @@ pub enum Suits {
     /// Programs and other structured data that is not text.
     Binary,
     Samples,
-    /// Samples that seem to come in rows, which the pitch of a sound can feign.
+    /// Samples that seem to come in rows. A sound of steady pitch looks like that too, so the
+    /// chains for these blocks have `row=1` and try them as sound.
     Rows,
     /// Records of one width.
     Records,
 }
 
-/// A leading `delta` or `planes` is given the block's shape.
-pub type Rival = (Suits, &'static str);
+/// A chain that competes with the level's main chain.
+pub struct Candidate {
+    pub suits: Suits,
+    /// If this starts with `delta` or `planes`, the variants that it leaves out are set to what
+    /// was found in the block: the sample size, stride and row, or the record width.
+    pub chain: Chain,
+}
 
 pub struct Level {
     pub block_size: usize,
-    /// Whether blocks end where the content changes, and all of a block is looked at.
-    pub cuts: bool,
-    /// The chain for a block unless a rival beats it.
-    pub main: &'static str,
-    /// Goes before `bwt` in a block that has long repeats.
-    pub far: Option<&'static str>,
-    /// Tried on a sample of the block.
-    pub rivals: &'static [Rival],
-    /// Whether a rival that wins there must also beat the main chain on the whole block. Samples
-    /// flatter whatever learns soonest: `ppm` beside `bwt`, and `delta` beside `cm`.
-    pub checks_main: bool,
-    /// Up to this size, a block is its own sample and [`SMALL_RIVALS`] join in.
+    /// Whether blocks end where the data changes. Such levels also probe a block more densely.
+    pub cuts_by_content: bool,
+    /// The chain for a block unless a candidate beats it.
+    pub main: Chain,
+    /// The stage that removes long repeats from a block that has them, ahead of `bwt` or `quick`.
+    pub repeat_remover: Option<Chain>,
+    /// Tried on an excerpt of the block.
+    pub candidates: Vec<Candidate>,
+    /// Whether a candidate that wins on the excerpt must also beat the main chain on the whole
+    /// block. A short excerpt favours the model that learns soonest: `ppm` over `bwt`, and `delta`
+    /// over `cm`.
+    pub confirms_winner: bool,
+    /// A block up to this size is *small*: every chain is tried on all of it.
     pub small_size: usize,
-    /// Whether compressed data gets the main chain if that shrinks a sample of it.
-    pub tries_compressed: bool,
-    /// For names and metadata: quick to decode, so that listing is.
-    pub entries: &'static str,
+    /// Further candidates for small blocks.
+    pub small_candidates: Vec<Candidate>,
+    /// For a block that is compressed already, but for a few stretches or repeats.
+    pub quick: Chain,
+    /// Whether such a block gets the main chain instead, if that shrinks an excerpt of it.
+    pub tries_main_on_compressed: bool,
+    /// For names and metadata. It is quick to decode, so that listing an archive is.
+    pub entries: Chain,
 }
 
 const KIB: usize = 1 << 10;
@@ -50,102 +65,124 @@ const LZ_ARITH: &str = "lz77:effort=4+arith";
 const BWT_HUFFMAN: &str = "bwt+mtf+rle+huffman:width=8";
 const BWT_ARITH: &str = "bwt+arith";
 
-/// For what is compressed but for a few stretches or repeats.
-pub const QUICK: &str = LZ_FAST;
-
-pub const SMALL_RIVALS: &[Rival] = &[
-    (Suits::Any, "ppm:memory=16"),
-    (Suits::Latex, "ppm:memory=16:primer=latex"),
-    (Suits::Any, "lzw+huffman"),
-    (Suits::Any, LZ_LAZY),
-];
-
-const FAST: Level = Level {
-    block_size: 2 * MIB,
-    cuts: false,
-    main: LZ_FAST,
-    far: None,
-    rivals: &[],
-    checks_main: false,
-    small_size: 0,
-    tries_compressed: false,
-    entries: LZ_FAST,
-};
-
-const SORTING: Level = Level {
-    block_size: 16 * MIB,
-    cuts: true,
-    main: BWT_HUFFMAN,
-    far: Some("lz77:min=256"),
-    small_size: 64 * KIB,
-    entries: LZ_LAZY,
-    ..FAST
-};
-
-const MIXING: Level = Level {
-    block_size: 32 * MIB,
-    rivals: &[
-        (Suits::Any, BWT_ARITH),
-        (Suits::Binary, LZ_ARITH),
-        (Suits::Samples, "delta:taps=32+arith"),
-        (Suits::Rows, "delta:row=1:taps=32+arith"),
-        (Suits::Records, "planes+bwt+arith"),
-    ],
-    checks_main: true,
-    small_size: 256 * KIB,
-    tries_compressed: true,
-    entries: LZ_OPTIMAL,
-    ..SORTING
-};
-
-pub static LEVELS: [Level; 9] = [
-    FAST,
-    Level { block_size: 4 * MIB, main: LZ, entries: LZ, ..FAST },
-    Level { block_size: 8 * MIB, cuts: true, main: LZ_LAZY, entries: LZ, ..FAST },
-    Level {
+/// Levels 1 to 9. A row's chains are parsed once, when the row is first used.
+pub static LEVELS: [LazyLock<Level>; 9] = [
+    LazyLock::new(fast_base),
+    LazyLock::new(|| Level {
+        block_size: 4 * MIB,
+        main: Chain::known(LZ),
+        entries: Chain::known(LZ),
+        ..fast_base()
+    }),
+    LazyLock::new(|| Level {
         block_size: 8 * MIB,
-        rivals: &[
+        cuts_by_content: true,
+        main: Chain::known(LZ_LAZY),
+        entries: Chain::known(LZ),
+        ..fast_base()
+    }),
+    LazyLock::new(|| Level {
+        block_size: 8 * MIB,
+        candidates: candidates(&[
             (Suits::Binary, LZ_LAZY),
             (Suits::Samples, "delta:taps=8+rle+huffman:width=8"),
             (Suits::Records, "planes+bwt+mtf+rle+huffman:width=8"),
-        ],
-        ..SORTING
-    },
-    Level {
-        // Symbols of two bytes suit DNA, at some cost in memory.
-        main: "bwt+mtf+rle+huffman",
-        rivals: &[
+        ]),
+        ..bwt_base()
+    }),
+    LazyLock::new(|| Level {
+        // `huffman` may pick symbols of two bytes here, which suit DNA, at some cost in memory.
+        main: Chain::known("bwt+mtf+rle+huffman"),
+        candidates: candidates(&[
             (Suits::Binary, LZ_LAZY),
             (Suits::Samples, "delta+rle+huffman:width=8"),
             (Suits::Rows, "delta:row=1:taps=32+huffman:width=8"),
             (Suits::Records, "planes+bwt+mtf+rle+huffman:width=8"),
-        ],
-        ..SORTING
-    },
-    Level {
-        main: BWT_ARITH,
-        rivals: &[
+        ]),
+        ..bwt_base()
+    }),
+    LazyLock::new(|| Level {
+        main: Chain::known(BWT_ARITH),
+        candidates: candidates(&[
             (Suits::Binary, LZ_ARITH),
             (Suits::Samples, "delta+arith"),
             (Suits::Rows, "delta:row=1:taps=32+arith"),
             (Suits::Records, "planes+bwt+arith"),
-        ],
+        ]),
         small_size: 128 * KIB,
-        ..SORTING
-    },
-    Level {
-        main: BWT_ARITH,
-        rivals: &[
+        ..bwt_base()
+    }),
+    LazyLock::new(|| Level {
+        main: Chain::known(BWT_ARITH),
+        candidates: candidates(&[
             (Suits::Any, "ppm:order=12:memory=256"),
             (Suits::Text, "dict+bwt+arith"),
             (Suits::Binary, LZ_ARITH),
             (Suits::Samples, "delta:taps=32+arith"),
             (Suits::Rows, "delta:row=1:taps=32+arith"),
             (Suits::Records, "planes+bwt+arith"),
-        ],
-        tries_compressed: false,
-        ..MIXING
-    },
-    Level { main: "cm:set=light", ..MIXING },
-    Level { main: "cm", ..MIXING },
+        ]),
+        tries_main_on_compressed: false,
+        ..strong_base()
+    }),
+    LazyLock::new(|| Level { main: Chain::known("cm:set=light"), ..strong_base() }),
+    LazyLock::new(|| Level { main: Chain::known("cm"), ..strong_base() }),
 ];
+
+/// Level 1, from which the others differ.
+fn fast_base() -> Level {
+    Level {
+        block_size: 2 * MIB,
+        cuts_by_content: false,
+        main: Chain::known(LZ_FAST),
+        repeat_remover: None,
+        candidates: Vec::new(),
+        confirms_winner: false,
+        small_size: 0,
+        small_candidates: candidates(&[
+            (Suits::Any, "ppm:memory=16"),
+            (Suits::Latex, "ppm:memory=16:primer=latex"),
+            (Suits::Any, "lzw+huffman"),
+            (Suits::Any, LZ_LAZY),
+        ]),
+        quick: Chain::known(LZ_FAST),
+        tries_main_on_compressed: false,
+        entries: Chain::known(LZ_FAST),
+    }
+}
+
+/// What levels 4 to 6 start from.
+fn bwt_base() -> Level {
+    Level {
+        block_size: 16 * MIB,
+        cuts_by_content: true,
+        main: Chain::known(BWT_HUFFMAN),
+        repeat_remover: Some(Chain::known("lz77:min=256")),
+        small_size: 64 * KIB,
+        entries: Chain::known(LZ_LAZY),
+        ..fast_base()
+    }
+}
+
+/// What levels 7 to 9 start from.
+fn strong_base() -> Level {
+    Level {
+        block_size: 32 * MIB,
+        candidates: candidates(&[
+            (Suits::Any, BWT_ARITH),
+            (Suits::Binary, LZ_ARITH),
+            (Suits::Samples, "delta:taps=32+arith"),
+            (Suits::Rows, "delta:row=1:taps=32+arith"),
+            (Suits::Records, "planes+bwt+arith"),
+        ]),
+        confirms_winner: true,
+        small_size: 256 * KIB,
+        tries_main_on_compressed: true,
+        entries: Chain::known(LZ_OPTIMAL),
+        ..bwt_base()
+    }
+}
+
+fn candidates(rows: &[(Suits, &str)]) -> Vec<Candidate> {
+    rows.iter().map(|&(suits, written)| Candidate { suits, chain: Chain::known(written) }).collect()
+}

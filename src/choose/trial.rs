@@ -1,77 +1,93 @@
-//! Trials: coding a sample of a block, or all of it, with several chains to see which is smallest.
+//! Trials: coding an excerpt of a block, or all of it, with several chains to see which is
+//! smallest. An *excerpt* is a few evenly spread pieces of the block, joined.
 //!
-//! A small sample shows which chains are far behind. Only a close call between the best two is
-//! given a larger one, so most blocks spend a few hundredths of their time here.
+//! A short excerpt shows which chains are far behind. Only a close call between the best two is
+//! given a longer one, so most blocks spend a few hundredths of their time here.
 
-use super::Choice;
-use super::shortlist::Facts;
-use crate::codec::Chain;
+use super::stats::BlockStats;
+use crate::codec::{Chain, delta};
 
-/// The samples are one part in this many of the block.
-const FIRST_PARTS: usize = 64;
-const SECOND_PARTS: usize = 16;
-/// A lead of less than one part in this many is a close call.
-const CLOSE_CALL: usize = 10;
-const MIN_SAMPLE_LEN: usize = 32 << 10;
+/// A block's chain and the bytes that it made of the block, or `None` if the block is best stored.
+pub type Choice = Option<(Chain, Vec<u8>)>;
+
+/// The short and the long excerpt are the block's length divided by these.
+const SHORT_EXCERPT_DIVISOR: usize = 64;
+const LONG_EXCERPT_DIVISOR: usize = 16;
+/// A lead of less than the best size divided by this is a close call.
+const CLOSE_CALL_DIVISOR: usize = 10;
+const MIN_EXCERPT_LEN: usize = 32 << 10;
 const MIN_PIECE_LEN: usize = 16 << 10;
 const MAX_PIECES: usize = 16;
-/// A piece's first rows have none above them, so it needs many more.
+/// The first rows of a piece of a picture have none above them to be predicted from, so a piece
+/// needs many more rows than those.
 const ROWS_IN_A_PIECE: usize = 24;
-/// What `delta` spends on the code tables of its many parts, however long the data is.
-const DELTA_SETUP: usize = 1000;
+/// The bytes that `delta` spends on the code tables of its many parts, however long the data is.
+/// They would weigh far more in an excerpt than in the block, so a trial leaves them out.
+const DELTA_FIXED_COST: usize = 1000;
 
-/// Codes all of `block` with each chain. The earlier of equals wins.
-pub fn best_whole(chains: &[Chain], block: &[u8]) -> Choice {
+/// Codes all of `block` with each chain. Of equally good chains the earliest wins.
+pub fn best_on_whole(chains: &[Chain], block: &[u8]) -> Choice {
     let coded = chains.iter().filter_map(|chain| Some((chain.clone(), chain.encode(block)?)));
     coded.min_by_key(|(_, coded)| coded.len())
 }
 
-/// Narrows `chains` to the best on samples of `block`, unless it is too small for samples.
-pub fn narrow(mut chains: Vec<Chain>, block: &[u8], facts: &Facts<'_>) -> Vec<Chain> {
-    let least = MIN_SAMPLE_LEN.max(piece_len(block, facts));
-    if facts.is_small() || 2 * least > block.len() {
+/// Narrows `chains` to the one that does best on excerpts of `block`. If the block is too short
+/// for excerpts to save time, all are kept.
+pub fn narrow(mut chains: Vec<Chain>, block: &[u8], stats: &BlockStats) -> Vec<Chain> {
+    let min_len = MIN_EXCERPT_LEN.max(min_piece_len(block, stats));
+    if stats.is_small || 2 * min_len > block.len() {
         return chains;
     }
-    let (first, second) = (least.max(block.len() / FIRST_PARTS), block.len() / SECOND_PARTS);
-    for len in [first].into_iter().chain((second >= 2 * first).then_some(second)) {
-        if chains.len() > 1 {
-            chains = leaders(chains, &sample(block, facts, len));
-        }
+    let short_len = min_len.max(block.len() / SHORT_EXCERPT_DIVISOR);
+    let long_len = block.len() / LONG_EXCERPT_DIVISOR;
+    if chains.len() > 1 {
+        chains = leaders(chains, &excerpt(block, stats, short_len));
+    }
+    if chains.len() > 1 && long_len >= 2 * short_len {
+        chains = leaders(chains, &excerpt(block, stats, long_len));
     }
     chains.truncate(1);
     chains
 }
 
-/// Whether `chain` saves that much of a sample of `block`.
-pub fn saves_one_part_in(parts: usize, chain: &Chain, block: &[u8], facts: &Facts<'_>) -> bool {
-    let sample = sample(block, facts, MIN_SAMPLE_LEN.max(block.len() / FIRST_PARTS));
-    chain.encode(&sample).is_some_and(|coded| coded.len() < sample.len() - sample.len() / parts)
+/// Whether `chain` saves more than one byte in `divisor` of a short excerpt of `block`.
+pub fn saves_one_in(divisor: usize, chain: &Chain, block: &[u8], stats: &BlockStats) -> bool {
+    let excerpt = excerpt(block, stats, MIN_EXCERPT_LEN.max(block.len() / SHORT_EXCERPT_DIVISOR));
+    let size_to_beat = excerpt.len() - excerpt.len() / divisor;
+    chain.encode(&excerpt).is_some_and(|coded| coded.len() < size_to_beat)
 }
 
-/// The best chain for `sample`, and the next if it is close.
-fn leaders(chains: Vec<Chain>, sample: &[u8]) -> Vec<Chain> {
-    let size = |chain: &Chain| match chain.encode(sample) {
-        Some(coded) if chain.to_string().starts_with("delta") => {
-            coded.len() - DELTA_SETUP.min(coded.len() / 8)
+/// The best chain for `excerpt`, and the second best if it is a close call.
+fn leaders(chains: Vec<Chain>, excerpt: &[u8]) -> Vec<Chain> {
+    let size = |chain: &Chain| match chain.encode(excerpt) {
+        Some(coded) if chain.starts_with(&delta::CODEC) => {
+            coded.len() - DELTA_FIXED_COST.min(coded.len() / 8)
         }
         Some(coded) => coded.len(),
-        None => sample.len(),
+        None => excerpt.len(),
     };
     let mut ranked: Vec<_> = chains.into_iter().map(|chain| (size(&chain), chain)).collect();
     ranked.sort_by_key(|(size, _)| *size);
-    let limit = ranked[0].0 + ranked[0].0 / CLOSE_CALL;
+    let (best_size, _) = ranked[0];
+    let limit = best_size + best_size / CLOSE_CALL_DIVISOR;
     ranked.into_iter().take(2).filter(|(size, _)| *size <= limit).map(|(_, chain)| chain).collect()
 }
 
-fn piece_len(block: &[u8], facts: &Facts<'_>) -> usize {
-    (ROWS_IN_A_PIECE * facts.row_len()).min(block.len() / SECOND_PARTS).max(MIN_PIECE_LEN)
+fn min_piece_len(block: &[u8], stats: &BlockStats) -> usize {
+    (ROWS_IN_A_PIECE * stats.row_len()).min(block.len() / LONG_EXCERPT_DIVISOR).max(MIN_PIECE_LEN)
 }
 
-/// About `len` bytes, which are at most half of the block, in evenly spread pieces.
-fn sample(block: &[u8], facts: &Facts<'_>, len: usize) -> Vec<u8> {
-    let (alignment, pieces) =
-        (facts.alignment(), (len / piece_len(block, facts)).clamp(1, MAX_PIECES));
-    let (piece_len, gap) = ((len / pieces).next_multiple_of(alignment), block.len() / pieces);
-    let starts = (0..pieces).map(|i| (i * gap + (gap - piece_len) / 2) / alignment * alignment);
-    starts.map(|start| &block[start..start + piece_len]).collect::<Vec<_>>().concat()
+/// An excerpt of about `len` bytes, which must be at most half of the block. Each piece comes from
+/// the middle of an equal share of the block.
+fn excerpt(block: &[u8], stats: &BlockStats, len: usize) -> Vec<u8> {
+    let alignment = stats.alignment();
+    let pieces = (len / min_piece_len(block, stats)).clamp(1, MAX_PIECES);
+    let piece_len = (len / pieces).next_multiple_of(alignment);
+    let spacing = block.len() / pieces;
+    let mut excerpt = Vec::with_capacity(pieces * piece_len);
+    for piece in 0..pieces {
+        let start = (piece * spacing + (spacing - piece_len) / 2) / alignment * alignment;
+        excerpt.extend_from_slice(&block[start..start + piece_len]);
+    }
+    excerpt
 }

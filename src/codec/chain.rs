@@ -1,11 +1,14 @@
-//! A chain of stages, in its written form (`bwt+mtf+rle+huffman`) and as a frame stores it.
+//! A chain of stages: how it is put together, its written form (`bwt+mtf+rle+huffman`), and the
+//! form that a frame stores.
 
 use std::fmt;
 
+use super::variant::MAX_VARIANTS;
 use super::wire::{Cursor, put_varint};
-use super::{CODECS, Codec, Corrupt, Neighbours, Settings};
+use super::{CODECS, Codec, Corrupt, Neighbours, Settings, Variant};
 
 pub const MAX_STAGES: usize = 8;
+/// The written form of the chain of no stages.
 const STORE: &str = "store";
 
 /// The stages that a block goes through, in packing order.
@@ -20,12 +23,17 @@ pub struct Chain {
     pub(super) stages: Vec<Stage>,
 }
 
+/// A codec with a value for each of its variants.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stage {
     pub codec: &'static Codec,
     pub settings: Settings,
+    /// Which variants were given a value. The others have the value that the neighbouring stages
+    /// imply, and so change when the stage gets new neighbours.
+    is_explicit: [bool; MAX_VARIANTS],
 }
 
+/// Stages that code alike are equal, whether their values are explicit or implied.
 impl PartialEq for Stage {
     fn eq(&self, other: &Self) -> bool {
         (self.codec.id, self.settings) == (other.codec.id, other.settings)
@@ -52,6 +60,60 @@ impl Chain {
     /// The chain of no stages.
     pub(crate) const STORE: Self = Self { stages: Vec::new() };
 
+    /// Lists the stages that a written chain may name, one a line and `store` first, each with its
+    /// variants and their values. There is no line feed after the last.
+    ///
+    /// This is text for people, such as a help page. Its form may change, so do not parse it.
+    pub fn stage_table() -> String {
+        let mut lines = vec![STORE.to_owned()];
+        for codec in CODECS {
+            let line = format!("{:<8} {}", codec.name, variant_list(codec, " "));
+            lines.push(line.trim_end().to_owned());
+        }
+        lines.join("\n")
+    }
+
+    /// Joins `stages`, and gives each variant that is not explicit its implied value.
+    fn new(stages: Vec<Stage>) -> Self {
+        let mut chain = Self { stages };
+        for position in 0..chain.stages.len() {
+            let neighbours = chain.neighbours(position);
+            let stage = &mut chain.stages[position];
+            for (index, variant) in stage.codec.variants.iter().enumerate() {
+                if !stage.is_explicit[index] {
+                    stage.settings.0[index] = variant.implied_value(neighbours);
+                }
+            }
+        }
+        chain
+    }
+
+    /// The chain of one stage with no explicit variant.
+    pub(crate) fn of(codec: &'static Codec) -> Self {
+        Self::new(vec![Stage::new(codec)])
+    }
+
+    /// Puts the stages of `front` before this chain's, as if the two had been written with a `+`
+    /// between them: the stages that meet may imply new values for each other.
+    pub(crate) fn prepend(&mut self, front: &Self) {
+        let stages = [&front.stages[..], &self.stages[..]].concat();
+        assert!(stages.len() <= MAX_STAGES, "{front}+{self} has too many stages");
+        *self = Self::new(stages);
+    }
+
+    /// Sets a variant of the first stage, unless it has an explicit value already. `variant` is an
+    /// index into that stage's [`Codec::variants`], and `value` must be valid for it.
+    pub(crate) fn set_unless_explicit(&mut self, variant: usize, value: u32) {
+        let stage = &mut self.stages[0];
+        if !stage.is_explicit[variant] {
+            stage.set(variant, value);
+        }
+    }
+
+    pub(crate) fn starts_with(&self, codec: &Codec) -> bool {
+        self.stages.first().is_some_and(|stage| stage.codec.id == codec.id)
+    }
+
     pub(crate) fn is_store(&self) -> bool {
         self.stages.is_empty()
     }
@@ -63,12 +125,13 @@ impl Chain {
         if written.len() > MAX_STAGES {
             return Err(format!("{} stages, but a chain has at most {MAX_STAGES}", written.len()));
         }
+        // An unknown stage anywhere is reported ahead of any mistake in a variant.
         let codecs = written.iter().map(|stage| codec_of(stage)).collect::<Result<Vec<_>, _>>()?;
-        let stages = (0..codecs.len()).map(|i| parse_stage(written[i], &codecs, i));
-        Ok(Self { stages: stages.collect::<Result<_, _>>()? })
+        let stages = codecs.into_iter().zip(written).map(|(codec, text)| Stage::parse(codec, text));
+        Ok(Self::new(stages.collect::<Result<_, _>>()?))
     }
 
-    /// A chain that is written in the source, where a mistake is a bug.
+    /// Parses a chain that is written in the source, where a mistake is a bug.
     pub(crate) fn known(text: &str) -> Self {
         Self::parse(text).unwrap_or_else(|why| panic!("built-in chain {text}: {why}"))
     }
@@ -76,118 +139,130 @@ impl Chain {
     /// Appends the form that a frame stores.
     pub(crate) fn write(&self, out: &mut Vec<u8>) {
         out.push(self.stages.len() as u8);
-        for Stage { codec, settings } in &self.stages {
+        for Stage { codec, settings, .. } in &self.stages {
             out.extend([codec.id, 0]);
-            let flags = out.len() - 1;
-            for (bit, variant) in codec.variants.iter().enumerate() {
-                if variant.stored && settings[bit] != variant.default {
-                    out[flags] |= 1 << bit;
-                    put_varint(out, settings[bit].into());
+            let flags_at = out.len() - 1;
+            for (index, variant) in codec.variants.iter().enumerate() {
+                if variant.stored && settings[index] != variant.default {
+                    out[flags_at] |= 1 << index;
+                    put_varint(out, settings[index].into());
                 }
             }
         }
     }
 
-    /// Reads the form that a frame stores.
+    /// Reads the form that a frame stores. Variants that only the encoder needs are not in it, and
+    /// get their implied values, which keeps them out of the written form.
     pub(crate) fn read(input: &mut Cursor<'_>) -> Result<Self, ChainError> {
         let count = usize::from(input.byte()?);
         if count > MAX_STAGES {
             return Err(Corrupt("a chain of more than 8 stages").into());
         }
-        let stages = (0..count).map(|_| read_stage(input)).collect::<Result<_, _>>()?;
-        Ok(Self { stages }.without_advice())
+        Ok(Self::new((0..count).map(|_| Stage::read(input)).collect::<Result<_, _>>()?))
     }
 
-    /// The chain as a reader sees it: without the advice to encoders.
-    fn without_advice(mut self) -> Self {
-        let codecs = self.codecs();
-        for (i, stage) in self.stages.iter_mut().enumerate() {
-            for (index, variant) in stage.codec.variants.iter().enumerate() {
-                if !variant.stored {
-                    stage.settings.0[index] = variant.unless_told(neighbours(&codecs, i));
+    fn neighbours(&self, position: usize) -> Neighbours {
+        let name_at = |i: usize| self.stages.get(i).map_or("", |stage| stage.codec.name);
+        Neighbours {
+            before: position.checked_sub(1).map_or("", name_at),
+            after: name_at(position + 1),
+        }
+    }
+}
+
+impl Stage {
+    /// The settings are not valid until [`Chain::new`] has filled in the implied values.
+    fn new(codec: &'static Codec) -> Self {
+        Self { codec, settings: Settings::default(), is_explicit: [false; MAX_VARIANTS] }
+    }
+
+    fn set(&mut self, variant: usize, value: u32) {
+        let Variant { name, values, .. } = &self.codec.variants[variant];
+        assert!(values.contains(value), "{value} is no value of {}:{name}", self.codec.name);
+        self.settings.0[variant] = value;
+        self.is_explicit[variant] = true;
+    }
+
+    /// Reads the `:variant=value` settings that follow the codec's name in `text`.
+    fn parse(codec: &'static Codec, text: &str) -> Result<Self, String> {
+        let mut stage = Self::new(codec);
+        for setting in text.split(':').skip(1) {
+            let (name, value) = setting.split_once('=').unwrap_or((setting, ""));
+            let Some(index) = codec.variants.iter().position(|v| v.name == name.trim()) else {
+                let valid = variant_list(codec, ", ");
+                let valid = if valid.is_empty() { "none" } else { &valid };
+                return Err(format!("unknown variant {name:?} of {}; it has {valid}", codec.name));
+            };
+            let values = &codec.variants[index].values;
+            let Some(number) = values.parse(value.trim()) else {
+                let codec = codec.name;
+                return Err(format!(
+                    "unknown value {value:?} for {codec}:{name}; use {name}={values}"
+                ));
+            };
+            stage.set(index, number);
+        }
+        Ok(stage)
+    }
+
+    fn read(input: &mut Cursor<'_>) -> Result<Self, ChainError> {
+        let (id, flags) = (input.byte()?, input.byte()?);
+        let Some(&codec) = CODECS.iter().find(|codec| codec.id == id) else {
+            return Err(ChainError::Unknown(format!("codec id {id}")));
+        };
+        let mut stage = Self::new(codec);
+        for index in 0..MAX_VARIANTS {
+            let has_value = flags >> index & 1 == 1;
+            match codec.variants.get(index).filter(|variant| variant.stored) {
+                Some(variant) if has_value => stage.set(index, read_value(input, codec, variant)?),
+                // In a frame an absent value means the default, whatever the neighbours are.
+                Some(variant) => stage.set(index, variant.default),
+                None if has_value => {
+                    let what = format!("variant flag {index} of {}", codec.name);
+                    return Err(ChainError::Unknown(what));
                 }
+                None => {}
             }
         }
-        self
-    }
-
-    fn codecs(&self) -> Vec<&'static Codec> {
-        self.stages.iter().map(|stage| stage.codec).collect()
+        Ok(stage)
     }
 }
 
-fn neighbours(codecs: &[&'static Codec], i: usize) -> Neighbours {
-    let name = |i: usize| codecs.get(i).map_or("", |codec| codec.name);
-    Neighbours { before: name(i.wrapping_sub(1)), after: name(i + 1) }
+fn read_value(input: &mut Cursor<'_>, codec: &Codec, variant: &Variant) -> Result<u32, ChainError> {
+    let value = input.varint()?;
+    match u32::try_from(value) {
+        Ok(value) if variant.values.contains(value) => Ok(value),
+        _ => Err(ChainError::Unknown(format!("value {value} of {}:{}", codec.name, variant.name))),
+    }
 }
 
+/// The codec that a written stage names.
 fn codec_of(stage: &str) -> Result<&'static Codec, String> {
     let name = stage.split(':').next().unwrap_or_default().trim();
-    CODECS.iter().copied().find(|codec| codec.name == name).ok_or_else(|| {
-        let names: Vec<&str> = CODECS.iter().map(|codec| codec.name).collect();
-        match name {
-            STORE => "store has no variants".to_owned(),
-            _ => format!("unknown stage {name:?}; the stages are {STORE}, {}", names.join(", ")),
-        }
-    })
+    if let Some(codec) = CODECS.iter().find(|codec| codec.name == name) {
+        return Ok(codec);
+    }
+    if name == STORE {
+        return Err("store has no variants".to_owned());
+    }
+    let names: Vec<&str> = CODECS.iter().map(|codec| codec.name).collect();
+    Err(format!("unknown stage {name:?}; the stages are {STORE}, {}", names.join(", ")))
 }
 
-fn parse_stage(text: &str, codecs: &[&'static Codec], i: usize) -> Result<Stage, String> {
-    let codec = codecs[i];
-    let mut settings = Settings::default();
-    for (value, variant) in settings.0.iter_mut().zip(codec.variants) {
-        *value = variant.unless_told(neighbours(codecs, i));
-    }
-    for setting in text.split(':').skip(1) {
-        let (name, value) = setting.split_once('=').unwrap_or((setting, ""));
-        let Some(index) = codec.variants.iter().position(|v| v.name == name.trim()) else {
-            let valid: Vec<String> =
-                codec.variants.iter().map(|v| format!("{}={}", v.name, v.values)).collect();
-            let valid = if valid.is_empty() { "none".to_owned() } else { valid.join(", ") };
-            return Err(format!("unknown variant {name:?} of {}; it has {valid}", codec.name));
-        };
-        let values = &codec.variants[index].values;
-        settings.0[index] = values.parse(value.trim()).ok_or_else(|| {
-            format!("unknown value {value:?} for {}:{name}; use {name}={values}", codec.name)
-        })?;
-    }
-    Ok(Stage { codec, settings })
+/// `variant=values` for each variant of `codec`.
+fn variant_list(codec: &Codec, separator: &str) -> String {
+    let variants = codec.variants.iter().map(|v| format!("{}={}", v.name, v.values));
+    variants.collect::<Vec<_>>().join(separator)
 }
 
-fn read_stage(input: &mut Cursor<'_>) -> Result<Stage, ChainError> {
-    let (id, flags) = (input.byte()?, input.byte()?);
-    let Some(&codec) = CODECS.iter().find(|codec| codec.id == id) else {
-        return Err(ChainError::Unknown(format!("codec id {id}")));
-    };
-    let mut settings = Settings::default();
-    for (bit, slot) in settings.0.iter_mut().enumerate() {
-        *slot = match (codec.variants.get(bit), flags >> bit & 1 == 1) {
-            (variant, false) => variant.map_or(0, |variant| variant.default),
-            (Some(variant), true) if variant.stored => {
-                let value = input.varint()?;
-                u32::try_from(value).ok().filter(|&v| variant.values.contains(v)).ok_or_else(
-                    || {
-                        ChainError::Unknown(format!(
-                            "value {value} of {}:{}",
-                            codec.name, variant.name
-                        ))
-                    },
-                )?
-            }
-            _ => return Err(ChainError::Unknown(format!("variant flag {bit} of {}", codec.name))),
-        };
-    }
-    Ok(Stage { codec, settings })
-}
-
+/// The shortest written form: values that would be implied anyway are left out.
 impl fmt::Display for Chain {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let codecs = self.codecs();
-        let stages = self.stages.iter().enumerate().map(|(i, Stage { codec, settings })| {
-            let mut text = codec.name.to_owned();
-            for (variant, value) in codec.variants.iter().zip(settings.0) {
-                if value != variant.unless_told(neighbours(&codecs, i)) {
-                    text += &format!(":{}={}", variant.name, variant.values.spell(value));
+        let stages = self.stages.iter().enumerate().map(|(position, stage)| {
+            let mut text = stage.codec.name.to_owned();
+            for (variant, value) in stage.codec.variants.iter().zip(stage.settings.0) {
+                if value != variant.implied_value(self.neighbours(position)) {
+                    text += &format!(":{}={}", variant.name, variant.values.text_of(value));
                 }
             }
             text

@@ -15,24 +15,23 @@ mod tree;
 mod variant;
 pub mod wire;
 
+// The stages. The chooser names the public ones, to recognise them in a chain or to put them there.
 mod arith;
-mod bwt;
+pub mod bwt;
 mod cm;
 mod deflate;
-mod delta;
+pub mod delta;
 mod dict;
 mod huffman;
 mod lz77;
 mod lzw;
 mod mtf;
-mod planes;
+pub mod planes;
 mod ppm;
 mod rle;
-mod x86;
+pub mod x86;
 
 pub use chain::{Chain, ChainError};
-pub use delta::Shape;
-pub use planes::record_width;
 pub use stage::{Codec, Coded, Corrupt, Encoded, Memory};
 pub use tree::Tree;
 pub use variant::{Neighbours, Settings, Variant};

@@ -15,6 +15,9 @@ pub static CODEC: Codec = Codec {
     memory: |_, _| Memory::default(),
 };
 
+/// The index of the variant `width`. The value 0 leaves the width to [`record_width`].
+pub const WIDTH: usize = 0;
+
 const MAX_WIDTH: usize = 256;
 const TILE_LEN: usize = 16 << 10;
 const PROBES: usize = 32;
@@ -47,7 +50,10 @@ fn column_len(size: usize, width: usize, column: usize) -> usize {
 }
 
 fn encode(raw: &[u8], settings: Settings) -> Encoded {
-    let width = if settings[0] == 0 { record_width(raw) } else { settings[0] as usize };
+    let width = match settings[WIDTH] {
+        0 => record_width(raw),
+        width => width as usize,
+    };
     let column = |column| buffer::with_capacity(column_len(raw.len(), width, column));
     let mut parts: Vec<Vec<u8>> = (0..width).map(column).collect();
     for tile in raw.chunks(TILE_LEN / width * width) {

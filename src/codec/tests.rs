@@ -19,7 +19,7 @@ fn random_chain(rng: &mut Rng) -> Chain {
                     [min, max, near_min][rng.below(3)]
                 }
             };
-            text += &format!(":{}={}", variant.name, variant.values.spell(value));
+            text += &format!(":{}={}", variant.name, variant.values.text_of(value));
         }
         text
     });

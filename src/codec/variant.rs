@@ -68,7 +68,7 @@ impl Variant {
         Self { implied: Some(implied), ..self }
     }
 
-    pub(super) fn unless_told(&self, neighbours: Neighbours) -> u32 {
+    pub(super) fn implied_value(&self, neighbours: Neighbours) -> u32 {
         self.implied.map_or(self.default, |implied| implied(neighbours))
     }
 }
@@ -88,7 +88,7 @@ impl Values {
         }
     }
 
-    pub(super) fn spell(&self, value: u32) -> String {
+    pub(super) fn text_of(&self, value: u32) -> String {
         match self {
             Self::Names(names) => names[value as usize].to_owned(),
             Self::Range(..) => value.to_string(),

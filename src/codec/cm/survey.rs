@@ -7,7 +7,7 @@ use super::plan::{Kind, Layout, MAX_CHANNELS, MAX_ROW, Plan, Width};
 use super::samples::Samples;
 use super::write_light;
 use crate::codec::cpu::per_cpu;
-use crate::codec::record_width;
+use crate::codec::planes::record_width;
 
 /// Below this size trials tell little, and cost too much.
 const MIN_TRIED: usize = 4 << 10;

@@ -21,7 +21,7 @@ use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer};
 use errors::{ErrorReader, ErrorWriter};
 use layout::{Format, Layout, MAX_DISTANCE, MAX_TAPS, WEIGHT_BITS};
 use predict::{Predictor, unfold};
-pub use shape::Shape;
+pub use shape::SampleShape;
 
 pub static CODEC: Codec = Codec {
     id: 12,
@@ -44,25 +44,35 @@ pub static CODEC: Codec = Codec {
     },
 };
 
-/// The values of the variant `order`.
+// The indexes of the variants. For the first three, the value 0 means "find it in the data".
+/// Its other values are the bytes in a sample.
+pub const BITS: usize = 0;
+pub const STRIDE: usize = 1;
+pub const ROW: usize = 2;
+const ORDER: usize = 3;
+const SPLIT: usize = 4;
+const TAPS: usize = 5;
+
+// The values of the variant `order`.
 const FITTED: u32 = 0;
 const FIRST_ORDER: u32 = 1;
 
 fn encode(raw: &[u8], settings: Settings) -> Encoded {
-    let told = |variant: usize| Some(settings[variant] as usize).filter(|&value| value > 0);
-    let (shape, order) = (Shape::given(raw, told(0), told(1)), settings[3]);
-    let Shape { format, lead, stride, .. } = shape;
+    let explicit = |variant: usize| Some(settings[variant] as usize).filter(|&value| value > 0);
+    let (shape, order) =
+        (SampleShape::given(raw, explicit(BITS), explicit(STRIDE)), settings[ORDER]);
+    let SampleShape { format, lead, stride, .. } = shape;
     let (lead, samples) = raw.split_at(lead);
     let (samples, tail) = samples.split_at(samples.len() / format.width * format.width);
     let (taps, span) = match order {
         FITTED => {
-            let row = told(2).or_else(|| shape.row(raw));
-            fit::taps_and_span(stride, row, settings[5] as usize)
+            let row = explicit(ROW).or_else(|| shape.row(raw));
+            fit::taps_and_span(stride, row, settings[TAPS] as usize)
         }
         FIRST_ORDER => (Vec::new(), raw.len().max(1)),
         _ => (vec![2 * stride], raw.len().max(1)),
     };
-    let layout = Layout { format, split: settings[4] == 1, stride, taps, span };
+    let layout = Layout { format, split: settings[SPLIT] == 1, stride, taps, span };
 
     let count = samples.len() / format.width;
     let mut predictor = Predictor::new(&layout, count);

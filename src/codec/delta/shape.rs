@@ -16,7 +16,7 @@ const ROW_PROBE_LEN: usize = 64;
 
 /// The reading of some bytes under which neighbouring samples differ least.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Shape {
+pub struct SampleShape {
     pub(super) format: Format,
     /// The bytes before the first whole sample.
     pub(super) lead: usize,
@@ -26,7 +26,7 @@ pub struct Shape {
     cost: usize,
 }
 
-impl Shape {
+impl SampleShape {
     pub fn of(raw: &[u8]) -> Self {
         Self::given(raw, None, None)
     }

@@ -60,7 +60,7 @@ fn finds_the_format_channels_and_alignment_of_sound() {
     {
         let format = Format { width, big_endian };
         let raw = [vec![7; lead], sound(format, stride, 20_000)].concat();
-        let found = Shape::of(&raw);
+        let found = SampleShape::of(&raw);
         assert_eq!((found.format, found.stride, found.lead), (format, stride, lead));
         round_trip("delta:split=yes", &raw);
     }
@@ -76,7 +76,7 @@ fn fitted_weights_beat_the_fixed_orders_on_sound() {
 #[test]
 fn finds_the_row_of_a_picture_and_gains_by_it() {
     let raw = picture(333, 300);
-    assert_eq!(Shape::given(&raw, Some(1), Some(1)).row(&raw), Some(333));
+    assert_eq!(SampleShape::given(&raw, Some(1), Some(1)).row(&raw), Some(333));
     let size = |row| coded_size(&format!("delta:bits=8:stride=1:row={row}+huffman"), &raw);
     assert!(2 * size(0) < size(1));
 }

@@ -7,7 +7,7 @@ use std::io::{self, Read};
 use super::links::first_names;
 use super::nodes::{Node, Tree};
 use super::parallel::in_parallel;
-use crate::choose::{Kind, SNIFF_LEN, sniff};
+use crate::choose::{FileKind, SNIFF_LEN, sniff};
 use crate::os::source::{Opener, for_each_stretch};
 use crate::os::stat::Type;
 use crate::workers::Workers;
@@ -16,7 +16,7 @@ use crate::workers::Workers;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Name {
     /// `None` for what has no content, which comes first.
-    kind: Option<Kind>,
+    kind: Option<FileKind>,
     /// The first name with the same content.
     content: usize,
     /// The first name of the same file.
@@ -35,7 +35,7 @@ pub struct Order {
 /// What a first look at a file shows.
 #[derive(Clone, Copy, Default)]
 struct Survey {
-    kind: Option<Kind>,
+    kind: Option<FileKind>,
     /// The checksum of its head, if it may be shared with a copy.
     head_crc: Option<u32>,
     data_size: u64,

@@ -1,14 +1,15 @@
 //! Sorts files into kinds, by their signature or else by their first bytes, so that like is packed
 //! beside like. The extension only orders the files within one kind.
 
-use super::content::{Content, PROBE_LEN, Probe, survey};
+use super::class::DataClass;
+use super::probe::{PROBE_LEN, Probe, classify_cells};
 
 /// How much of a file's start [`sniff`] looks at.
 pub const SNIFF_LEN: usize = 4096;
 
 /// What a file holds. Files are packed in the order of their kinds, and by path within one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Kind {
+pub struct FileKind {
     family: Family,
     extension: [u8; 3],
 }
@@ -18,7 +19,7 @@ pub struct Kind {
 enum Family {
     #[default]
     Text,
-    Sequence,
+    Dna,
     Binary,
     Program,
     Samples,
@@ -75,29 +76,29 @@ impl Family {
         SIGNATURES.iter().find(|(offset, bytes, _)| has(*offset, bytes)).map(|row| row.2)
     }
 
-    fn of(content: Content) -> Self {
-        match content {
-            Content::Text => Self::Text,
-            Content::Sequence => Self::Sequence,
-            Content::Binary | Content::Blank => Self::Binary,
-            Content::Code => Self::Program,
-            Content::Samples => Self::Samples,
-            Content::Compressed => Self::Compressed,
+    fn of(class: DataClass) -> Self {
+        match class {
+            DataClass::Text => Self::Text,
+            DataClass::Dna => Self::Dna,
+            DataClass::Binary | DataClass::Blank => Self::Binary,
+            DataClass::Code => Self::Program,
+            DataClass::Samples => Self::Samples,
+            DataClass::Compressed => Self::Compressed,
         }
     }
 }
 
 /// The kind of a file of `size` bytes that starts with `head`; `path` is only a hint.
-pub fn sniff(head: &[u8], size: u64, path: &[u8]) -> Kind {
+pub fn sniff(head: &[u8], size: u64, path: &[u8]) -> FileKind {
     let family = Family::announced(head).unwrap_or_else(|| {
-        match Family::of(Probe::of(&head[head.len().saturating_sub(PROBE_LEN)..]).content()) {
+        match Family::of(Probe::of(&head[head.len().saturating_sub(PROBE_LEN)..]).class()) {
             // Small files of one format are better together than split by a close call.
             Family::Samples if size < 256 << 10 => Family::Binary,
             family => family,
         }
     });
     // Text has more in common with its folder than with other files of its language.
-    Kind { family, extension: if family == Family::Text { [0; 3] } else { extension(path) } }
+    FileKind { family, extension: if family == Family::Text { [0; 3] } else { extension(path) } }
 }
 
 /// The first letters of the extension, in lower case.
@@ -109,19 +110,19 @@ fn extension(path: &[u8]) -> [u8; 3] {
 
 /// A short name for what `block` holds, for reports: "text", "sound" and so on.
 pub fn describe(block: &[u8]) -> &'static str {
-    let shares = survey(block, (block.len() / 64).max(PROBE_LEN));
-    let family = match (shares.largest(), Family::announced(block)) {
-        (Content::Blank, _) => return "blank",
-        (Content::Text | Content::Sequence, _) => Family::of(shares.largest()),
-        _ if shares.exceed(&[Content::Code], 8) => Family::Program,
-        (Content::Binary | Content::Samples, Some(family)) if family != Family::Compressed => {
+    let classes = classify_cells(block, (block.len() / 64).max(PROBE_LEN));
+    let family = match (classes.largest(), Family::announced(block)) {
+        (DataClass::Blank, _) => return "blank",
+        (DataClass::Text | DataClass::Dna, _) => Family::of(classes.largest()),
+        _ if classes.exceed_one_in(8, &[DataClass::Code]) => Family::Program,
+        (DataClass::Binary | DataClass::Samples, Some(family)) if family != Family::Compressed => {
             family
         }
-        (content, _) => Family::of(content),
+        (class, _) => Family::of(class),
     };
     match family {
         Family::Text => "text",
-        Family::Sequence => "dna",
+        Family::Dna => "dna",
         Family::Binary => "binary",
         Family::Program => "program",
         Family::Samples => "samples",

@@ -1,8 +1,7 @@
 //! Tells what some bytes hold from a kilobyte of them: from how often each byte occurs, and from
 //! how close it is to its neighbours. No header is needed, so this works anywhere in a stream.
 
-use std::ops::{Index, IndexMut};
-
+use super::class::{ClassSizes, DataClass};
 use crate::codec::cpu::per_cpu;
 
 /// The bytes that one judgement rests on.
@@ -11,68 +10,7 @@ const PIECES: usize = 4;
 /// The bytes in a frame of the usual sounds and pictures.
 const FRAME_LENS: [usize; 6] = [1, 2, 3, 4, 6, 8];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Content {
-    Text,
-    /// DNA or RNA, written as letters.
-    Sequence,
-    Binary,
-    /// x86 machine code.
-    Code,
-    /// Sound, pixels or other measurements, each near those before it.
-    Samples,
-    Compressed,
-    /// One byte over and over, which is at home in any block.
-    Blank,
-}
-
-impl Content {
-    pub const ALL: [Self; 7] = [
-        Self::Text,
-        Self::Sequence,
-        Self::Binary,
-        Self::Code,
-        Self::Samples,
-        Self::Compressed,
-        Self::Blank,
-    ];
-}
-
-/// How many bytes hold each content.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Shares([usize; Content::ALL.len()]);
-
-impl Shares {
-    pub fn add(&mut self, other: &Self) {
-        Content::ALL.into_iter().for_each(|content| self[content] += other[content]);
-    }
-
-    /// Whether the contents make up more than one part in `parts` of what is not blank.
-    pub fn exceed(&self, contents: &[Content], parts: usize) -> bool {
-        let filled = self.0.iter().sum::<usize>() - self[Content::Blank];
-        contents.iter().map(|&content| self[content]).sum::<usize>() > filled / parts
-    }
-
-    pub fn largest(&self) -> Content {
-        Content::ALL.into_iter().max_by_key(|&content| self[content]).unwrap_or(Content::Blank)
-    }
-}
-
-impl Index<Content> for Shares {
-    type Output = usize;
-
-    fn index(&self, content: Content) -> &usize {
-        &self.0[content as usize]
-    }
-}
-
-impl IndexMut<Content> for Shares {
-    fn index_mut(&mut self, content: Content) -> &mut usize {
-        &mut self.0[content as usize]
-    }
-}
-
-/// A few pieces from all over some bytes.
+/// A few pieces from all over some bytes, and how often each byte occurs in them.
 pub struct Probe {
     bytes: [u8; PROBE_LEN],
     pub len: usize,
@@ -92,22 +30,22 @@ impl Probe {
         Self { bytes, len, counts }
     }
 
-    pub fn content(&self) -> Content {
+    pub fn class(&self) -> DataClass {
         let commonest = self.counts.iter().copied().max().unwrap_or(0);
         if usize::from(commonest) >= self.len - self.len / 32 {
-            Content::Blank
+            DataClass::Blank
         } else if self.is_text() {
             let bases = self.count(*b"ACGTUNacgtun\n");
-            if 8 * bases > 7 * self.len { Content::Sequence } else { Content::Text }
+            if 8 * bases > 7 * self.len { DataClass::Dna } else { DataClass::Text }
         } else if self.is_code() {
-            Content::Code
+            DataClass::Code
         } else if self.is_smooth() {
-            Content::Samples
+            DataClass::Samples
         } else if self.is_noise() {
             // Loud sound uses every byte evenly too.
-            if self.drift(48).1 > 28 { Content::Samples } else { Content::Compressed }
+            if self.drift(48).1 > 28 { DataClass::Samples } else { DataClass::Compressed }
         } else {
-            Content::Binary
+            DataClass::Binary
         }
     }
 
@@ -174,8 +112,8 @@ per_cpu! {
 }
 
 /// The shares of the contents in `data`, from a probe of every `cell_len` bytes.
-pub fn survey(data: &[u8], cell_len: usize) -> Shares {
-    let mut shares = Shares::default();
-    data.chunks(cell_len).for_each(|cell| shares[Probe::of(cell).content()] += cell.len());
-    shares
+pub fn classify_cells(data: &[u8], cell_len: usize) -> ClassSizes {
+    let mut classes = ClassSizes::default();
+    data.chunks(cell_len).for_each(|cell| classes[Probe::of(cell).class()] += cell.len());
+    classes
 }

@@ -1,0 +1,98 @@
+//! Cheap statistics of a block, which tell what chains are worth a trial on it.
+
+use super::class::{ClassSizes, DataClass};
+use super::levels::{Level, Suits};
+use super::probe::{PROBE_LEN, classify_cells};
+use super::repeats::long_repeats;
+use crate::codec::delta::SampleShape;
+use crate::codec::planes::record_width;
+
+/// The most bytes that one probe stands for, at levels that cut by content and at the others.
+const DENSE_CELL_LEN: usize = 32 << 10;
+const SPARSE_CELL_LEN: usize = 256 << 10;
+/// A short block has shorter cells, so that it still gets this many probes.
+const MIN_CELLS: usize = 8;
+/// Text with more than one backslash in this many bytes is taken for LaTeX.
+const BYTES_PER_BACKSLASH: usize = 512;
+
+/// What is known of a block before any trial. What the level has no chain for is not measured.
+pub struct BlockStats {
+    size: usize,
+    classes: ClassSizes,
+    has_many_backslashes: bool,
+    /// Whether the block is within [`Level::small_size`].
+    pub is_small: bool,
+    pub shape: Option<SampleShape>,
+    /// The samples in a row of a picture, or 1 if there are no rows.
+    pub row: usize,
+    /// In bytes, or 1 if there are no records.
+    pub record_width: usize,
+    /// How much of the block repeats earlier bytes at length, in 256ths.
+    pub long_repeats: usize,
+}
+
+impl BlockStats {
+    /// `thorough` looks for samples and records even where the probes suggest none.
+    pub fn of(block: &[u8], level: &Level, thorough: bool) -> Self {
+        let size = block.len();
+        let max_cell_len = if level.cuts_by_content { DENSE_CELL_LEN } else { SPARSE_CELL_LEN };
+        let classes = classify_cells(block, (size / MIN_CELLS).clamp(PROBE_LEN, max_cell_len));
+        let may_be_numbers =
+            thorough || classes.exceed_one_in(2, &[DataClass::Binary, DataClass::Samples]);
+        let looks_for = |suits| may_be_numbers && level.candidates.iter().any(|c| c.suits == suits);
+        let shape = looks_for(Suits::Samples).then(|| SampleShape::of(block));
+        let is_small = size <= level.small_size;
+        Self {
+            size,
+            classes,
+            has_many_backslashes: is_small
+                && memchr::memchr_iter(b'\\', block).count() > size / BYTES_PER_BACKSLASH,
+            is_small,
+            shape,
+            row: shape.and_then(|shape| shape.row(block)).unwrap_or(1),
+            record_width: if looks_for(Suits::Records) { record_width(block) } else { 1 },
+            long_repeats: if level.repeat_remover.is_some() { long_repeats(block) } else { 0 },
+        }
+    }
+
+    /// Pieces of the block that start at multiples of this keep its samples and records aligned.
+    pub fn alignment(&self) -> usize {
+        self.record_width * self.shape.map_or(1, |shape| shape.width() * shape.stride)
+    }
+
+    /// The bytes in a row, or 0 if the block was not read as samples.
+    pub fn row_len(&self) -> usize {
+        self.shape.map_or(0, |shape| shape.width() * self.row)
+    }
+
+    /// Whether there is enough machine code to pay for the `x86` stage.
+    pub fn has_x86_code(&self) -> bool {
+        self.classes.exceed_one_in(32, &[DataClass::Code])
+    }
+
+    /// Whether the block is compressed already, but for a few stretches at most.
+    pub fn is_compressed(&self) -> bool {
+        use DataClass::{Binary, Code, Compressed, Dna, Samples, Text};
+        self.classes[Compressed] > self.size / 2
+            && !self.classes.exceed_one_in(16, &[Text, Dna, Binary, Code, Samples])
+    }
+
+    /// Whether a compressed block has long repeats or plain stretches, which an excerpt may miss.
+    pub fn has_redundancy(&self) -> bool {
+        self.long_repeats > 0 || self.classes[DataClass::Compressed] < self.size
+    }
+
+    /// Whether this is one of the blocks that `suits` describes.
+    pub fn matches(&self, suits: Suits) -> bool {
+        let is_text = self.classes.exceed_one_in(2, &[DataClass::Text]);
+        match suits {
+            Suits::Any => true,
+            Suits::Text => is_text,
+            Suits::Latex => is_text && self.has_many_backslashes,
+            Suits::Binary => self.classes.exceed_one_in(3, &[DataClass::Binary, DataClass::Code]),
+            Suits::Samples => self.shape.is_some(),
+            Suits::Rows => self.row > 1 && self.shape.is_some_and(|shape| shape.width() > 1),
+            Suits::Records => self.record_width > 1,
+        }
+    }
+}
