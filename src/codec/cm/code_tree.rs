@@ -5,11 +5,18 @@
 
 use crate::codec::Corrupt;
 
+/// A depth is stored in four bits.
 const MAX_DEPTH: u8 = 15;
+const STORED_LEN: usize = 256 / 2;
+/// The bit of a path that holds its first decision.
+pub const FIRST_DECISION: u16 = 1 << 15;
+/// A split may be this many percent further from even for each bit by which it is rounder.
+const PERCENT_PER_BIT: u64 = 6;
 const FLAT: [u8; 256] = [8; 256];
 const NO_TREE: Corrupt = Corrupt("the depths in a cm head make no tree");
 
-/// Nodes below this are forks, numbered in preorder. The others are leaves: `LEAF + symbol`.
+/// Nodes below this are forks (inner nodes), numbered in preorder. The others are leaves, numbered
+/// `LEAF + symbol`.
 pub const LEAF: usize = 256;
 
 pub struct CodeTree {
@@ -28,7 +35,8 @@ impl CodeTree {
 
     /// A tree for the symbols whose count is not 0.
     pub fn fitted(counts: &[u64; 256]) -> Self {
-        let mut leaves: Vec<_> = (0..=255).zip(*counts).filter(|leaf| leaf.1 > 0).collect();
+        let mut leaves: Vec<_> = (0..=255).zip(*counts).filter(|&(_, count)| count > 0).collect();
+        // A tree needs a fork, so a lone symbol gets its neighbour for company.
         if leaves.len() < 2 {
             let only = leaves.first().map_or(0, |leaf| leaf.0);
             leaves = vec![(only & !1, 1), (only | 1, 1)];
@@ -47,14 +55,14 @@ impl CodeTree {
     pub fn read(bytes: &[u8]) -> Result<Self, Corrupt> {
         match bytes.len() {
             0 => Ok(Self::flat()),
-            128 => Self::new(std::array::from_fn(|i| bytes[i / 2] >> (i % 2 * 4) & 15)),
+            STORED_LEN => Self::new(std::array::from_fn(|i| bytes[i / 2] >> (i % 2 * 4) & 15)),
             _ => Err(Corrupt("a cm head has the wrong length")),
         }
     }
 
     fn new(depths: [u8; 256]) -> Result<Self, Corrupt> {
         let mut tree = Self { depths, children: [[0; 2]; LEAF], paths: [0; 256] };
-        let leaves: Vec<_> = (0..=255).zip(depths).filter(|leaf| leaf.1 > 0).collect();
+        let leaves: Vec<_> = (0..=255).zip(depths).filter(|&(_, depth)| depth > 0).collect();
         let mut rest = &leaves[..];
         tree.grow(&mut rest, &mut 0, 0, 0)?;
         if rest.is_empty() { Ok(tree) } else { Err(NO_TREE) }
@@ -69,7 +77,7 @@ impl CodeTree {
         depth: u8,
     ) -> Result<u16, Corrupt> {
         let &(symbol, leaf_depth) = leaves.first().ok_or(NO_TREE)?;
-        let next_bit = 0x8000 >> depth;
+        let next_bit = FIRST_DECISION >> depth;
         if leaf_depth == depth {
             *leaves = &leaves[1..];
             self.paths[usize::from(symbol)] = path | next_bit;
@@ -88,21 +96,27 @@ impl CodeTree {
     }
 }
 
-/// Halves `leaves` by weight, again and again. Round boundaries are preferred, since they tend to
-/// part symbols of unlike meaning.
+/// Sets the depths of `leaves` by halving them by weight, again and again. A boundary is *round* if
+/// the symbols on its two sides share few leading bits. Round ones are preferred, since they tend
+/// to part symbols of unlike meaning.
 fn split(leaves: &[(u8, u64)], depth: u8, depths: &mut [u8; 256]) {
     if let [(symbol, _)] = *leaves {
         depths[usize::from(symbol)] = depth;
         return;
     }
-    let room = 1 << (MAX_DEPTH - depth - 1);
+    let max_leaves_per_side = 1 << (MAX_DEPTH - depth - 1);
     let total: u64 = leaves.iter().map(|leaf| leaf.1).sum();
-    let mut left = 0;
+    let mut left_weight = 0;
     let costs = (1..leaves.len()).map(|at| {
-        left += leaves[at - 1].1;
-        let percent_off = (2 * left).abs_diff(total) * 100 / total;
-        let oddness = (leaves[at - 1].0 ^ leaves[at].0).leading_zeros();
-        (at.max(leaves.len() - at) > room, percent_off + 6 * u64::from(oddness), at)
+        left_weight += leaves[at - 1].1;
+        let percent_off = (2 * left_weight).abs_diff(total) * 100 / total;
+        let shared_bits = (leaves[at - 1].0 ^ leaves[at].0).leading_zeros();
+        // In order of importance: keep within `MAX_DEPTH`, then be even and round.
+        (
+            at.max(leaves.len() - at) > max_leaves_per_side,
+            percent_off + PERCENT_PER_BIT * u64::from(shared_bits),
+            at,
+        )
     });
     let at = costs.min().map_or(1, |(.., at)| at);
     split(&leaves[..at], depth + 1, depths);

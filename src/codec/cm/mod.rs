@@ -1,32 +1,35 @@
-//! Context mixing. A byte is spelt as a few binary decisions. For each, counters under several
-//! contexts and two match models give their odds, a mixer weighs them, and the range coder codes
-//! the decision with the result. The encoder looks at the block first, and writes in the head
-//! which contexts to use: those for text, binary data, records, samples or DNA.
+//! Context mixing. A byte is *spelt* as a few binary decisions, along a tree (`code_tree`). For
+//! each decision, a counter under each of several contexts gives a probability, and so do two match
+//! models (`matcher`). A mixer weighs them (`mixer`), and the range coder codes the decision with
+//! the result. The encoder looks at the block first (`analysis`), and writes in the head which
+//! contexts to use: those for text, binary data, records, samples or DNA (`kinds`).
 //!
-//! Time goes by the decision and by the cache miss, so the design saves both: common bytes have
-//! short spellings (`code_tree`), one cache line serves four decisions (`slots`), and a byte that
-//! a match model has been getting right costs a single decision (`model`).
+//! The time goes to decisions and to cache misses, so the design saves both: common bytes have
+//! short spellings, one cache line serves four decisions (`slots`), and a byte that a match model
+//! has been predicting well costs a single decision (`model`).
 
+mod analysis;
 mod code_tree;
+mod coder;
 mod contexts;
 mod filter;
+mod hash;
+mod head;
+mod kinds;
 mod logistic;
 mod matcher;
 mod mixer;
 mod model;
-mod plan;
 mod samples;
+mod sets;
 mod slots;
-mod survey;
 #[cfg(test)]
 mod tests;
 mod text;
 
-use super::cpu::per_cpu;
-use super::range::{RangeDecoder, RangeEncoder};
 use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant};
-use model::{Full, Light};
-use plan::Plan;
+use head::Head;
+use sets::{FullModel, LightModel, read_full, read_light, write_full, write_light};
 
 pub static CODEC: Codec = Codec {
     id: 11,
@@ -35,86 +38,32 @@ pub static CODEC: Codec = Codec {
     encode,
     decode,
     memory: |size, settings| {
-        let model = if is_light(settings) { Light::memory(size) } else { Full::memory(size) };
-        Memory { encode: model + survey::memory(size), decode: model }
+        let model =
+            if is_light(settings) { LightModel::memory(size) } else { FullModel::memory(size) };
+        Memory { encode: model + analysis::memory(size), decode: model }
     },
 };
 
+/// The index of the variant `set`, and its value `light`.
+const SET: usize = 0;
+const LIGHT: u32 = 1;
+
 fn is_light(settings: Settings) -> bool {
-    settings[0] == 1
+    settings[SET] == LIGHT
 }
 
 fn encode(raw: &[u8], settings: Settings) -> Encoded {
-    let plan = survey::plan_for(raw);
-    let stream = if is_light(settings) { write_light(&plan, raw) } else { write_full(&plan, raw) };
-    Encoded { head: plan.to_head(), parts: vec![stream] }
+    let head = analysis::choose_head(raw);
+    let stream = if is_light(settings) { write_light(&head, raw) } else { write_full(&head, raw) };
+    Encoded { head: head.to_bytes(), parts: vec![stream] }
 }
 
 fn decode(coded: Coded<'_>, settings: Settings) -> Result<Vec<u8>, Corrupt> {
-    let (plan, size) = (Plan::from_head(coded.head)?, coded.size);
+    let (head, size) = (Head::from_bytes(coded.head)?, coded.size);
     let [stream] = coded.into_parts()?;
     if is_light(settings) {
-        read_light(&plan, &stream, size)
+        read_light(&head, &stream, size)
     } else {
-        read_full(&plan, &stream, size)
+        read_full(&head, &stream, size)
     }
-}
-
-per_cpu! {
-    fn write_full(plan: &Plan, raw: &[u8]) -> Vec<u8> {
-        Full::write(plan, raw)
-    }
-}
-
-per_cpu! {
-    fn write_light(plan: &Plan, raw: &[u8]) -> Vec<u8> {
-        Light::write(plan, raw)
-    }
-}
-
-per_cpu! {
-    fn read_full(plan: &Plan, stream: &[u8], size: usize) -> Result<Vec<u8>, Corrupt> {
-        Full::read(plan, stream, size)
-    }
-}
-
-per_cpu! {
-    fn read_light(plan: &Plan, stream: &[u8], size: usize) -> Result<Vec<u8>, Corrupt> {
-        Light::read(plan, stream, size)
-    }
-}
-
-/// One face for both directions, so that they run the same model.
-trait Coder {
-    /// Takes the true decision, which a decoder ignores, and gives the decision.
-    fn decide(&mut self, truth: bool, one: u32) -> bool;
-}
-
-impl Coder for RangeEncoder {
-    #[inline(always)]
-    fn decide(&mut self, truth: bool, one: u32) -> bool {
-        self.bit(truth, one);
-        truth
-    }
-}
-
-impl Coder for RangeDecoder<'_> {
-    #[inline(always)]
-    fn decide(&mut self, _: bool, one: u32) -> bool {
-        self.bit(one)
-    }
-}
-
-/// Folds two numbers into one whose every bit depends on both.
-#[inline(always)]
-fn hash(a: u64, b: u64) -> u64 {
-    let product =
-        a.wrapping_add(b.wrapping_mul(0x2545_f491_4f6c_dd1d)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    product ^ product >> 32
-}
-
-/// A place in a table of `len` entries, from the top half of a hash.
-#[inline(always)]
-fn place_in(len: usize, hash: u64) -> usize {
-    (((hash >> 32) * len as u64) >> 32) as usize
 }

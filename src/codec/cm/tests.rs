@@ -1,14 +1,14 @@
+use super::analysis;
 use super::code_tree::CodeTree;
-use super::model::Light;
-use super::plan::{Kind, Layout, MAX_ROW, Plan, Width};
-use super::{survey, write_full, write_light};
+use super::head::{BlockKind, Head, MAX_ROW, SampleLayout, SampleWidth};
+use super::sets::{LightModel, write_full, write_light};
 use crate::codec::testing::{
     Rng, check_spec_examples, check_stage, decode_stage, encode_stage, hex, round_trip,
 };
 use crate::codec::{Corrupt, Encoded};
 
-const fn samples(width: Width, channels: usize, row: usize) -> Kind {
-    Kind::Samples(Layout { width, channels, row })
+const fn samples(width: SampleWidth, channels: usize, row: usize) -> BlockKind {
+    BlockKind::Samples(SampleLayout { width, channels, row })
 }
 
 fn dna(rng: &mut Rng, len: usize) -> Vec<u8> {
@@ -52,45 +52,45 @@ fn the_spec_examples_decode() {
 }
 
 #[test]
-fn the_survey_tells_the_kinds_apart() {
+fn the_analysis_tells_the_kinds_apart() {
     let (rng, len) = (&mut Rng::new(2), 100_000);
-    let kind = |raw: &[u8]| survey::plan_for(raw).kind;
-    assert_eq!(kind(&rng.text(len)), Kind::Text);
-    assert_eq!(kind(&dna(rng, len)), Kind::Dna);
-    assert_eq!(kind(&vec![0; len]), Kind::Binary);
-    assert_eq!(kind(&records(rng, 45, len)), Kind::Records { length: 45 });
-    assert_eq!(kind(&sound(rng, len)), samples(Width::EvenPair, 1, 0));
-    assert_eq!(kind(&sound(rng, len)[1..]), samples(Width::OddPair, 1, 0));
-    assert_eq!(kind(&image(rng, 211, len)), samples(Width::Byte, 1, 211));
+    let kind = |raw: &[u8]| analysis::choose_head(raw).kind;
+    assert_eq!(kind(&rng.text(len)), BlockKind::Text);
+    assert_eq!(kind(&dna(rng, len)), BlockKind::Dna);
+    assert_eq!(kind(&vec![0; len]), BlockKind::Binary);
+    assert_eq!(kind(&records(rng, 45, len)), BlockKind::Records { length: 45 });
+    assert_eq!(kind(&sound(rng, len)), samples(SampleWidth::EvenPair, 1, 0));
+    assert_eq!(kind(&sound(rng, len)[1..]), samples(SampleWidth::OddPair, 1, 0));
+    assert_eq!(kind(&image(rng, 211, len)), samples(SampleWidth::Byte, 1, 211));
 }
 
-/// Any plan is valid for any bytes, and must give the same stream on every CPU, for ever.
+/// Any head is valid for any bytes, and must give the same stream on every CPU, for ever.
 #[test]
 fn every_kind_keeps_its_stream() {
     let kinds = [
-        Kind::Text,
-        Kind::Binary,
-        Kind::Dna,
-        Kind::Records { length: 1 },
-        Kind::Records { length: 300 },
-        samples(Width::Byte, 3, 90),
-        samples(Width::EvenPair, 2, 0),
-        samples(Width::OddPair, 4, 1),
-        samples(Width::EvenPair, 1, MAX_ROW),
+        BlockKind::Text,
+        BlockKind::Binary,
+        BlockKind::Dna,
+        BlockKind::Records { length: 1 },
+        BlockKind::Records { length: 300 },
+        samples(SampleWidth::Byte, 3, 90),
+        samples(SampleWidth::EvenPair, 2, 0),
+        samples(SampleWidth::OddPair, 4, 1),
+        samples(SampleWidth::EvenPair, 1, MAX_ROW),
     ];
     let rng = &mut Rng::new(3);
     let raw = [rng.text(2000), sound(rng, 2000), vec![7; 1000], rng.patchwork(5000)].concat();
     let digests = kinds.map(|kind| {
-        let plan =
-            Plan { kind, tree: CodeTree::fitted(&std::array::from_fn(|i| 1 + i as u64 % 7 * 50)) };
-        let (full, light) = (write_full(&plan, &raw), write_light(&plan, &raw));
-        assert_eq!(Light::write(&plan, &raw), light, "portable code on {kind:?}");
+        let head =
+            Head { kind, tree: CodeTree::fitted(&std::array::from_fn(|i| 1 + i as u64 % 7 * 50)) };
+        let (full, light) = (write_full(&head, &raw), write_light(&head, &raw));
+        assert_eq!(LightModel::write(&head, &raw), light, "portable code on {kind:?}");
         let digest = full
             .iter()
             .chain(&light)
             .fold(0u32, |sum, &byte| sum.wrapping_mul(31).wrapping_add(byte.into()));
         for (stage, stream) in [("cm", full), ("cm:set=light", light)] {
-            let encoded = Encoded { head: plan.to_head(), parts: vec![stream] };
+            let encoded = Encoded { head: head.to_bytes(), parts: vec![stream] };
             assert_eq!(decode_stage(stage, &encoded, raw.len()).as_ref(), Ok(&raw), "{kind:?}");
         }
         digest
@@ -117,15 +117,15 @@ fn a_fitted_tree_holds_any_counts() {
     lone[200] = 9;
     let steep = std::array::from_fn(|symbol| 1 << 27usize.saturating_sub(symbol));
     for counts in [lone, steep, [1; 256]] {
-        let (tree, mut head) = (CodeTree::fitted(&counts), Vec::new());
+        let (tree, mut depths) = (CodeTree::fitted(&counts), Vec::new());
         assert!(counts.iter().zip(tree.paths).all(|(&count, path)| count == 0 || path != 0));
-        tree.write(&mut head);
-        assert_eq!(CodeTree::read(&head).unwrap().paths, tree.paths);
+        tree.write(&mut depths);
+        assert_eq!(CodeTree::read(&depths).unwrap().paths, tree.paths);
     }
 }
 
 fn rejection(head: Vec<u8>) -> &'static str {
-    Plan::from_head(&head).err().expect("the head is bad").0
+    Head::from_bytes(&head).err().expect("the head is bad").0
 }
 
 #[test]
