@@ -8,17 +8,25 @@
 
 use std::hint::select_unpredictable;
 
-use super::alphabet;
 use super::kernel::{FIRST_WEIGHTS, Kernel, Predictions, Weights};
-use super::odds::{CHOICES, Coder, Odds, Rate};
+use super::odds::{CHOICES, ChoiceCoder, Odds, Rate};
+use super::targets;
 
-/// The node for run lengths follows those of the alphabet.
-pub const LENGTH: usize = alphabet::NODES;
-const NODES: usize = LENGTH + 1;
+/// The node that picks the class of a run's length. It follows the nodes that spell bytes.
+pub const LENGTH_NODE: usize = targets::NODES;
+const NODES: usize = LENGTH_NODE + 1;
 /// The kinds of choice that the caller tells apart. Each has its own weights.
-const SITUATIONS: usize = 10;
+pub const SITUATIONS: usize = 10;
+/// A node is *calm* when its choices have lately been repeating. The top bits of that measure are
+/// its level, which also picks the weights.
 pub const CALM_LEVELS: usize = 4;
+const CALM_LEVEL_SHIFT: u32 = u16::BITS - CALM_LEVELS.ilog2();
+/// Each choice moves the measure by 2^-4 of the way to none or all.
+const CALM_RATE: u32 = 4;
+/// The rows of the odds by byte and by pair in a large input: one for each value of a byte.
+const MAX_ROWS: usize = 256;
 
+/// How fast each of a choice's five learned odds adapts.
 struct Rates {
     fast: Rate,
     medium: Rate,
@@ -27,8 +35,9 @@ struct Rates {
     by_pair: Rate,
 }
 
-/// For most choices, and for those that repeat the previous byte. Runs say little about which byte
-/// will end them, so they barely touch the odds that are there to tell that.
+/// First the usual rates, then those for a choice that repeats the previous byte. A run says little
+/// about which byte will end it, so it barely touches the slow odds and those by pair, which are
+/// there to tell that.
 static RATES: [Rates; 2] = [
     Rates {
         fast: Rate::new(16384),
@@ -47,9 +56,11 @@ static RATES: [Rates; 2] = [
 ];
 
 /// What is known of a choice before it is coded.
-pub struct Context {
+pub struct ChoiceContext {
     pub node: usize,
+    /// Below [`SITUATIONS`].
     pub situation: usize,
+    /// The byte before.
     pub previous: u8,
     /// The choices of this byte so far, if any, are those of the previous byte.
     pub on_path: bool,
@@ -58,11 +69,11 @@ pub struct Context {
 }
 
 #[derive(Clone, Copy)]
-struct Node {
+struct NodeState {
     fast: Odds,
     medium: Odds,
     slow: Odds,
-    /// The last choice, and above it the latest one that differs from it.
+    /// The last choice in the low four bits, and above it the latest one that differs from it.
     pair: u8,
     /// How often a choice has lately been the same as the one before.
     calm: u16,
@@ -70,19 +81,20 @@ struct Node {
 
 pub struct Model<K> {
     kernel: K,
-    nodes: [Node; NODES],
+    nodes: [NodeState; NODES],
     weights: [[Weights; CALM_LEVELS]; SITUATIONS],
-    /// Row `i` of the odds by byte, and of the odds by pair.
+    /// For each row, the odds after the previous byte that maps to it, and those after the `pair`
+    /// that does.
     rows: Vec<[[Odds; NODES]; 2]>,
 }
 
 /// A short input gets smaller tables, which are quicker to set up and to train.
-fn rows(size: usize) -> usize {
-    (size / 16).next_power_of_two().min(256)
+fn row_count(size: usize) -> usize {
+    (size / 16).next_power_of_two().min(MAX_ROWS)
 }
 
 pub fn memory(size: usize) -> usize {
-    2 * rows(size) * size_of::<[Odds; NODES]>()
+    2 * row_count(size) * size_of::<[Odds; NODES]>()
 }
 
 impl<K: Kernel> Model<K> {
@@ -91,9 +103,9 @@ impl<K: Kernel> Model<K> {
         let even = Odds::EVEN;
         Self {
             kernel,
-            nodes: [Node { fast: even, medium: even, slow: even, pair: 0, calm: 0 }; NODES],
+            nodes: [NodeState { fast: even, medium: even, slow: even, pair: 0, calm: 0 }; NODES],
             weights: [[FIRST_WEIGHTS; CALM_LEVELS]; SITUATIONS],
-            rows: vec![[[even; NODES]; 2]; rows(size)],
+            rows: vec![[[even; NODES]; 2]; row_count(size)],
         }
     }
 
@@ -104,14 +116,20 @@ impl<K: Kernel> Model<K> {
 
     #[inline(always)]
     pub fn calm_level(&self, node: usize) -> usize {
-        usize::from(self.nodes[node].calm >> 14)
+        usize::from(self.nodes[node].calm >> CALM_LEVEL_SHIFT)
     }
 
+    /// Codes a choice, learns from it and returns it. The decoder's `choice` is ignored.
     #[inline(always)]
-    pub fn code(&mut self, coder: &mut impl Coder, context: Context, choice: usize) -> usize {
-        let Context { node, situation, previous, on_path, differs } = context;
+    pub fn code(
+        &mut self,
+        coder: &mut impl ChoiceCoder,
+        context: ChoiceContext,
+        choice: usize,
+    ) -> usize {
+        let ChoiceContext { node, situation, previous, on_path, differs } = context;
         let (last, calm_level) = (self.last_choice(node), self.calm_level(node));
-        let Node { fast, medium, slow, pair, calm } = &mut self.nodes[node];
+        let NodeState { fast, medium, slow, pair, calm } = &mut self.nodes[node];
         let row_mask = self.rows.len() - 1;
         let (byte_row, pair_row) =
             (usize::from(previous) & row_mask, usize::from(*pair) & row_mask);
@@ -137,7 +155,7 @@ impl<K: Kernel> Model<K> {
         slow.learn(choice, &rates.slow);
         self.rows[byte_row][0][node].learn(choice, &rates.by_byte);
         self.rows[pair_row][1][node].learn(choice, &rates.by_pair);
-        *calm = *calm - (*calm >> 4) + 4095 * u16::from(same);
+        *calm = *calm - (*calm >> CALM_RATE) + (u16::MAX >> CALM_RATE) * u16::from(same);
         *pair = select_unpredictable(same, *pair, *pair << 4 | choice as u8);
         choice
     }

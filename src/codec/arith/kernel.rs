@@ -1,5 +1,5 @@
-//! The arithmetic of mixing, where compilers miss the best vector code: once in plain Rust, which
-//! is the definition, and once for AVX2.
+//! The arithmetic of mixing odds and of updating their weights. Compilers miss the best vector code
+//! for it, so it is written twice: in plain Rust, which is the definition, and for AVX2.
 
 use super::odds::{FULL_WEIGHT, Odds, scale};
 
@@ -10,12 +10,14 @@ const WEIGHTED: usize = 5;
 
 /// What a weight keeps at an update, in units of 2^-16.
 const KEEP: u16 = 62_464;
-/// The weight that one choice hands out by merit, and what each prediction gets so that none dies
-/// out. In all that is less than a full weight loses to [`KEEP`], so the sum never outgrows it.
+/// The weight that an update shares out among the predictions, by how much each gave to the choice
+/// that was made. With the [`MIN_REWARD`]s it is less than what a full weight loses to [`KEEP`], so
+/// the weights never add up to more than that.
 const REWARD: u32 = 3039;
-const ALLOWANCE: u16 = 6;
+/// What each prediction gets at any update, so that no weight dies out.
+const MIN_REWARD: u16 = 6;
 
-/// [`REWARD`] over a count, by the count's leading nine bits.
+/// [`REWARD`] divided by a count, looked up by the count's leading nine bits to save the division.
 static REWARD_RATES: [u16; 512] = {
     let mut rates = [0; 512];
     let mut leading = 256;
@@ -26,15 +28,18 @@ static REWARD_RATES: [u16; 512] = {
     rates
 };
 
+/// The odds that go into one mix.
 #[derive(Clone, Copy)]
 pub struct Predictions<'a> {
     pub learned: [&'a Odds; 4],
+    /// Predicts with certainty that the node's last choice comes again.
     pub last_choice: usize,
     /// Takes the weight that the others leave.
     pub fallback: &'a Odds,
 }
 
 impl Predictions<'_> {
+    /// The predictions that have a weight of their own, in the order of [`Weights`].
     #[inline(always)]
     fn weighted(&self) -> [&Odds; WEIGHTED] {
         let [a, b, c, d] = self.learned;
@@ -52,14 +57,15 @@ pub trait Kernel: Copy {
 /// A shift and a factor that turn a share of `count` into that share of [`REWARD`].
 #[inline(always)]
 fn reward_scale(count: u16) -> (u32, u16) {
+    // The shift brings the count's top bit to bit 15, which leaves an index from 256 to 511.
     let shift = (count | 1).leading_zeros();
     (shift, REWARD_RATES[usize::from(count << shift >> 7)])
 }
 
 #[derive(Clone, Copy)]
-pub struct Portable;
+pub struct PortableKernel;
 
-impl Kernel for Portable {
+impl Kernel for PortableKernel {
     #[inline(always)]
     fn mix(self, predictions: Predictions, weights: &Weights) -> Odds {
         let left = FULL_WEIGHT - weights.iter().sum::<u16>();
@@ -73,7 +79,7 @@ impl Kernel for Portable {
         for (odds, weight) in predictions.weighted().iter().zip(weights) {
             let end = odds.0.get(choice + 1).unwrap_or(&u16::MAX);
             let share = scale(end - odds.start(choice), *weight);
-            *weight = scale(*weight, KEEP) + scale(share << shift, rate) + ALLOWANCE;
+            *weight = scale(*weight, KEEP) + scale(share << shift, rate) + MIN_REWARD;
         }
     }
 }
@@ -143,7 +149,8 @@ pub mod avx2 {
         [0x0100, 0x0504, 0x0908, 0x0d0c, -1, -1, -1, -1],
         [0x0302, 0x0706, 0x0b0a, 0x0f0e, -1, -1, -1, -1],
     ];
-    /// The ends that no lane holds: those of choice 15, and that of a last choice that came true.
+    /// The ends of intervals that no lane holds, all of them 65,535: those of choice 15 in the four
+    /// learned odds (bit 0 of the index), and that of a last choice that came again (bit 1).
     static TOP_ENDS: [[i16; 8]; 4] = [
         [0; 8],
         [-1, -1, -1, -1, 0, 0, 0, 0],
@@ -172,8 +179,8 @@ pub mod avx2 {
         let shares = _mm_mulhi_epu16(_mm_sub_epi16(ends, starts), old);
         let shares = _mm_sll_epi16(shares, _mm_cvtsi32_si128(shift as i32));
         let rewards = _mm_mulhi_epu16(shares, _mm_set1_epi16(rate as i16));
-        let allowances = transmute!(FIRST_WEIGHTS.map(|weight| weight.min(ALLOWANCE)));
+        let min_rewards = transmute!(FIRST_WEIGHTS.map(|weight| weight.min(MIN_REWARD)));
         let kept = _mm_mulhi_epu16(old, _mm_set1_epi16(KEEP as i16));
-        *weights = transmute!(_mm_add_epi16(_mm_add_epi16(kept, allowances), rewards));
+        *weights = transmute!(_mm_add_epi16(_mm_add_epi16(kept, min_rewards), rewards));
     }
 }

@@ -1,17 +1,21 @@
-//! Adaptive arithmetic coding. Every model codes a byte as a few choices among 16, not as eight
-//! bits: the odds of a choice are one vector, which is searched and updated without a branch.
+//! Adaptive arithmetic coding. Every model codes a byte as a few *choices* among 16, not as eight
+//! bits. The probabilities of the 16, called *odds*, are one vector, which is searched and updated
+//! without a branch.
+//!
+//! `order` has the models `order0` and `order1`. The model `bwt` is in `column`, which turns bytes
+//! and runs into choices, and `blend`, which predicts each.
 
-mod alphabet;
 mod blend;
 mod column;
 mod kernel;
 mod odds;
 mod order;
+mod targets;
 #[cfg(test)]
 mod tests;
 
 use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant};
-use alphabet::Alphabet;
+use targets::Targets;
 
 pub static CODEC: Codec = Codec {
     id: 9,
@@ -21,21 +25,23 @@ pub static CODEC: Codec = Codec {
     encode,
     decode,
     memory: |size, settings| {
-        let model = if settings[0] == BWT { blend::memory(size) } else { order::MEMORY };
+        let model = if settings[MODEL] == BWT { blend::memory(size) } else { order::MEMORY };
         Memory { encode: model, decode: model }
     },
 };
 
+/// The index of the variant `model`, and its values.
+const MODEL: usize = 0;
 const ORDER0: u32 = 0;
 const ORDER1: u32 = 1;
 const BWT: u32 = 2;
 
 fn encode(raw: &[u8], settings: Settings) -> Encoded {
-    match settings[0] {
+    match settings[MODEL] {
         BWT => {
-            let head = alphabet::choose_head(raw);
-            let alphabet = Alphabet::from_head(&head).expect("the encoder's own head");
-            Encoded { head, parts: vec![column::encode(raw, &alphabet)] }
+            let head = targets::choose_head(raw);
+            let targets = Targets::from_head(&head).expect("the encoder's own head");
+            Encoded { head, parts: vec![column::encode(raw, &targets)] }
         }
         model => Encoded::single(order::encode(raw, model == ORDER1)),
     }
@@ -43,11 +49,11 @@ fn encode(raw: &[u8], settings: Settings) -> Encoded {
 
 fn decode(coded: Coded<'_>, settings: Settings) -> Result<Vec<u8>, Corrupt> {
     let size = coded.size;
-    match settings[0] {
+    match settings[MODEL] {
         BWT => {
-            let alphabet = Alphabet::from_head(coded.head)?;
+            let targets = Targets::from_head(coded.head)?;
             let [stream] = coded.into_parts()?;
-            column::decode(&stream, &alphabet, size)
+            column::decode(&stream, &targets, size)
         }
         model => order::decode(&coded.into_single()?, model == ORDER1, size),
     }

@@ -1,16 +1,18 @@
-//! The odds of 16 choices, as cumulative 16-bit lanes, and the coding of one choice.
+//! The odds of 16 choices, as cumulative probabilities in 16-bit lanes, and the coding of one
+//! choice. A choice is coded from a *mix*: a weighted sum of odds, in which every choice has a
+//! *count* (the width of its interval) above zero.
 //!
-//! Each operation is the same few steps on every lane, so the compiler makes it a handful of
-//! vector instructions.
+//! Each operation is the same few steps on every lane, so the compiler makes it a handful of vector
+//! instructions.
 
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 
 pub const CHOICES: usize = 16;
 /// The range coder's total.
 pub const TOTAL: u32 = 1 << 16;
-/// Each choice has this much of a mix, whatever the predictions say.
+/// The least count of a choice in a mix, so that any choice can be coded.
 const MIN_COUNT: u16 = 2;
-/// What the weights of a mix add up to.
+/// What the weights of a mix add up to: all that the least counts leave.
 pub const FULL_WEIGHT: u16 = u16::MAX - MIN_COUNT * CHOICES as u16;
 
 /// Lane `i` is the probability of a choice below `i`, in units of 2^-16.
@@ -21,18 +23,20 @@ pub struct Odds(pub [u16; CHOICES]);
 /// How far odds move at an update.
 #[repr(align(32))]
 pub struct Rate {
-    /// The same in every lane, ready to be loaded as a vector.
+    /// The share of the distance that remains, in every lane, ready to be loaded as a vector.
     keep: [u16; CHOICES],
 }
 
 impl Rate {
-    /// `step` is a share of the distance, from 1, in units of 2^-16.
+    /// An update moves odds by `step` / 2^16 of their distance from certainty. `step` is at least
+    /// 1.
     #[inline(always)]
     pub const fn new(step: u16) -> Self {
         Self { keep: [step.wrapping_neg(); CHOICES] }
     }
 }
 
+/// For each choice, the odds that give it all the probability.
 static CERTAIN: [Odds; CHOICES] = {
     let mut table = [Odds([0; CHOICES]); CHOICES];
     let mut i = 0;
@@ -45,14 +49,15 @@ static CERTAIN: [Odds; CHOICES] = {
     table
 };
 
+/// `value` times `factor` / 2^16.
 #[inline(always)]
 pub fn scale(value: u16, factor: u16) -> u16 {
     ((u32::from(value) * u32::from(factor)) >> 16) as u16
 }
 
 impl Odds {
-    pub const EVEN: Self = Self::ramp(4096);
-    /// Where a mix starts.
+    pub const EVEN: Self = Self::ramp((TOTAL / CHOICES as u32) as u16);
+    /// The least count for each choice, to which a mix adds its odds.
     pub const FLOOR: Self = Self::ramp(MIN_COUNT);
 
     const fn ramp(step: u16) -> Self {
@@ -70,6 +75,7 @@ impl Odds {
         &CERTAIN[choice % CHOICES]
     }
 
+    /// Adds `other`, scaled by `weight`.
     #[inline(always)]
     pub fn plus(mut self, other: &Self, weight: u16) -> Self {
         for (lane, &other) in self.0.iter_mut().zip(&other.0) {
@@ -83,6 +89,8 @@ impl Odds {
     pub fn learn(&mut self, choice: usize, rate: &Rate) {
         let mut lanes = self.0;
         for ((lane, goal), keep) in lanes.iter_mut().zip(Self::certain(choice).0).zip(rate.keep) {
+            // A goal is all zeros or all ones, so the XOR gives the distance to it, and takes it
+            // back.
             *lane = scale(*lane ^ goal, keep) ^ goal;
         }
         self.0 = lanes;
@@ -93,12 +101,14 @@ impl Odds {
         self.0[choice % CHOICES]
     }
 
-    /// For a mix only. Its last choice ends at 2^16, for which lane 0, always 0, stands in.
+    /// The width of a choice's interval, in a mix only. The last choice ends at 2^16, and the index
+    /// wraps to lane 0, whose 0 is the same in 16 bits.
     #[inline(always)]
     pub fn count(&self, choice: usize) -> u16 {
         self.start(choice + 1).wrapping_sub(self.start(choice))
     }
 
+    /// The choice whose interval holds `point`.
     #[inline(always)]
     fn find(&self, point: u16) -> usize {
         let reached: u16 = self.0.iter().map(|&start| u16::from(start <= point)).sum();
@@ -106,16 +116,16 @@ impl Odds {
     }
 }
 
-/// Either end of the range coder, so that one model serves both. Each method is told the value if
-/// it encodes, and gives it back either way.
-pub trait Coder {
+/// One interface to the range encoder and decoder, so that both run the same model. Each method
+/// returns the choice. The encoder takes it from `choice`, which the decoder ignores.
+pub trait ChoiceCoder {
     fn choice(&mut self, odds: &Odds, choice: usize) -> usize;
 
     /// A choice that is known not to be `barred`.
     fn choice_but(&mut self, odds: &Odds, barred: usize, choice: usize) -> usize;
 }
 
-impl Coder for RangeEncoder {
+impl ChoiceCoder for RangeEncoder {
     #[inline(always)]
     fn choice(&mut self, odds: &Odds, choice: usize) -> usize {
         self.interval(odds.start(choice).into(), odds.count(choice).into(), TOTAL);
@@ -131,7 +141,7 @@ impl Coder for RangeEncoder {
     }
 }
 
-impl Coder for RangeDecoder<'_> {
+impl ChoiceCoder for RangeDecoder<'_> {
     #[inline(always)]
     fn choice(&mut self, odds: &Odds, _: usize) -> usize {
         let choice = odds.find(self.point(TOTAL) as u16);

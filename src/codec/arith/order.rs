@@ -1,33 +1,34 @@
-//! The models `order0` and `order1`: a byte is its high half and then its low half, under odds
-//! picked by nothing else or by the byte before. Odds start as an average of all that they have
-//! seen, and later forget at a fixed rate.
+//! The models `order0` and `order1`: a byte is two choices, its high four bits and then its low
+//! four. The context is nothing, or the byte before. Odds start as the average of all the choices
+//! that they have seen, and later forget at a fixed rate.
 
-use super::odds::{CHOICES, Coder, FULL_WEIGHT, Odds, Rate};
+use super::odds::{CHOICES, ChoiceCoder, FULL_WEIGHT, Odds, Rate};
 use crate::codec::cpu::per_cpu;
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 use crate::codec::{Corrupt, buffer};
 
-pub const MEMORY: usize = 256 * size_of::<Context>();
+pub const MEMORY: usize = 256 * size_of::<ContextNodes>();
 
-/// The odds of the low half after each high half, and last those of the high half.
-const HIGH: usize = CHOICES;
+/// The node that picks the high bits. Node `n` below it picks the low bits after high bits `n`.
+const HIGH_NODE: usize = CHOICES;
 /// The weight of the newest choice falls from 1/`FIRST_SPAN` to 1/`LAST_SPAN`.
 const FIRST_SPAN: u16 = 4;
 const LAST_SPAN: u16 = 1024;
 
-struct Context {
-    odds: [Odds; HIGH + 1],
-    spans: [u16; HIGH + 1],
+/// The odds and the span of each node in one context.
+struct ContextNodes {
+    odds: [Odds; HIGH_NODE + 1],
+    spans: [u16; HIGH_NODE + 1],
 }
 
-impl Context {
+impl ContextNodes {
     #[cold]
     fn new() -> Box<Self> {
-        Box::new(Self { odds: [Odds::EVEN; HIGH + 1], spans: [FIRST_SPAN; HIGH + 1] })
+        Box::new(Self { odds: [Odds::EVEN; HIGH_NODE + 1], spans: [FIRST_SPAN; HIGH_NODE + 1] })
     }
 
     #[inline(always)]
-    fn code_half(&mut self, coder: &mut impl Coder, node: usize, half: u8) -> u8 {
+    fn code_half(&mut self, coder: &mut impl ChoiceCoder, node: usize, half: u8) -> u8 {
         let (odds, span) = (&mut self.odds[node], &mut self.spans[node]);
         let choice = coder.choice(&Odds::FLOOR.plus(odds, FULL_WEIGHT), half.into());
         if *span < LAST_SPAN {
@@ -42,8 +43,9 @@ impl Context {
 
 struct Model {
     /// Each is made on first use, so that a short input is cheap.
-    contexts: [Option<Box<Context>>; 256],
+    contexts: [Option<Box<ContextNodes>>; 256],
     context: u8,
+    /// Keeps all of the last byte as the context, or none of it.
     context_mask: u8,
 }
 
@@ -54,9 +56,10 @@ impl Model {
     }
 
     #[inline(always)]
-    fn code(&mut self, coder: &mut impl Coder, byte: u8) -> u8 {
-        let context = self.contexts[usize::from(self.context)].get_or_insert_with(Context::new);
-        let high = context.code_half(coder, HIGH, byte >> 4);
+    fn code(&mut self, coder: &mut impl ChoiceCoder, byte: u8) -> u8 {
+        let context =
+            self.contexts[usize::from(self.context)].get_or_insert_with(ContextNodes::new);
+        let high = context.code_half(coder, HIGH_NODE, byte >> 4);
         let byte = high << 4 | context.code_half(coder, high.into(), byte & 15);
         self.context = byte & self.context_mask;
         byte
@@ -80,6 +83,6 @@ per_cpu! {
         while raw.len() < size && !decoder.is_overrun() {
             raw.push(model.code(&mut decoder, 0));
         }
-        decoder.finish().map(|()| raw)
+        decoder.finish()?; Ok(raw)
     }
 }

@@ -1,6 +1,6 @@
-use super::alphabet::{Alphabet, choose_head};
 use super::column;
-use super::kernel::Portable;
+use super::kernel::PortableKernel;
+use super::targets::{Targets, choose_head};
 use crate::codec::testing::{
     Rng, check_spec_examples, check_stage, decode_stage, encode_stage, hex, round_trip,
 };
@@ -65,11 +65,11 @@ fn the_kernels_agree_under_any_list() {
     let column = column_of(&rng.patchwork(60_000));
     let repeated = "00 ".repeat(13) + "80 02 80 02";
     for head in ["", "20 65 74 ff 01 00 0f 01 02 03 04 05 86 02 87 02 80 02 8f 02", &repeated] {
-        let alphabet = Alphabet::from_head(&hex(head)).unwrap();
-        let stream = column::encode(&column, &alphabet);
-        assert!(stream == column::write(Portable, &column, &alphabet));
-        assert!(column::read(Portable, &stream, &alphabet, column.len()).unwrap() == column);
-        assert!(column::decode(&stream, &alphabet, column.len()).unwrap() == column);
+        let targets = Targets::from_head(&hex(head)).unwrap();
+        let stream = column::encode(&column, &targets);
+        assert!(stream == column::write(PortableKernel, &column, &targets));
+        assert!(column::read(PortableKernel, &stream, &targets, column.len()).unwrap() == column);
+        assert!(column::decode(&stream, &targets, column.len()).unwrap() == column);
     }
 }
 

@@ -1,34 +1,40 @@
-//! How the model `bwt` spells a byte as choices among 16.
+//! How the model `bwt` spells a byte as choices among 16. Each choice is made at a *node*, and
+//! leads to a *target*: a byte, or the node of a further choice.
 //!
-//! Plainly, a byte is its group (its high half) and then its low half. But time goes by the number
-//! of choices, so the head may give the first choice a list of common bytes and groups. Most bytes
-//! of prose or DNA then take one choice, and those left out take three.
+//! By default the first choice is the byte's *group* (its high four bits), and the second its low
+//! four bits. But the time goes by the number of choices, so the head may list common bytes and
+//! groups as the targets of the first. Most bytes of prose or DNA then take one choice, and those
+//! left out take three.
 
 use super::odds::CHOICES;
 use crate::codec::Corrupt;
 use crate::codec::wire::{Cursor, put_varint};
 
-/// Nodes below this hold the low halves of one group each.
+/// The node of a byte's first choice. Each node below it picks the low bits within one group.
 pub const ROOT: usize = 16;
 /// The node that picks the group of a byte that the root does not lead to.
 const OTHER: usize = 17;
 pub const NODES: usize = 18;
-/// A target below this is a byte, and from it on a node.
+/// A target below this is a byte. `FIRST_NODE + n` leads to node `n`.
 pub const FIRST_NODE: usize = 256;
+/// The targets in a list. The root's last choice is kept for [`OTHER`].
 const LISTED: usize = CHOICES - 1;
 
 /// Below this size a list costs more than it saves.
 const MIN_LISTED_SIZE: usize = 4 << 10;
-/// A list must bring the choices down to this, for every 100 bytes. Plain halves take 200.
+/// A list must bring the choices for 100 bytes below this. Without one they take 200.
 const MAX_CHOICES_PERCENT: usize = 185;
+/// About how many bytes are counted to choose a list.
 const SAMPLES: usize = 16 << 10;
+/// A byte that ends this many equal ones is not counted: it is likely to be coded in a length.
+const RUN: usize = 5;
 
-pub struct Alphabet {
-    /// Where each choice at each node leads.
-    pub targets: [[u16; CHOICES]; NODES],
+pub struct Targets {
+    /// The target of each choice at each node.
+    pub by_node: [[u16; CHOICES]; NODES],
 }
 
-impl Alphabet {
+impl Targets {
     pub fn from_head(head: &[u8]) -> Result<Self, Corrupt> {
         let mut targets = std::array::from_fn(|node| {
             std::array::from_fn(|choice| (node.min(ROOT) * CHOICES + choice) as u16)
@@ -44,12 +50,13 @@ impl Alphabet {
             }
             root[LISTED] = (FIRST_NODE + OTHER) as u16;
         }
-        head.finish().map(|()| Self { targets })
+        head.finish()?;
+        Ok(Self { by_node: targets })
     }
 
     /// The fewest choices that lead to each byte, four bits each and the first lowest.
     pub fn spellings(&self) -> [u16; 256] {
-        let choice_of = |target| self.targets[ROOT].iter().position(|&t| usize::from(t) == target);
+        let choice_of = |target| self.by_node[ROOT].iter().position(|&t| usize::from(t) == target);
         std::array::from_fn(|byte| {
             let (group, low) = (byte / CHOICES, byte % CHOICES);
             let in_group = || choice_of(FIRST_NODE + group).map(|choice| choice | low << 4);
@@ -59,28 +66,31 @@ impl Alphabet {
 }
 
 /// Lists targets greedily by the choices that they save on a sample. Gives no list unless it saves
-/// many, since plain halves model numbers better.
+/// many, since spelling by high and low bits models numbers better.
 pub fn choose_head(column: &[u8]) -> Vec<u8> {
     if column.len() < MIN_LISTED_SIZE {
         return Vec::new();
     }
     let mut counts = [0; FIRST_NODE + ROOT];
-    for window in column.windows(5).step_by((column.len() / SAMPLES) | 1) {
-        // The tail of a long run is coded as a length.
-        if window != [window[0]; 5] {
-            counts[usize::from(window[4])] += 1;
-            counts[FIRST_NODE + usize::from(window[4]) / CHOICES] += 1;
+    for window in column.windows(RUN).step_by((column.len() / SAMPLES) | 1) {
+        if window != [window[0]; RUN] {
+            counts[usize::from(window[RUN - 1])] += 1;
+            counts[FIRST_NODE + usize::from(window[RUN - 1]) / CHOICES] += 1;
         }
     }
     let samples: usize = counts[FIRST_NODE..].iter().sum();
+    // With nothing listed, every byte takes three choices. Listing a group saves one for each of
+    // its bytes. Listing a byte saves two, or one if its group is listed already.
     let (mut head, mut choices) = (Vec::new(), 3 * samples);
     let mut listed = [false; FIRST_NODE + ROOT];
     for _ in 0..LISTED {
         let group_of = |byte: usize| FIRST_NODE + byte / CHOICES;
         let saves_two = |target: usize| target < FIRST_NODE && !listed[group_of(target)];
-        // One of the two may come free, if the byte's group is listed later.
-        let promise = |&target: &usize| counts[target] * (2 + usize::from(saves_two(target)));
-        let best = (0..counts.len()).max_by_key(promise).unwrap_or(0);
+        // In half choices. A saving of two counts as one and a half, since listing the byte's group
+        // later would bring one of them anyway.
+        let expected_saving =
+            |&target: &usize| counts[target] * (2 + usize::from(saves_two(target)));
+        let best = (0..counts.len()).max_by_key(expected_saving).unwrap_or(0);
         let count = std::mem::take(&mut counts[best]);
         choices -= count * (1 + usize::from(saves_two(best)));
         if saves_two(best) {
