@@ -1,50 +1,51 @@
-//! One face for the encoder, the decoder and the primer, so that all three run the same model.
+//! One interface to the range encoder, the range decoder and priming, so that all three run the
+//! same model.
 
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 
-/// Each method takes the true answer, which a decoder ignores, and gives the answer.
-pub trait Coder {
-    /// Whether the true answers mean anything.
-    const KNOWS: bool = true;
+/// Each method returns the answer. The encoder takes it from `actual`, which the decoder ignores.
+pub trait AnswerCoder {
+    /// False for the decoder, so that the model need not work out `actual`.
+    const KNOWS_ACTUAL: bool = true;
 
     /// Yes or no, where `yes` is the probability of yes.
-    fn answer(&mut self, truth: bool, yes: u32) -> bool;
+    fn answer(&mut self, actual: bool, yes: u32) -> bool;
 
     /// An index into `weights`, which add up to `total`.
-    fn pick(&mut self, truth: usize, weights: &[u32], total: u32) -> usize;
+    fn pick(&mut self, actual: usize, weights: &[u32], total: u32) -> usize;
 }
 
-/// Codes nothing: the model only learns.
-pub struct Rehearsal;
+/// Codes nothing, so that the model can learn the primer.
+pub struct LearnOnly;
 
-impl Coder for Rehearsal {
+impl AnswerCoder for LearnOnly {
     #[inline(always)]
-    fn answer(&mut self, truth: bool, _: u32) -> bool {
-        truth
+    fn answer(&mut self, actual: bool, _: u32) -> bool {
+        actual
     }
 
     #[inline(always)]
-    fn pick(&mut self, truth: usize, _: &[u32], _: u32) -> usize {
-        truth
-    }
-}
-
-impl Coder for RangeEncoder {
-    #[inline(always)]
-    fn answer(&mut self, truth: bool, yes: u32) -> bool {
-        self.bit(truth, yes);
-        truth
-    }
-
-    #[inline(always)]
-    fn pick(&mut self, truth: usize, weights: &[u32], total: u32) -> usize {
-        self.interval(weights[..truth].iter().sum(), weights[truth], total);
-        truth
+    fn pick(&mut self, actual: usize, _: &[u32], _: u32) -> usize {
+        actual
     }
 }
 
-impl Coder for RangeDecoder<'_> {
-    const KNOWS: bool = false;
+impl AnswerCoder for RangeEncoder {
+    #[inline(always)]
+    fn answer(&mut self, actual: bool, yes: u32) -> bool {
+        self.bit(actual, yes);
+        actual
+    }
+
+    #[inline(always)]
+    fn pick(&mut self, actual: usize, weights: &[u32], total: u32) -> usize {
+        self.interval(weights[..actual].iter().sum(), weights[actual], total);
+        actual
+    }
+}
+
+impl AnswerCoder for RangeDecoder<'_> {
+    const KNOWS_ACTUAL: bool = false;
 
     #[inline(always)]
     fn answer(&mut self, _: bool, yes: u32) -> bool {

@@ -1,8 +1,9 @@
-//! The odds of a yes-or-no question. The counts give a first estimate, and six cues, each a cell
-//! picked by some feature of the moment, add their corrections to its logarithm. A cell learns
-//! from the error of the sum, quickly at first and then more slowly.
+//! The probability of the answer to a yes-or-no question. The weights of the two answers give a
+//! first estimate of the log-odds, and six *cues* add corrections to it. A cue is a cell in a
+//! table, picked by some feature of the moment: three by the model's state, and three by hashes of
+//! the text. A cell learns from the error of the sum, quickly at first and then more slowly.
 
-use super::coder::Coder;
+use super::coder::AnswerCoder;
 use super::trie::Context;
 use crate::codec::cpu::prefetch;
 
@@ -20,8 +21,8 @@ pub enum Question {
 
 const QUESTIONS: usize = 5;
 
-/// Where a question is asked.
-pub struct Scene {
+/// The context in which a question is asked.
+pub struct QuestionContext {
     pub context: Context,
     pub suffix: Context,
     pub order: usize,
@@ -29,35 +30,43 @@ pub struct Scene {
     pub excluded: usize,
 }
 
-/// Three cues are on the model's state. Each has this many cells for each question.
-const STATES: usize = 1024;
-const STATE_CELLS: usize = 3 * QUESTIONS * STATES;
-/// Three are on the text, and share a hashed table. The two that seldom repeat keep to a row of
-/// one cache line for each byte, which can be loaded while the contexts are.
-const ROW: usize = 16;
+const STATE_CUES: usize = 3;
+const TEXT_CUES: usize = 3;
+/// Each state cue has this many cells for each question.
+const CELLS_PER_QUESTION: usize = 1024;
+const STATE_CELLS: usize = STATE_CUES * QUESTIONS * CELLS_PER_QUESTION;
+/// The text cues share a hashed table. The two whose hashes seldom repeat keep all their cells for
+/// one byte in a row of one cache line, which can be loaded while the contexts are.
+const ROW_LEN: usize = 16;
 
-/// A cell holds its age in these bits, and its correction above them.
+/// A cell holds its age, the number of its updates so far, in these bits, and its correction above
+/// them.
 const AGE_BITS: u32 = 6;
 const MAX_AGE: i32 = (1 << AGE_BITS) - 1;
-/// By age, for state cues and for text cues.
+/// The rate of learning at each age, for state cues and for text cues.
 static RATES: [[i32; 1 << AGE_BITS]; 2] = [rates(12, 2048), rates(48, 5120)];
 
-pub struct Odds {
-    /// The state cues' cells, then from `table` on, where a cache line starts, the text cues'.
+pub struct Cues {
+    /// The state cues' cells, and from `text_start` on those of the text cues.
     cells: Vec<i32>,
-    table: usize,
+    /// The start of a cache line.
+    text_start: usize,
+    /// Turns a hash into an index among the text cues' cells.
     shift: u32,
     /// Hashes of the last byte, the last two words, and the last 16 bytes.
-    hashes: [u32; 3],
-    /// Whether each byte was the first guess, the last in the lowest bit.
+    hashes: [u32; TEXT_CUES],
+    /// For each of the latest bytes, whether its first question was answered yes. The last is in
+    /// the lowest bit.
     hits: u32,
+    /// How many of those in a row were.
     streak: u32,
     word: u32,
     last_word: u32,
+    /// A rolling hash. Each byte shifts it by two bits, so it forgets after 16.
     line: u32,
 }
 
-impl Odds {
+impl Cues {
     pub fn memory(size: usize) -> usize {
         cell_count(size) * size_of::<i32>()
     }
@@ -65,7 +74,8 @@ impl Odds {
     pub fn new(size: usize) -> Self {
         let cells: Vec<i32> = vec![0; cell_count(size)];
         Self {
-            table: STATE_CELLS + cells.as_ptr().align_offset(ROW * size_of::<i32>()) % ROW,
+            text_start: STATE_CELLS
+                + cells.as_ptr().align_offset(ROW_LEN * size_of::<i32>()) % ROW_LEN,
             cells,
             shift: 32 - table_bits(size),
             hashes: [0; 3],
@@ -96,7 +106,7 @@ impl Odds {
 
     #[inline(always)]
     fn row(&self, cue: usize) -> usize {
-        self.table + (self.hashes[cue] >> self.shift) as usize / ROW * ROW
+        self.text_start + (self.hashes[cue] >> self.shift) as usize / ROW_LEN * ROW_LEN
     }
 
     /// Codes the answer to a question whose sides weigh `yes` and `no`, and learns from it.
@@ -104,24 +114,24 @@ impl Odds {
     #[inline(always)]
     pub fn ask(
         &mut self,
-        coder: &mut impl Coder,
+        coder: &mut impl AnswerCoder,
         question: Question,
-        scene: &Scene,
+        asked_in: &QuestionContext,
         symbol: u8,
         [yes, no]: [u32; 2],
-        truth: bool,
+        actual: bool,
     ) -> bool {
         let estimate = log2(yes) - log2(no);
-        let slots = self.slots(question, scene, symbol, estimate);
-        let correction: i32 = slots.iter().map(|&slot| self.cells[slot] >> AGE_BITS).sum();
+        let cell_indexes = self.cell_indexes(question, asked_in, symbol, estimate);
+        let correction: i32 = cell_indexes.iter().map(|&index| self.cells[index] >> AGE_BITS).sum();
         let probability = squash(estimate + (correction >> 8));
-        let answer = coder.answer(truth, probability);
+        let answer = coder.answer(actual, probability);
 
         let error = (i32::from(answer) << 16) - probability as i32;
-        for (cue, slot) in slots.into_iter().enumerate() {
-            let cell = &mut self.cells[slot];
+        for (cue, index) in cell_indexes.into_iter().enumerate() {
+            let cell = &mut self.cells[index];
             let age = *cell & MAX_AGE;
-            let step = (error * RATES[cue / 3][age as usize] + 512) >> 10;
+            let step = (error * RATES[cue / STATE_CUES][age as usize] + 512) >> 10;
             *cell = cell.wrapping_add((step << AGE_BITS) + i32::from(age < MAX_AGE));
         }
         if matches!(question, Question::Only | Question::Best) {
@@ -131,14 +141,23 @@ impl Odds {
         answer
     }
 
+    /// The cell of each cue. A state cue packs two or three small features into its index.
     #[inline(always)]
-    fn slots(&self, question: Question, scene: &Scene, symbol: u8, estimate: i32) -> [usize; 6] {
-        let Scene { context, suffix, order, .. } = scene;
+    fn cell_indexes(
+        &self,
+        question: Question,
+        asked_in: &QuestionContext,
+        symbol: u8,
+        estimate: i32,
+    ) -> [usize; STATE_CUES + TEXT_CUES] {
+        let QuestionContext { context, suffix, order, .. } = asked_in;
+        // Logarithmic, so that each fits in four bits.
         let scale = |value: u32| (value + 1).ilog2() as usize;
         let recent =
             2 * usize::from(symbol == context.recent) + usize::from(symbol == suffix.recent);
         let level = ((estimate >> 7).clamp(-32, 31) + 32) as usize;
-        let state = |cue: usize, value| (cue * QUESTIONS + question as usize) * STATES + value;
+        let state =
+            |cue: usize, value| (cue * QUESTIONS + question as usize) * CELLS_PER_QUESTION + value;
         let column = match question {
             Question::Escape | Question::EscapeAfterEscape => 256 * question as u32,
             _ => 256 * question as u32 + u32::from(symbol),
@@ -155,6 +174,7 @@ impl Odds {
     }
 }
 
+/// Rates that fall with age toward `floor`.
 const fn rates(floor: i32, boost: i32) -> [i32; 1 << AGE_BITS] {
     let (mut rates, mut age) = ([0; _], 0);
     while age <= MAX_AGE {
@@ -174,7 +194,7 @@ fn table_bits(size: usize) -> u32 {
 }
 
 fn cell_count(size: usize) -> usize {
-    STATE_CELLS + (1 << table_bits(size)) + 256 * QUESTIONS + ROW
+    STATE_CELLS + (1 << table_bits(size)) + 256 * QUESTIONS + ROW_LEN
 }
 
 /// About 256 × log2(value): exact at powers of two, and straight between them.
@@ -187,15 +207,17 @@ fn log2(value: u32) -> i32 {
 /// The probability, of 65,536, whose odds are 2^(logit / 256).
 #[inline(always)]
 fn squash(logit: i32) -> u32 {
-    static TABLE: [u16; 2048] = {
-        let mut table = [0; 2048];
+    static SQUASH: [u16; 2048] = {
+        let mut text_start = [0; 2048];
+        // Each step of the table multiplies the odds against by 2^(-1/64), which is 64,830 / 2^16.
+        // They start half a step below 1, in units of 2^-32.
         let (mut step, mut odds_against) = (0, 4_271_771_996_u64);
         while step < 1024 {
             let p = (1 << 48) / ((1 << 32) + odds_against);
-            (table[1024 + step], table[1023 - step]) = (p as u16, (65_536 - p) as u16);
+            (text_start[1024 + step], text_start[1023 - step]) = (p as u16, (65_536 - p) as u16);
             (step, odds_against) = (step + 1, (odds_against * 64_830) >> 16);
         }
-        table
+        text_start
     };
-    TABLE[((logit >> 2).clamp(-1024, 1023) + 1024) as usize].into()
+    SQUASH[((logit >> 2).clamp(-1024, 1023) + 1024) as usize].into()
 }
