@@ -6,17 +6,19 @@
 
 use std::ops::Range;
 
-use super::layout::{Layout, MAX_TAPS, WEIGHT_BITS, channels};
+use super::parameters::{MAX_TAPS, Parameters, WEIGHT_BITS, channels};
 use crate::codec::cpu::per_cpu;
 
-/// In frames: one sample of each channel.
+/// How many frames one set of weights lasts. A *frame* is one sample of each channel.
 const SOUND_SPAN: usize = 4096;
 const PICTURE_SPAN: usize = 16_384;
 /// The most equations for one set of weights.
 const EQUATIONS: usize = 2048;
 /// Scaled differences stay below this power of two, so that sums of products fit in 63 bits.
 const SCALED_BITS: u32 = 24;
+/// The precision of the factors in elimination.
 const FRACTION_BITS: u32 = 48;
+/// The columns of equations, the matrix, and room for small lists.
 pub const MEMORY: usize = (MAX_TAPS + 1) * (4 * EQUATIONS + 16 * (MAX_TAPS + 2)) + (1 << 18);
 
 /// A pixel's neighbours as rows up and pixels to the left, the most telling first.
@@ -30,13 +32,15 @@ const NEIGHBOURS: [(usize, isize); 23] = [
 /// The distances of at most `count` taps, and the samples that share a set of weights.
 pub fn taps_and_span(stride: usize, row: Option<usize>, count: usize) -> (Vec<usize>, usize) {
     let channels = channels(stride);
-    // A frame's earlier channels say how it differs from its neighbours.
+    // The frame's earlier channels, and the same ones in its neighbours, show how the frame differs
+    // from those.
     let earlier_channels = 1..channels.min(3);
     let (taps, frames): (Vec<usize>, _) = match row.filter(|&row| row > 4 * stride) {
         Some(row) => {
             let mut taps: Vec<usize> = (NEIGHBOURS.iter())
                 .map(|&(up, left)| (up * row).wrapping_add_signed(left * stride as isize))
                 .collect();
+            // They rank after the three nearest pixels.
             taps.splice(3..3, earlier_channels.flat_map(|back| [back, stride + back, row + back]));
             (taps, PICTURE_SPAN)
         }
@@ -46,42 +50,46 @@ pub fn taps_and_span(stride: usize, row: Option<usize>, count: usize) -> (Vec<us
             (across.chain((2..=16).map(|back| back * stride)).collect(), SOUND_SPAN)
         }
     };
+    // The sample one stride back is the base of every difference, so a tap there would be zero.
     let taps = taps.into_iter().filter(|&distance| distance != stride).take(count);
     (taps.collect(), frames * channels)
 }
 
 /// The weights of each channel in turn for the samples at `span`, which starts with channel 0.
-pub fn weights(layout: &Layout, samples: &[u8], span: Range<usize>) -> Vec<i16> {
-    let (channels, taps) = (layout.channels(), layout.taps.len());
-    let reach = layout.taps.iter().copied().fold(layout.stride, usize::max);
+pub fn weights(parameters: &Parameters, samples: &[u8], span: Range<usize>) -> Vec<i16> {
+    let (channels, taps) = (parameters.channels(), parameters.taps.len());
+    let reach = parameters.taps.iter().copied().fold(parameters.stride, usize::max);
     let first = span.start.max(reach.next_multiple_of(channels));
     let frames = span.end.saturating_sub(first) / channels;
+    // Too few equations to trust a fit.
     if frames < 4 * taps {
-        return vec![0; layout.weights_per_span()];
+        return vec![0; parameters.weights_per_span()];
     }
-    // An odd step does not keep to a few columns of a picture.
+    // An odd step keeps the equations from falling into a few columns of a picture.
     let step = frames.div_ceil(EQUATIONS) | 1;
     let fit = |channel| {
         let positions = (0..frames).step_by(step).map(|frame| first + frame * channels + channel);
-        solve(&mut normal_equations(&equations(layout, samples, positions), taps + 1))
+        solve(&mut normal_equations(&equations(parameters, samples, positions), taps + 1))
     };
     (0..channels).flat_map(fit).collect()
 }
 
-/// A column for each tap, and last the one to be predicted.
+/// One equation for each of `positions`, stored by column: the scaled differences of each tap from
+/// the base, and last those of the samples to be predicted.
 fn equations(
-    layout: &Layout,
+    parameters: &Parameters,
     samples: &[u8],
     positions: impl ExactSizeIterator<Item = usize>,
 ) -> Vec<i32> {
-    let (format, count) = (layout.format, positions.len());
-    let mut columns = vec![0; (layout.taps.len() + 1) * count];
+    let (format, count) = (parameters.format, positions.len());
+    let mut columns = vec![0; (parameters.taps.len() + 1) * count];
     let mut differences = [0; MAX_TAPS + 1];
-    let differences = &mut differences[..=layout.taps.len()];
+    let differences = &mut differences[..=parameters.taps.len()];
     for (equation, position) in positions.enumerate() {
-        let base = format.get(samples, position - layout.stride);
+        let base = format.get(samples, position - parameters.stride);
         let mut total = 4 * differences.len() as u64;
-        for (difference, distance) in differences.iter_mut().zip(layout.taps.iter().chain([&0])) {
+        for (difference, distance) in differences.iter_mut().zip(parameters.taps.iter().chain([&0]))
+        {
             *difference = format.difference(format.get(samples, position - distance), base);
             total += u64::from(difference.unsigned_abs());
         }
@@ -111,7 +119,8 @@ per_cpu! {
     }
 }
 
-/// Gaussian elimination. Any weights are valid, so a wild value need only not overflow.
+/// Gaussian elimination. Any weights make a valid stream, so an ill-conditioned system may give
+/// poor ones, but must not overflow.
 fn solve(matrix: &mut [Vec<i128>]) -> Vec<i16> {
     let taps = matrix.len();
     // Keeps taps that say the same from getting huge weights that cancel.

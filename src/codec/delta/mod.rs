@@ -1,17 +1,19 @@
 //! Predicts each sample of a sound, a picture or a table from earlier ones, and keeps the errors.
 //!
-//! The guess is the sample one stride back, corrected by a weighted sum of *taps*: samples at
-//! distances that the head lists. No taps give the first-order delta and one gives the second.
-//! A dozen neighbours in time or around a pixel, with weights fitted by least squares,
-//! do the work of a lossless sound or picture coder, and the decoder is the same for all of them.
+//! The guess is the sample one *stride* back, which is the last of the same channel, corrected by a
+//! weighted sum of *taps*: samples at distances that the head lists. No taps give the first-order
+//! delta and one gives the second. A dozen neighbours in time or around a pixel, with weights
+//! fitted by least squares, do the work of a lossless sound or picture coder, and the decoder is
+//! the same for all of them.
 //!
-//! Large errors come in clusters, so the errors can be split into parts by the size of those at
-//! the taps. Each part then has one steady distribution, and plain Huffman codes suit it.
+//! Large errors come in clusters, so the errors can be split into parts by the size of those at the
+//! taps. Each part then has one steady distribution, and plain Huffman codes suit it.
 
 mod errors;
 mod fit;
-mod layout;
+mod parameters;
 mod predict;
+mod sample;
 mod shape;
 #[cfg(test)]
 mod tests;
@@ -19,8 +21,9 @@ mod tests;
 use super::wire::{Cursor, put_bytes, put_varint};
 use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer};
 use errors::{ErrorReader, ErrorWriter};
-use layout::{Format, Layout, MAX_DISTANCE, MAX_TAPS, WEIGHT_BITS};
+use parameters::{MAX_DISTANCE, MAX_TAPS, Parameters, WEIGHT_BITS};
 use predict::{Predictor, unfold};
+use sample::SampleFormat;
 pub use shape::SampleShape;
 
 pub static CODEC: Codec = Codec {
@@ -60,7 +63,7 @@ const FIRST_ORDER: u32 = 1;
 fn encode(raw: &[u8], settings: Settings) -> Encoded {
     let explicit = |variant: usize| Some(settings[variant] as usize).filter(|&value| value > 0);
     let (shape, order) =
-        (SampleShape::given(raw, explicit(BITS), explicit(STRIDE)), settings[ORDER]);
+        (SampleShape::with_known(raw, explicit(BITS), explicit(STRIDE)), settings[ORDER]);
     let SampleShape { format, lead, stride, .. } = shape;
     let (lead, samples) = raw.split_at(lead);
     let (samples, tail) = samples.split_at(samples.len() / format.width * format.width);
@@ -72,17 +75,18 @@ fn encode(raw: &[u8], settings: Settings) -> Encoded {
         FIRST_ORDER => (Vec::new(), raw.len().max(1)),
         _ => (vec![2 * stride], raw.len().max(1)),
     };
-    let layout = Layout { format, split: settings[SPLIT] == 1, stride, taps, span };
+    let parameters = Parameters { format, split: settings[SPLIT] == 1, stride, taps, span };
 
     let count = samples.len() / format.width;
-    let mut predictor = Predictor::new(&layout, count);
-    let mut errors = ErrorWriter::new(&layout, count);
+    let mut predictor = Predictor::new(&parameters, count);
+    let mut errors = ErrorWriter::new(&parameters, count);
     let mut all_weights = Vec::new();
     for start in (0..count).step_by(span) {
         let end = count.min(start + span);
         let weights = match order {
-            FITTED => fit::weights(&layout, samples, start..end),
-            _ => vec![-1 << WEIGHT_BITS; layout.weights_per_span()],
+            FITTED => fit::weights(&parameters, samples, start..end),
+            // The second order's one tap has the weight -1, which continues the last slope.
+            _ => vec![-1 << WEIGHT_BITS; parameters.weights_per_span()],
         };
         for &weight in &weights {
             put_varint(&mut all_weights, predict::fold(weight.into()).into());
@@ -93,7 +97,7 @@ fn encode(raw: &[u8], settings: Settings) -> Encoded {
 
     let (low_bits, parts) = errors.finish();
     let mut head = Vec::new();
-    layout.write(&mut head);
+    parameters.write(&mut head);
     put_bytes(&mut head, lead);
     head.extend(tail);
     put_bytes(&mut head, &all_weights);
@@ -103,24 +107,26 @@ fn encode(raw: &[u8], settings: Settings) -> Encoded {
 
 fn decode(coded: Coded<'_>, _: Settings) -> Result<Vec<u8>, Corrupt> {
     let mut head = Cursor::new(coded.head);
-    let layout = Layout::read(&mut head)?;
-    let Format { width, .. } = layout.format;
+    let parameters = Parameters::read(&mut head)?;
+    let SampleFormat { width, .. } = parameters.format;
     let lead = head.bytes()?;
     let rest = coded.size.checked_sub(lead.len()).ok_or(Corrupt("a lead longer than the data"))?;
     let tail = head.take(rest % width)?;
     let mut all_weights = Cursor::new(head.bytes()?);
     let count = rest / width;
-    let mut errors = ErrorReader::new(&layout, count, head.rest(), &coded.parts)?;
+    let mut errors = ErrorReader::new(&parameters, count, head.rest(), &coded.parts)?;
 
     let mut raw = buffer::zeroed(coded.size);
     raw[..lead.len()].copy_from_slice(lead);
     raw[coded.size - tail.len()..].copy_from_slice(tail);
-    let mut predictor = Predictor::new(&layout, count);
-    let mut weights = vec![0; layout.weights_per_span()];
-    for span in raw[lead.len()..][..count * width].chunks_mut(layout.span * width) {
+    let mut predictor = Predictor::new(&parameters, count);
+    let mut weights = vec![0; parameters.weights_per_span()];
+    for span in raw[lead.len()..][..count * width].chunks_mut(parameters.span * width) {
         for weight in &mut weights {
-            let folded = u16::try_from(all_weights.varint()?);
-            *weight = unfold(folded.map_err(|_| Corrupt("a weight out of range"))?.into()) as i16;
+            let Ok(folded) = u16::try_from(all_weights.varint()?) else {
+                return Err(Corrupt("a weight out of range"));
+            };
+            *weight = unfold(folded.into()) as i16;
         }
         predictor.decode(span, &weights, &mut errors);
     }

@@ -1,7 +1,8 @@
-//! The predictor, which the encoder and the decoder run in the same step.
+//! The predictor. The encoder and the decoder run the same one, so they make the same guesses.
 
-use super::errors::{Context, ErrorReader, ErrorWriter};
-use super::layout::{Format, Layout, WEIGHT_BITS};
+use super::errors::{ErrorContext, ErrorReader, ErrorWriter};
+use super::parameters::{Parameters, WEIGHT_BITS};
+use super::sample::SampleFormat;
 
 /// Maps 0, -1, 1, -2 ... to 0, 1, 2, 3 ...
 #[inline(always)]
@@ -15,34 +16,37 @@ pub fn unfold(folded: u32) -> i32 {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Past {
-    /// Shifted by [`Format::alignment`].
+struct HistoryEntry {
+    /// Shifted by [`SampleFormat::alignment`].
     sample: u32,
+    /// Folded.
     error: u32,
 }
 
 pub struct Predictor {
-    format: Format,
+    format: SampleFormat,
     channels: usize,
     stride: usize,
     taps: Vec<usize>,
     /// A ring longer than any distance, so what lies before the start reads as zero.
-    history: Vec<Past>,
+    history: Vec<HistoryEntry>,
     position: usize,
 }
 
 impl Predictor {
-    pub fn new(layout: &Layout, count: usize) -> Self {
-        let stride = layout.stride.min(count);
-        let taps: Vec<usize> = layout.taps.iter().map(|&distance| distance.min(count)).collect();
+    pub fn new(parameters: &Parameters, count: usize) -> Self {
+        let stride = parameters.stride.min(count);
+        let taps: Vec<usize> =
+            parameters.taps.iter().map(|&distance| distance.min(count)).collect();
         let reach = taps.iter().copied().fold(stride, usize::max);
-        let history = vec![Past::default(); (reach + 1).next_power_of_two()];
-        let (format, channels) = (layout.format, layout.channels());
+        let history = vec![HistoryEntry::default(); (reach + 1).next_power_of_two()];
+        let (format, channels) = (parameters.format, parameters.channels());
         Self { format, channels, stride, taps, history, position: 0 }
     }
 
+    /// `reach` is the longest distance.
     pub fn memory(reach: usize) -> usize {
-        (reach + 1).next_power_of_two() * size_of::<Past>()
+        (reach + 1).next_power_of_two() * size_of::<HistoryEntry>()
     }
 
     pub fn encode(&mut self, span: &[u8], weights: &[i16], errors: &mut ErrorWriter) {
@@ -74,11 +78,12 @@ impl Predictor {
         &mut self,
         count: usize,
         weights: &[i16],
-        mut step: impl FnMut(usize, u32, Context) -> (u32, u32),
+        mut step: impl FnMut(usize, u32, ErrorContext) -> (u32, u32),
     ) {
         let (alignment, taps) = (self.format.alignment(), &self.taps[..]);
         let mask = self.history.len() - 1;
         let history = &mut self.history[..=mask];
+        // Multiplying by this and dropping 8 bits gives eight times the mean, without a division.
         let averaging = 2048 / (taps.len() as u64 + 1);
         let mut channel = self.position % self.channels;
         for (index, position) in (self.position..self.position + count).enumerate() {
@@ -91,9 +96,9 @@ impl Predictor {
             }
             let correction = ((sum >> alignment) + (1 << (WEIGHT_BITS - 1))) >> WEIGHT_BITS;
             let guess = (base.sample >> alignment).wrapping_add(correction as u32);
-            let context = Context { channel, level: (activity * averaging) >> 8 };
+            let context = ErrorContext { channel, level: (activity * averaging) >> 8 };
             let (sample, error) = step(index, guess, context);
-            history[position & mask] = Past { sample: sample << alignment, error };
+            history[position & mask] = HistoryEntry { sample: sample << alignment, error };
             channel = if channel + 1 == self.channels { 0 } else { channel + 1 };
         }
         self.position += count;

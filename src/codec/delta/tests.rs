@@ -5,7 +5,7 @@ use crate::codec::testing::{
 };
 
 /// Interleaved channels, each a resonator that noise keeps ringing.
-fn sound(format: Format, channels: usize, frames: usize) -> Vec<u8> {
+fn sound(format: SampleFormat, channels: usize, frames: usize) -> Vec<u8> {
     let (mut rng, mut state) = (Rng::new(1), vec![(0i64, 0i64); channels]);
     let mut raw = vec![0; frames * channels * format.width];
     for index in 0..frames * channels {
@@ -58,7 +58,7 @@ fn finds_the_format_channels_and_alignment_of_sound() {
     for (width, big_endian, stride, lead) in
         [(1, false, 1, 0), (2, false, 2, 0), (2, true, 1, 1), (3, false, 2, 2), (2, false, 6, 1)]
     {
-        let format = Format { width, big_endian };
+        let format = SampleFormat { width, big_endian };
         let raw = [vec![7; lead], sound(format, stride, 20_000)].concat();
         let found = SampleShape::of(&raw);
         assert_eq!((found.format, found.stride, found.lead), (format, stride, lead));
@@ -68,7 +68,7 @@ fn finds_the_format_channels_and_alignment_of_sound() {
 
 #[test]
 fn fitted_weights_beat_the_fixed_orders_on_sound() {
-    let raw = sound(Format { width: 2, big_endian: false }, 2, 50_000);
+    let raw = sound(SampleFormat { width: 2, big_endian: false }, 2, 50_000);
     let size = |order| coded_size(&format!("delta:order={order}+huffman"), &raw);
     assert!(size("fitted") < size("2") && size("2") < size("1"));
 }
@@ -76,7 +76,7 @@ fn fitted_weights_beat_the_fixed_orders_on_sound() {
 #[test]
 fn finds_the_row_of_a_picture_and_gains_by_it() {
     let raw = picture(333, 300);
-    assert_eq!(SampleShape::given(&raw, Some(1), Some(1)).row(&raw), Some(333));
+    assert_eq!(SampleShape::with_known(&raw, Some(1), Some(1)).row(&raw), Some(333));
     let size = |row| coded_size(&format!("delta:bits=8:stride=1:row={row}+huffman"), &raw);
     assert!(2 * size(0) < size(1));
 }
