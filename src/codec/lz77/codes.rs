@@ -10,10 +10,10 @@ pub const MORE_MATCH: u32 = 255 >> TOKEN_SHIFT;
 
 /// An offset code below this repeats the offset of one of that many earlier sequences.
 pub const HISTORY: usize = 8;
-/// The offset of the sequences that the history holds at first.
+/// What the history of offsets is filled with before the first sequence.
 pub const FIRST_OFFSET: u32 = 1;
-/// Any other code holds the offset's magnitude and this many of its lowest bits, which are far
-/// from random in data made of records.
+/// Any other code gives an *explicit* offset: its magnitude and this many of its lowest bits, which
+/// are far from random in data made of records.
 pub const LOW_BITS: u32 = 3;
 const LOW_VALUES: u32 = 1 << LOW_BITS;
 
@@ -24,42 +24,43 @@ pub fn token(literals: u32, len: u32) -> u8 {
 }
 
 /// The most lengths that [`mark_full`] takes.
-pub const MARKED: usize = 32;
+pub const MAX_MARKED: usize = 32;
 
-/// Bit `i` says that length `i` fills its field. A branch on each would be mispredicted.
+/// Bit `i` says that length `i` is at least `full`, and so needs a varint. Looping over the set
+/// bits avoids a mispredicted branch for each length.
 #[inline(always)]
 pub fn mark_full(lengths: &[u32], full: u32) -> u32 {
     (0..).zip(lengths).fold(0, |marks, (i, &length)| marks | u32::from(length >= full) << i)
 }
 
-/// An offset's code, and the extra bits that follow it in the head.
-pub struct Split {
+/// An explicit offset as its code, and `extra`, a field of `bits` bits in the head.
+pub struct SplitOffset {
     pub code: u32,
     pub extra: u32,
     pub bits: u32,
 }
 
 #[inline(always)]
-pub fn split_offset(offset: u32) -> Split {
+pub fn split_offset(offset: u32) -> SplitOffset {
     let biased = offset + LOW_VALUES - 1;
     let high = biased >> LOW_BITS;
     let bits = (high | 1).ilog2();
     let code = HISTORY as u32 + (bits << LOW_BITS) + biased % LOW_VALUES;
-    Split { code, extra: high ^ 1 << bits, bits }
+    SplitOffset { code, extra: high ^ 1 << bits, bits }
 }
 
 /// What an offset code says.
 #[derive(Clone, Copy)]
-pub struct Meaning {
+pub struct OffsetCode {
     /// The offset if all the extra bits are 0. It lies beyond any block for a code that none needs.
-    pub least: u32,
+    pub base: u32,
     pub bits: u8,
-    /// How many sequences ago the offset was used, or 0 if it is spelled out.
+    /// How many sequences ago the offset was used, or 0 if it is explicit.
     pub ago: u8,
 }
 
-pub static MEANINGS: [Meaning; 256] = {
-    let mut meanings = [Meaning { least: 0, bits: 0, ago: 0 }; 256];
+pub static OFFSET_CODES: [OffsetCode; 256] = {
+    let mut meanings = [OffsetCode { base: 0, bits: 0, ago: 0 }; 256];
     let mut code = 0;
     while code < 256 {
         if code < HISTORY {
@@ -68,9 +69,9 @@ pub static MEANINGS: [Meaning; 256] = {
             let rank = (code - HISTORY) as u32;
             let bits = rank >> LOW_BITS;
             if LOW_BITS + bits > MAX_BLOCK_SIZE.ilog2() {
-                meanings[code].least = u32::MAX;
+                meanings[code].base = u32::MAX;
             } else {
-                meanings[code].least = (LOW_VALUES << bits) + rank % LOW_VALUES - (LOW_VALUES - 1);
+                meanings[code].base = (LOW_VALUES << bits) + rank % LOW_VALUES - (LOW_VALUES - 1);
                 meanings[code].bits = bits as u8;
             }
         }

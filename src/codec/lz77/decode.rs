@@ -1,6 +1,6 @@
-//! Runs the sequences, a batch at a time. The first pass reads their fields without a branch that
-//! depends on the data, and starts to fetch each match. The second copies: it moves a fixed size
-//! and advances by the true one, and what it spills is overwritten by the next copy.
+//! Decodes the sequences, a batch at a time. The first pass reads their fields without a branch
+//! that depends on the data, and prefetches each match. The second copies: it moves a fixed size
+//! and advances by the true one, and the next copy overwrites the excess.
 
 use std::hint::select_unpredictable as select;
 
@@ -11,7 +11,7 @@ use crate::codec::wire::Cursor;
 use crate::codec::{Coded, Corrupt, MAX_BLOCK_SIZE, buffer};
 
 const BATCH: usize = 128;
-const CHUNK: usize = 32;
+const COPY_LEN: usize = 32;
 
 pub const UNPAIRED: Corrupt = Corrupt("tokens and offset codes differ in number");
 pub const NO_LITERALS: Corrupt = Corrupt("too few literals");
@@ -21,15 +21,18 @@ pub const WRONG_HEAD: Corrupt = Corrupt("the offsets' bit stream has the wrong l
 
 pub fn decode(coded: Coded<'_>, min: u32) -> Result<Vec<u8>, Corrupt> {
     let (head, size) = (coded.head, coded.size);
-    let parts = coded.into_parts::<5>()?;
+    let parts = coded.into_parts()?;
     let [mut literals, tokens, codes, mut more_literals, mut more_match] =
         parts.each_ref().map(|part| &part[..]);
     if tokens.len() != codes.len() {
         return Err(UNPAIRED);
     }
     let mut out = buffer::zeroed(size);
-    let mut batch =
-        Batch { counts: [0; BATCH], lens: [0; BATCH], offsets: [FIRST_OFFSET; HISTORY + BATCH] };
+    let mut batch = Sequences {
+        literal_counts: [0; BATCH],
+        match_lens: [0; BATCH],
+        offsets: [FIRST_OFFSET; HISTORY + BATCH],
+    };
     let (mut at, mut bit) = (0, 0);
     for (tokens, codes) in tokens.chunks(BATCH).zip(codes.chunks(BATCH)) {
         read_lengths(&mut batch, tokens, min, &mut more_literals, &mut more_match)?;
@@ -46,52 +49,54 @@ pub fn decode(coded: Coded<'_>, min: u32) -> Result<Vec<u8>, Corrupt> {
     if bit.div_ceil(8) == head.len() as u64 { Ok(out) } else { Err(WRONG_HEAD) }
 }
 
-struct Batch {
+/// The fields of a batch of sequences.
+struct Sequences {
     /// The number of literals ahead of each match.
-    counts: [u32; BATCH],
-    lens: [u32; BATCH],
-    /// The batch's offsets follow the history.
+    literal_counts: [u32; BATCH],
+    match_lens: [u32; BATCH],
+    /// The last [`HISTORY`] offsets of the batch before, and then this batch's.
     offsets: [u32; HISTORY + BATCH],
 }
 
 per_cpu! {
     fn read_lengths(
-        batch: &mut Batch,
+        batch: &mut Sequences,
         tokens: &[u8],
         min: u32,
         more_literals: &mut &[u8],
         more_match: &mut &[u8],
     ) -> Result<(), Corrupt> {
-        for ((count, len), &token) in batch.counts.iter_mut().zip(&mut batch.lens).zip(tokens) {
+        for ((count, len), &token) in batch.literal_counts.iter_mut().zip(&mut batch.match_lens).zip(tokens) {
             *count = u32::from(token) & MORE_LITERALS;
             *len = (u32::from(token) >> TOKEN_SHIFT) + min;
         }
-        add_excess(&mut batch.counts[..tokens.len()], MORE_LITERALS, more_literals)?;
-        add_excess(&mut batch.lens[..tokens.len()], MORE_MATCH + min, more_match)
+        add_excess(&mut batch.literal_counts[..tokens.len()], MORE_LITERALS, more_literals)?;
+        add_excess(&mut batch.match_lens[..tokens.len()], MORE_MATCH + min, more_match)
     }
 }
 
-/// Adds a varint from `part` to each length that is `full`.
+/// Adds a varint from `part` to each length that has the value `full`, the largest of its field.
 #[inline(always)]
 fn add_excess(lengths: &mut [u32], full: u32, part: &mut &[u8]) -> Result<(), Corrupt> {
-    let mut input = Cursor::new(part);
-    for lengths in lengths.chunks_mut(MARKED) {
+    let mut varints = Cursor::new(part);
+    for lengths in lengths.chunks_mut(MAX_MARKED) {
         let mut marks = mark_full(lengths, full);
         while marks != 0 {
             // Any length this large is rejected when it is copied.
-            let excess = input.varint()?.min(MAX_BLOCK_SIZE as u64);
+            let excess = varints.varint()?.min(MAX_BLOCK_SIZE as u64);
             lengths[marks.trailing_zeros() as usize] = full + excess as u32;
             marks &= marks - 1;
         }
     }
-    *part = input.rest();
+    *part = varints.rest();
     Ok(())
 }
 
 per_cpu! {
-    /// Gives the next position in the head.
+    /// Fills in the batch's offsets, with the extra bits from `bit` on in `head`, and returns the
+    /// next bit. `out` and the position `at` in it serve only to prefetch the matches.
     fn read_offsets(
-        batch: &mut Batch,
+        batch: &mut Sequences,
         codes: &[u8],
         head: &[u8],
         bit: u64,
@@ -100,16 +105,16 @@ per_cpu! {
     ) -> u64 {
         let (mut bit, mut at) = (bit, at as u32);
         for (i, &code) in codes.iter().enumerate().take(BATCH) {
-            let Meaning { least, bits, ago } = MEANINGS[usize::from(code)];
+            let OffsetCode { base, bits, ago } = OFFSET_CODES[usize::from(code)];
             let word = word_at(head, (bit / 8) as usize) >> (bit % 8);
             bit += u64::from(bits);
-            let spelled = least + ((word as u32 & ((1 << bits) - 1)) << LOW_BITS);
+            let explicit = base + ((word as u32 & ((1 << bits) - 1)) << LOW_BITS);
             let earlier = batch.offsets[HISTORY + i - usize::from(ago)];
-            let offset = select(ago == 0, spelled, earlier);
+            let offset = select(ago == 0, explicit, earlier);
             batch.offsets[HISTORY + i] = offset;
-            at = at.wrapping_add(batch.counts[i]);
+            at = at.wrapping_add(batch.literal_counts[i]);
             prefetch(out, at.wrapping_sub(offset) as usize);
-            at = at.wrapping_add(batch.lens[i]);
+            at = at.wrapping_add(batch.match_lens[i]);
         }
         bit
     }
@@ -118,7 +123,7 @@ per_cpu! {
 per_cpu! {
     /// Runs the first `sequences` of the batch, and gives the next position in `out`.
     fn copy(
-        batch: &Batch,
+        batch: &Sequences,
         sequences: usize,
         unused_literals: &mut &[u8],
         out: &mut [u8],
@@ -126,21 +131,21 @@ per_cpu! {
     ) -> Result<usize, Corrupt> {
         let (mut literals, mut at) = (*unused_literals, at);
         for i in 0..sequences.min(BATCH) {
-            let (count, len) = (batch.counts[i] as usize, batch.lens[i] as usize);
+            let (count, len) = (batch.literal_counts[i] as usize, batch.match_lens[i] as usize);
             let offset = batch.offsets[HISTORY + i] as usize;
-            match (out[at..].first_chunk_mut::<CHUNK>(), literals.first_chunk()) {
-                (Some(to), Some(from)) if count <= CHUNK => *to = *from,
+            match (out[at..].first_chunk_mut::<COPY_LEN>(), literals.first_chunk()) {
+                (Some(to), Some(from)) if count <= COPY_LEN => *to = *from,
                 _ => copy_literals(&mut out[at..], literals, count)?,
             }
             literals = &literals[count..];
             at += count;
             let from = at.checked_sub(offset).ok_or(TOO_FAR)?;
-            if offset >= len.min(CHUNK) && at + len + CHUNK <= out.len() {
-                out.copy_within(from..from + CHUNK, at);
-                let mut done = CHUNK;
-                while done < len {
-                    out.copy_within(from + done..from + done + CHUNK, at + done);
-                    done += CHUNK;
+            if offset >= len.min(COPY_LEN) && at + len + COPY_LEN <= out.len() {
+                out.copy_within(from..from + COPY_LEN, at);
+                let mut copied = COPY_LEN;
+                while copied < len {
+                    out.copy_within(from + copied..from + copied + COPY_LEN, at + copied);
+                    copied += COPY_LEN;
                 }
             } else {
                 copy_match(out, from, at, len)?;

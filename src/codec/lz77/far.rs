@@ -1,81 +1,87 @@
 //! Long repeats at any distance, for a large `min`.
 //!
-//! A vector hash picks a few positions as anchors by their content, so both copies of a repeat pick
-//! the same ones. Only anchors are entered and looked up, under a hash of many bytes, and a match
-//! grows both ways from there. The slots for a stretch are fetched before any is read.
+//! A cheap hash picks a few positions as *anchors* by their content, so both copies of a repeat
+//! have the same ones. Only anchors are entered in the table and looked up, under a hash of many
+//! bytes, and a match grows both ways from there. The buckets for a stretch are prefetched before
+//! any is read.
 
 use super::finder::{LANES, STRETCH, hash_group};
-use super::input::Input;
 use super::simd::Simd;
-use super::table::{Key, Table, tag_mask};
-use super::writer::{Match, Writer};
+use super::table::{HashTable, TableSpec, tag_mask};
+use super::window::Window;
+use super::writer::{Match, SequenceWriter};
 
 /// The least `min` that this parser serves.
 pub const LEAST_MIN: usize = 24;
 /// Anchors are marked in words of this many bits.
-const MARKS: usize = 64;
+const MARKS_PER_WORD: usize = 64;
+
+/// The bytes at a position that decide whether it is an anchor.
+const ANCHOR_LEN: usize = 8;
 
 /// The mean distance between anchors. The shortest repeat has about three that can find it.
 fn spacing(min: usize) -> usize {
     min / 6
 }
 
-/// The table's key, and the number of its entries.
-pub fn table_shape(size: usize, min: usize) -> (Key, usize) {
-    (Key { len: (min / 16 * 8).min(64), bits: 22 }, size / spacing(min) / 2)
+/// The table, and how many entries it should hold. It hashes about half of the shortest repeat, in
+/// whole words.
+pub fn table_for(size: usize, min: usize) -> (TableSpec, usize) {
+    (TableSpec { len: (min / 16 * 8).min(64), bits: 22 }, size / spacing(min) / 2)
 }
 
 #[inline(always)]
-pub fn parse(input: Input<impl Simd>, writer: &mut Writer) {
-    let (size, min) = (input.bytes.len(), writer.min());
-    let (key, entries) = table_shape(size, min);
-    let mut table = Table::new(key, entries);
-    let (key, mut slots, tag_mask) = (table.key, table.slots(), tag_mask(size));
+pub fn parse(window: Window<impl Simd>, writer: &mut SequenceWriter) {
+    let (size, min) = (window.bytes.len(), writer.min());
+    let (spec, entries) = table_for(size, min);
+    let mut table = HashTable::new(spec, entries);
+    let (spec, mut buckets, tag_mask) = (table.spec, table.buckets(), tag_mask(size));
     let threshold = (u32::MAX >> 1) / spacing(min) as u32;
-    let limit = input.limit().saturating_sub(key.len);
+    let limit = window.limit().saturating_sub(spec.len);
     let mut anchors = Vec::new();
-    // No anchor below `tried` is worth a look: it lies in a match, or in one that was too short.
-    let (mut at, mut done, mut tried) = (0, 0, 0);
-    while at + MARKS <= limit {
-        let end = at + (limit - at).min(STRETCH) / MARKS * MARKS;
-        // Periodic data may have no anchor of its own.
+    // No anchor below `skip_below` is worth a look: it lies in a match, or in one that was too short.
+    let (mut at, mut match_end, mut skip_below) = (0, 0, 0);
+    while at + MARKS_PER_WORD <= limit {
+        let end = at + (limit - at).min(STRETCH) / MARKS_PER_WORD * MARKS_PER_WORD;
+        // The first position of a stretch always counts, since periodic data may have no anchor.
         let mut forced = 1;
-        for start in (at..end).step_by(MARKS) {
-            let mut marks = std::mem::take(&mut forced) | mark(input, start, threshold);
+        for start in (at..end).step_by(MARKS_PER_WORD) {
+            let mut marks = std::mem::take(&mut forced) | mark_anchors(window, start, threshold);
             while marks != 0 {
                 let anchor = start + marks.trailing_zeros() as usize;
                 marks &= marks - 1;
-                let hash = hash(&input.bytes[anchor..anchor + key.len]);
-                let index = (hash >> (64 - key.bits)) as u32;
-                slots.prefetch(index);
+                let hash = hash(&window.bytes[anchor..anchor + spec.len]);
+                let index = (hash >> (64 - spec.bits)) as u32;
+                buckets.prefetch(index);
                 anchors.push((index, (hash >> 8) as u32 & tag_mask | anchor as u32));
             }
         }
         for (index, entry) in anchors.drain(..) {
             let anchor = (entry & !tag_mask) as usize;
-            let offset = entry.wrapping_sub(slots.swap(index, entry)) as usize;
-            if anchor >= tried && (1..=anchor).contains(&offset) {
-                let start = anchor - input.len_back(anchor, offset, anchor - done);
-                let end = anchor + input.len(anchor, offset);
+            let offset = entry.wrapping_sub(buckets.swap(index, entry)) as usize;
+            if anchor >= skip_below && (1..=anchor).contains(&offset) {
+                let start = anchor - window.match_len_back(anchor, offset, anchor - match_end);
+                let end = anchor + window.match_len(anchor, offset);
                 if end - start >= min {
                     writer.push(Match { start, end, offset });
-                    done = end;
+                    match_end = end;
                 }
-                tried = done.max(end.saturating_sub(key.len));
+                skip_below = match_end.max(end.saturating_sub(spec.len));
             }
         }
-        at = end.max(done);
+        at = end.max(match_end);
     }
 }
 
 /// Bit `i` says that `start + i` is an anchor.
 #[inline(always)]
-fn mark(input: Input<impl Simd>, start: usize, threshold: u32) -> u64 {
+fn mark_anchors(window: Window<impl Simd>, start: usize, threshold: u32) -> u64 {
     let mut marks = 0;
-    for skip in (0..MARKS).step_by(LANES) {
-        // Inverted, so that zeros are no anchors.
-        let mut hashes = hash_group::<2>(input, start + skip, 8).map(|hash| !hash >> 1);
-        marks |= u64::from(input.simd.clamp(&mut hashes, [threshold; LANES])) << skip;
+    for skip in (0..MARKS_PER_WORD).step_by(LANES) {
+        // Zeros hash to 0. Inverting keeps every position in a run of them from being an anchor.
+        let mut hashes = hash_group::<{ ANCHOR_LEN / 4 }>(window, start + skip, ANCHOR_LEN)
+            .map(|hash| !hash >> 1);
+        marks |= u64::from(window.simd.clamp(&mut hashes, [threshold; LANES])) << skip;
     }
     marks
 }

@@ -5,63 +5,75 @@
 
 use std::hint::select_unpredictable as select;
 
-use super::input::{Input, VECTOR};
 use super::simd::Simd;
-use super::table::{Key, Table, tag_mask};
-use super::writer::{Match, Writer};
+use super::table::{HashTable, TableSpec, tag_mask};
+use super::window::{VECTOR, Window};
+use super::writer::{Match, SequenceWriter};
 
-pub const KEY: Key = Key { len: 7, bits: 15 };
-const STEP: usize = 4;
-/// The stride grows until this many bytes have had no match. Beyond that it would miss their end.
-const NOISE: usize = 4096;
+pub const TABLE: TableSpec = TableSpec { len: 7, bits: 15 };
+/// The positions that are tried at once.
+const POSITIONS: usize = 4;
+/// Shorter matches are not worth their sequence, whatever `min` allows.
+const MIN_LEN: usize = 4;
+/// The stride grows by a byte for every so many bytes since the last match.
+const BYTES_PER_STRIDE: usize = 32;
+/// It stops growing after this many, or it would skip too far into the data that follows noise.
+const NOISE_LEN: usize = 4096;
 
 #[inline(always)]
-pub fn parse(input: Input<impl Simd>, writer: &mut Writer) {
-    let mut table = Table::new(KEY, input.bytes.len());
-    let (mut slots, tag_mask) = (table.slots(), tag_mask(input.bytes.len()));
-    let hash = |word: u64| word.wrapping_mul(0x9e37_79b1_85eb_ca87 << (64 - 8 * KEY.len));
-    let mut enter = |word: u64, at: usize| {
+pub fn parse(window: Window<impl Simd>, writer: &mut SequenceWriter) {
+    let mut table = HashTable::new(TABLE, window.bytes.len());
+    let (mut buckets, tag_mask) = (table.buckets(), tag_mask(window.bytes.len()));
+    let hash = |word: u64| word.wrapping_mul(0x9e37_79b1_85eb_ca87 << (64 - 8 * TABLE.len));
+    // Enters the position `at`, whose bytes are `word`, and gives the offset of its candidate.
+    // Without one, the result is larger than `at`.
+    let mut insert = |word: u64, at: usize| {
         let entry = (hash(word) >> 16) as u32 & tag_mask | at as u32;
-        entry.wrapping_sub(slots.swap((hash(word) >> (64 - KEY.bits)) as u32, entry)) as usize
+        entry.wrapping_sub(buckets.swap((hash(word) >> (64 - TABLE.bits)) as u32, entry)) as usize
     };
-    let (limit, min) = (input.limit(), writer.min().max(4));
-    let (mut at, mut done, mut latest, mut older) = (1, 0, 1, 1);
+    let (limit, min) = (window.limit(), writer.min().max(MIN_LEN));
+    // `latest` and `older` are the two most recent offsets.
+    let (mut at, mut match_end, mut latest, mut older) = (1, 0, 1, 1);
     while at < limit {
-        let bytes: &[u8; STEP + 7] = input.chunk(at);
+        let bytes: &[u8; POSITIONS + 7] = window.chunk(at);
         let word = |i: usize| u64::from_le_bytes(*bytes[i..].first_chunk().unwrap());
-        let offsets: [usize; STEP] = std::array::from_fn(|i| enter(word(i), at + i));
-        let (mut start, mut offset) = (at + STEP - 1, offsets[STEP - 1]);
-        for i in (0..STEP - 1).rev() {
+        let offsets: [usize; POSITIONS] = std::array::from_fn(|i| insert(word(i), at + i));
+        let (mut start, mut offset) = (at + POSITIONS - 1, offsets[POSITIONS - 1]);
+        // The earliest position that has a candidate wins.
+        for i in (0..POSITIONS - 1).rev() {
             (start, offset) = select(offsets[i] <= at, (at + i, offsets[i]), (start, offset));
         }
-        // Straight after a match its own offset has just failed, so that is tried one byte later.
+        // A recent offset wins over that. Straight after a match its own offset has just failed, so
+        // that one is tried a byte later.
         for (skip, recent) in [(1, latest), (0, older)] {
-            let repeats = u32::from_le_bytes(*input.chunk(at + skip - recent)) == word(skip) as u32;
+            let repeats =
+                u32::from_le_bytes(*window.chunk(at + skip - recent)) == word(skip) as u32;
             (start, offset) = select(repeats, (at + skip, recent), (start, offset));
         }
         if offset > at {
-            at += STEP + (at - done).min(NOISE) / 32;
-            if at - done > NOISE {
-                // The stride follows the content, so that walks over two copies fall into step.
+            at += POSITIONS + (at - match_end).min(NOISE_LEN) / BYTES_PER_STRIDE;
+            if at - match_end > NOISE_LEN {
+                // A stride that depends on the bytes makes the walks over two copies of the same
+                // noise fall into step, so that the second finds the entries of the first.
                 at += (hash(word(0)) >> 57) as usize;
             }
             continue;
         }
-        let mut len = input.short_len(start, offset);
+        let mut len = window.short_match_len(start, offset);
         if !(min..VECTOR).contains(&len) {
-            len = input.len(start, offset);
+            len = window.match_len(start, offset);
             if len < min {
-                at += STEP;
+                at += POSITIONS;
                 continue;
             }
         }
-        let back = input.len_back(start, offset, start - done);
+        let back = window.match_len_back(start, offset, start - match_end);
         older = select(offset == latest, older, latest);
-        (done, latest) = (start + len, offset);
-        writer.push(Match { start: start - back, end: done, offset });
-        if done < limit {
-            enter(input.word(done - 1), done - 1);
+        (match_end, latest) = (start + len, offset);
+        writer.push(Match { start: start - back, end: match_end, offset });
+        if match_end < limit {
+            insert(window.word(match_end - 1), match_end - 1);
         }
-        at = done;
+        at = match_end;
     }
 }

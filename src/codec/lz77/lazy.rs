@@ -1,38 +1,49 @@
-//! Efforts 2 and 3: the best of the next few positions' candidates and the latest offsets.
+//! Efforts 2 and 3: lazy matching, which takes the best among the candidates of the next few
+//! positions and the most recent offsets.
 //!
-//! All are measured and the best is picked without a branch, by length against the offset's cost.
-//! A match that reaches back over the whole of the one before it takes its place.
+//! All are measured and the best is picked without a branch, by length against the offset's cost. A
+//! match that reaches back over the whole of the one before it takes its place.
 
 use std::hint::select_unpredictable as select;
 
-use super::finder::{FOUND_BITS, Finder, STRETCH};
-use super::input::{Input, VECTOR};
+use super::finder::{MARKED_POSITIONS, MatchFinder, STRETCH};
 use super::simd::Simd;
-use super::table::Key;
-use super::writer::{Match, Writer};
+use super::table::TableSpec;
+use super::window::{VECTOR, Window};
+use super::writer::{Match, SequenceWriter};
 
-pub const QUICK: [Key; 1] = [Key { len: 5, bits: 17 }];
-pub const THOROUGH: [Key; 3] =
-    [Key { len: 4, bits: 16 }, Key { len: 7, bits: 19 }, Key { len: 16, bits: 19 }];
+/// The tables of effort 2.
+pub const QUICK: [TableSpec; 1] = [TableSpec { len: 5, bits: 17 }];
+/// The tables of effort 3.
+pub const THOROUGH: [TableSpec; 3] = [
+    TableSpec { len: 4, bits: 16 },
+    TableSpec { len: 7, bits: 19 },
+    TableSpec { len: 16, bits: 19 },
+];
 
 /// Guesses at what a literal costs, and a sequence beyond its offset's magnitude.
 const LITERAL_BITS: isize = 5;
 const SEQUENCE_BITS: isize = 6;
 /// What one more matched byte saves. That is less than a literal, as the next match might hold it.
 const BYTE_GAIN: isize = 4;
+/// Shorter matches are not worth their sequence, whatever `min` allows.
+const MIN_LEN: usize = 4;
+/// The price of a recent offset, which is less than that of any explicit one.
+const RECENT_OFFSET_BITS: isize = -1;
 /// A match may start this many bytes after the first candidate.
-const PATIENCE: usize = 2;
+const MAX_DELAY: usize = 2;
 
 #[derive(Clone, Copy)]
-struct Choice {
+struct ScoredMatch {
+    /// Roughly the bits that the match saves. Only differences between gains mean anything.
     gain: isize,
     found: Match,
 }
 
-impl Choice {
+impl ScoredMatch {
     const NONE: Self = Self { gain: isize::MIN, found: Match { start: 0, end: 0, offset: 1 } };
 
-    /// Bytes ahead of `start` count against a match, since they would be literals.
+    /// A later `start` counts against a match, since the bytes before it would be literals.
     #[inline(always)]
     fn new(start: usize, len: usize, offset: usize, offset_bits: isize) -> Self {
         let gain = BYTE_GAIN * (len as isize - start as isize) - offset_bits;
@@ -40,7 +51,7 @@ impl Choice {
     }
 
     #[inline(always)]
-    fn spelled(start: usize, len: usize, offset: usize) -> Self {
+    fn explicit(start: usize, len: usize, offset: usize) -> Self {
         Self::new(start, len, offset, (offset | 1).ilog2() as isize)
     }
 
@@ -52,6 +63,7 @@ impl Choice {
         LITERAL_BITS * len >= offset_bits + SEQUENCE_BITS
     }
 
+    /// Becomes `other` if that is `allowed` and better, without a branch.
     #[inline(always)]
     fn consider(&mut self, other: Self, allowed: bool) {
         let (better, old, new) = (allowed & (other.gain > self.gain), self.found, other.found);
@@ -64,43 +76,47 @@ impl Choice {
     }
 }
 
-/// With several tables the search is also wider: it tries as many recent offsets, measures every
-/// candidate in full, and looks for matches that outrun the best.
+/// With several tables (`N > 1`) the search is also wider: it tries `N` recent offsets, measures
+/// every candidate in full, and looks for a match that runs on past the best.
 #[inline(always)]
-pub fn parse<const N: usize>(input: Input<impl Simd>, keys: [Key; N], writer: &mut Writer) {
-    let mut finder = Finder::new(keys, input.bytes.len());
-    let min = writer.min().max(4);
+pub fn parse<const N: usize>(
+    window: Window<impl Simd>,
+    specs: [TableSpec; N],
+    writer: &mut SequenceWriter,
+) {
+    let mut finder = MatchFinder::new(specs, window.bytes.len());
+    let min = writer.min().max(MIN_LEN);
     let mut recent = [1; N];
-    // The last match, and the end of the one before it.
-    let (mut last, mut floor) = (Choice::NONE.found, 0);
-    while finder.advance(input, last.end) {
+    // The last match, and the end of the one before it, which a new match may reach back to.
+    let (mut last, mut earliest_start) = (ScoredMatch::NONE.found, 0);
+    while finder.advance(window, last.end) {
         let mut at = finder.start;
         while at < finder.end {
-            let marks = finder.found_from(at);
+            let marks = finder.candidate_marks(at);
             if marks == 0 {
-                at += FOUND_BITS;
+                at += MARKED_POSITIONS;
                 continue;
             }
             let first = at + marks.trailing_zeros() as usize;
-            let mut best = best_near(input, &finder, recent, at, first);
+            let mut best = best_near(window, &finder, recent, at, first);
             if N > 1 {
-                while let Some(longer) = outrun(input, &finder, keys, best) {
+                while let Some(longer) = longer_match(window, &finder, specs, best) {
                     best = longer;
                 }
             }
             let Match { start, mut end, offset } = best.found;
             if N == 1 && end >= at + VECTOR {
-                end += input.len(end, offset);
+                end += window.match_len(end, offset);
             }
             if end - start < min || !best.pays() {
                 at = first + 1;
                 continue;
             }
-            let start = start - input.len_back(start, offset, start - floor);
-            let swallows = (start <= last.start + PATIENCE) & (last.end > 0);
-            writer.undo_if(swallows);
-            floor = select(swallows, floor, last.end);
-            last = Match { start: start.max(floor), end, offset };
+            let start = start - window.match_len_back(start, offset, start - earliest_start);
+            let replaces_last = (start <= last.start + MAX_DELAY) & (last.end > 0);
+            writer.undo_if(replaces_last);
+            earliest_start = select(replaces_last, earliest_start, last.end);
+            last = Match { start: start.max(earliest_start), end, offset };
             writer.push(last);
             move_to_front(&mut recent, offset);
             at = end;
@@ -111,63 +127,64 @@ pub fn parse<const N: usize>(input: Input<impl Simd>, keys: [Key; N], writer: &m
 /// The best match that starts from `at` to a little after `first`, where the first candidate is.
 #[inline(always)]
 fn best_near<const N: usize>(
-    input: Input<impl Simd>,
-    finder: &Finder<N>,
+    window: Window<impl Simd>,
+    finder: &MatchFinder<N>,
     recent: [usize; N],
     at: usize,
     first: usize,
-) -> Choice {
-    let mut best = Choice::NONE;
+) -> ScoredMatch {
+    let mut best = ScoredMatch::NONE;
     let index = (first - finder.start) % STRETCH;
-    for ahead in 0..if N > 1 { PATIENCE + 1 } else { PATIENCE } {
+    for ahead in 0..if N > 1 { MAX_DELAY + 1 } else { MAX_DELAY } {
         // Further on, only a longer match can win, and the first table has the shortest.
         for offsets in &finder.offsets[usize::from(N > 1 && ahead > 0)..] {
             let (start, offset) = (first + ahead, offsets[index + ahead] as usize);
-            let mut len = input.short_len(start, offset);
+            let mut len = window.short_match_len(start, offset);
             if N > 1 && len == VECTOR {
-                len = input.len(start, offset);
+                len = window.match_len(start, offset);
             }
-            best.consider(Choice::spelled(start, len, offset), true);
+            best.consider(ScoredMatch::explicit(start, len, offset), true);
         }
     }
     for offset in recent {
         // The first four bytes in a row that repeat at this offset.
-        let equal = input.equal(at, offset);
+        let equal = window.equal(at, offset);
         let pairs = equal & equal >> 1;
         let skip = (pairs & pairs >> 2 | 1 << 31).trailing_zeros() as usize;
         let (start, mut len) = (at + skip, (equal >> skip).trailing_ones() as usize);
-        let allowed = (len >= 4) & (start <= first + PATIENCE);
+        let allowed = (len >= MIN_LEN) & (start <= first + MAX_DELAY);
         if N > 1 && allowed & (skip + len == VECTOR) {
-            len = input.len(start, offset);
+            len = window.match_len(start, offset);
         }
-        best.consider(Choice::new(start, len, offset, -1), allowed);
+        best.consider(ScoredMatch::new(start, len, offset, RECENT_OFFSET_BITS), allowed);
     }
     best
 }
 
-/// A better match that ends later. It must hold the byte after `best`, so each table is asked at
-/// the position whose key ends with that byte.
+/// A better match that ends later. It must include the byte after `best`, so each table is asked at
+/// the position whose hashed bytes end with that one.
 #[inline(always)]
-fn outrun<const N: usize>(
-    input: Input<impl Simd>,
-    finder: &Finder<N>,
-    keys: [Key; N],
-    best: Choice,
-) -> Option<Choice> {
+fn longer_match<const N: usize>(
+    window: Window<impl Simd>,
+    finder: &MatchFinder<N>,
+    specs: [TableSpec; N],
+    best: ScoredMatch,
+) -> Option<ScoredMatch> {
     let (mut longer, Match { start, end, .. }) = (best, best.found);
-    for (offsets, key) in finder.offsets.iter().zip(keys) {
-        let at = (end + 1).saturating_sub(key.len).max(start);
+    for (offsets, spec) in finder.offsets.iter().zip(specs) {
+        let at = (end + 1).saturating_sub(spec.len).max(start);
         if at < finder.end {
             let offset = offsets[at - finder.start] as usize;
-            let from = at - input.len_back(at, offset, at - start);
-            let to = at + input.len(at, offset);
-            let allowed = (from <= start + PATIENCE) & (to > end);
-            longer.consider(Choice::spelled(from, to - from, offset), allowed);
+            let from = at - window.match_len_back(at, offset, at - start);
+            let to = at + window.match_len(at, offset);
+            let allowed = (from <= start + MAX_DELAY) & (to > end);
+            longer.consider(ScoredMatch::explicit(from, to - from, offset), allowed);
         }
     }
     (longer.gain > best.gain).then_some(longer)
 }
 
+/// Makes `offset` the most recent, without a branch.
 #[inline(always)]
 fn move_to_front<const N: usize>(recent: &mut [usize; N], offset: usize) {
     let (mut moving, mut met) = (offset, false);

@@ -1,16 +1,16 @@
-//! LZ77: the input as sequences of some literals and a match, with the whole block as the window.
+//! LZ77: the input as *sequences* of some literals and a match, with the whole block as the window.
 //!
 //! The next stage sees only bytes, so each sequence becomes byte-sized codes, sorted into parts of
-//! like statistics. One token holds both lengths, which lets an order-0 coder use their correlation
-//! and halves its work. Bits that are close to noise go to the head, where no stage spends time on
-//! them. One format serves every parser: `effort` and `min` choose among them.
+//! like statistics. One *token* holds both lengths, which lets an order-0 coder use their
+//! correlation and halves its work. Bits that are close to noise go to the head, where no stage
+//! spends time on them. One format serves every parser: `effort` chooses among `greedy`, `lazy` and
+//! `optimal`, and a large `min` chooses `far`.
 
 mod codes;
 mod decode;
 mod far;
 mod finder;
 mod greedy;
-mod input;
 mod lazy;
 mod optimal;
 mod prices;
@@ -18,14 +18,16 @@ mod simd;
 mod table;
 #[cfg(test)]
 mod tests;
+mod window;
 mod writer;
 
 use super::cpu::per_cpu;
 use super::{Codec, Encoded, Memory, Neighbours, Settings, Variant};
-use input::Input;
-use table::Key;
-use writer::Writer;
+use table::TableSpec;
+use window::Window;
+use writer::SequenceWriter;
 
+// The indexes of the variants.
 const MIN: usize = 0;
 const EFFORT: usize = 1;
 
@@ -52,11 +54,11 @@ fn implied_min(neighbours: Neighbours) -> u32 {
 /// Defines a function that runs a parser with the vector code that suits the CPU. Each parser has
 /// its own, or they would share one large stack frame.
 macro_rules! parser {
-    ($name:ident, $parse:path $(, $keys:expr)?) => {
+    ($name:ident, $parse:path $(, $specs:expr)?) => {
         per_cpu! {
-            fn $name(bytes: &[u8], writer: &mut Writer) {
-                avx2 => { $parse(Input { bytes, simd: simd::avx2() }, $($keys,)? writer) }
-                portable => { $parse(Input { bytes, simd: simd::Portable }, $($keys,)? writer) }
+            fn $name(bytes: &[u8], writer: &mut SequenceWriter) {
+                avx2 => { $parse(Window { bytes, simd: simd::avx2() }, $($specs,)? writer) }
+                portable => { $parse(Window { bytes, simd: simd::PortableSimd }, $($specs,)? writer) }
             }
         }
     };
@@ -68,35 +70,38 @@ parser!(parse_quick, lazy::parse, lazy::QUICK);
 parser!(parse_thorough, lazy::parse, lazy::THOROUGH);
 parser!(parse_optimal, optimal::parse);
 
-type Parser = fn(&[u8], &mut Writer);
+type Parser = fn(&[u8], &mut SequenceWriter);
 
-/// For each effort, its parser and the keys of that parser's tables.
-static EFFORTS: [(Parser, &[Key]); 4] = [
-    (parse_greedy, &[greedy::KEY]),
+/// For each effort, its parser and that parser's hash tables.
+static EFFORTS: [(Parser, &[TableSpec]); 4] = [
+    (parse_greedy, &[greedy::TABLE]),
     (parse_quick, &lazy::QUICK),
     (parse_thorough, &lazy::THOROUGH),
-    (parse_optimal, &optimal::KEYS),
+    (parse_optimal, &optimal::TABLES),
 ];
 
 /// The parser for `size` bytes, and the memory that its tables take.
-fn plan(size: usize, settings: Settings) -> (Parser, usize) {
+fn parser_for(size: usize, settings: Settings) -> (Parser, usize) {
     let min = settings[MIN] as usize;
     if min >= far::LEAST_MIN {
-        let (key, entries) = far::table_shape(size, min);
-        return (parse_far, key.memory(entries));
+        let (spec, entries) = far::table_for(size, min);
+        return (parse_far, spec.memory(entries));
     }
-    let (parser, keys) = EFFORTS[settings[EFFORT] as usize - 1];
-    (parser, keys.iter().map(|key| key.memory(size)).sum())
+    let (parser, specs) = EFFORTS[settings[EFFORT] as usize - 1];
+    (parser, specs.iter().map(|spec| spec.memory(size)).sum())
 }
 
 fn memory(size: usize, settings: Settings) -> Memory {
-    // The room that the literals may leave unused, then that of the other parts, and short lists.
-    let spare = size + 5 * (size / (settings[MIN] as usize + 1)) + (32 << 10);
-    Memory { encode: plan(size, settings).1 + spare, decode: 0 }
+    // What the parts may reserve and not use: a block of literals, and five bytes for each possible
+    // sequence. The constant covers short lists.
+    let unused_room = size + 5 * (size / (settings[MIN] as usize + 1)) + (32 << 10);
+    let (_, tables) = parser_for(size, settings);
+    Memory { encode: tables + unused_room, decode: 0 }
 }
 
 fn encode(raw: &[u8], settings: Settings) -> Encoded {
-    let mut writer = Writer::new(raw, settings[MIN]);
-    plan(raw.len(), settings).0(raw, &mut writer);
+    let mut writer = SequenceWriter::new(raw, settings[MIN]);
+    let (parse, _) = parser_for(raw.len(), settings);
+    parse(raw, &mut writer);
     writer.finish()
 }

@@ -1,28 +1,31 @@
-//! Effort 4: the cheapest path through each stretch, at the prices of the parse so far.
+//! Effort 4: the cheapest path through each stretch, at prices learnt from the parse so far.
 //!
-//! Going forwards, each position offers a literal, and every length of every candidate, to the
-//! positions that they reach. An offer is one word with its price in the high bits and its origin
-//! in the low, so keeping the best is a minimum, and all lengths are offered by a few vectors.
+//! A path is made of *steps*, each a literal or a match. Going forwards, each position makes an
+//! *offer* to every position that one step from it reaches: by a literal, and by every length of
+//! every candidate. An offer is one word with the path's price in the high bits and the step's
+//! origin in the low, so keeping the best is a minimum, and all lengths are offered by a few vector
+//! instructions.
 
 use std::array::from_fn;
 use std::hint::select_unpredictable as select;
 
 use super::codes::FIRST_OFFSET;
-use super::finder::{Finder, STRETCH};
-use super::input::{Input, VECTOR};
+use super::finder::{MatchFinder, STRETCH};
 use super::prices::{LENGTHS, Prices};
 use super::simd::Simd;
-use super::table::Key;
-use super::writer::{Match, Writer};
+use super::table::TableSpec;
+use super::window::{VECTOR, Window};
+use super::writer::{Match, SequenceWriter};
 
-pub const KEYS: [Key; TABLES] = [
-    Key { len: 3, bits: 14 },
-    Key { len: 4, bits: 17 },
-    Key { len: 6, bits: 19 },
-    Key { len: 10, bits: 20 },
-    Key { len: 20, bits: 20 },
+pub const TABLES: [TableSpec; TABLE_COUNT] = [
+    TableSpec { len: 3, bits: 14 },
+    TableSpec { len: 4, bits: 17 },
+    TableSpec { len: 6, bits: 19 },
+    TableSpec { len: 10, bits: 20 },
+    TableSpec { len: 20, bits: 20 },
 ];
-const TABLES: usize = 5;
+/// The number of [`TABLES`].
+const TABLE_COUNT: usize = 5;
 /// How many of a path's latest offsets are tried.
 const RECENT: usize = 2;
 /// A match this long is taken without a look at the positions inside it.
@@ -30,22 +33,23 @@ const LONG_ENOUGH: usize = 96;
 
 /// An offer's lowest bits name its step: a recent offset, a table's candidate, or a literal.
 const STEP_BITS: u32 = 3;
-const LITERAL: usize = RECENT + TABLES;
+const LITERAL: usize = RECENT + TABLE_COUNT;
 /// The index where the step starts lies between those bits and the price.
 const PRICE_SHIFT: u32 = STEP_BITS + STRETCH.ilog2();
 /// Above the price of a stretch of literals and a match, with room for a token's price.
 const NO_OFFER: u32 = u32::MAX >> 1;
 
-/// A window on this bars the lengths that a candidate does not reach.
-static BARRED: [u32; 2 * LENGTHS] = {
-    let mut barred = [NO_OFFER; _];
-    *barred.first_chunk_mut().unwrap() = [0; LENGTHS];
-    barred
+/// From index `LENGTHS - n` on, this is `n` zeros and then [`NO_OFFER`]s. ORed into a candidate's
+/// offers, it cancels those for the lengths that the candidate does not reach.
+static LENGTH_MASKS: [u32; 2 * LENGTHS] = {
+    let mut mask = [NO_OFFER; _];
+    *mask.first_chunk_mut().unwrap() = [0; LENGTHS];
+    mask
 };
 
 /// The end of the cheapest path to a position.
 #[derive(Clone, Copy)]
-struct State {
+struct PathState {
     recent: [u32; RECENT],
     /// The number of literals since the last match.
     literals: u32,
@@ -54,37 +58,41 @@ struct State {
 struct Paths {
     /// The best offer for each index in the stretch. Those past its end are not used.
     offers: [u32; STRETCH + 2 * LENGTHS],
-    /// The offers that were settled on. Written to `offers`, they would stall its vector loads.
+    /// The winning offer at each index that was visited. Storing these in `offers` would stall its
+    /// vector loads.
     chosen: [u32; STRETCH + 1],
-    states: [State; STRETCH + 1],
+    states: [PathState; STRETCH + 1],
 }
 
 #[inline(always)]
-pub fn parse(input: Input<impl Simd>, writer: &mut Writer) {
-    let mut finder = Finder::new(KEYS, input.bytes.len());
-    let mut prices = Prices::new(input.bytes, writer.min());
-    let mut state = State { recent: [FIRST_OFFSET; RECENT], literals: 0 };
+pub fn parse(window: Window<impl Simd>, writer: &mut SequenceWriter) {
+    let mut finder = MatchFinder::new(TABLES, window.bytes.len());
+    let mut prices = Prices::new(window.bytes, writer.min());
+    let mut state = PathState { recent: [FIRST_OFFSET; RECENT], literals: 0 };
     let mut paths = Paths { offers: [NO_OFFER; _], chosen: [0; _], states: [state; _] };
-    let (mut done, mut refreshed, mut matches) = (0, None, Vec::new());
-    while finder.advance(input, done) {
-        // In noise nothing is recorded, and pricing would take longer than the search.
-        if refreshed.replace(done) != Some(done) {
+    let (mut match_end, mut refreshed_at, mut matches) = (0, None, Vec::new());
+    while finder.advance(window, match_end) {
+        // Prices change only with new matches. In noise there are none, and working the prices out
+        // again would take longer than the search.
+        if refreshed_at != Some(match_end) {
             prices.refresh();
+            refreshed_at = Some(match_end);
         }
-        state.literals = (finder.start - done) as u32;
-        state = paths.search(input, &finder, &prices, state, writer.min());
+        state.literals = (finder.start - match_end) as u32;
+        state = paths.search(window, &finder, &prices, state, writer.min());
         paths.trace(&finder, &mut matches);
         while let Some(mut found) = matches.pop() {
             // The ends of the stretch may have cut a match short.
             if found.start == finder.start {
-                found.start -= input.len_back(found.start, found.offset, found.start - done);
+                found.start -=
+                    window.match_len_back(found.start, found.offset, found.start - match_end);
             }
             if found.end == finder.end {
-                found.end += input.len(found.end, found.offset);
+                found.end += window.match_len(found.end, found.offset);
             }
-            prices.record(&input.bytes[done..found.start], found);
+            prices.record(&window.bytes[match_end..found.start], found);
             writer.push(found);
-            done = found.end;
+            match_end = found.end;
         }
     }
 }
@@ -100,12 +108,12 @@ impl Paths {
     #[inline(always)]
     fn search(
         &mut self,
-        input: Input<impl Simd>,
-        finder: &Finder<TABLES>,
+        window: Window<impl Simd>,
+        finder: &MatchFinder<TABLE_COUNT>,
         prices: &Prices,
-        mut state: State,
+        mut state: PathState,
         min: usize,
-    ) -> State {
+    ) -> PathState {
         let count = finder.end - finder.start;
         self.offers.fill(NO_OFFER);
         self.states[0] = state;
@@ -114,6 +122,8 @@ impl Paths {
             let at = finder.start + index;
             let here = offer >> PRICE_SHIFT << PRICE_SHIFT | (index as u32) << STEP_BITS;
             let priced = |price: u32, step: usize| here + (price << PRICE_SHIFT) + step as u32;
+            // The best offer for each value of a token's match field, as yet without the token's
+            // price.
             let mut by_length = [NO_OFFER; LENGTHS];
             let (mut longest, mut longest_offer) = (0, NO_OFFER);
             for step in 0..LITERAL {
@@ -121,20 +131,20 @@ impl Paths {
                     None => (state.recent[step], prices.repeated_offset(step)),
                     Some(table) => {
                         let offset = finder.offsets[table][index];
-                        (offset, prices.spelled_offset(offset))
+                        (offset, prices.explicit_offset(offset))
                     }
                 };
-                let mut len = input.short_len(at, offset as usize);
+                let mut len = window.short_match_len(at, offset as usize);
                 let offer = priced(price, step);
                 if len == VECTOR {
-                    len = input.len(at, offset as usize);
+                    len = window.match_len(at, offset as usize);
                     if (len, longest_offer) > (longest, offer) {
                         (longest, longest_offer) = (len, offer);
                     }
                 }
                 let fields = (len + 1).saturating_sub(min).min(LENGTHS);
-                for (best, barred) in by_length.iter_mut().zip(&BARRED[LENGTHS - fields..]) {
-                    *best = (*best).min(offer | barred);
+                for (best, mask) in by_length.iter_mut().zip(&LENGTH_MASKS[LENGTHS - fields..]) {
+                    *best = (*best).min(offer | mask);
                 }
             }
             let lengths = prices.lengths(state.literals);
@@ -143,7 +153,8 @@ impl Paths {
                 *best = (*best).min(offer + (price << PRICE_SHIFT));
             }
             let mut next = index + 1;
-            offer = priced(prices.literal(input.bytes[at]), LITERAL);
+            offer = priced(prices.literal(window.bytes[at]), LITERAL);
+            // A match that is too long for the match field is offered at its full length only.
             if longest >= min + LENGTHS {
                 let end = (index + longest).min(count);
                 let long_offer = longest_offer + (lengths[LENGTHS - 1] << PRICE_SHIFT);
@@ -156,20 +167,20 @@ impl Paths {
             }
             index = next;
             offer = offer.min(self.offers[index]);
-            state = self.arrive(finder, index, offer);
+            state = self.settle(finder, index, offer);
         }
         state
     }
 
-    /// Settles on `offer` as the way to `index`.
+    /// Takes `offer` as the way to `index`, and gives the state there.
     #[inline(always)]
-    fn arrive(&mut self, finder: &Finder<TABLES>, index: usize, offer: u32) -> State {
+    fn settle(&mut self, finder: &MatchFinder<TABLE_COUNT>, index: usize, offer: u32) -> PathState {
         let (from, step) = origin(offer);
         let before = self.states[from];
-        let spelled = finder.offsets[step.saturating_sub(RECENT) % TABLES][from];
-        let offset = select(step < RECENT, before.recent[step % RECENT], spelled);
+        let explicit = finder.offsets[step.saturating_sub(RECENT) % TABLE_COUNT][from];
+        let offset = select(step < RECENT, before.recent[step % RECENT], explicit);
         let recent = from_fn(|i| if i == 0 { offset } else { before.recent[i - 1] });
-        let state = State {
+        let state = PathState {
             recent: select(step == LITERAL, before.recent, recent),
             literals: select(step == LITERAL, before.literals + 1, 0),
         };
@@ -179,7 +190,7 @@ impl Paths {
 
     /// Lists the matches of the cheapest path, last first.
     #[inline(always)]
-    fn trace(&self, finder: &Finder<TABLES>, matches: &mut Vec<Match>) {
+    fn trace(&self, finder: &MatchFinder<TABLE_COUNT>, matches: &mut Vec<Match>) {
         let mut index = finder.end - finder.start;
         while index > 0 {
             let (from, step) = origin(self.chosen[index]);

@@ -5,21 +5,25 @@ use super::writer::Match;
 
 /// Prices are in sixteenths of a bit.
 pub const BIT: u32 = 16;
-/// The values of a token's match field.
+/// How many values a token's match field has.
 pub const LENGTHS: usize = MORE_MATCH as usize + 1;
 /// No code is priced higher, as in a length-limited Huffman code.
-const DEAREST: u32 = 12 * BIT;
+const MAX_PRICE: u32 = 12 * BIT;
 /// A guess at the price of a varint's first byte.
-const VARINT: u32 = 5 * BIT;
+const VARINT_PRICE: u32 = 5 * BIT;
 /// Counts are halved at this total, so that prices follow the data.
-const MEMORY: u32 = 1 << 15;
+const MAX_TOTAL: u32 = 1 << 15;
 
-struct Alphabet {
+/// Of a long run of literals, only this many are counted.
+const MAX_COUNTED_LITERALS: usize = 1024;
+
+/// How often each byte has gone to one part, and the prices that follow from that.
+struct SymbolPrices {
     counts: [u32; 256],
     prices: [u32; 256],
 }
 
-impl Alphabet {
+impl SymbolPrices {
     fn new(count: impl Fn(u32) -> u32) -> Self {
         Self { counts: std::array::from_fn(|code| count(code as u32)), prices: [0; 256] }
     }
@@ -28,8 +32,9 @@ impl Alphabet {
     fn refresh(&mut self) {
         let total = self.counts.iter().sum::<u32>();
         for (price, count) in self.prices.iter_mut().zip(&mut self.counts) {
-            *price = (log(2 * total + 256) - log(2 * *count + 1)).clamp(BIT, DEAREST);
-            *count >>= u32::from(total > MEMORY);
+            // Each of the 256 symbols counts as seen half a time more.
+            *price = (log(2 * total + 256) - log(2 * *count + 1)).clamp(BIT, MAX_PRICE);
+            *count >>= u32::from(total > MAX_TOTAL);
         }
     }
 }
@@ -42,11 +47,12 @@ fn log(value: u32) -> u32 {
 }
 
 pub struct Prices {
-    literals: Alphabet,
-    tokens: Alphabet,
-    offset_codes: Alphabet,
+    literals: SymbolPrices,
+    tokens: SymbolPrices,
+    offset_codes: SymbolPrices,
     /// The tokens' prices, by the count of literals and then by the match field.
     lengths: [[u32; LENGTHS]; MORE_LITERALS as usize + 1],
+    /// The latest offsets, the last first.
     history: [u32; HISTORY],
     min: usize,
 }
@@ -54,12 +60,14 @@ pub struct Prices {
 impl Prices {
     /// The first guesses: literals are like the block's first bytes, and short lengths are common.
     pub fn new(raw: &[u8], min: usize) -> Self {
-        let mut literals = Alphabet::new(|_| 0);
-        raw.iter().take(1024).for_each(|&byte| literals.counts[usize::from(byte)] += 1);
+        let mut literals = SymbolPrices::new(|_| 0);
+        raw.iter()
+            .take(MAX_COUNTED_LITERALS)
+            .for_each(|&byte| literals.counts[usize::from(byte)] += 1);
         Self {
             literals,
-            tokens: Alphabet::new(|token| 64 / (1 + token % 8) / (2 + token / 8)),
-            offset_codes: Alphabet::new(|code| if code < 2 { 16 } else { 1 }),
+            tokens: SymbolPrices::new(|token| 64 / (1 + token % 8) / (2 + token / 8)),
+            offset_codes: SymbolPrices::new(|code| if code < 2 { 16 } else { 1 }),
             lengths: [[0; _]; _],
             history: [FIRST_OFFSET; _],
             min,
@@ -74,7 +82,8 @@ impl Prices {
         for (count, row) in (0..).zip(&mut self.lengths) {
             for (len, price) in (0..).zip(row) {
                 let varints = u32::from(count == MORE_LITERALS) + u32::from(len == MORE_MATCH);
-                *price = self.tokens.prices[usize::from(token(count, len))] + varints * VARINT;
+                *price =
+                    self.tokens.prices[usize::from(token(count, len))] + varints * VARINT_PRICE;
             }
         }
     }
@@ -82,7 +91,7 @@ impl Prices {
     /// Counts the codes of a sequence.
     #[inline(always)]
     pub fn record(&mut self, literals: &[u8], found: Match) {
-        for &byte in literals.iter().rev().take(1024) {
+        for &byte in literals.iter().rev().take(MAX_COUNTED_LITERALS) {
             self.literals.counts[usize::from(byte)] += 1;
         }
         let len = found.end - found.start - self.min;
@@ -111,8 +120,8 @@ impl Prices {
     }
 
     #[inline(always)]
-    pub fn spelled_offset(&self, offset: u32) -> u32 {
-        let Split { code, bits, .. } = split_offset(offset);
+    pub fn explicit_offset(&self, offset: u32) -> u32 {
+        let SplitOffset { code, bits, .. } = split_offset(offset);
         self.offset_codes.prices[code as usize % 256] + bits * BIT
     }
 }

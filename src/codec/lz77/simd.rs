@@ -1,5 +1,5 @@
 //! The three steps of match finding that a compiler does not turn into vector code by itself, each
-//! with a portable twin.
+//! written twice: in plain Rust and for AVX2.
 
 pub trait Simd: Copy {
     /// Bit `i` says that the bytes at `i` are equal.
@@ -13,9 +13,9 @@ pub trait Simd: Copy {
 }
 
 #[derive(Clone, Copy)]
-pub struct Portable;
+pub struct PortableSimd;
 
-impl Simd for Portable {
+impl Simd for PortableSimd {
     #[inline(always)]
     fn equal(self, a: &[u8; 32], b: &[u8; 32]) -> u32 {
         const LOW: u64 = u64::from_ne_bytes([0x7f; 8]);
@@ -41,7 +41,8 @@ impl Simd for Portable {
     }
 }
 
-/// Closures inherit the CPU features of the function that makes them, which methods cannot.
+/// The AVX2 steps, held as closures. A closure inherits the CPU features of the function that makes
+/// it, which a trait's method cannot, so generic code can call them without `unsafe`.
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2")]
 pub fn avx2() -> impl Simd {
@@ -73,7 +74,7 @@ pub fn avx2() -> impl Simd {
         }
     }
 
-    // A compiler that sees the order splits the one shuffle into four.
+    // Hidden from the compiler, which would otherwise split the one shuffle into four.
     let order: [u8; 32] = std::hint::black_box(std::array::from_fn(|i| (i / 4 + i % 4) as u8));
     Avx2(
         |a: &[u8; 32], b: &[u8; 32]| {

@@ -1,21 +1,23 @@
-//! A hash table that keeps the latest position for each slot.
+//! A hash table that keeps the latest position for each bucket.
 //!
-//! The bits of an entry that positions leave free hold a tag: more bits of the hash. A new entry
-//! less the one it replaces is then an offset into the block only if their tags agree, so most
-//! false candidates are refused without a look at the block, which would miss the cache.
+//! An entry is a position, and in the high bits that positions leave free a *tag*: more bits of the
+//! hash. Subtracting the old entry from the new one cancels equal tags and leaves the offset.
+//! Unequal tags leave a number too large to be one. So most false candidates are refused without a
+//! look at the block, which would miss the cache.
 
 use crate::codec::buffer;
 use crate::codec::cpu::prefetch;
 
-/// How many bytes a table hashes, and the most bits of its index.
 #[derive(Clone, Copy)]
-pub struct Key {
+pub struct TableSpec {
+    /// How many bytes are hashed at each position.
     pub len: usize,
+    /// The bits of an index. A table for few entries has fewer.
     pub bits: u32,
 }
 
-impl Key {
-    /// The key of a table that is no larger than `entries` need.
+impl TableSpec {
+    /// The same, with no more bits than `entries` need.
     fn fitted(self, entries: usize) -> Self {
         Self { bits: (2 * entries).next_power_of_two().ilog2().clamp(1, self.bits), ..self }
     }
@@ -31,37 +33,39 @@ pub fn tag_mask(size: usize) -> u32 {
     (size.next_power_of_two() as u32).wrapping_neg()
 }
 
-pub struct Table {
-    pub key: Key,
-    slots: Vec<u32>,
+pub struct HashTable {
+    pub spec: TableSpec,
+    buckets: Vec<u32>,
 }
 
-impl Table {
-    pub fn new(key: Key, entries: usize) -> Self {
-        let key = key.fitted(entries);
-        Self { key, slots: buffer::zeroed(1 << key.bits) }
+impl HashTable {
+    pub fn new(spec: TableSpec, entries: usize) -> Self {
+        let spec = spec.fitted(entries);
+        Self { spec, buckets: buffer::zeroed(1 << spec.bits) }
     }
 
     #[inline(always)]
-    pub fn slots(&mut self) -> Slots<'_> {
-        Slots { mask: self.slots.len().checked_sub(1).unwrap(), slots: &mut self.slots }
+    pub fn buckets(&mut self) -> Buckets<'_> {
+        Buckets { mask: self.buckets.len().checked_sub(1).unwrap(), buckets: &mut self.buckets }
     }
 }
 
-/// A table's slots, with a mask that the compiler knows to be within them.
-pub struct Slots<'a> {
-    slots: &'a mut [u32],
+/// A table's buckets, with a mask that the compiler knows to be within them, so that it drops the
+/// bounds check.
+pub struct Buckets<'a> {
+    buckets: &'a mut [u32],
     mask: usize,
 }
 
-impl Slots<'_> {
+impl Buckets<'_> {
+    /// Stores `entry`, and returns the one that it replaces.
     #[inline(always)]
     pub fn swap(&mut self, index: u32, entry: u32) -> u32 {
-        std::mem::replace(&mut self.slots[index as usize & self.mask], entry)
+        std::mem::replace(&mut self.buckets[index as usize & self.mask], entry)
     }
 
     #[inline(always)]
     pub fn prefetch(&self, index: u32) {
-        prefetch(self.slots, index as usize);
+        prefetch(self.buckets, index as usize);
     }
 }

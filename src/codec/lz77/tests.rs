@@ -1,8 +1,8 @@
-use super::codes::{LOW_BITS, MEANINGS, split_offset};
+use super::codes::{LOW_BITS, OFFSET_CODES, split_offset};
 use super::decode::{NO_LITERALS, TOO_FAR, UNPAIRED, WRONG_HEAD, WRONG_SIZE};
-use super::input::Input;
-use super::simd::Portable;
-use super::writer::Writer;
+use super::simd::PortableSimd;
+use super::window::Window;
+use super::writer::SequenceWriter;
 use super::{far, greedy, lazy, optimal};
 use crate::codec::testing::*;
 use crate::codec::{Chain, Corrupt, Encoded, MAX_BLOCK_SIZE};
@@ -41,18 +41,18 @@ fn large_blocks_come_back() {
 #[test]
 fn portable_code_gives_the_same_bytes() {
     let raw = Rng::new(3).patchwork(200_000);
-    let input = Input { bytes: &raw, simd: Portable };
-    let check = |stage: &str, min: u32, parse: &dyn Fn(&mut Writer)| {
-        let mut writer = Writer::new(&raw, min);
+    let window = Window { bytes: &raw, simd: PortableSimd };
+    let check = |stage: &str, min: u32, parse: &dyn Fn(&mut SequenceWriter)| {
+        let mut writer = SequenceWriter::new(&raw, min);
         parse(&mut writer);
         let (portable, native) = (writer.finish(), encode_stage(stage, &raw));
         assert!(portable.head == native.head && portable.parts == native.parts, "{stage}");
     };
-    check(EFFORTS[0], 3, &|writer| greedy::parse(input, writer));
-    check(EFFORTS[1], 3, &|writer| lazy::parse(input, lazy::QUICK, writer));
-    check(EFFORTS[2], 3, &|writer| lazy::parse(input, lazy::THOROUGH, writer));
-    check(EFFORTS[3], 3, &|writer| optimal::parse(input, writer));
-    check("lz77:min=32", 32, &|writer| far::parse(input, writer));
+    check(EFFORTS[0], 3, &|writer| greedy::parse(window, writer));
+    check(EFFORTS[1], 3, &|writer| lazy::parse(window, lazy::QUICK, writer));
+    check(EFFORTS[2], 3, &|writer| lazy::parse(window, lazy::THOROUGH, writer));
+    check(EFFORTS[3], 3, &|writer| optimal::parse(window, writer));
+    check("lz77:min=32", 32, &|writer| far::parse(window, writer));
 }
 
 #[test]
@@ -102,9 +102,9 @@ fn offset_codes_mean_what_was_split() {
     let near_powers = (4..MAX_BLOCK_SIZE.ilog2() + 1).flat_map(|n| (1 << n) - 9..1 << n);
     for offset in (1..100).chain(near_powers) {
         let split = split_offset(offset);
-        let meaning = MEANINGS[split.code as usize];
+        let meaning = OFFSET_CODES[split.code as usize];
         assert_eq!((meaning.ago, u32::from(meaning.bits)), (0, split.bits));
-        assert_eq!(meaning.least + (split.extra << LOW_BITS), offset);
+        assert_eq!(meaning.base + (split.extra << LOW_BITS), offset);
     }
 }
 

@@ -8,8 +8,8 @@ use crate::codec::wire::put_varint;
 use crate::codec::{Encoded, buffer};
 
 const BATCH: usize = 256;
-/// Literals are copied this many at a time, and what is too much is overwritten.
-const CHUNK: usize = 32;
+/// Literals are copied this many at a time, and the next copy overwrites the excess.
+const COPY_LEN: usize = 32;
 
 #[derive(Clone, Copy)]
 pub struct Match {
@@ -18,14 +18,15 @@ pub struct Match {
     pub offset: usize,
 }
 
-pub struct Writer<'a> {
+pub struct SequenceWriter<'a> {
     raw: &'a [u8],
     min: u32,
-    waiting: usize,
+    /// The matches in the batch, which are not coded yet.
+    batched: usize,
     starts: [u32; BATCH],
-    /// The batch's ends follow that of the match before it.
+    /// The end of the match before the batch, and then those of the batch's matches.
     ends: [u32; 1 + BATCH],
-    /// The batch's offsets follow the history.
+    /// The last [`HISTORY`] offsets before the batch, and then the batch's.
     offsets: [u32; HISTORY + BATCH],
     head: BitWriter,
     literals: Vec<u8>,
@@ -35,20 +36,20 @@ pub struct Writer<'a> {
     more_match: Vec<u8>,
 }
 
-impl<'a> Writer<'a> {
+impl<'a> SequenceWriter<'a> {
     pub fn new(raw: &'a [u8], min: u32) -> Self {
-        let likely = raw.len() / (min as usize + 3);
+        let likely_sequences = raw.len() / (min as usize + 3);
         Self {
             raw,
             min,
-            waiting: 0,
+            batched: 0,
             starts: [0; BATCH],
             ends: [0; 1 + BATCH],
             offsets: [FIRST_OFFSET; HISTORY + BATCH],
-            head: BitWriter::with_capacity(likely / 2),
-            literals: buffer::with_capacity(raw.len() + CHUNK),
-            tokens: Vec::with_capacity(likely),
-            offset_codes: Vec::with_capacity(likely),
+            head: BitWriter::with_capacity(likely_sequences / 2),
+            literals: buffer::with_capacity(raw.len() + COPY_LEN),
+            tokens: Vec::with_capacity(likely_sequences),
+            offset_codes: Vec::with_capacity(likely_sequences),
             more_literals: Vec::new(),
             more_match: Vec::new(),
         }
@@ -62,20 +63,20 @@ impl<'a> Writer<'a> {
     /// Matches come in order, and whatever lies between them is literal.
     #[inline(always)]
     pub fn push(&mut self, found: Match) {
-        if self.waiting >= BATCH {
+        if self.batched >= BATCH {
             code_batch(self);
         }
-        let index = self.waiting % BATCH;
+        let index = self.batched % BATCH;
         self.starts[index] = found.start as u32;
         self.ends[1 + index] = found.end as u32;
         self.offsets[HISTORY + index] = found.offset as u32;
-        self.waiting = index + 1;
+        self.batched = index + 1;
     }
 
     /// Takes back the match that was just pushed, if `undo` says so.
     #[inline(always)]
     pub fn undo_if(&mut self, undo: bool) {
-        self.waiting -= usize::from(undo);
+        self.batched -= usize::from(undo);
     }
 
     pub fn finish(mut self) -> Encoded {
@@ -92,8 +93,10 @@ impl<'a> Writer<'a> {
         for (&from, &to) in self.ends.iter().zip(&self.starts[..count]) {
             let (from, len) = (from as usize, (to - from) as usize);
             let kept = literals.len() + len;
-            match raw.get(from..from + CHUNK) {
-                Some(chunk) if len <= CHUNK && literals.capacity() - literals.len() >= CHUNK => {
+            match raw.get(from..from + COPY_LEN) {
+                Some(chunk)
+                    if len <= COPY_LEN && literals.capacity() - literals.len() >= COPY_LEN =>
+                {
                     literals.extend_from_slice(chunk)
                 }
                 _ => literals = extended(literals, &raw[from..from + len]),
@@ -122,14 +125,17 @@ impl<'a> Writer<'a> {
         for i in 0..count {
             let offset = self.offsets[HISTORY + i];
             let split = split_offset(offset);
+            // The lowest code that gives this offset. One that does not is masked to all ones.
             codes[i] = (0..HISTORY).fold(split.code, |best, code| {
                 let differs = offset != self.offsets[HISTORY + i - 1 - code];
                 best.min(code as u32 | u32::from(differs).wrapping_neg())
             });
-            let spelled = u32::from(codes[i] == split.code).wrapping_neg();
-            (extras[i], bits[i]) = (split.extra & spelled, split.bits & spelled);
+            // All ones for an explicit offset. A repeated one has no extra bits.
+            let explicit = u32::from(codes[i] == split.code).wrapping_neg();
+            (extras[i], bits[i]) = (split.extra & explicit, split.bits & explicit);
         }
         self.offset_codes.extend(codes[..count].iter().map(|&code| code as u8));
+        // Two fields fit in one write.
         for i in (0..count.div_ceil(2)).map(|pair| 2 * pair) {
             let both = u64::from(extras[i]) | u64::from(extras[i + 1]) << bits[i];
             self.head.write(both, bits[i] + bits[i + 1]);
@@ -139,8 +145,8 @@ impl<'a> Writer<'a> {
 
 per_cpu! {
     #[inline(never)]
-    fn code_batch(writer: &mut Writer) {
-        let count = std::mem::take(&mut writer.waiting).min(BATCH);
+    fn code_batch(writer: &mut SequenceWriter) {
+        let count = std::mem::take(&mut writer.batched).min(BATCH);
         writer.copy_literals(count);
         writer.code_lengths(count);
         writer.code_offsets(count);
@@ -149,7 +155,7 @@ per_cpu! {
     }
 }
 
-/// By value, so that the caller's vector can stay in registers.
+/// Takes the vector by value, so that the caller's can stay in registers.
 #[cold]
 fn extended(mut bytes: Vec<u8>, more: &[u8]) -> Vec<u8> {
     bytes.extend_from_slice(more);
@@ -159,7 +165,7 @@ fn extended(mut bytes: Vec<u8>, more: &[u8]) -> Vec<u8> {
 /// Appends a varint for each length that fills its field of the token.
 #[inline(always)]
 fn put_excess(part: &mut Vec<u8>, lengths: &[u32], full: u32) {
-    for lengths in lengths.chunks(MARKED) {
+    for lengths in lengths.chunks(MAX_MARKED) {
         let mut marks = mark_full(lengths, full);
         while marks != 0 {
             put_varint(part, (lengths[marks.trailing_zeros() as usize] - full).into());

@@ -1,28 +1,32 @@
-//! The block as the parsers see it: words and match lengths.
+//! The block as the parsers see it, with the loads and comparisons that measure a match. A match is
+//! given as a position `at` and an `offset` back from it.
 
 use super::simd::Simd;
 
 /// Bytes are compared this many at a time.
 pub const VECTOR: usize = 32;
-/// No search starts this close to the end, so that whole vectors can be read a little further on.
-const MARGIN: usize = VECTOR + 24;
+/// No search starts this close to the end. A search reads ahead of its start without a check: a
+/// vector from a few positions on, or all that a group of positions hashes. This is more than
+/// either, and a change to it would change the encoder's output.
+pub const END_MARGIN: usize = 56;
 
 #[derive(Clone, Copy)]
-pub struct Input<'a, S> {
+pub struct Window<'a, S> {
     pub bytes: &'a [u8],
     pub simd: S,
 }
 
-impl<'a, S: Simd> Input<'a, S> {
+impl<'a, S: Simd> Window<'a, S> {
     /// Searches start below this.
     #[inline(always)]
     pub fn limit(self) -> usize {
-        self.bytes.len().saturating_sub(MARGIN)
+        self.bytes.len().saturating_sub(END_MARGIN)
     }
 
     #[inline(always)]
     pub fn chunk<const N: usize>(self, at: usize) -> &'a [u8; N] {
-        // A position known to be small cannot overflow, which saves one of the two checks.
+        // Positions fit in 32 bits. Saying so proves that `at + N` cannot overflow, which saves one
+        // of the two bounds checks.
         let at = at as u32 as usize;
         self.bytes[at..at + N].first_chunk().unwrap()
     }
@@ -40,16 +44,16 @@ impl<'a, S: Simd> Input<'a, S> {
 
     /// The length of a match, up to [`VECTOR`].
     #[inline(always)]
-    pub fn short_len(self, at: usize, offset: usize) -> usize {
+    pub fn short_match_len(self, at: usize, offset: usize) -> usize {
         self.equal(at, offset).trailing_ones() as usize
     }
 
     /// The whole length of a match.
     #[inline(always)]
-    pub fn len(self, at: usize, offset: usize) -> usize {
+    pub fn match_len(self, at: usize, offset: usize) -> usize {
         let mut end = at;
         while end + VECTOR <= self.bytes.len() {
-            let more = self.short_len(end, offset);
+            let more = self.short_match_len(end, offset);
             if more < VECTOR {
                 return end + more - at;
             }
@@ -61,7 +65,7 @@ impl<'a, S: Simd> Input<'a, S> {
 
     /// How far a match reaches backwards, up to `most`.
     #[inline(always)]
-    pub fn len_back(self, at: usize, offset: usize, most: usize) -> usize {
+    pub fn match_len_back(self, at: usize, offset: usize, most: usize) -> usize {
         let mut len = 0;
         while at - offset >= len + 8 {
             let difference = self.word(at - offset - len - 8) ^ self.word(at - len - 8);
