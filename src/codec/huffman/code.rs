@@ -1,5 +1,8 @@
 //! A canonical code: shorter codewords come first, and those of one length follow the order of
 //! their symbols, so the lengths alone define it.
+//!
+//! Read as binary fractions, the codewords divide the *code space* among them: one of length `n`
+//! takes 2^-n of it. A code is *complete* if they fill it.
 
 use crate::codec::bits::BitReader;
 
@@ -65,10 +68,10 @@ impl Code {
     }
 
     /// The codewords, indexed by symbol.
-    pub fn spelling<const ALPHABET: usize>(&self) -> [Codeword; ALPHABET] {
-        let mut spelling = [Codeword::default(); ALPHABET];
-        self.codewords().for_each(|(symbol, codeword)| spelling[symbol as usize] = codeword);
-        spelling
+    pub fn by_symbol<const ALPHABET: usize>(&self) -> [Codeword; ALPHABET] {
+        let mut by_symbol = [Codeword::default(); ALPHABET];
+        self.codewords().for_each(|(symbol, codeword)| by_symbol[symbol as usize] = codeword);
+        by_symbol
     }
 }
 

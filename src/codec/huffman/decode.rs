@@ -5,16 +5,19 @@
 use super::code::{Code, Lookup};
 use super::table::read_small_code;
 use super::{
-    BYTES, FAST_LIMIT, GROUP, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS, stream_size_bits,
-    take_span,
+    BYTE_CODES, FAST_LIMIT, FAST_ROUND, GROUP, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS,
+    stream_size_bits, take_span,
 };
 use crate::codec::bits::{BitReader, word_at};
 use crate::codec::cpu::per_cpu;
 use crate::codec::wire::Cursor;
 use crate::codec::{Corrupt, buffer};
 
+/// What is left of a load of 64 bits after a shift to any bit of its first byte.
+const WORD_BITS: usize = 64 - 7;
+
 type FastLookup = Lookup<{ 1 << FAST_LIMIT }>;
-type FullLookup = Lookup<{ 1 << BYTES.limit }>;
+type FullLookup = Lookup<{ 1 << BYTE_CODES.limit }>;
 
 pub fn decode_bytes(head: &mut BitReader, part: &[u8], size: usize) -> Result<Vec<u8>, Corrupt> {
     let mut raw = buffer::zeroed(size);
@@ -33,9 +36,9 @@ fn decode_span(head: &mut BitReader, part: &mut Cursor, span: &mut [u8]) -> Resu
         return Ok(());
     }
     let codes: Vec<Code> =
-        (0..table_count).map(|_| BYTES.read_table(head, 256)).collect::<Result<_, _>>()?;
+        (0..table_count).map(|_| BYTE_CODES.read_table(head, 256)).collect::<Result<_, _>>()?;
     let selectors = read_selectors(head, table_count, span.len().div_ceil(GROUP))?;
-    let mut streams = Streams::read(head, part, span.len())?;
+    let mut streams = SpanStreams::read(head, part, span.len())?;
     match &codes[..] {
         [code] if code.longest() == 0 => span.fill(code.symbols[0] as u8),
         [code] if code.longest() <= FAST_LIMIT => {
@@ -65,11 +68,11 @@ fn read_selectors(head: &mut BitReader, tables: u8, groups: usize) -> Result<Vec
 }
 
 per_cpu! {
-    fn decode_fast(streams: &mut Streams, lookup: &FastLookup, span: &mut [u8]) {
+    fn decode_fast(streams: &mut SpanStreams, lookup: &FastLookup, span: &mut [u8]) {
         let mut rest = span;
         if streams.count == STREAMS {
             let rounds;
-            (rounds, rest) = rest.as_chunks_mut::<{ 5 * STREAMS }>();
+            (rounds, rest) = rest.as_chunks_mut::<{ FAST_ROUND }>();
             for round in rounds {
                 streams.decode_round(lookup, round);
             }
@@ -80,7 +83,7 @@ per_cpu! {
 
 per_cpu! {
     fn decode_groups(
-        streams: &mut Streams,
+        streams: &mut SpanStreams,
         lookups: &[FullLookup],
         selectors: &[u8],
         span: &mut [u8],
@@ -96,7 +99,7 @@ per_cpu! {
 }
 
 /// The streams of one span. One that overruns reads on into the next, and is caught at the end.
-struct Streams<'a> {
+struct SpanStreams<'a> {
     bytes: &'a [u8],
     /// 1 or [`STREAMS`].
     count: usize,
@@ -106,7 +109,7 @@ struct Streams<'a> {
     ends: [usize; STREAMS],
 }
 
-impl<'a> Streams<'a> {
+impl<'a> SpanStreams<'a> {
     fn read(head: &mut BitReader, part: &mut Cursor<'a>, symbols: usize) -> Result<Self, Corrupt> {
         let count = if head.read(1) == 1 { STREAMS } else { 1 };
         let size_bits = stream_size_bits(symbols.div_ceil(count));
@@ -119,7 +122,7 @@ impl<'a> Streams<'a> {
         Ok(Self { bytes: part.take(end)?, count, positions, ends })
     }
 
-    /// At least 57 bits.
+    /// The next [`WORD_BITS`] bits of a stream, or more.
     #[inline(always)]
     fn word(&self, stream: usize) -> u64 {
         let position = self.positions[stream];
@@ -132,7 +135,7 @@ impl<'a> Streams<'a> {
         lookup: &Lookup<SIZE>,
         round: &mut [u8; ROUND],
     ) {
-        const { assert!(ROUND / STREAMS * SIZE.ilog2() as usize <= 57) };
+        const { assert!(ROUND / STREAMS * SIZE.ilog2() as usize <= WORD_BITS) };
         let mut words = [0; STREAMS];
         for (stream, word) in words.iter_mut().enumerate() {
             *word = self.word(stream) | 1 << 63;
@@ -149,7 +152,7 @@ impl<'a> Streams<'a> {
         }
     }
 
-    /// Starts at the first stream.
+    /// Decodes one symbol at a time, from each stream in turn and starting at the first.
     #[inline(always)]
     fn decode_singly<const SIZE: usize>(&mut self, lookup: &Lookup<SIZE>, out: &mut [u8]) {
         for (index, byte) in out.iter_mut().enumerate() {

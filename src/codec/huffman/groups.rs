@@ -8,26 +8,28 @@ use std::array::from_fn;
 
 use super::code::Code;
 use super::lengths::best_dense_code;
-use super::spans::{Counts, count};
+use super::spans::{Histogram, count};
 use super::table::small_code;
-use super::{BYTES, GROUP, SPAN_UNIT};
+use super::{BYTE_CODES, GROUP, SPAN_UNIT};
 use crate::codec::cpu::per_cpu;
 
 const MAX_SPAN: usize = 256 * SPAN_UNIT;
 const MAX_TABLES: usize = 12;
-const ROUNDS: usize = 3;
+/// How often the groups are moved and the tables fitted again.
+const ITERATIONS: usize = 3;
 /// One for each table, and some spare to fill a vector.
 const LANES: usize = 16;
 /// The price of a byte that a table lacks; the next fit gives it a codeword.
-const NEW_BYTE: u16 = BYTES.limit as u16 + 2;
+const ABSENT_BYTE_BITS: u16 = BYTE_CODES.limit as u16 + 2;
 /// The same for a selector.
-const NEW_STEP: u16 = 8;
+const ABSENT_SELECTOR_BITS: u16 = 8;
 /// The price of anything in a spare lane: too high to win, and too low to overflow a group's sum.
-const BARRED: u16 = 100;
+const SPARE_LANE_BITS: u16 = 100;
 
 /// A cost in bits under each table.
-type Prices = [u16; LANES];
+type CostPerTable = [u16; LANES];
 
+/// A span's tables, and the table of each of its groups.
 pub struct Grouping {
     pub codes: Vec<Code>,
     /// For each table, the code of the selector that follows its own.
@@ -43,32 +45,33 @@ pub fn spans(raw: &[u8]) -> impl Iterator<Item = &[u8]> {
     raw.chunks(raw.len().div_ceil(count).max(1).next_multiple_of(SPAN_UNIT))
 }
 
-/// `None` if one table would do as well.
+/// Finds the tables for `span`, or gives `None` if one table would do as well.
 pub fn cluster(span: &[u8]) -> Option<Grouping> {
     let tables = (span.len() / SPAN_UNIT).isqrt().min(MAX_TABLES);
     if tables < 2 {
         return None;
     }
-    let (common, common_bits) = best_dense_code(&count(span), BYTES.limit);
+    let (common, common_bits) = best_dense_code(&count(span), BYTE_CODES.limit);
     let mut grouping = Grouping::fit(span, rank_groups(span, &common, tables));
-    for _ in 0..ROUNDS {
+    for _ in 0..ITERATIONS {
         let selectors = select(
             span,
-            &prices(&grouping.codes, NEW_BYTE),
-            &prices(&grouping.successors, NEW_STEP),
+            &prices(&grouping.codes, ABSENT_BYTE_BITS),
+            &prices(&grouping.successors, ABSENT_SELECTOR_BITS),
         );
         grouping = Grouping::fit(span, selectors);
     }
-    let pays = grouping.total_bits() < common_bits + BYTES.table_bits(&common);
+    let pays = grouping.total_bits() < common_bits + BYTE_CODES.table_bits(&common);
     (pays && grouping.codes.len() > 1).then_some(grouping)
 }
 
-/// Deals the groups to `tables` tables of equal share, from the cheapest to the dearest.
+/// Deals the groups to `tables` tables of equal share, from the cheapest to the most costly.
 fn rank_groups(span: &[u8], common: &Code, tables: usize) -> Vec<u8> {
-    let lengths = common.spelling::<256>().map(|codeword| codeword.length as u16);
+    let lengths = common.by_symbol::<256>().map(|codeword| codeword.length as u16);
     let cost = |group: &[u8]| group.iter().map(|&byte| lengths[usize::from(byte)]).sum();
     let costs: Vec<u16> = span.chunks(GROUP).map(cost).collect();
-    let mut ranks = [0; GROUP * BYTES.limit as usize + 1];
+    // First the number of groups of each cost, and then the table for that cost.
+    let mut ranks = [0; GROUP * BYTE_CODES.limit as usize + 1];
     costs.iter().for_each(|&cost| ranks[usize::from(cost)] += 1);
     let mut cheaper = 0;
     for rank in &mut ranks {
@@ -78,8 +81,8 @@ fn rank_groups(span: &[u8], common: &Code, tables: usize) -> Vec<u8> {
 }
 
 /// The length of each symbol in each of `codes`, or `absent` where it has none.
-fn prices(codes: &[Code], absent: u16) -> [Prices; 256] {
-    let mut unused = [BARRED; LANES];
+fn prices(codes: &[Code], absent: u16) -> [CostPerTable; 256] {
+    let mut unused = [SPARE_LANE_BITS; LANES];
     unused[..codes.len()].fill(absent);
     let mut prices = [unused; 256];
     for (lane, code) in codes.iter().enumerate() {
@@ -92,8 +95,8 @@ fn prices(codes: &[Code], absent: u16) -> [Prices; 256] {
 
 per_cpu! {
     /// Gives each group the table that is cheapest after the last one's, selector included.
-    fn select(span: &[u8], bytes: &[Prices; 256], successors: &[Prices; 256]) -> Vec<u8> {
-        let after: [Prices; LANES] = from_fn(|table| from_fn(|next| successors[next][table]));
+    fn select(span: &[u8], bytes: &[CostPerTable; 256], successors: &[CostPerTable; 256]) -> Vec<u8> {
+        let after: [CostPerTable; LANES] = from_fn(|table| from_fn(|next| successors[next][table]));
         let mut selectors = vec![0; span.len().div_ceil(GROUP)];
         let mut previous = 0;
         for (selector, group) in selectors.iter_mut().zip(span.chunks(GROUP)) {
@@ -103,9 +106,10 @@ per_cpu! {
                     *sum += price;
                 }
             }
+            // With the lane below the cost, one minimum finds both.
             let mut best = u16::MAX;
             for lane in 0..LANES {
-                best = best.min((sums[lane] + after[previous][lane]) << 4 | lane as u16);
+                best = best.min((sums[lane] + after[previous][lane]) << LANES.ilog2() | lane as u16);
             }
             previous = usize::from(best) % LANES;
             *selector = previous as u8;
@@ -117,7 +121,7 @@ per_cpu! {
 impl Grouping {
     /// The best codes for `selectors`. Tables that no group selects are dropped.
     fn fit(span: &[u8], mut selectors: Vec<u8>) -> Self {
-        let mut counts: [Counts; LANES] = [[0; 256]; LANES];
+        let mut counts: [Histogram; LANES] = [[0; 256]; LANES];
         for (group, &selector) in span.chunks(GROUP).zip(&selectors) {
             let counts = &mut counts[usize::from(selector)];
             group.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
@@ -126,20 +130,20 @@ impl Grouping {
         for (counts, number) in counts.iter().zip(&mut renumbered) {
             *number = codes.len() as u8;
             if *counts != [0; 256] {
-                let (code, code_bits) = best_dense_code(counts, BYTES.limit);
+                let (code, code_bits) = best_dense_code(counts, BYTE_CODES.limit);
                 codes.push(code);
                 bits += code_bits;
             }
         }
-        let (mut steps, mut previous) = (vec![[0; LANES]; codes.len()], 0);
+        let (mut transitions, mut previous) = (vec![[0; LANES]; codes.len()], 0);
         for selector in &mut selectors {
             *selector = renumbered[usize::from(*selector)];
-            steps[previous][usize::from(*selector)] += 1;
+            transitions[previous][usize::from(*selector)] += 1;
             previous = usize::from(*selector);
         }
         // The last group's table may have no other successor, and a code needs a symbol.
-        steps[previous][previous] += 1;
-        let successors = steps.iter().map(|counts| small_code(counts).0).collect();
+        transitions[previous][previous] += 1;
+        let successors = transitions.iter().map(|counts| small_code(counts).0).collect();
         Self { codes, successors, selectors, bits }
     }
 
@@ -151,6 +155,10 @@ impl Grouping {
             previous = selector;
         }
         let small_code_bits = 4 * self.codes.len() as u64;
-        bits + self.codes.iter().map(|code| BYTES.table_bits(code) + small_code_bits).sum::<u64>()
+        bits + self
+            .codes
+            .iter()
+            .map(|code| BYTE_CODES.table_bits(code) + small_code_bits)
+            .sum::<u64>()
     }
 }

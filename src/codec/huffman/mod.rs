@@ -1,8 +1,9 @@
 //! Canonical, length-limited Huffman codes.
 //!
-//! Bytes are coded in spans, each with its own tables and eight interleaved streams, so that a
-//! symbol costs one look-up and no look-up waits for its neighbour. Symbols of 16 or 32 bits have
-//! far longer spans and one stream. The head holds the codes, and the part the codewords.
+//! Bytes are coded in *spans*: stretches of the input that each have their own tables and eight
+//! interleaved bit streams, so that a symbol costs one look-up and no look-up waits for its
+//! neighbour. *Wide* symbols, of 16 or 32 bits, have far longer spans and one stream. The head
+//! holds the codes, and the part the codewords.
 
 mod code;
 mod decode;
@@ -18,8 +19,8 @@ mod wide;
 
 use super::bits::{BitReader, BitWriter};
 use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant};
-use table::Alphabet;
-use wide::Plan;
+use table::CodeBounds;
+use wide::WideCoding;
 
 pub static CODEC: Codec = Codec {
     id: 1,
@@ -35,31 +36,42 @@ pub static CODEC: Codec = Codec {
     memory,
 };
 
+// The indexes of the variants.
+const WIDTH: usize = 0;
+const TABLES: usize = 1;
+/// The value of `tables=groups`.
+const GROUPS: u32 = 1;
+
 /// A symbol's size. The number is the variant's value, and the head's field under `width=auto`.
 #[derive(Clone, Copy, PartialEq)]
-enum Width {
+enum SymbolWidth {
     Byte = 1,
     Pair,
     Quad,
 }
 
-impl Width {
+impl SymbolWidth {
     fn from_id(id: u32) -> Option<Self> {
         [Self::Byte, Self::Pair, Self::Quad].into_iter().find(|&width| width as u32 == id)
     }
 
+    /// The width that the chain gives, or `None` for `auto`.
     fn stated(settings: Settings) -> Option<Self> {
-        Self::from_id(settings[0])
+        Self::from_id(settings[WIDTH])
     }
 }
 
 const WIDTH_BITS: u32 = 2;
-/// The codes of a span.
-const BYTES: Alphabet = Alphabet { symbol_bits: 8, limit: 13 };
-/// Five codewords this long fit in a word of a stream, where four of the longest do.
+/// The bounds on a code for bytes.
+const BYTE_CODES: CodeBounds = CodeBounds { symbol_bits: 8, limit: 13 };
+/// The limit on a span's only code. One load gives at least 57 bits of a stream, which hold five
+/// codewords of this length, but only four of the longest.
 const FAST_LIMIT: u8 = 11;
 const STREAMS: usize = 8;
-/// The bytes that share a selector.
+/// A *round* is the bytes that one word from each stream serves. This is one under [`FAST_LIMIT`].
+const FAST_ROUND: usize = 5 * STREAMS;
+/// A span with several tables has a *selector*, which names a table, for each group of this many
+/// bytes.
 const GROUP: usize = 32;
 /// Spans are measured in these, so that building tables never outweighs using them.
 const SPAN_UNIT: usize = 1024;
@@ -67,7 +79,8 @@ const SPAN_UNIT: usize = 1024;
 const SPAN_UNITS_BITS: u32 = 10;
 const TABLE_COUNT_BITS: u32 = 4;
 
-/// The width of the field for the size of a stream of at most `symbols` codewords.
+/// The width of the field for the size of a stream of at most `symbols` codewords. A codeword is
+/// shorter than two bytes.
 fn stream_size_bits(symbols: usize) -> u32 {
     symbols.ilog2() + 2
 }
@@ -90,8 +103,8 @@ fn take_span<'a>(
 }
 
 fn encode(raw: &[u8], settings: Settings) -> Encoded {
-    let stated = Width::stated(settings);
-    let with_head = |width: Width, encode: &dyn Fn(&mut BitWriter) -> Vec<u8>| {
+    let stated = SymbolWidth::stated(settings);
+    let with_head = |width: SymbolWidth, encode: &dyn Fn(&mut BitWriter) -> Vec<u8>| {
         let mut head = BitWriter::with_capacity(raw.len() / 256 + 128);
         if stated.is_none() {
             head.write(width as u64, WIDTH_BITS);
@@ -100,21 +113,25 @@ fn encode(raw: &[u8], settings: Settings) -> Encoded {
         Encoded { head: head.finish(), parts: vec![part] }
     };
     let allows = |width| stated.is_none_or(|stated| stated == width);
-    let (mut best, mut bits) = (Encoded::default(), u64::MAX);
-    if allows(Width::Byte) {
-        best = with_head(Width::Byte, &|head| encode::encode_bytes(raw, settings[1] == 1, head));
-        if stated.is_some() || screen::bytes_are_plainly_best(raw) {
+    let (mut best, mut bits_to_beat) = (Encoded::default(), u64::MAX);
+    if allows(SymbolWidth::Byte) {
+        best = with_head(SymbolWidth::Byte, &|head| {
+            encode::encode_bytes(raw, settings[TABLES] == GROUPS, head)
+        });
+        if stated.is_some() || screen::bytes_are_clearly_best(raw) {
             return best;
         }
-        // A plan leaves out its padding, so it has to win by a byte.
-        bits = 8 * (best.head.len() + best.parts[0].len()).saturating_sub(1) as u64;
+        // A wide coding's size leaves out its padding, so it has to win by a byte.
+        bits_to_beat = 8 * (best.head.len() + best.parts[0].len()).saturating_sub(1) as u64;
     }
-    let pairs = allows(Width::Pair).then(|| Plan::<2>::new(raw, bits)).flatten();
-    let bits = pairs.as_ref().map_or(bits, |plan| plan.bits);
-    let quads = allows(Width::Quad).then(|| Plan::<4>::new(raw, bits)).flatten();
+    let pairs =
+        allows(SymbolWidth::Pair).then(|| WideCoding::<2>::new(raw, bits_to_beat)).flatten();
+    let bits_to_beat = pairs.as_ref().map_or(bits_to_beat, |coding| coding.bits);
+    let quads =
+        allows(SymbolWidth::Quad).then(|| WideCoding::<4>::new(raw, bits_to_beat)).flatten();
     match (pairs, quads) {
-        (_, Some(plan)) => with_head(Width::Quad, &|head| plan.encode(head)),
-        (Some(plan), None) => with_head(Width::Pair, &|head| plan.encode(head)),
+        (_, Some(coding)) => with_head(SymbolWidth::Quad, &|head| coding.encode(head)),
+        (Some(coding), None) => with_head(SymbolWidth::Pair, &|head| coding.encode(head)),
         (None, None) => best,
     }
 }
@@ -122,11 +139,12 @@ fn encode(raw: &[u8], settings: Settings) -> Encoded {
 fn decode(coded: Coded, settings: Settings) -> Result<Vec<u8>, Corrupt> {
     let (mut head, size) = (BitReader::new(coded.head), coded.size);
     let [part] = coded.into_parts()?;
-    let width = Width::stated(settings).or_else(|| Width::from_id(head.read(WIDTH_BITS) as u32));
+    let width = SymbolWidth::stated(settings)
+        .or_else(|| SymbolWidth::from_id(head.read(WIDTH_BITS) as u32));
     let raw = match width.ok_or(Corrupt("no width is given"))? {
-        Width::Byte => decode::decode_bytes(&mut head, &part, size),
-        Width::Pair => wide::decode(&mut head, &part, size, 2),
-        Width::Quad => wide::decode(&mut head, &part, size, 4),
+        SymbolWidth::Byte => decode::decode_bytes(&mut head, &part, size),
+        SymbolWidth::Pair => wide::decode(&mut head, &part, size, 2),
+        SymbolWidth::Quad => wide::decode(&mut head, &part, size, 4),
     }?;
     head.finish()?;
     Ok(raw)
@@ -134,16 +152,20 @@ fn decode(coded: Coded, settings: Settings) -> Result<Vec<u8>, Corrupt> {
 
 fn memory(size: usize, settings: Settings) -> Memory {
     let bytes = Memory { encode: size / 32 + (256 << 10), decode: 384 << 10 };
-    // Wide codes take memory for each different symbol; a plan holds the codes of all its spans.
+    // Wide codes take memory for each different symbol, and the encoder holds the codes of all
+    // spans at once.
     let pairs = Memory {
         encode: size + size / 4 + (256 * size).min(4 << 20) + (8 << 10),
-        decode: 15 * (size / 2).min(1 << 16) + (8 << 10),
+        decode: wide::BYTES_PER_SYMBOL * (size / 2).min(1 << 16) + (8 << 10),
     };
-    let quads = Memory { encode: 8 * size + (8 << 10), decode: 15 * (size / 4) + (8 << 10) };
-    match Width::stated(settings) {
-        Some(Width::Byte) => bytes,
-        Some(Width::Pair) => pairs,
-        Some(Width::Quad) => quads,
+    let quads = Memory {
+        encode: 8 * size + (8 << 10),
+        decode: wide::BYTES_PER_SYMBOL * (size / 4) + (8 << 10),
+    };
+    match SymbolWidth::stated(settings) {
+        Some(SymbolWidth::Byte) => bytes,
+        Some(SymbolWidth::Pair) => pairs,
+        Some(SymbolWidth::Quad) => quads,
         None => Memory {
             encode: size + bytes.encode + pairs.encode + quads.encode,
             decode: bytes.decode.max(pairs.decode).max(quads.decode),

@@ -4,11 +4,16 @@
 use super::SPAN_UNIT;
 use crate::codec::cpu::per_cpu;
 
-const CHUNK: usize = 16 * SPAN_UNIT;
+/// A span is a whole number of chunks.
+const CHUNK_LEN: usize = 16 * SPAN_UNIT;
 /// A span is read once for each stream, so it should stay in the cache.
 const MAX_SPAN: usize = 256 * SPAN_UNIT;
 
-pub type Counts = [u32; 256];
+/// Rough costs of a span: a fixed one, and one for each symbol in its table.
+const BITS_PER_SPAN: u64 = 640;
+const BITS_PER_SYMBOL: u64 = 3;
+
+pub type Histogram = [u32; 256];
 
 /// Sizes here are in 1/4096 of a bit.
 pub const FRACTION_BITS: u32 = 12;
@@ -47,34 +52,37 @@ per_cpu! {
 }
 
 per_cpu! {
-    pub fn count(bytes: &[u8]) -> Counts {
-        // Separate tallies keep equal neighbours from waiting for each other.
-        let mut tallies = [[0u32; 256 + 16]; 4];
+    pub fn count(bytes: &[u8]) -> Histogram {
+        // Four separate histograms keep equal neighbours from waiting for each other's increment.
+        // The padding keeps them from lying a power of two apart, where the CPU confuses their
+        // addresses.
+        let mut partial_counts = [[0u32; 256 + 16]; 4];
         let (words, rest) = bytes.as_chunks::<8>();
         for word in words {
             for (lane, &byte) in word.iter().enumerate() {
-                tallies[lane % 4][usize::from(byte)] += 1;
+                partial_counts[lane % 4][usize::from(byte)] += 1;
             }
         }
-        rest.iter().for_each(|&byte| tallies[0][usize::from(byte)] += 1);
-        std::array::from_fn(|byte| tallies.iter().map(|tally| tally[byte]).sum())
+        rest.iter().for_each(|&byte| partial_counts[0][usize::from(byte)] += 1);
+        std::array::from_fn(|byte| partial_counts.iter().map(|partial| partial[byte]).sum())
     }
 }
 
 /// What one more span costs: its table, the sizes of its streams, and a charge for the time.
-fn span_cost(counts: &Counts) -> u64 {
+fn span_cost(counts: &Histogram) -> u64 {
     let present = counts.iter().filter(|&&count| count > 0).count() as u64;
-    (640 + 3 * present) << FRACTION_BITS
+    (BITS_PER_SPAN + BITS_PER_SYMBOL * present) << FRACTION_BITS
 }
 
-pub fn for_each_span(raw: &[u8], mut visit: impl FnMut(&[u8], &Counts)) {
+/// Calls `visit` with each span of `raw` and its histogram.
+pub fn for_each_span(raw: &[u8], mut visit: impl FnMut(&[u8], &Histogram)) {
     if raw.is_empty() {
         return;
     }
-    let (mut start, mut end) = (0, raw.len().min(CHUNK));
+    let (mut start, mut end) = (0, raw.len().min(CHUNK_LEN));
     let mut counts = count(&raw[..end]);
     let mut size = entropy(&counts);
-    for chunk in raw[end..].chunks(CHUNK) {
+    for chunk in raw[end..].chunks(CHUNK_LEN) {
         let chunk_counts = count(chunk);
         let joined = std::array::from_fn(|byte| counts[byte] + chunk_counts[byte]);
         let (chunk_size, joined_size) = (entropy(&chunk_counts), entropy(&joined));

@@ -8,18 +8,23 @@ use super::lengths::best_dense_code;
 use crate::codec::Corrupt;
 use crate::codec::bits::{BitReader, BitWriter};
 
-const TOKEN_LIMIT: u8 = 7;
-const MAX_TOKENS: usize = MAX_LENGTH as usize + 1 + 2 * 32;
+/// A *small code*, for tokens or selectors, stores each length in this many bits.
+const SMALL_LENGTH_BITS: u32 = 3;
+const TOKEN_LIMIT: u8 = (1 << SMALL_LENGTH_BITS) - 1;
+/// A token for each length, and a skip and a repeat for each bit of the widest symbol.
+const MAX_TOKENS: usize = MAX_LENGTH as usize + 1 + 2 * u32::BITS as usize;
+/// A shorter run of equal lengths is cheaper without a repeat token.
+const MIN_REPEAT: u32 = 3;
 
 /// The bounds on one kind of code.
 #[derive(Clone, Copy)]
-pub struct Alphabet {
+pub struct CodeBounds {
     pub symbol_bits: u8,
     /// The longest codeword.
     pub limit: u8,
 }
 
-impl Alphabet {
+impl CodeBounds {
     /// Tokens below this one are lengths.
     fn first_skip(self) -> u8 {
         self.limit + 1
@@ -50,9 +55,12 @@ impl Alphabet {
                 }
                 run += 1;
             }
-            match run {
-                0..3 => (0..run).for_each(|_| visit(length, 1)),
-                _ => visit(self.first_repeat() + run.ilog2() as u8, run),
+            if run < MIN_REPEAT {
+                for _ in 0..run {
+                    visit(length, 1);
+                }
+            } else {
+                visit(self.first_repeat() + run.ilog2() as u8, run);
             }
             index += 1 + run as usize;
             next_symbol = (symbol + run).wrapping_add(1);
@@ -60,7 +68,7 @@ impl Alphabet {
     }
 
     /// The code for the tokens, and the size of the whole table in bits.
-    fn plan(self, code: &Code) -> (Code, u64) {
+    fn token_code(self, code: &Code) -> (Code, u64) {
         let (mut counts, mut run_bits) = ([0; MAX_TOKENS], 0);
         self.tokenize(code, |token, run| {
             counts[usize::from(token)] += 1;
@@ -68,20 +76,21 @@ impl Alphabet {
         });
         let (tokens, token_bits) = small_code(&counts);
         let listed = tokens.symbols.last().map_or(0, |&last| u64::from(last) + 1);
-        let bits = listed + 3 * tokens.symbols.len() as u64 + token_bits + run_bits;
+        let length_bits = u64::from(SMALL_LENGTH_BITS) * tokens.symbols.len() as u64;
+        let bits = listed + length_bits + token_bits + run_bits;
         (tokens, bits)
     }
 
     pub fn table_bits(self, code: &Code) -> u64 {
-        self.plan(code).1
+        self.token_code(code).1
     }
 
     pub fn write_table(self, code: &Code, out: &mut BitWriter) {
-        let (tokens, _) = self.plan(code);
+        let (tokens, _) = self.token_code(code);
         write_small_code(&tokens, out);
-        let spelling = tokens.spelling::<MAX_TOKENS>();
+        let by_symbol = tokens.by_symbol::<MAX_TOKENS>();
         self.tokenize(code, |token, run| {
-            let codeword = spelling[usize::from(token)];
+            let codeword = by_symbol[usize::from(token)];
             out.put(codeword.bits.into(), codeword.length);
             out.write((run ^ 1 << run.ilog2()).into(), run.ilog2());
         });
@@ -94,6 +103,7 @@ impl Alphabet {
         let (mut symbols, mut lengths) =
             (Vec::with_capacity(expected), Vec::with_capacity(expected));
         let (mut next_symbol, mut space) = (0, 1u64 << self.limit);
+        // `None` at the start and after a skip.
         let mut last_length = None;
         while space > 0 {
             let token = tokens.read(input);
@@ -103,7 +113,8 @@ impl Alphabet {
             } else if token >= self.first_repeat() {
                 let length = last_length.ok_or(Corrupt("a repeat that follows no length"))?;
                 (length, read_run(token - self.first_repeat()))
-            } else if last_length.take().is_some() || next_symbol == 0 {
+            } else if last_length.is_some() || next_symbol == 0 {
+                last_length = None;
                 next_symbol += read_run(token - self.first_skip());
                 continue;
             } else {
@@ -142,18 +153,18 @@ pub fn write_small_code(code: &Code, out: &mut BitWriter) {
     let mut next_symbol = 0;
     for (&symbol, &length) in code.symbols.iter().zip(&code.lengths) {
         (next_symbol..symbol).for_each(|_| out.write(0, 1));
-        out.write(u64::from(length) << 1 | 1, 4);
+        out.write(u64::from(length) << 1 | 1, 1 + SMALL_LENGTH_BITS);
         next_symbol = symbol + 1;
     }
 }
 
-pub fn read_small_code(input: &mut BitReader, alphabet: u8) -> Result<SmallLookup, Corrupt> {
-    let room = usize::from(alphabet);
+pub fn read_small_code(input: &mut BitReader, symbol_count: u8) -> Result<SmallLookup, Corrupt> {
+    let room = usize::from(symbol_count);
     let mut code = Code { symbols: Vec::with_capacity(room), lengths: Vec::with_capacity(room) };
     let mut space = 1u32 << TOKEN_LIMIT;
-    for symbol in 0..alphabet {
+    for symbol in 0..symbol_count {
         if input.read(1) == 1 {
-            let length = input.take(3) as u8;
+            let length = input.take(SMALL_LENGTH_BITS) as u8;
             space = space.checked_sub(1 << (TOKEN_LIMIT - length)).ok_or(OVERFULL)?;
             code.symbols.push(symbol.into());
             code.lengths.push(length);

@@ -1,7 +1,7 @@
 use super::FAST_LIMIT;
 use super::code::MAX_LENGTH;
 use super::lengths::best_dense_code;
-use super::screen::bytes_are_plainly_best;
+use super::screen::bytes_are_clearly_best;
 use crate::codec::testing::{
     Rng, check_spec_examples, check_stage, decode_stage, encode_stage, hex, round_trip,
 };
@@ -57,7 +57,7 @@ fn codes_are_complete_within_the_limit_and_nearly_optimal() {
         let spread = 1 + rng.below(20);
         let count = |rng: &mut Rng| 1 + (rng.below(1 << spread) >> rng.below(spread)) as u32;
         let counts: Vec<u32> = (0..1 + rng.below(256)).map(|_| count(&mut rng)).collect();
-        for limit in [FAST_LIMIT, super::BYTES.limit, MAX_LENGTH] {
+        for limit in [FAST_LIMIT, super::BYTE_CODES.limit, MAX_LENGTH] {
             let (code, bits) = best_dense_code(&counts, limit);
             let space: u64 = code.lengths.iter().map(|length| 1 << (limit - length)).sum();
             assert_eq!(space, 1 << limit);
@@ -142,7 +142,7 @@ fn the_encoder_takes_the_smallest_width() {
             let sizes = WIDTHS.map(|stage| round_trip(stage, raw));
             let best = (0..3).min_by_key(|&width| sizes[width]).unwrap();
             let chosen = round_trip("huffman", raw);
-            let slack = if bytes_are_plainly_best(raw) { sizes[best] / 200 } else { 0 };
+            let slack = if bytes_are_clearly_best(raw) { sizes[best] / 200 } else { 0 };
             assert!(
                 chosen <= sizes[best] + 2 + slack,
                 "sample {index} of {len}: {chosen}, {sizes:?}"
@@ -156,9 +156,9 @@ fn the_encoder_takes_the_smallest_width() {
 #[test]
 fn independent_bytes_need_no_wide_count() {
     let mut rng = Rng::new(9);
-    assert!(bytes_are_plainly_best(&rng.bytes(100_000)));
-    assert!(bytes_are_plainly_best(&skewed(&mut rng, 100_000)));
-    assert!(!bytes_are_plainly_best(&drawn(&mut rng, 4, 10_000, 100_000)));
+    assert!(bytes_are_clearly_best(&rng.bytes(100_000)));
+    assert!(bytes_are_clearly_best(&skewed(&mut rng, 100_000)));
+    assert!(!bytes_are_clearly_best(&drawn(&mut rng, 4, 10_000, 100_000)));
 }
 
 #[test]
