@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::trie::{Node, Trie};
+use super::trie::{NodeId, StringTrie};
 use super::{MAX_LENGTH, short_ranks};
 use crate::codec::{Encoded, buffer};
 
@@ -10,14 +10,14 @@ use crate::codec::{Encoded, buffer};
 const MAX_STRINGS: usize = 48 << 10;
 
 /// A string that may enter the table. The first 256 are the single bytes.
-struct Entry {
+struct TableEntry {
     bytes: [u8; MAX_LENGTH],
     length: usize,
     uses: usize,
 }
 
-impl Entry {
-    fn new(trie: &Trie, node: Node) -> Self {
+impl TableEntry {
+    fn new(trie: &StringTrie, node: NodeId) -> Self {
         let (mut bytes, mut length) = ([0; MAX_LENGTH], 0);
         for byte in trie.backwards(node) {
             bytes[length] = byte;
@@ -32,23 +32,25 @@ impl Entry {
     }
 }
 
-/// Whether a string saves more than its place costs, if a rank takes a byte and a half.
+/// Whether a string saves more than its place in the table costs. In half bytes: each use saves the
+/// string less a rank of a byte and a half, and the place costs the string and two bytes.
 fn pays(length: usize, uses: usize) -> bool {
     length > 1 && uses as u64 * (2 * length as u64 - 3) > 2 * (length as u64 + 2)
 }
 
-pub fn encode(raw: &[u8], mut candidates: Trie) -> Encoded {
-    let mut entries = shortlist(&mut candidates);
+pub fn encode(raw: &[u8], mut candidates: StringTrie) -> Encoded {
+    let mut entries = keep_commonest(&mut candidates);
     let pieces = cut(raw, &mut candidates);
     pieces.iter().for_each(|&piece| entries[usize::from(piece)].uses += 1);
     let table = rank(&mut entries);
 
     let short = short_ranks(table.len());
     let entry_size = |(rank, &index): (usize, &usize)| {
-        let Entry { length, uses, .. } = entries[index];
+        let TableEntry { length, uses, .. } = entries[index];
         1 + length + uses * if rank < short { 1 } else { 2 }
     };
     let size: usize = table.iter().enumerate().map(entry_size).sum();
+    // With an empty table, the ranks are the text itself.
     if size >= raw.len() {
         return Encoded { head: Vec::new(), parts: vec![Vec::new(), Vec::new(), raw.to_vec()] };
     }
@@ -59,14 +61,15 @@ pub fn encode(raw: &[u8], mut candidates: Trie) -> Encoded {
 }
 
 /// Keeps the commonest candidates that pay, and leaves each one's index as its node's value.
-fn shortlist(trie: &mut Trie) -> Vec<Entry> {
+fn keep_commonest(trie: &mut StringTrie) -> Vec<TableEntry> {
     let mut counted = trie.take_values(2);
     counted.sort_unstable_by_key(|&(uses, node)| (Reverse(uses), node));
-    let mut entries: Vec<_> = (0..=255).map(|byte| Entry::new(trie, Trie::single(byte))).collect();
+    let mut entries: Vec<_> =
+        (0..=255).map(|byte| TableEntry::new(trie, StringTrie::single(byte))).collect();
     for (uses, node) in counted {
-        let entry = Entry::new(trie, node as Node);
+        let entry = TableEntry::new(trie, node as NodeId);
         if pays(entry.length, uses as usize) {
-            *trie.value(node as Node) = entries.len() as u32;
+            *trie.value(node as NodeId) = entries.len() as u32;
             entries.push(entry);
         }
         if entries.len() == 256 + MAX_STRINGS {
@@ -77,11 +80,11 @@ fn shortlist(trie: &mut Trie) -> Vec<Entry> {
 }
 
 /// The text as indexes of entries, each the longest that fits.
-fn cut(raw: &[u8], trie: &mut Trie) -> Vec<u16> {
+fn cut(raw: &[u8], trie: &mut StringTrie) -> Vec<u16> {
     let mut pieces = buffer::with_capacity(raw.len());
     let mut rest = raw;
     while let Some(&first) = rest.first() {
-        let (mut node, mut longest) = (Trie::single(first), (u32::from(first), 1));
+        let (mut node, mut longest) = (StringTrie::single(first), (u32::from(first), 1));
         for (&byte, length) in rest[1..].iter().zip(2..) {
             let Some(child) = trie.child(node, byte) else { break };
             node = child;
@@ -96,8 +99,9 @@ fn cut(raw: &[u8], trie: &mut Trie) -> Vec<u16> {
     pieces
 }
 
-/// The table, as indexes of entries. Those that do not pay hand their uses to their bytes.
-fn rank(entries: &mut [Entry]) -> Vec<usize> {
+/// The table, as indexes of entries with the most used first. An entry that does not pay is left
+/// out, and its uses count for its single bytes.
+fn rank(entries: &mut [TableEntry]) -> Vec<usize> {
     let (singles, strings) = entries.split_at_mut(256);
     for entry in strings.iter_mut().filter(|entry| !pays(entry.length, entry.uses)) {
         let uses = std::mem::take(&mut entry.uses);
@@ -108,9 +112,14 @@ fn rank(entries: &mut [Entry]) -> Vec<usize> {
     table
 }
 
-fn write_ranks(pieces: &[u16], entries: &[Entry], table: &[usize], capacity: usize) -> Vec<u8> {
+fn write_ranks(
+    pieces: &[u16],
+    entries: &[TableEntry],
+    table: &[usize],
+    capacity: usize,
+) -> Vec<u8> {
     let short = short_ranks(table.len());
-    // For each entry, the bytes of its rank and how many of them count.
+    // For each entry, the bytes of its rank and how many of them count: none if it was left out.
     let mut codes = vec![([0; 2], 0u8); entries.len()];
     for (rank, &index) in table.iter().enumerate() {
         codes[index] = match rank.checked_sub(short) {

@@ -8,28 +8,43 @@ const MAX_SLOTS: usize = 1 << 20;
 const MAX_PROBES: usize = 16;
 
 /// Nodes 1 to 256 are the single bytes; the hashed ones follow.
-pub type Node = usize;
-const FIRST_HASHED: Node = 257;
+pub type NodeId = usize;
+const FIRST_HASHED: NodeId = 257;
 
 pub fn slots_for(size: usize) -> usize {
     (2 * size).next_power_of_two().clamp(2, MAX_SLOTS)
 }
 
 #[derive(Clone, Copy, Default)]
-struct Slot {
+struct EdgeSlot {
     /// `parent << 8 | byte`, or 0 in an empty slot.
     edge: u32,
     value: u32,
 }
 
-pub struct Trie {
-    slots: Vec<Slot>,
+/// Where the search for an edge ended.
+enum Search {
+    Found(NodeId),
+    /// The edge is absent, and this slot is where it would go.
+    Vacant(NodeId),
+    GaveUp,
+}
+
+/// The result of [`StringTrie::child_or_add`].
+pub enum Child {
+    Existing(NodeId),
+    Added(NodeId),
+    NoRoom,
+}
+
+pub struct StringTrie {
+    slots: Vec<EdgeSlot>,
     shift: u32,
     /// How many more nodes may be added.
     room: usize,
 }
 
-impl Trie {
+impl StringTrie {
     /// For the strings of `size` bytes of text.
     pub fn new(size: usize) -> Self {
         let count = slots_for(size);
@@ -37,44 +52,49 @@ impl Trie {
         Self { slots, shift: 32 - count.ilog2(), room: count / 2 }
     }
 
-    pub fn single(byte: u8) -> Node {
+    /// The node of a string of one byte.
+    pub fn single(byte: u8) -> NodeId {
         usize::from(byte) + 1
     }
 
-    /// The child, or else the empty slot where it would go.
     #[inline(always)]
-    fn search(&self, edge: u32) -> Result<Node, Option<Node>> {
+    fn search(&self, edge: u32) -> Search {
         let home = FIRST_HASHED + (edge.wrapping_mul(0x9e37_79b1) >> self.shift) as usize;
         for node in home..home + MAX_PROBES {
             match self.slots[node].edge {
-                found if found == edge => return Ok(node),
-                0 => return Err(Some(node)),
+                found if found == edge => return Search::Found(node),
+                0 => return Search::Vacant(node),
                 _ => {}
             }
         }
-        Err(None)
+        Search::GaveUp
     }
 
     #[inline(always)]
-    pub fn child(&self, parent: Node, byte: u8) -> Option<Node> {
-        self.search(edge(parent, byte)).ok()
+    pub fn child(&self, parent: NodeId, byte: u8) -> Option<NodeId> {
+        match self.search(edge(parent, byte)) {
+            Search::Found(node) => Some(node),
+            Search::Vacant(_) | Search::GaveUp => None,
+        }
     }
 
-    /// The child if it was there. Otherwise the new child, or `None` for want of room.
     #[inline(always)]
-    pub fn child_or_add(&mut self, parent: Node, byte: u8) -> Result<Node, Option<Node>> {
+    pub fn child_or_add(&mut self, parent: NodeId, byte: u8) -> Child {
         let edge = edge(parent, byte);
-        self.search(edge).map_err(|empty| {
-            let node = empty.filter(|_| self.room > 0)?;
-            self.slots[node].edge = edge;
-            self.room -= 1;
-            Some(node)
-        })
+        match self.search(edge) {
+            Search::Found(node) => Child::Existing(node),
+            Search::Vacant(node) if self.room > 0 => {
+                self.slots[node].edge = edge;
+                self.room -= 1;
+                Child::Added(node)
+            }
+            Search::Vacant(_) | Search::GaveUp => Child::NoRoom,
+        }
     }
 
     /// A number that each node holds for the caller; 0 at first.
     #[inline(always)]
-    pub fn value(&mut self, node: Node) -> &mut u32 {
+    pub fn value(&mut self, node: NodeId) -> &mut u32 {
         &mut self.slots[node].value
     }
 
@@ -85,9 +105,9 @@ impl Trie {
     }
 
     /// The node's string, from its last byte to its first.
-    pub fn backwards(&self, node: Node) -> impl Iterator<Item = u8> {
+    pub fn backwards(&self, node: NodeId) -> impl Iterator<Item = u8> {
         let parent =
-            |&node: &Node| (node >= FIRST_HASHED).then(|| self.slots[node].edge as Node >> 8);
+            |&node: &NodeId| (node >= FIRST_HASHED).then(|| self.slots[node].edge as NodeId >> 8);
         std::iter::successors(Some(node), parent).map(|node| match node {
             ..FIRST_HASHED => (node - 1) as u8,
             _ => self.slots[node].edge as u8,
@@ -96,6 +116,6 @@ impl Trie {
 }
 
 #[inline(always)]
-fn edge(parent: Node, byte: u8) -> u32 {
+fn edge(parent: NodeId, byte: u8) -> u32 {
     (parent << 8) as u32 | u32::from(byte)
 }

@@ -1,13 +1,14 @@
 //! Which code a new phrase gets, and how codes are written: all that the two sides must agree on.
 
 use super::prune::Pruner;
-use super::{FIRST_PHRASE, Full, MAX_BITS, Options};
+use super::{FIRST_PHRASE, LzwSettings, MAX_BITS, WhenFull};
 use crate::codec::Corrupt;
 use crate::codec::bits::{BitReader, BitWriter};
 
 pub struct Dictionary {
-    /// The codes below this one outlive a clear.
+    /// The codes below this one outlive a clear: single bytes, the clear code and the seeds.
     fixed: usize,
+    /// The codes in use.
     len: usize,
     limit: usize,
     symbols: bool,
@@ -24,15 +25,15 @@ pub struct Added {
 
 impl Dictionary {
     /// A dictionary for `size` bytes of input.
-    pub fn new(options: &Options, size: usize) -> Self {
-        let fixed = FIRST_PHRASE + options.seeds.len();
-        let limit = 1 << options.bits;
-        let prunes = options.full == Full::Prune && options.codes_for(size) == limit;
+    pub fn new(settings: &LzwSettings, size: usize) -> Self {
+        let fixed = FIRST_PHRASE + settings.seeds.len();
+        let limit = 1 << settings.bits;
+        let prunes = settings.full == WhenFull::Prune && settings.codes_for(size) == limit;
         Self {
             fixed,
             len: fixed,
             limit,
-            symbols: options.symbols,
+            symbols: settings.symbols,
             pruner: prunes.then(|| Box::new(Pruner::new(fixed, limit))),
         }
     }
@@ -40,7 +41,7 @@ impl Dictionary {
     /// Writes `code`, and gives the bits that it takes when packed.
     #[inline(always)]
     pub fn write(&self, code: usize, out: &mut BitWriter) -> u32 {
-        let (width, short) = self.shape();
+        let (width, short) = self.code_width();
         let value = if code >> width == 0 { code } else { code + short };
         let width = width + u32::from(code >= short);
         match self.symbols {
@@ -56,18 +57,18 @@ impl Dictionary {
             let code = input.read(MAX_BITS) as usize;
             return if code < self.len { Ok(code) } else { Err(Corrupt("an unused lzw code")) };
         }
-        let (width, short) = self.shape();
+        let (width, short) = self.code_width();
         input.refill();
         let is_long = input.peek(width) as usize >= short;
         let value = input.take(width + u32::from(is_long)) as usize;
         Ok(if value >> width == 0 { value } else { value - short })
     }
 
-    /// A width, and how many of the lowest codes fit in it; the others take one more bit. No bit
-    /// pattern is wasted on a code that is not yet in use, and the oldest phrases, which are the
-    /// commonest, are the ones that gain.
+    /// A truncated binary code: a width, and how many of the lowest codes are *short* and fit in
+    /// it. The others take one more bit. No bit pattern is wasted on a code that is not yet in use,
+    /// and the oldest phrases, which are the commonest, are the ones that gain.
     #[inline(always)]
-    fn shape(&self) -> (u32, usize) {
+    fn code_width(&self) -> (u32, usize) {
         let width = (self.len - 1).ilog2();
         (width, (2 << width) - self.len)
     }

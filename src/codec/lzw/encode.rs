@@ -1,26 +1,27 @@
-//! The greedy parse.
+//! The encoder: takes the longest phrase at each step, and decides when to clear the dictionary.
 
 use super::dictionary::Dictionary;
-use super::index::{Index, extend_hash};
-use super::monitor::{Monitor, Progress};
-use super::{CLEAR, Full, Options};
+use super::index::{PhraseIndex, extend_hash};
+use super::monitor::{Monitor, Totals};
+use super::{CLEAR, LzwSettings, WhenFull};
 use crate::codec::Encoded;
 use crate::codec::bits::BitWriter;
 use crate::codec::cpu::per_cpu;
 
+/// The codes are split into at most this many parts.
 const MAX_CODE_PARTS: usize = 64;
 
 per_cpu! {
-    pub fn encode(raw: &[u8], options: &Options) -> Encoded {
-        parse(raw, options)
+    pub fn encode(raw: &[u8], settings: &LzwSettings) -> Encoded {
+        parse(raw, settings)
     }
 }
 
 #[inline(always)]
-fn parse(raw: &[u8], options: &Options) -> Encoded {
-    let mut dictionary = Dictionary::new(options, raw.len());
-    let mut index = Index::new(options.codes_for(raw.len()), options.seeds);
-    let mut monitor = Monitor::new(options.bits, options.slack);
+fn parse(raw: &[u8], settings: &LzwSettings) -> Encoded {
+    let mut dictionary = Dictionary::new(settings, raw.len());
+    let mut index = PhraseIndex::new(settings.codes_for(raw.len()), settings.seeds);
+    let mut monitor = Monitor::new(settings.bits, settings.slack);
     let mut codes = BitWriter::with_capacity(raw.len() / 2);
     let (mut parts, mut bytes) = (Vec::new(), Vec::new());
     let (mut at, mut bits) = (0, 0);
@@ -30,7 +31,7 @@ fn parse(raw: &[u8], options: &Options) -> Encoded {
         bits += u64::from(dictionary.write(code, &mut codes));
         at += length;
         let Some(&byte) = raw.get(at) else { break };
-        if options.pairs {
+        if settings.sends_next_byte {
             bytes.push(byte);
             (at, bits) = (at + 1, bits + 8);
         }
@@ -41,17 +42,18 @@ fn parse(raw: &[u8], options: &Options) -> Encoded {
             index.insert(added.code, longer_hash, code, byte);
             continue;
         }
-        let clears = match options.full {
-            Full::Monitor => monitor.is_stale(Progress { bytes: at as u64, bits }),
-            Full::Reset => true,
-            Full::Freeze | Full::Prune => false,
+        let clears = match settings.full {
+            WhenFull::Monitor => monitor.is_stale(Totals { bytes: at as u64, bits }),
+            WhenFull::Reset => true,
+            WhenFull::Freeze | WhenFull::Prune => false,
         };
         if clears && at < raw.len() {
             dictionary.write(CLEAR, &mut codes);
             dictionary.clear();
-            index.clear(options.seeds);
-            let lifetime = bits - std::mem::replace(&mut bits_at_clear, bits);
-            if earns_a_table(lifetime, options) && at - part_start > raw.len() / MAX_CODE_PARTS {
+            index.clear(settings.seeds);
+            let lifetime = bits - bits_at_clear;
+            bits_at_clear = bits;
+            if earns_a_table(lifetime, settings) && at - part_start > raw.len() / MAX_CODE_PARTS {
                 let next = BitWriter::with_capacity(raw.len() / MAX_CODE_PARTS);
                 parts.push(std::mem::replace(&mut codes, next).finish());
                 part_start = at;
@@ -59,15 +61,17 @@ fn parse(raw: &[u8], options: &Options) -> Encoded {
         }
     }
     parts.push(codes.finish());
-    parts.extend(options.pairs.then_some(bytes));
+    if settings.sends_next_byte {
+        parts.push(bytes);
+    }
     Encoded { head: Vec::new(), parts }
 }
 
-/// Symbols mean something else after each clear, so one Huffman table for several dictionaries
-/// gains next to nothing. A dictionary whose codes took `bits` ends a part, if they are enough to
-/// pay for a table of their own.
-fn earns_a_table(bits: u64, options: &Options) -> bool {
-    options.symbols && bits >= (3 * u64::from(options.bits)) << options.bits
+/// Whether a dictionary whose codes took `bits` should end a part. Codes mean something else after
+/// each clear, so one Huffman table for several dictionaries gains next to nothing. But a table of
+/// its own pays only once the codes have been used about three times each.
+fn earns_a_table(bits: u64, settings: &LzwSettings) -> bool {
+    settings.symbols && bits >= (3 * u64::from(settings.bits)) << settings.bits
 }
 
 struct Phrase {
@@ -78,7 +82,7 @@ struct Phrase {
 }
 
 #[inline(always)]
-fn longest_phrase(index: &Index, rest: &[u8]) -> Phrase {
+fn longest_phrase(index: &PhraseIndex, rest: &[u8]) -> Phrase {
     let (mut code, mut length, mut hash) = (usize::from(rest[0]), 1, extend_hash(0, rest[0]));
     while let Some(&byte) = rest.get(length) {
         hash = extend_hash(hash, byte);

@@ -1,11 +1,12 @@
-//! The encoder's way from a phrase and a byte to the longer phrase.
+//! The encoder's hash table, which leads from a phrase and a byte to the longer phrase.
 //!
-//! An entry is placed by a hash of its bytes, not of its parent's code. The slot for each next
-//! byte is then known before the last look-up is back, and the loads of a phrase overlap.
+//! An entry is placed by a hash of its bytes, not of its parent's code. The slot for each next byte
+//! is then known before the last look-up is back, and the loads of a phrase overlap.
 
 use super::FIRST_PHRASE;
 use super::seeds::Seed;
 
+/// Code 0 is a single byte, and those are not in the table.
 const EMPTY: u16 = 0;
 
 /// The hash of a phrase, from that of all but its last byte. The empty phrase has 0.
@@ -14,16 +15,17 @@ pub fn extend_hash(hash: u32, byte: u8) -> u32 {
     hash.wrapping_add(u32::from(byte) + 1).wrapping_mul(0x9e37_79b5)
 }
 
-pub struct Index {
+pub struct PhraseIndex {
     /// Codes, by linear probing, at most a quarter full.
     slots: Vec<u16>,
     shift: u32,
     /// By code: the parent and last byte.
     keys: Vec<u32>,
+    /// By code: the hash of the phrase.
     hashes: Vec<u32>,
 }
 
-impl Index {
+impl PhraseIndex {
     pub fn new(codes: usize, seeds: &[Seed]) -> Self {
         let slots = (4 * codes).next_power_of_two();
         let mut index = Self {
@@ -35,16 +37,16 @@ impl Index {
         for byte in 0..=u8::MAX {
             index.hashes[usize::from(byte)] = extend_hash(0, byte);
         }
-        index.sow(seeds);
+        index.insert_seeds(seeds);
         index
     }
 
     pub fn clear(&mut self, seeds: &[Seed]) {
         self.slots.fill(EMPTY);
-        self.sow(seeds);
+        self.insert_seeds(seeds);
     }
 
-    fn sow(&mut self, seeds: &[Seed]) {
+    fn insert_seeds(&mut self, seeds: &[Seed]) {
         for (code, seed) in (FIRST_PHRASE..).zip(seeds) {
             let hash = extend_hash(self.hashes[seed.parent], seed.byte);
             self.insert(code, hash, seed.parent, seed.byte);
@@ -96,6 +98,7 @@ impl Index {
         slot
     }
 
+    /// The slot where the probing for `hash` starts.
     #[inline(always)]
     fn home(&self, hash: u32) -> usize {
         (hash >> self.shift) as usize

@@ -1,10 +1,11 @@
 //! LZW: the input is cut into the longest phrases that a dictionary holds, and each phrase, with
-//! the byte after it, becomes a new entry. `next=byte` sends that byte too, as LZ78 does.
+//! the byte after it, becomes a new entry. The phrase is that entry's *parent*. `next=byte` sends
+//! the byte too, as LZ78 does.
 //!
 //! An entry gets its code as soon as its parent is sent, before the decoder knows its last byte.
-//! Both sides therefore run the same [`dictionary::Dictionary`] in the same step, and cannot
-//! drift apart, even when pruning. The decoder keeps each phrase as a place in its own output, so
-//! a code costs one fixed-size copy and no walk along parents.
+//! Both sides therefore run the same [`dictionary::Dictionary`] in the same step, and cannot drift
+//! apart, even when pruning. The decoder keeps each phrase as a place in its own output, so a code
+//! costs one fixed-size copy and no walk along parents.
 
 mod decode;
 mod dictionary;
@@ -31,56 +32,76 @@ pub static CODEC: Codec = Codec {
             .implied_by(|neighbours| u32::from(neighbours.after == "huffman")),
         Variant::number("slack", 0, 99, 0).encoder_only(),
     ],
-    encode: |raw, settings| encode::encode(raw, &Options::new(settings)),
-    decode: |coded, settings| decode::decode(coded, &Options::new(settings)),
+    encode: |raw, settings| encode::encode(raw, &LzwSettings::new(settings)),
+    decode: |coded, settings| decode::decode(coded, &LzwSettings::new(settings)),
     memory: |size, settings| {
-        let options = Options::new(settings);
-        // A code takes up to 24 bytes in the index or 8 as a span, and 12 in the pruner.
-        let codes = options.codes_for(size);
-        let fixed = 4096 + seeds::MEMORY_PER_BYTE * options.primer.len();
-        Memory { encode: fixed + 36 * codes + 3 * size, decode: fixed + 20 * codes }
+        let settings = LzwSettings::new(settings);
+        let codes = settings.codes_for(size);
+        let fixed = 4096 + seeds::MEMORY_PER_BYTE * settings.primer.len();
+        Memory {
+            encode: fixed + (INDEX_BYTES + PRUNER_BYTES) * codes + 3 * size,
+            decode: fixed + (PHRASE_BYTES + PRUNER_BYTES) * codes,
+        }
     },
 };
 
+// The indexes of the variants.
+const BITS: usize = 0;
+const FULL: usize = 1;
+const NEXT: usize = 2;
+const PRIMER: usize = 3;
+const CODES: usize = 4;
+const SLACK: usize = 5;
+
+// The most memory that one code takes in the encoder's index, the decoder's phrases and the pruner.
+const INDEX_BYTES: usize = 24;
+const PHRASE_BYTES: usize = 8;
+const PRUNER_BYTES: usize = 12;
+
 const MAX_BITS: u32 = 16;
 
-/// Codes below this one stand for single bytes.
+/// The code that empties the dictionary. Those below it stand for single bytes.
 const CLEAR: usize = 256;
 const FIRST_PHRASE: usize = 257;
 
 /// What a full dictionary does.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Full {
+enum WhenFull {
     Monitor,
     Reset,
     Freeze,
     Prune,
 }
 
-struct Options {
+struct LzwSettings {
     bits: u32,
-    full: Full,
+    full: WhenFull,
     /// Whether each code is followed by a byte.
-    pairs: bool,
+    sends_next_byte: bool,
     primer: &'static [u8],
+    /// The entries that the dictionary starts with, from the primer.
     seeds: &'static [Seed],
-    /// Whether every code takes 16 bits.
+    /// Whether every code takes 16 bits, for the next stage to read as one symbol.
     symbols: bool,
+    /// The percentage by which the ratio may fall before the monitor counts it as a loss.
     slack: u32,
 }
 
-impl Options {
+impl LzwSettings {
     fn new(settings: Settings) -> Self {
-        let bits = settings[0];
-        let seeds = seeds::of(settings[3]);
+        let bits = settings[BITS];
+        let seeds = seeds::of(settings[PRIMER]);
+        // Seeds may take half of the codes that are not single bytes.
+        let max_seeds = ((1 << bits) - CLEAR) / 2;
         Self {
             bits,
-            full: [Full::Monitor, Full::Reset, Full::Freeze, Full::Prune][settings[1] as usize],
-            pairs: settings[2] == 1,
-            primer: primer::text(settings[3]),
-            seeds: &seeds[..seeds.len().min((1 << (bits - 1)) - 128)],
-            symbols: settings[4] == 1,
-            slack: settings[5],
+            full: [WhenFull::Monitor, WhenFull::Reset, WhenFull::Freeze, WhenFull::Prune]
+                [settings[FULL] as usize],
+            sends_next_byte: settings[NEXT] == 1,
+            primer: primer::text(settings[PRIMER]),
+            seeds: &seeds[..seeds.len().min(max_seeds)],
+            symbols: settings[CODES] == 1,
+            slack: settings[SLACK],
         }
     }
 

@@ -1,28 +1,31 @@
-//! Chooses the leaf that a full dictionary gives up.
+//! Chooses the entry that a full dictionary evicts. It must be a *leaf*: an entry that is no
+//! other's parent.
 //!
-//! A leaf's weight is its worth, high if it is often used and short, on top of a floor: the weight
-//! of the last leaf to go. The rising floor ages old leaves, which would otherwise stay for ever
-//! while each new one was evicted unused. All weights lie within [`QUEUES`] of the floor, so a
-//! ring of first-in, first-out queues, one a weight, finds the lightest without a search. Of
-//! equal weights, the one that has been a leaf for longest goes.
+//! A leaf's *worth* is high if it is often used and short. Its *weight* is its worth plus the
+//! *floor*, the weight of the last leaf to be evicted. The rising floor ages old leaves, which
+//! would otherwise stay for ever while each new one was evicted unused. All weights lie within
+//! [`QUEUES`] of the floor, so a ring of first-in, first-out queues, one for each weight, finds the
+//! lightest without a search. Of equal weights, the one that has been a leaf for longest goes.
 
 const QUEUES: usize = 64;
 
+/// What the pruner knows of one entry.
 #[derive(Clone, Copy, Default)]
-struct Node {
+struct Usage {
     /// The neighbours in a circular queue, while the entry is a leaf.
     before: u16,
     after: u16,
     parent: u16,
     children: u16,
-    /// Stops at a number that gives any phrase the highest worth.
+    /// Saturates, but only at a number that gives any phrase the highest worth.
     uses: u16,
     length: u16,
 }
 
 pub struct Pruner {
-    /// Indexed by code. Single bytes are never leaves, so their nodes head the queues.
-    nodes: Vec<Node>,
+    /// Indexed by code. Single bytes are never leaves, so the first [`QUEUES`] of them serve as the
+    /// heads of the queues.
+    nodes: Vec<Usage>,
     /// The codes below this one are never evicted.
     fixed: usize,
     /// The queue of the lowest weight.
@@ -32,7 +35,7 @@ pub struct Pruner {
 
 impl Pruner {
     pub fn new(fixed: usize, limit: usize) -> Self {
-        let mut pruner = Self { nodes: vec![Node::default(); limit], fixed, floor: 0, leaves: 0 };
+        let mut pruner = Self { nodes: vec![Usage::default(); limit], fixed, floor: 0, leaves: 0 };
         pruner.clear();
         pruner
     }
@@ -60,7 +63,8 @@ impl Pruner {
         }
         let code = unused.unwrap_or_else(|| self.evict());
         // Every prefix of a phrase has a code too, so its length fits.
-        self.nodes[code] = Node { parent: parent as u16, length: length as u16, ..Node::default() };
+        self.nodes[code] =
+            Usage { parent: parent as u16, length: length as u16, ..Usage::default() };
         self.enqueue(code);
         Some(code)
     }
@@ -82,7 +86,7 @@ impl Pruner {
     }
 
     fn enqueue(&mut self, code: usize) {
-        let Node { uses, length, .. } = self.nodes[code];
+        let Usage { uses, length, .. } = self.nodes[code];
         let worth = 4 + 32 * (u32::from(uses) + 1) / (u32::from(length) + 4);
         let queue = (self.floor + (worth as usize).min(QUEUES - 1)) % QUEUES;
         let last = std::mem::replace(&mut self.nodes[queue].before, code as u16);
@@ -92,7 +96,7 @@ impl Pruner {
     }
 
     fn dequeue(&mut self, code: usize) {
-        let Node { before, after, .. } = self.nodes[code];
+        let Usage { before, after, .. } = self.nodes[code];
         self.nodes[usize::from(before)].after = after;
         self.nodes[usize::from(after)].before = before;
         self.leaves -= 1;

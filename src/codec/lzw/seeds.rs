@@ -1,4 +1,4 @@
-//! The entries that a primer puts in the dictionary: its words, its commands and every string
+//! *Seeds* are the entries that a primer puts in the dictionary: its words, its commands and every string
 //! that it repeats, with all their prefixes. The repeats matter most, since a greedy parse often
 //! stops inside a word. The commonest come first: they get the short codes, and they are the ones
 //! that a small dictionary keeps.
@@ -29,42 +29,43 @@ pub fn of(primer: u32) -> &'static [Seed] {
 }
 
 /// A string of the primer, by its first occurrence.
-struct Candidate {
+struct Substring {
     start: usize,
     length: usize,
     count: usize,
-    /// The index of the candidate that is one byte shorter.
+    /// The index of the substring that is one byte shorter.
     prefix: usize,
 }
 
 fn collect(text: &[u8]) -> Vec<Seed> {
-    let mut candidates = vec![Candidate { start: 0, length: 0, count: text.len(), prefix: 0 }];
-    add_extensions(text, &mut (0..text.len()).collect::<Vec<_>>(), &mut candidates);
-    let mut ranked: Vec<_> = candidates.iter().enumerate().filter(|(_, c)| c.length > 1).collect();
+    let mut substrings = vec![Substring { start: 0, length: 0, count: text.len(), prefix: 0 }];
+    add_extensions(text, &mut (0..text.len()).collect::<Vec<_>>(), &mut substrings);
+    let mut ranked: Vec<_> = substrings.iter().enumerate().filter(|(_, c)| c.length > 1).collect();
     ranked.sort_unstable_by_key(|(_, c)| (Reverse(c.count), c.length, c.start));
 
-    // Right for single bytes. A longer prefix gets its code before any string that extends it.
-    let mut codes: Vec<usize> = candidates.iter().map(|c| text[c.start].into()).collect();
-    let seeds = (FIRST_PHRASE..).zip(ranked).map(|(code, (index, candidate))| {
-        let Candidate { start, length, prefix, .. } = *candidate;
+    // This starts out right for single bytes only. A longer prefix ranks ahead of any string that
+    // extends it, so its code is filled in before it is needed.
+    let mut codes: Vec<usize> = substrings.iter().map(|c| text[c.start].into()).collect();
+    let seeds = (FIRST_PHRASE..).zip(ranked).map(|(code, (index, substring))| {
+        let Substring { start, length, prefix, .. } = *substring;
         codes[index] = code;
         Seed { parent: codes[prefix], byte: text[start + length - 1], start, length }
     });
     seeds.collect()
 }
 
-/// Adds all that extend the last candidate, which occurs at `starts`, in rising order.
-fn add_extensions(text: &[u8], starts: &mut [usize], candidates: &mut Vec<Candidate>) {
-    let prefix = candidates.len() - 1;
-    let length = candidates[prefix].length + 1;
+/// Adds every seed that extends the last of `substrings`. That one occurs at `starts`, which rise.
+fn add_extensions(text: &[u8], starts: &mut [usize], substrings: &mut Vec<Substring>) {
+    let prefix = substrings.len() - 1;
+    let length = substrings[prefix].length + 1;
     let last_byte = |start: &usize| text.get(start + length - 1);
     starts.sort_by_key(last_byte);
     for starts in starts.chunk_by_mut(|a, b| last_byte(a) == last_byte(b)) {
         let (start, count) = (starts[0], starts.len());
         let fits = length <= MAX_LENGTH && start + length <= text.len();
         if fits && (count > 1 || begins_word(text, start, length)) {
-            candidates.push(Candidate { start, length, count, prefix });
-            add_extensions(text, starts, candidates);
+            substrings.push(Substring { start, length, count, prefix });
+            add_extensions(text, starts, substrings);
         }
     }
 }
