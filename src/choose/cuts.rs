@@ -1,78 +1,87 @@
-//! Finds where the content changes.
+//! Finds the *cuts*: the offsets where the data changes, and a block should end.
 //!
-//! The data is divided into cells, which start where files do, and each cell is probed. Neighbours
-//! are then joined, the most alike first, for as long as that loses less than a cut would. Joining
-//! loses when the two want different chains or use different bytes. A cut loses the context that
-//! its sides could share, and so costs most in the middle of one content: that keeps a source tree
-//! in large blocks, although a photo or a table turns up in it now and then.
+//! The data is divided into *cells*, which start where files do, and each cell is probed. The
+//! boundaries between cells are *edges*. Neighbours are then joined, the most alike first, for as
+//! long as that loses less than a cut would. Joining loses when the two want different chains or
+//! use different bytes. A cut loses the context that its sides could share, and so costs most in
+//! the middle of one class of data: that keeps a source tree in large blocks, although a photo or a
+//! table turns up in it now and then.
 //!
 //! All losses are rough counts of coded bytes.
 
 use std::collections::BTreeSet;
 
 use super::class::{ClassSizes, DataClass};
-use super::file_kind::announces_samples;
+use super::file_kind::has_samples_signature;
 use super::probe::Probe;
 
 const CELL_LEN: usize = 32 << 10;
-/// Bounds the work on very large blocks.
+/// A very large block gets longer cells, which bounds the work.
 const MAX_FULL_CELLS: usize = 1024;
-/// A file of samples this large gets a block, and so a predictor's shape, of its own.
-const LONE_SAMPLES_LEN: usize = 192 << 10;
-/// Frames, tables and cold models.
-const LEAST_CUT_LOSS: i64 = 2 << 10;
-/// A file this large finds most of its context in itself, so a cut beside it loses less.
+/// A file of samples this large gets a block of its own, so that `delta` can be set up for it
+/// alone.
+const MIN_SAMPLES_BLOCK_LEN: usize = 192 << 10;
+/// What any cut costs: another frame, more code tables, and models that start untrained.
+const MIN_CUT_LOSS: i64 = 2 << 10;
+/// A file this large finds most of its context in itself, so the context that a cut beside it loses
+/// is divided by [`LARGE_FILE_DIVISOR`].
 const LARGE_FILE_LEN: usize = 1 << 20;
-const ANNOUNCED_CUT_LOSS: i64 = 64 << 10;
-/// The loss from a cut that must be made.
+const LARGE_FILE_DIVISOR: usize = 16;
+/// Added inside a file whose signature says that it is a sound or a picture. Flat or noisy
+/// stretches of those pass for other classes, and should not be cut out.
+const CUT_LOSS_IN_SAMPLES_FILE: i64 = 64 << 10;
+/// The loss from a cut that must be made: a gain that nothing outweighs.
 const FORCED: i64 = i64::MIN / 2;
+/// Byte values are counted in this many ranges.
 const BYTE_GROUPS: usize = 32;
 const TAR_HEADER_LEN: usize = 512;
 const TAR_MAGIC_OFFSET: usize = 257;
 
-impl DataClass {
-    /// One byte is lost for this many in a block whose chain suits `home`.
-    fn bytes_per_loss_in(self, home: Self) -> usize {
-        match (self, home) {
-            (Self::Blank, _) => usize::MAX,
-            (Self::Samples, _) | (_, Self::Samples) => 16,
-            (Self::Code | Self::Dna, _) => 32,
-            (Self::Text | Self::Compressed, _) => 64,
-            (Self::Binary, _) => 128,
-        }
+/// Data of `class`, coded by a chain that suits `main`, loses one byte in this many.
+fn bytes_per_lost_byte(class: DataClass, main: DataClass) -> usize {
+    use DataClass::{Binary, Blank, Code, Compressed, Dna, Samples, Text};
+    match (class, main) {
+        (Blank, _) => usize::MAX,
+        (Samples, _) | (_, Samples) => 16,
+        (Code | Dna, _) => 32,
+        (Text | Compressed, _) => 64,
+        (Binary, _) => 128,
     }
+}
 
-    /// The loss when a cut leaves `len` bytes of this content apart from as many or more.
-    fn parting_loss(self, len: usize) -> usize {
-        let loss = len / 100 + 12 * len.isqrt();
-        match self {
-            Self::Text | Self::Binary | Self::Code => loss,
-            Self::Samples | Self::Dna => loss / 2,
-            Self::Compressed | Self::Blank => 0,
-        }
+/// The loss when a cut parts `len` bytes of `class` from as many or more on its other side.
+fn lost_context(class: DataClass, len: usize) -> usize {
+    let loss = len / 100 + 12 * len.isqrt();
+    match class {
+        DataClass::Text | DataClass::Binary | DataClass::Code => loss,
+        DataClass::Samples | DataClass::Dna => loss / 2,
+        DataClass::Compressed | DataClass::Blank => 0,
     }
 }
 
 /// What is known of a run of cells.
 #[derive(Clone, Copy, Default)]
-struct Stretch {
+struct RunStats {
     classes: ClassSizes,
-    /// How many bytes have each value of their high bits.
+    /// About how many bytes lie in each range of values.
     groups: [u64; BYTE_GROUPS],
 }
 
-impl Stretch {
+impl RunStats {
     fn of(cell: &[u8]) -> Self {
-        let (probe, mut stretch) = (Probe::of(cell), Self::default());
+        let (probe, mut stats) = (Probe::of(cell), Self::default());
         let class = probe.class();
-        stretch.classes[class] = cell.len();
+        stats.classes[class] = cell.len();
         if class != DataClass::Blank {
+            // How many bytes of the cell each byte of the probe stands for, in 256ths.
             let weight = (256 * cell.len() / probe.len) as u64;
-            for (group, counts) in stretch.groups.iter_mut().zip(probe.counts.chunks(8)) {
+            for (group, counts) in
+                stats.groups.iter_mut().zip(probe.counts.chunks(256 / BYTE_GROUPS))
+            {
                 *group = u64::from(counts.iter().sum::<u16>()) * weight / 256;
             }
         }
-        stretch
+        stats
     }
 
     fn joined(mut self, other: &Self) -> Self {
@@ -81,14 +90,18 @@ impl Stretch {
         self
     }
 
-    /// The loss from coding all of this with one chain and one model, plus a constant a byte.
+    /// The loss from coding all of this with one chain and one model. It includes the cost of the
+    /// bytes themselves, which cancels when a joined run is compared with its two halves.
     fn loss(&self) -> i64 {
-        let misplaced_in = |home: DataClass| {
-            let guests = DataClass::ALL.into_iter().filter(|&guest| guest != home);
-            guests.map(|guest| self.classes[guest] / guest.bytes_per_loss_in(home)).sum::<usize>()
+        let misplaced_in = |main: DataClass| {
+            let others = DataClass::ALL.into_iter().filter(|&other| other != main);
+            others
+                .map(|other| self.classes[other] / bytes_per_lost_byte(other, main))
+                .sum::<usize>()
         };
         let misplaced = DataClass::ALL.map(misplaced_in).into_iter().min().unwrap_or(0);
         let total = self.groups.iter().sum();
+        // The order-0 entropy of the ranges.
         let bits = times_log2(total) - self.groups.iter().map(|&n| times_log2(n)).sum::<i64>();
         // A context model loses about a sixteenth of what an order-0 model would.
         misplaced as i64 + bits / 8 / 16
@@ -99,15 +112,16 @@ impl Stretch {
 fn times_log2(n: u64) -> i64 {
     let Some(whole) = n.checked_ilog2() else { return 0 };
     let fraction = ((n << 16) >> whole) & 0xffff;
-    let bend = (fraction * (0x1_0000 - fraction) * 89) >> 24;
-    ((n * ((u64::from(whole) << 16) + fraction + bend)) >> 16) as i64
+    // log2(1 + f) is about f + 0.348 f (1 - f), and 0.348 is 89 / 256.
+    let correction = (fraction * (0x1_0000 - fraction) * 89) >> 24;
+    ((n * ((u64::from(whole) << 16) + fraction + correction)) >> 16) as i64
 }
 
-/// Ascending offsets strictly inside `data`, in which files begin at `starts`.
+/// The cuts, as ascending offsets strictly inside `data`, in which files begin at `starts`.
 pub fn find(data: &[u8], starts: &[usize]) -> Vec<usize> {
     let files = file_edges(data, starts);
     let edges = cell_edges(&files, CELL_LEN.max(data.len() / MAX_FULL_CELLS));
-    let cells: Vec<Stretch> = edges.windows(2).map(|e| Stretch::of(&data[e[0]..e[1]])).collect();
+    let cells: Vec<RunStats> = edges.windows(2).map(|e| RunStats::of(&data[e[0]..e[1]])).collect();
     let losses = cut_losses(data, &files, &edges, &cells);
     join(cells, &losses).into_iter().map(|edge| edges[edge]).collect()
 }
@@ -117,20 +131,21 @@ fn file_edges(data: &[u8], starts: &[usize]) -> Vec<usize> {
     let magics = memchr::memmem::find_iter(data, b"\0ustar");
     let members = magics.filter_map(|at| (at + 1).checked_sub(TAR_MAGIC_OFFSET));
     let mut edges: Vec<usize> = starts.iter().copied().chain([0, data.len()]).collect();
-    // Each member has a header, so more would not be tar.
+    // Each member has a header, so data with more matches than that is not tar.
     edges.extend(members.take(data.len() / TAR_HEADER_LEN));
     edges.sort();
     edges.dedup();
     edges
 }
 
-/// Small files share a cell, and a large one is divided evenly.
+/// The edges of the cells, from those of the files. Small files share a cell, and a large one is
+/// divided evenly.
 fn cell_edges(files: &[usize], cell_len: usize) -> Vec<usize> {
     let mut edges = vec![0];
     for file in files.windows(2) {
         let (start, len) = (file[0], file[1] - file[0]);
-        let open = start - edges[edges.len() - 1];
-        if open > 0 && open.max(len) >= cell_len / 2 {
+        let cell_so_far = start - edges[edges.len() - 1];
+        if cell_so_far > 0 && cell_so_far.max(len) >= cell_len / 2 {
             edges.push(start);
         }
         let count = len.div_ceil(cell_len);
@@ -141,7 +156,8 @@ fn cell_edges(files: &[usize], cell_len: usize) -> Vec<usize> {
 }
 
 /// The loss from a cut at each edge.
-fn cut_losses(data: &[u8], files: &[usize], edges: &[usize], cells: &[Stretch]) -> Vec<i64> {
+fn cut_losses(data: &[u8], files: &[usize], edges: &[usize], cells: &[RunStats]) -> Vec<i64> {
+    // For each edge, the bytes of each class before it.
     let mut before = vec![ClassSizes::default()];
     let mut all = ClassSizes::default();
     for cell in cells {
@@ -149,52 +165,62 @@ fn cut_losses(data: &[u8], files: &[usize], edges: &[usize], cells: &[Stretch]) 
         before.push(all);
     }
     let loss = |edge: usize, divisor: usize| {
-        let parted = |c: DataClass| c.parting_loss(before[edge][c].min(all[c] - before[edge][c]));
-        LEAST_CUT_LOSS + (DataClass::ALL.map(parted).iter().sum::<usize>() / divisor) as i64
+        let loss_of_class =
+            |c: DataClass| lost_context(c, before[edge][c].min(all[c] - before[edge][c]));
+        MIN_CUT_LOSS + (DataClass::ALL.map(loss_of_class).iter().sum::<usize>() / divisor) as i64
     };
     let mut losses: Vec<i64> = (0..edges.len()).map(|edge| loss(edge, 1)).collect();
-    for file in files.windows(2).filter(|file| file[1] - file[0] >= LONE_SAMPLES_LEN) {
+    for file in files.windows(2).filter(|file| file[1] - file[0] >= MIN_SAMPLES_BLOCK_LEN) {
         let ends = [file[0], file[1]].map(|end| edges.partition_point(|&edge| edge < end));
         let samples = before[ends[1]][DataClass::Samples] - before[ends[0]][DataClass::Samples];
         let file = &data[file[0]..file[1]];
         let in_tar = file[TAR_MAGIC_OFFSET..].starts_with(b"ustar");
         let head = if in_tar { &file[TAR_HEADER_LEN..] } else { file };
-        let is_announced = announces_samples(head);
-        if is_announced {
-            // Flat or noisy stretches pass for other content, so it takes more to cut here.
-            losses[ends[0]..ends[1]].iter_mut().for_each(|loss| *loss += ANNOUNCED_CUT_LOSS);
+        let has_signature = has_samples_signature(head);
+        if has_signature {
+            for loss in &mut losses[ends[0]..ends[1]] {
+                *loss += CUT_LOSS_IN_SAMPLES_FILE;
+            }
         }
-        if is_announced || 4 * samples > 3 * file.len() {
-            ends.into_iter().for_each(|edge| losses[edge] = FORCED);
+        if has_signature || 4 * samples > 3 * file.len() {
+            for edge in ends {
+                losses[edge] = FORCED;
+            }
         } else if file.len() >= LARGE_FILE_LEN {
-            ends.into_iter().for_each(|edge| losses[edge] = losses[edge].min(loss(edge, 16)));
+            for edge in ends {
+                losses[edge] = losses[edge].min(loss(edge, LARGE_FILE_DIVISOR));
+            }
         }
     }
     losses
 }
 
-/// Joins neighbours while that pays, and gives the inner edges that remain.
-fn join(mut stretches: Vec<Stretch>, cut_losses: &[i64]) -> Vec<usize> {
-    let end = stretches.len();
-    // A stretch is kept at the index of its first edge.
+/// Joins neighbours while that pays, and gives the indexes of the inner edges that remain.
+fn join(mut runs: Vec<RunStats>, cut_losses: &[i64]) -> Vec<usize> {
+    let end = runs.len();
+    // The remaining edges form a linked list, and a run is kept at the index of its first edge.
     let mut previous: Vec<usize> = (0..=end).map(|edge| edge.saturating_sub(1)).collect();
     let mut next: Vec<usize> = (1..=end).collect();
-    let net_loss = |left: &Stretch, right: &Stretch, edge: usize| {
+    let net_loss = |left: &RunStats, right: &RunStats, edge: usize| {
         left.joined(right).loss() - left.loss() - right.loss() - cut_losses[edge]
     };
     let mut losses = vec![0; end];
+    // The remaining inner edges, by the net loss from joining across each.
     let mut queue = BTreeSet::new();
     let mut changed: Vec<usize> = (1..end).collect();
     loop {
         for edge in changed.drain(..).filter(|edge| (1..end).contains(edge)) {
             queue.remove(&(losses[edge], edge));
-            losses[edge] = net_loss(&stretches[previous[edge]], &stretches[edge], edge);
+            losses[edge] = net_loss(&runs[previous[edge]], &runs[edge], edge);
             queue.insert((losses[edge], edge));
         }
-        let Some(&(..=0, edge)) = queue.first() else { break };
+        let Some(&(loss, edge)) = queue.first() else { break };
+        if loss > 0 {
+            break;
+        }
         queue.pop_first();
         let (left, right) = (previous[edge], next[edge]);
-        stretches[left] = stretches[left].joined(&stretches[edge]);
+        runs[left] = runs[left].joined(&runs[edge]);
         (next[left], previous[right]) = (right, left);
         changed.extend([left, right]);
     }

@@ -7,14 +7,21 @@ use super::probe::{PROBE_LEN, Probe, classify_cells};
 /// How much of a file's start [`sniff`] looks at.
 pub const SNIFF_LEN: usize = 4096;
 
+/// The leading bytes of an extension that order files.
+const EXTENSION_LEN: usize = 3;
+/// A smaller file without a signature is not taken for samples. Small files of one format pack
+/// better together than split up by a probe that could have gone either way.
+const MIN_SAMPLES_FILE_SIZE: u64 = 256 << 10;
+
 /// What a file holds. Files are packed in the order of their kinds, and by path within one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FileKind {
     family: Family,
-    extension: [u8; 3],
+    extension: [u8; EXTENSION_LEN],
 }
 
-/// Those that are slow to code come first, so that quick blocks even out the threads' ends.
+/// In packing order. Those that are slow to code come first, so that the last blocks are quick ones
+/// and the threads finish together.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum Family {
     #[default]
@@ -28,7 +35,7 @@ enum Family {
     Compressed,
 }
 
-/// Bytes at an offset, and what they announce.
+/// An offset, the bytes that a format has there, and the format's family.
 const SIGNATURES: &[(usize, &[u8], Family)] = &[
     (0, b"\x7fELF", Family::Program),
     (0, b"MZ\x90\0", Family::Program),
@@ -63,17 +70,20 @@ const SIGNATURES: &[(usize, &[u8], Family)] = &[
 ];
 
 /// Whether `head` is the header of a sound or a picture that is not compressed.
-pub fn announces_samples(head: &[u8]) -> bool {
-    matches!(Family::announced(head), Some(Family::Picture | Family::Sound))
+pub fn has_samples_signature(head: &[u8]) -> bool {
+    matches!(Family::by_signature(head), Some(Family::Picture | Family::Sound))
 }
 
 impl Family {
-    fn announced(head: &[u8]) -> Option<Self> {
+    fn by_signature(head: &[u8]) -> Option<Self> {
         let has = |offset: usize, bytes| head.get(offset..).is_some_and(|h| h.starts_with(bytes));
+        // Two letters alone would match text, so the high bytes of a BMP's header size must be zero
+        // too.
         if has(0, b"BM") && has(15, &[0; 3]) {
             return Some(Self::Picture);
         }
-        SIGNATURES.iter().find(|(offset, bytes, _)| has(*offset, bytes)).map(|row| row.2)
+        let (.., family) = SIGNATURES.iter().find(|(offset, bytes, _)| has(*offset, bytes))?;
+        Some(*family)
     }
 
     fn of(class: DataClass) -> Self {
@@ -90,19 +100,22 @@ impl Family {
 
 /// The kind of a file of `size` bytes that starts with `head`; `path` is only a hint.
 pub fn sniff(head: &[u8], size: u64, path: &[u8]) -> FileKind {
-    let family = Family::announced(head).unwrap_or_else(|| {
+    let family = Family::by_signature(head).unwrap_or_else(|| {
+        // The end of `head` is the most likely to lie past any header.
         match Family::of(Probe::of(&head[head.len().saturating_sub(PROBE_LEN)..]).class()) {
-            // Small files of one format are better together than split by a close call.
-            Family::Samples if size < 256 << 10 => Family::Binary,
+            Family::Samples if size < MIN_SAMPLES_FILE_SIZE => Family::Binary,
             family => family,
         }
     });
     // Text has more in common with its folder than with other files of its language.
-    FileKind { family, extension: if family == Family::Text { [0; 3] } else { extension(path) } }
+    FileKind {
+        family,
+        extension: if family == Family::Text { [0; EXTENSION_LEN] } else { extension(path) },
+    }
 }
 
 /// The first letters of the extension, in lower case.
-fn extension(path: &[u8]) -> [u8; 3] {
+fn extension(path: &[u8]) -> [u8; EXTENSION_LEN] {
     let name = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
     let start = name.iter().rposition(|&byte| byte == b'.').map_or(name.len(), |dot| dot + 1);
     std::array::from_fn(|i| name.get(start + i).map_or(0, u8::to_ascii_lowercase))
@@ -111,9 +124,10 @@ fn extension(path: &[u8]) -> [u8; 3] {
 /// A short name for what `block` holds, for reports: "text", "sound" and so on.
 pub fn describe(block: &[u8]) -> &'static str {
     let classes = classify_cells(block, (block.len() / 64).max(PROBE_LEN));
-    let family = match (classes.largest(), Family::announced(block)) {
+    let family = match (classes.largest(), Family::by_signature(block)) {
         (DataClass::Blank, _) => return "blank",
         (DataClass::Text | DataClass::Dna, _) => Family::of(classes.largest()),
+        // Most of a program may be data, so a little code is enough.
         _ if classes.exceed_one_in(8, &[DataClass::Code]) => Family::Program,
         (DataClass::Binary | DataClass::Samples, Some(family)) if family != Family::Compressed => {
             family

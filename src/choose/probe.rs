@@ -1,14 +1,32 @@
-//! Tells what some bytes hold from a kilobyte of them: from how often each byte occurs, and from
-//! how close it is to its neighbours. No header is needed, so this works anywhere in a stream.
+//! Tells the class of some data from a *probe*, a kilobyte of it: from how often each byte occurs,
+//! and from how close bytes are to their neighbours. No header is needed, so this works anywhere in
+//! a stream. The thresholds are rules of thumb.
 
 use super::class::{ClassSizes, DataClass};
 use crate::codec::cpu::per_cpu;
 
 /// The bytes that one judgement rests on.
 pub const PROBE_LEN: usize = 1024;
+/// A probe is taken in this many pieces.
 const PIECES: usize = 4;
-/// The bytes in a frame of the usual sounds and pictures.
+/// The bytes in a *frame*, one sample of each channel, in the usual sounds and pictures.
 const FRAME_LENS: [usize; 6] = [1, 2, 3, 4, 6, 8];
+
+/// How often a byte is close to the one a frame before without being equal to it, in 256ths.
+struct Closeness {
+    share: usize,
+    /// How much more that is than for bytes far apart.
+    beyond_chance: usize,
+}
+
+/// Differences between bytes that are typical of quiet, ordinary and loud samples.
+const SMALL_STEP: u8 = 4;
+const MEDIUM_STEP: u8 = 24;
+const LARGE_STEP: u8 = 48;
+/// A [`Closeness::beyond_chance`] above this is no accident.
+const SIGNIFICANT: usize = 28;
+/// With a larger share of small steps than this, data is smooth even if chance explains them.
+const MANY_SMALL_STEPS: usize = 96;
 
 /// A few pieces from all over some bytes, and how often each byte occurs in them.
 pub struct Probe {
@@ -43,7 +61,11 @@ impl Probe {
             DataClass::Samples
         } else if self.is_noise() {
             // Loud sound uses every byte evenly too.
-            if self.drift(48).1 > 28 { DataClass::Samples } else { DataClass::Compressed }
+            if self.closeness(LARGE_STEP).beyond_chance > SIGNIFICANT {
+                DataClass::Samples
+            } else {
+                DataClass::Compressed
+            }
         } else {
             DataClass::Binary
         }
@@ -58,17 +80,23 @@ impl Probe {
     }
 
     fn is_text(&self) -> bool {
-        let mut strange = self.count((1..9).chain(14..27).chain(28..32).chain([0xff]));
+        // Control bytes but for white space and escape, and 0xff. Zeros are counted below.
+        let mut controls = self.count((1..9).chain(14..27).chain(28..32).chain([0xff]));
         if self.counts[0] > 0 {
             // The padding between the members of a tar file counts once, however long it is.
-            strange += self.bytes().windows(2).filter(|pair| pair[0] != 0 && pair[1] == 0).count();
+            controls += self.bytes().windows(2).filter(|pair| pair[0] != 0 && pair[1] == 0).count();
         }
-        // A bright picture has no control bytes either, but it has no spaces and is not UTF-8.
-        let trailing = self.count(0xc2..=0xf4) + self.count(0xe0..=0xf4) + self.count(0xf0..=0xf4);
-        let is_utf8 = trailing.abs_diff(self.count(0x80..=0xbf)) <= 3 * PIECES;
-        strange <= self.len / 48 && (is_utf8 || self.count(*b" \n") > self.len / 128)
+        // A bright picture has no control bytes either, but it has no spaces and is not UTF-8. In
+        // UTF-8 the lead bytes call for as many continuation bytes as there are, but for the three
+        // that the edge of each piece may cut off.
+        let continuations_due =
+            self.count(0xc2..=0xf4) + self.count(0xe0..=0xf4) + self.count(0xf0..=0xf4);
+        let is_utf8 = continuations_due.abs_diff(self.count(0x80..=0xbf)) <= 3 * PIECES;
+        controls <= self.len / 48 && (is_utf8 || self.count(*b" \n") > self.len / 128)
     }
 
+    /// x86 code is rich in the opcodes of MOV for words (0x89, 0x8b), far more than in those for
+    /// bytes (0x88, 0x8a), and has calls (0xe8) to near addresses.
     fn is_code(&self) -> bool {
         let is_call = |bytes: &&[u8]| bytes[0] == 0xe8 && matches!(bytes[4], 0 | 0xff);
         let moves = self.count([0x89, 0x8b]);
@@ -77,23 +105,26 @@ impl Probe {
             && self.bytes().windows(5).filter(is_call).count() > self.len / PROBE_LEN
     }
 
-    /// In 256ths: how often a byte differs by at most `most` from the one a frame before, and how
-    /// much more often that is than by chance.
-    fn drift(&self, most: u8) -> (usize, usize) {
+    /// For the length of frame that gives the most bytes within `max_difference`.
+    fn closeness(&self, max_difference: u8) -> Closeness {
         let share = |distance: usize| {
             let later = self.bytes().get(distance..).unwrap_or_default();
-            256 * count_drifting(self.bytes(), later, most) / later.len().max(PROBE_LEN / 2)
+            256 * count_close(self.bytes(), later, max_difference) / later.len().max(PROBE_LEN / 2)
         };
         let near = FRAME_LENS.map(share).into_iter().max().unwrap_or(0);
-        (near, near.saturating_sub(share(self.len / 4 + 1)))
+        let far = share(self.len / PIECES + 1);
+        Closeness { share: near, beyond_chance: near.saturating_sub(far) }
     }
 
     fn is_smooth(&self) -> bool {
-        let (near, beyond_chance) = self.drift(4);
-        near > 96 || beyond_chance > 28 || self.drift(24).1 > 56
+        let small_steps = self.closeness(SMALL_STEP);
+        small_steps.share > MANY_SMALL_STEPS
+            || small_steps.beyond_chance > SIGNIFICANT
+            || self.closeness(MEDIUM_STEP).beyond_chance > 2 * SIGNIFICANT
     }
 
-    /// Whether two of the bytes are equal about as seldom as random ones are.
+    /// Whether two of the bytes are equal less than one time in 200. Random ones are one time in
+    /// 256.
     fn is_noise(&self) -> bool {
         let squares: usize = self.counts.iter().map(|&count| usize::from(count).pow(2)).sum();
         200 * (squares - self.len) < self.len * self.len
@@ -101,19 +132,21 @@ impl Probe {
 }
 
 per_cpu! {
-    /// The pairs of bytes that differ, but by no more than `most`.
-    fn count_drifting(earlier: &[u8], later: &[u8], most: u8) -> usize {
+    /// The pairs of bytes that differ, but by no more than `max_difference`.
+    fn count_close(earlier: &[u8], later: &[u8], max_difference: u8) -> usize {
         let mut count = 0;
         for (&a, &b) in earlier.iter().zip(later) {
-            count += u16::from((a != b) & (a.wrapping_sub(b).wrapping_add(most) <= 2 * most));
+            count += u16::from((a != b) & (a.wrapping_sub(b).wrapping_add(max_difference) <= 2 * max_difference));
         }
         count.into()
     }
 }
 
-/// The shares of the contents in `data`, from a probe of every `cell_len` bytes.
+/// The bytes of each class in `data`, from one probe for each cell of `cell_len` bytes.
 pub fn classify_cells(data: &[u8], cell_len: usize) -> ClassSizes {
     let mut classes = ClassSizes::default();
-    data.chunks(cell_len).for_each(|cell| classes[Probe::of(cell).class()] += cell.len());
+    for cell in data.chunks(cell_len) {
+        classes[Probe::of(cell).class()] += cell.len();
+    }
     classes
 }
