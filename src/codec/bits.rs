@@ -14,7 +14,7 @@ pub struct BitWriter {
 }
 
 impl BitWriter {
-    /// `capacity` is a guess, in bytes.
+    /// `capacity` is the expected size in bytes. The writer grows past it if it must.
     pub fn with_capacity(capacity: usize) -> Self {
         Self { bytes: buffer::zeroed(capacity + 8), len: 0, pending: 0, count: 0 }
     }
@@ -27,6 +27,8 @@ impl BitWriter {
         self.count += count;
     }
 
+    /// Moves the whole bytes of what was put to the output. It stores a full word and advances by
+    /// those bytes only, which needs no loop.
     #[inline(always)]
     pub fn flush(&mut self) {
         if self.len + 8 > self.bytes.len() {
@@ -53,6 +55,7 @@ impl BitWriter {
     }
 }
 
+/// Takes the vector by value, so that the caller's state can stay in registers.
 #[cold]
 fn grown(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes.resize(bytes.len() * 2, 0);
@@ -76,6 +79,7 @@ impl<'a> BitReader<'a> {
     #[inline(always)]
     pub fn refill(&mut self) {
         self.buffer |= word_at(self.bytes, self.next) << self.count;
+        // Counts the whole bytes that fitted, which brings `count` to between 56 and 63.
         self.next += (63 - self.count as usize) / 8;
         self.count |= MAX_BITS;
     }
@@ -105,7 +109,8 @@ impl<'a> BitReader<'a> {
         self.take(count)
     }
 
-    /// The bytes touched so far, which may be more than there are.
+    /// The bytes from which bits have been taken. After a read past the end, that is more than
+    /// there are.
     #[inline]
     pub fn bytes_used(&self) -> usize {
         self.next - self.count as usize / 8

@@ -1,4 +1,5 @@
-//! Allocation for anything as large as a block.
+//! Allocation for anything as large as a block. These buffers ask for huge pages, which save page
+//! faults and TLB misses.
 
 use crate::os::pages::prefer_huge;
 

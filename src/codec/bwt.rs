@@ -6,6 +6,9 @@
 //! walked in lockstep, which overlaps their misses. A step reads one word: the byte, and how often
 //! it has occurred before in its page of the column. Counting by page keeps that word at 32 bits
 //! for any block, and saves a separate pass for the histogram.
+//!
+//! A suffix's *row* is its position in sorted order. The *column* is the byte before each suffix,
+//! in that order, and a *place* is a position in the column.
 
 use std::borrow::Cow;
 
@@ -19,34 +22,40 @@ use super::{Codec, Coded, Corrupt, Encoded, Memory, Variant, buffer};
 pub static CODEC: Codec = Codec {
     id: 4,
     name: "bwt",
-    // `arith` is most of the time to decode, so it gets pieces that idle threads can share.
+    // Most of the time to decode goes to `arith`, so it gets pieces that idle threads can share.
     variants: &[Variant::number("pieces", 1, 16, 1)
         .encoder_only()
         .implied_by(|neighbours| if neighbours.after == "arith" { 4 } else { 1 })],
-    encode: |raw, settings| encode(raw, settings[0] as usize),
+    encode: |raw, settings| encode(raw, settings[PIECES] as usize),
     decode: |coded, _| decode(coded),
     memory: |size, _| Memory {
         // The suffix array. For noise that rises and falls with every byte, `libsais` takes up to
         // half as much again.
         encode: 6 * size + 4 * SORT_SLACK + (32 << 10),
-        decode: 4 * size + size.div_ceil(PAGE) * size_of::<Counts>() + (16 << 10),
+        decode: 4 * size + size.div_ceil(PAGE) * size_of::<PerByte>() + (16 << 10),
     },
 };
 
-/// The most segments that the format allows, and that one thread walks at once.
+/// The index of the variant `pieces`.
+const PIECES: usize = 0;
+
+/// The most segments that the format allows.
 const MAX_SEGMENTS: usize = 256;
+/// The most that one thread walks at once.
 const SEGMENTS: usize = 32;
-/// A segment costs about three bytes, and small blocks are in the cache anyway.
+/// A segment has 2^shift bytes. Shorter ones are not worth their three bytes in the head, since a
+/// small block is in the cache anyway.
 const MIN_SHIFT: u32 = 15;
 const MAX_SHIFT: u32 = 28;
 /// Spare words that let `libsais` keep its buckets inside the suffix array.
 const SORT_SLACK: usize = 6 << 10;
+/// The bytes in a page of the column. A count within one fits in the 24 bits above a byte.
 const PAGE: usize = 1 << 20;
 /// The steps that each walk takes before its bytes are copied out. Segments lie a power of two
 /// apart, so written in place they would all compete for one cache set.
 const TILE: usize = 128;
 
-type Counts = [u32; 256];
+type PerByte = [u32; 256];
 
 fn encode(raw: &[u8], pieces: usize) -> Encoded {
     // A large block has enough segments for two threads.
@@ -81,7 +90,9 @@ fn joined(mut parts: Vec<Cow<'_, [u8]>>, size: usize) -> Cow<'_, [u8]> {
         return parts.swap_remove(0);
     }
     let mut column = buffer::with_capacity(size);
-    parts.into_iter().for_each(|part| column.extend_from_slice(&part));
+    for part in parts {
+        column.extend_from_slice(&part);
+    }
     Cow::Owned(column)
 }
 
@@ -100,11 +111,11 @@ fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
     // Each segment is written backwards, from the row of the next; the last from the empty suffix.
     let mut places: Vec<_> = starts[1..].iter().chain(&[0]).map(|&row| links.place(row)).collect();
     let mut segments: Vec<_> = raw.chunks_mut(segment).collect();
-    let is_shared = size >= PAGE && workers.has_idle_thread();
-    let walks = if is_shared { segments.len().div_ceil(2).min(SEGMENTS) } else { SEGMENTS };
+    let uses_threads = size >= PAGE && workers.has_idle_thread();
+    let walks = if uses_threads { segments.len().div_ceil(2).min(SEGMENTS) } else { SEGMENTS };
     let bundles = places.chunks_mut(walks).zip(segments.chunks_mut(walks));
     let walk = |(places, segments)| links.walk(places, segments);
-    if is_shared {
+    if uses_threads {
         workers.share(bundles, walk)
     } else {
         bundles.for_each(walk)
@@ -136,7 +147,7 @@ struct Links {
     /// A byte, and above it the count of that byte earlier in the page.
     entries: Vec<u32>,
     /// For each page and byte, the row to which its first occurrence there leads.
-    bases: Vec<Counts>,
+    bases: Vec<PerByte>,
     /// The row of the whole block, which has no byte before it and so no place in the column.
     primary: u32,
 }
@@ -146,7 +157,7 @@ impl Links {
         let mut entries = buffer::with_capacity(column.len());
         let mut bases = Vec::with_capacity(column.len().div_ceil(PAGE));
         for page in column.chunks(PAGE) {
-            let mut next: Counts = std::array::from_fn(|byte| byte as u32);
+            let mut next: PerByte = std::array::from_fn(|byte| byte as u32);
             entries.extend(page.iter().map(|&byte| {
                 let entry = next[usize::from(byte)];
                 next[usize::from(byte)] = entry + 256;
@@ -154,6 +165,7 @@ impl Links {
             }));
             bases.push(next.map(|entry| entry >> 8));
         }
+        // Turns each page's counts into first rows. Row 0 is the empty suffix.
         let mut row = 1;
         for byte in 0..256 {
             for page in &mut bases {
@@ -168,7 +180,8 @@ impl Links {
         row - u32::from(row >= self.primary)
     }
 
-    /// Fills up to [`SEGMENTS`] segments, of which only the last may be shorter than the rest.
+    /// Fills up to [`SEGMENTS`] segments from their ends, each starting at its entry of `places`.
+    /// Only the last may be shorter than the rest.
     fn walk(&self, places: &mut [u32], segments: &mut [&mut [u8]]) {
         let mut tiles = [[0; TILE]; SEGMENTS];
         let mut walks = segments.len();

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 /// Whether AVX2, BMI1, BMI2, LZCNT and POPCNT may be used. `CZ_PORTABLE=1` says no, so that the
-/// portable twins can be compared on any machine.
+/// portable code can be tested on any machine.
 #[cfg(target_arch = "x86_64")]
 pub static HAS_AVX2: LazyLock<bool> = LazyLock::new(|| {
     std::env::var_os("CZ_PORTABLE").is_none_or(|value| value != "1")
@@ -56,5 +56,6 @@ pub fn prefetch<T>(slice: &[T], index: usize) {
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
     }
+    // Other CPUs have no use for it.
     let _ = address;
 }

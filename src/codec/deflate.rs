@@ -1,4 +1,4 @@
-//! A raw RFC 1951 stream, through `flate2`: the yardstick that everyone knows.
+//! A raw RFC 1951 stream, through `flate2`: a well-known method to compare the others with.
 
 use std::io::Write;
 
@@ -16,10 +16,13 @@ pub static CODEC: Codec = Codec {
     memory: |size, _| Memory { encode: size / 8 + (512 << 10), decode: 64 << 10 },
 };
 
+/// The index of the variant `level`.
+const LEVEL: usize = 0;
+
 fn encode(raw: &[u8], settings: Settings) -> Encoded {
     // At worst a byte takes nine bits, in the fixed code.
     let stream = buffer::with_capacity(raw.len() + raw.len() / 8 + 64);
-    let mut encoder = DeflateEncoder::new(stream, Compression::new(settings[0]));
+    let mut encoder = DeflateEncoder::new(stream, Compression::new(settings[LEVEL]));
     let stream = encoder.write_all(raw).and_then(|()| encoder.finish());
     Encoded::single(stream.expect("writing to memory cannot fail"))
 }
@@ -30,8 +33,9 @@ fn decode(coded: Coded, _: Settings) -> Result<Vec<u8>, Corrupt> {
     // The spare byte tells a stream that is too long from one that is cut short.
     let mut raw = buffer::zeroed(size + 1);
     let mut inflater = Decompress::new(false);
-    let status = (inflater.decompress(&stream, &mut raw, FlushDecompress::Finish))
-        .map_err(|_| Corrupt("an invalid deflate stream"))?;
+    let Ok(status) = inflater.decompress(&stream, &mut raw, FlushDecompress::Finish) else {
+        return Err(Corrupt("an invalid deflate stream"));
+    };
     if status != Status::StreamEnd && inflater.total_out() <= size as u64 {
         return Err(Corrupt("a deflate stream is cut short"));
     }

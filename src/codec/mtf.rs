@@ -21,17 +21,21 @@ pub static CODEC: Codec = Codec {
     memory: |_, _| Memory::default(),
 };
 
+// The rules, by where a byte moves to that is *held back*: one of rank 2 or more, or of rank 1
+// straight after a rank 0. Any other byte moves to the front.
 const FRONT: u8 = 0;
 const SECOND: u8 = 1;
 const HALFWAY: u8 = 2;
 
+/// The entries that live in one integer.
 const NEAR: usize = 16;
+/// A 1 in every byte.
 const ONES: u128 = u128::MAX / 255;
 /// The bytes between checks for a run.
 const GROUP: usize = 16;
-/// The rules are tried on one window in every stretch.
-const WINDOW: usize = 4 << 10;
-const STRETCH: usize = 128 << 10;
+/// The rules are tried on this many bytes out of every [`SAMPLE_SPACING`].
+const SAMPLE_LEN: usize = 4 << 10;
+const SAMPLE_SPACING: usize = 128 << 10;
 
 fn encode(raw: &[u8]) -> Encoded {
     let costs =
@@ -39,18 +43,18 @@ fn encode(raw: &[u8]) -> Encoded {
     let rule = (FRONT..=HALFWAY).min_by_key(|&rule| costs[usize::from(rule)]).unwrap_or(FRONT);
     let mut ranks = buffer::zeroed(raw.len());
     match rule {
-        FRONT => List::<FRONT>::new().rank_all(raw, &mut ranks),
-        SECOND => List::<SECOND>::new().rank_all(raw, &mut ranks),
-        _ => List::<HALFWAY>::new().rank_all(raw, &mut ranks),
+        FRONT => RankList::<FRONT>::new().rank_all(raw, &mut ranks),
+        SECOND => RankList::<SECOND>::new().rank_all(raw, &mut ranks),
+        _ => RankList::<HALFWAY>::new().rank_all(raw, &mut ranks),
     }
     Encoded { head: vec![rule], parts: vec![ranks] }
 }
 
 /// The significant bits in the sample's ranks, which orders the rules much as their coded sizes do.
 fn sample_cost<const RULE: u8>(raw: &[u8]) -> u32 {
-    let (mut list, mut ranks, mut cost) = (List::<RULE>::new(), [0; WINDOW], 0);
-    for stretch in raw.chunks(STRETCH) {
-        let len = stretch.len().min(WINDOW);
+    let (mut list, mut ranks, mut cost) = (RankList::<RULE>::new(), [0; SAMPLE_LEN], 0);
+    for stretch in raw.chunks(SAMPLE_SPACING) {
+        let len = stretch.len().min(SAMPLE_LEN);
         list.rank_all(&stretch[..len], &mut ranks[..len]);
         cost += ranks[..len].iter().map(|rank| u8::BITS - rank.leading_zeros()).sum::<u32>();
     }
@@ -65,23 +69,24 @@ fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
     }
     let mut bytes = ranks.into_owned();
     match *head {
-        [FRONT] => List::<FRONT>::new().restore_all(&mut bytes),
-        [SECOND] => List::<SECOND>::new().restore_all(&mut bytes),
-        [HALFWAY] => List::<HALFWAY>::new().restore_all(&mut bytes),
+        [FRONT] => RankList::<FRONT>::new().restore_all(&mut bytes),
+        [SECOND] => RankList::<SECOND>::new().restore_all(&mut bytes),
+        [HALFWAY] => RankList::<HALFWAY>::new().restore_all(&mut bytes),
         _ => return Err(Corrupt("an unknown mtf rule")),
     }
     Ok(bytes)
 }
 
-struct List<const RULE: u8> {
+struct RankList<const RULE: u8> {
     /// The first entries, the front in the lowest byte.
     near: u128,
     far: [u8; 256 - NEAR],
+    /// Whether the last rank was 0.
     after_zero: bool,
 }
 
-/// Entry `i` covers the first `i` bytes of `near`.
-static BELOW: [u128; NEAR + 1] = {
+/// Entry `i` is a mask for the first `i` entries of [`RankList::near`].
+static LOW_BYTES: [u128; NEAR + 1] = {
     let mut masks = [0; NEAR + 1];
     let mut i = 0;
     while i < NEAR {
@@ -91,7 +96,7 @@ static BELOW: [u128; NEAR + 1] = {
     masks
 };
 
-impl<const RULE: u8> List<RULE> {
+impl<const RULE: u8> RankList<RULE> {
     fn new() -> Self {
         Self {
             near: u128::from_le_bytes(std::array::from_fn(|i| i as u8)),
@@ -130,25 +135,25 @@ impl<const RULE: u8> List<RULE> {
     #[inline(always)]
     fn rank(&mut self, byte: u8) -> u8 {
         let difference = self.near ^ u128::from_le_bytes([byte; NEAR]);
-        // The lowest bit that this leaves is in the first byte that is zero.
+        // The lowest bit set in this marks the first zero byte of `difference`.
         let found = difference.wrapping_sub(ONES) & !difference & ONES << 7;
         if found != 0 {
             let rank = found.trailing_zeros() as usize / 8;
-            self.lift(byte, rank, found ^ (found - 1));
+            self.move_up(byte, rank, found ^ (found - 1));
             return rank as u8;
         }
         let at = memchr::memchr(byte, &self.far).expect("the list holds every byte");
-        self.lift_far(at);
+        self.move_up_far(at);
         (NEAR + at) as u8
     }
 
     #[inline(always)]
     fn restore(&mut self, rank: usize) -> u8 {
         if rank >= NEAR {
-            return self.lift_far(rank - NEAR);
+            return self.move_up_far(rank - NEAR);
         }
         let byte = (self.near >> (8 * rank)) as u8;
-        self.lift(byte, rank, BELOW[rank + 1]);
+        self.move_up(byte, rank, LOW_BYTES[rank + 1]);
         byte
     }
 
@@ -163,14 +168,15 @@ impl<const RULE: u8> List<RULE> {
         }
     }
 
+    /// Moves up the byte at index `at` of `far`, and returns it.
     #[inline(always)]
-    fn lift_far(&mut self, at: usize) -> u8 {
+    fn move_up_far(&mut self, at: usize) -> u8 {
         let (byte, to) = (self.far[at], self.destination(NEAR + at));
         let far_to = to.saturating_sub(NEAR);
         self.far.copy_within(far_to..at, far_to + 1);
         if to < NEAR {
             self.far[0] = (self.near >> (8 * (NEAR - 1))) as u8;
-            self.lift(byte, NEAR + at, u128::MAX);
+            self.move_up(byte, NEAR + at, u128::MAX);
         } else {
             self.far[far_to] = byte;
             self.after_zero = false;
@@ -178,11 +184,12 @@ impl<const RULE: u8> List<RULE> {
         byte
     }
 
-    /// Moves `byte` up from `rank` to a place in `near`. `passed` covers the entries down to `rank`.
+    /// Moves `byte` up from `rank` to a place in `near`. `passed` is a mask for the entries from
+    /// the front to `rank`; those behind the new place move down by one.
     #[inline(always)]
-    fn lift(&mut self, byte: u8, rank: usize, passed: u128) {
+    fn move_up(&mut self, byte: u8, rank: usize, passed: u128) {
         let to = self.destination(rank);
-        let (above, through) = (BELOW[to], BELOW[to + 1]);
+        let (above, through) = (LOW_BYTES[to], LOW_BYTES[to + 1]);
         let placed = u128::from_le_bytes([byte; NEAR]) & (through ^ above);
         self.near = self.near & (above | !passed) | placed | self.near << 8 & (passed ^ through);
         self.after_zero = rank == 0;
@@ -221,7 +228,7 @@ mod tests {
     fn check_rule<const RULE: u8>() {
         let raw = Rng::new(2).patchwork(100_000);
         let mut ranks = vec![0; raw.len()];
-        List::<RULE>::new().rank_all(&raw, &mut ranks);
+        RankList::<RULE>::new().rank_all(&raw, &mut ranks);
         assert!(ranks == by_definition(RULE, &raw));
         let encoded = Encoded { head: vec![RULE], parts: vec![ranks] };
         assert!(decode_stage("mtf", &encoded, raw.len()) == Ok(raw));

@@ -20,14 +20,18 @@ pub const WIDTH: usize = 0;
 
 const MAX_WIDTH: usize = 256;
 const TILE_LEN: usize = 16 << 10;
+/// To find the width, this many probes are each compared with the bytes at every distance after them.
 const PROBES: usize = 32;
+/// Below 256, so that a probe's matches can be summed in one byte.
 const PROBE_LEN: usize = 224;
 
-/// The width of the records in `raw`, or 1 if it shows none: the shortest distance at which bytes
-/// are equal about as often as at any, if that is far more often than at most.
+/// The width of the records in `raw`, or 1 if it shows none. In records, bytes a width apart are
+/// equal far more often than at the average distance. So are those at multiples of the width, and
+/// the shortest distance that comes near the best is taken.
 pub fn record_width(raw: &[u8]) -> usize {
     let max_width = MAX_WIDTH.min(raw.len() / 8);
     let Some(room) = raw.len().checked_sub(max_width + PROBE_LEN) else { return 1 };
+    // By distance, how many bytes are equal.
     let mut equal = vec![0; max_width + 1];
     let probes = (room / 1024).clamp(1, PROBES);
     for start in (0..probes).map(|probe| (2 * probe + 1) * (room / (2 * probes))) {

@@ -6,7 +6,10 @@ use super::{Corrupt, buffer};
 
 /// Probabilities are in units of 2^-16, and lie in `1..=65535`.
 pub const PROBABILITY_BITS: u32 = 16;
-const BOTTOM: u64 = 1 << 32;
+/// A range below this is renormalised, by shifting out [`SHIFTED_BYTES`].
+const MIN_RANGE: u64 = 1 << 32;
+/// Also how far the decoder has read past the end of a valid stream when it finishes.
+const SHIFTED_BYTES: usize = 4;
 
 pub struct RangeEncoder {
     low: u64,
@@ -16,13 +19,13 @@ pub struct RangeEncoder {
 
 impl RangeEncoder {
     pub fn with_capacity(capacity: usize) -> Self {
-        Self { low: 0, range: u64::MAX, bytes: buffer::with_capacity(capacity + 4) }
+        Self { low: 0, range: u64::MAX, bytes: buffer::with_capacity(capacity + SHIFTED_BYTES) }
     }
 
-    /// Codes a bit that is 1 with probability `one`.
+    /// Codes a bit that is 1 with this `probability`.
     #[inline(always)]
-    pub fn bit(&mut self, bit: bool, one: u32) {
-        let split = (self.range >> PROBABILITY_BITS) * u64::from(one);
+    pub fn bit(&mut self, bit: bool, probability: u32) {
+        let split = (self.range >> PROBABILITY_BITS) * u64::from(probability);
         let (start, range) =
             std::hint::select_unpredictable(bit, (0, split), (split, self.range - split));
         self.narrow(start, range);
@@ -42,7 +45,7 @@ impl RangeEncoder {
         if carried {
             carry(&mut self.bytes);
         }
-        if range < BOTTOM {
+        if range < MIN_RANGE {
             self.bytes.extend_from_slice(&((low >> 32) as u32).to_be_bytes());
             (self.low, self.range) = (low << 32, range << 32);
         }
@@ -51,7 +54,7 @@ impl RangeEncoder {
     #[inline]
     pub fn finish(mut self) -> Vec<u8> {
         // Rounds up to a value that ends in 32 zero bits, which the decoder supplies itself.
-        self.narrow(BOTTOM - 1, 1);
+        self.narrow(MIN_RANGE - 1, 1);
         self.bytes
     }
 }
@@ -79,8 +82,8 @@ impl<'a> RangeDecoder<'a> {
     }
 
     #[inline(always)]
-    pub fn bit(&mut self, one: u32) -> bool {
-        let split = (self.range >> PROBABILITY_BITS) * u64::from(one);
+    pub fn bit(&mut self, probability: u32) -> bool {
+        let split = (self.range >> PROBABILITY_BITS) * u64::from(probability);
         let bit = self.code < split;
         let (start, range) =
             std::hint::select_unpredictable(bit, (0, split), (split, self.range - split));
@@ -104,23 +107,24 @@ impl<'a> RangeDecoder<'a> {
     #[inline(always)]
     fn narrow(&mut self, start: u64, range: u64) {
         (self.code, self.range) = (self.code - start, range);
-        if range < BOTTOM {
+        if range < MIN_RANGE {
             self.code = self.code << 32 | word_at(self.bytes, self.next).swap_bytes() >> 32;
             self.range <<= 32;
-            self.next += 4;
+            self.next += SHIFTED_BYTES;
         }
     }
 
-    /// Whether the stream has run out. A slow model asks now and then, to give up early.
+    /// Whether the stream has run out. Decoders ask as they go, so that a short damaged stream does
+    /// not cost the time of a whole block.
     #[inline]
     pub fn is_overrun(&self) -> bool {
-        self.next > self.bytes.len() + 4
+        self.next > self.bytes.len() + SHIFTED_BYTES
     }
 
     /// Rejects a stream that ended early or has bytes left.
     #[inline]
     pub fn finish(self) -> Result<(), Corrupt> {
-        match self.next == self.bytes.len() + 4 {
+        match self.next == self.bytes.len() + SHIFTED_BYTES {
             true => Ok(()),
             false => Err(Corrupt("a range-coded stream has the wrong length")),
         }
@@ -145,14 +149,14 @@ mod tests {
                 })
                 .collect();
             let mut encoder = RangeEncoder::with_capacity(0);
-            for &(bit, one, start, count, total) in &steps {
-                encoder.bit(bit, one);
+            for &(bit, probability, start, count, total) in &steps {
+                encoder.bit(bit, probability);
                 encoder.interval(start, count, total);
             }
             let bytes = encoder.finish();
             let mut decoder = RangeDecoder::new(&bytes);
-            for &(bit, one, start, count, total) in &steps {
-                assert_eq!(decoder.bit(one), bit);
+            for &(bit, probability, start, count, total) in &steps {
+                assert_eq!(decoder.bit(probability), bit);
                 assert!((start..start + count).contains(&decoder.point(total)));
                 decoder.interval(start, count);
             }

@@ -24,31 +24,37 @@ const ANY_BYTE: u8 = 0;
 const ZEROS: u8 = 1;
 /// The equal bytes that announce a count.
 const TRIGGER: usize = 4;
-/// Stands for the bytes 254 and 255, which the two digits leave no symbol for.
+/// In the mode for zeros, the digits take the symbols 0 and 1, so other bytes are written one
+/// higher. This symbol stands for both 254 and 255, and the second part says which.
 const ESCAPE: u8 = 255;
-/// Digits are written eight at a time.
+/// Spare bytes at the end of the symbols, since digits are written eight at a time.
 const SLACK: usize = 8;
-/// The modes are tried on one window in every stretch.
-const WINDOW: usize = 2 << 10;
-const STRETCH: usize = 64 << 10;
+/// The modes are tried on this many bytes out of every [`SAMPLE_SPACING`].
+const SAMPLE_LEN: usize = 2 << 10;
+const SAMPLE_SPACING: usize = 64 << 10;
+/// A 1 in every byte.
 const ONES: u64 = u64::MAX / 255;
 
 const WRONG_SIZE: Corrupt = Corrupt("runs that do not add up to the size");
 
 /// The symbols, and the counts or escaped bytes.
-type Parts = [Vec<u8>; 2];
+type RleParts = [Vec<u8>; 2];
 
 fn encode(raw: &[u8]) -> Encoded {
-    let size = |parts: &Parts| parts[0].len() + parts[1].len();
-    let sample_size = |pack: fn(&[u8]) -> Parts| -> usize {
-        raw.chunks(STRETCH).map(|stretch| size(&pack(&stretch[..stretch.len().min(WINDOW)]))).sum()
+    let size = |parts: &RleParts| parts[0].len() + parts[1].len();
+    let sample_size = |pack: fn(&[u8]) -> RleParts| -> usize {
+        raw.chunks(SAMPLE_SPACING)
+            .map(|stretch| size(&pack(&stretch[..stretch.len().min(SAMPLE_LEN)])))
+            .sum()
     };
-    let zeros = (sample_size(pack_zeros) <= sample_size(pack_any)).then(|| pack_zeros(raw));
-    let (mode, parts) = match zeros.filter(|parts| size(parts) <= raw.len()) {
-        Some(parts) => (ZEROS, parts),
-        None => (ANY_BYTE, pack_any(raw)),
-    };
-    Encoded { head: vec![mode], parts: parts.into() }
+    if sample_size(pack_zeros) <= sample_size(pack_any) {
+        let parts = pack_zeros(raw);
+        // Escapes that the sample missed can make this mode grow the data.
+        if size(&parts) <= raw.len() {
+            return Encoded { head: vec![ZEROS], parts: parts.into() };
+        }
+    }
+    Encoded { head: vec![ANY_BYTE], parts: pack_any(raw).into() }
 }
 
 fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
@@ -93,7 +99,7 @@ pub fn run_length(bytes: &[u8], byte: u8) -> usize {
     }
 }
 
-fn pack_any(mut raw: &[u8]) -> Parts {
+fn pack_any(mut raw: &[u8]) -> RleParts {
     let (mut symbols, mut counts) = (buffer::with_capacity(raw.len()), Vec::new());
     while let Some(end) = trigger_end(raw) {
         let (byte, rest) = (raw[end - 1], &raw[end..]);
@@ -120,7 +126,7 @@ fn unpack_any(mut symbols: &[u8], counts: &mut Cursor, size: usize) -> Result<Ve
     if copies_left == 0 { Ok(raw) } else { Err(WRONG_SIZE) }
 }
 
-fn pack_zeros(raw: &[u8]) -> Parts {
+fn pack_zeros(raw: &[u8]) -> RleParts {
     let (mut symbols, mut escaped) = (buffer::zeroed(raw.len() + SLACK), Vec::new());
     let (mut len, mut run_start) = (0, 0);
     for base in (0..raw.len()).step_by(64) {
@@ -150,6 +156,7 @@ fn pack_zeros(raw: &[u8]) -> Parts {
 fn put_run(symbols: &mut [u8], mut at: usize, run: usize) -> usize {
     let mut bits = run as u64 + 1;
     loop {
+        // Spreads the low eight bits, one to a byte.
         let spread = nonzero_bytes(((bits & 0xff) * ONES) & 0x8040_2010_0804_0201) >> 7;
         symbols[at..at + 8].copy_from_slice(&spread.to_le_bytes());
         if bits < 256 {
@@ -161,6 +168,7 @@ fn put_run(symbols: &mut [u8], mut at: usize, run: usize) -> usize {
 
 fn unpack_zeros(symbols: &[u8], escaped: &mut Cursor, size: usize) -> Result<Vec<u8>, Corrupt> {
     let mut raw = buffer::zeroed(size);
+    // The output starts as zeros, so a digit only moves `at` on: by its weight, or by twice that.
     let (mut at, mut weight) = (0, 1);
     for &symbol in symbols {
         // A digit moves on by at least its weight, so this check bounds the weight too.
@@ -207,7 +215,7 @@ mod tests {
     #[test]
     fn data_without_runs_grows_by_its_head_alone() {
         // The second has its escapes where the sample does not look.
-        let hidden = [[1, 2].repeat(WINDOW), [254, 255].repeat(WINDOW)].concat();
+        let hidden = [[1, 2].repeat(SAMPLE_LEN), [254, 255].repeat(SAMPLE_LEN)].concat();
         for raw in [Rng::new(3).bytes(100_000), hidden] {
             assert_eq!(round_trip("rle", &raw), raw.len() + 1);
         }

@@ -14,11 +14,11 @@ pub struct Codec {
     pub name: &'static str,
     /// Variant `i` is flag bit `i` in a frame and index `i` in [`Settings`].
     pub variants: &'static [Variant],
-    /// Takes any bytes, from none to `MAX_BLOCK_SIZE`.
+    /// Takes any bytes, from none up to the largest block.
     pub encode: fn(&[u8], Settings) -> Encoded,
-    /// Gives exactly `size` bytes or an error, whatever it is handed.
+    /// Gives exactly [`Coded::size`] bytes or an error, whatever it is handed.
     pub decode: fn(Coded<'_>, Settings) -> Result<Vec<u8>, Corrupt>,
-    /// Upper bounds for an input of the given size.
+    /// Upper bounds on the memory for an input of the given size.
     pub memory: fn(usize, Settings) -> Memory,
 }
 
@@ -38,14 +38,15 @@ impl Encoded {
     }
 }
 
-/// An [`Encoded`] on its way back. Nothing in it can be trusted, but `size` is within the limits.
+/// What a stage decodes: an [`Encoded`] as it was read back. Nothing in it can be trusted, but
+/// `size` is within the format's limits.
 #[derive(Debug)]
 pub struct Coded<'a> {
     pub head: &'a [u8],
     pub parts: Vec<Cow<'a, [u8]>>,
     /// The size of the stage's input, which decoding must give back.
     pub size: usize,
-    /// Idle ones may help with a large block.
+    /// The pool whose idle threads may help with a large block.
     pub workers: &'a Workers,
 }
 

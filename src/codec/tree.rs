@@ -1,6 +1,6 @@
 //! Running a chain. Each stage turns a buffer into a head and parts, and the next stage takes each
-//! part alone, so a coded block is a tree. Its whole shape can be read, and held against the
-//! limits, before anything is decoded or allocated.
+//! part alone, so a coded block is a tree. Its whole shape can be read, and checked against the
+//! format's limits, before anything is decoded or allocated.
 
 use std::borrow::Cow;
 
@@ -10,26 +10,38 @@ use super::{Chain, Coded, Corrupt, MAX_BLOCK_SIZE, buffer};
 use crate::workers::Workers;
 
 const MAX_PARTS: usize = 1024;
-const MIN_SHARED_SIZE: usize = 1 << 20;
-const MAX_SHARED_SCRATCH: usize = 512 << 10;
+/// The parts that one stage makes may add up to this many times the block, and this many bytes more.
+const MAX_GROWTH_FACTOR: usize = 3;
+const MAX_GROWTH_BYTES: usize = 65_536;
+/// Room for two varints that each hold a size within a block.
+const TWO_SIZES_LEN: usize = 10;
+/// Parts are decoded on several threads only if all but the largest add up to this, and none needs
+/// more than so much memory beyond its result.
+const MIN_PARALLEL_SIZE: usize = 1 << 20;
+const MAX_PARALLEL_SCRATCH: usize = 512 << 10;
 
 /// What is left of the limits on one block's parts.
-struct Allowance {
+struct PartBudget {
     parts: usize,
-    /// Indexed by the number of stages that remain.
+    /// For each stage, by the number of stages after it.
     bytes: [usize; MAX_STAGES],
 }
 
-impl Allowance {
+impl PartBudget {
     fn for_block(size: usize) -> Self {
-        Self { parts: MAX_PARTS, bytes: [3 * size + 65_536; MAX_STAGES] }
+        Self { parts: MAX_PARTS, bytes: [MAX_GROWTH_FACTOR * size + MAX_GROWTH_BYTES; MAX_STAGES] }
     }
 
+    /// Counts a part of `size` bytes, made by the stage that has `stages_left` after it.
     fn take(&mut self, stages_left: usize, size: usize) -> Result<(), Corrupt> {
-        let bytes = &mut self.bytes[stages_left];
-        self.parts = self.parts.checked_sub(1).ok_or(Corrupt("more than 1,024 parts"))?;
-        *bytes = (bytes.checked_sub(size).filter(|_| size <= MAX_BLOCK_SIZE))
-            .ok_or(Corrupt("a stage's parts are larger than the limit"))?;
+        if self.parts == 0 {
+            return Err(Corrupt("more than 1,024 parts"));
+        }
+        self.parts -= 1;
+        if size > MAX_BLOCK_SIZE || size > self.bytes[stages_left] {
+            return Err(Corrupt("a stage's parts are larger than the limit"));
+        }
+        self.bytes[stages_left] -= size;
         Ok(())
     }
 }
@@ -37,33 +49,42 @@ impl Allowance {
 impl Chain {
     /// The coded form of `raw`, or `None` if that would be no smaller.
     pub(crate) fn encode(&self, raw: &[u8]) -> Option<Vec<u8>> {
-        encode(&self.stages, raw, &mut Allowance::for_block(raw.len()))
+        encode(&self.stages, raw, &mut PartBudget::for_block(raw.len()))
     }
 
     /// The memory that encoding `size` bytes takes, if no stage makes its input larger.
     pub(crate) fn encode_memory(&self, size: usize) -> usize {
         let stages = self.stages.iter().enumerate();
+        // While a stage runs, its own output and that of each stage before it are held.
         let peak = stages.map(|(i, s)| (s.codec.memory)(size, s.settings).encode + (i + 1) * size);
         peak.max().unwrap_or(0)
     }
 }
 
-fn encode(stages: &[Stage], raw: &[u8], allowance: &mut Allowance) -> Option<Vec<u8>> {
-    let (stage, rest) = stages.split_first().filter(|_| !raw.is_empty())?;
+/// What `stages` make of `raw`, or `None` if it is to be kept as it is: because no stage is left,
+/// the result is no smaller, or it would pass the limits.
+fn encode(stages: &[Stage], raw: &[u8], budget: &mut PartBudget) -> Option<Vec<u8>> {
+    let (stage, rest) = stages.split_first()?;
+    if raw.is_empty() {
+        return None;
+    }
     let encoded = (stage.codec.encode)(raw, stage.settings);
     let mut parts = Vec::with_capacity(encoded.parts.len());
     for part in &encoded.parts {
-        allowance.take(rest.len(), part.len()).ok()?;
+        if budget.take(rest.len(), part.len()).is_err() {
+            return None;
+        }
     }
     for part in encoded.parts {
         let size = part.len();
-        parts.push(match encode(rest, &part, allowance) {
+        // A coded size of 0 marks a part that is kept as it is.
+        parts.push(match encode(rest, &part, budget) {
             Some(coded) => (size, coded.len(), coded),
             None => (size, 0, part),
         });
     }
-    let total: usize = parts.iter().map(|(_, _, bytes)| bytes.len() + 10).sum();
-    let mut out = buffer::with_capacity(encoded.head.len() + total + 10);
+    let total: usize = parts.iter().map(|(_, _, bytes)| bytes.len() + TWO_SIZES_LEN).sum();
+    let mut out = buffer::with_capacity(encoded.head.len() + total + TWO_SIZES_LEN);
     put_bytes(&mut out, &encoded.head);
     put_varint(&mut out, parts.len() as u64);
     for (size, coded_size, bytes) in parts {
@@ -75,21 +96,25 @@ fn encode(stages: &[Stage], raw: &[u8], allowance: &mut Allowance) -> Option<Vec
 }
 
 /// A coded block whose shape is known to be within the limits.
-pub struct Tree<'a>(Node<'a>);
+pub struct Tree<'a>(Part<'a>);
 
-enum Node<'a> {
+/// The whole block or a part of a stage: bytes kept as they are, or a node that `stage` made of
+/// `size` bytes.
+enum Part<'a> {
     Plain(&'a [u8]),
-    Coded { stage: Stage, size: usize, head: &'a [u8], parts: Vec<Node<'a>> },
+    Coded { stage: Stage, size: usize, head: &'a [u8], parts: Vec<Part<'a>> },
 }
 
 impl<'a> Tree<'a> {
     /// Reads the shape of `coded`, which `chain` made of `size` bytes.
     pub fn parse(chain: &Chain, coded: &'a [u8], size: usize) -> Result<Self, Corrupt> {
-        match chain.is_store() {
-            true if coded.len() == size => Ok(Self(Node::Plain(coded))),
-            true => Err(Corrupt("a stored block of the wrong size")),
-            false => parse(&chain.stages, coded, size, &mut Allowance::for_block(size)).map(Self),
+        if !chain.is_store() {
+            return parse(&chain.stages, coded, size, &mut PartBudget::for_block(size)).map(Self);
         }
+        if coded.len() != size {
+            return Err(Corrupt("a stored block of the wrong size"));
+        }
+        Ok(Self(Part::Plain(coded)))
     }
 
     /// An upper bound on what [`Tree::decode`] allocates.
@@ -106,8 +131,8 @@ fn parse<'a>(
     stages: &[Stage],
     coded: &'a [u8],
     size: usize,
-    allowance: &mut Allowance,
-) -> Result<Node<'a>, Corrupt> {
+    budget: &mut PartBudget,
+) -> Result<Part<'a>, Corrupt> {
     let (&stage, rest) =
         stages.split_first().ok_or(Corrupt("a coded part after the last stage"))?;
     if size == 0 {
@@ -118,30 +143,30 @@ fn parse<'a>(
     let mut parts = Vec::new();
     for _ in 0..input.varint()? {
         let part_size = input.size()?;
-        allowance.take(rest.len(), part_size)?;
+        budget.take(rest.len(), part_size)?;
         parts.push(match input.size()? {
-            0 => Node::Plain(input.take(part_size)?),
-            coded_size => parse(rest, input.take(coded_size)?, part_size, allowance)?,
+            0 => Part::Plain(input.take(part_size)?),
+            coded_size => parse(rest, input.take(coded_size)?, part_size, budget)?,
         });
     }
     input.finish()?;
-    Ok(Node::Coded { stage, size, head, parts })
+    Ok(Part::Coded { stage, size, head, parts })
 }
 
-impl<'a> Node<'a> {
-    /// The bytes that its result takes.
-    fn own_size(&self) -> usize {
+impl<'a> Part<'a> {
+    /// The memory that its decoded bytes take. Plain ones are borrowed, and take none.
+    fn decoded_size(&self) -> usize {
         if let Self::Coded { size, .. } = self { *size } else { 0 }
     }
 
     /// Whether there is much work beside the largest part, and two at once take little more memory.
-    fn are_worth_sharing(parts: &[Self]) -> bool {
-        let sizes = || parts.iter().map(Self::own_size);
-        sizes().sum::<usize>() - sizes().max().unwrap_or(0) >= MIN_SHARED_SIZE
-            && parts.iter().all(|part| part.memory() <= part.own_size() + MAX_SHARED_SCRATCH)
+    fn are_worth_threads(parts: &[Self]) -> bool {
+        let sizes = || parts.iter().map(Self::decoded_size);
+        sizes().sum::<usize>() - sizes().max().unwrap_or(0) >= MIN_PARALLEL_SIZE
+            && parts.iter().all(|part| part.memory() <= part.decoded_size() + MAX_PARALLEL_SCRATCH)
     }
 
-    fn decode_shared(parts: &[Self], workers: &Workers) -> Result<Vec<Cow<'a, [u8]>>, Corrupt> {
+    fn decode_parallel(parts: &[Self], workers: &Workers) -> Result<Vec<Cow<'a, [u8]>>, Corrupt> {
         let mut decoded = vec![Ok(Cow::default()); parts.len()];
         workers
             .share(parts.iter().zip(&mut decoded), |(part, result)| *result = part.decode(workers));
@@ -150,13 +175,14 @@ impl<'a> Node<'a> {
 
     fn memory(&self) -> usize {
         let Self::Coded { stage, size, parts, .. } = self else { return 0 };
+        // Each decoded part is held while the later ones are decoded, and all while the stage runs.
         let (mut held, mut peak) = (0, 0);
         for part in parts {
             peak = peak.max(held + part.memory());
-            held += part.own_size();
+            held += part.decoded_size();
         }
-        if Self::are_worth_sharing(parts) {
-            peak = held + 2 * MAX_SHARED_SCRATCH;
+        if Self::are_worth_threads(parts) {
+            peak = held + 2 * MAX_PARALLEL_SCRATCH;
         }
         peak.max(held + size + (stage.codec.memory)(*size, stage.settings).decode)
     }
@@ -165,8 +191,8 @@ impl<'a> Node<'a> {
         match *self {
             Self::Plain(bytes) => Ok(Cow::Borrowed(bytes)),
             Self::Coded { stage, size, head, ref parts } => {
-                let parts = match Self::are_worth_sharing(parts) {
-                    true => Self::decode_shared(parts, workers)?,
+                let parts = match Self::are_worth_threads(parts) {
+                    true => Self::decode_parallel(parts, workers)?,
                     false => {
                         parts.iter().map(|part| part.decode(workers)).collect::<Result<_, _>>()?
                     }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Index;
 
-/// A frame has one flag bit for each.
+/// The most variants of one stage, since a frame has one byte of flags for them.
 pub const MAX_VARIANTS: usize = 8;
 
 /// One setting that a stage offers.
@@ -13,7 +13,8 @@ pub struct Variant {
     pub values: Values,
     /// The value when a frame leaves the variant out.
     pub default: u32,
-    /// False for advice to the encoder, which frames do not hold. Such variants come last.
+    /// False for a variant that only the encoder needs, which frames do not hold. Such variants
+    /// come last.
     pub stored: bool,
     /// The value when a written chain leaves the variant out, if the neighbours decide that.
     pub implied: Option<fn(Neighbours) -> u32>,
@@ -68,6 +69,7 @@ impl Variant {
         Self { implied: Some(implied), ..self }
     }
 
+    /// The value between these neighbours, if a written chain gives none.
     pub(super) fn implied_value(&self, neighbours: Neighbours) -> u32 {
         self.implied.map_or(self.default, |implied| implied(neighbours))
     }

@@ -1,10 +1,12 @@
 //! Makes the relative addresses in x86 code absolute, so that all calls of one function, and all
-//! uses of one variable, become the same bytes. Jumps are left alone: their targets are near and
-//! seldom shared, and converting them measured worse.
+//! uses of one variable, become the same bytes. Jumps are left alone: their targets are close and
+//! seldom shared, and converting them packs worse.
 //!
-//! Nothing is disassembled. A conversion keeps the bytes before it, and keeps an address a near
-//! one, so it can be recognised again. Converting from the end and restoring from the start then
-//! undoes the steps in reverse order, whatever the data and however false hits overlap.
+//! Nothing is disassembled. A *site* is any four bytes that follow a fitting opcode, and is
+//! converted only if they hold a *near* address, one of small magnitude. A conversion keeps the
+//! bytes before it, and keeps the address near, so the site can be recognised again. Converting
+//! from the end and restoring from the start then undoes the steps in reverse order, whatever the
+//! data and however false sites overlap.
 
 use super::bits::word_at;
 use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer};
@@ -18,6 +20,12 @@ pub static CODEC: Codec = Codec {
     memory: |_, _| Memory { encode: 2 * CHUNK_LEN * size_of::<usize>(), decode: 0 },
 };
 
+/// The index of the variant `bits`, and two of its values.
+const BITS: usize = 0;
+const AUTO: u32 = 0;
+const BITS_64: u32 = 2;
+
+const ADDRESS_LEN: usize = 4;
 const CALL: u8 = 0xe8;
 /// The bits of a ModRM byte that say "relative to the next instruction" in 64-bit code.
 const RELATIVE_MASK: u8 = 0xc7;
@@ -26,21 +34,28 @@ const RELATIVE: u8 = 0x05;
 const NEAR_BITS: u32 = 25;
 /// The first place where an address can stand: after an opcode and a ModRM byte.
 const FIRST_SITE: usize = 2;
+/// The encoder finds sites forwards but converts them backwards, so it lists those of one chunk at
+/// a time.
 const CHUNK_LEN: usize = 16 << 10;
 
 fn encode(raw: &[u8], settings: Settings) -> Encoded {
-    let is_64_bit = if settings[0] == 0 { looks_64_bit(raw) } else { settings[0] == 2 };
+    let is_64_bit = match settings[BITS] {
+        AUTO => looks_64_bit(raw),
+        bits => bits == BITS_64,
+    };
     let mut code = buffer::with_capacity(raw.len());
     code.extend_from_slice(raw);
     let mut sites = Vec::new();
     for start in (FIRST_SITE..raw.len()).step_by(CHUNK_LEN).rev() {
         // Cut so that the last whole address starts in the chunk's last byte.
-        let (chunk, mut from) = (&raw[..raw.len().min(start + CHUNK_LEN + 3)], start);
+        let (chunk, mut from) = (&raw[..raw.len().min(start + CHUNK_LEN + ADDRESS_LEN - 1)], start);
         while let Some(site) = next_site(chunk, from, is_64_bit) {
             sites.push(site);
             from = site + 1;
         }
-        sites.drain(..).rev().for_each(|site| shift(&mut code, site, site as i32 + 4));
+        for site in sites.drain(..).rev() {
+            add_to_address(&mut code, site, (site + ADDRESS_LEN) as i32);
+        }
     }
     Encoded { head: vec![is_64_bit.into()], parts: vec![code] }
 }
@@ -55,17 +70,18 @@ fn decode(coded: Coded<'_>, _: Settings) -> Result<Vec<u8>, Corrupt> {
     }
     let (mut code, mut from) = (code.into_owned(), FIRST_SITE);
     while let Some(site) = next_site(&code, from, mode == 1) {
-        shift(&mut code, site, -(site as i32 + 4));
+        add_to_address(&mut code, site, -((site + ADDRESS_LEN) as i32));
         from = site + 1;
     }
     Ok(code)
 }
 
-/// Whether moves of 64 bits are common, judged on a few probes.
+/// Whether more than a fifth of the moves in a few probes have 64-bit operands.
 fn looks_64_bit(raw: &[u8]) -> bool {
     let probes = raw.chunks(raw.len().div_ceil(64).max(512)).map(|gap| &gap[..gap.len().min(512)]);
     let (mut wide, mut moves) = (0, 0);
     for pair in probes.flat_map(|probe| probe.windows(2)) {
+        // The opcodes of MOV and LEA, and the REX.W prefix that may stand before them.
         if matches!(pair[1], 0x89 | 0x8b | 0x8d) {
             moves += 1;
             wide += usize::from(pair[0] & 0xf8 == 0x48);
@@ -80,7 +96,8 @@ fn next_site(code: &[u8], mut from: usize, is_64_bit: bool) -> Option<usize> {
     const ONES: u64 = u64::MAX / 255;
     // The lowest bit set marks the first zero byte.
     let zero_bytes = |word: u64| word.wrapping_sub(ONES) & !word & (ONES << 7);
-    while from + 4 <= code.len() {
+    while from + ADDRESS_LEN <= code.len() {
+        // Tests eight bytes at once for a CALL opcode, or a ModRM byte that is relative.
         let word = word_at(code, from - 1);
         let mut hits = zero_bytes(word ^ (ONES * u64::from(CALL)));
         if is_64_bit {
@@ -91,7 +108,8 @@ fn next_site(code: &[u8], mut from: usize, is_64_bit: bool) -> Option<usize> {
         if hits == 0 {
             from = site;
         } else if let [_, CALL] | [0x80..=0x8d | 0xff, _] = code[site - 2..site] {
-            return (site + 4 <= code.len()).then_some(site);
+            // A ModRM byte counts only after the opcode of a common move, operation or indirect call.
+            return (site + ADDRESS_LEN <= code.len()).then_some(site);
         } else {
             from = site + 1;
         }
@@ -102,7 +120,7 @@ fn next_site(code: &[u8], mut from: usize, is_64_bit: bool) -> Option<usize> {
 /// Adds `offset` to a near address. Zero stays zero, as the calls in object files are all zero
 /// until they are linked; the address that would become zero takes its place.
 #[inline]
-fn shift(code: &mut [u8], site: usize, offset: i32) {
+fn add_to_address(code: &mut [u8], site: usize, offset: i32) {
     let near = |address: i32| (address << (32 - NEAR_BITS)) >> (32 - NEAR_BITS);
     let Some(bytes) = code[site..].first_chunk_mut() else { return };
     let address = i32::from_le_bytes(*bytes);
