@@ -1,7 +1,10 @@
+use proptest::prelude::*;
+use proptest::sample::Index;
+
 use super::repeats::long_repeats;
 use super::*;
 use crate::codec::Tree;
-use crate::codec::testing::Rng;
+use crate::codec::testing::{Rng, check_property};
 
 const KIB: usize = 1 << 10;
 
@@ -151,14 +154,15 @@ fn a_source_tree_is_not_shredded() {
 fn cuts_ascend_strictly_inside_any_data() {
     let mut rng = Rng::new(1);
     let pool = [sound(300 * KIB), rng.patchwork(300 * KIB), b"\0ustar".repeat(50 * KIB)].concat();
-    for round in 0..200 {
-        let len = if round < 20 { round } else { rng.below(pool.len()) };
-        let data = &pool[rng.below(pool.len() - len)..][..len];
-        let mut starts: Vec<usize> = (0..rng.below(6)).map(|_| rng.below(len + 1)).collect();
+    let len = prop_oneof![1 => 0..20usize, 9 => 0..pool.len()];
+    let starts = prop::collection::vec(any::<Index>(), 0..6);
+    check_property(200, (len, any::<Index>(), starts), |(len, offset, starts)| {
+        let data = &pool[offset.index(pool.len() - len)..][..len];
+        let mut starts: Vec<usize> = starts.iter().map(|start| start.index(len + 1)).collect();
         starts.sort_unstable();
         let cuts = at(6).cuts(data, &starts);
         assert!(cuts.is_sorted_by(|a, b| a < b) && cuts.iter().all(|cut| (1..len).contains(cut)));
-    }
+    });
 }
 
 #[test]

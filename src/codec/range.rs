@@ -133,34 +133,36 @@ impl<'a> RangeDecoder<'a> {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+
     use super::*;
-    use crate::codec::testing::Rng;
+    use crate::codec::testing::check_property;
+
+    /// The start, count and total of an interval.
+    fn interval() -> impl Strategy<Value = (u32, u32, u32)> {
+        (1..=1u32 << 24, any::<u32>(), any::<u32>()).prop_map(|(total, start, count)| {
+            let start = start % total;
+            (start, 1 + count % (total - start), total)
+        })
+    }
 
     #[test]
     fn bits_and_intervals_come_back() {
-        for seed in 0..300 {
-            let mut rng = Rng::new(seed);
-            let steps: Vec<_> = (0..seed * 7)
-                .map(|_| {
-                    let total = 1 + rng.below(1 << 24) as u32;
-                    let start = rng.below(total as usize) as u32;
-                    let count = 1 + rng.below((total - start) as usize) as u32;
-                    (rng.below(2) == 1, 1 + rng.below(65_535) as u32, start, count, total)
-                })
-                .collect();
+        let step = (any::<bool>(), 1..1u32 << PROBABILITY_BITS, interval());
+        check_property(64, prop::collection::vec(step, 0..200), |steps| {
             let mut encoder = RangeEncoder::with_capacity(0);
-            for &(bit, probability, start, count, total) in &steps {
+            for &(bit, probability, (start, count, total)) in &steps {
                 encoder.bit(bit, probability);
                 encoder.interval(start, count, total);
             }
             let bytes = encoder.finish();
             let mut decoder = RangeDecoder::new(&bytes);
-            for &(bit, probability, start, count, total) in &steps {
+            for &(bit, probability, (start, count, total)) in &steps {
                 assert_eq!(decoder.bit(probability), bit);
                 assert!((start..start + count).contains(&decoder.point(total)));
                 decoder.interval(start, count);
             }
             assert_eq!(decoder.finish(), Ok(()));
-        }
+        });
     }
 }

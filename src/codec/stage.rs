@@ -23,7 +23,7 @@ pub struct Codec {
 }
 
 /// What a stage makes of its input.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Encoded {
     /// Stored as it is: parameters, and bits that no later stage could shrink.
     pub head: Vec<u8>,

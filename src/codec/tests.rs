@@ -1,52 +1,115 @@
-//! Any chain within the limits is valid, and decodes.
+//! Chains: how they are put together, and that any one within the limits decodes.
 
-use super::testing::Rng;
+use std::cell::Cell;
+
+use proptest::prelude::*;
+
+use super::chain::MAX_STAGES;
+use super::testing::{Bytes, Rng, check_property, damage, length_of_any_magnitude, mixed_bytes};
 use super::variant::Values;
 use super::wire::Cursor;
-use super::{CODECS, Chain, Tree};
+use super::{CODECS, Chain, Corrupt, Tree, Variant, bwt, delta};
+use crate::workers::Workers;
 
-fn random_chain(rng: &mut Rng) -> Chain {
-    let count = 1 + rng.below(4) + rng.below(2) * rng.below(5);
-    let stages = (0..count).map(|_| {
-        let codec = CODECS[rng.below(CODECS.len())];
-        let mut text = codec.name.to_owned();
-        for variant in codec.variants {
-            let value = match variant.values {
-                _ if rng.below(2) == 0 => continue,
-                Values::Names(names) => rng.below(names.len()) as u32,
-                Values::Range(min, max) => {
-                    let near_min = min + rng.below(16).min((max - min) as usize) as u32;
-                    [min, max, near_min][rng.below(3)]
-                }
-            };
-            text += &format!(":{}={}", variant.name, variant.values.text_of(value));
+/// `:variant=value`, or half of the time nothing. Numbers are at an end of their range or near the
+/// lower one, where tables are small and fill up.
+fn written_setting(variant: &'static Variant) -> impl Strategy<Value = String> {
+    (any::<bool>(), 0..3usize, 0..16u32).prop_map(move |(is_written, which, offset)| {
+        if !is_written {
+            return String::new();
         }
-        text
-    });
-    Chain::known(&stages.collect::<Vec<_>>().join("+"))
+        let value = match variant.values {
+            Values::Names(names) => offset % names.len() as u32,
+            Values::Range(min, max) => [min, max.min(min + offset), max][which],
+        };
+        format!(":{}={}", variant.name, variant.values.text_of(value))
+    })
+}
+
+fn written_stage() -> impl Strategy<Value = String> {
+    prop::sample::select(CODECS).prop_flat_map(|codec| {
+        let settings: Vec<_> = codec.variants.iter().map(written_setting).collect();
+        settings.prop_map(|settings| codec.name.to_owned() + &settings.concat())
+    })
+}
+
+fn written_chain(max_stages: usize) -> impl Strategy<Value = String> {
+    prop::collection::vec(written_stage(), 1..=max_stages).prop_map(|stages| stages.join("+"))
+}
+
+/// Up to 16 KiB, with short lengths the more likely. Half is text, which most chains can shrink.
+fn block() -> impl Strategy<Value = Bytes> {
+    const MAX_BITS: usize = 14;
+    let len = || length_of_any_magnitude(7, MAX_BITS);
+    let text = (len(), any::<u16>()).prop_map(|(len, seed)| Bytes(Rng::new(seed.into()).text(len)));
+    prop_oneof![text, mixed_bytes(len(), 1 << MAX_BITS)]
+}
+
+fn decode(chain: &Chain, coded: &[u8], size: usize) -> Result<Vec<u8>, Corrupt> {
+    Tree::parse(chain, coded, size)?.decode(&Workers::new(1)).map(Vec::from)
 }
 
 #[test]
-fn random_chains_come_back_and_survive_mutation() {
-    let (mut rng, mut coded_count) = (Rng::new(9), 0);
-    for _ in 0..1200 {
-        let (chain, bound) = (random_chain(&mut rng), 1 << (7 + rng.below(8)));
+fn random_chains_come_back_and_survive_damage() {
+    const CASES: u32 = 1000;
+    let chains = prop_oneof![written_chain(MAX_STAGES / 2), written_chain(MAX_STAGES)];
+    let coded_count = Cell::new(0);
+    check_property(CASES, (chains, block(), damage()), |(written, Bytes(raw), damage)| {
+        let chain = Chain::known(&written);
         assert_eq!(Chain::known(&chain.to_string()), chain);
-        let len = 1 + rng.below(bound);
-        let raw = if rng.below(2) == 0 { rng.patchwork(len) } else { rng.text(len) };
-        let Some(mut coded) = chain.encode(&raw) else { continue };
-        coded_count += 1;
+        let Some(mut coded) = chain.encode(&raw) else { return };
+        coded_count.set(coded_count.get() + 1);
+
         let mut stored = Vec::new();
         chain.write(&mut stored);
         let read = Chain::read(&mut Cursor::new(&stored)).unwrap();
-        let decode = |coded: &[u8]| {
-            Tree::parse(&read, coded, len)?.decode(&crate::workers::Workers::new(1)).map(Vec::from)
-        };
-        assert!(decode(&coded) == Ok(raw), "{chain} on {len} bytes");
-        rng.mutate(&mut coded);
-        assert!(decode(&coded).map_or(true, |raw| raw.len() == len), "{chain}, mutated");
+        assert!(decode(&read, &coded, raw.len()).as_ref() == Ok(&raw), "the block is not restored");
+
+        damage.apply(&mut coded);
+        if let Ok(decoded) = decode(&read, &coded, raw.len()) {
+            assert_eq!(decoded.len(), raw.len());
+        }
+    });
+    assert!(coded_count.get() > CASES / 2, "only {} chains shrank a block", coded_count.get());
+}
+
+#[test]
+fn prepending_is_like_writing_with_a_plus() {
+    let half = || written_chain(MAX_STAGES / 2);
+    check_property(100, (half(), half()), |(front, back)| {
+        let mut chain = Chain::known(&back);
+        chain.prepend(&Chain::known(&front));
+        assert_eq!(chain, Chain::known(&format!("{front}+{back}")));
+    });
+}
+
+#[test]
+fn a_new_neighbour_changes_only_implied_values() {
+    for (back, joined) in [
+        ("arith", "bwt:pieces=4+arith:model=bwt"),
+        ("arith:model=order0", "bwt:pieces=4+arith:model=order0"),
+    ] {
+        let mut chain = Chain::known(back);
+        chain.prepend(&Chain::of(&bwt::CODEC));
+        assert_eq!(chain, Chain::known(joined));
+        assert!(chain.starts_with(&bwt::CODEC) && !chain.starts_with(&delta::CODEC));
     }
-    assert!(coded_count > 600, "only {coded_count} chains made anything smaller");
+}
+
+#[test]
+fn a_written_value_overrules_a_later_one_even_if_it_is_the_default() {
+    let mut chain = Chain::known("delta:row=1:stride=0+arith");
+    for variant in [delta::BITS, delta::STRIDE, delta::ROW] {
+        chain.set_unless_explicit(variant, 2);
+    }
+    assert_eq!(chain.to_string(), "delta:bits=16:row=1+arith");
+}
+
+#[test]
+fn the_stage_table_has_a_line_for_each_stage() {
+    let table = Chain::stage_table();
+    assert_eq!(table.split('\n').count(), 1 + CODECS.len());
+    assert!(table.starts_with("store\nhuffman  width=auto|8|16|32 tables=spans|groups\nrle\n"));
 }
 
 #[test]

@@ -1,9 +1,12 @@
+use proptest::prelude::*;
+
 use super::FAST_LIMIT;
 use super::code::MAX_LENGTH;
 use super::lengths::best_dense_code;
 use super::screen::bytes_are_clearly_best;
 use crate::codec::testing::{
-    Rng, check_spec_examples, check_stage, decode_stage, encode_stage, hex, round_trip,
+    Rng, check_property, check_spec_examples, check_stage, damage, decode_stage, encode_stage, hex,
+    round_trip,
 };
 use crate::codec::{Corrupt, Encoded};
 
@@ -52,11 +55,14 @@ fn optimal_bits(counts: &[u32], limit: u8) -> u64 {
 
 #[test]
 fn codes_are_complete_within_the_limit_and_nearly_optimal() {
-    let mut rng = Rng::new(2);
-    for _ in 0..1000 {
-        let spread = 1 + rng.below(20);
-        let count = |rng: &mut Rng| 1 + (rng.below(1 << spread) >> rng.below(spread)) as u32;
-        let counts: Vec<u32> = (0..1 + rng.below(256)).map(|_| count(&mut rng)).collect();
+    // Counts of up to `spread` bits, with every order of magnitude among them.
+    let draws = prop::collection::vec(any::<(u32, u8)>(), 1..=256);
+    let counts = (1..=20u32, draws).prop_map(|(spread, draws)| {
+        let count =
+            |(bits, shift): (u32, u8)| 1 + (bits >> (32 - spread) >> (u32::from(shift) % spread));
+        draws.into_iter().map(count).collect::<Vec<u32>>()
+    });
+    check_property(500, counts, |counts| {
         for limit in [FAST_LIMIT, super::BYTE_CODES.limit, MAX_LENGTH] {
             let (code, bits) = best_dense_code(&counts, limit);
             let space: u64 = code.lengths.iter().map(|length| 1 << (limit - length)).sum();
@@ -67,7 +73,7 @@ fn codes_are_complete_within_the_limit_and_nearly_optimal() {
             let slack = if limit == MAX_LENGTH { 0 } else { optimal / 100 };
             assert!((optimal..=optimal + slack).contains(&bits), "{bits} for {optimal} at {limit}");
         }
-    }
+    });
 }
 
 #[test]
@@ -163,16 +169,16 @@ fn independent_bytes_need_no_wide_count() {
 
 #[test]
 fn damaged_groups_and_streams_never_panic() {
-    let mut rng = Rng::new(10);
-    let raw = restless(&mut rng, 20_000);
+    let raw = restless(&mut Rng::new(10), 20_000);
     for stage in [BYTES, GROUPS] {
-        let good = encode_stage(stage, &raw);
-        for round in 0..1000 {
-            let mut bad = Encoded { head: good.head.clone(), parts: good.parts.clone() };
-            rng.mutate(if round % 4 == 0 { &mut bad.parts[0] } else { &mut bad.head });
-            let decoded = decode_stage(stage, &bad, raw.len());
-            assert!(decoded.ok().is_none_or(|decoded| decoded.len() == raw.len()));
-        }
+        let intact = encode_stage(stage, &raw);
+        check_property(900, (prop::bool::weighted(0.25), damage()), |(in_part, damage)| {
+            let mut encoded = intact.clone();
+            damage.apply(if in_part { &mut encoded.parts[0] } else { &mut encoded.head });
+            if let Ok(decoded) = decode_stage(stage, &encoded, raw.len()) {
+                assert_eq!(decoded.len(), raw.len());
+            }
+        });
     }
 }
 

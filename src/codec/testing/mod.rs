@@ -1,9 +1,16 @@
 //! The checks that every stage must pass.
 
+mod property;
 mod rng;
 
 use std::borrow::Cow;
 
+use proptest::prelude::*;
+use proptest::sample::Index;
+
+pub use self::property::{
+    Bytes, check_property, damage, length_of_any_magnitude, mixed_bytes, shrinkable,
+};
 pub use self::rng::Rng;
 use super::chain::Stage;
 use super::{Chain, Coded, Corrupt, Encoded};
@@ -34,32 +41,61 @@ pub fn round_trip(stage: &str, raw: &[u8]) -> usize {
     encoded.head.len() + encoded.parts.iter().map(Vec::len).sum::<usize>()
 }
 
-/// Every short length, seeded larger inputs, and mutated streams.
+/// The longest input in the properties that run many cases.
+const MAX_SMALL_LEN: usize = 1500;
+
+/// Checks that any input comes back through `stage`, and that damaged streams are safe to decode.
 pub fn check_stage(stage: &str) {
+    check_every_short_length(stage);
+    check_round_trips(stage);
+    check_damaged_streams(stage);
+}
+
+fn check_every_short_length(stage: &str) {
     let mut rng = Rng::new(1);
     for len in 0..=300 {
         for raw in rng.edge_cases(len) {
             round_trip(stage, &raw);
         }
     }
+}
+
+fn check_round_trips(stage: &str) {
+    let comes_back = |Bytes(raw)| {
+        round_trip(stage, &raw);
+    };
+    check_property(32, mixed_bytes(0..=MAX_SMALL_LEN, MAX_SMALL_LEN), comes_back);
+    // Tables and chunks change size at powers of two, so these lengths lie on and beside them.
     for power in 9..=17 {
-        let len = (1 << power) + rng.below(3) - 1;
-        round_trip(stage, &rng.patchwork(len));
+        let len = (1 << power) + power % 3 - 1;
+        check_property(1, mixed_bytes(shrinkable(len), len), comes_back);
     }
-    for _ in 0..300 {
-        let len = 1 + rng.below(1500);
-        let mut encoded = encode_stage(stage, &rng.patchwork(len));
-        match rng.below(encoded.parts.len() + 1) {
-            0 if !encoded.head.is_empty() || encoded.parts.is_empty() => {
-                rng.mutate(&mut encoded.head)
+}
+
+/// Decoding a damaged stream, or asking for the wrong size, gives an error or just the size asked.
+fn check_damaged_streams(stage: &str) {
+    let raw = mixed_bytes(1..=MAX_SMALL_LEN, MAX_SMALL_LEN);
+    let wrong_size = prop::option::weighted(0.25, 1..=2 * MAX_SMALL_LEN);
+    // Each input is damaged in several ways, since encoding it is most of the work.
+    let attempts = prop::collection::vec((any::<Index>(), damage(), wrong_size), 1..=9);
+    check_property(60, (raw, attempts), |(Bytes(raw), attempts)| {
+        let intact = encode_stage(stage, &raw);
+        for (buffer, damage, wrong_size) in attempts {
+            let mut encoded = intact.clone();
+            damage.apply(pick_buffer(&mut encoded, buffer));
+            let size = wrong_size.unwrap_or(raw.len());
+            if let Ok(decoded) = decode_stage(stage, &encoded, size) {
+                assert_eq!(decoded.len(), size, "{stage} on a damaged stream");
             }
-            part => rng.mutate(&mut encoded.parts[part.saturating_sub(1)]),
         }
-        let size = if rng.below(4) == 0 { 1 + rng.below(3000) } else { len };
-        if let Ok(raw) = decode_stage(stage, &encoded, size) {
-            assert_eq!(raw.len(), size, "{stage} on a mutated stream");
-        }
-    }
+    });
+}
+
+/// One of the parts, or the head. An empty head is passed over, since its stage rejects any other.
+fn pick_buffer(encoded: &mut Encoded, index: Index) -> &mut Vec<u8> {
+    let with_head = !encoded.head.is_empty() || encoded.parts.is_empty();
+    let index = index.index(encoded.parts.len() + usize::from(with_head));
+    encoded.parts.get_mut(index).unwrap_or(&mut encoded.head)
 }
 
 /// Decodes the `example` blocks of the stage's page in `spec/stages/`. In such a block a line is
@@ -75,7 +111,11 @@ pub fn check_spec_examples(page: &str) {
             match key {
                 "stage" => stage = value.trim(),
                 "raw" | "head" | "part" => fields.push((key, hex(value))),
-                "" => fields.last_mut().into_iter().for_each(|field| field.1.extend(hex(value))),
+                "" => {
+                    if let Some((_, bytes)) = fields.last_mut() {
+                        bytes.extend(hex(value));
+                    }
+                }
                 _ => panic!("unknown line in an example: {line}"),
             }
         }
