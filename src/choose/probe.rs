@@ -136,7 +136,8 @@ per_cpu! {
     fn count_close(earlier: &[u8], later: &[u8], max_difference: u8) -> usize {
         let mut count = 0;
         for (&a, &b) in earlier.iter().zip(later) {
-            count += u16::from((a != b) & (a.wrapping_sub(b).wrapping_add(max_difference) <= 2 * max_difference));
+            let is_close = a.wrapping_sub(b).wrapping_add(max_difference) <= 2 * max_difference;
+            count += u16::from((a != b) & is_close);
         }
         count.into()
     }

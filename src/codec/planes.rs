@@ -20,7 +20,7 @@ pub const WIDTH: usize = 0;
 
 const MAX_WIDTH: usize = 256;
 const TILE_LEN: usize = 16 << 10;
-/// To find the width, this many probes are each compared with the bytes at every distance after them.
+/// To find the width, up to this many probes are compared with the bytes at each distance.
 const PROBES: usize = 32;
 /// Below 256, so that a probe's matches can be summed in one byte.
 const PROBE_LEN: usize = 224;

@@ -10,7 +10,8 @@ use super::{Chain, Coded, Corrupt, MAX_BLOCK_SIZE, buffer};
 use crate::workers::Workers;
 
 const MAX_PARTS: usize = 1024;
-/// The parts that one stage makes may add up to this many times the block, and this many bytes more.
+/// The parts that one stage makes may add up to this many times the block, plus
+/// [`MAX_GROWTH_BYTES`].
 const MAX_GROWTH_FACTOR: usize = 3;
 const MAX_GROWTH_BYTES: usize = 65_536;
 /// Room for two varints that each hold a size within a block.

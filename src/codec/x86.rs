@@ -108,7 +108,8 @@ fn next_site(code: &[u8], mut from: usize, is_64_bit: bool) -> Option<usize> {
         if hits == 0 {
             from = site;
         } else if let [_, CALL] | [0x80..=0x8d | 0xff, _] = code[site - 2..site] {
-            // A ModRM byte counts only after the opcode of a common move, operation or indirect call.
+            // A ModRM byte counts only after the opcode of a common move, operation or indirect
+            // call.
             return (site + ADDRESS_LEN <= code.len()).then_some(site);
         } else {
             from = site + 1;

@@ -76,8 +76,8 @@ impl RunState {
     ) -> u8 {
         let (mut node, mut place) = (ROOT, AT_ROOT);
         let byte = loop {
-            let (targets, last) = (&targets.by_node[node], model.last_choice(node));
-            let differs = self.after == AFTER_LENGTH && targets[last] == self.previous.into();
+            let (node_targets, last) = (&targets.by_node[node], model.last_choice(node));
+            let differs = self.after == AFTER_LENGTH && node_targets[last] == self.previous.into();
             let context = ChoiceContext {
                 node,
                 situation: self.after + place,
@@ -86,7 +86,7 @@ impl RunState {
                 differs,
             };
             let choice = model.code(coder, context, spelling % CHOICES);
-            let target = usize::from(targets[choice]);
+            let target = usize::from(node_targets[choice]);
             if target < FIRST_NODE {
                 break target as u8;
             }

@@ -30,7 +30,7 @@ const PROBE_LEN: usize = 64;
 /// The memory that choosing takes, not counting a trial's model: that is freed before the block's
 /// own is made, and is no larger.
 pub fn memory(size: usize) -> usize {
-    3 * size.min(MAX_KIND_EXCERPT) + 4 * (size.min(MAX_ROW) + 1)
+    3 * size.min(MAX_KIND_EXCERPT) + size_of::<u32>() * (size.min(MAX_ROW) + 1)
 }
 
 pub fn choose_head(raw: &[u8]) -> Head {

@@ -29,6 +29,7 @@ const SURPRISE_BITS: u32 = 24;
 const FIRST_SURPRISE: u32 = 1 << (SURPRISE_BITS - 9);
 const SURPRISE_RATE: u32 = 10;
 const MAX_PROBABILITY: u32 = (1 << PROBABILITY_BITS) - 1;
+/// The largest `G` of any [`Model`], which the guesser has lanes for.
 pub const MAX_GUESS_CONTEXTS: usize = 6;
 const GUESS_LANES: usize = lanes_for(MAX_GUESS_CONTEXTS);
 
@@ -151,6 +152,7 @@ impl<'a, const N: usize, const LANES: usize, const G: usize, const STREAK: u8>
         let [long, short] = &self.matchers;
         let best = if long.length >= short.length { long } else { short };
         let (guess, trust) = (best.expected, best.trust());
+        // A streak is kept for each context, guess and rough trust.
         let key = hash(self.state.streak_key(), u64::from(guess) << 6 | trust as u64 >> 2);
         let index = place_in(self.streaks.len(), key);
         let streak = self.streaks[index];

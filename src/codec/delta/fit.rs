@@ -19,7 +19,9 @@ const SCALED_BITS: u32 = 24;
 /// The precision of the factors in elimination.
 const FRACTION_BITS: u32 = 48;
 /// The columns of equations, the matrix, and room for small lists.
-pub const MEMORY: usize = (MAX_TAPS + 1) * (4 * EQUATIONS + 16 * (MAX_TAPS + 2)) + (1 << 18);
+pub const MEMORY: usize = (MAX_TAPS + 1)
+    * (EQUATIONS * size_of::<i32>() + (MAX_TAPS + 2) * size_of::<i128>())
+    + (256 << 10);
 
 /// A pixel's neighbours as rows up and pixels to the left, the most telling first.
 #[rustfmt::skip]

@@ -123,8 +123,8 @@ per_cpu! {
     /// differs from the samples at that distance.
     fn add_differences(window: &[i16], stride: usize, differences: &mut [u32]) {
         let probe = &window[..ROW_PROBE_LEN];
-        for (sum, other) in differences.iter_mut().zip(window.windows(ROW_PROBE_LEN)).step_by(stride)
-        {
+        let others = window.windows(ROW_PROBE_LEN);
+        for (sum, other) in differences.iter_mut().zip(others).step_by(stride) {
             for (&a, &b) in probe.iter().zip(other) {
                 *sum += u32::from(a.wrapping_sub(b).unsigned_abs());
             }

@@ -68,7 +68,7 @@ impl Code {
     }
 
     /// The codewords, indexed by symbol.
-    pub fn by_symbol<const ALPHABET: usize>(&self) -> [Codeword; ALPHABET] {
+    pub fn codewords_by_symbol<const ALPHABET: usize>(&self) -> [Codeword; ALPHABET] {
         let mut by_symbol = [Codeword::default(); ALPHABET];
         self.codewords().for_each(|(symbol, codeword)| by_symbol[symbol as usize] = codeword);
         by_symbol

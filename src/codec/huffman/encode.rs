@@ -53,15 +53,15 @@ impl SpanWriter<'_> {
             return;
         }
         self.write_tables(span, std::slice::from_ref(&code));
-        let by_symbol = EncodeTable::new(&code);
+        let table = EncodeTable::new(&code);
         // The only symbol of a code takes no bits.
         if bits == 0 {
             self.write_streams(span, bits, 1, |_, _| 0);
         } else if span.len() < MIN_INTERLEAVED {
-            self.write_streams(span, bits, 1, |_, out| write_whole(span, &by_symbol, out));
+            self.write_streams(span, bits, 1, |_, out| write_whole(span, &table, out));
         } else {
             self.write_streams(span, bits, STREAMS, |i, out| {
-                write_interleaved(span, i, &by_symbol, out)
+                write_interleaved(span, i, &table, out)
             });
         }
     }
@@ -71,7 +71,7 @@ impl SpanWriter<'_> {
         self.write_tables(span, codes);
         successors.iter().for_each(|code| write_small_code(code, self.head));
         let successors: Vec<_> =
-            successors.iter().map(Code::by_symbol::<{ 1 << TABLE_COUNT_BITS }>).collect();
+            successors.iter().map(Code::codewords_by_symbol::<{ 1 << TABLE_COUNT_BITS }>).collect();
         let mut previous = 0;
         for selector in selectors.iter().map(|&selector| usize::from(selector)) {
             let codeword = successors[previous][selector];
@@ -140,12 +140,12 @@ impl<'a> StreamWriter<'a> {
 
     /// Writes every eighth byte of `bytes`. Their codewords must fit in 56 bits.
     #[inline(always)]
-    fn write(&mut self, bytes: &[u8], by_symbol: &EncodeTable) {
+    fn write(&mut self, bytes: &[u8], table: &EncodeTable) {
         // Each codeword enters at the top, and shifts the earlier ones down by its length. The
         // lengths that are ORed in with them stay in the low byte, which is masked off below.
         let (mut joined, mut length_sum) = (0u64, 0u64);
         for index in 0..bytes.len().div_ceil(STREAMS) {
-            let entry = by_symbol.0[usize::from(bytes[index * STREAMS])];
+            let entry = table.0[usize::from(bytes[index * STREAMS])];
             joined = joined.wrapping_shr(entry as u32) | entry;
             length_sum = length_sum.wrapping_add(entry);
         }
@@ -163,13 +163,13 @@ impl<'a> StreamWriter<'a> {
 }
 
 per_cpu! {
-    fn write_interleaved(span: &[u8], stream: usize, by_symbol: &EncodeTable, out: &mut [u8]) -> usize {
+    fn write_interleaved(span: &[u8], stream: usize, table: &EncodeTable, out: &mut [u8]) -> usize {
         let mut out = StreamWriter::new(out);
         let (rounds, rest) = span[stream..].as_chunks::<{ FAST_ROUND }>();
         for round in rounds {
-            out.write(round, by_symbol);
+            out.write(round, table);
         }
-        out.write(rest, by_symbol);
+        out.write(rest, table);
         out.size()
     }
 }
@@ -195,8 +195,8 @@ per_cpu! {
 }
 
 /// Writes a span as one stream.
-fn write_whole(span: &[u8], by_symbol: &EncodeTable, out: &mut [u8]) -> usize {
+fn write_whole(span: &[u8], table: &EncodeTable, out: &mut [u8]) -> usize {
     let mut out = StreamWriter::new(out);
-    span.iter().for_each(|&byte| out.write(&[byte], by_symbol));
+    span.iter().for_each(|&byte| out.write(&[byte], table));
     out.size()
 }

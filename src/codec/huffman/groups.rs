@@ -67,7 +67,7 @@ pub fn cluster(span: &[u8]) -> Option<Grouping> {
 
 /// Deals the groups to `tables` tables of equal share, from the cheapest to the most costly.
 fn rank_groups(span: &[u8], common: &Code, tables: usize) -> Vec<u8> {
-    let lengths = common.by_symbol::<256>().map(|codeword| codeword.length as u16);
+    let lengths = common.codewords_by_symbol::<256>().map(|codeword| codeword.length as u16);
     let cost = |group: &[u8]| group.iter().map(|&byte| lengths[usize::from(byte)]).sum();
     let costs: Vec<u16> = span.chunks(GROUP).map(cost).collect();
     // First the number of groups of each cost, and then the table for that cost.
@@ -95,7 +95,11 @@ fn prices(codes: &[Code], absent: u16) -> [CostPerTable; 256] {
 
 per_cpu! {
     /// Gives each group the table that is cheapest after the last one's, selector included.
-    fn select(span: &[u8], bytes: &[CostPerTable; 256], successors: &[CostPerTable; 256]) -> Vec<u8> {
+    fn select(
+        span: &[u8],
+        bytes: &[CostPerTable; 256],
+        successors: &[CostPerTable; 256],
+    ) -> Vec<u8> {
         let after: [CostPerTable; LANES] = from_fn(|table| from_fn(|next| successors[next][table]));
         let mut selectors = vec![0; span.len().div_ceil(GROUP)];
         let mut previous = 0;
@@ -109,7 +113,8 @@ per_cpu! {
             // With the lane below the cost, one minimum finds both.
             let mut best = u16::MAX;
             for lane in 0..LANES {
-                best = best.min((sums[lane] + after[previous][lane]) << LANES.ilog2() | lane as u16);
+                let cost = sums[lane] + after[previous][lane];
+                best = best.min(cost << LANES.ilog2() | lane as u16);
             }
             previous = usize::from(best) % LANES;
             *selector = previous as u8;

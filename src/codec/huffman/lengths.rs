@@ -7,8 +7,8 @@ use super::code::{Code, MAX_LENGTH};
 /// How many symbols have each length.
 type LengthCounts = [usize; MAX_LENGTH as usize + 1];
 
-/// A complete code for `symbols`, which are in rising order and have `counts` above zero, and the bits that they
-/// take in it.
+/// A complete code for `symbols`, which are in rising order and have `counts` above zero, and the
+/// bits that they take in it.
 pub fn best_code(symbols: Vec<u32>, counts: &[u32], limit: u8) -> (Code, u64) {
     // Each key is a count above its index, so that a plain sort orders both.
     let mut order: Vec<u64> =

@@ -68,7 +68,8 @@ const BYTE_CODES: CodeBounds = CodeBounds { symbol_bits: 8, limit: 13 };
 /// codewords of this length, but only four of the longest.
 const FAST_LIMIT: u8 = 11;
 const STREAMS: usize = 8;
-/// A *round* is the bytes that one word from each stream serves. This is one under [`FAST_LIMIT`].
+/// A *round* is the bytes that one load from each stream decodes: this many, if no codeword is
+/// longer than [`FAST_LIMIT`].
 const FAST_ROUND: usize = 5 * STREAMS;
 /// A span with several tables has a *selector*, which names a table, for each group of this many
 /// bytes.

@@ -88,7 +88,7 @@ impl CodeBounds {
     pub fn write_table(self, code: &Code, out: &mut BitWriter) {
         let (tokens, _) = self.token_code(code);
         write_small_code(&tokens, out);
-        let by_symbol = tokens.by_symbol::<MAX_TOKENS>();
+        let by_symbol = tokens.codewords_by_symbol::<MAX_TOKENS>();
         self.tokenize(code, |token, run| {
             let codeword = by_symbol[usize::from(token)];
             out.put(codeword.bits.into(), codeword.length);

@@ -66,7 +66,8 @@ per_cpu! {
         more_literals: &mut &[u8],
         more_match: &mut &[u8],
     ) -> Result<(), Corrupt> {
-        for ((count, len), &token) in batch.literal_counts.iter_mut().zip(&mut batch.match_lens).zip(tokens) {
+        let lengths = batch.literal_counts.iter_mut().zip(&mut batch.match_lens);
+        for ((count, len), &token) in lengths.zip(tokens) {
             *count = u32::from(token) & MORE_LITERALS;
             *len = (u32::from(token) >> TOKEN_SHIFT) + min;
         }

@@ -39,7 +39,7 @@ pub fn parse(window: Window<impl Simd>, writer: &mut SequenceWriter) {
     let threshold = (u32::MAX >> 1) / spacing(min) as u32;
     let limit = window.limit().saturating_sub(spec.len);
     let mut anchors = Vec::new();
-    // No anchor below `skip_below` is worth a look: it lies in a match, or in one that was too short.
+    // An anchor below `skip_below` lies in a match, or in one that was too short.
     let (mut at, mut match_end, mut skip_below) = (0, 0, 0);
     while at + MARKS_PER_WORD <= limit {
         let end = at + (limit - at).min(STRETCH) / MARKS_PER_WORD * MARKS_PER_WORD;

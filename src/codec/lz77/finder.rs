@@ -75,6 +75,7 @@ impl<const N: usize> MatchFinder<N> {
         for (table, offsets) in self.tables.iter_mut().zip(&mut self.offsets) {
             let (entries, beyond) = offsets.as_chunks_mut().0.split_at_mut(groups);
             beyond[0] = [1; LANES];
+            // The constant is how many pieces of four bytes cover the hashed length.
             match table.spec.len {
                 ..=4 => hash::<1>(window, start, table.spec, &mut self.indexes, entries),
                 5..=8 => hash::<2>(window, start, table.spec, &mut self.indexes, entries),

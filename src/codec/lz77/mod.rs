@@ -23,6 +23,7 @@ mod writer;
 
 use super::cpu::per_cpu;
 use super::{Codec, Encoded, Memory, Neighbours, Settings, Variant};
+use simd::PortableSimd;
 use table::TableSpec;
 use window::Window;
 use writer::SequenceWriter;
@@ -58,7 +59,7 @@ macro_rules! parser {
         per_cpu! {
             fn $name(bytes: &[u8], writer: &mut SequenceWriter) {
                 avx2 => { $parse(Window { bytes, simd: simd::avx2() }, $($specs,)? writer) }
-                portable => { $parse(Window { bytes, simd: simd::PortableSimd }, $($specs,)? writer) }
+                portable => { $parse(Window { bytes, simd: PortableSimd }, $($specs,)? writer) }
             }
         }
     };

@@ -5,9 +5,9 @@ use super::simd::Simd;
 
 /// Bytes are compared this many at a time.
 pub const VECTOR: usize = 32;
-/// No search starts this close to the end. A search reads ahead of its start without a check: a
-/// vector from a few positions on, or all that a group of positions hashes. This is more than
-/// either, and a change to it would change the encoder's output.
+/// No search starts this close to the end, so that it can always read ahead: a vector from a few
+/// positions on, or the bytes that a group of positions hashes. The number is more than either
+/// needs, but a change to it would change the encoder's output.
 pub const END_MARGIN: usize = 56;
 
 #[derive(Clone, Copy)]

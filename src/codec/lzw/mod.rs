@@ -52,6 +52,9 @@ const NEXT: usize = 2;
 const PRIMER: usize = 3;
 const CODES: usize = 4;
 const SLACK: usize = 5;
+// The values of `next=byte` and `codes=symbols`.
+const NEXT_BYTE: u32 = 1;
+const SYMBOLS: u32 = 1;
 
 // The most memory that one code takes in the encoder's index, the decoder's phrases and the pruner.
 const INDEX_BYTES: usize = 24;
@@ -97,10 +100,10 @@ impl LzwSettings {
             bits,
             full: [WhenFull::Monitor, WhenFull::Reset, WhenFull::Freeze, WhenFull::Prune]
                 [settings[FULL] as usize],
-            sends_next_byte: settings[NEXT] == 1,
+            sends_next_byte: settings[NEXT] == NEXT_BYTE,
             primer: primer::text(settings[PRIMER]),
             seeds: &seeds[..seeds.len().min(max_seeds)],
-            symbols: settings[CODES] == 1,
+            symbols: settings[CODES] == SYMBOLS,
             slack: settings[SLACK],
         }
     }

@@ -1,7 +1,7 @@
-//! *Seeds* are the entries that a primer puts in the dictionary: its words, its commands and every string
-//! that it repeats, with all their prefixes. The repeats matter most, since a greedy parse often
-//! stops inside a word. The commonest come first: they get the short codes, and they are the ones
-//! that a small dictionary keeps.
+//! *Seeds* are the entries that a primer puts in the dictionary: its words, its commands and every
+//! string that it repeats, with all their prefixes. The repeats matter most, since a greedy parse
+//! often stops inside a word. The commonest come first: they get the short codes, and they are the
+//! ones that a small dictionary keeps.
 
 use std::cmp::Reverse;
 use std::sync::LazyLock;
@@ -40,12 +40,12 @@ struct Substring {
 fn collect(text: &[u8]) -> Vec<Seed> {
     let mut substrings = vec![Substring { start: 0, length: 0, count: text.len(), prefix: 0 }];
     add_extensions(text, &mut (0..text.len()).collect::<Vec<_>>(), &mut substrings);
-    let mut ranked: Vec<_> = substrings.iter().enumerate().filter(|(_, c)| c.length > 1).collect();
-    ranked.sort_unstable_by_key(|(_, c)| (Reverse(c.count), c.length, c.start));
+    let mut ranked: Vec<_> = substrings.iter().enumerate().filter(|(_, s)| s.length > 1).collect();
+    ranked.sort_unstable_by_key(|(_, s)| (Reverse(s.count), s.length, s.start));
 
     // This starts out right for single bytes only. A longer prefix ranks ahead of any string that
     // extends it, so its code is filled in before it is needed.
-    let mut codes: Vec<usize> = substrings.iter().map(|c| text[c.start].into()).collect();
+    let mut codes: Vec<usize> = substrings.iter().map(|s| text[s.start].into()).collect();
     let seeds = (FIRST_PHRASE..).zip(ranked).map(|(code, (index, substring))| {
         let Substring { start, length, prefix, .. } = *substring;
         codes[index] = code;

@@ -43,6 +43,9 @@ const ROW_LEN: usize = 16;
 /// them.
 const AGE_BITS: u32 = 6;
 const MAX_AGE: i32 = (1 << AGE_BITS) - 1;
+/// The fraction bits that a correction has beyond those of log-odds, and those of a rate.
+const CORRECTION_BITS: u32 = 8;
+const RATE_BITS: u32 = 10;
 /// The rate of learning at each age, for state cues and for text cues.
 static RATES: [[i32; 1 << AGE_BITS]; 2] = [rates(12, 2048), rates(48, 5120)];
 
@@ -124,14 +127,15 @@ impl Cues {
         let estimate = log2(yes) - log2(no);
         let cell_indexes = self.cell_indexes(question, asked_in, symbol, estimate);
         let correction: i32 = cell_indexes.iter().map(|&index| self.cells[index] >> AGE_BITS).sum();
-        let probability = squash(estimate + (correction >> 8));
+        let probability = squash(estimate + (correction >> CORRECTION_BITS));
         let answer = coder.answer(actual, probability);
 
         let error = (i32::from(answer) << 16) - probability as i32;
         for (cue, index) in cell_indexes.into_iter().enumerate() {
             let cell = &mut self.cells[index];
             let age = *cell & MAX_AGE;
-            let step = (error * RATES[cue / STATE_CUES][age as usize] + 512) >> 10;
+            let rate = RATES[cue / STATE_CUES][age as usize];
+            let step = (error * rate + (1 << (RATE_BITS - 1))) >> RATE_BITS;
             *cell = cell.wrapping_add((step << AGE_BITS) + i32::from(age < MAX_AGE));
         }
         if matches!(question, Question::Only | Question::Best) {

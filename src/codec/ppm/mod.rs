@@ -113,7 +113,12 @@ fn feed(model: &mut Model, coder: &mut impl AnswerCoder, text: &[u8], start: usi
 
 per_cpu! {
     /// Appends `size` decoded bytes to `text`, which holds the primer.
-    fn read(model: &mut Model, stream: &[u8], text: &mut Vec<u8>, size: usize) -> Result<(), Corrupt> {
+    fn read(
+        model: &mut Model,
+        stream: &[u8],
+        text: &mut Vec<u8>,
+        size: usize,
+    ) -> Result<(), Corrupt> {
         let mut decoder = RangeDecoder::new(stream);
         for _ in 0..size {
             let coded_byte = model.code(&mut decoder, 0);
