@@ -112,13 +112,15 @@ impl Piece {
 }
 
 /// Runs, repeats, few symbols, text and noise, in a length from `len`, which is at most `max_len`.
-/// It shrinks first in length, and then piece by piece.
+/// It shrinks in length, then piece by piece, and then in length again, since simpler pieces often
+/// fail sooner.
 pub fn mixed_bytes(
     len: impl Strategy<Value = usize>,
     max_len: usize,
 ) -> impl Strategy<Value = Bytes> {
     let pieces = prop::collection::vec(piece(), 8 + max_len / BYTES_PER_PIECE);
-    (len, pieces).prop_map(|(len, pieces)| {
+    (len, pieces, shrinkable(max_len)).prop_map(|(len, pieces, cap)| {
+        let len = len.min(cap + 1);
         let mut data = Vec::new();
         for piece in pieces.iter().cycle() {
             if data.len() >= len {
