@@ -189,6 +189,5 @@ pub fn read(
         }
         column.resize(end, run.previous);
     }
-    decoder.finish()?;
-    Ok(column)
+    decoder.finish().map(|()| column)
 }

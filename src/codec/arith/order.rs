@@ -83,6 +83,6 @@ per_cpu! {
         while raw.len() < size && !decoder.is_overrun() {
             raw.push(model.code(&mut decoder, 0));
         }
-        decoder.finish()?; Ok(raw)
+        decoder.finish().map(|()| raw)
     }
 }

@@ -134,8 +134,7 @@ impl<'a, const N: usize, const LANES: usize, const G: usize, const STREAK: u8>
             raw.push(model.code(&mut decoder, &raw, 0));
             model.observe(&raw);
         }
-        decoder.finish()?;
-        Ok(raw)
+        decoder.finish().map(|()| raw)
     }
 
     #[inline(always)]

@@ -74,9 +74,9 @@ pub fn parse(window: Window<impl Simd>, writer: &mut SequenceWriter) {
     while finder.advance(window, match_end) {
         // Prices change only with new matches. In noise there are none, and working the prices out
         // again would take longer than the search.
-        if refreshed_at != Some(match_end) {
+        let last_refresh = refreshed_at.replace(match_end);
+        if last_refresh != Some(match_end) {
             prices.refresh();
-            refreshed_at = Some(match_end);
         }
         state.literals = (finder.start - match_end) as u32;
         state = paths.search(window, &finder, &prices, state, writer.min());
