@@ -3,7 +3,7 @@
 //!     cargo run --example entries
 
 use std::error::Error;
-use std::io::Read;
+use std::io::{Read, Write};
 
 use cz::{Entry, EntryKind, ReadOptions, StreamReader, WriteOptions, Writer};
 
@@ -13,8 +13,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut writer = Writer::new(Vec::new(), &options)?;
     for table in 2..=9 {
         let text: String = (1..=99).map(|n| format!("{n} x {table} = {}\n", n * table)).collect();
-        let entry = Entry::new(format!("tables/{table}.txt"), EntryKind::File);
-        writer.add_file(&entry, text.as_bytes())?;
+        // Both names share one content, which is stored once.
+        let names = ["tables", "copies"].map(|folder| format!("{folder}/{table}.txt"));
+        let mut file = writer.start_file(&names.map(|path| Entry::new(path, EntryKind::File)))?;
+        file.write_all(text.as_bytes())?;
+        file.finish()?;
     }
     let archive = writer.finish()?;
     println!("the archive has {} bytes", archive.len());
@@ -22,7 +25,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut reader = StreamReader::new(&archive[..], &ReadOptions::new().max_size(1 << 20));
     while let Some(mut item) = reader.next_item()? {
         let size = item.read_to_end(&mut Vec::new())?;
-        println!("{}: {size} bytes", item.entries()[0].path().escape_ascii());
+        // Identical files and hard links come as one item, so every entry counts.
+        for entry in item.entries() {
+            println!("{}: {size} bytes", cz::escape(entry.path()));
+        }
     }
     Ok(())
 }

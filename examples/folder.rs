@@ -3,9 +3,8 @@
 //!     cargo run --example folder -- testdata/sample sample.cz
 
 use std::error::Error;
-use std::fs::File;
 
-use cz::{ReadOptions, SeekReader, WriteOptions};
+use cz::{Archive, ReadOptions, WriteOptions};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let [_, folder, archive] = &Vec::from_iter(std::env::args_os())[..] else {
@@ -14,8 +13,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     for warning in cz::pack_folder(folder, archive, &WriteOptions::new().recovery(5))? {
         eprintln!("{warning}");
     }
-    for listed in SeekReader::new(File::open(archive)?, &ReadOptions::new())?.entries() {
-        println!("{:>12} {}", listed.size(), listed.entry().path().escape_ascii());
+    for member in Archive::open(archive, &ReadOptions::new())?.members() {
+        println!("{:>12} {}", member.size(), cz::escape(member.path()));
     }
     Ok(())
 }

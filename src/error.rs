@@ -1,13 +1,14 @@
 //! The one error type.
 
 use std::io;
+use std::path::PathBuf;
 
-use crate::text::{escape, human_size};
+use crate::text::{escape, escape_path};
 
 /// The result of anything in this crate that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// What went wrong, where, and what to do about it.
+/// What went wrong, and where. The variant tells the cause; the message is for people.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -56,7 +57,7 @@ pub enum Error {
         what: String,
     },
     /// Even one thread would need more memory than is allowed.
-    #[error("this needs {} of memory, and the limit (--max-memory) is {}", human_size(*needed), human_size(*limit))]
+    #[error("this needs {needed} bytes of memory, and the limit is {limit}")]
     #[non_exhaustive]
     MemoryLimit {
         /// In bytes.
@@ -65,11 +66,94 @@ pub enum Error {
         limit: u64,
     },
     /// The content is larger than is allowed.
-    #[error("the content is larger than the limit (--max-size) of {}", human_size(*limit))]
+    #[error("the content is larger than the limit of {limit} bytes")]
     #[non_exhaustive]
     SizeLimit {
         /// In bytes.
         limit: u64,
+    },
+    /// The [`Observer`](crate::Observer) has asked for the work to stop.
+    #[error("cancelled")]
+    Cancelled,
+    /// The output exists, and [`Replace::Nothing`](crate::Replace::Nothing) keeps it.
+    #[error("{} exists", escape_path(path))]
+    #[non_exhaustive]
+    Exists {
+        /// As it was given.
+        path: PathBuf,
+    },
+    /// The output's name is that of something other than an archive, which is kept.
+    #[error("{} {what}", escape_path(path))]
+    #[non_exhaustive]
+    Occupied {
+        /// As it was given.
+        path: PathBuf,
+        /// Such as "is a folder".
+        what: &'static str,
+    },
+    /// The output would replace one of its own inputs.
+    #[error("{} is both an input and the output", escape_path(path))]
+    #[non_exhaustive]
+    SameFile {
+        /// The input's.
+        path: PathBuf,
+    },
+    /// Some of the members that were asked for match nothing.
+    #[error("not in the archive: {description}")]
+    #[non_exhaustive]
+    NoSuchMember {
+        /// As they were given.
+        members: Vec<Vec<u8>>,
+        /// The same for people, with any paths that nearly match.
+        description: String,
+    },
+    /// A member is not the file, or the folder, that the call needs.
+    #[error("{} is not a {needed}", escape(path))]
+    #[non_exhaustive]
+    WrongKind {
+        /// The member's.
+        path: Vec<u8>,
+        /// "file" or "folder".
+        needed: &'static str,
+    },
+    /// A hard link has no content, because its target is not in the archive or has passed in a pipe.
+    #[error(
+        "{} is a hard link to {}, which is missing or has passed",
+        escape(link),
+        escape(target)
+    )]
+    #[non_exhaustive]
+    MissingTarget {
+        /// The link's path.
+        link: Vec<u8>,
+        /// The target's path.
+        target: Vec<u8>,
+    },
+    /// A plain stream was asked for, and the archive holds files.
+    #[error("the archive holds files, not a plain stream")]
+    NotAStream,
+    /// A member of a tar, zip or 7z archive is damaged. All others have been read.
+    #[error("damaged: {} cannot be read", escape(path))]
+    #[non_exhaustive]
+    DamagedMember {
+        /// The first such member's.
+        path: Vec<u8>,
+    },
+    /// Mounting needs FUSE, and this machine lacks it or this user may not use it.
+    #[error(
+        "cannot use FUSE: {source}; install the package fuse3, and see that /dev/fuse is there and open to you"
+    )]
+    #[non_exhaustive]
+    NoFuse {
+        /// The system's error.
+        source: io::Error,
+    },
+    /// Damage remains after all parity has been used.
+    #[error("beyond repair: {reason}")]
+    #[non_exhaustive]
+    BeyondRepair {
+        /// Where it is, and what is missing.
+        reason: String,
     },
 }
 
@@ -80,15 +164,69 @@ impl Error {
     }
 
     pub(crate) fn is_damage(&self) -> bool {
-        matches!(self, Self::NotAnArchive { .. } | Self::Damaged { .. } | Self::Truncated { .. })
+        matches!(
+            self,
+            Self::NotAnArchive { .. }
+                | Self::Damaged { .. }
+                | Self::Truncated { .. }
+                | Self::DamagedMember { .. }
+                | Self::BeyondRepair { .. }
+        )
+    }
+
+    pub(crate) fn no_such_member(path: &[u8]) -> Self {
+        Self::NoSuchMember { members: vec![path.into()], description: escape(path) }
+    }
+
+    /// For functions that were released before these causes had variants. Their callers match on
+    /// [`Self::Invalid`].
+    pub(crate) fn into_released(self) -> Self {
+        match self {
+            Self::Exists { .. }
+            | Self::Occupied { .. }
+            | Self::SameFile { .. }
+            | Self::WrongKind { .. }
+            | Self::MissingTarget { .. }
+            | Self::NotAStream => Self::Invalid(self.to_string()),
+            other => other,
+        }
+    }
+
+    /// A copy of an error in reading an archive, for each reader that it strikes.
+    pub(crate) fn duplicate(&self) -> Self {
+        match *self {
+            Self::Io { ref action, ref source } => {
+                let described = || io::Error::new(source.kind(), source.to_string());
+                let source =
+                    source.raw_os_error().map_or_else(described, io::Error::from_raw_os_error);
+                Self::Io { action: action.clone(), source }
+            }
+            Self::NotAnArchive { hint } => Self::NotAnArchive { hint },
+            Self::Damaged { offset, reason } => Self::Damaged { offset, reason },
+            Self::Truncated { offset } => Self::Truncated { offset },
+            Self::Unsupported { offset, ref what } => {
+                Self::Unsupported { offset, what: what.clone() }
+            }
+            Self::MemoryLimit { needed, limit } => Self::MemoryLimit { needed, limit },
+            Self::DamagedMember { ref path } => Self::DamagedMember { path: path.clone() },
+            Self::BeyondRepair { ref reason } => Self::BeyondRepair { reason: reason.clone() },
+            _ => Self::Invalid(self.to_string()),
+        }
     }
 }
 
 impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         let kind = match &error {
-            Error::Io { source, .. } => source.kind(),
-            Error::Invalid(_) => io::ErrorKind::InvalidInput,
+            Error::Io { source, .. } | Error::NoFuse { source } => source.kind(),
+            Error::Invalid(_)
+            | Error::SameFile { .. }
+            | Error::WrongKind { .. }
+            | Error::NotAStream => io::ErrorKind::InvalidInput,
+            Error::Exists { .. } | Error::Occupied { .. } => io::ErrorKind::AlreadyExists,
+            Error::NoSuchMember { .. } | Error::MissingTarget { .. } => io::ErrorKind::NotFound,
+            // Not `Interrupted`, which asks the caller to try again.
+            Error::Cancelled => io::ErrorKind::Other,
             Error::Truncated { .. } => io::ErrorKind::UnexpectedEof,
             Error::MemoryLimit { .. } => io::ErrorKind::OutOfMemory,
             Error::SizeLimit { .. } => io::ErrorKind::FileTooLarge,

@@ -5,10 +5,14 @@
 //! |---|---|
 //! | pack or unpack a slice | [`compress`], [`decompress`] |
 //! | pack or unpack a stream | [`Encoder`], [`Decoder`] |
-//! | pack or unpack a folder | [`pack_folder`], [`unpack_folder`] |
-//! | write entries one by one | [`Writer`] |
-//! | read entries from a pipe | [`StreamReader`] |
-//! | list a file, or read one entry of it | [`SeekReader`] |
+//! | pack or unpack a folder in one call | [`pack_folder`], [`unpack_folder`] |
+//! | pack files from the disk | [`Pack`] |
+//! | write entries one by one, with holes and copies | [`Writer`] |
+//! | write a file safely, or append to an archive | [`Output`] |
+//! | list, extract, verify, salvage, repair, convert or mount | [`Input`] |
+//! | read any part of any member, from any thread | [`Archive`] |
+//! | read entries from a pipe, or from any `Read + Seek` | [`StreamReader`], [`SeekReader`] |
+//! | hear of progress and warnings, or cancel | [`Observer`] |
 //! | choose the codecs yourself | [`Chain`], in [`WriteOptions`] |
 //!
 //! ```
@@ -18,37 +22,55 @@
 //! # Ok::<(), cz::Error>(())
 //! ```
 //!
-//! The default feature `cli` builds the `cz` command. With `default-features = false`, none of its
-//! crates is pulled in.
+//! | Feature | Adds |
+//! |---|---|
+//! | `formats` | Reading tar, zip and 7z through [`Input`], and converting. |
+//! | `mount` | Mounting through FUSE. |
+//! | `cli` | Both, and the `cz` command. It is the default. |
 
-// Parts of the lower layers serve only the command.
+// Parts of the lower layers serve only the features.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+#![warn(missing_debug_implementations)]
 
 mod archive;
 mod choose;
 mod codec;
-#[cfg(feature = "cli")]
-mod convert;
 mod error;
+mod folder;
+#[cfg(feature = "formats")]
+mod foreign;
 mod format;
+mod input;
+#[cfg(feature = "mount")]
+mod mount;
 mod os;
+mod output;
+mod report;
+mod select;
 mod text;
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod tool;
 mod tree;
 mod workers;
 
-pub use archive::catalog::Listed;
-pub use archive::observer::Warning;
+pub use archive::read::{
+    Archive, Content, Item, Listed, Member, MemberReader, SeekReader, StreamReader,
+};
 pub use archive::{
-    Content, Decoder, Encoder, Item, ReadOptions, SeekReader, StreamReader, WriteOptions, Writer,
-    compress, decompress,
+    Decoder, Encoder, FileWriter, ReadOptions, WriteOptions, Writer, compress, decompress,
 };
 pub use codec::Chain;
 pub use error::{Error, Result};
+pub use folder::{pack_folder, unpack_folder};
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
-pub use tree::{pack_folder, unpack_folder};
+pub use input::{Block, Input};
+#[cfg(feature = "mount")]
+pub use mount::Mount;
+pub use os::undo::abandon;
+pub use output::{Output, Replace};
+pub use report::{Observer, Severity, Summary, Warning, WarningKind};
+pub use select::Selection;
+pub use text::escape;
+pub use tree::pack::Pack;
+pub use tree::restore::{ExtractOptions, Owners};
 
 impl std::str::FromStr for Chain {
     type Err = Error;

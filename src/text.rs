@@ -1,13 +1,25 @@
-//! Names and sizes as people type and read them.
+//! Names as people type and read them.
 
 use std::borrow::Cow;
 use std::fmt::Write;
+use std::path::Path;
 
 use unicode_normalization::UnicodeNormalization;
 
 /// A name that is safe on a terminal and on one line, and that no other name gives. Control
 /// characters, those that reorder text, backslashes and bytes that are not UTF-8 are escaped.
+///
+/// ```
+/// assert_eq!(cz::escape(b"caf\xe9\n"), r"caf\xe9\n");
+/// ```
 pub fn escape(name: &[u8]) -> String {
+    let is_plain = |byte: &u8| matches!(byte, b' '..=b'~') & (*byte != b'\\');
+    // Without an early exit, this looks at many bytes at once.
+    if name.iter().fold(true, |all, byte| all & is_plain(byte))
+        && let Ok(plain) = str::from_utf8(name)
+    {
+        return plain.into();
+    }
     let mut text = String::with_capacity(name.len());
     for chunk in name.utf8_chunks() {
         for c in chunk.valid().chars() {
@@ -25,6 +37,10 @@ pub fn escape(name: &[u8]) -> String {
         push_hex(&mut text, chunk.invalid());
     }
     text
+}
+
+pub fn escape_path(path: &Path) -> String {
+    escape(path.as_os_str().as_encoded_bytes())
 }
 
 fn push_hex(text: &mut String, bytes: &[u8]) {
@@ -68,17 +84,6 @@ pub fn fold(path: &[u8]) -> Cow<'_, [u8]> {
     Vec::from_iter(parts().map(fold_part)).join(&b'/').into()
 }
 
-/// Such as "512 B" or "1.5 MiB".
-pub fn human_size(bytes: u64) -> String {
-    match bytes.max(1).ilog2() / 10 {
-        0 => format!("{bytes} B"),
-        power => {
-            let unit = ["KiB", "MiB", "GiB", "TiB", "PiB", "EiB"][power as usize - 1];
-            format!("{:.1} {unit}", bytes as f64 / (1u64 << (10 * power)) as f64)
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -95,11 +100,5 @@ mod tests {
             assert_eq!(fold(path.as_bytes()), "d/cafe\u{301}s".as_bytes());
         }
         assert_eq!(fold(b"a.b/\xffX"), &b"a.b/\xffx"[..]);
-    }
-
-    #[test]
-    fn sizes_use_powers_of_1024() {
-        let sizes = [0, 1023, 1536, u64::MAX].map(human_size);
-        assert_eq!(sizes, ["0 B", "1023 B", "1.5 KiB", "16.0 EiB"]);
     }
 }

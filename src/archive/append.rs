@@ -1,27 +1,25 @@
 //! Finds where a new segment may be added to an archive.
 
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader};
 
-use super::indexed::Indexed;
-use super::options::MemoryLimit;
-use super::scanner::{Found, Frames, Scanner};
-use super::{READ, ReadOptions};
+use super::read::layout::FrameReader;
+use super::read::scanner::{Found, Scanner};
+use super::read::{InOrder, ReadAt};
+use super::{MemoryLimit, READ};
 use crate::error::Context;
 use crate::{Error, Result};
 
 const SECTOR_SIZE: u64 = 512;
 /// More zeros than a header or an end frame has in a row.
-const TELLTALE_ZEROS: u64 = 16;
+const MIN_TRAILING_ZEROS: u64 = 16;
 
 /// The length of the archive's whole segments. Anything after that is one more segment, as a killed
 /// writer or a power cut leaves it. Any other fault is an error.
-pub fn whole_length(mut archive: impl Read + Seek, options: &ReadOptions) -> Result<u64> {
-    let memory = options.resources.memory();
-    if Indexed::new(&mut archive, memory).locate_frames().is_ok() {
-        return archive.seek(SeekFrom::End(0)).doing(READ);
+pub fn whole_length(archive: &dyn ReadAt, memory: MemoryLimit) -> Result<u64> {
+    if let Ok(frames) = (FrameReader { source: archive, memory }).locate_all() {
+        return Ok(frames.last().map_or(0, |end| end.offset() + end.frame_size()));
     }
-    archive.rewind().doing(READ)?;
-    let mut scanner = Scanner::new(&mut archive, memory);
+    let mut scanner = Scanner::new(InOrder::new(archive, 0), false, memory);
     let (checked, length) = (scanner.check_rest(), scanner.segment_offset);
     match checked {
         Err(Error::Truncated { .. }) if length > 0 => Ok(length),
@@ -34,14 +32,11 @@ pub fn whole_length(mut archive: impl Read + Seek, options: &ReadOptions) -> Res
 
 /// A power cut can leave a file longer than what reached the disk, with zeros for the rest. What
 /// has an end frame may have been finished and damaged later, so it is never taken for that.
-fn is_power_cut(mut archive: impl Read + Seek, start: u64, memory: MemoryLimit) -> Result<bool> {
-    archive.seek(SeekFrom::Start(start)).doing(READ)?;
-    if !has_unwritten_sectors(BufReader::new(&mut archive)).doing(READ)? {
+fn is_power_cut(archive: &dyn ReadAt, start: u64, memory: MemoryLimit) -> Result<bool> {
+    if !has_unwritten_sectors(BufReader::new(InOrder::new(archive, start))).doing(READ)? {
         return Ok(false);
     }
-    archive.seek(SeekFrom::Start(start)).doing(READ)?;
-    let mut scanner = Scanner::new(archive, memory);
-    scanner.goes_on = true;
+    let mut scanner = Scanner::new(InOrder::new(archive, start), true, memory);
     while let Some(found) = scanner.next()? {
         if matches!(found, Found::SegmentEnd(_)) {
             return Ok(false);
@@ -60,5 +55,5 @@ fn has_unwritten_sectors(tail: impl BufRead) -> io::Result<bool> {
             return Ok(true);
         }
     }
-    Ok(zeros >= TELLTALE_ZEROS)
+    Ok(zeros >= MIN_TRAILING_ZEROS)
 }

@@ -1,75 +1,14 @@
 //! The options of writers and readers.
 
-use std::num::NonZero;
+use std::sync::Arc;
 
-use super::observer::{SharedObserver, Silent};
+use super::resources::{ResourceOptions, SizeBudget};
 use crate::choose::Chooser;
 use crate::codec::{Chain, MAX_BLOCK_SIZE};
-use crate::os::machine::{rlimit_memory, spare_memory, spare_threads};
-use crate::workers::{Queue, Workers};
+use crate::report::Observer;
 use crate::{Error, Result};
 
 const MIN_BLOCK_SIZE: usize = 256;
-const MAX_THREADS: usize = 1024;
-
-/// What a writer or a reader may use of the machine, and whom it tells of its progress.
-#[derive(Clone, Debug)]
-pub(crate) struct Resources {
-    threads: usize,
-    max_memory: Option<u64>,
-    pub observer: SharedObserver,
-}
-
-impl Default for Resources {
-    fn default() -> Self {
-        Self { threads: 0, max_memory: None, observer: std::sync::Arc::new(Silent) }
-    }
-}
-
-impl Resources {
-    pub fn threads(&self) -> usize {
-        let wanted = match self.threads {
-            0 => std::thread::available_parallelism().map_or(1, NonZero::get),
-            threads => threads.min(MAX_THREADS),
-        };
-        wanted.min(spare_threads())
-    }
-
-    pub fn queue<T: Send + 'static>(&self) -> Queue<T> {
-        Queue::new(&Workers::new(self.threads()), self.memory().0.min(rlimit_memory()))
-    }
-
-    pub fn memory(&self) -> MemoryLimit {
-        MemoryLimit(self.max_memory.unwrap_or_else(spare_memory))
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct MemoryLimit(pub u64);
-
-impl MemoryLimit {
-    pub fn check(self, needed: u64) -> Result<()> {
-        if needed <= self.0 { Ok(()) } else { Err(Error::MemoryLimit { needed, limit: self.0 }) }
-    }
-}
-
-/// Content counted against the limit on its size.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct SizeBudget {
-    used: u64,
-    limit: u64,
-}
-
-impl SizeBudget {
-    pub fn spend(&mut self, size: u64) -> Result<()> {
-        self.used = self.used.saturating_add(size);
-        if self.used <= self.limit { Ok(()) } else { Err(Error::SizeLimit { limit: self.limit }) }
-    }
-
-    pub fn left(self) -> u64 {
-        self.limit.saturating_sub(self.used)
-    }
-}
 
 /// How to write an archive. Threads and memory change the speed, never the bytes.
 ///
@@ -81,15 +20,15 @@ impl SizeBudget {
 #[must_use]
 pub struct WriteOptions {
     pub(crate) chooser: Chooser,
-    pub(crate) recovery: u8,
+    pub(crate) recovery: Option<u8>,
     pub(crate) verify: bool,
-    pub(crate) resources: Resources,
+    pub(crate) resources: ResourceOptions,
 }
 
 impl Default for WriteOptions {
     fn default() -> Self {
         let chooser = Chooser { level: 6, chains: Vec::new(), block_size: None, exhaustive: false };
-        Self { chooser, recovery: 0, verify: false, resources: Resources::default() }
+        Self { chooser, recovery: None, verify: false, resources: ResourceOptions::default() }
     }
 }
 
@@ -125,7 +64,7 @@ impl WriteOptions {
 
     /// Adds parity of this percentage, up to 100, from which damage can be repaired.
     pub fn recovery(mut self, percent: u8) -> Self {
-        self.recovery = percent;
+        self.recovery = Some(percent);
         self
     }
 
@@ -135,7 +74,7 @@ impl WriteOptions {
         self
     }
 
-    /// How many blocks to work on at once; 0 means one a core.
+    /// How many threads to work with; 0 means one a core.
     pub fn threads(mut self, threads: usize) -> Self {
         self.resources.threads = threads;
         self
@@ -148,8 +87,9 @@ impl WriteOptions {
         self
     }
 
-    pub(crate) fn observer(mut self, observer: SharedObserver) -> Self {
-        self.resources.observer = observer;
+    /// Tells `observer` of progress and trouble, and lets it cancel the work.
+    pub fn observer(mut self, observer: Arc<dyn Observer>) -> Self {
+        self.resources.observer = Some(observer);
         self
     }
 
@@ -161,8 +101,8 @@ impl WriteOptions {
             block_size.filter(|s| !(MIN_BLOCK_SIZE..=MAX_BLOCK_SIZE).contains(s))
         {
             format!("a block size of {size} bytes is out of range; use 256 bytes to 256M")
-        } else if self.recovery > 100 {
-            format!("a recovery of {} % is out of range; use 0 to 100", self.recovery)
+        } else if let Some(percent @ 101..) = self.recovery {
+            format!("a recovery of {percent} % is out of range; use 0 to 100")
         } else {
             return Ok(());
         };
@@ -175,7 +115,7 @@ impl WriteOptions {
 #[must_use]
 pub struct ReadOptions {
     pub(crate) max_size: Option<u64>,
-    pub(crate) resources: Resources,
+    pub(crate) resources: ResourceOptions,
 }
 
 impl ReadOptions {
@@ -184,7 +124,7 @@ impl ReadOptions {
         Self::default()
     }
 
-    /// How many blocks to work on at once; 0 means one a core.
+    /// How many threads to work with; 0 means one a core.
     pub fn threads(mut self, threads: usize) -> Self {
         self.resources.threads = threads;
         self
@@ -203,12 +143,18 @@ impl ReadOptions {
         self
     }
 
-    pub(crate) fn size_budget(&self) -> SizeBudget {
-        SizeBudget { used: 0, limit: self.max_size.unwrap_or(u64::MAX) }
+    /// The limit on memory, in bytes: the one that was set, or else the default for this machine.
+    pub fn memory_limit(&self) -> u64 {
+        self.resources.memory().0
     }
 
-    pub(crate) fn observer(mut self, observer: SharedObserver) -> Self {
-        self.resources.observer = observer;
+    pub(crate) fn size_budget(&self) -> SizeBudget {
+        SizeBudget::new(self.max_size)
+    }
+
+    /// Tells `observer` of progress and trouble, and lets it cancel the work.
+    pub fn observer(mut self, observer: Arc<dyn Observer>) -> Self {
+        self.resources.observer = Some(observer);
         self
     }
 }

@@ -1,9 +1,10 @@
 //! Archives of one nameless stream, through slices and through `Write` and `Read`.
 
+use std::fmt;
 use std::io::{self, Read, Write};
 
-use super::content::Progress;
-use super::{READ, ReadOptions, StreamReader, WriteOptions, Writer};
+use super::read::StreamReader;
+use super::{READ, ReadOptions, WriteOptions, Writer};
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind};
 use crate::{Error, Result};
@@ -66,9 +67,9 @@ impl<W: Write> Encoder<W> {
 }
 
 impl<W: Write> Write for Encoder<W> {
-    fn write(&mut self, mut data: &[u8]) -> io::Result<usize> {
-        let size = data.len();
-        self.0.fill(&mut data, size as u64)?.map(|_| size)
+    fn write(&mut self, data: &[u8]) -> io::Result<usize> {
+        self.0.data(data)?;
+        Ok(data.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -79,40 +80,40 @@ impl<W: Write> Write for Encoder<W> {
 /// Gives the nameless streams of an archive, joined. It fails at an entry that has a name.
 ///
 /// An error from `read` wraps an [`Error`].
-pub struct Decoder<R: Read> {
-    reader: StreamReader<R>,
-    stream: Option<Progress>,
-}
+pub struct Decoder<R: Read>(StreamReader<R>);
 
 impl<R: Read> Decoder<R> {
     /// `input` needs no buffering.
     pub fn new(input: R, options: &ReadOptions) -> Self {
-        Self { reader: StreamReader::new(input, options), stream: None }
+        Self(StreamReader::new(input, options))
     }
 }
 
 impl<R: Read> Read for Decoder<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        while !out.is_empty() {
-            if let Some(stream) = &mut self.stream {
-                match stream.read(&mut self.reader.player, out)? {
-                    0 => self.stream = None,
-                    count => return Ok(count),
-                }
+        let group = &mut self.0.group;
+        loop {
+            let count = group.read(out)?;
+            if count > 0 || out.is_empty() {
+                return Ok(count);
             }
-            let Some(group) = self.reader.next_group()? else { break };
-            expect_stream(&group).inspect_err(|_| self.reader.player.failed = true)?;
-            self.stream = Some(Progress::default());
+            let Some(entries) = group.next_group()? else { return Ok(0) };
+            if entries[0].kind != EntryKind::Stream {
+                group.scan.fail();
+                return Err(Error::NotAStream.into_released().into());
+            }
         }
-        Ok(0)
     }
 }
 
-pub fn expect_stream(group: &[Entry]) -> Result<()> {
-    match group[0].kind {
-        EntryKind::Stream => Ok(()),
-        _ => Err(Error::Invalid(
-            "the archive holds files, not a plain stream; use `cz extract` or `cz cat`".into(),
-        )),
+impl<W: Write> fmt::Debug for Encoder<W> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Encoder").field(&self.0).finish()
+    }
+}
+
+impl<R: Read> fmt::Debug for Decoder<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Decoder").finish_non_exhaustive()
     }
 }

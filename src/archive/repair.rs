@@ -7,29 +7,31 @@
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-use super::input::Input;
-use super::options::MemoryLimit;
-use super::{READ, ReadOptions, WRITE};
+use super::read::lookahead::Lookahead;
+use super::{MemoryLimit, READ, Resources, WRITE};
 use crate::Result;
 use crate::error::Context;
-use crate::format::frame::{Frame, HEADER_SIZE, Header, Kind};
+use crate::format::frame::{Frame, FrameKind, HEADER_SIZE, Header};
 use crate::format::parity::{Parity, Stripe};
 use crate::format::segment::{END_FRAME_SIZE, Ledger};
 
+/// The memory for one stripe: an offset and a checksum for each of its 1,024 shards.
+const MAX_FOUND_PARITY_SIZE: usize = 24 << 10;
+
 /// What a repair did. Only a check of the result shows that it is whole.
 #[derive(Debug, Default)]
-pub struct Repair {
+pub struct Healing {
     /// The stripes for which some parity was found.
     pub stripes: usize,
     /// The shards that were rebuilt.
     pub healed: usize,
     /// The stripes that lack more shards than they have parity.
-    pub beyond: Vec<Beyond>,
+    pub unhealed: Vec<Unhealed>,
 }
 
 /// A stripe that cannot be healed.
 #[derive(Debug)]
-pub struct Beyond {
+pub struct Unhealed {
     /// Its bytes in the damaged archive.
     pub range: Range<u64>,
     /// Its damaged shards, or `None` if the checksums that tell them are lost.
@@ -39,7 +41,7 @@ pub struct Beyond {
 }
 
 /// The sound parity frames of one stripe. Offsets are those of the damaged archive.
-struct Remains {
+struct FoundParity {
     stripe: Stripe,
     /// Of the stripe's first parity frame.
     sequence: u32,
@@ -48,43 +50,45 @@ struct Remains {
     /// The number and offset of each; there is at least one.
     shards: Vec<(usize, u64)>,
     /// Where the last parity or end frame before the stripe ends.
-    floor: u64,
+    earliest_start: u64,
 }
 
 /// Copies `damaged` to `out`, which is empty, and heals all that can be healed.
 pub fn repair(
     mut damaged: impl Read + Seek,
     mut out: impl Read + Write + Seek,
-    options: &ReadOptions,
-) -> Result<Repair> {
-    let memory = options.resources.memory();
+    resources: &Resources,
+) -> Result<Healing> {
+    let memory = resources.memory;
     let stripes = find_parity(&mut damaged, memory)?;
-    let (mut report, mut copied) = (Repair { stripes: stripes.len(), ..Repair::default() }, 0);
+    let (mut report, mut copied) = (Healing { stripes: stripes.len(), ..Healing::default() }, 0);
     let mut last_end = 0;
-    for remains in &stripes {
-        let (stripe, (number, offset)) = (remains.stripe, remains.shards[0]);
+    for found in &stripes {
+        resources.monitor.check_cancelled()?;
+        let (stripe, (number, offset)) = (found.stripe, found.shards[0]);
         let shard_count = stripe.data_count() + stripe.parity_count();
+        // The shards, a second reading of them, and the decoder's own two copies.
         memory.check((4 * stripe.shard_size() * shard_count) as u64)?;
-        let seeming_start = offset as i64 - stripe.distance_to(number) as i64;
-        let start = seeming_start.max(remains.floor.max(copied) as i64) as u64;
-        let mut shards = remains.read_shards(&mut damaged, start as i64)?;
-        if seeming_start < start as i64 {
-            remains.replace_lost(&mut shards, &remains.read_shards(&mut damaged, seeming_start)?);
+        let claimed_start = offset as i64 - stripe.distance_to(number) as i64;
+        let start = claimed_start.max(found.earliest_start.max(copied) as i64) as u64;
+        let mut shards = found.read_shards(&mut damaged, start as i64)?;
+        if claimed_start < start as i64 {
+            found.replace_lost(&mut shards, &found.read_shards(&mut damaged, claimed_start)?);
         }
-        let (lost, parity) = (remains.lost_among(&shards), remains.shards.len());
+        let (lost, parity) = (found.lost_among(&shards), found.shards.len());
         let is_unsure =
-            remains.shard_crcs.is_empty() && !remains.gives_its_parity(&shards, &mut damaged)?;
+            found.shard_crcs.is_empty() && !found.gives_its_parity(&shards, &mut damaged)?;
         if is_unsure || lost.len() > parity {
             let (range, lost) = (start..start + stripe.size() as u64, Some(lost.len()));
-            report.beyond.push(Beyond { range, lost: lost.filter(|_| !is_unsure), parity });
+            report.unhealed.push(Unhealed { range, lost: lost.filter(|_| !is_unsure), parity });
             continue;
         }
         if !lost.is_empty() {
-            stripe.heal(&mut shards, &lost, &remains.read_parity(&mut damaged, lost.len())?);
+            stripe.heal(&mut shards, &lost, &found.read_parity(&mut damaged, lost.len())?);
             report.healed += lost.len();
         }
         copy(&mut damaged, copied..start, &mut out)?;
-        let written = remains.write(&mut out, &shards)?;
+        let written = found.write(&mut out, &shards)?;
         // A segment that claims to start inside an earlier one is not believed.
         if stripe.is_last()
             && let Some(segment) = written.start.checked_sub(stripe.offset.get())
@@ -96,7 +100,7 @@ pub fn repair(
                 .doing(WRITE)?;
             last_end = written.end;
         }
-        copied = remains.end();
+        copied = found.end();
     }
     copy(&mut damaged, copied..u64::MAX, &mut out).map(|()| report)
 }
@@ -106,7 +110,7 @@ fn copy(damaged: &mut (impl Read + Seek), range: Range<u64>, out: &mut impl Writ
     io::copy(&mut damaged.take(range.end - range.start), out).map(drop).doing("copy the archive")
 }
 
-impl Remains {
+impl FoundParity {
     /// Where the stripe's parity frames end, with the end frame if that follows.
     fn end(&self) -> u64 {
         let (stripe, (number, offset)) = (self.stripe, self.shards[self.shards.len() - 1]);
@@ -182,42 +186,49 @@ fn end_frame(out: &mut (impl Read + Seek), segment: u64, end: u64) -> Result<Vec
 }
 
 /// The stripes that have a sound parity frame, in order.
-fn find_parity(damaged: impl Read, memory: MemoryLimit) -> Result<Vec<Remains>> {
-    let (mut input, mut stripes) = (Input::new(damaged), Vec::<Remains>::new());
+fn find_parity(damaged: impl Read, memory: MemoryLimit) -> Result<Vec<FoundParity>> {
+    let (mut input, mut stripes) = (Lookahead::new(damaged), Vec::<FoundParity>::new());
     // Where the last sound parity or end frame ends, and whether more of its stripe may follow.
-    let (mut floor, mut is_open) = (0, false);
+    let (mut earliest_start, mut is_open) = (0, false);
     while let Some(header) = input.find_header()? {
         let offset = input.offset;
         input.take(HEADER_SIZE)?;
-        if !matches!(header.kind, Kind::PARITY | Kind::END)
+        if !matches!(header.kind, FrameKind::PARITY | FrameKind::END)
             || header.check().is_err()
             || input.holds_header_within(header.stored_size())
         {
             continue;
         }
-        memory.check((header.stored_size() + stripes.len() * (24 << 10)) as u64)?;
+        memory.check((header.stored_size() + stripes.len() * MAX_FOUND_PARITY_SIZE) as u64)?;
         let stored = input.take(header.stored_size())?;
         if header.check_stored(&stored).is_err() {
             input.put_back(stored);
             continue;
         }
-        let before = std::mem::replace(&mut floor, input.offset);
-        let was_open = std::mem::replace(&mut is_open, header.kind == Kind::PARITY);
+        let before = std::mem::replace(&mut earliest_start, input.offset);
+        let was_open = std::mem::replace(&mut is_open, header.kind == FrameKind::PARITY);
         let Ok(raw) = Frame::new(offset, header, stored).decode() else { continue };
         let Ok(Parity { stripe, number, shard_crcs, .. }) = Parity::read(&raw) else { continue };
         let sequence = header.sequence.get().wrapping_sub(number as u32);
-        let follows = |last: &Remains| {
+        let follows = |last: &FoundParity| {
             let is_later = last.shards.last().is_some_and(|shard| shard.0 < number);
             was_open && is_later && (last.stripe, last.sequence) == (stripe, sequence)
         };
         if !stripes.last().is_some_and(follows) {
             let (position, (shard_crcs, shards)) = (header.position.get(), Default::default());
-            stripes.push(Remains { stripe, sequence, position, shard_crcs, shards, floor: before });
+            stripes.push(FoundParity {
+                stripe,
+                sequence,
+                position,
+                shard_crcs,
+                shards,
+                earliest_start: before,
+            });
         }
-        let remains = stripes.last_mut().expect("it was there or has been pushed");
-        remains.shards.push((number, offset));
-        if remains.shard_crcs.is_empty() {
-            remains.shard_crcs = shard_crcs.iter().map(|crc| crc.get()).collect();
+        let found = stripes.last_mut().expect("it was there or has been pushed");
+        found.shards.push((number, offset));
+        if found.shard_crcs.is_empty() {
+            found.shard_crcs = shard_crcs.iter().map(|crc| crc.get()).collect();
         }
     }
     Ok(stripes)

@@ -2,10 +2,8 @@
 
 use std::sync::{Arc, LazyLock};
 
-use super::records::RECORD_WEIGHT;
+use super::limits::{MAX_OWNER_NAME_SIZE, MAX_PATH_SIZE, RECORD_WEIGHT};
 
-pub const MAX_PATH_SIZE: usize = 65_536;
-pub const MAX_OWNER_NAME_SIZE: usize = 255;
 pub const MODE_BITS: u32 = 0o7777;
 pub const SET_ID_BITS: u32 = 0o6000;
 
@@ -196,7 +194,7 @@ impl Entry {
         matches!(self.kind, EntryKind::HardLink(_))
     }
 
-    /// A hard link only shares its target's.
+    /// The attributes to store with it. A hard link has none of its own.
     pub(crate) fn own_xattrs(&self) -> &[Xattr] {
         if self.is_hard_link() { &[] } else { &self.xattrs }
     }
@@ -206,7 +204,7 @@ impl Entry {
         Self { path: self.path.clone(), kind: self.kind.clone(), ..file.clone() }
     }
 
-    /// The share of an entries frame's limits that the entry may take.
+    /// An upper bound on its bytes in an entries frame, and about the memory that it takes.
     pub(crate) fn weight(&self) -> usize {
         let target = match &self.kind {
             EntryKind::Symlink(target) | EntryKind::HardLink(target) => target.len(),
@@ -253,76 +251,12 @@ fn check_path(path: &[u8]) -> Result<(), &'static str> {
     }
 }
 
-/// The path under which something is stored: without `.` and empty parts, and without a leading
-/// `/` or anything up to its last `..`. The flag says whether one of the last two was dropped.
-pub fn relative_path(path: &[u8]) -> (Vec<u8>, bool) {
-    let parts: Vec<&[u8]> =
-        path.split(|&b| b == b'/').filter(|p| !matches!(*p, b"" | b".")).collect();
-    let first = parts.iter().rposition(|part| *part == b"..").map_or(0, |last| last + 1);
-    (parts[first..].join(&b'/'), first > 0 || path.starts_with(b"/"))
-}
-
-/// The folder and the last part of a path; the folder is empty at the top.
-pub fn split_path(path: &[u8]) -> (&[u8], &[u8]) {
-    memchr::memrchr(b'/', path).map_or((&[], path), |slash| (&path[..slash], &path[slash + 1..]))
-}
-
-/// `path`, each folder above it, and the empty path.
-pub fn ancestors(path: &[u8]) -> impl Iterator<Item = &[u8]> {
-    std::iter::successors(Some(path), |path| (!path.is_empty()).then(|| split_path(path).0))
-}
-
-/// Cuts a group into its inodes: each is one name, and the hard links that follow it.
-pub fn inodes(group: &[Entry]) -> impl Iterator<Item = &[Entry]> {
-    group.chunk_by(|_, next| next.is_hard_link())
-}
-
-/// The names of a group that `keep` returns true for, perhaps after renaming them. A hard link
-/// whose target is dropped takes its place.
-pub fn retain_names(group: Vec<Entry>, mut keep: impl FnMut(&mut Entry) -> bool) -> Vec<Entry> {
-    let mut kept = Vec::with_capacity(group.len());
-    let mut next_kind = None;
-    for mut entry in group {
-        let kind = match next_kind.take() {
-            Some(kind) if entry.is_hard_link() => kind,
-            _ => entry.kind.clone(),
-        };
-        entry.kind = kind.clone();
-        let stays = keep(&mut entry);
-        let leads = stays && !entry.is_hard_link();
-        next_kind = Some(if leads { EntryKind::HardLink(entry.path.clone()) } else { kind });
-        kept.extend(stays.then_some(entry));
-    }
-    kept
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn link(path: &str, target: &str) -> Entry {
         Entry::new(path, EntryKind::HardLink(target.as_bytes().into()))
-    }
-
-    #[test]
-    fn a_link_takes_the_place_of_a_dropped_target() {
-        let file = |path| Entry::new(path, EntryKind::File);
-        let group = vec![file("a"), link("b", "a"), link("c", "a"), file("d"), link("e", "d")];
-        let kept = retain_names(group, |entry| !matches!(entry.path(), b"a" | b"d"));
-        assert_eq!(kept, [file("b"), link("c", "b"), file("e")]);
-    }
-
-    #[test]
-    fn paths_are_made_relative() {
-        for (given, stored, changed) in [
-            ("./a//b/", "a/b", false),
-            (".", "", false),
-            ("/etc/x", "etc/x", true),
-            ("../../a", "a", true),
-            ("a/../b", "b", true),
-        ] {
-            assert_eq!(relative_path(given.as_bytes()), (stored.into(), changed), "{given}");
-        }
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::records::MAX_ENTRIES_SIZE;
+use super::limits::MAX_ENTRIES_SIZE;
 use super::{Fault, require};
 use crate::codec::wire::Cursor;
 use crate::codec::{Chain, MAX_BLOCK_SIZE, Tree};
@@ -18,9 +18,9 @@ const REFUSED_FLAGS: u16 = 0x00ff;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(transparent)]
-pub struct Kind(pub u8);
+pub struct FrameKind(pub u8);
 
-impl Kind {
+impl FrameKind {
     pub const ENTRIES: Self = Self(1);
     pub const DATA: Self = Self(2);
     pub const INDEX: Self = Self(3);
@@ -44,7 +44,7 @@ impl Kind {
 #[repr(C)]
 pub struct Header {
     sync: [u8; 4],
-    pub kind: Kind,
+    pub kind: FrameKind,
     mask: u8,
     flags: U16,
     pub sequence: U32,
@@ -105,9 +105,9 @@ impl Header {
             self.raw_size() <= MAX_BLOCK_SIZE && self.stored_size() <= MAX_STORED_SIZE,
             "a frame is larger than the limit of 256 MiB",
         )?;
-        require(self.kind != Kind::DATA || self.raw_size() > 0, "an empty data frame")?;
+        require(self.kind != FrameKind::DATA || self.raw_size() > 0, "an empty data frame")?;
         require(
-            self.kind != Kind::ENTRIES || self.raw_size() <= MAX_ENTRIES_SIZE,
+            self.kind != FrameKind::ENTRIES || self.raw_size() <= MAX_ENTRIES_SIZE,
             "an entries frame is larger than the limit of 16 MiB",
         )
     }
@@ -118,23 +118,29 @@ impl Header {
 }
 
 /// A frame that is ready to write once it has a place in a segment.
-pub struct Sealed {
+pub struct PackedFrame {
     header: Header,
     pub chain: Vec<u8>,
     pub body: Vec<u8>,
 }
 
-impl Sealed {
+impl PackedFrame {
     /// `body` is what `chain` made of `raw`.
-    pub fn coded(kind: Kind, raw: &[u8], chain: &Chain, body: Vec<u8>) -> Self {
+    pub fn coded(kind: FrameKind, raw: &[u8], chain: &Chain, body: Vec<u8>) -> Self {
         Self::new(kind, raw.len(), crc32fast::hash(raw), chain, body)
     }
 
-    pub fn plain(kind: Kind, raw: Vec<u8>) -> Self {
+    pub fn plain(kind: FrameKind, raw: Vec<u8>) -> Self {
         Self::new(kind, raw.len(), crc32fast::hash(&raw), &Chain::STORE, raw)
     }
 
-    fn new(kind: Kind, raw_size: usize, raw_crc: u32, stages: &Chain, mut body: Vec<u8>) -> Self {
+    fn new(
+        kind: FrameKind,
+        raw_size: usize,
+        raw_crc: u32,
+        stages: &Chain,
+        mut body: Vec<u8>,
+    ) -> Self {
         let mut chain = Vec::new();
         stages.write(&mut chain);
         let mask = hide_headers(&mut body);
@@ -198,13 +204,18 @@ pub struct Frame {
 }
 
 /// Raw bytes that have passed their checksum. A stored block stays in the buffer it was read into.
-#[derive(Default)]
-pub struct Raw {
+pub struct RawBytes {
     bytes: Vec<u8>,
     start: usize,
 }
 
-impl std::ops::Deref for Raw {
+impl From<Vec<u8>> for RawBytes {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self { bytes, start: 0 }
+    }
+}
+
+impl std::ops::Deref for RawBytes {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
@@ -221,33 +232,33 @@ impl Frame {
     fn parse(&self) -> Result<(Chain, Tree<'_>), Fault> {
         let mut input = Cursor::new(&self.stored);
         let chain = Chain::read(&mut input)?;
-        let may_be_coded = matches!(self.header.kind, Kind::ENTRIES | Kind::DATA);
+        let may_be_coded = matches!(self.header.kind, FrameKind::ENTRIES | FrameKind::DATA);
         require(may_be_coded || chain.is_store(), "an index, end or parity frame is coded")?;
         let tree = Tree::parse(&chain, input.rest(), self.header.raw_size())?;
         Ok((chain, tree))
     }
 
     /// The frame's chain, and the memory that holding and decoding it takes.
-    pub fn survey(&self) -> crate::Result<(Chain, u64)> {
+    pub fn chain_and_memory(&self) -> crate::Result<(Chain, u64)> {
         let (chain, tree) = self.parse().map_err(|fault| fault.at(self.offset))?;
         Ok((chain, (self.stored.len() + tree.memory()) as u64))
     }
 
     /// Decodes on this thread alone.
-    pub fn decode(self) -> crate::Result<Raw> {
+    pub fn decode(self) -> crate::Result<RawBytes> {
         self.decode_with(&Workers::new(1))
     }
 
-    pub fn decode_with(self, workers: &Workers) -> crate::Result<Raw> {
+    pub fn decode_with(self, workers: &Workers) -> crate::Result<RawBytes> {
         let offset = self.offset;
         self.into_raw(workers).map_err(|fault| fault.at(offset))
     }
 
-    fn into_raw(self, workers: &Workers) -> Result<Raw, Fault> {
+    fn into_raw(self, workers: &Workers) -> Result<RawBytes, Fault> {
         let raw = match self.parse()?.1.decode(workers)? {
-            Cow::Owned(bytes) => Raw { bytes, start: 0 },
+            Cow::Owned(bytes) => RawBytes { bytes, start: 0 },
             Cow::Borrowed(tail) => {
-                Raw { start: self.stored.len() - tail.len(), bytes: self.stored }
+                RawBytes { start: self.stored.len() - tail.len(), bytes: self.stored }
             }
         };
         let sound = self.header.raw_crc == crc32fast::hash(&raw);

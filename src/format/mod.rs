@@ -2,7 +2,10 @@
 
 pub mod entry;
 pub mod frame;
+pub mod group;
+pub mod limits;
 pub mod parity;
+pub mod path;
 pub mod records;
 pub mod segment;
 
@@ -12,6 +15,7 @@ use crate::codec::{ChainError, Corrupt};
 /// Why some bytes cannot be read, before it is known where they lie.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Fault {
+    /// Names the rule that they break.
     Reject(&'static str),
     /// Names something that a later version may have added.
     Refuse(String),

@@ -4,14 +4,14 @@
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::frame::{HEADER_SIZE, Header, Kind, Sealed};
+use super::frame::{FrameKind, HEADER_SIZE, Header, PackedFrame};
 use super::{Fault, require};
 use crate::codec::MAX_BLOCK_SIZE;
 
 const VERSION: u8 = 1;
 pub const SIGNATURE: [u8; 8] = [0x89, b'c', b'z', b'\r', b'\n', 0x1a, b'\n', VERSION];
-pub const END_FRAME_SIZE: usize = HEADER_SIZE + 1 + size_of::<End>();
-const MAX_ROWS: usize = MAX_BLOCK_SIZE / size_of::<Row>();
+pub const END_FRAME_SIZE: usize = HEADER_SIZE + 1 + size_of::<EndFields>();
+const MAX_ROWS: usize = MAX_BLOCK_SIZE / size_of::<IndexRow>();
 
 /// Whether `bytes` start with the signature of any version.
 pub fn has_signature(bytes: &[u8]) -> bool {
@@ -30,13 +30,13 @@ pub fn check_signature(bytes: &[u8]) -> Result<(), Fault> {
 /// What the index says of one frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
-pub struct Row {
-    pub kind: Kind,
+pub struct IndexRow {
+    pub kind: FrameKind,
     pub stored_size: U32,
     pub raw_size: U32,
 }
 
-impl Row {
+impl IndexRow {
     pub fn of(header: &Header) -> Self {
         let (stored_size, raw_size) = (header.stored_size() as u32, header.raw_size() as u32);
         Self { kind: header.kind, stored_size: stored_size.into(), raw_size: raw_size.into() }
@@ -46,7 +46,7 @@ impl Row {
 /// The raw bytes of an end frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
-pub struct End {
+pub struct EndFields {
     headers_crc: U32,
     pub index_offset: U64,
     pub segment_size: U64,
@@ -54,18 +54,18 @@ pub struct End {
 
 /// Where a frame lies in its segment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct FramePlace {
     pub offset: u64,
     pub sequence: u32,
     pub position: u64,
 }
 
-impl Place {
+impl FramePlace {
     pub const FIRST: Self = Self { offset: SIGNATURE.len() as u64, sequence: 0, position: 0 };
 
     /// The place of the frame that follows `row`, which lies here.
-    pub fn after(self, row: Row) -> Self {
-        let data = if row.kind == Kind::DATA { row.raw_size.get() } else { 0 };
+    pub fn after(self, row: IndexRow) -> Self {
+        let data = if row.kind == FrameKind::DATA { row.raw_size.get() } else { 0 };
         Self {
             offset: self.offset + HEADER_SIZE as u64 + u64::from(row.stored_size.get()),
             sequence: self.sequence.wrapping_add(1),
@@ -82,8 +82,8 @@ impl Place {
 /// The account of one segment, kept alike by writers and readers.
 pub struct Ledger {
     /// Where the next frame belongs.
-    pub next: Place,
-    rows: Vec<Row>,
+    pub next: FramePlace,
+    rows: Vec<IndexRow>,
     headers_crc: crc32fast::Hasher,
     index_offset: u64,
 }
@@ -91,7 +91,7 @@ pub struct Ledger {
 impl Default for Ledger {
     fn default() -> Self {
         Self {
-            next: Place::FIRST,
+            next: FramePlace::FIRST,
             rows: Vec::new(),
             headers_crc: Default::default(),
             index_offset: 0,
@@ -101,28 +101,28 @@ impl Default for Ledger {
 
 impl Ledger {
     pub fn record(&mut self, header: &Header) {
-        if header.kind == Kind::INDEX {
+        if header.kind == FrameKind::INDEX {
             self.index_offset = self.next.offset;
         }
         if self.rows.len() <= MAX_ROWS {
-            self.rows.push(Row::of(header));
+            self.rows.push(IndexRow::of(header));
         }
         self.headers_crc.update(header.fields());
-        self.next = self.next.after(Row::of(header));
+        self.next = self.next.after(IndexRow::of(header));
     }
 
     /// The index of the frames so far, unless so few are found as fast without one.
-    pub fn index_frame(&self) -> Option<Sealed> {
+    pub fn index_frame(&self) -> Option<PackedFrame> {
         let worth_it = (3..=MAX_ROWS).contains(&self.rows.len());
-        worth_it.then(|| Sealed::plain(Kind::INDEX, self.rows.as_bytes().to_vec()))
+        worth_it.then(|| PackedFrame::plain(FrameKind::INDEX, self.rows.as_bytes().to_vec()))
     }
 
-    pub fn end_frame(&self) -> Sealed {
-        Sealed::plain(Kind::END, self.end().as_bytes().to_vec())
+    pub fn end_frame(&self) -> PackedFrame {
+        PackedFrame::plain(FrameKind::END, self.end().as_bytes().to_vec())
     }
 
-    fn end(&self) -> End {
-        End {
+    fn end(&self) -> EndFields {
+        EndFields {
             headers_crc: self.headers_crc.clone().finalize().into(),
             index_offset: self.index_offset.into(),
             segment_size: (self.next.offset + END_FRAME_SIZE as u64).into(),
@@ -130,8 +130,8 @@ impl Ledger {
     }
 
     /// Checks that a frame of this kind may come next.
-    pub fn check_order(&self, kind: Kind) -> Result<(), Fault> {
-        let allowed = self.index_offset == 0 || kind == Kind::END || kind.is_skippable();
+    pub fn check_order(&self, kind: FrameKind) -> Result<(), Fault> {
+        let allowed = self.index_offset == 0 || kind == FrameKind::END || kind.is_skippable();
         require(allowed, "a frame is out of place after the index")
     }
 

@@ -1,7 +1,7 @@
 //! Reading and writing descriptors that another program may have made non-blocking.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::ops::Deref;
 use std::os::fd::AsFd;
 
@@ -50,34 +50,6 @@ impl<T: Write + AsFd> Write for Blocking<T> {
 
     fn flush(&mut self) -> io::Result<()> {
         self.0.flush()
-    }
-}
-
-impl Seek for Blocking {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.0.seek(to)
-    }
-}
-
-impl Read for &Blocking {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        Blocking(&self.0).read(out)
-    }
-}
-
-impl Write for &Blocking {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        Blocking(&self.0).write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-impl Seek for &Blocking {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        (&self.0).seek(to)
     }
 }
 

@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 
 use super::dir::Dir;
-use super::machine::spare_descriptors;
+use super::machine::free_descriptors;
 
 /// A path may be deeper than a process may have open files, so only its last folders stay open.
 const MAX_HANDLES: usize = 32;
@@ -20,9 +20,14 @@ pub struct Descent {
 
 impl Descent {
     /// `users` is how many of these share the process's descriptors.
-    pub fn new(top: Dir, users: usize) -> Self {
-        let capacity = (spare_descriptors() / 2 / users).clamp(1, MAX_HANDLES);
-        Self { top: Arc::new(top), current: Vec::new(), handles: Vec::new(), capacity }
+    pub fn new(top: Arc<Dir>, users: usize) -> Self {
+        let capacity = (free_descriptors() / 2 / users).clamp(1, MAX_HANDLES);
+        Self { top, current: Vec::new(), handles: Vec::new(), capacity }
+    }
+
+    /// Closes the handles, of which some may be on folders that are gone.
+    pub fn forget(&mut self) {
+        self.handles.clear();
     }
 
     /// A handle on `folder`. For each folder on the way that is not open yet, `enter` gets the one

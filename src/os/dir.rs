@@ -7,12 +7,13 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use rustix::fs::{
-    self, AtFlags, CWD, FileType, Gid, Mode, OFlags, Timespec, Timestamps, Uid, XattrFlags,
+    self, AtFlags, CWD, FileType as RawType, Gid, Mode, OFlags, Timespec, Timestamps, Uid,
+    XattrFlags,
 };
 use rustix::io::Errno;
 
 use super::name_bytes;
-use super::stat::{Stat, Type};
+use super::stat::{FileType, Stat};
 
 const HANDLE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
@@ -111,13 +112,15 @@ impl Dir {
     }
 
     /// Makes a FIFO or a device.
-    pub fn make_node(&self, name: &[u8], kind: Type) -> io::Result<()> {
+    pub fn make_node(&self, name: &[u8], kind: FileType) -> io::Result<()> {
         let (kind, device) = match kind {
-            Type::CharDevice(major, minor) => {
-                (FileType::CharacterDevice, fs::makedev(major, minor))
+            FileType::CharDevice(major, minor) => {
+                (RawType::CharacterDevice, fs::makedev(major, minor))
             }
-            Type::BlockDevice(major, minor) => (FileType::BlockDevice, fs::makedev(major, minor)),
-            _ => (FileType::Fifo, 0),
+            FileType::BlockDevice(major, minor) => {
+                (RawType::BlockDevice, fs::makedev(major, minor))
+            }
+            _ => (RawType::Fifo, 0),
         };
         Ok(fs::mknodat(self, name, kind, Mode::from_raw_mode(0o600), device)?)
     }
@@ -138,13 +141,13 @@ impl Dir {
 
 /// Something whose metadata can be set.
 #[derive(Clone, Copy)]
-pub enum Target<'a> {
+pub enum Handle<'a> {
     Open(&'a File),
     /// For what cannot be opened: a symlink, a FIFO or a device.
     Named(&'a Dir, &'a [u8]),
 }
 
-impl Target<'_> {
+impl Handle<'_> {
     pub fn stat(self) -> io::Result<Stat> {
         match self {
             Self::Open(file) => Stat::of(file),
@@ -176,7 +179,7 @@ impl Target<'_> {
         let flags = OFlags::PATH | OFlags::NOFOLLOW | OFlags::CLOEXEC;
         let pinned = fs::openat(dir, name, flags, Mode::empty())?;
         Ok(match Stat::of(&pinned)?.kind {
-            Type::Symlink => Ok(()),
+            FileType::Symlink => Ok(()),
             _ if *HAS_PROC => fs::chmod(path_through(&pinned), mode),
             _ => fs::chmodat(dir, name, mode, AtFlags::empty()),
         }?)

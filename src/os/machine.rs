@@ -9,14 +9,14 @@ use rustix::process::{self, Resource, getrlimit};
 
 /// The address space that the C library reserves for each thread's heap.
 const ARENA_SIZE: u64 = 64 << 20;
-/// A worker's stack, and that of the thread that may help it.
-const STACKS_SIZE: u64 = 4 << 20;
+/// A thread's stack, and as much again to be safe.
+const STACK_SIZE: u64 = 4 << 20;
 /// The standard streams, the archive, the pipe for signals, and the files being worked on.
 const RESERVED_DESCRIPTORS: u64 = 14;
 
 /// The default memory limit: a share of the least of the RAM, the cgroup's limit and the rlimits.
-pub fn spare_memory() -> u64 {
-    static SPARE: LazyLock<u64> = LazyLock::new(|| {
+pub fn default_memory() -> u64 {
+    static LIMIT: LazyLock<u64> = LazyLock::new(|| {
         let info = rustix::system::sysinfo();
         let ram = (info.totalram as u64).saturating_mul(info.mem_unit.into());
         let cgroups = read_to_string("/proc/self/cgroup").unwrap_or_default();
@@ -24,7 +24,7 @@ pub fn spare_memory() -> u64 {
             cgroup_limit(&cgroups, Path::new("/sys/fs/cgroup")).map_or(ram, |l| l.min(ram));
         rlimit_memory().min(resident / 4 * 3)
     });
-    *SPARE
+    *LIMIT
 }
 
 /// The memory that the rlimits leave for blocks. The other half is for the program, and for the
@@ -34,16 +34,22 @@ pub fn rlimit_memory() -> u64 {
 }
 
 /// How many threads fit in a quarter of the rlimits on memory.
-pub fn spare_threads() -> usize {
-    let by_address_space = limit(Resource::As) / 4 / (ARENA_SIZE + STACKS_SIZE);
-    let by_data = limit(Resource::Data) / 4 / STACKS_SIZE;
+pub fn affordable_threads() -> usize {
+    let by_address_space = limit(Resource::As) / 4 / (ARENA_SIZE + STACK_SIZE);
+    let by_data = limit(Resource::Data) / 4 / STACK_SIZE;
     usize::try_from(by_address_space.min(by_data)).unwrap_or(usize::MAX).max(1)
 }
 
-/// How many descriptors may be held just to save time.
-pub fn spare_descriptors() -> usize {
-    let spare = limit(Resource::Nofile).saturating_sub(RESERVED_DESCRIPTORS);
-    usize::try_from(spare).unwrap_or(usize::MAX)
+/// How many descriptors are left beyond those that any run needs.
+pub fn free_descriptors() -> usize {
+    let free = limit(Resource::Nofile).saturating_sub(RESERVED_DESCRIPTORS);
+    usize::try_from(free).unwrap_or(usize::MAX)
+}
+
+/// How many of `threads` can each hold `each` descriptors. Half of the free ones are left for the
+/// folder handles that only save time.
+pub fn threads_with_descriptors(threads: usize, each: usize) -> usize {
+    threads.min(free_descriptors() / 2 / each).max(1)
 }
 
 fn limit(resource: Resource) -> u64 {

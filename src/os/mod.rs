@@ -1,7 +1,7 @@
 //! Every call that is particular to an operating system. A port replaces this module.
 
-#[cfg(feature = "cli")]
-pub mod allocator;
+pub mod access;
+pub mod acl;
 pub mod blocking;
 pub mod descent;
 pub mod descriptors;
@@ -11,8 +11,6 @@ pub mod machine;
 pub mod pages;
 pub mod pending;
 mod raw;
-#[cfg(feature = "cli")]
-pub mod signals;
 pub mod source;
 pub mod stat;
 pub mod undo;
@@ -34,6 +32,11 @@ pub fn name_bytes(name: &(impl AsRef<OsStr> + ?Sized)) -> &[u8] {
 /// The inverse of [`name_bytes`].
 pub fn name_path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
+}
+
+/// Takes a mount out of sight at once, although it is in use. This needs root.
+pub fn detach_mount(folder: &Path) -> io::Result<()> {
+    Ok(rustix::mount::unmount(folder, rustix::mount::UnmountFlags::DETACH)?)
 }
 
 /// Whether the medium failed, as on a bad sector.

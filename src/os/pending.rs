@@ -26,10 +26,9 @@ impl Temporary {
         make: impl FnOnce(&[u8]) -> io::Result<T>,
     ) -> io::Result<(Self, T)> {
         let name = format!(".cz-{:016x}.tmp", RandomState::new().hash_one(0)).into_bytes();
-        let doomed = (Arc::clone(dir), name.clone());
+        let (own_dir, own_name) = (Arc::clone(dir), name.clone());
         // This also runs after a commit: renaming over another name of the same file does nothing.
-        let (removal, made) =
-            Undo::after(|| make(&name), move || drop(doomed.0.remove(&doomed.1)))?;
+        let (removal, made) = Undo::after(|| make(&name), move || _ = own_dir.remove(&own_name))?;
         Ok((Self { dir: Arc::clone(dir), name, _removal: removal }, made))
     }
 
@@ -76,10 +75,11 @@ impl PendingFile {
         Self::named(dir, mode)
     }
 
-    /// Tries a name that always exists: that is the last thing to fail, and nothing changes.
+    /// Links the file to `.`, which changes nothing. If the only complaint is that the name exists,
+    /// the call itself is allowed.
     fn can_be_linked(&self) -> bool {
         let is_allowed = self.link(b".").is_err_and(|e| e.kind() == io::ErrorKind::AlreadyExists);
-        is_allowed && !users::loses_hold_of_given_files()
+        is_allowed && !users::cannot_link_others_files()
     }
 
     fn named(dir: &Arc<Dir>, mode: u32) -> io::Result<Self> {

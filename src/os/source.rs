@@ -13,7 +13,7 @@ use rustix::io::Errno;
 use super::descent::Descent;
 use super::dir::Dir;
 use super::file_system;
-use super::stat::{Stat, Type};
+use super::stat::{FileType, Stat};
 use super::xattrs::{self, Xattrs};
 
 /// Which symlinks in a path are followed.
@@ -38,10 +38,10 @@ pub struct Opener {
 impl Opener {
     /// `users` is how many of these are at work at once.
     pub fn new(users: usize) -> Self {
-        Self { descent: Descent::new(Dir::current(), users) }
+        Self { descent: Descent::new(Dir::current().into(), users) }
     }
 
-    pub fn source<'a>(&mut self, path: &'a [u8], follow: Follow) -> io::Result<Source<'a>> {
+    pub fn source<'a>(&mut self, path: &'a [u8], follow: Follow) -> io::Result<DiskName<'a>> {
         if path.is_empty() {
             return Err(Errno::NOENT.into());
         }
@@ -57,7 +57,7 @@ impl Opener {
                 _ => error,
             })
         })?;
-        Ok(Source { dir, name, follows: follow.last })
+        Ok(DiskName { dir, name, follows: follow.last })
     }
 }
 
@@ -78,7 +78,7 @@ fn last_folder(path: &[u8]) -> &[u8] {
 /// The [`Follow::folders`] that leads to `folder` as it is now, and through no other symlink.
 pub fn end_of_last_link(folder: &[u8]) -> io::Result<usize> {
     let mut end = 0;
-    Descent::new(Dir::current(), usize::MAX).reach(folder, |dir, path| {
+    Descent::new(Dir::current().into(), usize::MAX).reach(folder, |dir, path| {
         dir.enter(last_folder(path)).or_else(|_| {
             end = path.len();
             dir.enter_following(last_folder(path))
@@ -88,14 +88,14 @@ pub fn end_of_last_link(folder: &[u8]) -> io::Result<usize> {
 }
 
 /// A name in an open folder. The empty name is the folder itself.
-pub struct Source<'a> {
+pub struct DiskName<'a> {
     dir: Arc<Dir>,
     name: &'a [u8],
     /// Whether a symlink of this name stands for its target.
     follows: bool,
 }
 
-impl<'a> Source<'a> {
+impl<'a> DiskName<'a> {
     /// A symlink is not followed.
     pub fn inside(dir: &Arc<Dir>, name: &'a [u8]) -> Self {
         Self { dir: Arc::clone(dir), name, follows: false }
@@ -138,8 +138,8 @@ impl<'a> Source<'a> {
     }
 
     /// `kind` is what a stat has shown. Opening anything but a file or a folder may have effects.
-    pub fn xattrs(&self, kind: Type) -> io::Result<Xattrs> {
-        match matches!(kind, Type::File | Type::Directory).then(|| self.open()) {
+    pub fn xattrs(&self, kind: FileType) -> io::Result<Xattrs> {
+        match matches!(kind, FileType::File | FileType::Directory).then(|| self.open()) {
             Some(Ok((file, _))) => xattrs::of_file(&file),
             _ => xattrs::of_path(&self.dir.path_to(self.name), self.follows),
         }

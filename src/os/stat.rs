@@ -4,7 +4,7 @@ use std::io;
 use std::os::fd::AsFd;
 use std::path::Path;
 
-use rustix::fs::{self, FileType};
+use rustix::fs::{self, FileType as RawType};
 
 /// The same for every name of one file. Union and FUSE file systems give it to other files too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -14,7 +14,7 @@ pub struct FileId {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Type {
+pub enum FileType {
     File,
     Directory,
     Symlink,
@@ -28,28 +28,33 @@ pub enum Type {
 /// Two are equal if they show one file at one moment, as far as a stat can tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Stat {
-    pub(crate) kind: Type,
-    pub(crate) id: FileId,
-    pub(crate) size: u64,
-    pub(crate) seconds: i64,
-    pub(crate) nanoseconds: u32,
+    pub kind: FileType,
+    pub id: FileId,
+    pub size: u64,
+    pub seconds: i64,
+    pub nanoseconds: u32,
     /// The low bits of the time of the last change to the inode, in microseconds.
     changed: u32,
-    pub(crate) mode: u32,
-    pub(crate) uid: u32,
-    pub(crate) gid: u32,
-    pub(crate) has_links: bool,
-    /// Whether it takes less room than its size, and so may have holes.
-    pub(crate) is_thin: bool,
+    pub mode: u32,
+    pub uid: u32,
+    pub gid: u32,
+    pub has_links: bool,
+    /// Whether it takes less room than its size.
+    pub may_have_holes: bool,
 }
 
 impl Stat {
-    pub(crate) fn of(file: impl AsFd) -> io::Result<Self> {
+    pub fn of(file: impl AsFd) -> io::Result<Self> {
         Ok(Self::new(&fs::fstat(file)?))
     }
 
+    /// `None` unless it is a regular file.
+    pub fn of_regular(file: impl AsFd) -> Option<Self> {
+        Self::of(file).ok().filter(|stat| stat.kind == FileType::File)
+    }
+
     /// Of a path that the user named, so symlinks are followed.
-    pub(crate) fn at(path: &Path) -> io::Result<Self> {
+    pub fn at(path: &Path) -> io::Result<Self> {
         Ok(Self::new(&fs::stat(path)?))
     }
 
@@ -58,14 +63,14 @@ impl Stat {
     pub(super) fn new(stat: &fs::Stat) -> Self {
         let (major, minor) = (fs::major(stat.st_rdev), fs::minor(stat.st_rdev));
         Self {
-            kind: match FileType::from_raw_mode(stat.st_mode) {
-                FileType::RegularFile => Type::File,
-                FileType::Directory => Type::Directory,
-                FileType::Symlink => Type::Symlink,
-                FileType::Fifo => Type::Fifo,
-                FileType::CharacterDevice => Type::CharDevice(major, minor),
-                FileType::BlockDevice => Type::BlockDevice(major, minor),
-                FileType::Socket | FileType::Unknown => Type::Other,
+            kind: match RawType::from_raw_mode(stat.st_mode) {
+                RawType::RegularFile => FileType::File,
+                RawType::Directory => FileType::Directory,
+                RawType::Symlink => FileType::Symlink,
+                RawType::Fifo => FileType::Fifo,
+                RawType::CharacterDevice => FileType::CharDevice(major, minor),
+                RawType::BlockDevice => FileType::BlockDevice(major, minor),
+                RawType::Socket | RawType::Unknown => FileType::Other,
             },
             id: FileId { device: stat.st_dev as u64, inode: stat.st_ino as u64 },
             size: stat.st_size as u64,
@@ -78,13 +83,13 @@ impl Stat {
             uid: stat.st_uid,
             gid: stat.st_gid,
             has_links: stat.st_nlink > 1,
-            is_thin: (stat.st_blocks as u64).saturating_mul(512) < stat.st_size as u64,
+            may_have_holes: (stat.st_blocks as u64).saturating_mul(512) < stat.st_size as u64,
         }
     }
 
     /// Whether `other` shows the same content, as far as a stat can tell. Files that claim no size,
     /// as in `/proc`, get a new inode and time whenever the kernel likes.
-    pub(crate) fn is_like(&self, other: &Self) -> bool {
+    pub fn is_like(&self, other: &Self) -> bool {
         let stamp = |stat: &Self| (stat.id, stat.seconds, stat.nanoseconds);
         (self.kind, self.size) == (other.kind, other.size)
             && (self.size == 0 || stamp(self) == stamp(other))

@@ -1,36 +1,45 @@
 //! Changes to the disk that are taken back unless they are finished, also when a signal ends the
 //! process.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::sync::{Mutex, PoisonError, RwLock};
 
-type Actions = BTreeMap<u64, Box<dyn FnOnce() + Send>>;
+use crate::workers::lock;
 
-static ACTIONS: Mutex<Actions> = Mutex::new(BTreeMap::new());
+static ACTIONS: Mutex<BTreeMap<u64, Box<dyn FnOnce() + Send>>> = Mutex::new(BTreeMap::new());
+/// Any number of threads share it while they make a change. [`abandon`] takes it for good.
+static CHANGES: RwLock<()> = RwLock::new(());
 
-/// While this is held, no signal undoes anything.
-pub fn hold() -> MutexGuard<'static, Actions> {
-    ACTIONS.lock().unwrap_or_else(PoisonError::into_inner)
+thread_local! {
+    /// An allocator may call [`abandon`] from inside a change, which must then not wait for itself.
+    static IS_CHANGING: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Takes everything back, and lets no other change begin. The process must then end.
-pub fn run_all(mut actions: MutexGuard<'static, Actions>) {
-    std::mem::take(&mut *actions).into_values().for_each(|action| action());
-    std::mem::forget(actions);
+/// Runs `change` either wholly before [`abandon`], or never. Such calls must not nest.
+pub fn unless_abandoned<T>(change: impl FnOnce() -> T) -> T {
+    let _shared = CHANGES.read().unwrap_or_else(PoisonError::into_inner);
+    IS_CHANGING.set(true);
+    let result = change();
+    IS_CHANGING.set(false);
+    result
 }
 
-/// As [`run_all`], for a thread that may itself hold the lock, and so cannot wait for ever.
-pub fn try_run_all() {
-    for _ in 0..100 {
-        match ACTIONS.try_lock() {
-            Ok(actions) => return run_all(actions),
-            Err(_) => std::thread::sleep(Duration::from_millis(10)),
-        }
+/// Takes back all that is unfinished in this process: removes temporary files, cuts additions off
+/// their archives, and unmounts. It is for a program that is about to exit without unwinding, as on
+/// a signal or when memory runs out.
+///
+/// The program must then exit, since any thread that tries another such change waits for ever. Call
+/// it from an ordinary thread, not from inside a signal handler.
+pub fn abandon() {
+    if IS_CHANGING.replace(true) {
+        return;
     }
+    std::mem::forget(CHANGES.write());
+    std::mem::take(&mut *lock(&ACTIONS)).into_values().for_each(|action| action());
 }
 
 /// Runs its action when dropped.
@@ -43,29 +52,33 @@ impl Undo {
         action: impl FnOnce() + Send + 'static,
     ) -> io::Result<(Self, T)> {
         static NEXT: AtomicU64 = AtomicU64::new(0);
-        let (mut actions, id) = (hold(), NEXT.fetch_add(1, Ordering::Relaxed));
-        let made = change()?;
-        actions.insert(id, Box::new(action));
-        Ok((Self(id), made))
+        let id = NEXT.fetch_add(1, Ordering::Relaxed);
+        unless_abandoned(|| {
+            let made = change()?;
+            lock(&ACTIONS).insert(id, Box::new(action));
+            Ok((Self(id), made))
+        })
     }
 
     /// Takes back all that is written to `file` past `length`.
     pub fn cut_back(file: &File, length: u64) -> io::Result<Self> {
-        let twin = file.try_clone()?;
-        Self::after(|| Ok(()), move || drop(twin.set_len(length))).map(|(undo, ())| undo)
+        let file = file.try_clone()?;
+        Self::after(|| Ok(()), move || _ = file.set_len(length)).map(|(undo, ())| undo)
     }
 
     /// Keeps the change.
     pub fn cancel(self) {
-        hold().remove(&self.0);
+        unless_abandoned(|| lock(&ACTIONS).remove(&self.0));
     }
 }
 
 impl Drop for Undo {
     fn drop(&mut self) {
-        let mut actions = hold();
-        if let Some(action) = actions.remove(&self.0) {
-            action();
-        }
+        unless_abandoned(|| {
+            let action = lock(&ACTIONS).remove(&self.0);
+            if let Some(action) = action {
+                action();
+            }
+        });
     }
 }

@@ -8,12 +8,16 @@ pub fn own_uid() -> u32 {
     rustix::process::geteuid().as_raw()
 }
 
+pub fn own_gid() -> u32 {
+    rustix::process::getegid().as_raw()
+}
+
 pub fn is_root() -> bool {
     own_uid() == 0
 }
 
 /// Whether the process may give a file away, but may then not link it, as in a trimmed container.
-pub(super) fn loses_hold_of_given_files() -> bool {
+pub(super) fn cannot_link_others_files() -> bool {
     capabilities(None).is_ok_and(|sets| {
         sets.effective.contains(CapabilitySet::CHOWN)
             && !sets.effective.contains(CapabilitySet::FOWNER)

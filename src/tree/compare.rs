@@ -1,183 +1,185 @@
 //! Holds an archive's entries against a folder on the disk.
+//!
+//! A later entry may replace any other, and a content may have more names than a process may have
+//! open files. So only a hash of each content is kept, and the disk is read at the end.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::mem::discriminant;
+use std::ops::Range;
 use std::path::Path;
-use std::sync::Arc;
 
+use super::file_workers::FileWorkers;
 use super::pack::kind_of;
-use super::restore::stream_name;
-use super::{PathSet, join};
+use super::path_set::PathSet;
 use crate::Result;
-use crate::archive::observer::{Observer, Warning};
-use crate::archive::player::{Event, Outcome};
+use crate::archive::Resources;
+use crate::archive::read::Piece;
+use crate::archive::read::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId, NameId};
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind, Timestamp};
+use crate::format::path::join;
 use crate::os::dir::Dir;
 use crate::os::name_bytes;
 use crate::os::source::{Follow, Opener, next_data};
 use crate::os::stat::Stat;
-use crate::text::escape;
+use crate::report::{Warning, WarningKind};
 
 const CHUNK_SIZE: usize = 256 << 10;
 
+/// Gathers what an archive holds.
 pub struct Comparison {
     folder: Vec<u8>,
-    opener: Opener,
-    group: Vec<Entry>,
-    content: Fingerprint,
-    /// The file that nameless streams would be extracted to, and all of them joined.
-    stream_name: Vec<u8>,
-    streams: Option<Fingerprint>,
-    /// By path, so that a later entry's verdict replaces an earlier one's.
-    differences: BTreeMap<Arc<[u8]>, String>,
-    seen: PathSet,
-    folders: BTreeSet<Arc<[u8]>>,
-    /// About the memory that the last three take.
-    names_weight: u64,
+    builder: CatalogBuilder,
+    /// Of each group's data, without its holes.
+    hashes: Vec<blake3::Hash>,
+    open: blake3::Hasher,
+    /// Of all streams, joined.
+    streams: blake3::Hasher,
+    is_in_stream: bool,
+    /// Hard links that are groups of their own.
+    late_links: PathSet,
 }
 
-/// Enough of a content to tell whether a file has it. A content may have more names than a process
-/// may have open files, so they are read one by one after it has passed.
-#[derive(Default)]
-struct Fingerprint {
-    size: u64,
-    holes: Vec<(u64, u64)>,
-    data: blake3::Hasher,
+/// The same, once the archive has been read.
+struct Expected<'a> {
+    folder: &'a [u8],
+    catalog: &'a Catalog,
+    hashes: &'a [blake3::Hash],
+    late_links: &'a PathSet,
 }
 
 impl Comparison {
-    pub fn new(folder: &Path, archive: &Path) -> Result<Self> {
+    pub fn new(folder: &Path, resources: &Resources) -> Result<Self> {
         Dir::open(folder).at("use the folder", name_bytes(folder))?;
-        Ok(Self {
-            folder: name_bytes(folder).into(),
-            opener: Opener::new(1),
-            group: Vec::new(),
-            content: Fingerprint::default(),
-            stream_name: stream_name(archive),
-            streams: None,
-            differences: BTreeMap::new(),
-            seen: PathSet::default(),
-            folders: BTreeSet::new(),
-            names_weight: 0,
-        })
+        let (hashes, open, streams, late_links) = Default::default();
+        let (folder, builder) = (name_bytes(folder).into(), CatalogBuilder::new(resources.memory));
+        Ok(Self { folder, builder, hashes, open, streams, is_in_stream: false, late_links })
     }
 
-    pub fn play(&mut self, event: &Event<'_>) {
-        if let Event::Begin(group) = event {
-            (self.group, self.content) = (group.clone(), Fingerprint::default());
-        }
-        let content = match self.group.first() {
-            Some(entry) if entry.kind == EntryKind::Stream => self.streams.get_or_insert_default(),
-            _ => &mut self.content,
-        };
-        match *event {
-            Event::Data(data) => {
-                content.data.update(data);
-                content.size = content.size.saturating_add(data.len() as u64);
-            }
-            Event::Hole(size) => {
-                // Joined streams have no limit on their size.
-                let end = content.size.saturating_add(size);
-                match content.holes.last_mut() {
-                    Some(last) if last.1 == content.size => last.1 = end,
-                    _ => content.holes.push((content.size, end)),
+    pub fn take(&mut self, piece: &Piece) -> Result<()> {
+        match piece {
+            Piece::Begin(group) => {
+                self.is_in_stream = group[0].kind == EntryKind::Stream;
+                match group[0].is_hard_link() {
+                    true => self.late_links.insert(&group[0].path),
+                    false => self.late_links.remove(&group[0].path),
                 }
-                content.size = end;
+                self.builder.add_weight(size_of::<blake3::Hash>())?;
             }
-            Event::End(Outcome::Whole) => self.judge_group(),
+            Piece::Data(data) if self.is_in_stream => _ = self.streams.update(data),
+            Piece::Data(data) => _ = self.open.update(data),
+            Piece::End(_) => self.hashes.push(std::mem::take(&mut self.open).finalize()),
             _ => {}
         }
+        self.builder.add_piece(piece)
     }
 
-    /// About the memory that it takes.
-    pub fn weight(&self) -> u64 {
-        let holes = self.streams.iter().chain([&self.content]).map(|c| c.holes.capacity());
-        self.names_weight + (holes.sum::<usize>() * size_of::<(u64, u64)>()) as u64
-    }
-
-    fn judge_group(&mut self) {
-        let group = std::mem::take(&mut self.group);
-        let mut kind = group[0].kind.clone();
-        for entry in group.iter().filter(|entry| entry.kind != EntryKind::Stream) {
-            if !entry.is_hard_link() {
-                kind = entry.kind.clone();
-            }
-            let difference = self.difference(entry, &kind).unwrap_or_else(|e| Some(describe(&e)));
-            let keeps_path = difference.is_some() || kind == EntryKind::Directory;
-            self.names_weight +=
-                PathSet::WEIGHT + if keeps_path { entry.weight() as u64 } else { 0 };
-            match difference {
-                Some(difference) => self.differences.insert(entry.path.clone(), difference),
-                None => self.differences.remove(&entry.path),
-            };
-            self.seen.insert(&entry.path);
-            self.folders.extend((kind == EntryKind::Directory).then(|| entry.path.clone()));
+    /// Reports the differences, by path. Nameless streams would be extracted to `stream_name`.
+    pub fn finish(self, stream_name: &[u8], resources: &Resources) -> Result<()> {
+        let Self { folder, builder, hashes, streams, late_links, .. } = self;
+        let (catalog, workers) = (builder.finish(&Ok(())), FileWorkers::new(resources));
+        let expected = Expected {
+            folder: &folder,
+            catalog: &catalog,
+            hashes: &hashes,
+            late_links: &late_links,
+        };
+        if let Some(group) = catalog.streams {
+            let differs = workers.with_opener(|opener| {
+                let file = opener.source(&join(&folder, stream_name), Follow::ALL)?.open()?.0;
+                Ok((!expected.is_content_of(file, group, streams.finalize())?)
+                    .then_some("its content differs"))
+            });
+            warning_of(stream_name, differs).into_iter().for_each(|w| resources.monitor.warn(w));
         }
+        let whole = catalog.below(b"").iter().filter(|&&id| catalog.is_whole(id));
+        let mut names = Vec::from_iter(whole.map(|&id| (id, Vec::new())));
+        workers.for_each(&mut names, |opener, (id, warnings)| {
+            warnings.extend(warning_of(catalog.path(*id), expected.difference(opener, *id)));
+            if *catalog.file_kind(*id) == EntryKind::Directory {
+                warnings.extend(expected.only_on_disk(opener, catalog.path(*id)));
+            }
+        })?;
+        let warnings = names.into_iter().flat_map(|(_, warnings)| warnings);
+        warnings.for_each(|warning| resources.monitor.warn(warning));
+        Ok(())
     }
+}
 
-    fn difference(&mut self, entry: &Entry, kind: &EntryKind) -> io::Result<Option<String>> {
-        let path = join(&self.folder, &entry.path);
-        let source = self.opener.source(&path, Follow::FOLDERS)?;
-        let stat = source.stat()?;
-        let found = kind_of(&source, &stat)?;
-        let difference = match kind {
-            // Its content passed earlier, under the other name.
-            EntryKind::HardLink(target) => {
-                let path = join(&self.folder, target);
-                let target = self.opener.source(&path, Follow::FOLDERS)?.stat()?;
+impl Expected<'_> {
+    fn difference(&self, opener: &mut Opener, id: NameId) -> io::Result<Option<&'static str>> {
+        let (entry, kind, group) =
+            (self.catalog.entry(id), self.catalog.file_kind(id), self.catalog.group(id));
+        let path = join(self.folder, &entry.path);
+        let name = opener.source(&path, Follow::FOLDERS)?;
+        let stat = name.stat()?;
+        let found = kind_of(&name, &stat)?;
+        Ok(match (&entry.kind, kind) {
+            (EntryKind::HardLink(target), _) if self.late_links.contains(&entry.path) => {
+                let target = opener.source(&join(self.folder, target), Follow::FOLDERS)?.stat()?;
                 (target.id != stat.id || !target.is_like(&stat))
                     .then_some("it is no longer a hard link")
             }
             _ if discriminant(kind) != discriminant(&found) => Some("its type differs"),
             _ if *kind != found => Some("its target differs"),
-            EntryKind::File if stat.size != self.content.size && stat.size > 0 => {
+            // Files in `/proc` and the like claim no size.
+            (_, EntryKind::File) if stat.size != self.catalog.size(group) && stat.size > 0 => {
                 Some("its size differs")
             }
-            EntryKind::File if !self.content.matches(source.open()?.0)? => {
+            (_, EntryKind::File)
+                if !self.is_content_of(name.open()?.0, group, self.hashes[group as usize])? =>
+            {
                 Some("its content differs")
             }
-            _ => metadata_difference(entry, kind, &stat),
-        };
-        Ok(difference.map(str::to_owned))
+            _ => metadata_difference(&entry, kind, &stat),
+        })
     }
 
-    /// The differences. What only the disk has is a notice: it may have been left out on purpose.
-    pub fn finish(mut self, observer: &dyn Observer) -> Vec<Warning> {
-        if let Some(streams) = &self.streams {
-            let path = join(&self.folder, &self.stream_name);
-            let source = self.opener.source(&path, Follow::ALL);
-            let same = source.and_then(|source| streams.matches(source.open()?.0));
-            let difference = same.map(|same| (!same).then(|| "its content differs".into()));
-            let difference = difference.unwrap_or_else(|error| Some(describe(&error)));
-            self.differences.extend(difference.map(|text| (self.stream_name[..].into(), text)));
+    fn is_content_of(
+        &self,
+        mut file: File,
+        group: GroupId,
+        hash: blake3::Hash,
+    ) -> io::Result<bool> {
+        let mut data = blake3::Hasher::new();
+        for extent in self.catalog.extents(group, 0) {
+            if extent.place != ExtentPlace::Hole {
+                data.update_reader((&file).take(extent.size()))?;
+            } else if is_zeros(&file, extent.range.clone())? {
+                file.seek(SeekFrom::Start(extent.range.end))?;
+            } else {
+                return Ok(false);
+            }
         }
-        for folder in &self.folders {
-            let mut extra = BTreeSet::new();
-            let collect = |name: &[u8], _| {
-                extra.extend(Some(join(folder, name)).filter(|path| !self.seen.contains(path)))
-            };
-            // A folder that is gone is among the differences already.
-            let path = join(&self.folder, folder);
-            let _ =
-                self.opener.source(&path, Follow::FOLDERS).and_then(|source| source.list(collect));
-            extra
-                .iter()
-                .for_each(|path| observer.notice(&format!("{}: only on the disk", escape(path))));
-        }
-        self.differences.iter().map(|(path, difference)| Warning::new(path, difference)).collect()
+        Ok(data.finalize() == hash && file.read(&mut [0])? == 0)
+    }
+
+    fn only_on_disk(&self, opener: &mut Opener, folder: &[u8]) -> Vec<Warning> {
+        let (on_disk, mut paths) = (join(self.folder, folder), Vec::new());
+        // A folder that is gone is among the differences already.
+        let _ = opener
+            .source(&on_disk, Follow::FOLDERS)
+            .and_then(|on_disk| on_disk.list(|name, _| paths.push(join(folder, name))));
+        paths.retain(|path| self.catalog.look_up(path).is_none());
+        paths.sort();
+        paths
+            .iter()
+            .map(|path| Warning::note(WarningKind::OnlyOnDisk, path, "only on the disk"))
+            .collect()
     }
 }
 
-fn describe(error: &io::Error) -> String {
-    match error.kind() {
-        io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => {
-            "it is missing on the disk".to_owned()
+fn warning_of(path: &[u8], difference: io::Result<Option<&str>>) -> Option<Warning> {
+    use io::ErrorKind::{NotADirectory, NotFound};
+    let reason = match difference {
+        Ok(difference) => difference?.to_owned(),
+        Err(error) if matches!(error.kind(), NotFound | NotADirectory) => {
+            "it is missing on the disk".into()
         }
-        _ => format!("cannot compare it: {error}"),
-    }
+        Err(error) => format!("cannot compare it: {error}"),
+    };
+    Some(Warning::loss(WarningKind::Differs, path, reason))
 }
 
 /// A folder's time moves with anything inside it, and a symlink's mode means nothing.
@@ -189,23 +191,8 @@ fn metadata_difference(entry: &Entry, kind: &EntryKind, stat: &Stat) -> Option<&
     (*kind == EntryKind::File && entry.mtime != mtime).then_some("its time differs")
 }
 
-impl Fingerprint {
-    fn matches(&self, mut file: File) -> io::Result<bool> {
-        let (mut data, mut offset) = (blake3::Hasher::new(), 0);
-        for &(start, end) in &self.holes {
-            data.update_reader((&file).take(start - offset))?;
-            if !is_zeros(&file, start, end)? {
-                return Ok(false);
-            }
-            offset = file.seek(SeekFrom::Start(end))?;
-        }
-        data.update_reader(file.take((self.size - offset).saturating_add(1)))?;
-        Ok(data.finalize() == self.data.finalize())
-    }
-}
-
 /// Reads only what the disk does not know to be a hole.
-fn is_zeros(file: &File, mut start: u64, end: u64) -> io::Result<bool> {
+fn is_zeros(file: &File, Range { mut start, end }: Range<u64>) -> io::Result<bool> {
     if Stat::of(file)?.size < end {
         return Ok(false);
     }

@@ -60,23 +60,17 @@ impl Workers {
         });
     }
 
-    /// Does `work` on each item, on up to `most` threads, and waits for it. Each thread gets a state
-    /// of its own from `new_state`.
-    pub fn for_each<T, S>(
+    /// Does `work` on each item, on up to `most` threads, and waits for it. A single item is done by
+    /// the caller.
+    pub fn for_each<T>(
         &self,
         most: usize,
         items: impl ExactSizeIterator<Item = T> + Send,
-        new_state: impl Fn() -> S + Sync,
-        work: impl Fn(&mut S, T) + Sync,
+        work: impl Fn(T) + Sync,
     ) {
         let threads = most.min(self.threads()).min(items.len());
         let items = Mutex::new(items);
-        let run = || {
-            let mut state = None;
-            while let Some(item) = next_of(&items) {
-                work(state.get_or_insert_with(&new_state), item);
-            }
-        };
+        let run = || std::iter::from_fn(|| next_of(&items)).for_each(&work);
         let Some(pool) = (threads > 1).then(|| self.pool()).flatten() else { return run() };
         pool.in_place_scope(|scope| {
             for _ in 0..threads {
@@ -137,6 +131,24 @@ impl fmt::Debug for Workers {
     }
 }
 
+/// State that is dear to set up, such as open folders, which one job at a time may use.
+pub struct Reusable<T>(Mutex<Vec<T>>);
+
+impl<T> Reusable<T> {
+    pub fn new() -> Self {
+        Self(Mutex::default())
+    }
+
+    /// Lends `work` the one that was used last, or a new one if all are in use.
+    pub fn with<R>(&self, new: impl FnOnce() -> T, work: impl FnOnce(&mut T) -> R) -> R {
+        let idle = lock(&self.0).pop();
+        let mut state = idle.unwrap_or_else(new);
+        let result = work(&mut state);
+        lock(&self.0).push(state);
+        result
+    }
+}
+
 fn next_of<T>(items: &Mutex<impl Iterator<Item = T>>) -> Option<T> {
     lock(items).next()
 }
@@ -148,6 +160,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashSet;
     use std::sync::Barrier;
     use std::thread;
 
@@ -169,18 +182,19 @@ mod tests {
         let (own, workers) = (thread::current().id(), Workers::new(1));
         let is_own = move || assert_eq!(thread::current().id(), own);
         workers.share(0..9, |_| is_own());
-        workers.for_each(9, 0..9, || (), |(), _| is_own());
+        workers.for_each(9, 0..9, |_| is_own());
         workers.spawn(is_own);
     }
 
     #[test]
     fn every_item_is_done_once_on_no_more_threads_than_asked() {
-        let (states, sum) = (AtomicUsize::new(0), AtomicUsize::new(0));
-        let new_state = || states.fetch_add(1, Relaxed);
-        Workers::new(8).for_each(3, 0..1000, new_state, |_, item| {
+        let (threads, sum) = (Mutex::new(HashSet::new()), AtomicUsize::new(0));
+        Workers::new(8).for_each(3, 0..1000, |item| {
             sum.fetch_add(item, Relaxed);
+            lock(&threads).insert(thread::current().id());
+            thread::yield_now();
         });
         assert_eq!(sum.into_inner(), 499_500);
-        assert!((1..=3).contains(&states.into_inner()));
+        assert!(lock(&threads).len() <= 3);
     }
 }

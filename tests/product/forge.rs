@@ -1,6 +1,6 @@
 //! Builds archives byte by byte, with right checksums around anything. The fuzzers use it too.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{Cursor, Read};
 
 use crc32fast::hash as crc;
@@ -98,13 +98,20 @@ fn start_of(content: impl Read) -> std::io::Result<Vec<u8>> {
 /// file was too long to see whether it is withdrawn.
 fn read_in_order(archive: &[u8], options: &cz::ReadOptions) -> cz::Result<(Contents, bool)> {
     let (mut stream, mut contents) = (cz::StreamReader::new(archive, options), Contents::new());
-    let mut is_certain = true;
+    let (mut is_certain, mut linkable) = (true, BTreeSet::<Vec<u8>>::new());
     while let Some(mut item) = stream.next_item()? {
         let Ok(start) = start_of(&mut item) else { continue };
         is_certain &= start.len() < MAX_COMPARED;
         let content = match item.entries()[0].kind() {
             EntryKind::File => Some(start),
-            EntryKind::HardLink(target) => contents.get(&target[..]).cloned().flatten(),
+            EntryKind::HardLink(target) if linkable.contains(&target[..]) => {
+                contents[&target[..]].clone()
+            }
+            // A link without a target replaces nothing.
+            EntryKind::HardLink(_) => {
+                contents.entry(item.entries()[0].path().into()).or_default();
+                continue;
+            }
             EntryKind::Stream => {
                 let mut joined = contents.remove(&b""[..]).flatten().unwrap_or_default();
                 joined.extend(start);
@@ -113,7 +120,13 @@ fn read_in_order(archive: &[u8], options: &cz::ReadOptions) -> cz::Result<(Conte
             }
             _ => None,
         };
-        contents.extend(item.entries().iter().map(|name| (name.path().into(), content.clone())));
+        for name in item.entries() {
+            contents.insert(name.path().into(), content.clone());
+            match name.kind() {
+                EntryKind::Directory => linkable.remove(name.path()),
+                _ => linkable.insert(name.path().into()),
+            };
+        }
     }
     Ok((contents, is_certain))
 }
@@ -131,13 +144,33 @@ fn read_by_seeking(archive: &[u8], options: &cz::ReadOptions) -> std::io::Result
     Ok(contents)
 }
 
-/// Reads everything with both readers, and says whether the stream reader found it sound. Whatever
-/// that one accepts, the seeking reader must, with the same names and the same bytes.
+fn read_as_archive(archive: &[u8], options: &cz::ReadOptions) -> std::io::Result<Contents> {
+    let (archive, mut contents) =
+        (cz::Archive::from_bytes(archive.to_vec(), options)?, Contents::new());
+    for member in archive.members() {
+        let content = member.open().ok().map(start_of).transpose()?;
+        contents.insert(member.path().into(), content);
+        assert!(archive.get(member.path()).is_some(), "a member cannot be looked up");
+    }
+    for child in archive.read_dir("")?.filter(cz::Member::is_dir) {
+        assert!(
+            archive.read_dir(child.path())?.all(|below| below.path().starts_with(child.path()))
+        );
+    }
+    Ok(contents)
+}
+
+/// Reads everything with all readers, and says whether the stream reader found it sound. Whatever
+/// that one accepts, the seeking ones must, with the same names and the same bytes.
 pub fn read_both_ways(archive: &[u8]) -> bool {
     let options = cz::ReadOptions::new().threads(1).max_memory(256 << 20);
     let sought = read_by_seeking(archive, &options);
     let Ok((in_order, is_certain)) = read_in_order(archive, &options) else { return false };
     let sought = sought.expect("only the seeking reader fails");
+    assert!(
+        read_as_archive(archive, &options).ok().as_ref() == Some(&sought),
+        "the seeking readers differ"
+    );
     assert!(!is_certain || sought == in_order, "the readers give other names or bytes");
     true
 }

@@ -3,6 +3,13 @@
 use cz::{Entry, EntryKind, WriteOptions, Writer};
 
 use crate::forge::{Forge, SIGNATURE, read_both_ways, reseal, varint};
+use std::cell::Cell;
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::Index;
+
+use crate::property::check_property;
 use crate::scratch::Scratch;
 use crate::seeded::Rng;
 
@@ -131,9 +138,9 @@ fn a_size_limit_counts_holes_and_copies() {
 
 #[test]
 fn mutations_behind_the_checksums_never_panic_or_split_the_readers() {
-    let (s, mut rng) = (Scratch::new(), Rng::new(4));
+    let s = Scratch::new();
     s.ok(crate::trees::ODD_TREE);
-    s.write("in/text", rng.text(1500));
+    s.write("in/text", Rng::new(4).text(1500));
     let options = [
         "--chain store",
         "--chain store --recovery 5",
@@ -157,17 +164,17 @@ fn mutations_behind_the_checksums_never_panic_or_split_the_readers() {
     flagged[SIGNATURE.len() + 7] ^= 1;
     reseal(&mut flagged);
     assert!(read_both_ways(&flagged));
-    let mut sound = 0;
-    for round in 0..10_000 {
-        let mut archive = archives[round % archives.len()].clone();
-        for _ in 0..=rng.below(3) / 2 {
-            let at = rng.below(archive.len());
-            archive[at] ^= [1, 0x80, rng.next() as u8][rng.below(3)];
-        }
+    let flips = vec((any::<Index>(), prop_oneof![Just(1), Just(0x80), any::<u8>()]), 1..=2);
+    let (sound, all) = (Cell::new(0), Cell::new(0));
+    check_property(6000, (any::<Index>(), flips), |(archive, flips)| {
+        let mut archive = archive.get(&archives).clone();
+        flips.iter().for_each(|(at, bits)| *at.get_mut(&mut archive) ^= bits);
         reseal(&mut archive);
-        sound += usize::from(read_both_ways(&archive));
-    }
-    assert!((2000..8000).contains(&sound), "{sound}: many must be compared, and many rejected");
+        sound.update(|count| count + usize::from(read_both_ways(&archive)));
+        all.update(|count| count + 1);
+    });
+    let percent = 100 * sound.get() / all.get();
+    assert!((15..80).contains(&percent), "{percent} %: many must be compared, and many rejected");
 }
 
 /// The file `f`, as `count` pairs of one byte and a hole of `hole` bytes.

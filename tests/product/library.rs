@@ -1,4 +1,4 @@
-//! The public API.
+//! The public API for streams and for single entries.
 
 use std::io::{self, Cursor, Read, Write};
 
@@ -7,6 +7,12 @@ use cz::{
     WriteOptions, Writer,
 };
 
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::Index;
+
+use crate::property::{Bytes, check_property, mixed_bytes};
+use crate::scratch::Scratch;
 use crate::seeded::Rng;
 
 struct Broken;
@@ -40,20 +46,40 @@ fn the_writer_gives_the_example_in_the_spec() {
 
 #[test]
 fn the_seeking_reader_gives_any_file_in_any_order_even_half_read() {
-    let mut rng = Rng::new(1);
-    let contents: Vec<_> = (0..60).map(|i| rng.patchwork(i * i % 2500)).collect();
-    let mut writer =
-        Writer::new(Vec::new(), &WriteOptions::new().level(1).block_size(1024)).unwrap();
-    for (i, content) in contents.iter().enumerate() {
-        writer.add_file(&Entry::new(i.to_string(), EntryKind::File), &content[..]).unwrap();
-    }
-    let mut reader =
-        SeekReader::new(Cursor::new(writer.finish().unwrap()), &ReadOptions::new()).unwrap();
-    for _ in 0..2000 {
-        let (i, limit) = (rng.below(contents.len()), rng.below(3000));
-        let read = read_all(reader.open(i.to_string()).unwrap().take(limit as u64)).unwrap();
-        assert_eq!(read, contents[i][..limit.min(contents[i].len())]);
-    }
+    let contents = vec(mixed_bytes(0..=2500usize, 2500), 1..40);
+    check_property(
+        20,
+        (contents, vec((any::<Index>(), 0..3000usize), 0..100)),
+        |(contents, reads)| {
+            let options = WriteOptions::new().level(1).block_size(1024);
+            let mut writer = Writer::new(Vec::new(), &options).unwrap();
+            for (i, Bytes(content)) in contents.iter().enumerate() {
+                writer.add_file(&Entry::new(i.to_string(), EntryKind::File), &content[..]).unwrap();
+            }
+            let archive = Cursor::new(writer.finish().unwrap());
+            let mut reader = SeekReader::new(archive, &ReadOptions::new()).unwrap();
+            for (i, limit) in reads.iter().map(|(i, limit)| (i.index(contents.len()), *limit)) {
+                let read =
+                    read_all(reader.open(i.to_string()).unwrap().take(limit as u64)).unwrap();
+                assert_eq!(read, contents[i].0[..limit.min(contents[i].0.len())]);
+            }
+        },
+    );
+}
+
+#[test]
+fn released_functions_keep_their_errors() {
+    let s = Scratch::with_tree();
+    let (folder, archive, options) = (s.path("in"), s.path("a.cz"), ReadOptions::new());
+    assert_eq!(cz::pack_folder(&folder, &archive, &WriteOptions::new()).unwrap(), []);
+    let again = cz::pack_folder(&folder, &archive, &WriteOptions::new());
+    assert!(matches!(again, Err(Error::Invalid(_))));
+    assert!(matches!(cz::decompress(&s.read("a.cz"), &options), Err(Error::Invalid(_))));
+    s.ok("tar -cf a.tar in");
+    let foreign = cz::unpack_folder(s.path("a.tar"), s.path("out"), &options);
+    assert!(matches!(foreign, Err(Error::NotAnArchive { .. })));
+    let mut reader = SeekReader::new(Cursor::new(s.read("a.cz")), &options).unwrap();
+    assert!(matches!(reader.open("sub"), Err(Error::Invalid(_))));
     assert!(
         matches!(reader.open("60"), Err(Error::Io { source, .. }) if source.kind() == io::ErrorKind::NotFound)
     );
@@ -95,6 +121,38 @@ fn the_adapters_take_any_pieces_and_never_end_cleanly_on_a_cut() {
     let mut cut = Decoder::new(&packed[..packed.len() - 1], &ReadOptions::new());
     assert_eq!(read_all(&mut cut).unwrap_err().kind(), io::ErrorKind::UnexpectedEof);
     assert!(cut.read(&mut [0]).is_err());
+}
+
+#[test]
+fn holes_copies_and_links_are_written_and_a_dropped_file_is_not() {
+    let (s, file) = (Scratch::new(), |path| Entry::new(path, EntryKind::File));
+    let link = |path, to: &str| Entry::new(path, EntryKind::HardLink(to.as_bytes().into()));
+    let mut writer = Writer::new(Vec::new(), &WriteOptions::new()).unwrap();
+    let mut content =
+        writer.start_file(&[file("a"), file("b").with_mode(0o600), link("c", "b")]).unwrap();
+    content.write_all(b"start").unwrap();
+    content.hole(1 << 30).unwrap();
+    content.write_all(b"end").unwrap();
+    content.finish().unwrap();
+    writer.start_file(&[file("dropped")]).unwrap().write_all(b"half").unwrap();
+    for wrong in [&[][..], &[link("x", "a")], &[file("x"), file("y"), link("z", "x")]] {
+        assert!(matches!(writer.start_file(wrong), Err(Error::Invalid(_))), "{wrong:?}");
+    }
+    s.write("a.cz", writer.finish().unwrap());
+    assert_eq!(
+        s.ok("cz extract a.cz -C o; cd o; stat -c '%n %a %h %s' *; tail -c 3 a; [ $(du -sk | cut -f1) -lt 99 ]"),
+        "a 644 1 1073741832\nb 600 2 1073741832\nc 600 2 1073741832\nend"
+    );
+}
+
+#[test]
+fn a_content_that_was_not_finished_never_passes_for_whole() {
+    let writer = || Writer::new(Vec::new(), &WriteOptions::new()).unwrap();
+    let (mut stream, mut forgotten, mut huge) = (writer(), writer(), writer());
+    drop(stream.start_file(&[Entry::new("", EntryKind::Stream)]).unwrap());
+    std::mem::forget(forgotten.start_file(&[Entry::new("f", EntryKind::File)]).unwrap());
+    assert!(huge.start_file(&[Entry::new("f", EntryKind::File)]).unwrap().hole(1 << 63).is_err());
+    assert!([stream, forgotten, huge].into_iter().all(|writer| writer.finish().is_err()));
 }
 
 #[test]

@@ -6,6 +6,7 @@
 
 mod access;
 mod append;
+mod archive;
 mod basics;
 mod convert;
 mod damage;
@@ -16,8 +17,14 @@ mod hostile;
 mod inputs;
 mod library;
 mod machines;
+mod mount;
 mod nothing_lost;
+mod operations;
+mod other_formats;
 mod overwriting;
+#[path = "../../src/codec/testing/property.rs"]
+#[allow(dead_code)]
+mod property;
 mod repair;
 mod reports;
 mod scratch;
@@ -25,6 +32,9 @@ mod scratch;
 #[allow(dead_code)]
 mod seeded;
 mod selecting;
+mod threads;
 mod trees;
 mod trouble;
 mod vectors;
+
+use seeded::Rng;

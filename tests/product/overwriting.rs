@@ -117,6 +117,15 @@ fn what_stripping_makes_one_is_reported_and_grants_no_more() {
 }
 
 #[test]
+fn a_merged_folder_that_was_widened_later_is_the_same_from_a_pipe_as_from_a_file() {
+    let s = Scratch::new();
+    s.ok("mkdir -p {a,b}/d; chmod 750 a/d; cz create a.cz a b; chmod 755 a/d; cz add a.cz a");
+    let script = "cz extract a.cz -C file --strip-components 1
+                  cat a.cz | cz extract - -C pipe --strip-components 1; stat -c %a {file,pipe}/d";
+    assert_eq!(s.ok(script), "755\n755\n");
+}
+
+#[test]
 fn a_stream_keeps_the_mode_of_the_file_that_it_replaces() {
     let script =
         "echo new | cz >db.cz; touch db; chmod 600 db; cz x db.cz --overwrite; stat -c %a,%s db";

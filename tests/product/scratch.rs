@@ -44,6 +44,7 @@ pub const ROOT: Need = Need("root", "touch f; chown 4242 f; setpriv --reuid 4242
 pub const MOUNTS: Need = Need("root, to mount", "unshare -m mount -t tmpfs none .");
 pub const BINDFS: Need =
     Need("FUSE and bindfs", "mkdir a b; unshare -m sh -c 'bindfs a b && umount b'");
+pub const FUSE: Need = Need("root and FUSE", "unshare -m true; : <>/dev/fuse");
 pub const EXFAT: Need = Need(
     "FUSE, exFAT and a loop device",
     "type mkfs.exfat mount.exfat-fuse; losetup -f; : <>/dev/fuse",

@@ -1,78 +1,16 @@
-//! The command line, and the groups of options that several commands share.
+//! The groups of options that several commands share.
 
 use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use clap::{Arg, ArgAction, ArgMatches, Args, Parser, value_parser};
-use cz::tool::{Base, Excludes, Members, Observer, Replace, name_bytes, stages, warning};
-use cz::{Chain, ReadOptions, Result, WriteOptions};
+use clap::{Arg, ArgAction, ArgMatches, Args, value_parser};
+use cz::{Chain, Input, ReadOptions, Replace, Selection, WriteOptions};
 
-use crate::commands::Command;
+use crate::failure::Result;
 use crate::file_list;
 use crate::report::Report;
 use crate::size::parse_size;
-
-const EXAMPLES: &str = "\
-Examples:
-  cz create docs.cz some/folder       pack a folder
-  cz list -l docs.cz                  see what is inside
-  cz extract docs.cz -C out           unpack it into out/
-  cz cat docs.cz some/folder/a.txt    print one file
-  pg_dump | cz > db.cz                pack a stream; `cz -d < db.cz` gives it back
-  tar -I cz -cf a.tar.cz dir          serve as tar's compressor
-
-Exit status:
-  0  all done
-  1  finished, but a file was skipped, changed while it was read, lacks metadata, or differs
-  2  failed: wrong usage, an I/O error or a limit
-  3  the archive is damaged, or is not one that this version can read";
-
-/// Packs folders and streams, giving each block of data the chain of codecs that suits it.
-///
-/// Without a command, cz packs standard input to standard output, as gzip does.
-#[derive(Parser)]
-#[command(name = "cz", version, after_help = EXAMPLES, max_term_width = 100)]
-#[command(
-    override_usage = "cz <COMMAND> [OPTIONS]\n       cz [-1..-9] <in >out\n       cz -d <in >out"
-)]
-pub struct Cli {
-    #[command(subcommand)]
-    pub command: Option<Command>,
-    #[command(flatten)]
-    pub filter: crate::commands::filter::Filter,
-    #[command(flatten)]
-    pub common: Common,
-}
-
-#[derive(Args, Clone)]
-#[command(next_help_heading = "General options")]
-pub struct Common {
-    /// Work on N blocks at once [default: one a core]
-    #[arg(short = 'j', long, global = true, value_name = "N")]
-    threads: Option<usize>,
-    /// Use fewer threads, or else fail, rather than more memory for blocks [default: from the machine]
-    #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
-    pub max_memory: Option<u64>,
-    /// Print no progress bar, no notices and no closing line
-    #[arg(short, long, global = true, overrides_with = "verbose")]
-    pub quiet: bool,
-    /// Name each file, and give each warning a line of its own
-    #[arg(short, long, global = true, overrides_with = "quiet")]
-    pub verbose: bool,
-}
-
-impl Common {
-    pub fn write_options(&self) -> WriteOptions {
-        let options = WriteOptions::new().threads(self.threads.unwrap_or(0));
-        self.max_memory.into_iter().fold(options, WriteOptions::max_memory)
-    }
-
-    pub fn read_options(&self) -> ReadOptions {
-        let options = ReadOptions::new().threads(self.threads.unwrap_or(0));
-        self.max_memory.into_iter().fold(options, ReadOptions::max_memory)
-    }
-}
 
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Packing options")]
@@ -90,7 +28,7 @@ pub struct Packing {
     exhaustive: bool,
     /// Add this much parity, from which `cz repair` heals damage
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
-    pub recovery: Option<u8>,
+    recovery: Option<u8>,
     /// Decode each block, and compare it, before writing it
     #[arg(long)]
     verify: bool,
@@ -100,10 +38,8 @@ impl Packing {
     pub fn apply(&self, options: WriteOptions) -> WriteOptions {
         let options = self.level.0.into_iter().fold(options, WriteOptions::level);
         let options = self.chains.iter().cloned().fold(options, WriteOptions::chain);
-        with_block_size(options, self.block_size)
-            .exhaustive(self.exhaustive)
-            .recovery(self.recovery.unwrap_or(0))
-            .verify(self.verify)
+        let options = self.recovery.into_iter().fold(options, WriteOptions::recovery);
+        with_block_size(options, self.block_size).exhaustive(self.exhaustive).verify(self.verify)
     }
 }
 
@@ -113,11 +49,10 @@ pub fn with_block_size(options: WriteOptions, size: Option<u64>) -> WriteOptions
 }
 
 pub fn chain_help() -> String {
-    let stages = stages().map(|(name, variants)| format!("\n  {name:<8} {}", variants.join(" ")));
     format!(
         "Use this chain instead of the level's; of several, each block gets the best. Stages are \
-         joined by + and variants by :, as in lzw:full=prune:bits=12+huffman. The stages:\n  store{}",
-        stages.map(|line| line.trim_end().to_owned()).collect::<String>()
+         joined by + and variants by :, as in lzw:full=prune:bits=12+huffman. The stages:{}",
+        Chain::stage_table().lines().map(|line| format!("\n  {line}")).collect::<String>()
     )
 }
 
@@ -159,8 +94,7 @@ impl clap::FromArgMatches for Level {
         places.sort_unstable();
         // zstd's users type -19, which would otherwise pass for -1 -9.
         if let [(_, first), (_, second), ..] = places[..]
-            && std::env::args_os()
-                .any(|arg| name_bytes(&arg) == [b'-', b'0' + first, b'0' + second])
+            && std::env::args_os().any(|arg| arg.as_bytes() == [b'-', b'0' + first, b'0' + second])
         {
             let why = format!("there is no level {first}{second}; the levels are 1 to 9\n");
             return Err(clap::Error::raw(clap::error::ErrorKind::InvalidValue, why));
@@ -176,18 +110,9 @@ impl clap::FromArgMatches for Level {
     }
 }
 
-/// An archive, and the members of it that a command is about.
-#[derive(Args)]
-pub struct Selection {
-    /// The archive, or - for standard input
-    pub archive: PathBuf,
-    #[command(flatten)]
-    pub choice: Choice,
-}
-
 /// Which members of an archive are wanted.
 #[derive(Args)]
-pub struct Choice {
+pub struct Members {
     /// Paths, folders or globs [default: everything]
     #[arg(value_name = "MEMBER")]
     members: Vec<OsString>,
@@ -195,18 +120,30 @@ pub struct Choice {
     excluding: Excluding,
 }
 
-impl Choice {
-    pub fn members(&self, report: &Report) -> Result<Arc<Members>> {
-        self.members_in(Base::None, report)
+impl Members {
+    /// Lists of excludes may name files in `folder`.
+    pub fn selection(&self, folder: &Path, report: &Report) -> Result<Selection> {
+        let members = self.members.iter().map(|member| member.as_bytes());
+        let selection = members.fold(Selection::new(), Selection::member);
+        Ok(self.excluding.patterns(folder, report)?.iter().fold(selection, Selection::exclude))
     }
 
-    pub fn members_in(&self, base: Base<'_>, report: &Report) -> Result<Arc<Members>> {
-        let members = Members::new(self.members.iter().map(name_bytes))?;
-        let members = members.without(self.excluding.excludes(base, report)?);
-        for member in members.excluded() {
-            report.caution(warning(member, "it is a member, but an exclude leaves it out"));
-        }
-        Ok(Arc::new(members))
+    pub fn are_all(&self) -> bool {
+        let Excluding { exclude, exclude_from } = &self.excluding;
+        self.members.is_empty() && exclude.is_empty() && exclude_from.is_empty()
+    }
+}
+
+#[derive(Args)]
+pub struct Encoding {
+    /// Read a zip's names as NAME, such as shift_jis, gbk or cp866, unless it marks them as UTF-8
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+}
+
+impl Encoding {
+    pub fn apply(&self, input: Input<'static>) -> Input<'static> {
+        self.encoding.as_deref().into_iter().fold(input, Input::encoding)
     }
 }
 
@@ -221,16 +158,12 @@ pub struct Excluding {
 }
 
 impl Excluding {
-    pub fn excludes(&self, base: Base<'_>, report: &Report) -> Result<Excludes> {
-        let mut patterns = Vec::from_iter(self.exclude.iter().map(|text| name_bytes(text).into()));
-        let folder = match base {
-            Base::Source(folder) | Base::Destination(folder) => folder,
-            Base::None => Path::new(""),
-        };
+    pub fn patterns(&self, folder: &Path, report: &Report) -> Result<Vec<Vec<u8>>> {
+        let mut patterns = Vec::from_iter(self.exclude.iter().map(|text| text.as_bytes().into()));
         for list in &self.exclude_from {
             patterns.extend(file_list::read_patterns(list, folder, report)?);
         }
-        Excludes::new(&patterns, base)
+        Ok(patterns)
     }
 }
 

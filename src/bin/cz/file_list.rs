@@ -1,18 +1,20 @@
 //! Lists of files and of patterns, however an editor or a shell has saved them.
 
+use std::ffi::OsStr;
 use std::io::Read;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use cz::tool::{Context, Observer, escape, name_bytes, name_path, warning};
-use cz::{Error, Result};
+use cz::ReadOptions;
 
-use crate::input::open_input;
+use crate::failure::{Doing, Failure, Result, shown};
+use crate::open;
 use crate::report::Report;
 
 /// The names in the file `list`. They are relative to `base`, and end in NUL if `null`.
 pub fn read(list: &Path, null: bool, base: &Path) -> Result<Vec<PathBuf>> {
     let names = parse(list, &load(list)?, null, base)?;
-    Ok(names.iter().map(|name| name_path(name).to_owned()).collect())
+    Ok(names.iter().map(|name| OsStr::from_bytes(name).into()).collect())
 }
 
 /// As [`read`]. The patterns end in NUL if the list has any, whatever other lists do.
@@ -23,21 +25,21 @@ pub fn read_patterns(list: &Path, base: &Path, report: &Report) -> Result<Vec<Ve
     // Unlike a file that is missing, a pattern that matches nothing would go unnoticed.
     for pattern in patterns.iter().filter(|pattern| str::from_utf8(pattern).is_err()) {
         let reason = "this exclude is not UTF-8, so it matches only names with the very same bytes";
-        report.caution(warning(pattern, reason));
+        report.mention(pattern, reason);
     }
     Ok(patterns)
 }
 
 fn load(list: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    open_input(list)?.file.read_to_end(&mut bytes).at("read", name_bytes(list))?;
+    let mut input = open::input(list, &ReadOptions::new())?;
+    input.read_to_end(&mut bytes).doing(format_args!("read {}", shown(list)))?;
     Ok(bytes)
 }
 
 fn parse(list: &Path, bytes: &[u8], null: bool, base: &Path) -> Result<Vec<Vec<u8>>> {
-    let exists = |name: &[u8]| base.join(name_path(name)).symlink_metadata().is_ok();
-    names(bytes, null, exists)
-        .map_err(|why| Error::Invalid(format!("{}: {why}", escape(name_bytes(list)))))
+    let exists = |name: &[u8]| base.join(OsStr::from_bytes(name)).symlink_metadata().is_ok();
+    names(bytes, null, exists).map_err(|why| Failure::Usage(format!("{}: {why}", shown(list))))
 }
 
 fn names(

@@ -1,33 +1,42 @@
 //! The `cz` command.
 
+mod allocator;
 mod args;
+mod blocks;
+mod cli;
 mod commands;
+mod common;
+mod failure;
 mod file_list;
 mod habits;
 mod html;
-mod input;
 mod json;
+mod open;
+mod progress;
 mod repeats;
 mod report;
+mod sample;
+mod signals;
 mod size;
+mod startup;
 mod table;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::args::Cli;
+use crate::cli::Cli;
 use crate::report::Report;
 
 #[global_allocator]
-static ALLOCATOR: cz::tool::ExitWhenExhausted = cz::tool::ExitWhenExhausted;
+static ALLOCATOR: allocator::ExitWhenExhausted = allocator::ExitWhenExhausted;
 
 fn main() -> ExitCode {
     let cli = Cli::try_parse().unwrap_or_else(|error| habits::explain(error).exit());
-    cz::tool::clean_up_on_signals();
+    signals::clean_up_on_interrupt();
     let report = Report::new(&cli.common);
-    if let Err(error) = commands::run(cli, &report) {
-        report.fail(&error);
+    if let Err(failure) = cli::run(cli, &report) {
+        report.fail(&failure);
     }
     ExitCode::from(report.finish() as u8)
 }

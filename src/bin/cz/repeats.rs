@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cz::Warning;
-use cz::tool::escape;
+use cz::escape;
 
 use crate::table::grouped;
 
@@ -19,16 +18,16 @@ const MAX_REASONS: usize = 1000;
 pub struct Repeats(BTreeMap<String, (u64, Vec<String>)>);
 
 impl Repeats {
-    /// Whether `warning` waits for [`Self::take_lines`]. The first of each reason does not, so that
+    /// Whether this warning waits for [`Self::take_lines`]. The first of each reason does not, so that
     /// a long run shows its trouble at once.
-    pub fn holds_back(&mut self, warning: &Warning) -> bool {
-        if self.0.len() == MAX_REASONS && !self.0.contains_key(warning.reason()) {
+    pub fn holds_back(&mut self, path: &[u8], reason: &str) -> bool {
+        if self.0.len() == MAX_REASONS && !self.0.contains_key(reason) {
             return false;
         }
-        let (count, names) = self.0.entry(warning.reason().into()).or_default();
+        let (count, names) = self.0.entry(reason.into()).or_default();
         *count += 1;
         if names.len() < MAX_NAMES {
-            names.push(escape(warning.path()));
+            names.push(escape(path));
         }
         *count > 1
     }

@@ -1,20 +1,21 @@
 //! All that goes to standard error, and the exit status that follows from it.
 
-use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use cz::tool::{self, Blocking, Observer, die_of_closed_pipe, escape, human_size, name_bytes};
-use cz::{Entry, EntryKind, Error, ReadOptions, Warning, WriteOptions};
-use indicatif::{ProgressBar, ProgressStyle};
+use cz::{
+    Entry, EntryKind, Error, Observer, ReadOptions, Severity, Warning, WarningKind, WriteOptions,
+    escape,
+};
 
-use crate::args::Common;
+use crate::common::Common;
+use crate::failure::{Failure, advice_on, describe, shown};
+use crate::progress::Progress;
 use crate::repeats::Repeats;
+use crate::signals;
+use crate::size::human_size;
 use crate::table::{counted, ratio};
-
-const BAR: &str = "[{wide_bar}] {percent:>3}%  {binary_bytes_per_sec:>12}  {eta:>3} left";
-const COUNTER: &str = "{binary_bytes:>10}  {binary_bytes_per_sec:>12}  {elapsed}";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
@@ -44,13 +45,12 @@ pub struct Findings {
     pub warnings: Vec<Warning>,
 }
 
-#[derive(Debug)]
 struct State {
     archive: String,
     started: Instant,
     tally: Tally,
     worst: Status,
-    bar: Option<ProgressBar>,
+    progress: Progress,
     repeats: Repeats,
 }
 
@@ -59,16 +59,10 @@ pub struct Report {
     state: Mutex<State>,
 }
 
-impl std::fmt::Debug for Report {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.state.fmt(f)
-    }
-}
-
 impl Report {
     pub fn new(common: &Common) -> Arc<Self> {
-        let (archive, tally, worst, repeats) = Default::default();
-        let state = State { archive, started: Instant::now(), tally, worst, bar: None, repeats };
+        let (archive, tally, worst, progress, repeats) = Default::default();
+        let state = State { archive, started: Instant::now(), tally, worst, progress, repeats };
         Arc::new(Self { common: common.clone(), state: Mutex::new(state) })
     }
 
@@ -77,20 +71,18 @@ impl Report {
     }
 
     pub fn write_options(self: &Arc<Self>) -> WriteOptions {
-        tool::observed_writing(self.common.write_options(), self.clone())
+        self.common.write_options().observer(self.clone())
     }
 
     pub fn read_options(self: &Arc<Self>) -> ReadOptions {
-        tool::observed_reading(self.common.read_options(), self.clone())
+        self.common.read_options().observer(self.clone())
     }
 
     /// Names the archive that later faults belong to, and starts the clock.
     pub fn begin(&self, archive: &Path) {
         let mut state = self.state();
-        state.archive = match name_bytes(archive) {
-            b"-" => "standard input".into(),
-            name => escape(name),
-        };
+        state.archive =
+            if archive.as_os_str() == "-" { "standard input".into() } else { shown(archive) };
         (state.started, state.tally) = (Instant::now(), Tally::default());
     }
 
@@ -98,20 +90,15 @@ impl Report {
         self.state().tally.findings = Some(Findings::default());
     }
 
-    /// Counts bytes, and becomes a bar once the total is known.
     pub fn show_progress(&self) {
-        if !self.common.quiet && io::stderr().is_terminal() {
-            let bar = ProgressBar::no_length().with_style(style(COUNTER));
-            bar.enable_steady_tick(Duration::from_millis(200));
-            self.state().bar = Some(bar);
+        if !self.common.quiet {
+            self.state().progress.show();
         }
     }
 
-    /// Shows what is being worked on, in place of a bar.
     pub fn show_step(&self, step: &str) {
-        if !self.common.quiet && io::stderr().is_terminal() {
-            let new = || ProgressBar::no_length().with_style(style("{wide_msg}"));
-            self.state().bar.get_or_insert_with(new).set_message(step.to_owned());
+        if !self.common.quiet {
+            self.state().progress.show_step(step);
         }
     }
 
@@ -158,39 +145,26 @@ impl Report {
         }
     }
 
-    /// A line about the current archive, which sets the exit status.
-    pub fn complain(&self, status: Status, text: &str) {
-        let mut state = self.state();
-        match status {
-            Status::BadArchive => state.print(&format!("cz: {}: {text}", state.archive)),
-            _ => state.print(&format!("cz: {text}")),
-        }
-        state.raise(status);
+    /// Something that is worth knowing, which `-q` silences.
+    pub fn notice(&self, text: &str) {
+        self.say(&format!("cz: {text}"));
     }
 
-    /// Prints `warning`, now or together with others of its reason.
-    fn mention(&self, warning: &Warning) {
+    /// Prints a warning, now or together with others of its reason.
+    pub fn mention(&self, path: &[u8], reason: &str) {
         let mut state = self.state();
-        if self.common.verbose || !state.repeats.holds_back(warning) {
-            state.print(&format!("cz: {warning}"));
+        if self.common.verbose || !state.repeats.holds_back(path, reason) {
+            state.print(&format!("cz: {}: {reason}", escape(path)));
         }
     }
 
-    fn count(&self, warning: Warning) {
-        let mut state = self.state();
-        state.raise(Status::Incomplete);
-        state.tally.warnings += 1;
-        if let Some(findings) = &mut state.tally.findings {
-            findings.warnings.push(warning);
-        }
-    }
-
-    pub fn fail(&self, error: &Error) {
+    pub fn fail(&self, failure: &Failure) {
         self.state().settle();
-        if matches!(error, Error::Io { source, .. } if source.kind() == io::ErrorKind::BrokenPipe) {
-            die_of_closed_pipe();
+        match failure {
+            _ if failure.is_closed_pipe() => signals::die_of_closed_pipe(),
+            Failure::Library(error) => self.damage(error),
+            _ => self.state().add_error(Status::Failed, failure.to_string()),
         }
-        self.damage(error);
     }
 
     /// Prints what is still held back, and gives the exit status.
@@ -202,10 +176,8 @@ impl Report {
 }
 
 impl State {
-    /// There is nowhere to report a failure to report.
     fn print(&self, line: &str) {
-        let print = || drop(Blocking(io::stderr()).write_all(format!("{line}\n").as_bytes()));
-        self.bar.as_ref().map_or_else(print, |bar| bar.suspend(print));
+        self.progress.print(line);
     }
 
     fn raise(&mut self, status: Status) {
@@ -213,29 +185,29 @@ impl State {
         self.tally.status = self.tally.status.max(status);
     }
 
+    fn add_error(&mut self, status: Status, text: String) {
+        match status {
+            Status::BadArchive => self.print(&format!("cz: {}: {text}", self.archive)),
+            _ => self.print(&format!("cz: {text}")),
+        }
+        self.raise(status);
+        if let Some(findings) = &mut self.tally.findings {
+            findings.errors.push(text);
+        }
+    }
+
     /// Clears the bar, and prints the warnings that were held back.
     fn settle(&mut self) {
-        self.bar.take().inspect(|bar| bar.finish_and_clear());
+        self.progress.clear();
         for line in self.repeats.take_lines() {
             self.print(&format!("cz: {line}"));
         }
     }
 }
 
-fn style(template: &str) -> ProgressStyle {
-    ProgressStyle::with_template(template).expect("the templates are valid").progress_chars("=> ")
-}
-
 impl Observer for Report {
-    fn expect(&self, bytes: u64) {
-        if let Some(bar) = &self.state().bar {
-            bar.set_style(style(BAR));
-            bar.set_length(bytes);
-        }
-    }
-
-    fn advance(&self, bytes: u64) {
-        self.state().bar.as_ref().inspect(|bar| bar.inc(bytes));
+    fn progress(&self, done: u64, total: Option<u64>) {
+        self.state().progress.update(done, total);
     }
 
     fn entry(&self, entry: &Entry, size: u64) {
@@ -249,37 +221,37 @@ impl Observer for Report {
         }
     }
 
-    fn warn(&self, warning: Warning) {
-        self.mention(&warning);
-        self.count(warning);
-    }
-
-    fn remark(&self, warning: Warning) {
-        if !self.common.quiet {
-            self.mention(&warning);
+    fn warning(&self, warning: &Warning) {
+        use WarningKind::{Damaged, Differs, OnlyOnDisk, TooNew};
+        let (kind, advice) = (warning.kind(), advice_on(warning.kind()));
+        if warning.severity() == Severity::Note && self.common.quiet {
+            return;
         }
-    }
-
-    fn caution(&self, warning: Warning) {
-        self.mention(&warning);
-    }
-
-    fn lose(&self, warning: Warning) {
-        self.state().print(&format!("cz: {warning}"));
-        self.count(warning);
+        // These are what the user has to act on, so each gets a line.
+        if warning.path().is_empty() || matches!(kind, Damaged | TooNew | Differs | OnlyOnDisk) {
+            self.state().print(&format!("cz: {warning}{advice}"));
+        } else {
+            self.mention(warning.path(), &format!("{}{advice}", warning.reason()));
+        }
+        if warning.severity() == Severity::Loss {
+            let mut state = self.state();
+            state.raise(Status::Incomplete);
+            state.tally.warnings += 1;
+            if let Some(findings) = &mut state.tally.findings {
+                findings.warnings.push(warning.clone());
+            }
+        }
     }
 
     fn damage(&self, error: &Error) {
         let status = if error.is_bad_archive() { Status::BadArchive } else { Status::Failed };
-        self.complain(status, &error.to_string());
-        let tally = &mut self.state().tally;
-        tally.is_damaged |= error.is_bad_archive() && !matches!(error, Error::Unsupported { .. });
-        if let Some(findings) = &mut tally.findings {
-            findings.errors.push(error.to_string());
-        }
+        let mut state = self.state();
+        state.add_error(status, describe(error));
+        state.tally.is_damaged |=
+            error.is_bad_archive() && !matches!(error, Error::Unsupported { .. });
     }
 
-    fn notice(&self, text: &str) {
-        self.say(&format!("cz: {text}"));
+    fn is_cancelled(&self) -> bool {
+        signals::is_cancelled()
     }
 }

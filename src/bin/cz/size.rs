@@ -1,4 +1,4 @@
-//! Sizes as people type them.
+//! Sizes as people type and read them.
 
 /// Reads `4096`, `16M`, `16m`, `16MB`, `16 MiB` or `1.5G`. The units are powers of 1,024.
 pub fn parse_size(text: &str) -> Result<u64, &'static str> {
@@ -13,9 +13,26 @@ pub fn parse_size(text: &str) -> Result<u64, &'static str> {
     u64::try_from((u128::from(digits) << (10 * power)) / scale).or(Err("the size is too large"))
 }
 
+/// Such as "512 B" or "1.5 MiB".
+pub fn human_size(bytes: u64) -> String {
+    match bytes.max(1).ilog2() / 10 {
+        0 => format!("{bytes} B"),
+        power => {
+            let unit = ["KiB", "MiB", "GiB", "TiB", "PiB", "EiB"][power as usize - 1];
+            format!("{:.1} {unit}", bytes as f64 / (1u64 << (10 * power)) as f64)
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn sizes_use_powers_of_1024() {
+        let sizes = [0, 1023, 1536, u64::MAX].map(human_size);
+        assert_eq!(sizes, ["0 B", "1023 B", "1.5 KiB", "16.0 EiB"]);
+    }
 
     #[test]
     fn sizes_are_read_as_people_type_them() {

@@ -63,19 +63,4 @@ impl Rng {
         let periodic = self.bytes(period).into_iter().cycle().take(len).collect();
         [vec![[0, 255, b'a'][self.below(3)]; len], periodic, self.bytes(len)]
     }
-
-    /// Flips, replaces, drops or adds a few bytes.
-    pub fn mutate(&mut self, bytes: &mut Vec<u8>) {
-        for _ in 0..1 + self.below(3) {
-            let reach = if self.below(2) == 0 { bytes.len() } else { bytes.len().min(24) };
-            let at = self.below(reach + 1);
-            match (self.below(8), at < bytes.len()) {
-                (0..=2, true) => bytes[at] ^= 1 << self.below(8),
-                (3..=4, true) => bytes[at] = [0, 255, self.next() as u8][self.below(3)],
-                (5, _) => bytes.truncate(at),
-                (6, true) => drop(bytes.remove(at)),
-                _ => bytes.insert(at, self.next() as u8),
-            }
-        }
-    }
 }

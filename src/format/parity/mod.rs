@@ -5,8 +5,8 @@ use reed_solomon_simd::rate::{HighRateDecoder, HighRateEncoder, RateDecoder, Rat
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::frame::{HEADER_SIZE, Kind, Sealed};
-use super::segment::{Row, SIGNATURE};
+use super::frame::{FrameKind, HEADER_SIZE, PackedFrame};
+use super::segment::{IndexRow, SIGNATURE};
 use super::{Fault, require};
 
 const MAX_SHARDS: usize = 1024;
@@ -114,13 +114,13 @@ impl Stripe {
     }
 
     /// The frames that carry [`Self::parity_shards`].
-    pub fn frames(&self, shards: &[u8]) -> Vec<Sealed> {
+    pub fn frames(&self, shards: &[u8]) -> Vec<PackedFrame> {
         let crcs: Vec<U32> =
             shards.chunks(self.shard_size()).map(|s| crc32fast::hash(s).into()).collect();
         let frames = self.parity_shards(shards).into_iter().enumerate().map(|(number, shard)| {
             let crcs = crcs[..self.crc_count(number)].as_bytes();
             let raw = [self.as_bytes(), &(number as u16).to_le_bytes(), crcs, &shard].concat();
-            Sealed::plain(Kind::PARITY, raw)
+            PackedFrame::plain(FrameKind::PARITY, raw)
         });
         frames.collect()
     }
@@ -158,15 +158,15 @@ fn parity_count_for(stripe_size: usize, percent: u8) -> usize {
 ///
 /// It is not stored, and rounding makes many percentages give a small stripe the same frames. This
 /// is the share of the whole archive, or more if that would give any stripe less than it has.
-pub fn percent_of(rows: impl Iterator<Item = Row>) -> u8 {
+pub fn percent_of(rows: impl Iterator<Item = IndexRow>) -> u8 {
     let (mut data_total, mut parity_total, mut least) = (0, 0, 0);
     let (mut size, mut parity_count) = (SIGNATURE.len(), 0);
     for row in rows {
-        if row.kind == Kind::PARITY {
+        if row.kind == FrameKind::PARITY {
             parity_count += 1;
             continue;
         }
-        if parity_count > 0 || row.kind == Kind::END {
+        if parity_count > 0 || row.kind == FrameKind::END {
             data_total += size.next_multiple_of(shard_size_for(size));
             parity_total += parity_count * shard_size_for(size);
             if parity_count > 0 {
@@ -176,7 +176,7 @@ pub fn percent_of(rows: impl Iterator<Item = Row>) -> u8 {
             (size, parity_count) = (0, 0);
         }
         size += match row.kind {
-            Kind::END => SIGNATURE.len(),
+            FrameKind::END => SIGNATURE.len(),
             _ => HEADER_SIZE + row.stored_size.get() as usize,
         };
     }

@@ -1,17 +1,14 @@
 //! The raw bytes of an entries frame: records that name things and divide the next block.
 
 mod read;
+mod sequence;
 mod write;
 
-pub use read::read_records;
+pub use sequence::Sequence;
 pub use write::write_records;
 
 use super::entry::{Entry, EntryKind};
-
-/// The limit on an entries frame's raw size, and on the sum of its paths.
-pub const MAX_ENTRIES_SIZE: usize = 16 << 20;
-/// The limit on an entries frame's records and extended attributes together.
-const MAX_RECORDS: usize = 1 << 18;
+use super::limits::RECORD_WEIGHT;
 
 /// What a reader learns, in order. Every group is followed by its content, if any, and by `End` or
 /// `Withdraw`.
@@ -27,10 +24,6 @@ pub enum Record {
     /// The writer could not read the content, and takes the group back.
     Withdraw,
 }
-
-/// At least the bytes of a record's fixed fields, and enough that records whose weights add up to
-/// [`MAX_ENTRIES_SIZE`] are within every limit of one frame.
-pub const RECORD_WEIGHT: usize = MAX_ENTRIES_SIZE / MAX_RECORDS;
 
 impl Record {
     pub fn weight(&self) -> usize {

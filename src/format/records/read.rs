@@ -1,16 +1,18 @@
-//! Reading records. Whether they fit the frames around them is the stream reader's question.
+//! Reading records. `sequence.rs` checks that they fit the frames around them.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{MAX_ENTRIES_SIZE, MAX_RECORDS, Record, blank_entry, field, tag};
+use super::{Record, blank_entry, field, tag};
 use crate::codec::MAX_BLOCK_SIZE;
 use crate::codec::wire::Cursor;
-use crate::format::entry::{Entry, EntryKind, MODE_BITS, Owner, Timestamp, Xattr, retain_names};
+use crate::format::entry::{Entry, EntryKind, MODE_BITS, Owner, Timestamp, Xattr};
+use crate::format::group::retain_names;
+use crate::format::limits::{MAX_ENTRIES_SIZE, MAX_RECORDS};
 use crate::format::{Fault, require};
 
 pub fn read_records(raw: &[u8]) -> Result<Vec<Record>, Fault> {
-    let mut reader = Reader {
+    let mut parser = Parser {
         input: Cursor::new(raw),
         previous: blank_entry(),
         records: Vec::new(),
@@ -18,11 +20,11 @@ pub fn read_records(raw: &[u8]) -> Result<Vec<Record>, Fault> {
         records_left: MAX_RECORDS as u64,
         path_bytes: 0,
     };
-    while !reader.input.is_empty() {
-        reader.record()?;
+    while !parser.input.is_empty() {
+        parser.record()?;
     }
-    reader.close_group();
-    Ok(reader.records)
+    parser.close_group();
+    Ok(parser.records)
 }
 
 /// Of the names in a group that have one path, only the last counts.
@@ -35,7 +37,7 @@ fn without_replaced(group: Vec<Entry>) -> Vec<Entry> {
     retain_names(group, |entry| indices.next() == Some(last[&entry.path]))
 }
 
-struct Reader<'a> {
+struct Parser<'a> {
     input: Cursor<'a>,
     previous: Entry,
     records: Vec<Record>,
@@ -45,9 +47,9 @@ struct Reader<'a> {
     path_bytes: usize,
 }
 
-impl Reader<'_> {
+impl Parser<'_> {
     fn record(&mut self) -> Result<(), Fault> {
-        self.spend(1)?;
+        self.count_records(1)?;
         let tag = self.input.byte()?;
         if !matches!(tag, tag::COPY | tag::LINK | tag::FIRST_SKIPPABLE..) {
             self.close_group();
@@ -63,13 +65,13 @@ impl Reader<'_> {
             }
             tag::HOLE => self.records.push(Record::Hole(self.input.varint()?)),
             tag::WITHDRAW => self.records.push(Record::Withdraw),
-            tag::FIRST_SKIPPABLE.. => drop(self.input.bytes()?),
+            tag::FIRST_SKIPPABLE.. => _ = self.input.bytes()?,
             _ => return Err(Fault::Refuse(format!("record type {tag}"))),
         }
         Ok(())
     }
 
-    fn spend(&mut self, records: u64) -> Result<(), Fault> {
+    fn count_records(&mut self, records: u64) -> Result<(), Fault> {
         require(records <= self.records_left, "an entries frame has more than 262,144 records")?;
         self.records_left -= records;
         Ok(())
@@ -137,7 +139,7 @@ impl Reader<'_> {
 
     fn xattrs(&mut self) -> Result<Arc<[Xattr]>, Fault> {
         let count = self.input.varint()?;
-        self.spend(count)?;
+        self.count_records(count)?;
         (0..count).map(|_| Ok((self.input.bytes()?.into(), self.input.bytes()?.into()))).collect()
     }
 

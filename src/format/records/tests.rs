@@ -1,5 +1,6 @@
+use super::read::read_records;
 use super::*;
-use crate::codec::testing::Rng;
+use crate::codec::testing::{check_property, damage};
 use crate::format::Fault;
 use crate::format::entry::{Owner, Timestamp};
 
@@ -34,16 +35,16 @@ fn records_come_back() {
 
 #[test]
 fn mutated_records_are_rejected_or_hold_only_safe_entries() {
-    let mut rng = Rng::new(2);
-    for _ in 0..50_000 {
-        let mut raw = write_records(&sample());
-        rng.mutate(&mut raw);
+    let sound = write_records(&sample());
+    check_property(20_000, damage(), |damage| {
+        let mut raw = sound.clone();
+        damage.apply(&mut raw);
         for record in read_records(&raw).unwrap_or_default() {
             if let Record::Group(group) = record {
                 assert!(group.iter().all(|entry| entry.check().is_ok()));
             }
         }
-    }
+    });
 }
 
 #[test]

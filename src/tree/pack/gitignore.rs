@@ -2,13 +2,13 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
 use crate::os::name_path;
 use crate::os::source::{Follow, Opener};
-use crate::os::stat::Type;
+use crate::os::stat::FileType;
 
 const GIT: &str = ".git";
 /// Git's own limit on an ignore file.
@@ -17,7 +17,7 @@ const MAX_FILE_SIZE: u64 = 100 << 20;
 /// An absolute path, and the ignore files above it, the outermost first.
 pub struct Rules {
     path: PathBuf,
-    files: Vec<Rc<Gitignore>>,
+    files: Vec<Arc<Gitignore>>,
 }
 
 impl Rules {
@@ -84,7 +84,7 @@ impl Rules {
                 let _ = builder.add_line(None, &translate(&widened(line)));
             }
         }
-        self.files.extend(builder.build().map(Rc::new));
+        self.files.extend(builder.build().map(Arc::new));
     }
 }
 
@@ -140,7 +140,7 @@ fn read(file: &Path, follow: Follow) -> Option<Vec<u8>> {
         return None;
     }
     let source = Opener::new(usize::MAX).source(crate::os::name_bytes(file), follow).ok()?;
-    source.stat().ok().filter(|stat| stat.kind == Type::File && stat.size <= MAX_FILE_SIZE)?;
+    source.stat().ok().filter(|stat| stat.kind == FileType::File && stat.size <= MAX_FILE_SIZE)?;
     let mut bytes = Vec::new();
     source.open().ok()?.0.take(MAX_FILE_SIZE).read_to_end(&mut bytes).ok().map(|_| bytes)
 }

@@ -3,43 +3,33 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::PackOptions;
-use super::nodes::Root;
+use super::Pack;
+use super::list::Root;
 use crate::Result;
-use crate::archive::observer::{Observer, Warning};
 use crate::error::Context;
-use crate::format::entry::{relative_path, split_path};
+use crate::format::path::{relative_path, split_path};
 use crate::os::descriptors::Descriptor;
 use crate::os::source::{Follow, Opener, end_of_last_link, split};
-use crate::os::stat::{Stat, Type};
+use crate::os::stat::{FileType, Stat};
 use crate::os::{name_bytes, name_path};
-use crate::tree::RELATIVE_PATHS;
-use crate::tree::excludes::Place;
+use crate::report::{Monitor, Warning, WarningKind};
+use crate::select::excludes::{DiskPlace, Excludes};
 
-const NULL_DEVICE: Type = Type::CharDevice(1, 3);
-const NO_DATA: &str = "it is a pipe or a device, so only its name is stored; \
-                       to pack its data, use `cz < PATH > NEW.cz`";
-
-/// What to pack.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Inputs<'a> {
-    /// Paths that someone chose one by one. Each must exist.
-    pub named: &'a [PathBuf],
-    /// Paths from a list, as `find` makes it. Some may have vanished since.
-    pub listed: &'a [PathBuf],
-}
+const NULL_DEVICE: FileType = FileType::CharDevice(1, 3);
+const NO_DATA: &str = "it is a pipe or a device, so only its name is stored";
 
 /// An input that exists and is not excluded.
-pub struct Found {
+pub struct FoundInput {
     pub root: Root,
     pub path: Vec<u8>,
     pub stat: Stat,
-    pub place: Place,
+    pub place: DiskPlace,
 }
 
 struct Finder<'a> {
-    options: &'a PackOptions,
-    observer: &'a dyn Observer,
+    options: &'a Pack,
+    excludes: &'a Excludes,
+    monitor: &'a Monitor,
     opener: Opener,
     /// The folder of the last input, and its [`Root::followed`].
     last_folder: (Vec<u8>, usize),
@@ -47,41 +37,41 @@ struct Finder<'a> {
 
 /// Calls `take` for each input that is to be packed. Fails if a named one cannot be read, or none can.
 pub fn find(
-    inputs: Inputs<'_>,
-    options: &PackOptions,
-    observer: &dyn Observer,
-    mut take: impl FnMut(Found),
+    options: &Pack,
+    excludes: &Excludes,
+    monitor: &Monitor,
+    mut take: impl FnMut(FoundInput),
 ) -> Result<()> {
     let mut finder =
-        Finder { options, observer, opener: Opener::new(2), last_folder: (Vec::new(), 0) };
-    let named = inputs.named.iter().map(|input| (input, true));
-    let (mut unread, mut is_noticed) = (inputs.named.len() + inputs.listed.len(), false);
-    for (input, is_named) in named.chain(inputs.listed.iter().map(|input| (input, false))) {
+        Finder { options, excludes, monitor, opener: Opener::new(2), last_folder: (Vec::new(), 0) };
+    let named = options.named.iter().map(|input| (input, true));
+    let (mut unread, mut is_noticed) = (options.named.len() + options.listed.len(), false);
+    for (input, is_named) in named.chain(options.listed.iter().map(|input| (input, false))) {
         let is_empty = input.as_os_str().is_empty();
         let on_disk = if is_empty { PathBuf::new() } else { options.base.join(input) };
         let (path, was_shortened) = relative_path(name_bytes(input));
-        let place = options.excludes.place_of(&on_disk);
+        let place = excludes.place_of(&on_disk);
         match finder.look_at(name_bytes(&on_disk)) {
             Err(error) if is_named || unread == 1 => {
                 return Err(error).at("read", name_bytes(&on_disk));
             }
             Err(error) => {
-                observer.warn(Warning::skipped(name_bytes(&on_disk), error));
+                monitor.warn(Warning::failed(name_bytes(&on_disk), &error));
                 unread -= 1;
                 continue;
             }
-            Ok(_) if options.excludes.covers_at(&path, &place) => {
+            Ok(_) if excludes.covers_at(&path, &place) => {
                 finder.report_excluded(&on_disk, &path, is_named);
             }
             Ok((stat, followed)) => {
-                finder.report_if_hollow(&on_disk, &stat, is_named);
+                finder.report_if_without_data(&on_disk, &stat, is_named);
                 let on_disk = name_bytes(&on_disk).to_vec();
                 let root = Root { on_disk, stored_size: path.len(), followed };
-                take(Found { root, path, stat, place });
+                take(FoundInput { root, path, stat, place });
             }
         }
         if was_shortened && !std::mem::replace(&mut is_noticed, true) {
-            observer.notice(RELATIVE_PATHS);
+            monitor.warn(Warning::relative_paths());
         }
     }
     Ok(())
@@ -97,39 +87,43 @@ impl Finder<'_> {
         Ok((self.opener.source(on_disk, follow)?.stat()?, follow.folders))
     }
 
-    /// `* --exclude '*.o'` means to drop some inputs. A match on a folder above one is an accident.
+    /// Excluding `*.o` from the inputs `*` means to drop some of them. But an exclude that matches
+    /// a folder above an input is likely to be an accident.
     fn report_excluded(&self, on_disk: &Path, path: &[u8], is_named: bool) {
         let name = name_bytes(on_disk);
-        if is_named && self.options.excludes.covers(split_path(path).0) {
-            self.observer.warn(Warning::skipped(name, "an exclude matches a folder above it"));
+        if is_named && self.excludes.covers(split_path(path).0) {
+            self.monitor.warn(Warning::skipped(
+                WarningKind::Excluded,
+                name,
+                "an exclude matches a folder above it",
+            ));
         } else {
             let reason = "it is an input, but an exclude leaves it out";
-            self.observer.caution(Warning::new(name, reason));
+            self.monitor.warn(Warning::caution(WarningKind::Excluded, name, reason));
         }
     }
 
     /// Speaks up for an input that looks as if it had data, and will be stored without.
-    fn report_if_hollow(&self, on_disk: &Path, stat: &Stat, is_named: bool) {
-        let is_link = stat.kind == Type::Symlink;
+    fn report_if_without_data(&self, on_disk: &Path, stat: &Stat, is_named: bool) {
+        let is_link = stat.kind == FileType::Symlink;
         let behind = if is_link && is_named { Stat::at(on_disk).unwrap_or(*stat) } else { *stat };
         let name = name_bytes(on_disk);
         match behind.kind {
             NULL_DEVICE => {}
-            Type::Fifo | Type::CharDevice(..) | Type::BlockDevice(..) if !is_named => {
-                self.observer.remark(Warning::new(name, NO_DATA));
+            FileType::Fifo | FileType::CharDevice(..) | FileType::BlockDevice(..) if !is_named => {
+                self.monitor.warn(Warning::note(WarningKind::NoData, name, NO_DATA));
             }
-            Type::Fifo | Type::CharDevice(..) | Type::BlockDevice(..) => {
-                self.observer.warn(Warning::new(name, NO_DATA));
+            FileType::Fifo | FileType::CharDevice(..) | FileType::BlockDevice(..) => {
+                self.monitor.warn(Warning::loss(WarningKind::NoData, name, NO_DATA));
             }
             _ if is_link && is_named && Descriptor::named_by(name_path(name)).is_some() => {
-                let reason = "it stands for a descriptor, so only its name is stored; \
-                              to pack its data, use `cz < PATH > NEW.cz`";
-                self.observer.warn(Warning::new(name, reason));
+                let reason = "it stands for a descriptor, so only its name is stored";
+                self.monitor.warn(Warning::loss(WarningKind::NoData, name, reason));
             }
-            Type::Directory if is_link => {
+            FileType::Directory if is_link => {
                 let reason = "it is a symlink to a folder, and is stored as a link; \
                               end its name with / to pack the folder";
-                self.observer.remark(Warning::new(name, reason));
+                self.monitor.warn(Warning::note(WarningKind::Link, name, reason));
             }
             _ => {}
         }

@@ -1,96 +1,149 @@
 //! Lists everything to pack. Every name of a file must be known before its content is written.
 
 use std::io;
-use std::rc::Rc;
+use std::sync::Arc;
 
-use super::PackOptions;
+use super::Pack;
 use super::gitignore::Rules;
-use super::inputs::{self, Found, Inputs};
-use super::nodes::{Node, Tree};
+use super::inputs::{self, FoundInput};
+use super::list::{FileList, ListedName};
 use crate::Result;
-use crate::archive::observer::{Observer, Warning};
-use crate::format::entry::MAX_PATH_SIZE;
+use crate::archive::Resources;
+use crate::format::limits::MAX_PATH_SIZE;
+use crate::format::path::join;
 use crate::os::source::Opener;
-use crate::os::stat::{FileId, Stat, Type};
+use crate::os::stat::{FileId, FileType, Stat};
+use crate::report::{Monitor, Severity, Warning, WarningKind};
+use crate::select::excludes::{DiskPlace, Excludes};
 use crate::text::escape;
-use crate::tree::excludes::Place;
-use crate::tree::join;
+use crate::tree::file_workers::FileWorkers;
 
 /// A folder that is being walked, and the ones above it.
-struct Trail {
+struct Ancestry {
     /// Its id, its time and a checksum of its names. The id alone may be another folder's too.
     identity: (FileId, i64, u32, u32),
-    above: Option<Rc<Trail>>,
+    above: Option<Arc<Ancestry>>,
+}
+
+/// A loop, since one call for each folder of a deep path could overflow a worker's stack.
+impl Drop for Ancestry {
+    fn drop(&mut self) {
+        let mut above = self.above.take();
+        while let Some(mut folder) = above.and_then(Arc::into_inner) {
+            above = folder.above.take();
+        }
+    }
 }
 
 /// A name, and what the walk needs to go on below it.
 struct Visit {
-    node: Node,
-    above: Option<Rc<Trail>>,
+    node: ListedName,
+    above: Option<Arc<Ancestry>>,
     rules: Option<Rules>,
-    place: Place,
+    place: DiskPlace,
 }
 
-struct Walker<'a> {
-    tree: Tree,
-    options: &'a PackOptions,
-    observer: &'a dyn Observer,
-    opener: Opener,
+/// What a part of the walk has come upon.
+#[derive(Default)]
+struct Findings {
+    nodes: Vec<ListedName>,
     /// The folders that are still to be listed.
-    visits: Vec<Visit>,
+    folders: Vec<Visit>,
+    warnings: Vec<Warning>,
     has_excluded: bool,
 }
 
-pub fn walk(inputs: Inputs<'_>, options: &PackOptions, observer: &dyn Observer) -> Result<Tree> {
-    let mut walker = Walker {
-        tree: Tree { nodes: Vec::new(), roots: Vec::new(), follows: options.follow_symlinks },
-        options,
-        observer,
-        opener: Opener::new(1),
-        visits: Vec::new(),
-        has_excluded: false,
-    };
-    inputs::find(inputs, options, observer, |found| walker.add_input(found))?;
-    walker.has_excluded = !inputs.named.is_empty() && walker.tree.roots.is_empty();
-    while let Some(visit) = walker.visits.pop() {
-        walker.list(visit);
+struct Walker<'a> {
+    /// Only its roots, until the walk is over.
+    list: FileList,
+    options: &'a Pack,
+    excludes: &'a Excludes,
+    /// The archive being written, which must not go into itself.
+    own_files: &'a [Stat],
+}
+
+/// Goes down a level at a time, and lists the folders of each level in parallel.
+pub fn walk(
+    options: &Pack,
+    excludes: &Excludes,
+    own_files: &[Stat],
+    resources: &Resources,
+) -> Result<FileList> {
+    let monitor = &resources.monitor;
+    let list = FileList { nodes: Vec::new(), roots: Vec::new(), follows: options.follow_symlinks };
+    let (mut walker, mut all) =
+        (Walker { list, options, excludes, own_files }, Findings::default());
+    inputs::find(options, excludes, monitor, |input| walker.add_input(input, &mut all))?;
+    all.warnings.drain(..).for_each(|warning| monitor.warn(warning));
+    all.has_excluded = !options.named.is_empty() && walker.list.roots.is_empty();
+
+    let workers = FileWorkers::new(resources);
+    while !all.folders.is_empty() {
+        let level = all.folders.drain(..).map(|folder| (Some(folder), Findings::default()));
+        let mut level = Vec::from_iter(level);
+        workers.for_each(&mut level, |opener, (folder, found)| {
+            folder.take().into_iter().for_each(|folder| walker.list_folder(opener, folder, found));
+        })?;
+        for (_, mut found) in level {
+            all.nodes.append(&mut found.nodes);
+            all.folders.append(&mut found.folders);
+            all.has_excluded |= found.has_excluded;
+            found.warnings.into_iter().for_each(|warning| monitor.warn(warning));
+        }
     }
-    if walker.tree.nodes.is_empty() && walker.has_excluded {
-        observer.warn(Warning::new(b"the archive", "the excludes leave nothing to pack"));
+    if all.nodes.is_empty() && all.has_excluded {
+        let reason = "the excludes leave nothing to pack";
+        monitor.warn(Warning::loss(WarningKind::Excluded, b"the archive", reason));
     }
-    let mut tree = walker.tree;
-    drop_repeats(&mut tree, observer);
-    drop_conflicts(&mut tree, observer);
-    Ok(tree)
+    let mut list = FileList { nodes: all.nodes, ..walker.list };
+    drop_repeats(&mut list, monitor);
+    drop_conflicts(&mut list, monitor);
+    Ok(list)
+}
+
+impl Findings {
+    fn keep(&mut self, node: ListedName) {
+        // The folder that stands for the archive's top has no entry.
+        if !node.path.is_empty() {
+            self.nodes.push(node);
+        }
+    }
 }
 
 impl Walker<'_> {
-    fn add_input(&mut self, Found { root, path, stat, place }: Found) {
-        let needs_rules = self.options.gitignore && stat.kind == Type::Directory;
+    fn add_input(
+        &mut self,
+        FoundInput { root, path, stat, place }: FoundInput,
+        found: &mut Findings,
+    ) {
+        let needs_rules = self.options.gitignore && stat.kind == FileType::Directory;
         let rules = needs_rules.then(|| Rules::above(&root.on_disk)).flatten();
-        let node = Node { path: path.into(), stat, root: self.tree.roots.len() as u32 };
-        self.tree.roots.push(root);
-        self.add(Visit { node, above: None, rules, place });
+        let node = ListedName { path: path.into(), stat, root: self.list.roots.len() as u32 };
+        self.list.roots.push(root);
+        self.add(Visit { node, above: None, rules, place }, found);
     }
 
-    fn add(&mut self, visit: Visit) {
+    fn add(&self, visit: Visit, found: &mut Findings) {
+        use {Severity::*, WarningKind::*};
         let node = &visit.node;
-        let about = |reason| Warning::new(&self.tree.on_disk(node), reason);
+        let mut warn = |severity, kind, reason: &str| {
+            found.warnings.push(Warning::new(severity, kind, &self.list.on_disk(node), reason));
+        };
         match node.stat.kind {
-            _ if self.options.own_files.contains(&node.stat) => {
-                self.observer.remark(about("skipped: it is the archive itself"));
+            _ if self.own_files.contains(&node.stat) => {
+                warn(Note, Excluded, "skipped: it is the archive itself");
             }
             _ if node.path.len() > MAX_PATH_SIZE => {
-                self.observer.warn(about("skipped: its path is longer than 64 KiB"));
+                warn(Loss, Path, "skipped: its path is longer than 64 KiB");
             }
-            Type::Other => self.observer.remark(about("skipped: an archive cannot hold a socket")),
-            Type::Directory if self.options.no_recursion => self.keep(visit.node),
-            Type::Directory if self.is_off_limits(&visit) => {
-                self.observer.remark(about("it is another file system, and is not entered"));
-                self.keep(visit.node);
+            FileType::Other => warn(Note, Unsupported, "skipped: an archive cannot hold a socket"),
+            FileType::Directory if self.options.no_recursion => found.keep(visit.node),
+            FileType::Directory if self.is_off_limits(&visit) => {
+                warn(Note, Excluded, "it is another file system, and is not entered");
+                found.keep(visit.node);
             }
-            Type::Directory => self.visits.push(visit),
-            _ => self.keep(visit.node),
+            FileType::Directory => found.folders.push(visit),
+            _ => found.keep(visit.node),
         }
     }
 
@@ -101,35 +154,31 @@ impl Walker<'_> {
             && device_above.is_some_and(|device| device != folder.node.stat.id.device)
     }
 
-    fn keep(&mut self, node: Node) {
-        // The folder that stands for the archive's top has no entry.
-        if !node.path.is_empty() {
-            self.tree.nodes.push(node);
-        }
-    }
-
-    fn list(&mut self, Visit { node: folder, above, rules, place }: Visit) {
-        let (on_disk, mut children) = (self.tree.on_disk(&folder), Vec::new());
-        let listed = self.tree.with_source(&mut self.opener, &folder, |source| {
-            source.list(|name, stat| children.push((name.to_vec(), stat)))
+    fn list_folder(&self, opener: &mut Opener, visit: Visit, found: &mut Findings) {
+        let Visit { node: folder, above, rules, place } = visit;
+        let (on_disk, mut children) = (self.list.on_disk(&folder), Vec::new());
+        let listed = self.list.with_disk_name(opener, &folder, |folder| {
+            folder.list(|name, stat| children.push((name.to_vec(), stat)))
         });
         if let Err(error) = listed {
-            self.observer.warn(Warning::new(&on_disk, format_args!("cannot list it: {error}")));
+            let reason = format_args!("cannot list it: {error}");
+            found.warnings.push(Warning::loss(WarningKind::Io, &on_disk, reason));
         }
         let identity = identity_of(&folder.stat, &children);
-        let mut trail = std::iter::successors(above.as_deref(), |trail| trail.above.as_deref());
-        if trail.any(|trail| trail.identity == identity) {
+        let mut ancestors = std::iter::successors(above.as_deref(), |next| next.above.as_deref());
+        if ancestors.any(|ancestor| ancestor.identity == identity) {
             let why = "it leads back to a folder above it";
-            return self.observer.warn(Warning::skipped(&on_disk, why));
+            return found.warnings.push(Warning::skipped(WarningKind::Link, &on_disk, why));
         }
         let (is_input, count, mut excluded) = (above.is_none(), children.len(), 0);
-        let trail = Rc::new(Trail { identity, above });
+        let above = Some(Arc::new(Ancestry { identity, above }));
         let rules = rules.filter(|rules| !rules.is_bare_repository()).map(Rules::with_own_files);
+        found.nodes.reserve_exact(count + 1);
         for (name, stat) in children {
             let (path, place) = (join(&folder.path, &name), place.below(&name));
             let rules = rules.as_ref().and_then(|rules| rules.below(&name));
-            let is_folder = stat.as_ref().is_ok_and(|stat| stat.kind == Type::Directory);
-            if self.options.excludes.covers_at(&path, &place)
+            let is_folder = stat.as_ref().is_ok_and(|stat| stat.kind == FileType::Directory);
+            if self.excludes.covers_at(&path, &place)
                 || rules.as_ref().is_some_and(|rules| rules.ignores(is_folder))
             {
                 excluded += 1;
@@ -137,18 +186,18 @@ impl Walker<'_> {
             }
             match stat {
                 Ok(stat) => {
-                    let node = Node { path: path.into(), stat, root: folder.root };
-                    self.add(Visit { node, above: Some(Rc::clone(&trail)), rules, place });
+                    let node = ListedName { path: path.into(), stat, root: folder.root };
+                    self.add(Visit { node, above: above.clone(), rules, place }, found);
                 }
-                Err(error) => self.observer.warn(Warning::skipped(&join(&on_disk, &name), error)),
+                Err(error) => found.warnings.push(Warning::failed(&join(&on_disk, &name), &error)),
             }
         }
-        self.has_excluded |= excluded > 0;
+        found.has_excluded = excluded > 0;
         if is_input && excluded > 0 && excluded == count {
-            self.observer
-                .caution(Warning::new(&on_disk, "all that it holds is excluded or ignored"));
+            let reason = "all that it holds is excluded or ignored";
+            found.warnings.push(Warning::caution(WarningKind::Excluded, &on_disk, reason));
         }
-        self.keep(folder);
+        found.keep(folder);
     }
 }
 
@@ -158,32 +207,34 @@ fn identity_of(folder: &Stat, children: &[(Vec<u8>, io::Result<Stat>)]) -> (File
 }
 
 /// Sorts the nodes, and keeps the first of those that inputs have given one path.
-fn drop_repeats(tree: &mut Tree, observer: &dyn Observer) {
-    let mut nodes = std::mem::take(&mut tree.nodes);
+fn drop_repeats(list: &mut FileList, monitor: &Monitor) {
+    let mut nodes = std::mem::take(&mut list.nodes);
     nodes.sort_unstable_by(|a, b| (&a.path, a.root).cmp(&(&b.path, b.root)));
     nodes.dedup_by(|later, first| {
         if later.path != first.path {
             return false;
         }
-        let (kept, dropped) = (tree.on_disk(first), tree.on_disk(later));
-        let are_folders = [&*first, &*later].iter().all(|node| node.stat.kind == Type::Directory);
+        let (kept, dropped) = (list.on_disk(first), list.on_disk(later));
+        let are_folders =
+            [&*first, &*later].iter().all(|node| node.stat.kind == FileType::Directory);
         if !(are_folders || later.stat == first.stat || kept == dropped) {
             let why = format!("{} is stored under that path", escape(&kept));
-            observer.warn(Warning::skipped(&dropped, why));
+            monitor.warn(Warning::skipped(WarningKind::Path, &dropped, why));
         }
         true
     });
-    tree.nodes = nodes;
+    list.nodes = nodes;
 }
 
 /// One input may lie below another that is no folder, as with `link link/file`. No reader could
 /// restore both. A symlink gives way to the data, and anything else stays.
-fn drop_conflicts(tree: &mut Tree, observer: &dyn Observer) {
-    if tree.roots.len() < 2 {
+fn drop_conflicts(list: &mut FileList, monitor: &Monitor) {
+    if list.roots.len() < 2 {
         return;
     }
-    let (nodes, mut is_dropped) = (&tree.nodes, vec![false; tree.nodes.len()]);
-    for (i, node) in nodes.iter().enumerate().filter(|(_, node)| node.stat.kind != Type::Directory)
+    let (nodes, mut is_dropped) = (&list.nodes, vec![false; list.nodes.len()]);
+    for (i, node) in
+        nodes.iter().enumerate().filter(|(_, node)| node.stat.kind != FileType::Directory)
     {
         let prefix = [&node.path[..], b"/"].concat();
         let first = nodes.partition_point(|other| *other.path < *prefix);
@@ -192,14 +243,16 @@ fn drop_conflicts(tree: &mut Tree, observer: &dyn Observer) {
             continue;
         }
         let (losers, why) = match node.stat.kind {
-            Type::Symlink => (i..i + 1, "it is a symlink, and other inputs lie below it".into()),
+            FileType::Symlink => {
+                (i..i + 1, "it is a symlink, and other inputs lie below it".into())
+            }
             _ => (first..first + count, format!("{} is stored as no folder", escape(&node.path))),
         };
         for loser in losers {
-            observer.warn(Warning::skipped(&tree.on_disk(&nodes[loser]), &why));
+            monitor.warn(Warning::skipped(WarningKind::Path, &list.on_disk(&nodes[loser]), &why));
             is_dropped[loser] = true;
         }
     }
     let mut is_dropped = is_dropped.into_iter();
-    tree.nodes.retain(|_| is_dropped.next() == Some(false));
+    list.nodes.retain(|_| is_dropped.next() == Some(false));
 }

@@ -6,13 +6,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::format::entry::Entry;
-use crate::format::records::RECORD_WEIGHT;
+use crate::format::limits::RECORD_WEIGHT;
 use crate::os::stat::Stat;
 use crate::os::users::own_uid;
 
 /// The sticky bit means nothing on a folder that only its owner can enter, so it can be the mark.
 pub const UNFINISHED: u32 = 0o1700;
-/// Nor does setuid. This marks a folder for which no entry is known.
+/// Setuid means nothing on a folder either. It marks one for which no entry is known.
 pub const WITHOUT_ENTRY: u32 = 0o4000;
 
 pub fn is_unfinished(folder: &Stat) -> bool {
@@ -71,14 +71,11 @@ impl Folders {
         self.due.remove(path);
     }
 
-    /// Each folder comes after all that lie below it.
     pub fn take_all(&mut self) -> Vec<(Arc<[u8]>, Due)> {
         let settle = |(path, due)| match (due, self.offered.remove(&path)) {
             (Due::Usual, Some(entry)) => (path, Due::Metadata(entry)),
             (due, _) => (path, due),
         };
-        let mut all: Vec<(Arc<[u8]>, Due)> = self.due.drain().map(settle).collect();
-        all.sort_unstable_by(|a, b| b.0.cmp(&a.0));
-        all
+        self.due.drain().map(settle).collect()
     }
 }

@@ -6,34 +6,59 @@ use std::sync::Arc;
 
 use super::destination::Destination;
 use super::folders::{Due, WITHOUT_ENTRY, is_unfinished};
-use super::metadata::Metadata;
-use super::trouble::Trouble;
+use super::log::Log;
+use super::metadata::MetadataSetter;
+use super::shared::Shared;
 use crate::Result;
-use crate::archive::SizeBudget;
-use crate::archive::observer::{Observer, Warning};
-use crate::format::entry::{Entry, EntryKind, Owner, Timestamp, inodes, split_path};
-use crate::os::dir::Target;
+use crate::archive::read::Outcome;
+use crate::format::entry::{Entry, EntryKind, Owner, Timestamp};
+use crate::format::group::inodes;
+use crate::format::path::split_path;
+use crate::os::access::PRIVATE;
+use crate::os::dir::Handle;
 use crate::os::pending::{PendingFile, Temporary};
-use crate::os::source::Source;
-use crate::os::stat::{Stat, Type};
+use crate::os::source::DiskName;
+use crate::os::stat::{FileType, Stat};
+use crate::report::{Warning, WarningKind, refusal};
 use crate::text::escape;
-use crate::tree::access::PRIVATE;
 use crate::tree::pack::kind_of;
 
-pub struct Maker<'a> {
-    pub destination: Destination<'a>,
-    pub metadata: Metadata<'a>,
-    pub trouble: Trouble<'a>,
-    pub observer: &'a dyn Observer,
-    pub makes_devices: bool,
-    /// Unlike the reader's, it counts the hard links that became copies.
-    pub budget: SizeBudget,
+/// One thread's means of making things in the destination.
+pub struct Maker {
+    pub destination: Destination,
+    metadata: MetadataSetter,
+    shared: Arc<Shared>,
 }
 
 /// An open file to copy, and its size.
-type Content<'a> = Option<(&'a File, u64)>;
+type Original<'a> = Option<(&'a File, u64)>;
 
-impl Maker<'_> {
+impl Maker {
+    pub fn new(shared: &Arc<Shared>) -> Self {
+        let (destination, metadata) = (Destination::new(shared), shared.metadata.clone());
+        Self { destination, metadata, shared: Arc::clone(shared) }
+    }
+
+    pub fn log(&mut self) -> &mut Log {
+        &mut self.destination.log
+    }
+
+    /// Counts bytes that are about to be written.
+    pub fn spend(&self, size: u64) -> Result<()> {
+        self.shared.budget.spend(size)
+    }
+
+    /// For a name whose group has not ended whole.
+    pub fn report_loss(&mut self, path: &Arc<[u8]>, outcome: Outcome) {
+        match outcome.warning(path) {
+            Some(_) if self.destination.has_made(path) => {
+                self.log().outdated(path.clone(), outcome)
+            }
+            Some(warning) => self.log().warn(warning),
+            None => {}
+        }
+    }
+
     /// `original` has the group's content and its size, and lies in the first name's folder.
     pub fn make(&mut self, group: &[Entry], original: Option<(PendingFile, u64)>) -> Result<()> {
         let mut inodes = inodes(group);
@@ -50,7 +75,7 @@ impl Maker<'_> {
             self.make_names(&names[0], names, content, None)?;
         }
         let made = self.name_file(&first[0], &original);
-        let target = self.trouble.conclude(&first[0], size, made).then(|| first[0].path.clone());
+        let target = self.log().conclude(&first[0], size, made).then(|| first[0].path.clone());
         self.make_names(&first[0], &first[1..], content, target)
     }
 
@@ -60,7 +85,7 @@ impl Maker<'_> {
         &mut self,
         model: &Entry,
         names: &[Entry],
-        content: Content<'_>,
+        content: Original<'_>,
         mut target: Option<Arc<[u8]>>,
     ) -> Result<()> {
         let size = content.map_or(0, |(_, size)| size);
@@ -77,7 +102,7 @@ impl Maker<'_> {
                     made
                 }
             };
-            if self.trouble.conclude(name, size, made) {
+            if self.log().conclude(name, size, made) {
                 target = Some(name.path.clone());
             }
         }
@@ -89,15 +114,15 @@ impl Maker<'_> {
         let made = match self.destination.has_made(target) {
             true => match self.destination.new_link(&link.path, target) {
                 Ok(temporary) => self.place(&link.path, &temporary),
-                Err(refusal) => self.copy_from_disk(link, target, &refusal)?,
+                Err(cause) => self.copy_from_disk(link, target, &cause)?,
             },
             false => {
                 let target = if target.is_empty() { "a file".into() } else { escape(target) };
                 let why = format!("it is a hard link to {target} that was not extracted");
-                Err(io::Error::other(why))
+                Err(refusal(WarningKind::Link, why))
             }
         };
-        self.trouble.conclude(link, 0, made);
+        self.log().conclude(link, 0, made);
         Ok(())
     }
 
@@ -106,7 +131,7 @@ impl Maker<'_> {
         &mut self,
         link: &Entry,
         target: &[u8],
-        refusal: &io::Error,
+        cause: &io::Error,
     ) -> Result<io::Result<()>> {
         let (model, file) = match self.read_back(target) {
             Ok(found) => found,
@@ -114,16 +139,18 @@ impl Maker<'_> {
         };
         let content = file.as_ref().map(|(file, stat)| (file, stat.size));
         let made = self.make_alone(&Entry { path: link.path.clone(), ..model }, content)?;
-        Ok(made.inspect(|()| self.report_copy(link, refusal)))
+        Ok(made.inspect(|()| self.report_copy(link, cause)))
     }
 
     /// Describes what is at `path` now, and opens it if it is a file.
     fn read_back(&mut self, path: &[u8]) -> io::Result<(Entry, Option<(File, Stat)>)> {
-        let source = Source::inside(&self.destination.parent(path)?, split_path(path).1);
+        let source = DiskName::inside(&self.destination.parent(path)?, split_path(path).1);
         let stat = source.stat()?;
         let file = match stat.kind {
-            Type::Directory => return Err(io::Error::other("it is a hard link to a folder")),
-            Type::File => Some(source.open()?),
+            FileType::Directory => {
+                return Err(refusal(WarningKind::Link, "it is a hard link to a folder"));
+            }
+            FileType::File => Some(source.open()?),
             _ => None,
         };
         // The metadata must be that of the very file whose content is copied.
@@ -135,22 +162,22 @@ impl Maker<'_> {
         Ok((Entry { xattrs: source.xattrs(stat.kind)?.into(), ..entry }, file))
     }
 
-    fn report_copy(&self, link: &Entry, refusal: &io::Error) {
-        let reason = format_args!("it is a copy, since no hard link can be made: {refusal}");
-        self.observer.remark(Warning::new(&link.path, reason));
+    fn report_copy(&mut self, link: &Entry, cause: &io::Error) {
+        let reason = format_args!("it is a copy, since no hard link can be made: {cause}");
+        self.log().warn(Warning::note(WarningKind::Link, &link.path, reason));
     }
 
     /// The outer error is the size limit's, and the inner one the file's.
-    fn make_alone(&mut self, entry: &Entry, content: Content<'_>) -> Result<io::Result<()>> {
+    fn make_alone(&mut self, entry: &Entry, content: Original<'_>) -> Result<io::Result<()>> {
         let Some((original, size)) = content else { return Ok(self.make_other(entry)) };
-        self.budget.spend(size)?;
+        self.spend(size)?;
         let copy = self.destination.new_file(&entry.path, PRIVATE);
         let copy = copy.and_then(|copy| copy.copy_of(original, size)?.finish());
         Ok(copy.and_then(|copy| self.name_file(entry, &copy)))
     }
 
     fn name_file(&mut self, entry: &Entry, file: &PendingFile) -> io::Result<()> {
-        self.metadata.apply(Target::Open(&file.file), entry, self.destination.hands_down_acls());
+        self.set_metadata(Handle::Open(&file.file), entry);
         self.destination.commit(file, &entry.path)
     }
 
@@ -161,47 +188,52 @@ impl Maker<'_> {
     fn make_other(&mut self, entry: &Entry) -> io::Result<()> {
         let node = match entry.kind {
             EntryKind::Directory => return self.destination.make_folder(entry),
-            EntryKind::CharDevice(..) | EntryKind::BlockDevice(..) if !self.makes_devices => {
-                return Err(io::Error::other("it is a device; --devices creates it"));
+            EntryKind::CharDevice(..) | EntryKind::BlockDevice(..)
+                if !self.shared.options.devices =>
+            {
+                return Err(refusal(WarningKind::Device, "it is a device"));
             }
-            EntryKind::CharDevice(major, minor) => Type::CharDevice(major, minor),
-            EntryKind::BlockDevice(major, minor) => Type::BlockDevice(major, minor),
-            _ => Type::Fifo,
+            EntryKind::CharDevice(major, minor) => FileType::CharDevice(major, minor),
+            EntryKind::BlockDevice(major, minor) => FileType::BlockDevice(major, minor),
+            _ => FileType::Fifo,
         };
         let dir = self.destination.parent(&entry.path)?;
         let (temporary, ()) = Temporary::new(&dir, |name| match &entry.kind {
             EntryKind::Symlink(target) => dir.make_symlink(name, target),
             _ => dir.make_node(name, node),
         })?;
-        let target = Target::Named(&dir, &temporary.name);
-        self.metadata.apply(target, entry, self.destination.hands_down_acls());
+        let target = Handle::Named(&dir, &temporary.name);
+        self.set_metadata(target, entry);
         self.place(&entry.path, &temporary)
     }
 
-    /// Gives the folders their metadata, children first. Unless the run `saw_all_names`, one
-    /// without an entry may have lost it, and stays closed.
-    pub fn finish_folders(&mut self, saw_all_names: bool) {
-        for (path, due) in self.destination.take_folders() {
-            let finished = self.destination.open_folder(&path).and_then(|folder| {
-                if let Due::Metadata(entry) = due {
-                    self.metadata.apply(Target::Open(&folder), &entry, true);
-                    return Ok(());
-                }
-                let stat = Stat::of(&folder)?;
-                // Without the second mark, it waits for the entry of another run.
-                let is_ours = stat.mode & WITHOUT_ENTRY != 0 || self.destination.has_made(&path);
-                if saw_all_names && is_ours {
-                    self.metadata.apply_usual(&folder)?;
-                } else if is_unfinished(&stat) {
-                    let reason = "its mode is not known, so it stays closed to others";
-                    self.observer.remark(Warning::new(&path, reason));
-                }
-                Ok(())
-            });
-            if let Err(error) = finished {
-                let reason = format_args!("cannot set its metadata: {error}");
-                self.observer.warn(Warning::new(&path, reason));
+    fn set_metadata(&mut self, target: Handle<'_>, entry: &Entry) {
+        let may_have_acl = entry.kind == EntryKind::Directory || self.shared.may_inherit_acls();
+        self.metadata.apply(target, entry, may_have_acl, &mut self.destination.log);
+    }
+
+    /// Gives a folder its metadata. Unless the run `saw_all_names`, one without an entry may have
+    /// lost it, and stays closed.
+    pub fn finish_folder(&mut self, path: &[u8], due: &Due, saw_all_names: bool) {
+        let finished = self.destination.open_folder(path).and_then(|folder| {
+            if let Due::Metadata(entry) = due {
+                self.set_metadata(Handle::Open(&folder), entry);
+                return Ok(());
             }
+            let stat = Stat::of(&folder)?;
+            // If an interrupted run made it for an entry, only a run with that entry may open it.
+            let needs_no_entry = stat.mode & WITHOUT_ENTRY != 0 || self.destination.has_made(path);
+            if saw_all_names && needs_no_entry {
+                self.metadata.apply_usual(&folder)?;
+            } else if is_unfinished(&stat) {
+                let reason = "its mode is not known, so it stays closed to others";
+                self.log().warn(Warning::note(WarningKind::Metadata, path, reason));
+            }
+            Ok(())
+        });
+        if let Err(error) = finished {
+            let reason = format_args!("cannot set its metadata: {error}");
+            self.log().warn(Warning::loss(WarningKind::Metadata, path, reason));
         }
     }
 }

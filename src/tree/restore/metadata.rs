@@ -6,13 +6,13 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Owners, RestoreOptions};
-use crate::archive::observer::{Observer, Warning};
+use super::log::Log;
+use super::{ExtractOptions, Owners};
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, SET_ID_BITS};
-use crate::os::dir::Target;
+use crate::os::dir::Handle;
 use crate::os::machine::umask;
-use crate::os::{users, xattrs};
-use crate::tree::acl;
+use crate::os::{acl, users, xattrs};
+use crate::report::{Warning, WarningKind};
 
 const SETGID: u32 = 0o2000;
 const CAPABILITIES: &[u8] = b"security.capability";
@@ -23,25 +23,25 @@ const SAFE_TIMES: Range<i64> = 347_155_200..1 << 31;
 /// FAT counts in steps of so many seconds.
 const COARSEST_TIME: u64 = 2;
 
-pub struct Metadata<'a> {
+#[derive(Clone)]
+pub struct MetadataSetter {
     owners: Owners,
     own_uid: u32,
     umask: u32,
     obeys_umask: bool,
-    observer: &'a dyn Observer,
     known_ids: Vec<(Arc<Owner>, (u32, u32))>,
 }
 
 /// One file that is getting its metadata. What fails is a warning: the content is still worth having.
-struct Task<'a> {
-    target: Target<'a>,
+struct Update<'a> {
+    target: Handle<'a>,
     entry: &'a Entry,
     /// Each is reported once, however many attributes it has struck.
     failures: BTreeSet<String>,
     has_foreign_xattrs: bool,
 }
 
-impl Task<'_> {
+impl Update<'_> {
     fn succeeds(&mut self, what: &str, result: io::Result<()>) -> bool {
         if let Err(error) = &result {
             self.failures.insert(format!("cannot set its {what}: {error}"));
@@ -90,38 +90,39 @@ impl Task<'_> {
     }
 }
 
-impl<'a> Metadata<'a> {
-    pub fn new(options: &RestoreOptions, observer: &'a dyn Observer) -> Self {
+impl MetadataSetter {
+    pub fn new(options: &ExtractOptions) -> Self {
         Self {
             owners: if users::is_root() { options.owners } else { Owners::Ignored },
             own_uid: users::own_uid(),
             umask: umask(),
             obeys_umask: options.obeys_umask,
-            observer,
             known_ids: Vec::new(),
         }
     }
 
-    /// The order matters. A mode or an ACL may forbid attributes, and must not serve the wrong group.
-    /// Root in a trimmed container can change nothing once it has given a file away. And a change of
-    /// owner clears setuid and capabilities.
-    pub fn apply(&mut self, target: Target<'_>, entry: &Entry, may_have_acl: bool) {
-        let mut task = Task { target, entry, failures: BTreeSet::new(), has_foreign_xattrs: false };
+    /// The order of the steps matters. Attributes come before the mode and the ACL, which may forbid
+    /// them. The group comes before those too, so that they never apply to the wrong one. The user
+    /// comes late, since root in a trimmed container cannot change another's file. Setuid and
+    /// capabilities come last, since a change of owner clears them.
+    pub fn apply(&mut self, target: Handle<'_>, entry: &Entry, may_have_acl: bool, log: &mut Log) {
+        let mut update =
+            Update { target, entry, failures: BTreeSet::new(), has_foreign_xattrs: false };
         let (ids, is_privileged) = (self.ids(&entry.owner), self.owners != Owners::Ignored);
         for (name, value) in entry.xattrs() {
             // Like setuid, these grant rights, or only root may set them.
             let needs_privilege = name.starts_with(b"security.") || name.starts_with(b"trusted.");
             let comes_later = [acl::ACCESS, acl::DEFAULT, CAPABILITIES].contains(&name);
             if !comes_later && (is_privileged || !needs_privilege) {
-                task.set_xattr(name, value);
+                update.set_xattr(name, value);
             }
         }
         let other_user = ids.map(|(uid, _)| uid).filter(|&uid| uid != self.own_uid);
         let mut is_owned = ids.is_some_and(|(uid, gid)| {
             let uid = other_user.is_none().then_some(uid);
-            task.succeeds("owner", target.set_owner(uid, Some(gid)))
+            update.succeeds("owner", target.set_owner(uid, Some(gid)))
         });
-        let mut mode = task.set_acls(may_have_acl && !self.obeys_umask) & !SET_ID_BITS;
+        let mut mode = update.set_acls(may_have_acl && !self.obeys_umask) & !SET_ID_BITS;
         if self.obeys_umask {
             mode &= !self.umask;
         }
@@ -129,42 +130,33 @@ impl<'a> Metadata<'a> {
             // It stays in the group of a shared folder, and so must what is made in it later.
             mode |= target.stat().map_or(0, |stat| stat.mode & SETGID);
         }
-        task.succeeds("mode", target.set_mode(mode));
-        self.set_time(&mut task);
+        update.succeeds("mode", target.set_mode(mode));
+        set_time(&mut update, log);
         if other_user.is_some() {
-            is_owned &= task.succeeds("owner", target.set_owner(other_user, None));
+            is_owned &= update.succeeds("owner", target.set_owner(other_user, None));
         }
-        if is_privileged && let Some(value) = task.xattr(CAPABILITIES).map(<[u8]>::to_vec) {
-            task.set_xattr(CAPABILITIES, &value);
+        if is_privileged && let Some(value) = update.xattr(CAPABILITIES).map(<[u8]>::to_vec) {
+            update.set_xattr(CAPABILITIES, &value);
         }
         if entry.mode & SET_ID_BITS != 0 && is_privileged && !self.obeys_umask {
             if is_owned {
-                task.succeeds("mode", target.set_mode(mode | entry.mode & SET_ID_BITS));
+                update.succeeds("mode", target.set_mode(mode | entry.mode & SET_ID_BITS));
             } else if ids.is_none() {
-                self.observer.remark(Warning::unowned(&entry.path));
+                log.warn(Warning::unowned(&entry.path));
             }
         }
-        if task.has_foreign_xattrs {
+        if update.has_foreign_xattrs {
             let reason = "it has attributes of another system, which this one cannot hold";
-            self.observer.remark(Warning::new(&entry.path, reason));
+            log.warn(Warning::note(WarningKind::Metadata, &entry.path, reason));
         }
-        task.failures.iter().for_each(|why| self.observer.warn(Warning::new(&entry.path, why)));
-    }
-
-    fn set_time(&self, task: &mut Task<'_>) {
-        let (target, mtime) = (task.target, task.entry.mtime);
-        if task.succeeds("time", target.set_mtime(mtime.seconds(), mtime.nanoseconds()))
-            && !SAFE_TIMES.contains(&mtime.seconds())
-            && target.stat().is_ok_and(|now| now.seconds.abs_diff(mtime.seconds()) > COARSEST_TIME)
-        {
-            let reason = "this disk cannot hold its time, so it has the nearest one";
-            self.observer.caution(Warning::new(&task.entry.path, reason));
+        for why in update.failures {
+            log.warn(Warning::loss(WarningKind::Metadata, &entry.path, why));
         }
     }
 
     /// Gives a folder that has no entry what `mkdir` would have given it.
     pub fn apply_usual(&self, folder: &File) -> io::Result<()> {
-        let target = Target::Open(folder);
+        let target = Handle::Open(folder);
         let old_mode = target.stat()?.mode;
         // A disk without modes shows every folder as open, and refuses to change that.
         if old_mode & 0o077 != 0 {
@@ -189,5 +181,16 @@ impl<'a> Metadata<'a> {
         self.known_ids.truncate(REMEMBERED_OWNERS - 1);
         self.known_ids.insert(0, (Arc::clone(owner), ids));
         Some(ids)
+    }
+}
+
+fn set_time(update: &mut Update<'_>, log: &mut Log) {
+    let (target, mtime) = (update.target, update.entry.mtime);
+    if update.succeeds("time", target.set_mtime(mtime.seconds(), mtime.nanoseconds()))
+        && !SAFE_TIMES.contains(&mtime.seconds())
+        && target.stat().is_ok_and(|now| now.seconds.abs_diff(mtime.seconds()) > COARSEST_TIME)
+    {
+        let reason = "this disk cannot hold its time, so it has the nearest one";
+        log.warn(Warning::caution(WarningKind::Metadata, &update.entry.path, reason));
     }
 }

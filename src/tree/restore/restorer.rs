@@ -1,145 +1,133 @@
-//! Turns a reader's events into files: claims each group's names, and writes its content.
+//! Takes an archive's pieces in order, and decides under which names each group is made.
 
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::content::NewFile;
-use super::destination::Destination;
+use super::ExtractOptions;
+use super::log::Log;
 use super::maker::Maker;
-use super::metadata::Metadata;
 use super::plan::Plan;
+use super::scheduler::{Scheduler, depth};
+use super::shared::Shared;
+use super::streams::StreamFile;
 use super::strip::{Stripped, Stripper};
-use super::trouble::Trouble;
-use super::{RestoreOptions, stream_name};
-use crate::archive::observer::Warning;
-use crate::archive::player::{Event, Events, Outcome};
+use crate::Result;
+use crate::archive::read::{Outcome, Piece};
+use crate::archive::{Resources, SizeBudget};
 use crate::error::Context;
-use crate::format::entry::{Entry, EntryKind, retain_names};
+use crate::format::entry::{Entry, EntryKind};
+use crate::format::group::retain_names;
+use crate::os::access::Access;
+use crate::os::machine::threads_with_descriptors;
 use crate::os::name_bytes;
-use crate::os::source::Source;
-use crate::tree::PathSet;
-use crate::tree::access::{Access, PRIVATE, Sources};
-use crate::tree::members::Members;
-use crate::{ReadOptions, Result};
+use crate::report::{Warning, WarningKind};
+use crate::select::Selector;
+use crate::tree::path_set::PathSet;
+use crate::workers::Workers;
+
+/// A file, its copy, the folders of both, and one on the way to another.
+const DESCRIPTORS_PER_THREAD: usize = 5;
 
 /// What to restore, where, and how.
-pub struct Job<'a> {
-    pub members: &'a Arc<Members>,
+pub struct Extraction<'a> {
+    pub selector: &'a Selector,
     pub folder: &'a Path,
-    pub options: &'a RestoreOptions,
-    pub reading: &'a ReadOptions,
+    pub options: &'a ExtractOptions,
+    pub resources: &'a Resources,
+    pub max_size: Option<u64>,
+    /// The file for nameless streams.
+    pub stream_name: &'a [u8],
     /// The archive's, if not everyone may read it.
     pub access: Option<Access>,
 }
 
-impl Job<'_> {
-    pub fn run(&self, events: &mut dyn Events, plan: &Plan) -> Result<()> {
-        // What is no archive at all makes no folder.
-        let first = events.next_event()?;
-        let mut restorer = Restorer::new(self)?;
-        restorer.prepare(plan);
-        let played = first.map_or(Ok(()), |event| restorer.play(event)).and_then(|()| {
-            while let Some(event) = events.next_event()? {
-                restorer.play(event)?;
-            }
-            Ok(())
-        });
-        restorer.finish(plan, played)
-    }
-}
-
-/// All of an archive's nameless streams go into one file.
-enum Streams {
-    None,
-    Paused(NewFile),
-    /// The file is being written, or has been given up.
-    Taken,
-}
-
-struct Restorer<'a> {
-    job: &'a Job<'a>,
-    maker: Maker<'a>,
-    /// The names of the open group that will be made.
-    group: Vec<Entry>,
-    file: Option<NewFile>,
-    streams: Streams,
+pub struct Restorer<'a> {
+    extraction: &'a Extraction<'a>,
+    plan: &'a Plan,
+    /// `None` until there is something to restore: what is no archive at all makes no folder.
+    scheduler: Option<Scheduler>,
     stripper: Stripper,
-    has_lost_names: bool,
-    /// The paths of which it has been said that an older version was restored.
-    reported: PathSet,
+    streams: Option<StreamFile>,
+    is_in_stream: bool,
 }
 
 impl<'a> Restorer<'a> {
-    fn new(job: &'a Job<'a>) -> Result<Self> {
-        let Job { folder, options, reading, .. } = *job;
-        let (observer, memory) = (&*reading.resources.observer, reading.resources.memory());
-        let destination = Destination::open(folder, options.overwrite, memory, observer);
-        let maker = Maker {
-            destination: destination.at("use the folder", name_bytes(folder))?,
-            metadata: Metadata::new(options, observer),
-            trouble: Trouble::new(observer),
-            observer,
-            makes_devices: options.devices,
-            budget: reading.size_budget(),
+    pub fn new(extraction: &'a Extraction<'a>, plan: &'a Plan) -> Self {
+        let ExtractOptions { strip_components, overwrite, .. } = *extraction.options;
+        let stripper = Stripper::new(strip_components, overwrite);
+        Self { extraction, plan, scheduler: None, stripper, streams: None, is_in_stream: false }
+    }
+
+    pub fn take(&mut self, piece: Piece) -> Result<()> {
+        match piece {
+            Piece::Begin(group) => self.begin(group),
+            piece if self.is_in_stream => {
+                self.is_in_stream = !matches!(piece, Piece::End(_));
+                let Some(mut streams) = self.streams.take() else { return Ok(()) };
+                let taken = self.with_maker(|maker| streams.take(&piece, maker));
+                self.streams = Some(streams);
+                taken?
+            }
+            piece => self.scheduler()?.take(piece),
+        }
+    }
+
+    fn scheduler(&mut self) -> Result<&mut Scheduler> {
+        let scheduler = match self.scheduler.take() {
+            Some(scheduler) => scheduler,
+            None => self.start()?,
         };
-        Ok(Self {
-            job,
-            maker,
-            group: Vec::new(),
-            file: None,
-            streams: Streams::None,
-            stripper: Stripper::new(options.strip_components, options.overwrite),
-            has_lost_names: false,
-            reported: PathSet::default(),
-        })
+        Ok(self.scheduler.insert(scheduler))
     }
 
-    fn prepare(&mut self, plan: &Plan) {
-        for path in &plan.in_doubt {
-            let stream = path.is_empty().then(|| stream_name(&self.job.options.archive));
-            if let Some(path) = stream.as_deref().or(self.stripper.rest(path)) {
-                self.maker.destination.in_doubt.insert(path);
+    fn start(&mut self) -> Result<Scheduler> {
+        let Extraction { folder, options, resources, max_size, stream_name, .. } = *self.extraction;
+        let threads = threads_with_descriptors(resources.workers.threads(), DESCRIPTORS_PER_THREAD);
+        let is_fewer = threads < resources.workers.threads();
+        let workers = if is_fewer { &Workers::new(threads) } else { &resources.workers };
+
+        let mut in_doubt = PathSet::default();
+        for path in &self.plan.in_doubt {
+            let on_disk =
+                if path.is_empty() { Some(stream_name) } else { self.stripper.rest(path) };
+            on_disk.into_iter().for_each(|path| in_doubt.insert(path));
+        }
+        let budget = SizeBudget::new(max_size);
+        let shared = Shared::open(folder, options, in_doubt, threads, resources.memory, budget);
+        let shared = Arc::new(shared.at("use the folder", name_bytes(folder))?);
+        let scheduler = Scheduler::new(shared, workers, resources);
+
+        self.plan.arrivals.iter().for_each(|path| self.stripper.reserve(path));
+        scheduler.makers.with(|maker| {
+            for folder in self.plan.parents.iter().filter_map(|f| self.stripper.strip_folder(f)) {
+                maker.destination.offer_folder(folder);
             }
-        }
-        plan.arrivals.iter().for_each(|path| self.stripper.reserve(path));
-        plan.parents.iter().for_each(|folder| self.offer(folder));
-        for folder in
-            plan.late_folders.iter().filter_map(|folder| self.stripper.strip_folder(folder))
-        {
-            // This opens a read-only folder in time. Its own turn reports any trouble.
-            let _ = self.maker.destination.make_folder(&folder);
-        }
-    }
-
-    fn offer(&mut self, folder: &Entry) {
-        if let Some(folder) = self.stripper.strip_folder(folder) {
-            self.maker.destination.offer_folder(folder);
-        }
-    }
-
-    fn play(&mut self, event: Event<'_>) -> Result<()> {
-        match event {
-            Event::Begin(group) => self.begin(group),
-            Event::Data(data) if self.file.is_some() => {
-                self.maker.budget.spend(data.len() as u64)?;
-                self.write(data);
+            for folder in
+                self.plan.late_folders.iter().filter_map(|f| self.stripper.strip_folder(f))
+            {
+                // This opens a read-only folder in time. Its own turn reports any trouble.
+                let _ = maker.destination.make_folder(&folder);
             }
-            Event::Hole(size) if self.file.is_some() => {
-                self.maker.budget.spend(size)?;
-                self.file.iter_mut().for_each(|file| file.skip(size));
-            }
-            Event::End(outcome) => self.end(outcome)?,
-            Event::Damage(error) => self.maker.observer.damage(&error),
-            Event::NamesLost => self.has_lost_names = true,
-            _ => {}
-        }
-        self.maker.destination.check_memory()
+        });
+        Ok(scheduler)
     }
 
-    fn begin(&mut self, group: Vec<Entry>) {
+    /// Does `work` on this thread, and reports what it logs.
+    fn with_maker<T>(&mut self, work: impl FnOnce(&mut Maker) -> T) -> Result<T> {
+        let scheduler = self.scheduler()?;
+        let (result, log) =
+            scheduler.makers.with(|maker| (work(maker), std::mem::take(maker.log())));
+        scheduler.reporter.report(log);
+        Ok(result)
+    }
+
+    fn begin(&mut self, group: Vec<Entry>) -> Result<()> {
+        self.scheduler()?;
+        self.extraction.resources.monitor.check_cancelled()?;
         // A pipe also gives the folders above the members, and all that a member might match.
-        let is_member = |entry: &Entry| self.job.members.rank(&entry.path).is_some();
+        let selector = self.extraction.selector;
+        let is_member = |entry: &Entry| selector.rank(&entry.path).is_some();
         match group[0].kind {
             EntryKind::Directory if !is_member(&group[0]) => self.offer(&group[0]),
             EntryKind::Stream if is_member(&group[0]) => self.begin_stream(),
@@ -147,161 +135,87 @@ impl<'a> Restorer<'a> {
         }
     }
 
-    fn begin_named(&mut self, group: Vec<Entry>) {
-        let is_symlink = matches!(group.first().map(Entry::kind), Some(EntryKind::Symlink(_)));
-        self.group = retain_names(group, |entry| {
-            let claimed = match self.stripper.strip(entry) {
-                Stripped::Away => return false,
-                Stripped::OntoAnother if !self.job.options.overwrite => {
-                    Err(io::ErrorKind::AlreadyExists.into())
-                }
-                Stripped::OntoAnother => {
-                    let reason = "without its first parts, it replaces another member";
-                    self.maker.observer.warn(Warning::new(&entry.path, reason));
-                    self.maker.destination.claim(&entry.path, is_symlink)
-                }
-                Stripped::Fine if entry.kind == EntryKind::Directory => return true,
-                Stripped::Fine => self.maker.destination.claim(&entry.path, is_symlink),
-            };
-            self.maker.trouble.attempt(&entry.path, claimed).is_some()
-        });
-        self.open_file(None);
+    fn offer(&mut self, folder: &Entry) -> Result<()> {
+        let Some(folder) = self.stripper.strip_folder(folder) else { return Ok(()) };
+        self.with_maker(|maker| {
+            maker.destination.offer_folder(folder);
+            maker.destination.check_memory()
+        })?
     }
 
-    /// Starts the content in the folder of the group's first name, with what `earlier` was given. A
-    /// name whose disk is read-only or full is dropped, and does not cost the others their content.
-    fn open_file(&mut self, earlier: Option<NewFile>) {
-        while let Some(first) = self.group.first().filter(|first| first.kind.has_content()) {
-            let mut file = self.maker.destination.new_file(&first.path, PRIVATE);
-            if let Some(earlier) = &earlier {
-                file = file.and_then(|file| earlier.move_to(file));
-            }
-            match file {
-                Ok(file) => {
-                    self.file = Some(file);
-                    return;
-                }
-                Err(error) => self.drop_first_name(error),
-            }
-        }
-    }
-
-    fn drop_first_name(&mut self, error: io::Error) {
-        let path = self.group[0].path.clone();
-        self.maker.trouble.attempt::<()>(&path, Err(error));
-        self.group = retain_names(std::mem::take(&mut self.group), |entry| entry.path != path);
-    }
-
-    fn write(&mut self, data: &[u8]) {
-        while let Some(Err(error)) = self.file.as_mut().map(|file| file.write(data)) {
-            let earlier = self.file.take();
-            self.drop_first_name(error);
-            self.open_file(earlier);
-        }
-    }
-
-    fn stream_entry(&self) -> Entry {
-        Entry::new(stream_name(&self.job.options.archive), EntryKind::Stream)
-    }
-
-    fn begin_stream(&mut self) {
-        let entry = self.stream_entry();
-        match std::mem::replace(&mut self.streams, Streams::Taken) {
-            Streams::None => {
-                let file = self.new_stream_file(&entry.path);
-                self.file = self.maker.trouble.attempt(&entry.path, file);
-            }
-            Streams::Paused(file) => self.file = Some(file),
-            Streams::Taken => {}
-        }
-        self.group.extend(self.file.is_some().then_some(entry));
-    }
-
-    /// A stream has no mode, so it shows no more than the archive, or the file that it replaces.
-    fn new_stream_file(&mut self, name: &[u8]) -> io::Result<NewFile> {
-        let destination = &mut self.maker.destination;
-        destination.claim(name, false)?;
-        let replaced = Access::of(&Source::inside(&destination.parent(name)?, name)).ok().flatten();
-        let sources = Sources { content: self.job.access.clone(), replaced };
-        let file = destination.new_file(name, sources.first_mode())?;
-        sources.apply(file.file());
-        Ok(file)
-    }
-
-    fn commit_streams(&mut self) {
-        let Streams::Paused(file) = std::mem::replace(&mut self.streams, Streams::Taken) else {
-            return;
-        };
-        let (entry, size) = (self.stream_entry(), file.size());
-        let destination = &mut self.maker.destination;
-        // An entry of the same name is no older version of the stream.
-        let committed = match destination.has_made(&entry.path) {
-            true => Err(io::Error::other("a file has this name too; `cz cat` gives the stream")),
-            false => file.finish().and_then(|pending| destination.commit(&pending, &entry.path)),
-        };
-        self.maker.trouble.conclude(&entry, size, committed);
-    }
-
-    fn end(&mut self, outcome: Outcome) -> Result<()> {
-        if outcome == Outcome::Whole {
-            // This makes a hole at the end, which a limit on sizes may refuse.
-            self.write(&[]);
-        }
-        let (group, file) = (std::mem::take(&mut self.group), self.file.take());
-        match (outcome, group.first().map(|first| &first.kind)) {
-            (Outcome::Lost | Outcome::TooNew, _) => {
-                group.iter().for_each(|entry| self.report_loss(&entry.path, outcome));
-            }
-            (Outcome::Withdrawn, _) | (_, None) => {}
-            (_, Some(EntryKind::Stream)) => {
-                self.streams = file.map_or(Streams::Taken, Streams::Paused);
-            }
-            _ => {
-                let finish = |file: NewFile| {
-                    let size = file.size();
-                    file.finish().map(|pending| (pending, size))
-                };
-                let original = file.map(finish).transpose().at("write", &group[0].path)?;
-                self.maker.make(&group, original)?;
-            }
+    fn begin_stream(&mut self) -> Result<()> {
+        self.is_in_stream = true;
+        if self.streams.is_none() {
+            self.scheduler()?.drain()?;
+            let (name, access) = (self.extraction.stream_name, self.extraction.access.clone());
+            self.streams = Some(self.with_maker(|maker| StreamFile::create(name, access, maker))?);
         }
         Ok(())
     }
 
-    fn report_loss(&mut self, path: &[u8], outcome: Outcome) {
-        let mut warning = Warning::lost(path, outcome);
-        if self.maker.destination.has_made(path) {
-            let reason = format_args!("{}; an older version was restored", warning.reason());
-            warning = Warning::new(path, reason);
-            self.reported.insert(path);
-        }
-        self.maker.observer.lose(warning);
+    fn begin_named(&mut self, group: Vec<Entry>) -> Result<()> {
+        let mut log = Log::default();
+        let names = retain_names(group, |entry| match self.stripper.strip(entry) {
+            Stripped::Fine => true,
+            Stripped::Away => false,
+            Stripped::OntoAnother if self.extraction.options.overwrite => {
+                let reason = "without its first parts, it replaces another member";
+                log.warn(Warning::loss(WarningKind::Path, &entry.path, reason));
+                true
+            }
+            Stripped::OntoAnother => {
+                log.attempt::<()>(&entry.path, Err(io::ErrorKind::AlreadyExists.into()));
+                false
+            }
+        });
+        self.scheduler()?.begin(names, log);
+        Ok(())
     }
 
-    fn finish(mut self, plan: &Plan, played: Result<()>) -> Result<()> {
-        let mut outdated =
-            Vec::from_iter(plan.outdated.iter().filter_map(|(path, outcome)| {
-                Some((Arc::from(self.stripper.rest(path)?), *outcome))
-            }));
-        match &played {
-            Ok(()) => self.commit_streams(),
-            Err(error) if error.is_bad_archive() => {
-                let open = self.group.iter().map(|name| (name.path.clone(), Outcome::after(error)));
-                outdated.extend(open);
+    /// `read` says how the reading has ended. Whatever is whole gets its name and its metadata even
+    /// after an error. If the reader `has_lost_names`, folders without an entry stay closed.
+    pub fn finish(mut self, read: Result<()>, has_lost_names: bool) -> Result<()> {
+        if self.scheduler.is_none() && read.is_err() {
+            return read;
+        }
+        let read = read.and(self.scheduler()?.drain());
+        let unfinished = self.scheduler()?.give_up_open();
+        let stripped = |(path, outcome): &(Arc<[u8]>, Outcome)| {
+            Some((Arc::from(self.stripper.rest(path)?), *outcome))
+        };
+        let mut outdated = Vec::from_iter(self.plan.outdated.iter().filter_map(stripped));
+        if let Some(error) = read.as_ref().err().filter(|error| error.is_bad_archive()) {
+            outdated.extend(unfinished.into_iter().map(|name| (name.path, Outcome::after(error))));
+        }
+        // An unfinished one is dropped now: removing its temporary name would move a folder's time.
+        let streams = self.streams.take().filter(|_| read.is_ok());
+        self.with_maker(|maker| {
+            streams.into_iter().for_each(|streams| streams.commit(maker));
+            for (path, outcome) in outdated {
+                if maker.destination.has_made(&path) {
+                    maker.log().outdated(path, outcome);
+                }
             }
-            Err(_) => {}
+        })?;
+        if !self.extraction.options.overwrite && self.plan.in_doubt.len() > self.plan.outdated.len()
+        {
+            self.extraction.resources.monitor.warn(Warning::maybe_outdated());
         }
-        for (path, outcome) in outdated {
-            if self.maker.destination.has_made(&path) && !self.reported.contains(&path) {
-                self.report_loss(&path, outcome);
-            }
-        }
-        if !self.job.options.overwrite && plan.in_doubt.len() > plan.outdated.len() {
-            self.maker.observer.caution(Warning::in_doubt());
-        }
-        // Removing their temporary names would move the folders' times.
-        (self.file, self.streams) = (None, Streams::Taken);
-        self.maker.finish_folders(played.is_ok() && !self.has_lost_names);
-        played.and(self.maker.trouble.verdict())
+        let Some(mut scheduler) = self.scheduler.take() else { return read };
+        finish_folders(&mut scheduler, read.is_ok() && !has_lost_names);
+        read.and(scheduler.reporter.verdict())
     }
+}
+
+/// Gives the folders their metadata, the deepest first.
+fn finish_folders(scheduler: &mut Scheduler, saw_all_names: bool) {
+    let folders = scheduler.makers.with(|maker| maker.destination.take_folders()).into_iter();
+    let mut folders =
+        Vec::from_iter(folders.map(|(path, due)| (depth(&path), (path, due, Log::default()))));
+    folders.sort_unstable_by(|a, b| (b.0, &b.1.0).cmp(&(a.0, &a.1.0)));
+    scheduler.level_by_level(&mut folders, |maker, (path, due, log)| {
+        maker.finish_folder(path, due, saw_all_names);
+        *log = std::mem::take(maker.log());
+    });
+    folders.into_iter().for_each(|(_, (.., log))| scheduler.reporter.report(log));
 }

@@ -5,14 +5,14 @@ use std::io;
 use std::sync::Arc;
 
 use crate::os::dir::Dir;
-use crate::os::source::Source;
+use crate::os::source::DiskName;
 use crate::text::fold;
-use crate::tree::PathSet;
+use crate::tree::path_set::{PathKey, PathSet, key_of};
 
-/// The first path of each folded form. Most paths are their own folded form, and are not kept.
+/// Finds a path by its [`fold`]ed form. Folding changes few paths, and only those are kept here.
 #[derive(Default)]
 pub struct Spellings {
-    first: HashMap<[u8; 16], Arc<[u8]>>,
+    first: HashMap<PathKey, Arc<[u8]>>,
     /// About the memory that they take.
     pub weight: u64,
 }
@@ -21,7 +21,7 @@ impl Spellings {
     pub fn insert(&mut self, path: &[u8]) {
         let folded = fold(path);
         if *folded != *path {
-            self.first.entry(PathSet::key(&folded)).or_insert_with(|| {
+            self.first.entry(key_of(&folded)).or_insert_with(|| {
                 self.weight += 2 * PathSet::WEIGHT + path.len() as u64;
                 path.into()
             });
@@ -29,13 +29,13 @@ impl Spellings {
     }
 
     pub fn remove(&mut self, path: &[u8]) {
-        self.first.remove(&PathSet::key(&fold(path)));
+        self.first.remove(&key_of(&fold(path)));
     }
 
     /// The path among those `made` that some disk would take for `path`, which is not among them.
     pub fn twin_of(&self, path: &[u8], made: &PathSet) -> Option<Arc<[u8]>> {
         let folded = fold(path);
-        let kept = self.first.get(&PathSet::key(&folded)).cloned();
+        let kept = self.first.get(&key_of(&folded)).cloned();
         kept.or_else(|| made.contains(&folded).then(|| folded.into()))
     }
 }
@@ -56,7 +56,7 @@ pub fn first_difference<'a>(a: &[u8], b: &'a [u8]) -> Option<(usize, &'a [u8])> 
 /// Whether two names that both exist in `dir` are one. FUSE gives each spelling an id of its own,
 /// so there only the folder's list can tell.
 pub fn are_one(dir: &Arc<Dir>, a: &[u8], b: &[u8]) -> io::Result<bool> {
-    let (first, second) = (Source::inside(dir, a), Source::inside(dir, b));
+    let (first, second) = (DiskName::inside(dir, a), DiskName::inside(dir, b));
     if first.has_unique_id() && first.stat()?.id != second.stat()?.id {
         return Ok(false);
     }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::format::entry::{Entry, EntryKind};
-use crate::tree::PathSet;
+use crate::tree::path_set::{PathKey, key_of};
 
 pub enum Stripped {
     /// No part is left.
@@ -18,14 +18,23 @@ pub struct Stripper {
     count: usize,
     overwrite: bool,
     /// For all but folders: the key of each path that is left, and that of the path it came from.
-    origins: HashMap<[u8; 16], [u8; 16]>,
-    /// The same for folders, with their modes. One that has merged with another has no origin.
-    folders: HashMap<[u8; 16], (Option<[u8; 16]>, u32)>,
+    origins: HashMap<PathKey, PathKey>,
+    /// The latest mode of each folder, by the key of its whole path.
+    modes: HashMap<PathKey, u32>,
+    /// For each folder's path that is left, and each of the group's and others' rights: how many of
+    /// the folders that have become this one deny it.
+    denials: HashMap<PathKey, [usize; 6]>,
 }
 
 impl Stripper {
     pub fn new(count: usize, overwrite: bool) -> Self {
-        Self { count, overwrite, origins: HashMap::new(), folders: HashMap::new() }
+        Self {
+            count,
+            overwrite,
+            origins: HashMap::new(),
+            modes: HashMap::new(),
+            denials: HashMap::new(),
+        }
     }
 
     /// What is left of `path`, if anything.
@@ -39,12 +48,13 @@ impl Stripper {
     pub fn strip_folder(&mut self, folder: &Entry) -> Option<Entry> {
         let mut stripped = Entry { path: self.rest(&folder.path)?.into(), ..folder.clone() };
         if self.count > 0 {
-            let origin = Some(PathSet::key(&folder.path));
-            let known = self.folders.entry(PathSet::key(&stripped.path)).or_insert((origin, 0));
-            if known.0 != origin {
-                (known.0, stripped.mode) = (None, folder.mode & (known.1 | !0o077));
+            let replaced = self.modes.insert(key_of(&folder.path), folder.mode).unwrap_or(0o777);
+            let denials = self.denials.entry(key_of(&stripped.path)).or_default();
+            for (bit, count) in denials.iter_mut().enumerate() {
+                let denies = |mode: u32| usize::from(mode >> bit & 1 == 0);
+                *count = *count + denies(folder.mode) - denies(replaced);
+                stripped.mode &= !(u32::from(*count > 0) << bit);
             }
-            known.1 = stripped.mode;
         }
         Some(stripped)
     }
@@ -52,7 +62,7 @@ impl Stripper {
     /// Gives `path` the name that is left of it, unless an earlier path has that.
     pub fn reserve(&mut self, path: &[u8]) {
         if let Some(rest) = self.rest(path) {
-            self.origins.entry(PathSet::key(rest)).or_insert_with(|| PathSet::key(path));
+            self.origins.entry(key_of(rest)).or_insert_with(|| key_of(path));
         }
     }
 
@@ -62,9 +72,7 @@ impl Stripper {
         }
         let rest = |path: &[u8]| self.rest(path).map(Arc::from);
         let is_anothers = |rest: &[u8], path: &[u8]| {
-            self.origins
-                .get(&PathSet::key(rest))
-                .is_some_and(|origin| *origin != PathSet::key(path))
+            self.origins.get(&key_of(rest)).is_some_and(|origin| *origin != key_of(path))
         };
         if let EntryKind::HardLink(target) = &mut entry.kind {
             // No file has the empty path, so a link whose target is not there is reported.
@@ -73,7 +81,7 @@ impl Stripper {
                 .unwrap_or_default();
         }
         let Some(path) = rest(&entry.path) else { return Stripped::Away };
-        let (key, origin) = (PathSet::key(&path), PathSet::key(&entry.path));
+        let (key, origin) = (key_of(&path), key_of(&entry.path));
         let is_taken = is_anothers(&path, &entry.path);
         if entry.kind == EntryKind::Directory {
             *entry = self.strip_folder(entry).expect("a part is left");

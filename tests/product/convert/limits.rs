@@ -1,12 +1,14 @@
 //! Limits, and inputs that are out to break them.
 
-use std::fs::File;
+use std::cell::Cell;
 
-use cz::tool::{Input, Source};
-use cz::{ReadOptions, SeekReader, WriteOptions};
+use cz::{Archive, Input, Output, ReadOptions, Selection, WriteOptions};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
 
 use super::{convert, forged, listing};
-use crate::seeded::Rng;
+use crate::property::{check_property, damage};
 
 #[test]
 fn max_size_holds_in_every_direction() {
@@ -110,46 +112,37 @@ fn mutated_inputs_give_an_error_or_a_sound_archive() {
     let writing =
         WriteOptions::new().chain("store".parse().unwrap()).block_size(1 << 16).threads(1);
     let reading = ReadOptions::new().threads(1).max_memory(32 << 20).max_size(8 << 20);
-    // A longer search can be asked for.
-    let rounds = std::env::var("CZ_MUTATIONS").map_or(300, |count| count.parse().unwrap());
-    let mut rng = Rng::new(10);
     // One checksum covers all of a compressed tar, so few of its mutants convert.
     let compressed = ["bsdtar.tar.gz", "bzip2", "xz", "pzstd.tar.zst"];
     let others = ["tar", "zip", "zip64", "7-zip.zip", "forged.7z", "methods.7z", "plain-header.7z"];
     for name in others.into_iter().chain(compressed) {
-        let (original, mut converted) = (s.read(name), 0);
+        let (original, converted, rounds) = (s.read(name), Cell::new(0), Cell::new(0));
         let is_7z = name.ends_with(".7z");
         let may_need_memory = is_7z || compressed.contains(&name);
         let used: Vec<_> =
             (0..original.len()).filter(|&i| name != "tar" || original[i] != 0).collect();
-        for _ in 0..rounds {
+        let value = prop_oneof![select(&[0, 0xff, 0x80][..]), b'0'..=b'9', any::<u8>()];
+        let fills = vec((any::<Index>(), value, select(&[1, 1, 4, 12][..])), 1..=4);
+        check_property(300, (fills, prop::option::weighted(0.125, damage())), |(fills, damage)| {
             let mut bytes = original.clone();
-            for _ in 0..1 + rng.below(4) {
-                let values = [0, 0xff, 0x80, b'0' + rng.below(10) as u8, rng.next() as u8];
-                let (start, value) = (used[rng.below(used.len())], values[rng.below(values.len())]);
-                bytes[start..]
-                    .iter_mut()
-                    .take([1, 1, 4, 12][rng.below(4)])
-                    .for_each(|b| *b = value);
+            for (start, value, count) in fills {
+                bytes[*start.get(&used)..].iter_mut().take(count).for_each(|byte| *byte = value);
             }
-            if rng.below(8) == 0 {
-                rng.mutate(&mut bytes);
-            }
+            damage.iter().for_each(|damage| damage.apply(&mut bytes));
+            rounds.update(|count| count + 1);
             reseal_tar(&mut bytes);
             reseal_7z(&mut bytes);
-            s.write("mutant", &bytes);
-            let source =
-                Source::detect(Input::open(&s.path("mutant")).unwrap(), Default::default());
-            let out = File::create(s.path("out.cz")).unwrap();
-            match source.and_then(|source| source.write_cz(out, writing.clone(), false, &reading)) {
-                Ok(_) => converted += 1,
-                Err(cz::Error::SizeLimit { .. }) => continue,
-                Err(cz::Error::MemoryLimit { .. }) if may_need_memory => continue,
-                Err(error) if error.is_bad_archive() => continue,
+            let (input, mut out) = (Input::from_reader(&bytes[..], &reading), Vec::new());
+            match input.convert_to_cz(&Selection::new(), Output::from_writer(&mut out), &writing) {
+                Ok(_) => converted.update(|count| count + 1),
+                Err(cz::Error::SizeLimit { .. }) => return,
+                Err(cz::Error::MemoryLimit { .. }) if may_need_memory => return,
+                Err(error) if error.is_bad_archive() => return,
                 Err(error) => panic!("{name}: {error}\n{}", bytes.escape_ascii()),
             }
-            SeekReader::new(File::open(s.path("out.cz")).unwrap(), &reading).unwrap();
-        }
+            Archive::from_bytes(out, &reading).unwrap();
+        });
+        let (converted, rounds) = (converted.get(), rounds.get());
         assert!(
             converted > rounds / if is_7z { 10 } else { 4 } || compressed.contains(&name),
             "{name}: only {converted} converted"

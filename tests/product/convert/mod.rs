@@ -22,7 +22,7 @@ fn odd_tree() -> Scratch {
 }
 
 /// A folder in which `script` has run, with all that `forge.py` defines.
-fn forged(script: &str) -> Scratch {
+pub fn forged(script: &str) -> Scratch {
     let s = Scratch::new();
     let lines: Vec<_> =
         script.lines().map(|line| line.strip_prefix("        ").unwrap_or(line)).collect();

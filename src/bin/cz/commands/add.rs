@@ -1,14 +1,15 @@
 //! `cz add`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
-use cz::tool::{Addition, Observer, Replace};
-use cz::{Error, Result};
+use cz::{Error, Output, Replace};
 
 use super::REMEDIES;
-use super::create::{Inputs, mention_foreign_ending};
+use super::create::Inputs;
+use crate::failure::Result;
+use crate::open;
 use crate::report::Report;
 
 const EXAMPLES: &str = "\
@@ -30,24 +31,17 @@ pub struct Add {
 impl Add {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         report.begin(&self.archive);
-        if self.archive == Path::new("-") {
-            return self.inputs.create(&self.archive, Replace::Nothing, report);
-        }
-        let addition = match Addition::open(&self.archive, &report.read_options()) {
-            Err(error @ (Error::Damaged { .. } | Error::Truncated { .. })) => {
-                report.fail(&error);
-                report.notice(&format!("nothing was added; {REMEDIES}"));
-                return Ok(());
-            }
-            opened => opened?,
+        let output = match open::is_standard(&self.archive) {
+            true => open::new_archive(&self.archive, Replace::Nothing)?,
+            false => match Output::append(&self.archive, &report.read_options()) {
+                Err(error @ (Error::Damaged { .. } | Error::Truncated { .. })) => {
+                    report.fail(&error.into());
+                    report.notice(&format!("nothing was added; {REMEDIES}"));
+                    return Ok(());
+                }
+                opened => opened?,
+            },
         };
-        let verb = if addition.is_first() { "packed" } else { "added" };
-        if addition.is_first() {
-            mention_foreign_ending(&self.archive, report);
-        }
-        let size = self.inputs.pack(&addition, addition.own_files(), report)?;
-        addition.commit()?;
-        report.close(verb, Some(size));
-        Ok(())
+        self.inputs.pack(&self.archive, output, report)
     }
 }

@@ -4,15 +4,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::{Args, value_parser};
-use cz::tool::{Measured, Sample, human_size};
-use cz::{Chain, Result};
+use cz::Chain;
 use serde_json::{Value, json};
 
-use super::print;
 use crate::args::{chain_help, with_block_size};
+use crate::failure::Result;
 use crate::html::plot::Point;
+use crate::open::print;
 use crate::report::Report;
-use crate::size::parse_size;
+use crate::sample::{Measured, Sample};
+use crate::size::{human_size, parse_size};
 use crate::table::Align::{Left, Right};
 use crate::table::{Table, counted, grouped, ratio};
 use crate::{html, json};
@@ -45,8 +46,7 @@ const CLASSICAL_CHAINS: &[&str] = &[
     "bwt+arith",
     "ppm",
 ];
-pub const LEGEND: &str =
-    "* no other row is both smaller and faster (packing and unpacking together)";
+const LEGEND: &str = "* no other row is both smaller and faster (packing and unpacking together)";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -98,7 +98,8 @@ impl Bench {
         let methods = self.methods()?;
         let page =
             self.html.as_deref().map(|path| html::PageFile::create(path, None)).transpose()?;
-        let sample = Sample::load(&self.paths, &report.write_options())?;
+        let memory = report.common.read_options().memory_limit();
+        let sample = Sample::load(&self.paths, &report.write_options(), memory)?;
         let subject = format!(
             "{}, {}",
             counted(report.take_tally().files, "file"),
@@ -120,7 +121,7 @@ impl Bench {
         let points = Point::with_best_marked(rows.iter().map(Row::point).collect());
         let table = table(&rows, &points);
         if let Some(page) = page {
-            page.write(&html::bench_page(&subject, &points, &table))?;
+            page.write(&html::bench_page(&subject, &points, &table, LEGEND))?;
         }
         print(|out| match self.json {
             true => (rows.iter().zip(&points))
@@ -135,7 +136,7 @@ impl Bench {
             levels.extend(1..=9);
             chains.extend(CLASSICAL_CHAINS.iter().map(|&text| text.into()));
         }
-        let chains = chains.into_iter().map(|text| text.parse().map(|c| Method::Chain(text, c)));
+        let chains = chains.into_iter().map(|text| Ok(Method::Chain(text.clone(), text.parse()?)));
         levels.into_iter().map(|level| Ok(Method::Level(level))).chain(chains).collect()
     }
 }

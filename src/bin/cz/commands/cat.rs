@@ -1,13 +1,13 @@
 //! `cz cat`.
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use cz::Result;
-use cz::tool::concatenate;
 
-use super::{open_archive, with_stdout};
-use crate::args::{Selection, SizeLimit};
+use crate::args::{Encoding, Members, SizeLimit};
+use crate::failure::Result;
+use crate::open;
 use crate::report::Report;
 
 const EXAMPLES: &str = "\
@@ -18,18 +18,20 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Cat {
+    /// A cz, zip, 7z or tar archive, or - for standard input
+    archive: PathBuf,
     #[command(flatten)]
-    selection: Selection,
+    members: Members,
+    #[command(flatten)]
+    encoding: Encoding,
     #[command(flatten)]
     limit: SizeLimit,
 }
 
 impl Cat {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let members = self.selection.choice.members(report)?;
-        let input = open_archive(&self.selection.archive, report)?;
-        let options = self.limit.apply(report.read_options());
-        with_stdout(|out| concatenate(&input, &members, &options, out))?;
-        members.check_found()
+        let selection = self.members.selection(Path::new(""), report)?;
+        let input = open::archive(&self.archive, &self.limit.apply(report.read_options()), report)?;
+        open::with_stdout(|out| Ok(self.encoding.apply(input).cat(&selection, out)?))
     }
 }

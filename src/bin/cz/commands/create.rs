@@ -1,17 +1,15 @@
 //! `cz create`.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{ArgGroup, Args};
-use cz::tool::{self, Base, Observer, PackOptions, Replace, Stat};
-use cz::{Error, Result, Writer};
+use cz::{Output, Pack, Replace};
 
-use super::create_archive;
 use crate::args::{Excluding, Force, Packing};
-use crate::file_list;
+use crate::failure::{Failure, Result};
 use crate::report::Report;
+use crate::{file_list, open};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,7 +33,8 @@ pub struct Create {
 
 impl Create {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        self.inputs.create(&self.archive, self.force.allows(Replace::Archive), report)
+        let output = open::new_archive(&self.archive, self.force.allows(Replace::Archive))?;
+        self.inputs.pack(&self.archive, output, report)
     }
 }
 
@@ -77,48 +76,41 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub fn create(&self, archive: &Path, replace: Replace, report: &Arc<Report>) -> Result<()> {
-        let output = create_archive(archive, replace)?;
-        mention_foreign_ending(archive, report);
-        // `cz create -f *.cz` would put the others in place of the first.
-        let base = self.directory.clone().unwrap_or(".".into());
-        self.paths.iter().try_for_each(|path| output.check_is_not(&base.join(path)))?;
-        let size = self.pack(output.file(), output.own_files.clone(), report)?;
-        output.commit()?;
-        report.close("packed", Some(size));
+    pub fn pack(&self, archive: &Path, output: Output<'_>, report: &Arc<Report>) -> Result<()> {
+        let verb = if output.is_appending() { "added" } else { "packed" };
+        let has_foreign_ending = archive
+            .extension()
+            .is_some_and(|end| FOREIGN_ENDINGS.iter().any(|other| end == *other));
+        if has_foreign_ending && !output.is_appending() {
+            report.notice("the archive is in cz's format, whatever its name says");
+        }
+        let pack = self.to_pack(report)?;
+        report.show_progress();
+        let summary = pack.write(output, &self.packing.apply(report.write_options()))?;
+        report.close(verb, summary.written());
         Ok(())
     }
 
-    /// Writes one whole segment, and gives its size.
-    pub fn pack(&self, out: impl Write, own_files: Vec<Stat>, report: &Arc<Report>) -> Result<u64> {
+    fn to_pack(&self, report: &Report) -> Result<Pack> {
         let base = self.directory.clone().unwrap_or_default();
-        let options = PackOptions {
-            excludes: self.excluding.excludes(Base::Source(&base), report)?,
-            base,
-            no_recursion: self.no_recursion,
-            one_file_system: self.one_file_system,
-            gitignore: self.gitignore,
-            follow_symlinks: self.follow_symlinks,
-            reproducible: self.reproducible.then(source_date_epoch).transpose()?,
-            own_files,
-        };
+        let excludes = self.excluding.patterns(&base, report)?;
+        let latest = self.reproducible.then(source_date_epoch).transpose()?;
         let listed = match &self.files_from {
-            Some(list) => file_list::read(list, self.null, &options.base)?,
+            Some(list) => file_list::read(list, self.null, &base)?,
             None => Vec::new(),
         };
         if self.paths.is_empty() && listed.is_empty() {
             report.notice("the list of files is empty");
         }
-        let mut writer = Writer::new(out, &self.packing.apply(report.write_options()))?;
-        report.show_progress();
-        tool::pack(&mut writer, tool::Inputs { named: &self.paths, listed: &listed }, &options)?;
-        tool::finish(writer)
-    }
-}
-
-pub fn mention_foreign_ending(archive: &Path, report: &Report) {
-    if archive.extension().is_some_and(|end| FOREIGN_ENDINGS.iter().any(|other| end == *other)) {
-        report.notice("the archive is in cz's format, whatever its name says");
+        let pack = Pack::new()
+            .base(base)
+            .recursive(!self.no_recursion)
+            .one_file_system(self.one_file_system)
+            .gitignore(self.gitignore)
+            .follow_symlinks(self.follow_symlinks);
+        let pack = latest.into_iter().fold(pack, Pack::reproducible);
+        let pack = excludes.iter().fold(pack, Pack::exclude);
+        Ok(listed.into_iter().fold(self.paths.iter().fold(pack, Pack::path), Pack::listed_path))
     }
 }
 
@@ -127,6 +119,6 @@ fn source_date_epoch() -> Result<i64> {
         return Ok(0);
     };
     text.to_str().and_then(|text| text.trim().parse().ok()).ok_or_else(|| {
-        Error::Invalid(format!("SOURCE_DATE_EPOCH is {text:?}; use whole seconds since 1970"))
+        Failure::Usage(format!("SOURCE_DATE_EPOCH is {text:?}; use whole seconds since 1970"))
     })
 }

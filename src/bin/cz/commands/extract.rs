@@ -4,25 +4,30 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
-use cz::Result;
-use cz::tool::{Base, Observer, Owners, RestoreOptions, restore};
+use cz::{Error, ExtractOptions, Owners};
 
-use super::{REMEDIES, UNNAMED, open_archive};
-use crate::args::{Selection, SizeLimit};
+use super::{REMEDIES, UNNAMED};
+use crate::args::{Encoding, Members, SizeLimit};
+use crate::failure::Result;
+use crate::open;
 use crate::report::Report;
 
 const EXAMPLES: &str = "\
 Examples:
   cz extract docs.cz -C out
   cz extract docs.cz some/folder '*.txt' --strip-components 1
-  cz extract stranger.cz -C sandbox --max-size 10G --no-owner
+  cz extract stranger.zip -C sandbox --max-size 10G --no-owner
   cz extract damaged.cz --salvage -C rescued";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Extract {
+    /// A cz, zip, 7z or tar archive, or - for standard input
+    archive: PathBuf,
     #[command(flatten)]
-    selection: Selection,
+    members: Members,
+    #[command(flatten)]
+    encoding: Encoding,
     /// Unpack into DIR, which is made if need be
     #[arg(short = 'C', long, value_name = "DIR", default_value = ".")]
     directory: PathBuf,
@@ -53,37 +58,39 @@ pub struct Extract {
 
 impl Extract {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        // Once parts are dropped, a place on the disk no longer tells which path is meant.
-        let is_stripped = self.strip_components > 0;
-        let base = if is_stripped { Base::None } else { Base::Destination(&self.directory) };
-        let members = self.selection.choice.members_in(base, report)?;
-        let input = open_archive(&self.selection.archive, report)?;
-        let restoring = RestoreOptions {
-            overwrite: self.overwrite,
-            salvage: self.salvage,
-            obeys_umask: self.no_same_permissions,
-            strip_components: self.strip_components,
-            devices: self.devices,
-            owners: match (self.no_owner, self.numeric_owner) {
-                (true, _) => Owners::Ignored,
-                (_, true) => Owners::ById,
-                _ => Owners::ByName,
-            },
-            archive: self.selection.archive.clone(),
-        };
+        let selection = self.members.selection(&self.directory, report)?;
+        let input = open::archive(&self.archive, &self.limit.apply(report.read_options()), report)?;
+        let mut input = self.encoding.apply(input).salvage(self.salvage);
+        let (size, is_cz) = (input.size().filter(|_| self.members.are_all()), input.is_cz()?);
         report.show_progress();
-        let options = self.limit.apply(report.read_options());
-        let restored = restore(&input, &members, &self.directory, &restoring, &options);
-        if let Err(error @ cz::Error::Damaged { .. }) = &restored {
-            report.fail(error);
-            report.notice(REMEDIES);
-            return Ok(());
-        }
-        restored?;
-        if report.has_met_damage() {
+        let extracted = match input.extract(&selection, &self.directory, &self.options()) {
+            Err(error @ Error::Damaged { .. }) if is_cz => {
+                report.fail(&error.into());
+                report.notice(REMEDIES);
+                return Ok(());
+            }
+            // All else has been extracted.
+            Err(error @ (Error::NoSuchMember { .. } | Error::DamagedMember { .. })) => Err(error),
+            extracted => Ok(extracted?),
+        };
+        if is_cz && report.has_met_damage() {
             report.notice(UNNAMED);
         }
-        report.close("extracted", input.size.filter(|_| members.is_everything()));
-        members.check_found()
+        report.close("extracted", size);
+        Ok(extracted.map(drop)?)
+    }
+
+    fn options(&self) -> ExtractOptions {
+        let owners = match (self.no_owner, self.numeric_owner) {
+            (true, _) => Owners::Ignored,
+            (_, true) => Owners::ById,
+            _ => Owners::ByName,
+        };
+        ExtractOptions::new()
+            .overwrite(self.overwrite)
+            .strip_components(self.strip_components)
+            .devices(self.devices)
+            .owners(owners)
+            .obey_umask(self.no_same_permissions)
     }
 }

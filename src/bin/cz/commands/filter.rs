@@ -4,12 +4,12 @@ use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::sync::Arc;
 
-use clap::{Args, CommandFactory};
-use cz::tool::{self, Blocking, Context, Replace};
-use cz::{Entry, EntryKind, Result, Writer};
+use clap::Args;
+use cz::{Entry, EntryKind, Input, Output, Writer};
 
-use super::{WRITE, create_archive, open_archive, with_stdout};
-use crate::args::{Cli, Packing, SizeLimit};
+use crate::args::{Packing, SizeLimit};
+use crate::failure::{Doing, Result};
+use crate::open::{self, WRITE, refuse_terminal, with_stdout};
 use crate::report::Report;
 
 #[derive(Args, Default, PartialEq)]
@@ -27,24 +27,20 @@ pub struct Filter {
 }
 
 impl Filter {
-    pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let standard = Path::new("-");
+    pub fn run(&self, cli: fn() -> clap::Command, report: &Arc<Report>) -> Result<()> {
         if *self == Self::default() && io::stdin().is_terminal() {
-            return Cli::command().print_help().doing(WRITE);
+            return cli().print_help().doing(WRITE);
         }
+        let reading = self.limit.apply(report.read_options());
         if self.decompress {
-            let input = open_archive(standard, report)?;
-            let options = self.limit.apply(report.read_options());
-            return with_stdout(|out| tool::write_streams(&input, &options, out));
+            let input = open::archive(Path::new("-"), &reading, report)?;
+            return with_stdout(|out| Ok(input.cat_streams(out)?));
         }
-        let output = create_archive(standard, Replace::Nothing)?;
-        output.check_is_not(standard)?;
-        let mut writer = Writer::new(output.file(), &self.packing.apply(report.write_options()))?;
-        let input = tool::stdin().doing("read the input")?;
+        let (output, input) = (refuse_terminal(Output::stdout()?)?, Input::stdin(&reading)?);
+        let mut writer =
+            Writer::new(output.made_from(&input)?, &self.packing.apply(report.write_options()))?;
         writer.add_file(&Entry::new("", EntryKind::Stream), input)?;
-        let size = tool::finish(writer)?;
-        // Like gzip, it does not wait for the disk.
-        tool::stdout().and_then(Blocking::close).doing(WRITE)?;
+        let size = writer.finish()?.commit()?;
         if report.common.verbose {
             report.close("packed", Some(size));
         }

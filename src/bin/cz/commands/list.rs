@@ -1,17 +1,19 @@
 //! `cz list`.
 
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use cz::tool::{Context, escape};
-use cz::{EntryKind, Listed, Result};
+use cz::{EntryKind, Listed, escape};
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
-use super::{WRITE, open_archive, with_stdout};
-use crate::args::Selection;
+use crate::args::{Encoding, Members};
+use crate::blocks::{STREAM, shown_path};
+use crate::failure::{Doing, Result};
 use crate::json;
+use crate::open::{self, WRITE, with_stdout};
 use crate::report::Report;
 
 const EXAMPLES: &str = "\
@@ -20,13 +22,15 @@ Examples:
   cz list docs.cz '*.pdf'
   cz list docs.cz --json | jq -r 'select(.size > 1e6) | .path'";
 
-const STREAM: &str = "(stream)";
-
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct List {
+    /// A cz, zip, 7z or tar archive, or - for standard input
+    archive: PathBuf,
     #[command(flatten)]
-    selection: Selection,
+    members: Members,
+    #[command(flatten)]
+    encoding: Encoding,
     /// Show modes, owners, sizes and times too
     #[arg(short, long)]
     long: bool,
@@ -40,11 +44,12 @@ pub struct List {
 
 impl List {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let members = self.selection.choice.members(report)?;
-        let input = open_archive(&self.selection.archive, report)?;
+        let selection = self.members.selection(Path::new(""), report)?;
+        let input =
+            self.encoding.apply(open::archive(&self.archive, &report.read_options(), report)?);
         let zone = (self.long || report.common.verbose).then(TimeZone::system);
         with_stdout(|out| {
-            input.list(&members, &report.read_options(), |listed| {
+            input.list(&selection, |listed| {
                 let written = match &zone {
                     _ if self.json => json::write_line(out, &to_json(listed)),
                     _ if self.null => write_null(out, listed.entry().path()),
@@ -53,13 +58,8 @@ impl List {
                 };
                 written.doing(WRITE)
             })
-        })?;
-        members.check_found()
+        })
     }
-}
-
-pub fn shown_path(path: &[u8]) -> String {
-    if path.is_empty() { STREAM.into() } else { escape(path) }
 }
 
 fn write_null(out: &mut dyn Write, path: &[u8]) -> io::Result<()> {

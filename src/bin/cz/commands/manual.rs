@@ -2,13 +2,12 @@
 
 use std::io::{self, Write};
 
-use clap::{Args, CommandFactory};
+use clap::{Args, Command};
 use clap_complete::Shell;
 use clap_mangen::Man;
-use cz::Result;
 
-use super::print;
-use crate::args::Cli;
+use crate::failure::Result;
+use crate::open::print;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -23,17 +22,17 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn run(&self) -> Result<()> {
+    pub fn run(&self, mut cli: Command) -> Result<()> {
         // The generator panics on a write error, so it writes to memory.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "cz", &mut script);
+        clap_complete::generate(self.shell, &mut cli, "cz", &mut script);
         print(|out| out.write_all(&script))
     }
 }
 
 /// One page, with a section for each command.
-pub fn print_man_page() -> Result<()> {
-    let mut cli = Cli::command().disable_help_subcommand(true);
+pub fn print_man_page(cli: Command) -> Result<()> {
+    let mut cli = cli.disable_help_subcommand(true);
     cli.build();
     print(|out| {
         let page = Man::new(cli.clone());

@@ -1,17 +1,16 @@
 //! `cz repair`.
 
-use std::io::Seek;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
-use cz::tool::{self, Blocking, Context, Input, Observer, Replace};
-use cz::{Error, Result};
+use cz::{Error, Replace};
 
-use super::{WRITE, create_archive_from, open_archive};
 use crate::args::Force;
-use crate::report::{Report, Status};
-use crate::table::{counted, grouped};
+use crate::failure::Result;
+use crate::open;
+use crate::report::Report;
+use crate::table::counted;
 
 const EXAMPLES: &str = "\
 Only an archive made with --recovery has parity. The result is verified before it gets its name.
@@ -36,55 +35,28 @@ pub struct Repair {
 
 impl Repair {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let input = open_archive(&self.damaged, report)?;
-        let output = create_archive_from(&input, &self.out, self.force.allows(Replace::Archive))?;
-        output.check_is_not(&self.damaged)?;
-        let Some(healed) = output.new_file().filter(|_| input.size.is_some()) else {
-            return Err(Error::Invalid("repair works on files, not on pipes or devices".into()));
-        };
-        let options = report.read_options();
-        let repair = tool::repair(input.forgiving(), healed, &options)?;
-
-        let mut file = healed.try_clone().doing(WRITE)?;
-        let size = file.metadata().and_then(|m| file.rewind().map(|()| m.len())).doing(WRITE)?;
+        let input = open::archive(&self.damaged, &report.read_options(), report)?;
+        let output = open::new_archive(&self.out, self.force.allows(Replace::Archive))?;
         report.show_progress();
-        tool::verify(&Input { file: Blocking(file), size: Some(size) }, None, &options)?;
-        if report.current_status() == Status::Done {
-            output.commit()?;
-            let healed = counted(repair.healed as u64, "shard");
-            report.close(&format!("rebuilt {healed}; verified"), Some(size));
-            return Ok(());
-        }
-        if report.has_met_damage() || !repair.beyond.is_empty() {
-            explain(&repair, report);
-        } else {
-            report.notice("only a newer cz can check the result");
-        }
-        match self.partial {
-            true => output.commit(),
-            false => {
-                report.notice("nothing was written; --partial keeps what could be healed");
-                Ok(())
+        let repaired = match input.salvage(self.partial).repair(output) {
+            Ok(summary) if summary.is_complete() => {
+                let healed = counted(summary.rebuilt_shards(), "shard");
+                report.close(&format!("rebuilt {healed}; verified"), summary.written());
+                return Ok(());
             }
+            Err(error) if !error.is_bad_archive() => return Err(error.into()),
+            repaired => repaired,
+        };
+        if let Err(error @ Error::BeyondRepair { .. }) = repaired {
+            report.fail(&error.into());
         }
-    }
-}
-
-fn explain(repair: &tool::Repair, report: &Report) {
-    report.take_tally();
-    let beyond =
-        |text: &str| report.complain(Status::BadArchive, &format!("beyond repair: {text}"));
-    for stripe in &repair.beyond {
-        let (start, end) = (grouped(stripe.range.start), grouped(stripe.range.end));
-        let parity = counted(stripe.parity as u64, "sound parity shard");
-        beyond(&match stripe.lost {
-            Some(lost) => format!("bytes {start} to {end} have {lost} damaged shards and {parity}"),
-            None => format!("bytes {start} to {end} have lost the checksums of their shards"),
+        report.notice(match report.has_met_damage() {
+            true => "`cz extract --salvage` restores the files that are whole",
+            false => "only a newer cz can check the result",
         });
-    }
-    match (repair.stripes, repair.beyond.len()) {
-        (0, _) => beyond("it has no parity; `cz extract --salvage` restores the whole files"),
-        (_, 0) => beyond("no sound parity covers the damage named above"),
-        _ => {}
+        if !self.partial {
+            report.notice("nothing was written; --partial keeps what could be healed");
+        }
+        Ok(())
     }
 }

@@ -1,15 +1,18 @@
 //! `cz verify`.
 
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use cz::tool::{self, Observer, escape, name_bytes};
-use cz::{Result, Warning};
+use cz::{Warning, WarningKind};
 use serde_json::{Value, json};
 
-use super::{REMEDIES, UNNAMED, open_archive, print};
+use super::{REMEDIES, UNNAMED};
+use crate::args::Encoding;
+use crate::failure::{Result, shown};
 use crate::json;
+use crate::open::{self, print};
 use crate::report::{Report, Status, Tally};
 
 const EXAMPLES: &str = "\
@@ -20,7 +23,7 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Verify {
-    /// The archives; - is standard input
+    /// The archives: cz, zip, 7z or tar; - is standard input
     #[arg(value_name = "ARCHIVE", required = true)]
     archives: Vec<PathBuf>,
     /// Also compare each entry with the same path under DIR
@@ -29,46 +32,66 @@ pub struct Verify {
     /// Print one JSON object for each archive
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    encoding: Encoding,
 }
 
 impl Verify {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         for archive in &self.archives {
-            let input = open_archive(archive, report);
-            report.keep_findings();
-            report.show_progress();
-            let size = input.as_ref().ok().and_then(|input| input.size);
-            let verified = input.and_then(|input| {
-                let against = self.against.as_deref().map(|folder| (folder, &**archive));
-                tool::verify(&input, against, &report.read_options())
-            });
-            let differences = verified.inspect_err(|error| report.fail(error)).unwrap_or_default();
-            differences.iter().for_each(|difference| report.lose(difference.clone()));
-            let name = escape(name_bytes(archive));
-            let tally = match report.current_status() {
-                Status::Done => report.close(&format!("{name}: ok:"), size),
-                Status::Incomplete => report.close(&format!("{name}: sound, but differs:"), size),
-                Status::BadArchive if report.has_met_entries() && !report.has_met_damage() => {
-                    report.close(&format!("{name}: needs a newer cz; this one has checked"), None)
-                }
-                Status::BadArchive if report.has_met_entries() => {
-                    report.notice(UNNAMED);
-                    report.notice(REMEDIES);
-                    report.close(&format!("{name}: damaged; still whole are"), None)
-                }
-                _ => report.take_tally(),
-            };
+            let tally = self.verify(archive, report);
             if self.json {
-                print(|out| json::write_line(out, &to_json(archive, tally, &differences)))?;
+                print(|out| json::write_line(out, &to_json(archive, tally)))?;
             }
         }
         Ok(())
     }
+
+    fn verify(&self, archive: &Path, report: &Arc<Report>) -> Tally {
+        let input = open::archive(archive, &report.read_options(), report);
+        report.keep_findings();
+        report.show_progress();
+        let (mut size, mut is_cz) = (None, true);
+        let verified = input.and_then(|input| {
+            let mut input = self.encoding.apply(input).salvage(true);
+            (size, is_cz) = (input.size(), input.is_cz()?);
+            Ok(match &self.against {
+                Some(folder) => input.verify_against(folder),
+                None => input.verify(),
+            }?)
+        });
+        let differs = match verified {
+            Ok(summary) => summary.warnings().iter().all(|w| w.kind() == WarningKind::Differs),
+            Err(failure) => {
+                report.fail(&failure);
+                false
+            }
+        };
+        let close =
+            |verdict: &str, size| report.close(&format!("{}: {verdict}", shown(archive)), size);
+        match report.current_status() {
+            Status::Done => close("ok:", size),
+            Status::Incomplete if differs => close("sound, but differs:", size),
+            Status::Incomplete => close("not all could be checked; whole are", size),
+            Status::BadArchive if report.has_met_entries() && !report.has_met_damage() => {
+                close("needs a newer cz; this one has checked", None)
+            }
+            Status::BadArchive if report.has_met_entries() => {
+                if is_cz {
+                    report.notice(UNNAMED);
+                    report.notice(REMEDIES);
+                }
+                close("damaged; still whole are", None)
+            }
+            _ => report.take_tally(),
+        }
+    }
 }
 
-fn to_json(archive: &Path, tally: Tally, differences: &[Warning]) -> Value {
+fn to_json(archive: &Path, tally: Tally) -> Value {
     let findings = tally.findings.unwrap_or_default();
-    let lost = &findings.warnings[..findings.warnings.len() - differences.len()];
+    let (differences, lost): (Vec<_>, Vec<_>) =
+        findings.warnings.into_iter().partition(|warning| warning.kind() == WarningKind::Differs);
     let described = |warnings: &[Warning]| -> Value {
         let object = |w: &Warning| json::named("path", w.path(), json!({ "reason": w.reason() }));
         warnings.iter().map(object).collect()
@@ -78,8 +101,8 @@ fn to_json(archive: &Path, tally: Tally, differences: &[Warning]) -> Value {
         "files": tally.files,
         "size": tally.bytes,
         "errors": findings.errors,
-        "lost": described(lost),
-        "differences": described(differences),
+        "lost": described(&lost),
+        "differences": described(&differences),
     });
-    json::named("archive", name_bytes(archive), fields)
+    json::named("archive", archive.as_os_str().as_bytes(), fields)
 }

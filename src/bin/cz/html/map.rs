@@ -2,11 +2,10 @@
 
 use std::collections::HashMap;
 
-use cz::tool::human_size;
-
+use super::markup::{page, table};
 use super::plot::text;
-use super::{page, table};
-use crate::commands::inspect::{BY_CHAIN, Columns, Surveyed, totals, totals_by};
+use crate::blocks::{BY_CHAIN, BlockRow, Columns, totals, totals_by};
+use crate::size::human_size;
 use crate::table::Align::{Left, Right};
 use crate::table::{Table, counted, grouped, ratio};
 
@@ -17,8 +16,8 @@ const ASPECT: f64 = 3.3;
 /// Left, top, width and height, in percent of the map.
 type Tile = [f64; 4];
 
-pub fn block_map(archive: &str, blocks: &[Surveyed]) -> String {
-    let by_chain = totals(blocks, BY_CHAIN, |b| b.block.chain.to_string());
+pub fn block_map(archive: &str, blocks: &[BlockRow]) -> String {
+    let by_chain = totals(blocks, BY_CHAIN, |b| b.chain.to_string());
     // The golden angle keeps any number of hues apart.
     let colour = |i: usize| format!("hsl({} 62% {}%)", (205 + i * 137) % 360, 74 - i / 8 % 2 * 12);
     let chains = by_chain.rows[..by_chain.rows.len() - 1].iter().map(|row| &row[0][..]);
@@ -30,9 +29,9 @@ pub fn block_map(archive: &str, blocks: &[Surveyed]) -> String {
     let details = blocks.iter().enumerate().map(|(i, block)| details(i, block, &swatch));
     let body = [
         "<h2>Blocks, sized by their raw bytes</h2>\n".into(),
-        map(blocks, &colours, |b| b.block.raw_size),
+        map(blocks, &colours, |b| b.raw_size),
         "<h2>Blocks, sized by their bytes in the archive</h2>\n".into(),
-        map(blocks, &colours, |b| b.block.stored_size),
+        map(blocks, &colours, |b| b.stored_size),
         "<h2>What each chain costs</h2>\n".into(),
         table(&by_chain, swatch),
         "<h2>What each kind of content costs</h2>\n".into(),
@@ -43,13 +42,13 @@ pub fn block_map(archive: &str, blocks: &[Surveyed]) -> String {
     page(archive, &body.concat())
 }
 
-fn map(blocks: &[Surveyed], colours: &HashMap<&str, String>, size: fn(&Surveyed) -> u64) -> String {
+fn map(blocks: &[BlockRow], colours: &HashMap<&str, String>, size: fn(&BlockRow) -> u64) -> String {
     let mut tiles = Vec::new();
     divide(&blocks.iter().map(size).collect::<Vec<_>>(), [0.0, 0.0, 100.0, 100.0], &mut tiles);
     let links = blocks.iter().zip(tiles).enumerate().map(|(i, (block, [x, y, width, height]))| {
-        let colour = &colours[&block.block.chain.to_string()[..]];
+        let colour = &colours[&block.chain.to_string()[..]];
         let first = text(block.files.first().map_or("", |file| &file.0));
-        let ratio = ratio(block.block.raw_size, block.block.stored_size);
+        let ratio = ratio(block.raw_size, block.stored_size);
         let label = format!("<span><b>{}</b><br>ratio {ratio:.2}<br>{first}</span>", block.content);
         format!(
             "<a href=\"#block-{i}\" title=\"{}\" style=\"left:{x:.3}%;top:{y:.3}%;\
@@ -79,7 +78,7 @@ fn divide(sizes: &[u64], tile: Tile, tiles: &mut Vec<Tile>) {
     divide(&sizes[count..], second, tiles);
 }
 
-fn summary(i: usize, Surveyed { block, content, file_count, .. }: &Surveyed) -> String {
+fn summary(i: usize, block @ BlockRow { content, file_count, .. }: &BlockRow) -> String {
     let [raw, stored] = [block.raw_size, block.stored_size].map(human_size);
     let (ratio, files) = (ratio(block.raw_size, block.stored_size), counted(*file_count, "file"));
     text(&format!(
@@ -88,7 +87,7 @@ fn summary(i: usize, Surveyed { block, content, file_count, .. }: &Surveyed) -> 
     ))
 }
 
-fn details(i: usize, block: &Surveyed, swatch: &dyn Fn(&str) -> String) -> String {
+fn details(i: usize, block: &BlockRow, swatch: &dyn Fn(&str) -> String) -> String {
     let mut rows: Vec<_> =
         block.files.iter().map(|(path, size)| vec![path.clone(), grouped(*size)]).collect();
     let unnamed = block.file_count - rows.len() as u64;
@@ -99,7 +98,7 @@ fn details(i: usize, block: &Surveyed, swatch: &dyn Fn(&str) -> String) -> Strin
     // A link to something inside a closed `details` opens it.
     format!(
         "<details><summary>{}{}</summary><div id=\"block-{i}\">\n{}</div></details>\n",
-        swatch(&block.block.chain.to_string()),
+        swatch(&block.chain.to_string()),
         summary(i, block),
         table(&files, |_| String::new()),
     )

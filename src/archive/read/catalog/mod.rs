@@ -1,0 +1,254 @@
+//! What an archive holds: each path's entry, and the extents of its content.
+//!
+//! There may be millions of names, and a command that wants one must not pay much for the others.
+//! So all paths lie in one buffer, and an [`Entry`] is put together only when it is asked for.
+
+mod build;
+mod folders;
+mod replace;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+pub use self::build::CatalogBuilder;
+pub use self::folders::Node;
+use super::piece::Outcome;
+use crate::format::entry::{Entry, EntryKind, Owner, Timestamp, Xattr};
+use crate::{Error, Result};
+
+/// The number of an entry, in the order of the archive.
+pub type NameId = u32;
+/// The number of a group, in the order of the archive. Withdrawn groups count too.
+pub type GroupId = u32;
+
+const NO_NAME: NameId = NameId::MAX;
+
+/// An entry of an archive, with the size of its content.
+#[derive(Clone, Debug)]
+pub struct Listed {
+    entry: Entry,
+    size: u64,
+}
+
+impl Listed {
+    /// The name and its metadata.
+    pub fn entry(&self) -> &Entry {
+        &self.entry
+    }
+
+    /// The bytes of content, holes included. A hard link has its target's.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+}
+
+/// A stretch of a content. It starts where the one before it ends.
+#[derive(Clone, Copy, Debug)]
+struct StoredExtent {
+    end: u64,
+    place: ExtentPlace,
+}
+
+/// A stretch of a content, and where its bytes are.
+#[derive(Clone, Debug)]
+pub struct Extent {
+    pub range: Range<u64>,
+    pub place: ExtentPlace,
+}
+
+impl Extent {
+    pub fn size(&self) -> u64 {
+        self.range.end - self.range.start
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ExtentPlace {
+    Hole,
+    /// In the block with this number, from `start`.
+    Block {
+        number: u32,
+        start: u32,
+    },
+    /// In no block that can be read again: in a pipe, or in an archive of another format.
+    Elsewhere,
+}
+
+struct Group {
+    extents: Range<u32>,
+    outcome: Outcome,
+}
+
+/// The metadata that neighbouring entries tend to have in common.
+struct SharedFields {
+    /// That of the file itself, also for a hard link that has found its target.
+    kind: EntryKind,
+    owner: Arc<Owner>,
+    xattrs: Arc<[Xattr]>,
+}
+
+#[derive(Clone, Copy)]
+struct Name {
+    path_start: usize,
+    path_size: u32,
+    seconds: i64,
+    nanoseconds: u32,
+    mode: u16,
+    /// Whether no later entry replaces it.
+    is_current: bool,
+    shared_fields: u32,
+    group: GroupId,
+    /// The first name that this file ever had. Its hard links have the same.
+    inode: NameId,
+    /// The version of this path that it replaces, or `NO_NAME`.
+    previous: NameId,
+    /// If this is an `inode`: the first of the file's current names, and their count.
+    first_current: NameId,
+    link_count: u32,
+}
+
+#[derive(Default)]
+pub struct Catalog {
+    paths: Vec<u8>,
+    names: Vec<Name>,
+    shared_fields: Vec<SharedFields>,
+    groups: Vec<Group>,
+    extents: Vec<StoredExtent>,
+    /// The current names, sorted by path. Each stream is one, with the empty path.
+    by_path: Vec<NameId>,
+    /// Hard links without a target, where their path has an earlier entry that stays.
+    pub dropped_links: Vec<NameId>,
+    /// A group that has the content of all streams, joined.
+    pub streams: Option<GroupId>,
+    /// Names were lost after so many groups, and may have replaced theirs.
+    pub groups_in_doubt: GroupId,
+}
+
+impl Catalog {
+    fn name(&self, id: NameId) -> &Name {
+        &self.names[id as usize]
+    }
+
+    pub fn path(&self, id: NameId) -> &[u8] {
+        let name = self.name(id);
+        &self.paths[name.path_start..][..name.path_size as usize]
+    }
+
+    /// What the file is. Only a hard link that has no target is a `HardLink` here.
+    pub fn file_kind(&self, id: NameId) -> &EntryKind {
+        &self.shared_fields[self.name(id).shared_fields as usize].kind
+    }
+
+    /// The same for all hard links of one file.
+    pub fn inode(&self, id: NameId) -> NameId {
+        self.name(id).inode
+    }
+
+    pub fn link_count(&self, id: NameId) -> u32 {
+        self.name(self.inode(id)).link_count
+    }
+
+    pub fn group(&self, id: NameId) -> GroupId {
+        self.name(id).group
+    }
+
+    /// The entry of a file's first current name has its kind. The others are hard links to that.
+    pub fn entry(&self, id: NameId) -> Entry {
+        let first = self.name(self.inode(id)).first_current;
+        self.entry_linked_to(id, (first != id && self.name(id).is_current).then_some(first))
+    }
+
+    /// The entry as a hard link to `target`, or else as the file itself.
+    pub fn entry_linked_to(&self, id: NameId, target: Option<NameId>) -> Entry {
+        let name = self.name(id);
+        let shared = &self.shared_fields[name.shared_fields as usize];
+        let link = |target| EntryKind::HardLink(self.path(target).into());
+        Entry {
+            path: self.path(id).into(),
+            kind: target.map_or_else(|| shared.kind.clone(), link),
+            mode: name.mode.into(),
+            mtime: Timestamp::new(name.seconds, name.nanoseconds),
+            owner: Arc::clone(&shared.owner),
+            xattrs: Arc::clone(&shared.xattrs),
+        }
+    }
+
+    pub fn listed(&self, id: NameId) -> Listed {
+        Listed { entry: self.entry(id), size: self.size(self.group(id)) }
+    }
+
+    /// The current names, sorted by path.
+    pub fn by_path(&self) -> &[NameId] {
+        &self.by_path
+    }
+
+    /// The current names, in the order in which they are fastest to read.
+    pub fn by_content(&self) -> Vec<NameId> {
+        let all = 0..self.names.len() as NameId;
+        let mut current = Vec::from_iter(all.filter(|&id| self.name(id).is_current));
+        self.sort_by_content(&mut current);
+        current
+    }
+
+    /// Sorts names by their content, with the hard links of one file together.
+    pub fn sort_by_content(&self, names: &mut [NameId]) {
+        names.sort_by_key(|&id| (self.inode(id), id));
+    }
+
+    /// Cuts names that are sorted by content into the runs that share one.
+    pub fn runs<'a>(&self, names: &'a [NameId]) -> impl Iterator<Item = &'a [NameId]> + Clone {
+        names.chunk_by(|&a, &b| self.group(a) == self.group(b))
+    }
+
+    /// One of the [`Self::runs`] as a group of its own.
+    pub fn entries(&self, run: &[NameId]) -> Vec<Entry> {
+        let mut entries = Vec::with_capacity(run.len());
+        for names in run.chunk_by(|&a, &b| self.inode(a) == self.inode(b)) {
+            entries.push(self.entry_linked_to(names[0], None));
+            entries.extend(names[1..].iter().map(|&id| self.entry_linked_to(id, Some(names[0]))));
+        }
+        entries
+    }
+
+    /// The group that reading this name gives. For a stream that is all of them, joined.
+    pub fn content(&self, id: NameId) -> Result<GroupId> {
+        match (self.file_kind(id), self.streams) {
+            (EntryKind::Stream, Some(streams)) => Ok(streams),
+            (EntryKind::File, _) => Ok(self.group(id)),
+            (EntryKind::HardLink(target), _) => {
+                Err(Error::MissingTarget { link: self.path(id).into(), target: target.to_vec() })
+            }
+            _ => Err(Error::WrongKind { path: self.path(id).into(), needed: "file" }),
+        }
+    }
+
+    pub fn outcome(&self, group: GroupId) -> Outcome {
+        self.groups[group as usize].outcome
+    }
+
+    fn stored_extents(&self, group: GroupId) -> &[StoredExtent] {
+        let range = &self.groups[group as usize].extents;
+        &self.extents[range.start as usize..range.end as usize]
+    }
+
+    /// The bytes of content, holes included.
+    pub fn size(&self, group: GroupId) -> u64 {
+        self.stored_extents(group).last().map_or(0, |extent| extent.end)
+    }
+
+    /// The bytes of content that are no holes.
+    pub fn data_size(&self, group: GroupId) -> u64 {
+        let data = self.extents(group, 0).filter(|extent| extent.place != ExtentPlace::Hole);
+        data.map(|extent| extent.size()).sum()
+    }
+
+    /// The extents of a content, from the one that holds the byte at `offset`. None is empty.
+    pub fn extents(&self, group: GroupId, offset: u64) -> impl Iterator<Item = Extent> + Clone {
+        let stored = self.stored_extents(group);
+        let first = stored.partition_point(|extent| extent.end <= offset);
+        (first..stored.len()).map(|i| {
+            let start = i.checked_sub(1).map_or(0, |before| stored[before].end);
+            Extent { range: start..stored[i].end, place: stored[i].place }
+        })
+    }
+}

@@ -1,0 +1,36 @@
+//! Reading archives, in one of two ways.
+//!
+//! Whatever can seek goes through a [`Reader`]. Its [`Catalog`] maps each path to an entry and its
+//! extents, and its block store decodes the blocks that those name. A pipe, and a check of every
+//! byte, go through a [`Scan`] from start to end. Both give content as [`Piece`]s.
+
+mod archive;
+mod blocks;
+mod cache;
+pub mod catalog;
+mod content;
+pub mod layout;
+pub mod lookahead;
+mod piece;
+mod planned;
+mod read_at;
+mod reader;
+mod scan;
+pub mod scanner;
+mod seek_reader;
+mod spans;
+mod stream_reader;
+
+pub use self::archive::{Archive, Member, MemberReader};
+pub use self::catalog::Listed;
+pub use self::content::Content;
+pub use self::piece::{Bytes, Keep, Outcome, Piece, Sink};
+pub use self::planned::Planned;
+#[cfg(test)]
+pub use self::read_at::InMemory;
+pub use self::read_at::{InOrder, ReadAt, Seeking, SharedBytes};
+pub use self::reader::Reader;
+pub use self::scan::Scan;
+pub use self::seek_reader::SeekReader;
+pub use self::spans::{CodedBlock, Span, Spans};
+pub use self::stream_reader::{Item, StreamReader};

@@ -1,0 +1,103 @@
+//! Where the bytes of an archive that can seek come from.
+
+use std::io::{self, Read, Seek, SeekFrom};
+use std::sync::{Arc, Mutex};
+
+use crate::workers::lock;
+
+/// Bytes that can be read at any offset, through a shared reference.
+pub trait ReadAt {
+    fn size(&self) -> io::Result<u64>;
+
+    /// As [`Read::read`], from `offset`.
+    fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize>;
+}
+
+/// An archive's bytes, for any number of threads.
+pub type SharedBytes = Arc<dyn ReadAt + Send + Sync>;
+
+impl<T: ReadAt + ?Sized> ReadAt for Arc<T> {
+    fn size(&self) -> io::Result<u64> {
+        T::size(self)
+    }
+
+    fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
+        T::read_at(self, offset, out)
+    }
+}
+
+/// A slice, a vector or a mapped file.
+pub struct InMemory<T>(pub T);
+
+impl<T: AsRef<[u8]>> ReadAt for InMemory<T> {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.0.as_ref().len() as u64)
+    }
+
+    fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
+        let rest = usize::try_from(offset).ok().and_then(|offset| self.0.as_ref().get(offset..));
+        rest.unwrap_or_default().read(out)
+    }
+}
+
+/// Anything that can seek, for one thread at a time.
+pub struct Seeking<R>(Mutex<R>);
+
+impl<R> Seeking<R> {
+    pub fn new(input: R) -> Self {
+        Self(Mutex::new(input))
+    }
+}
+
+impl<R: Read + Seek> ReadAt for Seeking<R> {
+    fn size(&self) -> io::Result<u64> {
+        lock(&self.0).seek(SeekFrom::End(0))
+    }
+
+    fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
+        let mut input = lock(&self.0);
+        input.seek(SeekFrom::Start(offset))?;
+        input.read(out)
+    }
+}
+
+/// `Read` and `Seek` over a [`ReadAt`], with a position of its own.
+pub struct InOrder<'a> {
+    source: &'a dyn ReadAt,
+    position: u64,
+}
+
+impl<'a> InOrder<'a> {
+    pub fn new(source: &'a dyn ReadAt, position: u64) -> Self {
+        Self { source, position }
+    }
+}
+
+impl Read for InOrder<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let count = self.source.read_at(self.position, out)?;
+        self.position += count as u64;
+        Ok(count)
+    }
+}
+
+impl Seek for InOrder<'_> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.position = position_after(to, self.position, || self.source.size())?;
+        Ok(self.position)
+    }
+}
+
+/// Where a seek from `position` leads.
+pub fn position_after(
+    to: SeekFrom,
+    position: u64,
+    size: impl FnOnce() -> io::Result<u64>,
+) -> io::Result<u64> {
+    let target = match to {
+        SeekFrom::Start(offset) => Some(offset),
+        SeekFrom::Current(distance) => position.checked_add_signed(distance),
+        SeekFrom::End(distance) => size()?.checked_add_signed(distance),
+    };
+    target.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "a seek out of range"))
+}

@@ -1,0 +1,160 @@
+//! The reader for all that can seek: a catalog, and the store of the blocks that its extents name.
+
+use super::blocks::{BlockStore, DecodedFrames};
+use super::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId};
+use super::layout::{FrameReader, FrameRef};
+use super::piece::Outcome;
+use super::read_at::{InOrder, ReadAt};
+use super::scanner::{Loss, Scanner};
+use super::spans::{Span, Spans};
+use crate::archive::Resources;
+use crate::format::frame::FrameKind;
+use crate::format::parity;
+use crate::format::records::Sequence;
+use crate::{Error, Result};
+
+pub struct Reader<S> {
+    pub catalog: Catalog,
+    pub(super) store: BlockStore<S>,
+    /// Every frame, unless the archive was opened by a scan, which has checked them all.
+    pub(super) frames: Vec<FrameRef>,
+    /// What a scan has met, each with the number of groups that were whole before it.
+    pub damage: Vec<(GroupId, Error)>,
+    /// Whether that may have held entries, and not just content.
+    pub has_lost_names: bool,
+}
+
+impl<S: ReadAt> Reader<S> {
+    /// Reads the indexes and the entries frames, and no block.
+    pub fn open(source: S, resources: &Resources) -> Result<Self> {
+        let index = read_index(&source, resources)?;
+        Ok(Self::from_index(source, index, resources))
+    }
+
+    /// As [`Self::open`], but a fault gets the name and the offset that a scan gives it. Seen from
+    /// its end, a cut archive looks like a foreign one.
+    pub fn open_or_explain(source: S, resources: &Resources) -> Result<Self> {
+        match read_index(&source, resources) {
+            Err(error) if error.is_bad_archive() => {
+                Scanner::new(InOrder::new(&source, 0), false, resources.memory).check_rest()?;
+                Err(error)
+            }
+            index => Ok(Self::from_index(source, index?, resources)),
+        }
+    }
+
+    fn from_index(source: S, (frames, catalog): Index, resources: &Resources) -> Self {
+        let blocks = frames.iter().filter(|frame| frame.row.kind == FrameKind::DATA);
+        let store = BlockStore::new(source, blocks.copied().collect(), resources);
+        Self { catalog, store, frames, damage: Vec::new(), has_lost_names: false }
+    }
+
+    /// Scans the whole archive, and keeps all that can be read past any damage.
+    pub fn salvage(source: S, resources: &Resources) -> Result<Self> {
+        let mut builder = CatalogBuilder::new(resources.memory);
+        let (mut blocks, mut damage) = (Vec::new(), Vec::new());
+        let mut has_lost_names = false;
+        let note = |builder: &mut CatalogBuilder, span: &Span| {
+            if let Some(found) = &span.damage {
+                has_lost_names |= found.loss == Loss::NamesAndContent;
+                damage.push((builder.group_count(), found.error.duplicate()));
+                builder.add_weight(2 * size_of::<(GroupId, Error)>())?;
+            }
+            if let Some(block) = &span.block {
+                blocks.push(FrameRef::of(&block.frame));
+                builder.add_weight(2 * size_of::<FrameRef>())?;
+            }
+            Ok(())
+        };
+        let mut spans = Spans::new(InOrder::new(&source, 0), true, resources);
+        let read = builder.add_spans(&mut spans, note);
+        let groups_before_error = builder.group_count();
+        let mut catalog = builder.finish(&read);
+        has_lost_names |= read.is_err();
+        match read {
+            Err(error) if error.is_bad_archive() => damage.push((groups_before_error, error)),
+            read => read?,
+        }
+        // Within one segment, a path comes twice only if a converted tar had it twice.
+        if !spans.scanner.is_joined {
+            catalog.groups_in_doubt = 0;
+        }
+        let store = BlockStore::new(source, blocks, resources);
+        Ok(Self { catalog, store, frames: Vec::new(), damage, has_lost_names })
+    }
+
+    pub fn resources(&self) -> &Resources {
+        &self.store.resources
+    }
+
+    /// The bytes of all blocks, decoded.
+    pub fn raw_size(&self) -> u64 {
+        self.store.blocks.iter().map(FrameRef::raw_size).sum()
+    }
+
+    /// The recovery percentage that would protect a copy as well as this archive is protected.
+    pub fn recovery(&self) -> u8 {
+        parity::percent_of(self.frames.iter().map(|frame| frame.row))
+    }
+
+    /// Reads some of a content from `offset`, through the cache. Gives 0 at its end.
+    pub fn read_at(&self, group: GroupId, offset: u64, out: &mut [u8]) -> Result<usize> {
+        self.resources().monitor.check_cancelled()?;
+        self.check_whole(group)?;
+        let Some(extent) = self.catalog.extents(group, offset).next() else { return Ok(0) };
+        let count = (extent.range.end - offset).min(out.len() as u64) as usize;
+        match extent.place {
+            ExtentPlace::Block { number, start } if count > 0 => {
+                let start = start as usize + (offset - extent.range.start) as usize;
+                out[..count].copy_from_slice(&self.store.get(number)?[start..][..count]);
+            }
+            _ => out[..count].fill(0),
+        }
+        Ok(count)
+    }
+
+    /// Fills `out` from `offset`, as far as the content goes, and gives the count of bytes.
+    pub fn read_fully_at(&self, group: GroupId, offset: u64, out: &mut [u8]) -> Result<usize> {
+        let mut filled = 0;
+        while let count @ 1.. = self.read_at(group, offset + filled as u64, &mut out[filled..])? {
+            filled += count;
+        }
+        Ok(filled)
+    }
+
+    /// Fails if the scan has found that some of this content is lost.
+    pub fn check_whole(&self, group: GroupId) -> Result<()> {
+        if self.catalog.outcome(group) == Outcome::Whole {
+            return Ok(());
+        }
+        let later = self.damage.partition_point(|(groups_before, _)| *groups_before <= group);
+        let (_, error) = self.damage[..later].last().expect("only damage loses content");
+        Err(error.duplicate())
+    }
+}
+
+/// Every frame, and the names in them.
+type Index = (Vec<FrameRef>, Catalog);
+
+fn read_index(source: &dyn ReadAt, resources: &Resources) -> Result<Index> {
+    let reader = FrameReader { source, memory: resources.memory };
+    let frames = reader.locate_all()?;
+    let entries = frames.iter().filter(|frame| frame.row.kind == FrameKind::ENTRIES);
+    let mut decoded = DecodedFrames::new(reader, entries.copied(), resources);
+    let (mut builder, mut sequence) = (CatalogBuilder::new(resources.memory), Sequence::default());
+    let mut block_count = 0;
+    for frame in &frames {
+        resources.monitor.check_cancelled()?;
+        let records = match frame.row.kind {
+            FrameKind::ENTRIES => sequence.entries(&decoded.next()?),
+            FrameKind::DATA => sequence.block(frame.raw_size() as usize),
+            FrameKind::END => sequence.end_segment().map(|()| Vec::new()),
+            _ => continue,
+        };
+        builder
+            .add_records(&records.map_err(|fault| fault.at(frame.offset()))?, Ok(block_count))?;
+        block_count += u32::from(frame.row.kind == FrameKind::DATA);
+    }
+    drop(decoded);
+    Ok((frames, builder.finish(&Ok(()))))
+}

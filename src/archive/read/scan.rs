@@ -1,0 +1,257 @@
+//! Gives an archive's content from start to end, and checks everything on the way. It reads ahead,
+//! so that the next blocks are decoded on all cores meanwhile.
+
+use std::collections::VecDeque;
+use std::io::Read;
+use std::sync::Arc;
+
+use super::piece::{Bytes, Keep, Outcome, Piece};
+use super::scanner::Loss;
+use super::spans::{CodedBlock, Damage, Span, Spans};
+use crate::archive::{Resources, SizeBudget};
+use crate::format::frame::RawBytes;
+use crate::format::group::{inodes, retain_names};
+use crate::format::limits::RECORD_WEIGHT;
+use crate::format::records::Record;
+use crate::workers::{Cost, Queue};
+use crate::{Error, Result};
+
+/// How much memory the names that are read ahead may take.
+const MAX_WEIGHT_AHEAD: usize = 8 << 20;
+
+/// A span that has been read ahead. Groups that are not wanted are left without names.
+struct Upcoming {
+    records: Vec<Record>,
+    damage: Option<Damage>,
+    /// Whether its block has gone to the queue.
+    has_job: bool,
+    weight: usize,
+    /// The bytes of the archive that it stands for.
+    archive_bytes: u64,
+}
+
+/// The part of a scan that runs ahead.
+struct ReadAhead<R> {
+    spans: Spans<R>,
+    queue: Queue<Result<RawBytes>>,
+    upcoming: VecDeque<Upcoming>,
+    weight: usize,
+    /// The last span's block, until the queue has room for it.
+    waiting: Option<CodedBlock>,
+    /// Whether the group that is open after the last span is wanted.
+    is_wanted: bool,
+    /// Set once the input has ended or failed.
+    end: Option<Result<()>>,
+}
+
+pub struct Scan<R> {
+    ahead: ReadAhead<R>,
+    resources: Resources,
+    budget: SizeBudget,
+    /// What is left of the current span.
+    pieces: VecDeque<Piece>,
+    /// How the open group will end, if one is open and wanted.
+    outcome: Option<Outcome>,
+    /// How many separate files the group that was given last makes.
+    copies: u64,
+    has_failed: bool,
+    /// Whether some damage may have held entries, and not just content.
+    pub has_lost_names: bool,
+}
+
+impl<R: Read> Scan<R> {
+    /// If it `salvages`, damage is reported and passed.
+    pub fn new(input: R, salvages: bool, budget: SizeBudget, resources: &Resources) -> Self {
+        let ahead = ReadAhead {
+            spans: Spans::new(input, salvages, resources),
+            queue: resources.queue(),
+            upcoming: VecDeque::new(),
+            weight: 0,
+            waiting: None,
+            is_wanted: false,
+            end: None,
+        };
+        Self {
+            ahead,
+            resources: resources.clone(),
+            budget,
+            pieces: VecDeque::new(),
+            outcome: None,
+            copies: 1,
+            has_failed: false,
+            has_lost_names: false,
+        }
+    }
+
+    /// The next piece, or `None` when all is read and checked. Only the blocks of names that `keep`
+    /// wants are decoded; it must be the same in every call.
+    pub fn next(&mut self, keep: Keep<'_>) -> Result<Option<Piece>> {
+        // An error must never be followed by what looks like a clean end.
+        if self.has_failed {
+            return Err(Error::Invalid("the archive cannot be read after an earlier error".into()));
+        }
+        let piece = self.next_unguarded(keep);
+        self.has_failed = piece.is_err();
+        piece
+    }
+
+    /// Makes every later call fail.
+    pub fn fail(&mut self) {
+        self.has_failed = true;
+    }
+
+    fn next_unguarded(&mut self, keep: Keep<'_>) -> Result<Option<Piece>> {
+        while self.pieces.is_empty() {
+            let Some(span) = self.ahead.next(keep, &self.resources)? else { return Ok(None) };
+            self.resources.monitor.check_cancelled()?;
+            self.take_span(span, keep)?;
+        }
+        let piece = self.pieces.pop_front();
+        match &piece {
+            Some(Piece::Begin(group)) => self.copies = inodes(group).count() as u64,
+            Some(Piece::Data(data)) => self.spend(data.len() as u64)?,
+            Some(Piece::Hole(size)) => self.spend(*size)?,
+            _ => {}
+        }
+        Ok(piece)
+    }
+
+    fn spend(&self, size: u64) -> Result<()> {
+        self.budget.spend(size.saturating_mul(self.copies))
+    }
+
+    fn take_span(&mut self, span: Upcoming, keep: Keep<'_>) -> Result<()> {
+        let monitor = self.resources.monitor.clone();
+        let (mut block, mut missing) = (None, Outcome::Lost);
+        match span.has_job.then(|| self.ahead.queue.pop()).flatten() {
+            Some(Ok(raw)) => block = Some(Arc::new(raw)),
+            Some(Err(error)) if self.ahead.spans.scanner.salvages => {
+                monitor.damage(&error);
+                missing = Outcome::after(&error);
+            }
+            Some(Err(error)) => return Err(error),
+            None => {}
+        }
+        if self.resources.workers.threads() > 1 {
+            self.ahead.fill(keep, &self.resources);
+        }
+        monitor.advance(span.archive_bytes);
+        if let Some(Damage { error, loss }) = &span.damage {
+            monitor.damage(error);
+            missing = Outcome::after(error);
+            self.has_lost_names |= *loss == Loss::NamesAndContent;
+        }
+        self.cut_into_pieces(span.records, block.as_ref(), missing);
+        if span.damage.is_some_and(|damage| damage.loss != Loss::Nothing)
+            && self.outcome.take().is_some()
+        {
+            self.pieces.push_back(Piece::End(missing));
+        }
+        self.pieces.extend(block.map(|_| Piece::BlockDone));
+        Ok(())
+    }
+
+    /// Without a `block`, the groups that have data in it end as `missing`.
+    fn cut_into_pieces(
+        &mut self,
+        records: Vec<Record>,
+        block: Option<&Arc<RawBytes>>,
+        missing: Outcome,
+    ) {
+        let mut end = 0usize;
+        for record in records {
+            let start = end;
+            if let Record::Data(size) = record {
+                end = end.saturating_add(size);
+            }
+            let piece = match (record, self.outcome) {
+                (Record::Group(group), _) if !group.is_empty() => {
+                    self.outcome = Some(Outcome::Whole);
+                    Some(Piece::Begin(group))
+                }
+                (Record::Data(1..), Some(Outcome::Whole)) => {
+                    if block.is_none() {
+                        self.outcome = Some(missing);
+                    }
+                    block.map(|block| Piece::Data(Bytes::new(block, start..end)))
+                }
+                (Record::Hole(size), Some(Outcome::Whole)) => Some(Piece::Hole(size)),
+                (Record::End, _) => self.outcome.take().map(Piece::End),
+                (Record::Withdraw, _) => {
+                    self.outcome.take().map(|_| Piece::End(Outcome::Withdrawn))
+                }
+                _ => None,
+            };
+            self.pieces.extend(piece);
+        }
+    }
+}
+
+impl<R: Read> ReadAhead<R> {
+    /// The next span. Its block, if it has a job, is the oldest in the queue.
+    fn next(&mut self, keep: Keep<'_>, resources: &Resources) -> Result<Option<Upcoming>> {
+        self.fill(keep, resources);
+        let Some(span) = self.upcoming.pop_front() else {
+            return self.end.replace(Ok(())).unwrap_or(Ok(())).map(|()| None);
+        };
+        self.weight -= span.weight;
+        Ok(Some(span))
+    }
+
+    /// Reads on until the queue is full. With one thread, it reads only one span.
+    fn fill(&mut self, keep: Keep<'_>, resources: &Resources) {
+        let max_weight = if resources.workers.threads() > 1 { MAX_WEIGHT_AHEAD } else { 0 };
+        loop {
+            let cost = |block: &CodedBlock| Cost {
+                size: block.frame.header.raw_size() as u64,
+                memory: block.memory,
+            };
+            if let Some(block) = self.waiting.take_if(|block| self.queue.has_room(cost(block))) {
+                self.queue.submit(cost(&block), |workers| block.frame.decode_with(workers));
+            }
+            if self.end.is_some() || self.waiting.is_some() || self.weight > max_weight {
+                return;
+            }
+            match self.read_span(keep, resources) {
+                Ok(true) => {}
+                ended => self.end = Some(ended.map(drop)),
+            }
+        }
+    }
+
+    /// False at the end of the archive.
+    fn read_span(&mut self, keep: Keep<'_>, resources: &Resources) -> Result<bool> {
+        let start = self.spans.scanner.offset();
+        let Some(Span { mut records, block, damage }) = self.spans.next()? else {
+            return Ok(false);
+        };
+        let is_needed = keep.is_none_or(|keep| self.drop_unwanted(&mut records, keep));
+        if let Some(block) = block.filter(|_| is_needed) {
+            resources.memory.check(block.memory)?;
+            self.waiting = Some(block);
+        }
+        let weight = RECORD_WEIGHT + records.iter().map(Record::weight).sum::<usize>();
+        let (has_job, archive_bytes) =
+            (self.waiting.is_some(), self.spans.scanner.offset() - start);
+        self.weight += weight;
+        self.upcoming.push_back(Upcoming { records, damage, has_job, weight, archive_bytes });
+        Ok(true)
+    }
+
+    /// Takes the names that are not wanted out of their groups. True if the others have data here.
+    fn drop_unwanted(
+        &mut self,
+        records: &mut [Record],
+        keep: &dyn Fn(&crate::Entry) -> bool,
+    ) -> bool {
+        let mut has_wanted_data = false;
+        for record in records {
+            if let Record::Group(group) = record {
+                *group = retain_names(std::mem::take(group), |entry| keep(entry));
+                self.is_wanted = !group.is_empty();
+            }
+            has_wanted_data |= self.is_wanted && matches!(record, Record::Data(1..));
+        }
+        has_wanted_data
+    }
+}

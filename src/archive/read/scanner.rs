@@ -1,0 +1,228 @@
+//! Reads frames in order and holds them against each segment's index and end frame. When asked to,
+//! it finds its way again after damage.
+
+use std::io::Read;
+
+use zerocopy::FromBytes;
+
+use super::lookahead::Lookahead;
+use crate::archive::{MemoryLimit, hints};
+use crate::format::Fault;
+use crate::format::frame::{Frame, FrameKind, HEADER_SIZE, Header};
+use crate::format::segment::{
+    EndFields, FramePlace, IndexRow, Ledger, SIGNATURE, check_signature, has_signature,
+};
+use crate::{Error, Result};
+
+/// What the scanner has found next.
+pub enum Found {
+    /// An entries frame or a data frame.
+    Frame(Frame),
+    /// The end frame at this offset.
+    SegmentEnd(u64),
+    /// Something may be missing here.
+    Damage { error: Error, loss: Loss },
+}
+
+/// The most that a damaged place may have held.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Loss {
+    Nothing,
+    Content,
+    NamesAndContent,
+}
+
+pub struct Scanner<R> {
+    input: Lookahead<R>,
+    memory: MemoryLimit,
+    /// Whether damage is reported and passed, rather than the end of reading.
+    pub salvages: bool,
+    /// Where the current segment starts.
+    pub segment_offset: u64,
+    /// Whether there has been any sign of a second segment.
+    pub is_joined: bool,
+    /// `None` between segments.
+    ledger: Option<Ledger>,
+    /// Whether the ledger has every frame of its segment.
+    has_all_frames: bool,
+    /// The last frame, if only its stored bytes were bad, and where it ends.
+    bad_frame: Option<(Header, u64)>,
+    finished: bool,
+}
+
+impl<R: Read> Scanner<R> {
+    pub fn new(input: R, salvages: bool, memory: MemoryLimit) -> Self {
+        Self {
+            input: Lookahead::new(input),
+            memory,
+            salvages,
+            segment_offset: 0,
+            is_joined: false,
+            ledger: None,
+            has_all_frames: true,
+            bad_frame: None,
+            finished: false,
+        }
+    }
+
+    /// Of the next byte to be read.
+    pub fn offset(&self) -> u64 {
+        self.input.offset
+    }
+
+    pub fn next(&mut self) -> Result<Option<Found>> {
+        while !self.finished {
+            let at_signature = self.ledger.is_none();
+            let step = if at_signature { self.signature().map(|()| None) } else { self.frame() };
+            match step {
+                Ok(None) => {}
+                Ok(found) => return Ok(found),
+                // An unknown version may as well be a damaged byte.
+                Err(error)
+                    if self.salvages
+                        && (error.is_damage() || at_signature && error.is_bad_archive()) =>
+                {
+                    return Ok(Some(Found::Damage { error, loss: self.resume()? }));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reads to the end, with every check that needs no decoding.
+    pub fn check_rest(&mut self) -> Result<()> {
+        while self.next()?.is_some() {}
+        Ok(())
+    }
+
+    fn signature(&mut self) -> Result<()> {
+        let offset = self.input.offset;
+        let bytes = self.input.take(SIGNATURE.len())?;
+        self.segment_offset = offset;
+        self.is_joined |= offset > 0 && !bytes.is_empty();
+        match bytes.len() {
+            0 if offset == 0 => return Err(Error::NotAnArchive { hint: "it is empty" }),
+            0 => self.finished = true,
+            1..8 if SIGNATURE.starts_with(&bytes) => return Err(self.truncated()),
+            _ if offset == 0 && !has_signature(&bytes) => {
+                self.input.put_back(bytes);
+                return Err(self.not_an_archive()?);
+            }
+            _ => {
+                let checked = check_signature(&bytes).map_err(|fault| fault.at(offset));
+                checked.inspect_err(|_| self.input.put_back(bytes))?;
+                (self.ledger, self.has_all_frames) = (Some(Ledger::default()), true);
+            }
+        }
+        Ok(())
+    }
+
+    fn not_an_archive(&mut self) -> Result<Error> {
+        let head = self.input.take(hints::HEAD_SIZE)?;
+        let hint = hints::hint(&head);
+        // Any frames inside another format belong to an archive that it holds.
+        self.salvages &= hint.is_none();
+        self.input.put_back(head);
+        Ok(Error::NotAnArchive { hint: hint.unwrap_or("it does not start with the cz signature") })
+    }
+
+    fn truncated(&self) -> Error {
+        Error::Truncated { offset: self.input.offset }
+    }
+
+    /// Reads one frame. After an error, the input is where the search for the next should start.
+    fn frame(&mut self) -> Result<Option<Found>> {
+        let offset = self.input.offset;
+        let header = self.header()?;
+        header.check().map_err(|fault| fault.at(offset))?;
+        let stored = self.stored(&header, offset)?;
+        let frame = Frame::new(offset, header, stored);
+        let Some(ledger) = &mut self.ledger else { return Ok(None) };
+        let here = |fault: Fault| fault.at(offset);
+        if self.has_all_frames {
+            ledger.check_order(header.kind).map_err(here)?;
+        }
+        let found = match header.kind {
+            FrameKind::ENTRIES | FrameKind::DATA => Some(Found::Frame(frame)),
+            FrameKind::INDEX if self.has_all_frames => {
+                ledger.check_index(&frame.decode()?).map_err(here)?;
+                None
+            }
+            FrameKind::END => {
+                let raw = frame.decode()?;
+                if self.has_all_frames {
+                    ledger.check_end(&raw).map_err(here)?;
+                }
+                let size = EndFields::read_from_bytes(&raw).map(|end| end.segment_size.get());
+                self.is_joined |= size.is_ok_and(|size| size < self.input.offset);
+                self.ledger = None;
+                return Ok(Some(Found::SegmentEnd(offset)));
+            }
+            _ => None,
+        };
+        ledger.record(&header);
+        Ok(found)
+    }
+
+    fn header(&mut self) -> Result<Header> {
+        let offset = self.input.offset;
+        let bytes = self.input.take(HEADER_SIZE)?;
+        if bytes.len() < HEADER_SIZE {
+            return Err(self.truncated());
+        }
+        let place = self.ledger.as_ref().map_or(FramePlace::FIRST, |ledger| ledger.next);
+        let header = Header::parse(&bytes);
+        header.and_then(|header| place.check(&header).map(|()| header)).map_err(|fault| {
+            self.input.put_back(bytes);
+            fault.at(offset)
+        })
+    }
+
+    fn stored(&mut self, header: &Header, offset: u64) -> Result<Vec<u8>> {
+        let size = header.stored_size();
+        self.memory.check(size as u64)?;
+        if self.salvages && self.input.holds_header_within(size) {
+            return Err(Fault::Reject("a frame is cut short by another").at(offset));
+        }
+        let stored = self.input.take(size)?;
+        let error = match header.check_stored(&stored) {
+            _ if stored.len() < size => self.truncated(),
+            Ok(()) => return Ok(stored),
+            Err(fault) => fault.at(offset),
+        };
+        self.bad_frame = Some((*header, offset + header.frame_size()));
+        self.input.put_back(stored);
+        Err(error)
+    }
+
+    /// Moves to the next sound header, and says what may have been passed on the way.
+    fn resume(&mut self) -> Result<Loss> {
+        let (bad_frame, start) = (self.bad_frame.take(), self.input.offset);
+        let Some(next) = self.input.find_header()? else {
+            self.finished = true;
+            return Ok(Loss::NamesAndContent);
+        };
+        if let (Some((lost, end)), Some(ledger)) = (bad_frame, &mut self.ledger)
+            && lost.kind != FrameKind::END
+            && end == self.input.offset
+            && ledger.next.after(IndexRow::of(&lost)).check(&next).is_ok()
+        {
+            ledger.record(&lost);
+            return Ok(match lost.kind {
+                FrameKind::ENTRIES => Loss::NamesAndContent,
+                FrameKind::DATA => Loss::Content,
+                _ => Loss::Nothing,
+            });
+        }
+        let expected = self.ledger.as_ref().map(|ledger| ledger.next);
+        self.is_joined |= expected.is_some_and(|place| next.sequence.get() < place.sequence);
+        let is_only_signature =
+            expected.is_none() && self.input.offset - start == SIGNATURE.len() as u64;
+        let mut ledger = Ledger::default();
+        self.has_all_frames = ledger.next.check(&next).is_ok();
+        (ledger.next.sequence, ledger.next.position) = (next.sequence.get(), next.position.get());
+        self.ledger = Some(ledger);
+        Ok(if is_only_signature { Loss::Content } else { Loss::NamesAndContent })
+    }
+}

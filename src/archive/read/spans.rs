@@ -1,0 +1,84 @@
+//! Reads an archive from start to end as *spans*: each is a block and the records that divide it.
+
+use std::io::Read;
+
+use super::scanner::{Found, Loss, Scanner};
+use crate::archive::Resources;
+use crate::codec::Chain;
+use crate::format::frame::{Frame, FrameKind};
+use crate::format::records::{Record, Sequence};
+use crate::{Error, Result};
+
+#[derive(Default)]
+pub struct Span {
+    pub records: Vec<Record>,
+    /// `None` if the records claim no data, or if `damage` has cost them their block.
+    pub block: Option<CodedBlock>,
+    pub damage: Option<Damage>,
+}
+
+/// A data frame whose chain is known to this version.
+pub struct CodedBlock {
+    pub frame: Frame,
+    pub chain: Chain,
+    /// What holding and decoding it takes.
+    pub memory: u64,
+}
+
+/// A place that cannot be read. Unless its loss is nothing, it ends the group that is open after
+/// the span's records.
+pub struct Damage {
+    pub error: Error,
+    pub loss: Loss,
+}
+
+pub struct Spans<R> {
+    pub scanner: Scanner<R>,
+    sequence: Sequence,
+    resources: Resources,
+}
+
+impl<R: Read> Spans<R> {
+    /// If it `salvages`, damage is part of a span and not an error.
+    pub fn new(input: R, salvages: bool, resources: &Resources) -> Self {
+        let scanner = Scanner::new(input, salvages, resources.memory);
+        Self { scanner, sequence: Sequence::default(), resources: resources.clone() }
+    }
+
+    pub fn next(&mut self) -> Result<Option<Span>> {
+        self.resources.monitor.check_cancelled()?;
+        let (span, loss) = match self.scanner.next()? {
+            None => return Ok(None),
+            Some(Found::Frame(frame)) if frame.header.kind == FrameKind::ENTRIES => {
+                (self.entries(frame), Loss::NamesAndContent)
+            }
+            Some(Found::Frame(frame)) => (self.data(frame), Loss::Content),
+            Some(Found::SegmentEnd(offset)) => {
+                let ended = self.sequence.end_segment().map_err(|fault| fault.at(offset));
+                (ended.map(|()| Span::default()), Loss::Content)
+            }
+            Some(Found::Damage { error, loss }) => (Err(error), loss),
+        };
+        match span {
+            Err(error) if self.scanner.salvages && error.is_bad_archive() => {
+                let records = if loss == Loss::Nothing { Vec::new() } else { self.sequence.gap() };
+                Ok(Some(Span { records, block: None, damage: Some(Damage { error, loss }) }))
+            }
+            span => span.map(Some),
+        }
+    }
+
+    fn entries(&mut self, frame: Frame) -> Result<Span> {
+        let offset = frame.offset;
+        self.resources.memory.check(frame.chain_and_memory()?.1)?;
+        let records = self.sequence.entries(&frame.decode()?).map_err(|fault| fault.at(offset))?;
+        Ok(Span { records, ..Span::default() })
+    }
+
+    fn data(&mut self, frame: Frame) -> Result<Span> {
+        let (chain, memory) = frame.chain_and_memory()?;
+        let records = self.sequence.block(frame.header.raw_size());
+        let records = records.map_err(|fault| fault.at(frame.offset))?;
+        Ok(Span { records, block: Some(CodedBlock { frame, chain, memory }), damage: None })
+    }
+}

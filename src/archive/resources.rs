@@ -1,0 +1,100 @@
+//! What one reader or writer may use of the machine, and whom it reports to.
+
+use std::fmt;
+use std::num::NonZero;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::os::machine::{affordable_threads, default_memory, rlimit_memory};
+use crate::report::{Monitor, Observer};
+use crate::workers::{Queue, Workers};
+use crate::{Error, Result};
+
+/// So many threads may be asked for on any machine, and on a large one four for each core.
+const MAX_THREADS: usize = 64;
+
+/// The options that readers and writers have in common.
+#[derive(Clone, Default)]
+pub struct ResourceOptions {
+    /// 0 for one a core.
+    pub threads: usize,
+    pub max_memory: Option<u64>,
+    pub observer: Option<Arc<dyn Observer>>,
+}
+
+impl ResourceOptions {
+    pub fn memory(&self) -> MemoryLimit {
+        MemoryLimit(self.max_memory.unwrap_or_else(default_memory))
+    }
+
+    pub fn start(&self) -> Resources {
+        let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
+        let threads = match self.threads {
+            0 => cores(),
+            threads @ ..=MAX_THREADS => threads,
+            threads => threads.min(MAX_THREADS.max(4 * cores())),
+        };
+        Resources {
+            workers: Workers::new(threads.min(affordable_threads())),
+            memory: self.memory(),
+            monitor: Monitor::new(self.observer.clone()),
+        }
+    }
+}
+
+impl fmt::Debug for ResourceOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Resources");
+        fields.field("threads", &self.threads).field("max_memory", &self.max_memory);
+        fields.finish_non_exhaustive()
+    }
+}
+
+/// What the parts of one operation share.
+#[derive(Clone)]
+pub struct Resources {
+    pub workers: Workers,
+    pub memory: MemoryLimit,
+    pub monitor: Monitor,
+}
+
+impl Resources {
+    pub fn queue<T: Send + 'static>(&self) -> Queue<T> {
+        Queue::new(&self.workers, self.memory_for_jobs())
+    }
+
+    /// For all jobs at once. A limit above the rlimits lets one large job be tried, but not several.
+    pub fn memory_for_jobs(&self) -> u64 {
+        self.memory.0.min(rlimit_memory())
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct MemoryLimit(pub u64);
+
+impl MemoryLimit {
+    pub fn check(self, needed: u64) -> Result<()> {
+        if needed <= self.0 { Ok(()) } else { Err(Error::MemoryLimit { needed, limit: self.0 }) }
+    }
+}
+
+/// Counts content against the limit on its size.
+#[derive(Debug)]
+pub struct SizeBudget {
+    used: AtomicU64,
+    limit: u64,
+}
+
+impl SizeBudget {
+    pub fn new(limit: Option<u64>) -> Self {
+        Self { used: AtomicU64::new(0), limit: limit.unwrap_or(u64::MAX) }
+    }
+
+    pub fn spend(&self, size: u64) -> Result<()> {
+        let before = self.used.update(Relaxed, Relaxed, |used| used.saturating_add(size));
+        match before.saturating_add(size) <= self.limit {
+            true => Ok(()),
+            false => Err(Error::SizeLimit { limit: self.limit }),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! What a worker thread does with one block.
+
+use crate::archive::options::WriteOptions;
+use crate::choose::{Choice, Chooser};
+use crate::codec::Tree;
+use crate::format::frame::{FrameKind, PackedFrame};
+use crate::format::records::{Record, write_records};
+use crate::workers::{Cost, Workers};
+use crate::{Error, Result};
+
+pub struct BlockJob {
+    /// The raw bytes of its entries frame. Empty if the whole block continues the open file.
+    entries: Vec<u8>,
+    pub block: Vec<u8>,
+}
+
+pub struct PackedBlock {
+    pub frames: Vec<PackedFrame>,
+    pub size: usize,
+    /// The block's buffer, unless the last frame took it.
+    block: Vec<u8>,
+}
+
+impl PackedBlock {
+    /// The buffer that held the block, to be used again.
+    pub fn into_block(mut self) -> Vec<u8> {
+        match self.frames.pop() {
+            Some(stored) if self.block.is_empty() => stored.body,
+            _ => self.block,
+        }
+    }
+}
+
+impl BlockJob {
+    pub fn new(records: &[Record]) -> Self {
+        let entries =
+            if let [Record::Data(_)] = records { Vec::new() } else { write_records(records) };
+        Self { entries, block: Vec::new() }
+    }
+
+    /// Counts the block twice: the writer fills the next one meanwhile.
+    pub fn cost(&self, block_size: usize, options: &WriteOptions) -> Cost {
+        let size = block_size + self.entries.len();
+        let chooser = Chooser { block_size: Some(size), ..options.chooser.clone() };
+        Cost { size: size as u64, memory: (2 * size + chooser.memory()) as u64 }
+    }
+
+    pub fn run(mut self, options: &WriteOptions) -> Result<PackedBlock> {
+        let (chooser, size) = (&options.chooser, self.block.len());
+        let mut frames = Vec::new();
+        if !self.entries.is_empty() {
+            let choice = chooser.encode_entries(&self.entries);
+            frames.push(pack_frame(FrameKind::ENTRIES, &mut self.entries, choice, options.verify)?);
+        }
+        if size > 0 {
+            let choice = chooser.encode(&self.block);
+            frames.push(pack_frame(FrameKind::DATA, &mut self.block, choice, options.verify)?);
+        }
+        Ok(PackedBlock { frames, size, block: self.block })
+    }
+}
+
+fn pack_frame(
+    kind: FrameKind,
+    raw: &mut Vec<u8>,
+    choice: Choice,
+    verify: bool,
+) -> Result<PackedFrame> {
+    let Some((chain, coded)) = choice else {
+        return Ok(PackedFrame::plain(kind, std::mem::take(raw)));
+    };
+    let decode = || Tree::parse(&chain, &coded, raw.len())?.decode(&Workers::new(1));
+    if verify && decode().as_deref() != Ok(raw) {
+        let why = format!("a block coded with {chain} does not decode to its bytes");
+        return Err(Error::Invalid(format!("{why}: this machine's memory or cz is at fault")));
+    }
+    Ok(PackedFrame::coded(kind, raw, &chain, coded))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Chain;
+
+    #[test]
+    fn verifying_catches_a_block_that_decodes_to_other_bytes() {
+        let chain = Chain::known("rle");
+        let choice = || Some((chain.clone(), chain.encode(&[1; 500]).unwrap()));
+        assert!(pack_frame(FrameKind::DATA, &mut vec![1; 500], choice(), true).is_ok());
+        assert!(pack_frame(FrameKind::DATA, &mut vec![2; 500], choice(), true).is_err());
+    }
+}

@@ -1,0 +1,344 @@
+//! The streaming writer: gathers content into blocks, has them coded, and writes them in order.
+
+mod file_writer;
+mod frames;
+mod job;
+mod pending;
+
+use std::fmt;
+use std::io::{self, Read, Write};
+use std::sync::Arc;
+
+pub use self::file_writer::FileWriter;
+use self::frames::FrameWriter;
+use self::job::{BlockJob, PackedBlock};
+use self::pending::PendingRecords;
+use super::WRITE;
+use super::{Resources, WriteOptions};
+use crate::codec::buffer;
+use crate::error::Context;
+use crate::format::entry::{Entry, EntryKind};
+use crate::format::limits::MAX_ENTRIES_SIZE;
+use crate::format::records::Record;
+use crate::text::escape;
+use crate::workers::Queue;
+use crate::{Error, Result};
+
+/// The most that the names of one group may weigh. Further hard links are written after it.
+pub const MAX_GROUP_WEIGHT: usize = MAX_ENTRIES_SIZE / 2;
+/// A small archive never pays for a whole block's buffer.
+const FIRST_BUFFER_SIZE: usize = 256 << 10;
+
+/// Writes an archive, entry by entry, without seeking and without needing any size in advance.
+///
+/// Nothing is an archive until [`finish`](Self::finish) has returned: readers reject what a
+/// dropped writer leaves.
+///
+/// ```
+/// use cz::{Entry, EntryKind, WriteOptions, Writer};
+///
+/// let mut writer = Writer::new(Vec::new(), &WriteOptions::new())?;
+/// writer.add(&Entry::new("notes", EntryKind::Directory))?;
+/// writer.add_file(&Entry::new("notes/today.txt", EntryKind::File), &b"rain"[..])?;
+/// let archive: Vec<u8> = writer.finish()?;
+/// # assert!(archive.starts_with(b"\x89cz"));
+/// # Ok::<(), cz::Error>(())
+/// ```
+#[must_use = "the archive is incomplete until `finish` is called"]
+pub struct Writer<W: Write> {
+    frames: FrameWriter<W>,
+    options: Arc<WriteOptions>,
+    resources: Resources,
+    queue: Queue<Result<PackedBlock>>,
+    block_size: usize,
+    buffer: Vec<u8>,
+    filled: usize,
+    /// A buffer that has come back from a worker. A new one would cost page faults.
+    recycled: Vec<u8>,
+    pending: PendingRecords,
+    /// The names of the open group, if there is one.
+    group: Vec<Entry>,
+    /// The bytes of content that it has so far.
+    group_size: u64,
+    /// Hard links that did not fit in the open group.
+    late_links: Vec<Entry>,
+    failed: bool,
+}
+
+impl<W: Write> Writer<W> {
+    /// Fails if the options are out of range. `out` needs no buffering.
+    pub fn new(out: W, options: &WriteOptions) -> Result<Self> {
+        Self::with_resources(out, options, options.resources.start())
+    }
+
+    pub(crate) fn with_resources(
+        out: W,
+        options: &WriteOptions,
+        resources: Resources,
+    ) -> Result<Self> {
+        options.check()?;
+        Ok(Self {
+            frames: FrameWriter::new(out, options.recovery.unwrap_or(0)),
+            options: Arc::new(options.clone()),
+            queue: resources.queue(),
+            resources,
+            block_size: options.chooser.block_size(),
+            buffer: Vec::new(),
+            filled: 0,
+            recycled: Vec::new(),
+            pending: PendingRecords::default(),
+            group: Vec::new(),
+            group_size: 0,
+            late_links: Vec::new(),
+            failed: false,
+        })
+    }
+
+    /// Adds an entry without content: a folder, a link, an empty file and so on.
+    pub fn add(&mut self, entry: &Entry) -> Result<()> {
+        self.begin(vec![entry.clone()])?;
+        self.end()
+    }
+
+    /// Adds a file or a stream with all that `content` gives, and returns that size. If reading a
+    /// file's content fails, it is left out and the writer can go on.
+    pub fn add_file(&mut self, entry: &Entry, mut content: impl Read) -> Result<u64> {
+        if !entry.kind.has_content() {
+            return Err(Error::Invalid(format!("{} cannot have content", escape(&entry.path))));
+        }
+        self.begin(vec![entry.clone()])?;
+        match self.fill(&mut content, u64::MAX)? {
+            Ok(size) => self.end().map(|()| size),
+            Err(error) if entry.kind == EntryKind::Stream => {
+                self.failed = true;
+                Err(error).doing("read the input")
+            }
+            Err(error) => self.withdraw().and(Err(error).at("read", &entry.path)),
+        }
+    }
+
+    /// Writes what remains, the index and the end frame, and flushes the output.
+    pub fn finish(mut self) -> Result<W> {
+        self.check_no_group_is_open()?;
+        self.flush()?;
+        self.frames.finish().doing(WRITE)?;
+        Ok(self.frames.out)
+    }
+
+    pub(crate) fn resources(&self) -> &Resources {
+        &self.resources
+    }
+
+    pub(crate) fn open_group(&self) -> &[Entry] {
+        &self.group
+    }
+
+    /// One can be left open only by forgetting its [`FileWriter`].
+    fn check_no_group_is_open(&self) -> Result<()> {
+        match self.group.is_empty() || self.failed {
+            true => Ok(()),
+            false => Err(Error::Invalid("the last file was neither finished nor dropped".into())),
+        }
+    }
+
+    /// Opens a group: an entry, then its copies, each followed by its own hard links. Without
+    /// those links the group weighs at most [`MAX_GROUP_WEIGHT`].
+    pub(crate) fn begin(&mut self, mut group: Vec<Entry>) -> Result<()> {
+        self.check_no_group_is_open()?;
+        let invalid =
+            |entry: &Entry, why| Error::Invalid(format!("{}: {why}", escape(&entry.path)));
+        group.iter().try_for_each(|entry| entry.check().map_err(|why| invalid(entry, why)))?;
+        let mut weight: usize = group.iter().map(Entry::weight).sum();
+        let overflows = |entry: &mut Entry| {
+            let goes = weight > MAX_GROUP_WEIGHT && entry.is_hard_link();
+            weight -= if goes { entry.weight() } else { 0 };
+            goes
+        };
+        let late_links = group.extract_if(1.., overflows).collect();
+        if weight > MAX_GROUP_WEIGHT {
+            return Err(invalid(&group[0], "its metadata is larger than 8 MiB"));
+        }
+        (self.group, self.group_size, self.late_links) = (group.clone(), 0, late_links);
+        self.push(Record::Group(group))
+    }
+
+    /// Adds up to `limit` bytes of `content` to the open group. The outer error is the archive's,
+    /// and the inner one the content's.
+    pub(crate) fn fill(&mut self, content: &mut dyn Read, limit: u64) -> Result<io::Result<u64>> {
+        let mut total = 0;
+        while total < limit {
+            // A full block is not cut until one more byte has been read. If the file ends here, its
+            // end is then recorded with this block, so damage to the next one cannot cost it.
+            let (is_full, mut next_byte) = (self.filled == self.block_size, [0]);
+            if !is_full {
+                self.make_space()?;
+            }
+            let space = if is_full { &mut next_byte } else { &mut self.buffer[self.filled..] };
+            let wanted = (limit - total).min(space.len() as u64) as usize;
+            match content.read(&mut space[..wanted]) {
+                Ok(0) => break,
+                Ok(count) => {
+                    if is_full {
+                        self.make_space()?;
+                        self.buffer[self.filled] = next_byte[0];
+                    }
+                    self.filled += count;
+                    self.grow_group(count as u64)?;
+                    self.pending.push(Record::Data(count));
+                    total += count as u64;
+                }
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Ok(Err(error)),
+            }
+        }
+        Ok(Ok(total))
+    }
+
+    pub(crate) fn data(&mut self, mut data: &[u8]) -> Result<()> {
+        let size = data.len() as u64;
+        self.fill(&mut data, size)?.doing("read from memory").map(drop)
+    }
+
+    pub(crate) fn hole(&mut self, size: u64) -> Result<()> {
+        self.grow_group(size)?;
+        if size == 0 { Ok(()) } else { self.push(Record::Hole(size)) }
+    }
+
+    fn grow_group(&mut self, size: u64) -> Result<()> {
+        self.group_size = self.group_size.saturating_add(size);
+        match i64::try_from(self.group_size) {
+            Ok(_) => Ok(()),
+            Err(_) => self.guarded(|_| Err(Error::SizeLimit { limit: i64::MAX as u64 })),
+        }
+    }
+
+    pub(crate) fn end(&mut self) -> Result<()> {
+        self.guarded(|_| Ok(()))?;
+        self.pending.push(Record::End);
+        for entry in std::mem::take(&mut self.group) {
+            self.resources.monitor.entry(&entry, self.group_size);
+        }
+        std::mem::take(&mut self.late_links).iter().try_for_each(|link| self.add(link))
+    }
+
+    /// Takes back the open group, if there is one. The format has no way to take back a stream.
+    pub(crate) fn withdraw(&mut self) -> Result<()> {
+        self.late_links.clear();
+        let Some(first) = std::mem::take(&mut self.group).into_iter().next() else { return Ok(()) };
+        self.failed |= first.kind == EntryKind::Stream;
+        self.push(Record::Withdraw)
+    }
+
+    /// Ends the block here, and writes everything so far.
+    pub(crate) fn flush(&mut self) -> Result<()> {
+        self.guarded(|writer| {
+            writer.cut(true)?;
+            while writer.write_oldest(Queue::pop)? {}
+            writer.frames.out.flush().doing(WRITE)
+        })
+    }
+
+    /// After a failure frames may be missing, so no later call may succeed.
+    fn guarded(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        if self.failed {
+            return Err(Error::Invalid("the archive cannot go on after an earlier error".into()));
+        }
+        let worked = self.resources.monitor.check_cancelled().and_then(|()| work(self));
+        self.failed = worked.is_err();
+        worked
+    }
+
+    fn push(&mut self, record: Record) -> Result<()> {
+        self.guarded(|writer| {
+            if !writer.pending.has_room_for(&record) {
+                writer.cut(true)?;
+            }
+            writer.pending.push(record);
+            Ok(())
+        })
+    }
+
+    fn make_space(&mut self) -> Result<()> {
+        self.guarded(|writer| {
+            if writer.filled == writer.block_size {
+                writer.cut(false)?;
+            }
+            if writer.filled == writer.buffer.len() {
+                writer.grow();
+            }
+            while writer.write_oldest(Queue::pop_ready)? {}
+            Ok(())
+        })
+    }
+
+    fn grow(&mut self) {
+        let size = if self.buffer.is_empty() { FIRST_BUFFER_SIZE } else { self.block_size };
+        let mut larger = match std::mem::take(&mut self.recycled) {
+            recycled if recycled.capacity() >= self.block_size => recycled,
+            _ => buffer::zeroed(size.min(self.block_size)),
+        };
+        larger.resize(larger.capacity().min(self.block_size), 0);
+        larger[..self.filled].copy_from_slice(&self.buffer[..self.filled]);
+        self.buffer = larger;
+    }
+
+    /// Turns the buffer into blocks. Unless `everything` goes, what follows the last change of
+    /// content stays, to start the next block.
+    fn cut(&mut self, everything: bool) -> Result<()> {
+        let starts = self.pending.starts();
+        let mut ends = self.options.chooser.cuts(&self.buffer[..self.filled], &starts);
+        if everything || ends.is_empty() {
+            ends.push(self.filled);
+        }
+        let mut from = 0;
+        for end in ends {
+            let records = self.pending.take(end - from, everything && end == self.filled);
+            if records.is_empty() {
+                break;
+            }
+            let mut job = BlockJob::new(&records);
+            let cost = job.cost(end - from, &self.options);
+            self.resources.memory.check(cost.memory)?;
+            while !self.queue.has_room(cost) && self.write_oldest(Queue::pop)? {}
+            job.block = self.take_block(from, end);
+            let options = Arc::clone(&self.options);
+            self.queue.submit(cost, move |_| job.run(&options));
+            from = end;
+        }
+        if from < self.filled {
+            self.buffer.copy_within(from..self.filled, 0);
+        }
+        self.filled -= from;
+        Ok(())
+    }
+
+    fn take_block(&mut self, from: usize, end: usize) -> Vec<u8> {
+        if end - from == self.block_size {
+            return std::mem::take(&mut self.buffer);
+        }
+        let mut block = buffer::with_capacity(end - from);
+        block.extend_from_slice(&self.buffer[from..end]);
+        block
+    }
+
+    /// Writes the frames that `pop` gives, and says whether it gave any.
+    fn write_oldest(
+        &mut self,
+        pop: fn(&mut Queue<Result<PackedBlock>>) -> Option<Result<PackedBlock>>,
+    ) -> Result<bool> {
+        let Some(packed) = pop(&mut self.queue).transpose()? else { return Ok(false) };
+        packed.frames.iter().try_for_each(|frame| self.frames.write(frame)).doing(WRITE)?;
+        self.resources.monitor.advance(packed.size as u64);
+        let block = packed.into_block();
+        if block.capacity() >= self.block_size {
+            self.recycled = block;
+        }
+        Ok(true)
+    }
+}
+
+impl<W: Write> fmt::Debug for Writer<W> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Writer").field("options", &self.options).finish_non_exhaustive()
+    }
+}

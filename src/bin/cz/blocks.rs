@@ -1,0 +1,91 @@
+//! What `cz inspect` and its page say of an archive's blocks.
+
+use std::collections::BTreeMap;
+
+use cz::{Block, Chain, escape};
+
+use crate::table::Align::{self, Left, Right};
+use crate::table::{Table, grouped, ratio};
+
+/// What stands for the nameless streams in a listing.
+pub const STREAM: &str = "(stream)";
+
+/// A block, with no more of its names than are shown.
+pub struct BlockRow {
+    pub offset: u64,
+    pub raw_size: u64,
+    pub stored_size: u64,
+    pub chain: Chain,
+    /// Empty unless the block was decoded.
+    pub content: &'static str,
+    pub file_count: u64,
+    /// The first files, each with its bytes in this block.
+    pub files: Vec<(String, u64)>,
+}
+
+impl BlockRow {
+    pub fn new(block: &Block, max_names: usize) -> Self {
+        Self {
+            offset: block.offset(),
+            raw_size: block.raw_size(),
+            stored_size: block.stored_size(),
+            chain: block.chain().clone(),
+            content: block.content().unwrap_or_default(),
+            file_count: block.files().len() as u64,
+            files: block
+                .files()
+                .take(max_names)
+                .map(|(path, size)| (shown_path(path), size))
+                .collect(),
+        }
+    }
+}
+
+pub fn shown_path(path: &[u8]) -> String {
+    if path.is_empty() { STREAM.into() } else { escape(path) }
+}
+
+pub fn size_cells(raw: u64, stored: u64) -> [String; 3] {
+    [grouped(raw), grouped(stored), format!("{:.2}", ratio(raw, stored))]
+}
+
+pub type Columns = [(&'static str, Align); 6];
+
+pub const fn totals_by(key: &'static str) -> Columns {
+    [
+        (key, Left),
+        ("blocks", Right),
+        ("raw_size", Right),
+        ("stored_size", Right),
+        ("ratio", Right),
+        ("share", Right),
+    ]
+}
+
+pub const BY_CHAIN: &Columns = &totals_by("chain");
+
+/// A row for each value of `key`, the costliest first, and then one for all.
+pub fn totals(
+    blocks: &[BlockRow],
+    columns: &'static Columns,
+    key: fn(&BlockRow) -> String,
+) -> Table {
+    let (mut sums, mut all) = (BTreeMap::<String, [u64; 3]>::new(), [0; 3]);
+    for block in blocks {
+        for sum in [sums.entry(key(block)).or_default(), &mut all] {
+            *sum = [sum[0] + 1, sum[1] + block.raw_size, sum[2] + block.stored_size];
+        }
+    }
+    let mut sums = Vec::from_iter(sums);
+    sums.sort_by_key(|(_, sum)| std::cmp::Reverse(sum[2]));
+    let rows =
+        sums.into_iter().chain([("total".into(), all)]).map(|(key, [count, raw, stored])| {
+            let share = format!("{:.1} %", 100.0 * ratio(stored, all[2]));
+            [key, grouped(count)]
+                .into_iter()
+                .chain(size_cells(raw, stored))
+                .chain([share])
+                .collect()
+        });
+    Table { columns, rows: rows.collect() }
+}

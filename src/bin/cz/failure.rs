@@ -1,0 +1,100 @@
+//! Why a command fails, and the advice that the command line can add to the library's words.
+
+use std::fmt;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use cz::{Error, WarningKind, escape};
+
+use crate::size::human_size;
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+#[derive(Debug)]
+pub enum Failure {
+    Library(Error),
+    /// The action completes "cannot ...".
+    Io(String, io::Error),
+    Usage(String),
+}
+
+impl Failure {
+    pub fn usage(text: impl Into<String>) -> Self {
+        Self::Usage(text.into())
+    }
+
+    pub fn is_closed_pipe(&self) -> bool {
+        matches!(self, Self::Library(Error::Io { source, .. }) | Self::Io(_, source)
+            if source.kind() == io::ErrorKind::BrokenPipe)
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Library(error)
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Library(error) => f.write_str(&describe(error)),
+            Self::Io(action, source) => write!(f, "cannot {action}: {source}"),
+            Self::Usage(text) => f.write_str(text),
+        }
+    }
+}
+
+impl std::error::Error for Failure {}
+
+/// Says what a failed system call was for.
+pub trait Doing<T> {
+    /// `action` completes "cannot ...".
+    fn doing(self, action: impl fmt::Display) -> Result<T>;
+}
+
+impl<T> Doing<T> for io::Result<T> {
+    fn doing(self, action: impl fmt::Display) -> Result<T> {
+        self.map_err(|source| Failure::Io(action.to_string(), source))
+    }
+}
+
+pub fn shown(path: &Path) -> String {
+    escape(path.as_os_str().as_bytes())
+}
+
+pub fn describe(error: &Error) -> String {
+    let advice = match *error {
+        Error::MemoryLimit { needed, limit, .. } => return over_memory_limit(needed, limit),
+        Error::SizeLimit { limit, .. } => {
+            return format!(
+                "the content is larger than the limit (--max-size) of {}",
+                human_size(limit)
+            );
+        }
+        Error::Exists { .. } => "; -f replaces it",
+        Error::MissingTarget { .. } => "; name that too",
+        Error::NotAStream => "; use `cz extract` or `cz cat`",
+        _ => "",
+    };
+    format!("{error}{advice}")
+}
+
+pub fn over_memory_limit(needed: u64, limit: u64) -> String {
+    let (needed, limit) = (human_size(needed), human_size(limit));
+    format!("this needs {needed} of memory, and the limit (--max-memory) is {limit}")
+}
+
+/// What follows the reason of a warning.
+pub fn advice_on(kind: WarningKind) -> &'static str {
+    match kind {
+        WarningKind::Exists => "; --overwrite replaces it",
+        WarningKind::Device => "; --devices creates it",
+        WarningKind::NoData => "; to pack its data, use `cz < PATH > NEW.cz`",
+        WarningKind::Encoding => "; --encoding says how to read it",
+        WarningKind::MemoryLimit => "; --max-memory raises the limit",
+        WarningKind::Unfinished => ": delete it, or use `cz extract --salvage` on it",
+        _ => "",
+    }
+}

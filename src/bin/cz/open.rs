@@ -1,0 +1,70 @@
+//! Opening what the user names, where `-` is standard input or output.
+
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use cz::{Error, Input, Output, ReadOptions, Replace};
+
+use crate::failure::{Doing, Failure, Result};
+use crate::report::Report;
+
+pub const WRITE: &str = "write the output";
+const BUFFER_SIZE: usize = 64 << 10;
+
+pub fn is_standard(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// Refuses `-` the second time: what has been read to its end would pass for an empty list.
+pub fn input(path: &Path, options: &ReadOptions) -> Result<Input<'static>> {
+    static IS_STDIN_TAKEN: AtomicBool = AtomicBool::new(false);
+    if (is_standard(path) || path == Path::new("/dev/stdin")) && IS_STDIN_TAKEN.swap(true, Relaxed)
+    {
+        return Err(Failure::usage("standard input is named twice, but can serve only once"));
+    }
+    Ok(if is_standard(path) { Input::stdin(options) } else { Input::open(path, options) }?)
+}
+
+/// Opens the archive that a command reads, and tells `report` its name.
+pub fn archive(path: &Path, options: &ReadOptions, report: &Report) -> Result<Input<'static>> {
+    report.begin(path);
+    let input = input(path, options)?;
+    match input.is_terminal() {
+        true => Err(Failure::usage("an archive is not read from a terminal; redirect it with <")),
+        false => Ok(input),
+    }
+}
+
+pub fn output(path: &Path, replace: Replace) -> cz::Result<Output<'static>> {
+    Output::create(if is_standard(path) { Path::new("/dev/stdout") } else { path }, replace)
+}
+
+pub fn new_archive(path: &Path, replace: Replace) -> Result<Output<'static>> {
+    match output(path, replace) {
+        Err(error @ Error::Occupied { .. }) if path.exists() => {
+            let advice = if path.is_dir() { "" } else { ", so even -f keeps it" };
+            Err(Failure::Usage(format!("{error}{advice}; the archive's name comes first")))
+        }
+        output => refuse_terminal(output?),
+    }
+}
+
+pub fn refuse_terminal(output: Output<'static>) -> Result<Output<'static>> {
+    match output.is_terminal() {
+        true => Err(Failure::usage("an archive is not written to a terminal; redirect it with >")),
+        false => Ok(output),
+    }
+}
+
+/// Gives `work` a buffered standard output, and flushes that even if `work` fails.
+pub fn with_stdout<T>(work: impl FnOnce(&mut BufWriter<Output<'_>>) -> Result<T>) -> Result<()> {
+    let mut out = BufWriter::with_capacity(BUFFER_SIZE, Output::stdout()?);
+    let worked = work(&mut out);
+    let flushed = out.into_inner().map_err(|error| error.into_error()).doing(WRITE);
+    worked.and(flushed.and_then(|out| Ok(out.commit()?))).map(drop)
+}
+
+pub fn print(work: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    with_stdout(|out| work(out).doing(WRITE))
+}

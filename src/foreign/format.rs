@@ -1,0 +1,128 @@
+//! Tells which foreign format an input has, and hands it to the reader for that.
+
+use std::io::{BufRead, BufReader, Seek};
+
+use memchr::memmem;
+
+use super::compression::Compression;
+use super::member::Visitor;
+use super::problem::Finding;
+use super::zip::NameEncoding;
+use super::{READ, UNKNOWN_FORMAT, seven_zip, tar, zip};
+use crate::archive::{MemoryLimit, hints};
+use crate::error::Context;
+use crate::format::segment::has_signature;
+use crate::{Error, Result};
+
+/// How many bytes [`ForeignFormat::of`] looks at.
+pub const HEAD_SIZE: usize = tar::HEAD_SIZE;
+/// The length of the longest signature that [`has_embedded_signature`] looks for.
+pub const MAX_SIGNATURE_SIZE: usize = seven_zip::SIGNATURE.len();
+/// A tar is read straight through, so it gains from a larger buffer than formats that seek.
+const TAR_BUFFER_SIZE: usize = 256 << 10;
+
+/// The starts of programs for Windows and macOS, which may end in a digital signature.
+const SIGNED_PROGRAMS: [&[u8]; 4] =
+    [b"MZ", b"\xcf\xfa\xed\xfe", b"\xce\xfa\xed\xfe", b"\xca\xfe\xba\xbe"];
+const OTHER_PROGRAMS: [&[u8]; 2] = [b"\x7fELF", b"#!"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ForeignFormat {
+    Tar(Option<Compression>),
+    Zip,
+    SevenZip,
+    /// The first bytes say nothing. It may still be a self-extracting zip or 7z archive.
+    Unknown,
+}
+
+impl ForeignFormat {
+    /// By an input's first [`HEAD_SIZE`] bytes. `None` for a cz archive, and an error for a format
+    /// that is known but not read.
+    pub fn of(head: &[u8]) -> Result<Option<Self>> {
+        // A tar starts with a file's name, which may look like any signature, so it comes first.
+        Ok(Some(match head {
+            [] => return Err(Error::NotAnArchive { hint: "it is empty" }),
+            _ if tar::starts_tar(head) => Self::Tar(None),
+            _ if has_signature(head) => return Ok(None),
+            _ if zip::starts_zip(head) => Self::Zip,
+            _ if head.starts_with(&seven_zip::SIGNATURE) => Self::SevenZip,
+            _ => match (Compression::of(head), hints::hint(head)) {
+                (Some(compression), _) => Self::Tar(Some(compression)),
+                (_, Some(hints::TAR)) => {
+                    return Err(Error::NotAnArchive { hint: UNKNOWN_FORMAT });
+                }
+                (_, Some(hint)) => return Err(Error::NotAnArchive { hint }),
+                (_, None) => Self::Unknown,
+            },
+        }))
+    }
+
+    /// What to call the archive in front of a note about it as a whole.
+    pub fn subject(self) -> &'static str {
+        match self {
+            Self::Tar(_) => "the tar",
+            Self::Zip => "the zip file",
+            Self::SevenZip => "the 7z archive",
+            Self::Unknown => "the archive",
+        }
+    }
+
+    /// Whether its names may need a [`NameEncoding`].
+    pub fn takes_encoding(self) -> bool {
+        matches!(self, Self::Zip | Self::Unknown)
+    }
+
+    /// Whether [`Self::read_stream`] can read it.
+    pub fn is_streamable(self) -> bool {
+        matches!(self, Self::Tar(_))
+    }
+
+    /// As [`Self::read`], from an input that cannot seek.
+    pub fn read_stream(
+        self,
+        input: impl BufRead,
+        memory: MemoryLimit,
+        visit: &mut Visitor<'_>,
+    ) -> Result<Vec<Finding>> {
+        match self {
+            Self::Tar(compression) => tar::read(input, compression, memory, visit),
+            _ => Err(Error::Invalid(format!("{} needs an input that can seek", self.subject()))),
+        }
+    }
+
+    /// Visits the members from the start of `input`, and gives the findings on the archive as a whole.
+    pub fn read(
+        self,
+        mut input: impl BufRead + Seek,
+        encoding: Option<NameEncoding>,
+        memory: MemoryLimit,
+        visit: &mut Visitor<'_>,
+    ) -> Result<Vec<Finding>> {
+        input.rewind().doing(READ)?;
+        match self {
+            Self::Tar(_) => {
+                self.read_stream(BufReader::with_capacity(TAR_BUFFER_SIZE, input), memory, visit)
+            }
+            Self::Zip => zip::read(input, encoding, memory, visit),
+            Self::SevenZip => seven_zip::read(input, 0, memory, visit),
+            Self::Unknown => match seven_zip::find_after_program(&mut input).doing(READ)? {
+                Some(start) => seven_zip::read(input, start, memory, visit),
+                None => zip::read(input, encoding, memory, visit),
+            },
+        }
+    }
+}
+
+/// Whether a zip or a 7z archive may start in these bytes of an input of unknown format.
+pub fn has_embedded_signature(bytes: &[u8]) -> bool {
+    let signatures = [&zip::MEMBER_SIGNATURE[..], &seven_zip::SIGNATURE];
+    signatures.iter().any(|signature| memmem::find(bytes, signature).is_some())
+}
+
+pub fn is_program(head: &[u8]) -> bool {
+    may_be_signed_program(head) || OTHER_PROGRAMS.iter().any(|start| head.starts_with(start))
+}
+
+pub fn may_be_signed_program(head: &[u8]) -> bool {
+    SIGNED_PROGRAMS.iter().any(|start| head.starts_with(start))
+}

@@ -1,0 +1,93 @@
+//! A tar's bytes: blocks that may be headers, and the data of one member at a time.
+
+use std::collections::VecDeque;
+use std::io::{self, Read};
+
+use crate::Error;
+use crate::foreign::pax::BLOCK;
+use crate::foreign::read_up_to;
+
+/// Reads as the open member's data. All of its errors are fatal.
+pub struct TarInput<R> {
+    input: R,
+    /// Read from `input`, but not yet taken.
+    ahead: VecDeque<u8>,
+    offset: u64,
+    /// Where the open member's header starts, for errors.
+    member_offset: u64,
+    data_left: u64,
+}
+
+impl<R: Read> TarInput<R> {
+    pub fn new(input: R) -> Self {
+        Self { input, ahead: VecDeque::new(), offset: 0, member_offset: 0, data_left: 0 }
+    }
+
+    /// The next `count` bytes, or fewer at the end, without taking them.
+    pub fn peek(&mut self, count: usize) -> io::Result<&[u8]> {
+        let missing = count.saturating_sub(self.ahead.len());
+        let more = read_up_to(&mut self.input, missing)?;
+        self.ahead.extend(more);
+        let ahead = self.ahead.make_contiguous();
+        Ok(&ahead[..count.min(ahead.len())])
+    }
+
+    /// The next block, which is short or empty at the end.
+    pub fn take_block(&mut self) -> io::Result<Vec<u8>> {
+        self.take_bytes(BLOCK)
+    }
+
+    fn take_bytes(&mut self, count: u64) -> io::Result<Vec<u8>> {
+        let bytes = self.peek(count as usize)?.to_vec();
+        self.ahead.drain(..bytes.len());
+        self.offset += bytes.len() as u64;
+        Ok(bytes)
+    }
+
+    /// Passes what is left of the open member, and takes the block where a header should be.
+    pub fn next_header_block(&mut self) -> io::Result<Vec<u8>> {
+        if self.data_left > 0 {
+            io::copy(self, &mut io::sink())?;
+        }
+        // The padding of the very last block may be missing.
+        self.take_bytes(self.offset.wrapping_neg() % BLOCK)?;
+        self.member_offset = self.offset;
+        self.take_block()
+    }
+
+    /// Makes the next `size` bytes the open member's data.
+    pub fn open_data(&mut self, size: u64) {
+        self.data_left = size;
+    }
+
+    pub fn data_left(&self) -> u64 {
+        self.data_left
+    }
+
+    pub fn damaged(&self, reason: &'static str) -> io::Error {
+        Error::Damaged { offset: self.member_offset, reason }.into()
+    }
+
+    pub fn cut_short(&self) -> io::Error {
+        self.damaged("the tar is cut short")
+    }
+}
+
+impl<R: Read> Read for TarInput<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let wanted = self.data_left.min(out.len() as u64) as usize;
+        if wanted == 0 {
+            return Ok(0);
+        }
+        let read = (&mut self.ahead).chain(&mut self.input).read(&mut out[..wanted]);
+        match read {
+            Ok(0) => Err(self.cut_short()),
+            Ok(count) => {
+                self.offset += count as u64;
+                self.data_left -= count as u64;
+                Ok(count)
+            }
+            Err(error) => Err(error),
+        }
+    }
+}

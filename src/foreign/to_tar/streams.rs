@@ -1,0 +1,32 @@
+//! What becomes of an archive's nameless streams in a tar.
+
+use std::io::{self, Read, Write};
+
+use super::write::RECORD_SIZE;
+use crate::Result;
+use crate::archive::read::catalog::GroupId;
+use crate::archive::read::{ReadAt, Reader};
+use crate::error::Context;
+use crate::foreign::tar::starts_with_header;
+use crate::foreign::{WRITE, is_empty_tar, is_zeros};
+
+/// Zeros are a tar only if there are just as many as an empty one has: a disk image starts with them
+/// too.
+pub fn are_tar(reader: &Reader<impl ReadAt>, streams: GroupId) -> Result<bool> {
+    let size = reader.catalog.size(streams);
+    let mut head = vec![0; size.min(RECORD_SIZE) as usize];
+    reader.read_fully_at(streams, 0, &mut head)?;
+    Ok(starts_with_header(&head) || is_empty_tar(size) && is_zeros(&head))
+}
+
+pub fn copy(reader: &Reader<impl ReadAt>, streams: GroupId, out: &mut impl Write) -> Result<()> {
+    let mut planned = reader.plan(std::iter::once(streams));
+    for extent in reader.catalog.extents(streams, 0) {
+        match planned.bytes(&extent)? {
+            Some(bytes) => out.write_all(&bytes),
+            None => io::copy(&mut io::repeat(0).take(extent.size()), out).map(drop),
+        }
+        .doing(WRITE)?;
+    }
+    Ok(())
+}

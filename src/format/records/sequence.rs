@@ -1,0 +1,101 @@
+//! Pairs each block with the records that divide it, and checks that both come in a valid order.
+
+use super::Record;
+use super::read::read_records;
+use crate::format::entry::EntryKind;
+use crate::format::{Fault, require};
+
+/// The group that content records belong to.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum OpenGroup {
+    #[default]
+    None,
+    /// After damage: whatever was open when the lost frames were written.
+    Unknown,
+    Known {
+        is_stream: bool,
+        size: u64,
+    },
+}
+
+/// Takes a segment's frames in order. Each method gives the records that its frame completes.
+#[derive(Default)]
+pub struct Sequence {
+    /// As it stands after `waiting`.
+    open: OpenGroup,
+    /// The records that wait for their block, and the size that it must have.
+    waiting: Option<(Vec<Record>, u64)>,
+}
+
+impl Sequence {
+    /// Takes the raw bytes of an entries frame.
+    pub fn entries(&mut self, raw: &[u8]) -> Result<Vec<Record>, Fault> {
+        require(self.waiting.is_none(), "an entries frame's block is missing")?;
+        let (records, mut claimed) = (read_records(raw)?, 0);
+        for record in &records {
+            claimed += self.follow(record)?;
+        }
+        if claimed == 0 {
+            return Ok(records);
+        }
+        self.waiting = Some((records, claimed));
+        Ok(Vec::new())
+    }
+
+    /// Takes a data frame with `size` raw bytes.
+    pub fn block(&mut self, size: usize) -> Result<Vec<Record>, Fault> {
+        let Some((_, claimed)) = self.waiting else {
+            self.follow(&Record::Data(size))?;
+            return Ok(vec![Record::Data(size)]);
+        };
+        require(claimed == size as u64, "a block's size disagrees with its entries")?;
+        Ok(self.take_waiting())
+    }
+
+    pub fn end_segment(&mut self) -> Result<(), Fault> {
+        let is_closed = self.waiting.is_none() && !matches!(self.open, OpenGroup::Known { .. });
+        require(is_closed, "a segment ends in the middle of a file")?;
+        self.open = OpenGroup::None;
+        Ok(())
+    }
+
+    /// Takes a gap where frames are lost. The records that it gives have lost their block, and what
+    /// follows the gap cannot be shown to continue the file before it.
+    pub fn gap(&mut self) -> Vec<Record> {
+        self.open = OpenGroup::Unknown;
+        self.take_waiting()
+    }
+
+    fn take_waiting(&mut self) -> Vec<Record> {
+        self.waiting.take().map(|(records, _)| records).unwrap_or_default()
+    }
+
+    /// Checks that `record` may come next, and gives the bytes that it claims of the block.
+    fn follow(&mut self, record: &Record) -> Result<u64, Fault> {
+        let (claimed, added) = match *record {
+            Record::Data(size) => (size as u64, size as u64),
+            Record::Hole(size) => (0, size),
+            _ => (0, 0),
+        };
+        self.open = match (record, self.open) {
+            (Record::Group(_), OpenGroup::Known { .. }) => {
+                return Err(Fault::Reject("a file has no end"));
+            }
+            (Record::Group(group), _) => {
+                OpenGroup::Known { is_stream: group[0].kind == EntryKind::Stream, size: 0 }
+            }
+            (_, OpenGroup::None) => return Err(Fault::Reject("content belongs to no file")),
+            (Record::Withdraw, OpenGroup::Known { is_stream: true, .. }) => {
+                return Err(Fault::Reject("a stream is withdrawn"));
+            }
+            (Record::End | Record::Withdraw, _) => OpenGroup::None,
+            (_, OpenGroup::Unknown) => OpenGroup::Unknown,
+            (_, OpenGroup::Known { is_stream, size }) => {
+                let size = size.saturating_add(added);
+                require(size <= i64::MAX as u64, "a file is larger than the limit of 8 EiB")?;
+                OpenGroup::Known { is_stream, size }
+            }
+        };
+        Ok(claimed)
+    }
+}

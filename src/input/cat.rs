@@ -1,0 +1,186 @@
+//! Writing the content of members to one output, in the same order from a file and from a pipe.
+
+use std::io::{self, Write};
+
+use super::foreign::Foreign;
+use super::held::HeldContent;
+use super::{Input, Wanted};
+use crate::archive::read::catalog::{Catalog, CatalogBuilder, NameId};
+use crate::archive::read::{Piece, Sink};
+use crate::error::Context;
+use crate::format::entry::{Entry, EntryKind};
+use crate::output::WRITE;
+use crate::report::{Monitor, Warning};
+use crate::select::Selector;
+use crate::select::excludes::Base;
+use crate::{Error, Result, Selection, Summary};
+
+impl Input<'_> {
+    /// Writes the content of the members to `out`: in the order in which they were named, and else
+    /// in the archive's. Nameless streams come first. From a pipe, named content is held back until
+    /// the end, since a later entry may replace it.
+    pub fn cat(mut self, selection: &Selection, mut out: impl Write) -> Result<Summary> {
+        let monitor = self.resources.monitor.clone();
+        let selector = selection.compile(Base::None, &monitor)?;
+        let mut writer = ContentWriter { out: &mut out, monitor: &monitor, open: Vec::new() };
+        let write: Sink<'_> = &mut |piece| writer.take(piece);
+        match Foreign::detect(&mut self)? {
+            Some(foreign) => self.cat_foreign(foreign, &selector, write)?,
+            None => self.cat_cz(&selector, write)?,
+        }
+        selector.check_found().map(|()| monitor.summary())
+    }
+
+    /// Writes a cz archive's nameless streams to `out`, as they come. It fails at an entry that has
+    /// a name.
+    pub fn cat_streams(mut self, mut out: impl Write) -> Result<Summary> {
+        let monitor = self.resources.monitor.clone();
+        let mut writer = ContentWriter { out: &mut out, monitor: &monitor, open: Vec::new() };
+        self.read_in_order(None, None, &mut |piece| match &piece {
+            Piece::Begin(group) if group[0].kind != EntryKind::Stream => Err(Error::NotAStream),
+            _ => writer.take(piece),
+        })?;
+        Ok(monitor.summary())
+    }
+
+    fn cat_cz(&mut self, selector: &Selector, write: Sink<'_>) -> Result<()> {
+        let Some(reader) = self.sound_reader()? else {
+            return self.cat_pipe(None, selector, write);
+        };
+        let (order, budget) = (order(&reader.catalog, selector), self.options.size_budget());
+        reader.read(order.chunks(1), self.salvages, &budget, write)?;
+        check_links(&reader.catalog, &order)
+    }
+
+    fn cat_foreign(
+        &mut self,
+        foreign: Foreign,
+        selector: &Selector,
+        write: Sink<'_>,
+    ) -> Result<()> {
+        let Some(catalog) = foreign.catalog_if_sound(self)? else {
+            return self.cat_pipe(Some(foreign), selector, write);
+        };
+        let order = order(&catalog, selector);
+        let mut by_content = order.clone();
+        catalog.sort_by_content(&mut by_content);
+        let wanted = Wanted::planned(&catalog, &by_content);
+        let read = |input: &mut Self, sink: Sink<'_>| {
+            let damaged = foreign.read(input, wanted, sink)?;
+            input.judge_damaged_member(damaged)
+        };
+        match order.is_sorted_by(|&a, &b| catalog.group(a) < catalog.group(b)) {
+            true => read(self, write).and(check_links(&catalog, &order)),
+            false => self.hold_and_write(selector, read, write),
+        }
+    }
+
+    fn cat_pipe(
+        &mut self,
+        foreign: Option<Foreign>,
+        selector: &Selector,
+        write: Sink<'_>,
+    ) -> Result<()> {
+        let keep = |entry: &Entry| selector.wants(&entry.path);
+        let keep = (!selector.is_everything()).then_some(&keep as &dyn Fn(&Entry) -> bool);
+        let read =
+            |input: &mut Self, sink: Sink<'_>| input.read_in_order(foreign, keep, sink).map(drop);
+        self.hold_and_write(selector, read, write)
+    }
+
+    /// Holds all named content that `read` gives, and then writes it in order.
+    fn hold_and_write(
+        &mut self,
+        selector: &Selector,
+        read: impl FnOnce(&mut Self, Sink<'_>) -> Result<()>,
+        write: Sink<'_>,
+    ) -> Result<()> {
+        let (memory, budget) = (self.resources.memory, self.options.size_budget());
+        let (mut held, mut builder) = (HeldContent::new(memory), CatalogBuilder::new(memory));
+        let mut is_in_stream = false;
+        let read = read(self, &mut |piece| {
+            if let Piece::Begin(group) = &piece {
+                is_in_stream = group[0].kind == EntryKind::Stream;
+            }
+            match piece {
+                _ if !is_in_stream => held.take(&piece, &mut builder),
+                Piece::Data(ref data) => {
+                    budget.spend(data.len() as u64).and_then(|()| write(piece))
+                }
+                Piece::Hole(size) => budget.spend(size).and_then(|()| write(piece)),
+                _ => write(piece),
+            }
+        });
+        let catalog = builder.finish(&read);
+        let (order, lost): (Vec<_>, Vec<_>) =
+            order(&catalog, selector).into_iter().partition(|&id| catalog.is_whole(id));
+        // The reader has counted each content once, but here each hard link gives it again.
+        let sizes = order.iter().map(|&id| catalog.size(catalog.group(id)));
+        if let Err(too_large) = budget.spend(sizes.fold(0, u64::saturating_add)) {
+            return read.and(Err(too_large));
+        }
+        let monitor = &self.resources.monitor;
+        if monitor.summary().damage().or(read.as_ref().err()).is_some_and(may_hide_entries)
+            && !order.is_empty()
+        {
+            monitor.warn(Warning::maybe_outdated());
+        }
+        for id in lost.into_iter().filter(|_| self.salvages) {
+            catalog
+                .outcome(catalog.group(id))
+                .warning(catalog.path(id))
+                .into_iter()
+                .for_each(|w| monitor.warn(w));
+        }
+        for &id in &order {
+            held.give(&catalog, catalog.group(id), &mut *write)?;
+        }
+        read.and(check_links(&catalog, &order))
+    }
+}
+
+fn may_hide_entries(error: &Error) -> bool {
+    error.is_bad_archive() && !matches!(error, Error::DamagedMember { .. })
+}
+
+/// The wanted names that have content, or should have.
+fn order(catalog: &Catalog, selector: &Selector) -> Vec<NameId> {
+    let mut ranked = selector.select_ranked(catalog);
+    ranked.retain(|&(_, id)| !matches!(catalog.content(id), Err(Error::WrongKind { .. })));
+    ranked.sort_by_key(|&(rank, id)| (!catalog.path(id).is_empty(), rank, catalog.inode(id), id));
+    ranked.into_iter().map(|(_, id)| id).collect()
+}
+
+/// Fails if one of these names is a hard link that has found no target, and so has no content.
+fn check_links(catalog: &Catalog, names: &[NameId]) -> Result<()> {
+    names.iter().try_for_each(|&id| catalog.content(id).map(drop))
+}
+
+struct ContentWriter<'a> {
+    out: &'a mut dyn Write,
+    monitor: &'a Monitor,
+    /// The names of the group that is being written.
+    open: Vec<Entry>,
+}
+
+impl ContentWriter<'_> {
+    fn take(&mut self, piece: Piece) -> Result<()> {
+        match piece {
+            Piece::Begin(group) => self.open = group,
+            Piece::Data(data) => self.out.write_all(&data).doing(WRITE)?,
+            Piece::Hole(size) => self.write_zeros(size).doing(WRITE)?,
+            Piece::End(outcome) => outcome.report(&self.open, self.monitor),
+            Piece::BlockDone => {}
+        }
+        Ok(())
+    }
+
+    fn write_zeros(&mut self, size: u64) -> io::Result<()> {
+        static ZEROS: [u8; 1 << 16] = [0; 1 << 16];
+        for done in (0..size).step_by(ZEROS.len()) {
+            self.monitor.check_cancelled()?;
+            self.out.write_all(&ZEROS[..(size - done).min(ZEROS.len() as u64) as usize])?;
+        }
+        Ok(())
+    }
+}

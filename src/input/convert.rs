@@ -1,0 +1,135 @@
+//! Converting, with nothing unpacked to the disk.
+
+use std::io::{BufWriter, Write};
+
+use flate2::write::GzEncoder;
+
+use super::foreign::Foreign;
+use super::{Input, Wanted};
+use crate::archive::Resources;
+use crate::archive::read::catalog::{Catalog, NameId};
+use crate::archive::read::{Outcome, Piece};
+use crate::error::Context;
+use crate::foreign::to_tar;
+use crate::format::entry::{Entry, EntryKind};
+use crate::os::access::PRIVATE;
+use crate::output::WRITE;
+use crate::select::Selector;
+use crate::select::excludes::Base;
+use crate::workers::Workers;
+use crate::{Output, Result, Selection, Summary, WriteOptions, Writer};
+
+const BUFFER_SIZE: usize = 256 << 10;
+/// Beside a writer, the reader gets a thread for each so much of the limit on memory. Either would
+/// fill the limit with blocks that it works on ahead, and the reader has less to do.
+const MEMORY_PER_READING_THREAD: u64 = 512 << 20;
+
+impl Input<'_> {
+    /// Whether it is a cz archive, and not one of another format. It is an error if it is neither.
+    pub fn is_cz(&mut self) -> Result<bool> {
+        let foreign = Foreign::detect_for_converting(self)?;
+        foreign.map_or(Ok(true), |foreign| foreign.check_is_archive(self).map(|()| false))
+    }
+
+    /// Writes the members, and the folders above them, as a cz archive, and commits `output`. A
+    /// member of another format that cannot be read is a warning, and costs no other.
+    ///
+    /// A cz archive is packed anew, without the entries that later ones have replaced. It keeps its
+    /// share of parity, unless `options` name one.
+    pub fn convert_to_cz(
+        mut self,
+        selection: &Selection,
+        output: Output<'_>,
+        options: &WriteOptions,
+    ) -> Result<Summary> {
+        let (mut output, monitor) = (output.made_from(&self)?, self.resources.monitor.clone());
+        let selector = selection.compile(Base::None, &monitor)?;
+        options.check()?;
+        let writing =
+            Resources { monitor: monitor.without_progress(), ..options.resources.start() };
+        let mut writer;
+        if let Some(foreign) = Foreign::detect_for_converting(&mut self)? {
+            let wanted = self.wanted_of(foreign, &selector)?;
+            writer = Writer::with_resources(&mut output, options, writing)?;
+            foreign.read(&mut self, wanted, &mut |piece| writer.take(piece))?;
+        } else {
+            let affordable = self.resources.memory.0 / MEMORY_PER_READING_THREAD;
+            let threads = affordable.min(self.resources.workers.threads() as u64) as usize;
+            self.resources.workers = Workers::new(threads);
+            let reader = self.any_reader()?;
+            let names = with_parents(&reader.catalog, &selector)?;
+            let options =
+                options.clone().recovery(options.recovery.unwrap_or_else(|| reader.recovery()));
+            writer = Writer::with_resources(&mut output, &options, writing)?;
+            let (runs, budget) = (reader.catalog.runs(&names), self.options.size_budget());
+            reader.read(runs, self.salvages, &budget, &mut |piece| writer.take(piece))?;
+        }
+        writer.finish()?;
+        Ok(monitor.summary().with_written(output.commit()?))
+    }
+
+    /// Writes the members of a cz archive, and the folders above them, as a tar, and commits
+    /// `output`. Nameless streams become one file, unless they are all there is and are a tar
+    /// themselves. Damage is an error even when salvaging, since a tar cannot take a file back.
+    pub fn convert_to_tar(self, selection: &Selection, output: Output<'_>) -> Result<Summary> {
+        let mut output = output.made_from(&self)?;
+        Ok(self.write_tar(selection, &mut output)?.with_written(output.commit()?))
+    }
+
+    /// As [`Self::convert_to_tar`], compressed with gzip.
+    pub fn convert_to_tar_gz(self, selection: &Selection, output: Output<'_>) -> Result<Summary> {
+        let mut encoder = GzEncoder::new(output.made_from(&self)?, flate2::Compression::default());
+        let summary = self.write_tar(selection, &mut encoder)?;
+        Ok(summary.with_written(encoder.finish().doing(WRITE)?.commit()?))
+    }
+
+    fn write_tar(mut self, selection: &Selection, out: &mut dyn Write) -> Result<Summary> {
+        let selector = selection.compile(Base::None, &self.resources.monitor)?;
+        let mut stream_file = Entry::new(self.stream_name(), EntryKind::File);
+        if self.access().is_some() {
+            stream_file.mode = PRIVATE;
+        }
+        self.salvages = false;
+        let reader = self.any_reader()?;
+        let names = with_parents(&reader.catalog, &selector)?;
+        let mut out = BufWriter::with_capacity(BUFFER_SIZE, out);
+        to_tar::write(&reader, names, stream_file, &self.options.size_budget(), &mut out)?;
+        out.flush().doing(WRITE).map(|()| self.resources.monitor.summary())
+    }
+
+    /// Whether a member is wanted may depend on later ones, so the names are then read first.
+    fn wanted_of(&mut self, foreign: Foreign, selector: &Selector) -> Result<Wanted<'static>> {
+        if selector.is_everything() {
+            return Ok(Wanted::Matching(None));
+        }
+        self.spool(|_| Ok(()))?;
+        let (catalog, read) = foreign.catalog(self, false);
+        read?;
+        Ok(Wanted::planned(&catalog, &with_parents(&catalog, selector)?))
+    }
+}
+
+/// The members and the folders above them, sorted by content. Fails if a member matches nothing.
+fn with_parents(catalog: &Catalog, selector: &Selector) -> Result<Vec<NameId>> {
+    let mut names = selector.select(catalog);
+    let parents = selector.parents(catalog, &names).into_iter();
+    names.extend(parents.filter(|&id| *catalog.file_kind(id) == EntryKind::Directory));
+    catalog.sort_by_content(&mut names);
+    selector.check_found().map(|()| names)
+}
+
+impl<W: Write> Writer<W> {
+    fn take(&mut self, piece: Piece) -> Result<()> {
+        match piece {
+            Piece::Begin(group) => self.begin(group),
+            Piece::Data(data) => self.data(&data),
+            Piece::Hole(size) => self.hole(size),
+            Piece::End(Outcome::Whole) => self.end(),
+            Piece::End(outcome) => {
+                outcome.report(self.open_group(), &self.resources().monitor);
+                self.withdraw()
+            }
+            Piece::BlockDone => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! Extracting: picks the way to read the input, and feeds the restorer.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use super::foreign::Foreign;
+use super::{Input, Wanted};
+use crate::archive::read::{Piece, Reader, SharedBytes};
+use crate::format::entry::{Entry, EntryKind};
+use crate::format::limits::RECORD_WEIGHT;
+use crate::os::name_bytes;
+use crate::report::{Warning, WarningKind};
+use crate::select::Selector;
+use crate::select::excludes::Base;
+use crate::tree::restore::{Extraction, Plan, Restorer};
+use crate::{Error, ExtractOptions, Result, Selection, Summary};
+
+/// How much of a pipe is held back, at most, to tell a glob from a name.
+const MAX_HELD_BACK: u64 = 64 << 20;
+
+impl Input<'_> {
+    /// Writes the members into `folder`, which is made if need be. Nothing is written outside it, and
+    /// a file gets its name only once it is whole. A file that cannot be made is a warning, and costs
+    /// no other. Nameless streams become one file, named after the archive.
+    pub fn extract(
+        mut self,
+        selection: &Selection,
+        folder: impl AsRef<Path>,
+        options: &ExtractOptions,
+    ) -> Result<Summary> {
+        let foreign = Foreign::detect(&mut self)?;
+        self.extract_as(foreign, selection, folder.as_ref(), options)
+    }
+
+    /// As [`Self::extract`], but it refuses any other format.
+    pub(crate) fn extract_cz(self, folder: &Path) -> Result<Summary> {
+        self.extract_as(None, &Selection::new(), folder, &ExtractOptions::new())
+    }
+
+    fn extract_as(
+        mut self,
+        foreign: Option<Foreign>,
+        selection: &Selection,
+        folder: &Path,
+        options: &ExtractOptions,
+    ) -> Result<Summary> {
+        let (resources, stream_name) = (&self.resources.clone(), &self.stream_name());
+        // Once parts are dropped, a place on the disk no longer tells which path is meant.
+        let base =
+            if options.strip_components > 0 { Base::None } else { Base::Destination(folder) };
+        let selector = &selection.compile(base, &resources.monitor)?;
+        let (max_size, access) = (self.options.max_size, self.access());
+        let extraction =
+            Extraction { selector, folder, options, resources, max_size, stream_name, access };
+        match foreign {
+            Some(foreign) => self.extract_foreign(foreign, &extraction)?,
+            None => match self.reader_for_extracting(selector)? {
+                Some(reader) => self.extract_planned(&reader, &extraction)?,
+                None => self.extract_in_order(None, &extraction)?,
+            },
+        }
+        selector.check_found().map(|()| resources.monitor.summary())
+    }
+
+    /// With the names known first, only the newest version of each path is written. `None` for a
+    /// pipe, and if the names do not fit in memory.
+    fn reader_for_extracting(&self, selector: &Selector) -> Result<Option<Reader<SharedBytes>>> {
+        let Some(source) = self.source() else { return Ok(None) };
+        let sound = if self.salvages { Ok(None) } else { self.sound_reader() };
+        match sound.transpose().unwrap_or_else(|| Reader::salvage(source, &self.resources)) {
+            Err(Error::MemoryLimit { .. }) if selector.is_everything() || self.salvages => {
+                let reason =
+                    "its names do not fit in memory, so any older versions are written too";
+                let warning =
+                    Warning::caution(WarningKind::MemoryLimit, name_bytes(&self.path), reason);
+                self.resources.monitor.warn(warning);
+                Ok(None)
+            }
+            reader => reader.map(Some),
+        }
+    }
+
+    fn extract_planned(
+        &self,
+        reader: &Reader<SharedBytes>,
+        extraction: &Extraction<'_>,
+    ) -> Result<()> {
+        let (catalog, monitor) = (&reader.catalog, &self.resources.monitor);
+        let mut plan = Plan::new(catalog, extraction.selector, extraction.options);
+        let first_damage = reader.damage.first().filter(|_| !self.salvages);
+        match first_damage {
+            Some(&(whole_groups, _)) => plan.names.retain(|&id| catalog.group(id) < whole_groups),
+            None => reader.damage.iter().for_each(|(_, error)| monitor.damage(error)),
+        }
+        let (mut restorer, budget) = (Restorer::new(extraction, &plan), self.options.size_budget());
+        let runs = catalog.runs(&plan.names);
+        let mut read =
+            reader.read(runs.clone(), self.salvages, &budget, &mut |piece| restorer.take(piece));
+        if let Some((_, error)) = first_damage {
+            read = read.and(Err(error.duplicate()));
+        } else if read.is_ok() && extraction.selector.is_everything() {
+            read = reader.check_rest(runs.map(|run| catalog.group(run[0])));
+        }
+        restorer.finish(read, reader.has_lost_names)
+    }
+
+    /// Whether a member is wanted may depend on later ones, so the names are read first if they can be.
+    fn extract_foreign(&mut self, foreign: Foreign, extraction: &Extraction<'_>) -> Result<()> {
+        let is_selective = !extraction.selector.is_everything();
+        let Some(catalog) =
+            is_selective.then(|| foreign.catalog_if_sound(self)).transpose()?.flatten()
+        else {
+            return self.extract_in_order(Some(foreign), extraction);
+        };
+        let plan = Plan::new(&catalog, extraction.selector, extraction.options);
+        let (mut restorer, wanted) =
+            (Restorer::new(extraction, &plan), Wanted::planned(&catalog, &plan.names));
+        let read = foreign.read(self, wanted, &mut |piece| restorer.take(piece));
+        restorer.finish(read.and_then(|damaged| self.judge_damaged_member(damaged)), false)
+    }
+
+    fn extract_in_order(
+        &mut self,
+        foreign: Option<Foreign>,
+        extraction: &Extraction<'_>,
+    ) -> Result<()> {
+        let (selector, plan) = (extraction.selector, Plan::default());
+        let keep = |entry: &Entry| {
+            selector.wants(&entry.path)
+                || entry.kind == EntryKind::Directory && selector.may_want_below(&entry.path)
+        };
+        let keep = (!selector.is_everything()).then_some(&keep as &dyn Fn(&Entry) -> bool);
+        let mut restorer = Restorer::new(extraction, &plan);
+        let room = MAX_HELD_BACK.min(self.resources.memory.0 / 4) as usize;
+        let mut held = HeldBack { selector, pieces: Vec::new(), room, taken_as_globs: None };
+        let read = self.read_in_order(foreign, keep, &mut |piece| held.pass(piece, &mut restorer));
+        let released = held.release(&mut restorer);
+        let globs = HashSet::<_>::from_iter(selector.globs_so_far());
+        for member in held.taken_as_globs.into_iter().flatten().filter(|m| !globs.contains(m)) {
+            let reason = "the archive has this very name, but so late in the pipe that \
+                          it has served as a glob, and more may have been extracted";
+            self.resources.monitor.warn(Warning::loss(WarningKind::Path, member, reason));
+        }
+        let has_lost_names = matches!(read, Ok(true));
+        restorer.finish(released.and(read).map(drop), has_lost_names)
+    }
+}
+
+/// Holds the start of a pipe back. Only a later name may show that `[id]` is no glob, and by then
+/// what it has matched must not have been written.
+struct HeldBack<'a> {
+    selector: &'a Selector,
+    pieces: Vec<Piece>,
+    room: usize,
+    /// Once the pieces have been let go: the members that were still globs then.
+    taken_as_globs: Option<Vec<&'a [u8]>>,
+}
+
+impl HeldBack<'_> {
+    fn pass(&mut self, piece: Piece, restorer: &mut Restorer<'_>) -> Result<()> {
+        if self.taken_as_globs.is_some()
+            || self.room == 0
+            || self.selector.globs_so_far().next().is_none()
+        {
+            return self.release(restorer).and_then(|()| restorer.take(piece));
+        }
+        let (weight, piece) = match piece {
+            Piece::Begin(ref group) => (group.iter().map(Entry::weight).sum(), piece),
+            // A copy lets go of the block.
+            Piece::Data(data) => (RECORD_WEIGHT + data.len(), Piece::Data(data.to_vec().into())),
+            Piece::BlockDone => return Ok(()),
+            piece => (RECORD_WEIGHT, piece),
+        };
+        self.room = self.room.saturating_sub(weight);
+        self.pieces.push(piece);
+        Ok(())
+    }
+
+    fn release(&mut self, restorer: &mut Restorer<'_>) -> Result<()> {
+        self.taken_as_globs.get_or_insert_with(|| self.selector.globs_so_far().collect());
+        std::mem::take(&mut self.pieces).into_iter().try_for_each(|piece| restorer.take(piece))
+    }
+}

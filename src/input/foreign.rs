@@ -1,0 +1,212 @@
+//! Tells a tar, a zip or a 7z archive from a cz one, and reads it.
+
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+
+use super::{Input, Wanted};
+use crate::archive::read::catalog::{Catalog, CatalogBuilder, GroupId};
+use crate::archive::read::lookahead::Lookahead;
+use crate::archive::read::{InOrder, Sink};
+use crate::foreign::format::{
+    ForeignFormat, HEAD_SIZE, MAX_SIGNATURE_SIZE, has_embedded_signature, is_program,
+};
+use crate::foreign::{
+    Finding, Members, NameEncoding, UNKNOWN_FORMAT, Visitor, is_empty_tar, is_zeros,
+};
+use crate::format::entry::Entry;
+use crate::format::frame::Header;
+use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature};
+use crate::report::Monitor;
+use crate::{Error, Result};
+
+/// How far a pipe of no known kind is read, in case it is a self-extracting archive.
+const MAX_PROGRAM_SIZE: usize = 256 << 20;
+const PIPE_BUFFER_SIZE: usize = 256 << 10;
+
+#[derive(Clone, Copy)]
+pub struct Foreign {
+    format: ForeignFormat,
+    encoding: Option<NameEncoding>,
+}
+
+impl Foreign {
+    /// `None` for a cz archive, also one whose start is damaged. A pipe is spooled if its format
+    /// needs that.
+    pub fn detect(input: &mut Input<'_>) -> Result<Option<Self>> {
+        let foreign = Self::detect_for_converting(input)?;
+        // A power cut can leave an archive all zeros, which must not pass for an empty tar.
+        if foreign.is_some_and(|foreign| foreign.format == ForeignFormat::Tar(None)) {
+            let (head, is_named_cz) =
+                (input.head(HEAD_SIZE)?, input.path.extension() == Some("cz".as_ref()));
+            if is_zeros(&head) && (is_named_cz || !is_empty_tar(head.len() as u64)) {
+                return Err(Error::NotAnArchive { hint: "it is all zeros" });
+            }
+        }
+        Ok(foreign)
+    }
+
+    /// As [`Self::detect`], but any whole number of zero blocks is an empty tar.
+    pub fn detect_for_converting(input: &mut Input<'_>) -> Result<Option<Self>> {
+        let format = format_of(input)?;
+        let encoding =
+            input.encoding.as_deref().map(|label| encoding_of(label, format)).transpose()?;
+        if format.is_some_and(|format| !format.is_streamable()) {
+            spool(input, format == Some(ForeignFormat::Unknown))?;
+        }
+        Ok(format.map(|format| Self { format, encoding }))
+    }
+
+    /// Fails if the input is no archive at all, which its first bytes cannot always show.
+    pub fn check_is_archive(self, input: &mut Input<'_>) -> Result<()> {
+        if self.format == ForeignFormat::Unknown {
+            self.visit(input, &mut |_, _| Ok(()))?;
+        }
+        Ok(())
+    }
+
+    /// The names, with any trouble that they have. After an error, those that came before it.
+    pub fn list(self, input: &mut Input<'_>) -> (Catalog, Result<()>) {
+        self.catalog(input, true)
+    }
+
+    /// The names, if the input can be read again and they can all be read.
+    pub fn catalog_if_sound(self, input: &mut Input<'_>) -> Result<Option<Catalog>> {
+        match input.size().map(|_| self.catalog(input, false)) {
+            Some((_, Err(error))) if error.is_bad_archive() => Ok(None),
+            Some((catalog, read)) => read.map(|()| Some(catalog)),
+            None => Ok(None),
+        }
+    }
+
+    pub fn catalog(self, input: &mut Input<'_>, is_listing: bool) -> (Catalog, Result<()>) {
+        let resources = input.resources.clone();
+        let mut members = Members::new(input.options.size_budget(), &resources);
+        let mut builder = CatalogBuilder::new(resources.memory);
+        let read =
+            self.visit(input, &mut |member, _| members.list(member, is_listing, &mut builder));
+        let read = read.map(|findings| self.report(&findings, &resources.monitor));
+        (builder.finish(&read), read)
+    }
+
+    /// Gives `sink` the members that are wanted. The result is the first of them that was damaged.
+    pub fn read(
+        self,
+        input: &mut Input<'_>,
+        mut wanted: Wanted<'_>,
+        sink: Sink<'_>,
+    ) -> Result<Option<Vec<u8>>> {
+        let resources = input.resources.clone();
+        let mut members = Members::new(input.options.size_budget(), &resources);
+        let (mut numbers, mut is_done) = (0..=GroupId::MAX, false);
+        let read = self.visit(input, &mut |member, content| {
+            // Reading the catalog has checked the rest of the archive already.
+            if matches!(&wanted, Wanted::Planned(groups) if groups.is_empty()) {
+                is_done = true;
+                return Err(Error::Cancelled);
+            }
+            let choose = |entry: Entry| match &mut wanted {
+                Wanted::Matching(keep) => {
+                    Vec::from_iter(keep.is_none_or(|keep| keep(&entry)).then_some(entry))
+                }
+                Wanted::Planned(groups) => {
+                    numbers.next().and_then(|n| groups.remove(&n)).unwrap_or_default()
+                }
+            };
+            members.read(member, content, choose, sink)
+        });
+        match (read, wanted) {
+            (Err(error), _) if !is_done => return Err(error),
+            (Ok(findings), Wanted::Matching(_)) => self.report(&findings, &resources.monitor),
+            (_, Wanted::Planned(groups)) if !groups.is_empty() => {
+                return Err(Error::Invalid("the archive has changed while it was read".into()));
+            }
+            _ => {}
+        }
+        Ok(members.damaged)
+    }
+
+    fn report(self, findings: &[Finding], monitor: &Monitor) {
+        findings
+            .iter()
+            .for_each(|finding| monitor.warn(finding.about(self.format.subject().as_bytes())));
+    }
+
+    fn visit(self, input: &mut Input<'_>, visitor: &mut Visitor<'_>) -> Result<Vec<Finding>> {
+        let (memory, monitor) = (input.resources.memory, &input.resources.monitor);
+        monitor.expect(input.size());
+        let Some((source, _)) = &input.seekable else {
+            let pipe =
+                BufReader::with_capacity(PIPE_BUFFER_SIZE, Counted(&mut input.pipe, monitor));
+            return self.format.read_stream(pipe, memory, visitor);
+        };
+        let file = BufReader::new(Counted(InOrder::new(source, 0), monitor));
+        self.format.read(file, self.encoding, memory, visitor)
+    }
+}
+
+fn format_of(input: &mut Input<'_>) -> Result<Option<ForeignFormat>> {
+    // A cz archive in a slow pipe is not kept waiting for the many bytes that tell a tar.
+    let start = input.head(SIGNATURE.len())?;
+    if has_signature(&start) || !start.is_empty() && SIGNATURE.starts_with(&start) {
+        return Ok(None);
+    }
+    let head = input.head(HEAD_SIZE)?;
+    match ForeignFormat::of(&head)? {
+        Some(ForeignFormat::Unknown) if !is_program(&head) && is_damaged_cz(input, &head)? => {
+            Ok(None)
+        }
+        format => Ok(format),
+    }
+}
+
+/// A cz archive that has lost its start may hold a zip, and must not be taken for that one.
+fn is_damaged_cz(input: &Input<'_>, head: &[u8]) -> Result<bool> {
+    let (Some(source), Some(size)) = (input.source(), input.size()) else {
+        return Ok(input.salvages || Header::find(head).is_some());
+    };
+    let from = if input.salvages { 0 } else { size.saturating_sub(END_FRAME_SIZE as u64) };
+    Ok(Header::find(head).is_some()
+        || Lookahead::new(InOrder::new(&source, from)).find_header()?.is_some())
+}
+
+fn encoding_of(label: &str, format: Option<ForeignFormat>) -> Result<NameEncoding> {
+    if !format.is_some_and(ForeignFormat::takes_encoding) {
+        return Err(Error::Invalid("an encoding of names applies only to zip files".into()));
+    }
+    NameEncoding::for_label(label).ok_or_else(|| {
+        let known = "such as shift_jis, gbk, big5, euc-kr, cp850, cp866 or windows-1251";
+        Error::Invalid(format!("the encoding {label:?} is unknown; use one {known}"))
+    })
+}
+
+/// A pipe that `is_unknown` is refused if no zip or 7z signature comes in time.
+fn spool(input: &mut Input<'_>, mut is_unknown: bool) -> Result<()> {
+    let (mut size, mut unsearched) = (0, Vec::new());
+    let check = |bytes: &[u8]| {
+        if is_unknown {
+            size += bytes.len();
+            unsearched.extend_from_slice(bytes);
+            is_unknown = !has_embedded_signature(&unsearched);
+            unsearched.drain(..unsearched.len().saturating_sub(MAX_SIGNATURE_SIZE));
+        }
+        match is_unknown && size > MAX_PROGRAM_SIZE {
+            true => Err(Error::NotAnArchive { hint: UNKNOWN_FORMAT }),
+            false => Ok(()),
+        }
+    };
+    input.spool(check).map(drop)
+}
+
+/// Reports the bytes that are read as progress.
+struct Counted<'a, R>(R, &'a Monitor);
+
+impl<R: Read> Read for Counted<'_, R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.0.read(out).inspect(|&count| self.1.advance(count as u64))
+    }
+}
+
+impl<R: Seek> Seek for Counted<'_, R> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
+    }
+}

@@ -1,0 +1,133 @@
+//! Showing an archive's blocks.
+
+use std::sync::Arc;
+
+use super::Input;
+use crate::archive::read::{CodedBlock, Span, Spans};
+use crate::choose::describe;
+use crate::format::records::Record;
+use crate::workers::Cost;
+use crate::{Chain, Error};
+
+/// One block of a cz archive, and what lies in it.
+#[derive(Clone, Debug)]
+pub struct Block {
+    offset: u64,
+    raw_size: u64,
+    stored_size: u64,
+    chain: Chain,
+    files: Vec<(Arc<[u8]>, u64)>,
+    content: Option<&'static str>,
+}
+
+impl Block {
+    /// Where its frame starts in the archive.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// The bytes of content that it holds.
+    pub fn raw_size(&self) -> u64 {
+        self.raw_size
+    }
+
+    /// The bytes that it takes after its frame's header.
+    pub fn stored_size(&self) -> u64 {
+        self.stored_size
+    }
+
+    /// How it is coded.
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    /// The first path of each content that has bytes in it, and their count.
+    pub fn files(&self) -> impl ExactSizeIterator<Item = (&[u8], u64)> {
+        self.files.iter().map(|(path, size)| (&path[..], *size))
+    }
+
+    /// If it was decoded: a word for people on what it holds, such as "text" or "sound".
+    pub fn content(&self) -> Option<&'static str> {
+        self.content
+    }
+}
+
+impl Input<'_> {
+    /// Gives `visit` each block of a cz archive in order, without decoding it. An error from `visit`
+    /// ends that.
+    pub fn blocks<E: From<Error>>(
+        self,
+        visit: impl FnMut(Block) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.inspect(false, visit)
+    }
+
+    /// As [`Self::blocks`], but decodes each, so that it has its [`content`](Block::content).
+    pub fn decoded_blocks<E: From<Error>>(
+        self,
+        visit: impl FnMut(Block) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.inspect(true, visit)
+    }
+
+    fn inspect<E: From<Error>>(
+        mut self,
+        decodes: bool,
+        mut visit: impl FnMut(Block) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let salvages = self.salvages;
+        self.with_bytes(|bytes, resources| {
+            let mut spans = Spans::new(bytes, salvages, resources);
+            let mut queue = resources.queue::<Result<Block, Error>>();
+            let mut open_path = Arc::default();
+            while let Some(Span { records, block, damage }) = spans.next()? {
+                damage.inspect(|damage| resources.monitor.damage(&damage.error));
+                let files = files_of(records, &mut open_path);
+                let Some(CodedBlock { frame, chain, memory }) = block else { continue };
+                let (raw_size, stored_size) =
+                    (frame.header.raw_size() as u64, frame.header.stored_size() as u64);
+                let block = Block {
+                    offset: frame.offset,
+                    raw_size,
+                    stored_size,
+                    chain,
+                    files,
+                    content: None,
+                };
+                resources.monitor.advance(frame.header.frame_size());
+                if !decodes {
+                    visit(block)?;
+                    continue;
+                }
+                let cost = Cost { size: raw_size, memory };
+                resources.memory.check(memory)?;
+                while !queue.has_room(cost)
+                    && let Some(block) = queue.pop()
+                {
+                    visit(block?)?;
+                }
+                queue.submit(cost, move |workers| {
+                    Ok(Block { content: Some(describe(&frame.decode_with(workers)?)), ..block })
+                });
+            }
+            std::iter::from_fn(|| queue.pop()).try_for_each(|block| visit(block?))
+        })
+    }
+}
+
+/// `open_path` is that of the group that is open before the records, and then after them.
+fn files_of(records: Vec<Record>, open_path: &mut Arc<[u8]>) -> Vec<(Arc<[u8]>, u64)> {
+    let (mut files, mut is_listed) = (Vec::<(Arc<[u8]>, u64)>::new(), false);
+    for record in records {
+        match (record, files.last_mut()) {
+            (Record::Group(group), _) => (*open_path, is_listed) = (group[0].path.clone(), false),
+            (Record::Data(size), Some(last)) if is_listed => last.1 += size as u64,
+            (Record::Data(size @ 1..), _) => {
+                files.push((open_path.clone(), size as u64));
+                is_listed = true;
+            }
+            _ => {}
+        }
+    }
+    files
+}

@@ -1,0 +1,57 @@
+//! Listing an archive.
+
+use super::Input;
+use super::foreign::Foreign;
+use crate::archive::read::Spans;
+use crate::archive::read::catalog::{Catalog, CatalogBuilder};
+use crate::select::excludes::Base;
+use crate::{Error, Listed, Selection, Summary};
+
+impl Input<'_> {
+    /// Gives `visit` each member, in the order of their paths. No content is decoded, if the format
+    /// allows that. After an error of the archive's, `visit` has had those that precede the fault.
+    ///
+    /// ```
+    /// # let archive = cz::compress(b"rain", &cz::WriteOptions::new())?;
+    /// let (input, mut size) = (cz::Input::from_reader(&archive[..], &cz::ReadOptions::new()), 0);
+    /// let summary = input.list(&cz::Selection::new(), |listed| {
+    ///     size += listed.size();
+    ///     cz::Result::Ok(())
+    /// })?;
+    /// assert!(summary.is_complete() && size == 4);
+    /// # Ok::<(), cz::Error>(())
+    /// ```
+    pub fn list<E: From<Error>>(
+        mut self,
+        selection: &Selection,
+        mut visit: impl FnMut(&Listed) -> Result<(), E>,
+    ) -> Result<Summary, E> {
+        let selector = selection.compile(Base::None, &self.resources.monitor)?;
+        let (catalog, read) = match Foreign::detect(&mut self)? {
+            Some(foreign) => foreign.list(&mut self),
+            None => match self.sound_reader()? {
+                Some(reader) => (reader.catalog, Ok(())),
+                None => self.scan_names(),
+            },
+        };
+        for id in selector.select(&catalog) {
+            if let Some(whole) = catalog.versions(id).find(|&id| catalog.is_whole(id)) {
+                visit(&catalog.listed(whole))?;
+            }
+        }
+        read.and(selector.check_found())?;
+        Ok(self.resources.monitor.summary())
+    }
+
+    fn scan_names(&mut self) -> (Catalog, crate::Result<()>) {
+        let salvages = self.salvages;
+        self.with_bytes(|bytes, resources| {
+            let mut builder = CatalogBuilder::new(resources.memory);
+            let read = builder.add_spans(&mut Spans::new(bytes, salvages, resources), |_, span| {
+                span.damage.iter().for_each(|damage| resources.monitor.damage(&damage.error));
+                Ok(())
+            });
+            (builder.finish(&read), read)
+        })
+    }
+}

@@ -1,0 +1,23 @@
+//! Mapping an archive into memory.
+
+#![allow(unsafe_code)]
+
+use std::fs::File;
+
+use crate::error::Context;
+use crate::{Archive, ReadOptions, Result};
+
+impl Archive {
+    /// Opens an archive by mapping `file` into memory. [`Archive::from_file`] is about as fast, and
+    /// makes no demands.
+    ///
+    /// # Safety
+    ///
+    /// No one may change or shorten the file while the archive, or a reader of it, lives. If the
+    /// file is shortened, or its disk fails, the process gets SIGBUS and not an error.
+    pub unsafe fn map(file: &File, options: &ReadOptions) -> Result<Self> {
+        // SAFETY: the caller promises that the file stays as it is.
+        let mapped = unsafe { memmap2::Mmap::map(file) }.doing("map the archive")?;
+        Self::from_bytes(mapped, options)
+    }
+}

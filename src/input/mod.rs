@@ -1,0 +1,274 @@
+//! An archive to be read, and all that can be done with it: a file for each operation.
+
+mod cat;
+#[cfg(feature = "formats")]
+mod convert;
+mod extract;
+mod file;
+#[cfg_attr(not(feature = "formats"), path = "no_foreign.rs")]
+mod foreign;
+mod held;
+mod inspect;
+mod list;
+mod mapping;
+mod repair;
+mod spool;
+mod verify;
+
+use std::collections::HashMap;
+use std::fmt;
+use std::fs::File;
+use std::io::{self, IsTerminal, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use self::file::Forgiving;
+use self::foreign::Foreign;
+pub use self::inspect::Block;
+use crate::archive::read::catalog::{Catalog, GroupId, NameId};
+use crate::archive::read::{InOrder, Keep, Reader, Scan, SharedBytes, Sink};
+use crate::archive::{READ, Resources};
+use crate::error::Context;
+use crate::format::entry::Entry;
+use crate::os::access::Access;
+use crate::os::blocking::Blocking;
+use crate::os::descriptors::{open_named, stdin};
+use crate::os::name_bytes;
+use crate::os::stat::Stat;
+use crate::{Output, ReadOptions, Result, Warning};
+
+/// An archive in a file or a pipe, for one operation on it as a whole.
+///
+/// With the feature `formats`, it may also be a zip, a 7z, or a tar that is plain or compressed with
+/// gzip, bzip2, xz or zstd. Its content tells which. A pipe gives the same result as a file, though
+/// some operations then need a temporary file.
+///
+/// ```
+/// use cz::{ExtractOptions, Input, ReadOptions, Selection};
+/// # let scratch = tempfile::tempdir()?;
+/// # let (archive, folder) = (scratch.path().join("a.cz"), scratch.path().join("out"));
+/// # let mut writer = cz::Writer::new(std::fs::File::create(&archive)?, &cz::WriteOptions::new())?;
+/// # writer.add_file(&cz::Entry::new("notes/a.txt", cz::EntryKind::File), &b"rain"[..])?;
+/// # writer.finish()?;
+///
+/// let input = Input::open(archive, &ReadOptions::new().max_size(1 << 30))?;
+/// let summary = input.extract(&Selection::new().member("*.txt"), &folder, &ExtractOptions::new())?;
+/// assert!(summary.is_complete());
+/// assert_eq!(std::fs::read(folder.join("notes/a.txt"))?, b"rain");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Input<'a> {
+    /// For messages, and for the name of its nameless streams.
+    path: PathBuf,
+    file: Option<Arc<File>>,
+    /// Its bytes, as far as they have not been read.
+    pipe: Box<dyn Read + Send + 'a>,
+    /// The same from the start, and their size, if it can seek.
+    seekable: Option<(SharedBytes, u64)>,
+    options: ReadOptions,
+    pub(crate) resources: Resources,
+    pub(crate) salvages: bool,
+    encoding: Option<String>,
+}
+
+/// Which groups a reading from start to end gives.
+enum Wanted<'a> {
+    Matching(Keep<'a>),
+    /// The names for each group that is wanted, as a catalog of the same archive has shown them.
+    Planned(HashMap<GroupId, Vec<Entry>>),
+}
+
+impl Wanted<'_> {
+    /// `names` are sorted by content.
+    fn planned(catalog: &Catalog, names: &[NameId]) -> Self {
+        let groups = catalog.runs(names).map(|run| (catalog.group(run[0]), catalog.entries(run)));
+        Self::Planned(groups.collect())
+    }
+}
+
+impl<'a> Input<'a> {
+    /// A file, a named pipe, or a descriptor's path such as `/dev/fd/3`.
+    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        let path = path.as_ref();
+        // Opened anew, a descriptor's file is read from its start, whoever else reads it.
+        let file =
+            File::open(path).or_else(|_| open_named(path, File::options().read(true)).map(|f| f.0));
+        file.and_then(|file| Self::from_file(path, file, options)).at("open", name_bytes(path))
+    }
+
+    /// Standard input. It can seek if it is a file that has not been read from.
+    pub fn stdin(options: &ReadOptions) -> Result<Self> {
+        let input = stdin().and_then(|file| Self::from_file(Path::new("-"), file.0, options));
+        input.doing("use standard input")
+    }
+
+    /// Any reader, which is taken as a pipe. It needs no buffering.
+    pub fn from_reader(reader: impl Read + Send + 'a, options: &ReadOptions) -> Self {
+        Self {
+            path: PathBuf::new(),
+            file: None,
+            pipe: Box::new(reader),
+            seekable: None,
+            options: options.clone(),
+            resources: options.resources.start(),
+            salvages: false,
+            encoding: None,
+        }
+    }
+
+    fn from_file(path: &Path, file: File, options: &ReadOptions) -> io::Result<Self> {
+        let (size, file) = (file::size_if_seekable(&file)?, Arc::new(file));
+        let seekable = size.map(|size| (Arc::clone(&file) as SharedBytes, size));
+        let pipe = Self::from_reader(Blocking(Arc::clone(&file)), options);
+        Ok(Self { path: path.into(), file: Some(file), seekable, ..pipe })
+    }
+
+    /// Whether to go on past damage, and give all that is whole. Each damaged place and each lost
+    /// file is then reported, and the operation ends in a [`Summary`](crate::Summary) that is not
+    /// complete. Otherwise the first damage that matters is an error.
+    #[must_use]
+    pub fn salvage(self, salvages: bool) -> Self {
+        Self { salvages, ..self }
+    }
+
+    /// Reads a zip's names in this encoding, unless it marks them as UTF-8. The label is one such as
+    /// `shift_jis`, `gbk` or `cp866`. The operation fails if it is unknown, or the archive is no zip.
+    #[cfg(feature = "formats")]
+    #[must_use]
+    pub fn encoding(self, label: &str) -> Self {
+        Self { encoding: Some(label.into()), ..self }
+    }
+
+    /// The archive's size, unless it is a pipe.
+    pub fn size(&self) -> Option<u64> {
+        self.seekable.as_ref().map(|(_, size)| *size)
+    }
+
+    /// Whether it is a terminal, from which no archive comes.
+    pub fn is_terminal(&self) -> bool {
+        self.file.as_ref().is_some_and(|file| file.is_terminal())
+    }
+
+    /// Who may read it, if not everyone may.
+    fn access(&self) -> Option<Access> {
+        self.file.as_deref().and_then(Access::if_restricted)
+    }
+
+    /// The name for its nameless streams: `db.sql` for `db.sql.cz`.
+    pub(crate) fn stream_name(&self) -> Vec<u8> {
+        let stem = self.path.file_name().map(name_bytes).and_then(|name| name.strip_suffix(b".cz"));
+        stem.filter(|stem| !matches!(*stem, b"" | b"." | b"..")).unwrap_or(b"stream").into()
+    }
+
+    /// Its bytes, if it can seek. When salvaging, a bad sector reads as zeros.
+    pub(crate) fn source(&self) -> Option<SharedBytes> {
+        let (source, _) = self.seekable.clone()?;
+        Some(if self.salvages { Arc::new(Forgiving(source)) } else { source })
+    }
+
+    /// Gives `read` its bytes from the start. A pipe can give them only once.
+    fn with_bytes<T>(&mut self, read: impl FnOnce(&mut dyn Read, &Resources) -> T) -> T {
+        self.resources.monitor.expect(self.size());
+        match self.source() {
+            Some(source) => read(&mut InOrder::new(&source, 0), &self.resources),
+            None => read(&mut self.pipe, &self.resources),
+        }
+    }
+
+    /// The reader, if this cz archive can seek and its index and names are sound. Otherwise a scan
+    /// must take over, which gives all that precedes the damage.
+    pub(crate) fn sound_reader(&self) -> Result<Option<Reader<SharedBytes>>> {
+        match self.source().map(|source| Reader::open(source, &self.resources)) {
+            Some(Err(error)) if error.is_bad_archive() => Ok(None),
+            reader => reader.transpose(),
+        }
+    }
+
+    /// The reader, also for a pipe, which is spooled. When salvaging, the names may come from a
+    /// scan, whose damage is reported.
+    pub(crate) fn any_reader(&mut self) -> Result<Reader<SharedBytes>> {
+        let source = self.spool(|_| Ok(()))?;
+        if !self.salvages {
+            return Reader::open_or_explain(source, &self.resources);
+        }
+        let reader = match self.sound_reader()? {
+            Some(reader) => reader,
+            None => Reader::salvage(source, &self.resources)?,
+        };
+        if let ([], Some((_, error))) = (reader.catalog.by_path(), reader.damage.first()) {
+            return Err(error.duplicate());
+        }
+        reader.damage.iter().for_each(|(_, error)| self.resources.monitor.damage(error));
+        if reader.catalog.groups_in_doubt > 0 {
+            self.resources.monitor.warn(Warning::maybe_outdated());
+        }
+        Ok(reader)
+    }
+
+    /// Gives `sink` the names that `keep` wants, from start to end of a cz archive or a `foreign` one.
+    /// True if names were lost in damage on the way.
+    fn read_in_order(
+        &mut self,
+        foreign: Option<Foreign>,
+        keep: Keep<'_>,
+        sink: Sink<'_>,
+    ) -> Result<bool> {
+        if let Some(foreign) = foreign {
+            let damaged = foreign.read(self, Wanted::Matching(keep), sink)?;
+            return self.judge_damaged_member(damaged).map(|()| false);
+        }
+        let (salvages, budget) = (self.salvages, self.options.size_budget());
+        self.with_bytes(|bytes, resources| {
+            let mut scan = Scan::new(bytes, salvages, budget, resources);
+            while let Some(piece) = scan.next(keep)? {
+                sink(piece)?;
+            }
+            Ok(scan.has_lost_names)
+        })
+    }
+
+    /// A damaged member of a foreign archive costs no other, so it is an error only at the end.
+    fn judge_damaged_member(&self, path: Option<Vec<u8>>) -> Result<()> {
+        match path.map(|path| crate::Error::DamagedMember { path }) {
+            Some(error) if self.salvages => self.resources.monitor.damage(&error),
+            Some(error) => return Err(error),
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// Its first `count` bytes, or all if there are fewer. They can still be read afterward.
+    #[cfg(feature = "formats")]
+    fn head(&mut self, count: usize) -> Result<Vec<u8>> {
+        let mut head = Vec::with_capacity(count);
+        self.with_bytes(|bytes, _| bytes.take(count as u64).read_to_end(&mut head)).doing(READ)?;
+        if self.seekable.is_none() {
+            let rest = std::mem::replace(&mut self.pipe, Box::new(io::empty()));
+            self.pipe = Box::new(io::Cursor::new(head.clone()).chain(rest));
+        }
+        Ok(head)
+    }
+}
+
+/// Gives its bytes as they are, whatever they hold. It is no archive after that.
+impl Read for Input<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.pipe.read(out)
+    }
+}
+
+impl fmt::Debug for Input<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Input").field("path", &self.path).finish_non_exhaustive()
+    }
+}
+
+impl Output<'_> {
+    /// Declares that it will hold what `input` does. No one then gets to read a new file who cannot
+    /// read the input, and it is an error if both are one file. Converting and repairing do this
+    /// themselves.
+    pub fn made_from(self, input: &Input<'_>) -> Result<Self> {
+        self.check_is_not(&input.path, input.file.as_deref().and_then(Stat::of_regular))?;
+        self.restricted(input.access())
+    }
+}

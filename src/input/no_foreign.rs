@@ -1,0 +1,27 @@
+//! Takes the place of `foreign.rs` without the feature `formats`: every input is read as cz.
+
+use super::{Input, Wanted};
+use crate::Result;
+use crate::archive::read::Sink;
+use crate::archive::read::catalog::Catalog;
+
+#[derive(Clone, Copy)]
+pub enum Foreign {}
+
+impl Foreign {
+    pub fn detect(_: &mut Input<'_>) -> Result<Option<Self>> {
+        Ok(None)
+    }
+
+    pub fn list(self, _: &mut Input<'_>) -> (Catalog, Result<()>) {
+        match self {}
+    }
+
+    pub fn catalog_if_sound(self, _: &mut Input<'_>) -> Result<Option<Catalog>> {
+        match self {}
+    }
+
+    pub fn read(self, _: &mut Input<'_>, _: Wanted<'_>, _: Sink<'_>) -> Result<Option<Vec<u8>>> {
+        match self {}
+    }
+}

@@ -1,0 +1,72 @@
+//! Repairing: heals an archive from its parity, and verifies the result before it gets its name.
+
+use std::sync::Arc;
+
+use super::Input;
+use super::file::Forgiving;
+use crate::archive::read::InOrder;
+use crate::archive::repair::{Healing, Unhealed, repair};
+use crate::error::Context;
+use crate::output::WRITE;
+use crate::{Error, Output, Result, Summary};
+
+/// An error names no more stripes than this.
+const MAX_NAMED_STRIPES: usize = 20;
+
+impl Input<'_> {
+    /// Writes a cz archive again, with all damage healed that its parity can heal. The input must be
+    /// a file, and `output` a new one. The result is verified, and committed if it is whole.
+    ///
+    /// Otherwise the observer hears of the damage that remains, and this ends in
+    /// [`Error::BeyondRepair`]. With [`salvage`](Self::salvage), the result is committed even so.
+    pub fn repair(mut self, output: Output<'_>) -> Result<Summary> {
+        let output = output.made_from(&self)?;
+        let (Some(healed), Some((damaged, _))) = (output.new_file(), self.seekable.take()) else {
+            return Err(Error::Invalid("repair works on files, not on pipes or devices".into()));
+        };
+        let healing = repair(InOrder::new(&Forgiving(damaged), 0), healed, &self.resources)?;
+
+        let size = healed.metadata().doing(WRITE)?.len();
+        self.seekable = Some((Arc::new(healed.try_clone().doing(WRITE)?), size));
+        let keeps_partial = std::mem::replace(&mut self.salvages, true);
+        self.verify_as(None, |_| Ok(()))?;
+
+        let monitor = &self.resources.monitor;
+        let remaining = match monitor.summary().damage() {
+            Some(too_new) if !too_new.is_damage() && healing.unhealed.is_empty() => {
+                Some(too_new.duplicate())
+            }
+            Some(_) => Some(Error::BeyondRepair { reason: explain(&healing) }),
+            None => None,
+        };
+        match remaining {
+            Some(error) if !keeps_partial => return Err(error),
+            Some(error) if error.is_damage() => monitor.damage(&error),
+            _ => {}
+        }
+        output.commit()?;
+        let mut summary = monitor.summary().with_written(size);
+        summary.rebuilt_shards = healing.healed as u64;
+        Ok(summary)
+    }
+}
+
+fn explain(healing: &Healing) -> String {
+    let describe = |Unhealed { range, lost, parity }: &Unhealed| {
+        let what = match lost {
+            Some(lost) => format!("{lost} damaged shards, and sound parity for {parity}"),
+            None => "lost the checksums of their shards".into(),
+        };
+        format!("bytes {} to {} have {what}", range.start, range.end)
+    };
+    let mut places = Vec::from_iter(healing.unhealed.iter().take(MAX_NAMED_STRIPES).map(describe));
+    match (healing.stripes, healing.unhealed.len()) {
+        (0, _) => places.push("it has no parity".into()),
+        (_, 0) => places.push("no sound parity covers the damage".into()),
+        (_, count) if count > places.len() => {
+            places.push(format!("and {} more", count - places.len()))
+        }
+        _ => {}
+    }
+    places.join("; ")
+}

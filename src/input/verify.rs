@@ -1,0 +1,53 @@
+//! Verifying: decodes everything, names what damage has cost, and compares with the disk on request.
+
+use std::path::Path;
+
+use super::Input;
+use super::foreign::Foreign;
+use crate::archive::read::{Outcome, Piece};
+use crate::tree::compare::Comparison;
+use crate::{Result, Summary};
+
+impl Input<'_> {
+    /// Decodes everything and checks every byte. With [`salvage`](Self::salvage), it goes on past
+    /// damage, and names each file that this has cost.
+    pub fn verify(mut self) -> Result<Summary> {
+        let foreign = Foreign::detect(&mut self)?;
+        self.verify_as(foreign, |_| Ok(()))?;
+        Ok(self.resources.monitor.summary())
+    }
+
+    /// As [`Self::verify`], and also compares each entry's type, content, mode, link target and
+    /// file time with the same path under `folder`. Each difference is a warning. What only the
+    /// disk has is a note, since it may have been left out on purpose.
+    pub fn verify_against(mut self, folder: impl AsRef<Path>) -> Result<Summary> {
+        let mut comparison = Comparison::new(folder.as_ref(), &self.resources)?;
+        let foreign = Foreign::detect(&mut self)?;
+        self.verify_as(foreign, |piece| comparison.take(piece))?;
+        comparison.finish(&self.stream_name(), &self.resources)?;
+        Ok(self.resources.monitor.summary())
+    }
+
+    pub(super) fn verify_as(
+        &mut self,
+        foreign: Option<Foreign>,
+        mut also: impl FnMut(&Piece) -> Result<()>,
+    ) -> Result<()> {
+        let (monitor, mut group, mut size) = (self.resources.monitor.clone(), Vec::new(), 0u64);
+        let mut take = |piece: Piece| {
+            also(&piece)?;
+            match piece {
+                Piece::Begin(names) => (group, size) = (names, 0),
+                Piece::Data(data) => size += data.len() as u64,
+                Piece::Hole(zeros) => size += zeros,
+                Piece::End(Outcome::Whole) => {
+                    group.iter().for_each(|entry| monitor.entry(entry, size))
+                }
+                Piece::End(outcome) => outcome.report(&group, &monitor),
+                Piece::BlockDone => {}
+            }
+            Ok(())
+        };
+        self.read_in_order(foreign, None, &mut take).map(drop)
+    }
+}

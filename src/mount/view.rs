@@ -1,0 +1,248 @@
+//! An archive's catalog as the kernel wants it: inode numbers, attributes and folders.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use fuser::{FileAttr, FileType, INodeNo};
+
+use crate::Error;
+use crate::archive::read::catalog::{Catalog, GroupId, NameId, Node};
+use crate::archive::read::{Outcome, Reader, SharedBytes};
+use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp};
+use crate::format::path::{join, split_path};
+use crate::os::users;
+use crate::report::{Warning, WarningKind};
+use crate::workers::lock;
+
+/// The kernel's limit on a name from FUSE. One longer name would fail its whole folder.
+pub const MAX_NAME_SIZE: usize = 1024;
+/// Tells programs how much to read at once.
+const PREFERRED_READ_SIZE: u32 = 128 << 10;
+const SECTOR_SIZE: u64 = 512;
+
+/// An inode number says what it stands for, so none has to be remembered. The top folder has 1, and
+/// an entry its own number plus 2. A folder without an entry has this bit, the number of a name
+/// below it, and in the low bits the size of its path.
+const IMPLIED: u64 = 1 << 62;
+const PATH_SIZE_BITS: u32 = 17;
+const FIRST_NAMED: u64 = 2;
+
+/// The cursors of `.`, `..` and the nameless streams come before those of the catalog.
+const OWN_CURSORS: u64 = 3;
+
+pub struct View {
+    pub reader: Reader<SharedBytes>,
+    /// Whether the kernel may open files without asking.
+    pub opens_silently: bool,
+    /// The name of the nameless streams, and the first of them.
+    streams: Option<(Vec<u8>, NameId)>,
+    /// For what has no time of its own.
+    mounted_at: SystemTime,
+    /// The ids for each of the catalog's owners, by its address.
+    ids: Mutex<HashMap<usize, (u32, u32)>>,
+    /// The contents and the errors that have been reported.
+    reported: Mutex<(HashSet<GroupId>, HashSet<String>)>,
+}
+
+impl View {
+    pub fn new(reader: Reader<SharedBytes>, stream_name: &[u8]) -> Self {
+        let catalog = &reader.catalog;
+        let streams =
+            catalog.with_path(b"").first().map(|&id| (catalog.free_name(stream_name), id));
+        let known = reader.damage.iter().map(|(_, error)| error.to_string()).collect();
+        let (ids, reported) = (Mutex::default(), Mutex::new((HashSet::new(), known)));
+        let view = Self {
+            reader,
+            opens_silently: false,
+            streams,
+            mounted_at: SystemTime::now(),
+            ids,
+            reported,
+        };
+        view.report_hidden();
+        view
+    }
+
+    fn catalog(&self) -> &Catalog {
+        &self.reader.catalog
+    }
+
+    fn report_hidden(&self) {
+        let (catalog, monitor) = (self.catalog(), &self.reader.resources().monitor);
+        for id in catalog.clashes() {
+            let reason = match catalog.look_up(catalog.path(id)) == Some(Node::Named(id)) {
+                true => "it is no folder, so the entries below it are not shown",
+                false => "a folder has this name too, and is shown in its place",
+            };
+            monitor.warn(Warning::loss(WarningKind::Path, catalog.path(id), reason));
+        }
+        for &id in catalog.by_path() {
+            let path = catalog.path(id);
+            if matches!(catalog.file_kind(id), EntryKind::HardLink(_)) {
+                let reason = "not shown: it is a hard link to a file that is not there";
+                monitor.warn(Warning::loss(WarningKind::Link, path, reason));
+            } else if path.len() > MAX_NAME_SIZE
+                && path.split(|&b| b == b'/').any(|n| n.len() > MAX_NAME_SIZE)
+            {
+                monitor.warn(Warning::loss(
+                    WarningKind::Path,
+                    path,
+                    "not shown: its name is too long",
+                ));
+            }
+        }
+    }
+
+    /// `None` for the top folder.
+    pub fn node(&self, INodeNo(number): INodeNo) -> Option<Node> {
+        match number.checked_sub(IMPLIED) {
+            Some(fields) => {
+                let (below, path_size) = (fields >> PATH_SIZE_BITS, fields % (1 << PATH_SIZE_BITS));
+                Some(Node::Implied { below: below as NameId, path_size: path_size as u32 })
+            }
+            None => number.checked_sub(FIRST_NAMED).map(|id| Node::Named(id as NameId)),
+        }
+    }
+
+    fn inode(&self, node: Option<Node>) -> INodeNo {
+        INodeNo(match node {
+            None => 1,
+            Some(Node::Named(id)) => FIRST_NAMED + u64::from(self.catalog().inode(id)),
+            Some(Node::Implied { below, path_size }) => {
+                IMPLIED | u64::from(below) << PATH_SIZE_BITS | u64::from(path_size)
+            }
+        })
+    }
+
+    /// The entry's number, if it has an entry.
+    pub fn name(&self, inode: INodeNo) -> Option<NameId> {
+        if let Some(Node::Named(id)) = self.node(inode) { Some(id) } else { None }
+    }
+
+    fn path(&self, inode: INodeNo) -> &[u8] {
+        self.node(inode).map_or(b"", |node| self.catalog().node_path(node))
+    }
+
+    fn is_shown(&self, node: Node) -> bool {
+        let is_dangling = |id| matches!(self.catalog().file_kind(id), EntryKind::HardLink(_));
+        !matches!(node, Node::Named(id) if is_dangling(id))
+            && split_path(self.catalog().node_path(node)).1.len() <= MAX_NAME_SIZE
+    }
+
+    pub fn look_up(&self, folder: INodeNo, name: &[u8]) -> Option<Node> {
+        let path = join(self.path(folder), name);
+        match &self.streams {
+            Some((streams, id)) if *streams == path => Some(Node::Named(*id)),
+            _ => self.catalog().look_up(&path).filter(|&node| self.is_shown(node)),
+        }
+    }
+
+    /// What `folder` lists after `cursor`: each name with its cursor and its node.
+    pub fn list(
+        &self,
+        folder: INodeNo,
+        cursor: u64,
+    ) -> impl Iterator<Item = (u64, &[u8], Option<Node>)> {
+        let (catalog, path) = (self.catalog(), self.path(folder));
+        let above = Some(split_path(path).0).filter(|above| !above.is_empty());
+        let dots =
+            [(1, &b"."[..], self.node(folder)), (2, b"..", above.and_then(|p| catalog.look_up(p)))];
+        let streams = self.streams.iter().filter(move |_| path.is_empty());
+        let own = dots
+            .into_iter()
+            .chain(streams.map(|(name, id)| (3, &name[..], Some(Node::Named(*id)))));
+        let children = catalog.children(path, cursor.saturating_sub(OWN_CURSORS) as usize);
+        let children = children.filter(|&(_, node)| self.is_shown(node)).map(|(cursor, node)| {
+            (OWN_CURSORS + cursor as u64, split_path(catalog.node_path(node)).1, Some(node))
+        });
+        own.filter(move |own| own.0 > cursor).chain(children)
+    }
+
+    pub fn attributes(&self, node: Option<Node>) -> FileAttr {
+        let (catalog, ino) = (self.catalog(), self.inode(node));
+        let id = self.name(ino);
+        let entry = id.map_or_else(
+            || Entry::new("", EntryKind::Directory),
+            |id| catalog.entry_linked_to(id, None),
+        );
+        let content = id.and_then(|id| catalog.content(id).ok());
+        let (kind, size, rdev) = match entry.kind {
+            EntryKind::Directory => (FileType::Directory, 0, 0),
+            EntryKind::Symlink(ref target) => (FileType::Symlink, target.len() as u64, 0),
+            EntryKind::Fifo => (FileType::NamedPipe, 0, 0),
+            EntryKind::CharDevice(major, minor) => (FileType::CharDevice, 0, device(major, minor)),
+            EntryKind::BlockDevice(major, minor) => {
+                (FileType::BlockDevice, 0, device(major, minor))
+            }
+            _ => (FileType::RegularFile, content.map_or(0, |group| catalog.size(group)), 0),
+        };
+        let has_time = !entry.path.is_empty();
+        let time = if has_time { system_time(entry.mtime) } else { self.mounted_at };
+        let (uid, gid) = self.ids(&entry.owner);
+        FileAttr {
+            ino,
+            size: size.min(i64::MAX as u64),
+            blocks: content.map_or(0, |group| catalog.data_size(group).div_ceil(SECTOR_SIZE)),
+            atime: time,
+            mtime: time,
+            ctime: time,
+            crtime: time,
+            kind,
+            perm: entry.mode as u16,
+            // For a folder, 1 tells programs that its subfolders are not counted.
+            nlink: id.map_or(1, |id| catalog.link_count(id).max(1)),
+            uid,
+            gid,
+            rdev,
+            blksize: PREFERRED_READ_SIZE,
+            flags: 0,
+        }
+    }
+
+    /// As when root extracts: by name if this machine knows it, or else by id.
+    fn ids(&self, owner: &Arc<Owner>) -> (u32, u32) {
+        *lock(&self.ids).entry(Arc::as_ptr(owner).addr()).or_insert_with(|| {
+            if *owner == *NO_OWNER {
+                return (users::own_uid(), users::own_gid());
+            }
+            let (uid, gid) = users::ids_of(&owner.user, &owner.group);
+            (uid.unwrap_or(owner.uid), gid.unwrap_or(owner.gid))
+        })
+    }
+
+    /// Tells the observer of a file that cannot be read, once.
+    pub fn report(&self, id: NameId, error: &Error) {
+        let (monitor, path) = (&self.reader.resources().monitor, self.catalog().path(id));
+        let (groups, errors) = &mut *lock(&self.reported);
+        if error.is_bad_archive() && errors.insert(error.to_string()) {
+            monitor.damage(error);
+        }
+        let warning = match error {
+            Error::Cancelled => None,
+            _ if error.is_bad_archive() => Outcome::after(error).warning(path),
+            Error::MemoryLimit { .. } => Some(Warning::loss(WarningKind::MemoryLimit, path, error)),
+            _ => Some(Warning::loss(WarningKind::Io, path, error)),
+        };
+        if let Some(warning) = warning.filter(|_| groups.insert(self.catalog().group(id))) {
+            monitor.warn(warning);
+        }
+    }
+}
+
+fn system_time(time: Timestamp) -> SystemTime {
+    let whole = Duration::from_secs(time.seconds().unsigned_abs().min(i64::MAX as u64 - 1));
+    let second = if time.seconds() < 0 {
+        UNIX_EPOCH.checked_sub(whole)
+    } else {
+        UNIX_EPOCH.checked_add(whole)
+    };
+    second
+        .and_then(|second| second.checked_add(Duration::from_nanos(time.nanoseconds().into())))
+        .unwrap_or(UNIX_EPOCH)
+}
+
+/// FUSE has 32 bits for it, which hold every number that the kernel gives out.
+fn device(major: u32, minor: u32) -> u32 {
+    libc::makedev(major, minor) as u32
+}

@@ -1,0 +1,104 @@
+//! Who may read an archive, so that what is made from it or in its place shows them no more.
+
+use std::fs::File;
+use std::io;
+
+use super::acl;
+use crate::os::dir::Handle;
+use crate::os::machine::umask;
+use crate::os::source::DiskName;
+use crate::os::stat::{FileType, Stat};
+use crate::os::xattrs;
+
+/// The mode of a file until it gets its own.
+pub const PRIVATE: u32 = 0o600;
+const READABLE_BY_ALL: u32 = 0o044;
+
+/// The files that decide who may read a new one.
+pub struct Origins {
+    /// The one whose content it holds, if not everyone may read that.
+    pub content: Option<Access>,
+    /// The one whose place it takes.
+    pub replaced: Option<Access>,
+}
+
+impl Origins {
+    /// The mode to make it with.
+    pub fn first_mode(&self) -> u32 {
+        if self.content.is_some() || self.replaced.is_some() { PRIVATE } else { 0o666 }
+    }
+
+    pub fn apply(&self, file: &File) {
+        match (&self.content, &self.replaced) {
+            (Some(content), replaced) => content.limit(file, replaced.as_ref()),
+            (None, Some(replaced)) => replaced.pass_on(file),
+            (None, None) => {}
+        }
+    }
+}
+
+/// A file's owner, mode and ACL.
+#[derive(Clone, Debug)]
+pub struct Access {
+    stat: Stat,
+    acl: Option<Vec<u8>>,
+}
+
+impl Access {
+    /// `None` if anyone may read `file`, or if it is no file at all.
+    pub fn if_restricted(file: &File) -> Option<Self> {
+        let stat = Stat::of(file).ok().filter(|stat| stat.kind == FileType::File)?;
+        let access = Self { stat, acl: xattrs::get(file, acl::ACCESS) };
+        (access.plain_mode() & READABLE_BY_ALL != READABLE_BY_ALL).then_some(access)
+    }
+
+    /// `None` if it is no file.
+    pub fn of(source: &DiskName<'_>) -> io::Result<Option<Self>> {
+        let stat = source.stat()?;
+        let acl =
+            source.xattrs(stat.kind).unwrap_or_default().into_iter().find(|x| x.0 == acl::ACCESS);
+        Ok((stat.kind == FileType::File).then(|| Self { stat, acl: acl.map(|(_, value)| value) }))
+    }
+
+    /// The mode that grants no more without the ACL.
+    fn plain_mode(&self) -> u32 {
+        acl::mode_without(self.acl.as_deref().unwrap_or_default(), self.stat.mode & 0o777)
+    }
+
+    /// Gives `file` the same group, and says whether that worked.
+    fn share_group(&self, file: Handle<'_>) -> bool {
+        let gid = self.stat.gid;
+        file.stat().is_ok_and(|stat| stat.gid == gid) || file.set_owner(None, Some(gid)).is_ok()
+    }
+
+    /// The widest mode that grants no more on a file without an ACL.
+    fn mode_for(&self, has_same_group: bool) -> u32 {
+        let mode = self.plain_mode();
+        // Anyone may be in the one group and not in the other.
+        let common = mode >> 3 & mode & 7;
+        if has_same_group { mode } else { mode & 0o700 | common << 3 | common }
+    }
+
+    /// Makes `new`, which is [`PRIVATE`], as like this file as it can be without granting more. Not
+    /// everyone, nor every file system, can do each step.
+    fn pass_on(&self, new: &File) {
+        let new = Handle::Open(new);
+        let _ = new.remove_xattr(acl::ACCESS);
+        let has_same_group = self.share_group(new);
+        let _ = new.set_mode(self.mode_for(has_same_group));
+        if let Some(acl) = self.acl.as_ref().filter(|_| has_same_group) {
+            let _ = new.set_xattr(acl::ACCESS, acl);
+        }
+        let _ = new.set_owner(Some(self.stat.uid), None);
+    }
+
+    /// Opens `copy`, which is [`PRIVATE`], as far as this file is open, and no further than the
+    /// file that it `replaces`, or else the umask, allows.
+    fn limit(&self, copy: &File, replaces: Option<&Self>) {
+        let copy = Handle::Open(copy);
+        let _ = copy.remove_xattr(acl::ACCESS);
+        let usual = replaces.map_or_else(|| 0o666 & !umask(), Self::plain_mode);
+        let allowed = self.mode_for(self.share_group(copy));
+        let _ = copy.set_mode(usual & allowed | PRIVATE);
+    }
+}

@@ -1,0 +1,195 @@
+//! Adding a segment to an archive file, so that no failure and no other writer harms either.
+
+use std::fs::{File, TryLockError};
+use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::file::{OutputFile, Replace};
+use crate::archive::Resources;
+use crate::archive::append::whole_length;
+use crate::error::Context;
+use crate::os::file_system::{is_unsupported, sync};
+use crate::os::name_bytes;
+use crate::os::stat::{FileType, Stat};
+use crate::os::undo::{self, Undo};
+use crate::report::{Monitor, Warning, WarningKind};
+use crate::text::escape;
+use crate::{Error, Result};
+
+/// How often the archive may be replaced under us before we give up.
+const MAX_TRIES: usize = 100;
+const LOCK_RETRY_INTERVAL: Duration = Duration::from_millis(20);
+const KEEPS_CHANGING: &str = "other programs keep replacing it";
+
+/// A segment on its way into an archive. What is written counts only once it is committed.
+pub struct Addition {
+    path: PathBuf,
+    resources: Resources,
+    position: Position,
+}
+
+enum Position {
+    /// There is no archive yet, or only an `empty` file, which is locked.
+    New { output: OutputFile, empty: Option<File> },
+    /// The end of the locked archive. `undo` comes first, so that it runs while the lock is held.
+    End { undo: Undo, file: File, start: u64, stat: Stat },
+}
+
+impl Addition {
+    /// Waits for any other writer. An unfinished segment at the end is moved to a file of its own.
+    pub fn open(path: &Path, resources: &Resources) -> Result<Self> {
+        let (name, monitor) = (name_bytes(path), &resources.monitor);
+        let position = match open_locked(path, monitor) {
+            Err(error) if error.kind() == ErrorKind::NotFound && !path.is_symlink() => {
+                Position::New { output: OutputFile::beside(path, None)?, empty: None }
+            }
+            opened => match opened.at("open", name)? {
+                (_, stat) if stat.kind != FileType::File => {
+                    let what = "is not a file; join archives with `cat`";
+                    return Err(Error::Occupied { path: path.into(), what });
+                }
+                (file, stat) if stat.size == 0 => {
+                    let output = OutputFile::create(path, Replace::Archive)?;
+                    Position::New { output, empty: Some(file) }
+                }
+                (file, stat) => Position::at_end(file, stat.size, path, resources)?,
+            },
+        };
+        Ok(Self { path: path.into(), resources: resources.clone(), position })
+    }
+
+    /// Whether this is the archive's first segment, unless another writer is faster.
+    pub fn is_first(&self) -> bool {
+        matches!(self.position, Position::New { .. })
+    }
+
+    pub fn file(&self) -> &File {
+        match &self.position {
+            Position::New { output, .. } => output.file().0,
+            Position::End { file, .. } => file,
+        }
+    }
+
+    /// The archive, which must not go into itself.
+    pub fn own_files(&self) -> Vec<Stat> {
+        match &self.position {
+            Position::New { output, .. } => output.own_files.clone(),
+            Position::End { stat, .. } => vec![*stat],
+        }
+    }
+
+    /// Syncs the segment, and keeps it. If another writer has made or replaced the archive meanwhile,
+    /// the segment goes to the end of that one.
+    pub fn commit(mut self) -> Result<()> {
+        let path = self.path.clone();
+        let name = name_bytes(&path);
+        for _ in 0..MAX_TRIES {
+            match self.position {
+                Position::End { undo, file, start, .. } => {
+                    sync(&file).at("write", name)?;
+                    if has_name(&file, &path) {
+                        undo.cancel();
+                        return Ok(());
+                    }
+                    let output = OutputFile::beside(&path, Some(&file))?;
+                    copy_from(&file, start, output.file()).at("write", name)?;
+                    drop(undo);
+                    self.position = Position::New { output, empty: None };
+                }
+                Position::New { output, empty } => {
+                    match output.publish(empty.as_ref().is_some_and(|e| has_name(e, &path))) {
+                        Err(error) if error.kind() == ErrorKind::AlreadyExists => drop(empty),
+                        published => return published.at("write", name),
+                    }
+                    self = Self::open(&path, &self.resources)?;
+                    copy_from(output.file().0, 0, &mut self).at("write", name)?;
+                }
+            }
+        }
+        Err(io::Error::other(KEEPS_CHANGING)).at("write", name)
+    }
+}
+
+impl Position {
+    fn at_end(file: File, size: u64, path: &Path, resources: &Resources) -> Result<Self> {
+        let (name, start) = (name_bytes(path), whole_length(&file, resources.memory)?);
+        if start < size {
+            let kept = escape(name_bytes(&keep_tail(&file, start, path)?));
+            let reason = format!("it ended in an unfinished addition, which is now in {kept}");
+            resources.monitor.warn(Warning::caution(WarningKind::Unfinished, name, reason));
+            file.set_len(start).at("write", name)?;
+        }
+        (&file).seek(SeekFrom::Start(start)).at("open", name)?;
+        let stat = Stat::of(&file).at("open", name)?;
+        let undo = Undo::cut_back(&file, start).at("open", name)?;
+        Ok(Self::End { undo, file, start, stat })
+    }
+}
+
+impl Write for Addition {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        // Nothing may be written after a signal has cut the archive back.
+        undo::unless_abandoned(|| self.file().write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+fn open_locked(path: &Path, monitor: &Monitor) -> io::Result<(File, Stat)> {
+    for _ in 0..MAX_TRIES {
+        let file = File::options().read(true).write(true).open(path)?;
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                let reason = "the archive is locked by another writer; waiting for it";
+                monitor.warn(Warning::note(WarningKind::Lock, b"", reason));
+                wait_for_lock(&file, monitor)?;
+            }
+            Err(TryLockError::Error(error)) if is_unsupported(&error) => {
+                let reason = "its file system has no locks, so let no one else add to it meanwhile";
+                monitor.warn(Warning::caution(WarningKind::Lock, name_bytes(path), reason));
+            }
+            locked => locked?,
+        }
+        // While we waited, the name may have been given to a new archive.
+        if has_name(&file, path) {
+            return Stat::of(&file).map(|stat| (file, stat));
+        }
+    }
+    Err(io::Error::other(KEEPS_CHANGING))
+}
+
+/// Asks again and again, since a call that blocks could not be cancelled.
+fn wait_for_lock(file: &File, monitor: &Monitor) -> io::Result<()> {
+    loop {
+        monitor.check_cancelled()?;
+        std::thread::sleep(LOCK_RETRY_INTERVAL);
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => {}
+            locked => return Ok(locked?),
+        }
+    }
+}
+
+fn has_name(file: &File, path: &Path) -> bool {
+    match (Stat::of(file), Stat::at(path)) {
+        (Ok(open), Ok(named)) => open.id == named.id && open.is_like(&named),
+        _ => false,
+    }
+}
+
+fn copy_from(mut file: &File, start: u64, mut out: impl Write) -> io::Result<()> {
+    file.seek(SeekFrom::Start(start))?;
+    io::copy(&mut file, &mut out).map(drop)
+}
+
+/// A killed writer and a cut copy leave the same bytes, and the copy's may be all that is left.
+fn keep_tail(archive: &File, start: u64, path: &Path) -> Result<PathBuf> {
+    let mut names = (1..).map(|n| path.with_added_extension(format!("unfinished-{n}")));
+    let name = names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
+    let output = OutputFile::beside(&name, Some(archive))?;
+    copy_from(archive, start, output.file()).at("write", name_bytes(&name))?;
+    output.commit().map(|()| name)
+}

@@ -1,0 +1,219 @@
+//! The file that an archive is written to. A failure leaves no part of it, and harms nothing.
+
+use std::cell::Cell;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Seek};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::error::Context;
+use crate::format::segment::has_signature;
+use crate::os::access::{Access, Origins};
+use crate::os::blocking::Blocking;
+use crate::os::descriptors::{Descriptor, open_named};
+use crate::os::dir::Dir;
+use crate::os::file_system::{appends, sync};
+use crate::os::name_bytes;
+use crate::os::pending::PendingFile;
+use crate::os::source::DiskName;
+use crate::os::stat::{FileType, Stat};
+use crate::os::undo::Undo;
+use crate::{Error, Result};
+
+/// Which existing file an output may take the place of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Replace {
+    /// None.
+    Nothing,
+    /// Only an empty file, or a cz archive by its name or its start. Any other file is what a
+    /// forgotten archive name looks like.
+    Archive,
+    /// Any.
+    Anything,
+}
+
+/// Somewhere to write, that counts only once it is committed.
+pub struct OutputFile {
+    route: Route,
+    /// For an empty file that is written in place.
+    undo: Cell<Option<Undo>>,
+    /// The files that are, or will be replaced by, this output.
+    pub own_files: Vec<Stat>,
+}
+
+enum Route {
+    /// A descriptor, a pipe, a device, or an empty file that cannot be replaced.
+    Direct(Blocking),
+    Renamed {
+        pending: PendingFile,
+        dir: Arc<Dir>,
+        path: PathBuf,
+        old: Option<Stat>,
+    },
+}
+
+impl OutputFile {
+    /// No one gets to read it who could not read the file that has this `source` access.
+    pub fn restricted(self, source: Option<Access>) -> Result<Self> {
+        match self.route {
+            // Someone may have opened the first one while it had a temporary name.
+            Route::Renamed { pending, path, old, .. } if source.is_some() => {
+                drop(pending);
+                Self::renamed(path.clone(), old, source).at("create", name_bytes(&path))
+            }
+            _ => Ok(self),
+        }
+    }
+
+    /// A file that is to be called `path`, whatever has that name now.
+    pub(super) fn beside(path: &Path, source: Option<&File>) -> Result<Self> {
+        let source = source.and_then(Access::if_restricted);
+        Self::renamed(path.to_owned(), None, source).at("create", name_bytes(path))
+    }
+
+    pub fn create(path: &Path, replace: Replace) -> Result<Self> {
+        let name = name_bytes(path);
+        if let Some(file) = open_descriptor(path).at("open", name)? {
+            return Self::direct(file);
+        }
+        let old = match Stat::at(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            stat => Some(stat.at("create", name)?),
+        };
+        let refuse = |what| Err(Error::Occupied { path: path.into(), what });
+        let is_empty = old.is_some_and(|old| old.size == 0);
+        match old.map(|old| old.kind) {
+            None if path.is_symlink() => refuse("is a symlink that leads nowhere"),
+            None => Self::renamed(path.to_owned(), None, None).at("create", name),
+            Some(FileType::Directory) => refuse("is a folder"),
+            Some(FileType::File)
+                if replace != Replace::Anything && !is_empty && !is_archive(path) =>
+            {
+                refuse("exists and is not a cz archive")
+            }
+            Some(FileType::File | FileType::BlockDevice(..)) if replace == Replace::Nothing => {
+                Err(Error::Exists { path: path.into() })
+            }
+            Some(FileType::File) => {
+                match path.canonicalize().and_then(|path| Self::renamed(path, old, None)) {
+                    Err(error) if is_empty && is_fixed_in_place(&error) => {
+                        let (file, undo) = open_empty(path).at("open", name)?;
+                        Ok(Self { undo: Some(undo).into(), ..Self::direct(file)? })
+                    }
+                    output => output.at("create", name),
+                }
+            }
+            Some(_) => Self::direct(open_in_place(path).at("open", name)?),
+        }
+    }
+
+    pub fn direct(file: Blocking) -> Result<Self> {
+        let stat = Stat::of(&*file).doing("use the output")?;
+        let own_files = Vec::from_iter((stat.kind == FileType::File).then_some(stat));
+        Ok(Self { route: Route::Direct(file), undo: Cell::default(), own_files })
+    }
+
+    fn renamed(path: PathBuf, old: Option<Stat>, source: Option<Access>) -> io::Result<Self> {
+        if path.file_name().is_none() || name_bytes(&path).ends_with(b"/") {
+            return Err(ErrorKind::InvalidFilename.into());
+        }
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let dir = Arc::new(Dir::open(folder.unwrap_or(Path::new(".")))?);
+        let replaced = old.map(|_| Access::of(&DiskName::inside(&dir, last_part(&path))));
+        let origins = Origins { content: source, replaced: replaced.transpose()?.flatten() };
+        let pending = PendingFile::new(&dir, origins.first_mode())?;
+        origins.apply(&pending.file);
+        let own_files = [Stat::of(&pending.file)?].into_iter().chain(old).collect();
+        Ok(Self {
+            route: Route::Renamed { pending, dir, path, old },
+            undo: Cell::default(),
+            own_files,
+        })
+    }
+
+    /// What to write to.
+    pub fn file(&self) -> Blocking<&File> {
+        Blocking(match &self.route {
+            Route::Direct(file) => file,
+            Route::Renamed { pending, .. } => &pending.file,
+        })
+    }
+
+    /// The file, if it is a new one, which can also be read and can seek.
+    pub fn new_file(&self) -> Option<&File> {
+        matches!(self.route, Route::Renamed { .. }).then(|| self.file().0)
+    }
+
+    /// Syncs the file, and then gives it its name.
+    pub fn commit(self) -> Result<()> {
+        match &self.route {
+            Route::Direct(_) => self.publish(false).doing("write the output"),
+            Route::Renamed { path, old, .. } => {
+                self.publish(old.is_some()).at("write", name_bytes(path))
+            }
+        }
+    }
+
+    /// As [`Self::commit`]. Unless it may `replace`, this fails if the name is taken.
+    pub(super) fn publish(&self, replace: bool) -> io::Result<()> {
+        sync(self.file().0)?;
+        let Route::Renamed { pending, dir, path, old } = &self.route else {
+            self.undo.take().into_iter().for_each(Undo::cancel);
+            return Ok(());
+        };
+        let was_empty = replace && old.is_some_and(|old| old.size == 0);
+        match pending.commit(last_part(path), replace) {
+            Err(error) if was_empty && is_fixed_in_place(&error) => {
+                let (mut from, (mut to, undo)) = (&pending.file, open_empty(path)?);
+                from.rewind().and_then(|()| io::copy(&mut from, &mut to))?;
+                sync(&to).map(|()| undo.cancel())
+            }
+            renamed => {
+                // A folder that cannot be read cannot be synced; the archive is whole all the same.
+                let _ = dir.open_folder(b".").and_then(|folder| folder.sync_all());
+                renamed
+            }
+        }
+    }
+}
+
+/// Opens a path such as `/dev/fd/3`. Renaming a new file into place would leave the descriptor's
+/// holder with the old one, so the descriptor itself is written to. If that would overwrite bytes of
+/// a file, this gives `None`, and the file is treated like any other that exists.
+fn open_descriptor(path: &Path) -> io::Result<Option<Blocking>> {
+    let Some(descriptor) = Descriptor::named_by(path) else { return Ok(None) };
+    let file = open_in_place(path)?;
+    let stat = Stat::of(&*file)?;
+    let overwrites =
+        stat.kind == FileType::File && !appends(&file) && (&file.0).stream_position()? < stat.size;
+    Ok((descriptor == Descriptor::Own(1) || !overwrites).then_some(file))
+}
+
+fn last_part(path: &Path) -> &[u8] {
+    path.file_name().map(name_bytes).unwrap_or_default()
+}
+
+/// Opens an empty file, which is emptied again unless the [`Undo`] is cancelled.
+fn open_empty(path: &Path) -> io::Result<(Blocking, Undo)> {
+    let file = open_in_place(path)?;
+    let undo = Undo::cut_back(&file, 0)?;
+    Ok((file, undo))
+}
+
+fn open_in_place(path: &Path) -> io::Result<Blocking> {
+    open_named(path, File::options().write(true))
+}
+
+/// As when the file is mounted into a container, or lies in a folder of someone else's.
+fn is_fixed_in_place(error: &io::Error) -> bool {
+    use ErrorKind::{PermissionDenied, ReadOnlyFilesystem, ResourceBusy};
+    matches!(error.kind(), ResourceBusy | PermissionDenied | ReadOnlyFilesystem)
+}
+
+fn is_archive(path: &Path) -> bool {
+    let mut start = Vec::new();
+    let read = fs::File::open(path).and_then(|file| file.take(8).read_to_end(&mut start));
+    path.extension().is_some_and(|extension| extension == "cz")
+        || read.is_ok() && has_signature(&start)
+}

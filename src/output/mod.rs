@@ -1,0 +1,171 @@
+//! Where an archive is written to.
+
+mod append;
+mod file;
+
+use std::fmt;
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
+
+use self::append::Addition;
+use self::file::OutputFile;
+pub use self::file::Replace;
+use crate::error::Context;
+use crate::os::access::Access;
+use crate::os::blocking::Blocking;
+use crate::os::descriptors::stdout;
+use crate::os::stat::Stat;
+use crate::{Error, ReadOptions, Result};
+
+pub const WRITE: &str = "write the output";
+
+/// Somewhere to write an archive. What is written to a file counts only once it is
+/// [committed](Self::commit): an error or a drop leaves the disk as it was.
+///
+/// ```
+/// use cz::{Entry, EntryKind, Output, ReadOptions, WriteOptions, Writer};
+/// # let scratch = tempfile::tempdir()?;
+/// # let path = scratch.path().join("logs.cz");
+///
+/// for day in ["monday", "tuesday"] {
+///     let output = Output::append(&path, &ReadOptions::new())?;
+///     let mut writer = Writer::new(output, &WriteOptions::new())?;
+///     writer.add_file(&Entry::new(day, EntryKind::File), &b"rain"[..])?;
+///     writer.finish()?.commit()?;
+/// }
+/// assert_eq!(cz::Archive::open(&path, &ReadOptions::new())?.members().count(), 2);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[must_use = "a file is left as it was unless `commit` is called"]
+pub struct Output<'a> {
+    target: Target<'a>,
+    written: u64,
+}
+
+enum Target<'a> {
+    File(OutputFile),
+    Addition(Addition),
+    Stdout(Blocking),
+    Writer(&'a mut (dyn Write + Send)),
+}
+
+impl<'a> Output<'a> {
+    /// A new file, which gets its name when it is committed. If it takes another's place, it takes
+    /// that one's owner, mode and ACL too. A pipe, a device and a descriptor's path, such as
+    /// `/dev/stdout`, are written in place.
+    pub fn create(path: impl AsRef<Path>, replace: Replace) -> Result<Self> {
+        Ok(Self::new(Target::File(OutputFile::create(path.as_ref(), replace)?)))
+    }
+
+    /// The end of a cz archive, which is made if it is missing or empty. Exactly one whole archive
+    /// must be written to it; its entries then replace earlier ones of the same paths.
+    ///
+    /// This waits for other writers, and locks the file until the output is committed or dropped.
+    /// It fails if the archive's structure is damaged. What a killed writer has left at its end is
+    /// moved to a file of its own, with a warning to the observer in `options`.
+    pub fn append(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        Ok(Self::new(Target::Addition(Addition::open(path.as_ref(), &options.resources.start())?)))
+    }
+
+    /// Standard output, without a buffer. Committing it does not wait for the disk.
+    pub fn stdout() -> Result<Self> {
+        Ok(Self::new(Target::Stdout(stdout().doing("use standard output")?)))
+    }
+
+    /// Any writer. Committing it only flushes it.
+    pub fn from_writer(writer: &'a mut (impl Write + Send)) -> Self {
+        Self::new(Target::Writer(writer))
+    }
+
+    fn new(target: Target<'a>) -> Self {
+        Self { target, written: 0 }
+    }
+
+    /// Whether it is a terminal, where no one wants an archive.
+    pub fn is_terminal(&self) -> bool {
+        self.file().is_some_and(File::is_terminal)
+    }
+
+    /// Whether it goes on after an archive that was there before.
+    pub fn is_appending(&self) -> bool {
+        matches!(&self.target, Target::Addition(addition) if !addition.is_first())
+    }
+
+    /// Makes what was written last, and gives its size. A new file is synced, and then named.
+    pub fn commit(self) -> Result<u64> {
+        match self.target {
+            Target::File(file) => file.commit()?,
+            Target::Addition(addition) => addition.commit()?,
+            Target::Stdout(stdout) => stdout.close().doing(WRITE)?,
+            Target::Writer(writer) => writer.flush().doing(WRITE)?,
+        }
+        Ok(self.written)
+    }
+
+    fn file(&self) -> Option<&File> {
+        match &self.target {
+            Target::File(file) => Some(file.file().0),
+            Target::Addition(addition) => Some(addition.file()),
+            Target::Stdout(stdout) => Some(stdout),
+            Target::Writer(_) => None,
+        }
+    }
+
+    /// The file, if it is a new one, which can also be read and can seek.
+    pub(crate) fn new_file(&self) -> Option<&File> {
+        if let Target::File(file) = &self.target { file.new_file() } else { None }
+    }
+
+    /// The files that this output is, or will replace.
+    pub(crate) fn own_files(&self) -> Vec<Stat> {
+        match &self.target {
+            Target::File(file) => file.own_files.clone(),
+            Target::Addition(addition) => addition.own_files(),
+            _ => Vec::from_iter(self.file().and_then(Stat::of_regular)),
+        }
+    }
+
+    /// Fails if writing this output would cost the input at `path`, which has this `stat`.
+    pub(crate) fn check_is_not(&self, path: &Path, stat: Option<Stat>) -> Result<()> {
+        let is_addition = matches!(self.target, Target::Addition(_));
+        match stat.is_some_and(|stat| !is_addition && self.own_files().contains(&stat)) {
+            true => Err(Error::SameFile { path: path.into() }),
+            false => Ok(()),
+        }
+    }
+
+    /// Closes a new file to all who lack this access.
+    pub(crate) fn restricted(self, access: Option<Access>) -> Result<Self> {
+        match self.target {
+            Target::File(_) if self.written > 0 => {
+                Err(Error::Invalid("the output has already been written to".into()))
+            }
+            Target::File(file) => Ok(Self::new(Target::File(file.restricted(access)?))),
+            _ => Ok(self),
+        }
+    }
+}
+
+impl Write for Output<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = match &mut self.target {
+            Target::File(file) => file.file().write(bytes),
+            Target::Addition(addition) => addition.write(bytes),
+            Target::Stdout(stdout) => stdout.write(bytes),
+            Target::Writer(writer) => writer.write(bytes),
+        }?;
+        self.written += count as u64;
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if let Target::Writer(writer) = &mut self.target { writer.flush() } else { Ok(()) }
+    }
+}
+
+impl fmt::Debug for Output<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Output").field("written", &self.written).finish_non_exhaustive()
+    }
+}

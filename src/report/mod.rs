@@ -1,0 +1,195 @@
+//! How long work tells its caller what is going on, and what came of it.
+
+mod warning;
+
+use std::sync::{Arc, Mutex};
+
+pub use self::warning::{Severity, Warning, WarningKind, refusal};
+use crate::format::entry::{Entry, EntryKind};
+use crate::workers::lock;
+use crate::{Error, Result};
+
+/// A [`Summary`] keeps no more, so that trouble with every file cannot fill the memory.
+const MAX_KEPT_WARNINGS: usize = 1000;
+
+/// Hears of progress and of trouble, and can cancel the work. Each method does nothing by default,
+/// and may be called from any thread.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// struct Impatient;
+///
+/// impl cz::Observer for Impatient {
+///     fn is_cancelled(&self) -> bool {
+///         true
+///     }
+/// }
+///
+/// let options = cz::WriteOptions::new().observer(Arc::new(Impatient));
+/// assert!(matches!(cz::compress(b"bytes", &options), Err(cz::Error::Cancelled)));
+/// ```
+pub trait Observer: Send + Sync {
+    /// So many bytes are `done`: of content when packing, and of the archive when reading. The
+    /// `total` is not known for a pipe, and is an estimate otherwise.
+    fn progress(&self, done: u64, total: Option<u64>) {
+        let _ = (done, total);
+    }
+
+    /// An entry with `size` bytes of content has been packed, extracted, converted or verified.
+    fn entry(&self, entry: &Entry, size: u64) {
+        let _ = (entry, size);
+    }
+
+    /// Something has gone wrong with one file, or is worth knowing.
+    fn warning(&self, warning: &Warning) {
+        let _ = warning;
+    }
+
+    /// The archive is damaged or too new at some place, and reading goes on past it.
+    fn damage(&self, error: &Error) {
+        let _ = error;
+    }
+
+    /// Is asked between blocks and between files. If it is true, the work ends with
+    /// [`Error::Cancelled`], and leaves no unfinished file.
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+}
+
+/// What came of an operation that ran to its end. Files may still have been skipped.
+#[derive(Clone, Debug, Default)]
+#[must_use = "files may have been skipped; see `is_complete`"]
+pub struct Summary {
+    files: u64,
+    bytes: u64,
+    warnings: Vec<Warning>,
+    damage: Option<Arc<Error>>,
+    written: Option<u64>,
+    pub(crate) rebuilt_shards: u64,
+}
+
+impl Summary {
+    /// Whether no damage was met, and no warning of [`Severity::Loss`] was given.
+    pub fn is_complete(&self) -> bool {
+        self.warnings.is_empty() && self.damage.is_none()
+    }
+
+    /// The first damage that was passed. Failing that, the first place that needs a newer cz.
+    pub fn damage(&self) -> Option<&Error> {
+        self.damage.as_deref()
+    }
+
+    /// The first thousand warnings of [`Severity::Loss`]. An [`Observer`] hears of every warning.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// The entries that are done, folders apart.
+    pub fn files(&self) -> u64 {
+        self.files
+    }
+
+    /// The bytes of their content. Holes and copies count, and hard links do not.
+    pub fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
+    /// The bytes that went to the [`Output`](crate::Output), if there is one.
+    pub fn written(&self) -> Option<u64> {
+        self.written
+    }
+
+    /// How many shards a repair has rebuilt from parity.
+    pub fn rebuilt_shards(&self) -> u64 {
+        self.rebuilt_shards
+    }
+
+    pub(crate) fn with_written(self, written: u64) -> Self {
+        Self { written: Some(written), ..self }
+    }
+}
+
+/// Passes one operation's reports to its observer, and sums them up. Clones share the sums.
+#[derive(Clone)]
+pub struct Monitor {
+    observer: Option<Arc<dyn Observer>>,
+    summary: Arc<Mutex<Summary>>,
+    /// `None` if another part of the operation reports it.
+    progress: Option<Arc<Mutex<Progress>>>,
+}
+
+/// The bytes that are done, and their total.
+type Progress = (u64, Option<u64>);
+
+impl Monitor {
+    pub fn new(observer: Option<Arc<dyn Observer>>) -> Self {
+        Self { observer, summary: Arc::default(), progress: Some(Arc::default()) }
+    }
+
+    pub fn without_progress(&self) -> Self {
+        Self { progress: None, ..self.clone() }
+    }
+
+    /// Starts the progress anew, toward `total` bytes.
+    pub fn expect(&self, total: Option<u64>) {
+        self.update_progress(|_| (0, total));
+    }
+
+    pub fn advance(&self, bytes: u64) {
+        self.update_progress(|(done, total)| (done.saturating_add(bytes), total));
+    }
+
+    fn update_progress(&self, update: impl FnOnce(Progress) -> Progress) {
+        let (Some(observer), Some(progress)) = (&self.observer, &self.progress) else { return };
+        let mut progress = lock(progress);
+        let (done, total) = update(*progress);
+        *progress = (done, total);
+        observer.progress(done, total.map(|total| total.max(done)));
+    }
+
+    pub fn entry(&self, entry: &Entry, size: u64) {
+        {
+            let mut summary = lock(&self.summary);
+            summary.files += u64::from(entry.kind != EntryKind::Directory);
+            if !entry.is_hard_link() {
+                summary.bytes = summary.bytes.saturating_add(size);
+            }
+        }
+        self.tell(|observer| observer.entry(entry, size));
+    }
+
+    pub fn warn(&self, warning: Warning) {
+        self.tell(|observer| observer.warning(&warning));
+        let kept = &mut lock(&self.summary).warnings;
+        if warning.severity() == Severity::Loss && kept.len() < MAX_KEPT_WARNINGS {
+            kept.push(warning);
+        }
+    }
+
+    pub fn damage(&self, error: &Error) {
+        self.tell(|observer| observer.damage(error));
+        let first = &mut lock(&self.summary).damage;
+        if first.as_ref().is_none_or(|first| !first.is_damage() && error.is_damage()) {
+            *first = Some(Arc::new(error.duplicate()));
+        }
+    }
+
+    pub fn check_cancelled(&self) -> Result<()> {
+        match &self.observer {
+            Some(observer) if observer.is_cancelled() => Err(Error::Cancelled),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn summary(&self) -> Summary {
+        lock(&self.summary).clone()
+    }
+
+    fn tell(&self, report: impl FnOnce(&dyn Observer)) {
+        if let Some(observer) = &self.observer {
+            report(&**observer);
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! Which of an archive's paths the user means.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::excludes::Excludes;
+use super::globs::{Globs, GlobsBuilder, Star, Start, is_glob};
+use crate::archive::read::catalog::{Catalog, NameId};
+use crate::format::path::{ancestors, relative_path};
+use crate::text::{escape, fold};
+use crate::{Error, Result};
+
+/// One path, folder or glob that was asked for.
+#[derive(Debug, Default)]
+struct Wanted {
+    text: Vec<u8>,
+    is_found: AtomicBool,
+    /// Once it is seen to be a path, such as `pages/[id]`, it is no glob any more.
+    is_path: AtomicBool,
+    /// A path that differs from it only in case or in Unicode form.
+    near_match: OnceLock<Vec<u8>>,
+}
+
+/// Matches paths against a selection, and remembers which of its members have been found.
+#[derive(Debug, Default)]
+pub struct Selector {
+    given: Vec<Wanted>,
+    literals: HashMap<Vec<u8>, Vec<usize>>,
+    folded: HashMap<Vec<u8>, usize>,
+    /// Of the literals. Looking up longer ancestors would make deep paths slow.
+    longest: usize,
+    globs: Globs,
+    excludes: Excludes,
+}
+
+impl Selector {
+    /// With no members, every path matches.
+    pub fn new<'a>(members: impl IntoIterator<Item = &'a [u8]>) -> Result<Self> {
+        let (mut all, mut globs) = (Self::default(), GlobsBuilder::default());
+        for (i, member) in members.into_iter().enumerate() {
+            let path = relative_path(member).0;
+            if is_glob(&path) {
+                // A name that is no valid glob can still be a path.
+                let _ = globs.add(Start::In(b""), &path, Star::Anything, i);
+            }
+            all.longest = all.longest.max(path.len());
+            all.folded.insert(fold(&path).into(), i);
+            all.literals.entry(path).or_default().push(i);
+            all.given.push(Wanted { text: member.into(), ..Wanted::default() });
+        }
+        Ok(Self { globs: globs.build()?, ..all })
+    }
+
+    /// Leaves out what `excludes` cover.
+    #[must_use]
+    pub fn without(self, excludes: Excludes) -> Self {
+        Self { excludes, ..self }
+    }
+
+    /// The members, as they were given, that an exclude takes away again.
+    pub fn excluded(&self) -> impl Iterator<Item = &[u8]> {
+        let given = self.given.iter().map(|member| &member.text[..]);
+        given.filter(|text| self.excludes.covers(&relative_path(text).0))
+    }
+
+    /// Whether every path matches.
+    pub fn is_everything(&self) -> bool {
+        self.given.is_empty() && self.excludes.is_empty()
+    }
+
+    /// Whether a member may be a glob. It is one only if the archive has no such path, so
+    /// [`Self::rank`] may match too much until it has seen every path once.
+    fn has_globs(&self) -> bool {
+        !self.globs.numbers().is_empty()
+    }
+
+    /// The members, as they were given, that are globs for all that has been seen so far.
+    pub fn globs_so_far(&self) -> impl Iterator<Item = &[u8]> {
+        let members = self.globs.numbers().iter().map(|&i| &self.given[i]);
+        members.filter(|member| !member.is_path.load(Relaxed)).map(|member| &member.text[..])
+    }
+
+    /// The first member that is `path` or a folder above it. All such members count as found.
+    pub fn rank(&self, path: &[u8]) -> Option<usize> {
+        let is_wanted = !self.excludes.covers(path);
+        if self.given.is_empty() {
+            return is_wanted.then_some(0);
+        }
+        let literals = ancestors(path)
+            .filter(|path| path.len() <= self.longest)
+            .filter_map(|path| self.literals.get(path))
+            .flatten()
+            .copied();
+        let literals = literals.inspect(|&i| self.given[i].is_path.store(true, Relaxed));
+        let globs = self.globs.covering(path).filter(|&i| !self.given[i].is_path.load(Relaxed));
+        let matching =
+            literals.chain(globs).inspect(|&i| self.given[i].is_found.store(true, Relaxed));
+        matching.min().filter(|_| is_wanted)
+    }
+
+    /// Whether `path` is wanted, for a reader that sees each path only once.
+    pub fn wants(&self, path: &[u8]) -> bool {
+        let is_wanted = self.rank(path).is_some();
+        if !is_wanted {
+            self.note_if_near(path);
+        }
+        is_wanted
+    }
+
+    /// Whether something that is wanted may lie below `folder`.
+    pub fn may_want_below(&self, folder: &[u8]) -> bool {
+        (self.has_globs() || folder.len() < self.longest) && !self.excludes.covers(folder)
+    }
+
+    /// The wanted names of a whole archive, sorted by path, each after the first member that it
+    /// matches.
+    pub fn select_ranked(&self, catalog: &Catalog) -> Vec<(usize, NameId)> {
+        let mut ranked = Vec::new();
+        if self.given.is_empty() {
+            ranked.extend(catalog.by_path().iter().map(|&id| (0, id)));
+        } else {
+            self.find_paths(catalog, &mut ranked);
+            if self.globs_so_far().next().is_some() {
+                let rank = |&id: &NameId| Some((self.rank(catalog.path(id))?, id));
+                ranked = catalog.by_path().iter().filter_map(rank).collect();
+            }
+            ranked.sort_by_key(|&(rank, id)| (catalog.path(id), id, rank));
+            ranked.dedup_by_key(|&mut (_, id)| id);
+        }
+        if !self.excludes.is_empty() {
+            ranked.retain(|&(_, id)| !self.excludes.covers(catalog.path(id)));
+        }
+        if self.missing().next().is_some() {
+            catalog.by_path().iter().for_each(|&id| self.note_if_near(catalog.path(id)));
+        }
+        ranked
+    }
+
+    /// Looks up each member as a path. Those that are found are no globs.
+    fn find_paths(&self, catalog: &Catalog, ranked: &mut Vec<(usize, NameId)>) {
+        for (path, ranks) in &self.literals {
+            let before = ranked.len();
+            let found = catalog.with_path(path).iter().chain(catalog.below(path));
+            ranked.extend(found.map(|&id| (ranks[0], id)));
+            for member in ranks.iter().filter(|_| ranked.len() > before).map(|&i| &self.given[i]) {
+                member.is_path.store(true, Relaxed);
+                member.is_found.store(true, Relaxed);
+            }
+        }
+    }
+
+    /// The wanted names of a whole archive, sorted by path.
+    pub fn select(&self, catalog: &Catalog) -> Vec<NameId> {
+        self.select_ranked(catalog).into_iter().map(|(_, id)| id).collect()
+    }
+
+    /// The names above those `selected` that are not selected themselves. A folder's mode may be
+    /// what keeps its content private.
+    pub fn parents(&self, catalog: &Catalog, selected: &[NameId]) -> Vec<NameId> {
+        let (mut seen, mut parents) = (HashSet::new(), Vec::new());
+        for &id in selected.iter().filter(|_| !self.is_everything()) {
+            let above = ancestors(catalog.path(id)).skip(1).filter(|folder| !folder.is_empty());
+            // Once a folder has been seen, so have those above it.
+            for folder in above.take_while(|folder| seen.insert(*folder)) {
+                if selected.binary_search_by_key(&folder, |&id| catalog.path(id)).is_err() {
+                    parents.extend(catalog.with_path(folder));
+                }
+            }
+        }
+        parents
+    }
+
+    fn note_if_near(&self, path: &[u8]) {
+        if !self.given.is_empty()
+            && let Some(&i) = self.folded.get(&*fold(path))
+        {
+            self.given[i].near_match.get_or_init(|| path.into());
+        }
+    }
+
+    fn missing(&self) -> impl Iterator<Item = &Wanted> {
+        self.given.iter().filter(|member| !member.is_found.load(Relaxed))
+    }
+
+    /// Fails if a member has matched nothing.
+    pub fn check_found(&self) -> Result<()> {
+        let describe = |member: &Wanted| match member.near_match.get() {
+            Some(path) => format!(
+                "{} (it has {}, in another case or Unicode form)",
+                escape(&member.text),
+                escape(path)
+            ),
+            None => escape(&member.text),
+        };
+        let names: Vec<String> = self.missing().map(describe).collect();
+        let members = self.missing().map(|member| member.text.clone()).collect();
+        match names.is_empty() {
+            true => Ok(()),
+            false => Err(Error::NoSuchMember { members, description: names.join(", ") }),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_member_is_a_path_a_folder_or_a_glob() {
+        let members = Selector::new(["./a/b/", "*.txt", "x[1", "none"].map(str::as_bytes)).unwrap();
+        let paths = ["a/b", "a/b/c.txt", "a/bc", "d/e.txt", "x[1", "a"];
+        let ranks = paths.map(|path| members.rank(path.as_bytes()));
+        assert_eq!(ranks, [Some(0), Some(0), None, Some(1), Some(2), None]);
+        assert_eq!(members.check_found().unwrap_err().to_string(), "not in the archive: none");
+    }
+}

@@ -1,0 +1,55 @@
+//! Which paths the user means: members, globs and excludes.
+
+pub mod excludes;
+mod globs;
+mod members;
+
+use self::excludes::{Base, Excludes};
+pub use self::members::Selector;
+use crate::Result;
+use crate::report::{Monitor, Warning, WarningKind};
+
+/// Which members of an archive are wanted.
+///
+/// ```
+/// let everything = cz::Selection::new();
+/// let sources = cz::Selection::new().member("src").member("*.md").exclude("*.bak");
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Selection {
+    members: Vec<Vec<u8>>,
+    excludes: Vec<Vec<u8>>,
+}
+
+impl Selection {
+    /// All members.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Narrows it to this path or glob, with all below it, and to any others that are named so. A
+    /// `*` also matches `/`. A name such as `[id]` means itself if the archive has it. If a member
+    /// matches nothing, the operation ends in [`Error::NoSuchMember`](crate::Error::NoSuchMember).
+    pub fn member(mut self, path_or_glob: impl AsRef<[u8]>) -> Self {
+        self.members.push(path_or_glob.as_ref().into());
+        self
+    }
+
+    /// Leaves out what matches, and all below it. It matches at any depth, unless it starts with
+    /// `/` or `./`.
+    pub fn exclude(mut self, glob: impl AsRef<[u8]>) -> Self {
+        self.excludes.push(glob.as_ref().into());
+        self
+    }
+
+    pub(crate) fn compile(&self, base: Base<'_>, monitor: &Monitor) -> Result<Selector> {
+        let selector = Selector::new(self.members.iter().map(Vec::as_slice))?;
+        let selector = selector.without(Excludes::new(&self.excludes, base)?);
+        for member in selector.excluded() {
+            let reason = "it is a member, but an exclude leaves it out";
+            monitor.warn(Warning::caution(WarningKind::Excluded, member, reason));
+        }
+        Ok(selector)
+    }
+}

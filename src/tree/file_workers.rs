@@ -1,0 +1,57 @@
+//! Looking at many files on several threads.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use crate::archive::Resources;
+use crate::os::machine::threads_with_descriptors;
+use crate::os::source::Opener;
+use crate::workers::Reusable;
+use crate::{Error, Result};
+
+/// A folder, the next one on the way down, and the file.
+const DESCRIPTORS_PER_THREAD: usize = 3;
+/// Each thread gets about so many turns, so that all end at about the same time.
+const TURNS_PER_THREAD: usize = 8;
+const MAX_ITEMS_PER_TURN: usize = 64;
+
+/// The workers, each with an opener of its own.
+pub struct FileWorkers<'a> {
+    resources: &'a Resources,
+    threads: usize,
+    openers: Reusable<Opener>,
+}
+
+impl<'a> FileWorkers<'a> {
+    pub fn new(resources: &'a Resources) -> Self {
+        let threads = threads_with_descriptors(resources.workers.threads(), DESCRIPTORS_PER_THREAD);
+        Self { resources, threads, openers: Reusable::new() }
+    }
+
+    /// Whether another thread could start on files just now.
+    pub fn has_idle_thread(&self) -> bool {
+        self.threads > 1 && self.resources.workers.has_idle_thread()
+    }
+
+    /// Does `work` on this thread.
+    pub fn with_opener<T>(&self, work: impl FnOnce(&mut Opener) -> T) -> T {
+        self.openers.with(|| Opener::new(self.threads), work)
+    }
+
+    /// Does `work` on each item, unless the operation is cancelled.
+    pub fn for_each<T: Send>(
+        &self,
+        items: &mut [T],
+        work: impl Fn(&mut Opener, &mut T) + Sync,
+    ) -> Result<()> {
+        let Resources { workers, monitor, .. } = self.resources;
+        let is_cancelled = AtomicBool::new(false);
+        let turn = (items.len() / self.threads / TURNS_PER_THREAD).clamp(1, MAX_ITEMS_PER_TURN);
+        workers.for_each(self.threads, items.chunks_mut(turn), |items| {
+            if monitor.check_cancelled().is_err() {
+                return is_cancelled.store(true, Relaxed);
+            }
+            self.with_opener(|opener| items.iter_mut().for_each(|item| work(opener, item)));
+        });
+        if is_cancelled.into_inner() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+}

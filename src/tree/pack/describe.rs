@@ -1,0 +1,128 @@
+//! Turns names on the disk into entries.
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::{Arc, Mutex};
+
+use super::list::{FileList, ListedName};
+use super::order::Position;
+use crate::archive::MAX_GROUP_WEIGHT;
+use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp, Xattr};
+use crate::os::source::{DiskName, Opener};
+use crate::os::stat::{FileType, Stat};
+use crate::os::users;
+use crate::report::{Warning, WarningKind};
+use crate::workers::lock;
+
+pub struct Describer<'a> {
+    pub list: &'a FileList,
+    /// If it is set, owners are dropped, and later times are moved back to this second.
+    reproducible: Option<i64>,
+    owners: Mutex<HashMap<(u32, u32), Arc<Owner>>>,
+}
+
+/// A group's entries, and the warnings to give if they are stored.
+#[derive(Default)]
+pub struct Described {
+    pub entries: Vec<Entry>,
+    pub warnings: Vec<Warning>,
+}
+
+impl<'a> Describer<'a> {
+    pub fn new(list: &'a FileList, reproducible: Option<i64>) -> Self {
+        Self { list, reproducible, owners: Mutex::default() }
+    }
+
+    /// The names of something that has no content.
+    pub fn special(&self, opener: &mut Opener, names: &[Position]) -> io::Result<Described> {
+        let node = &self.list.nodes[names[0].node];
+        let kind = match node.stat.kind {
+            FileType::Directory => EntryKind::Directory,
+            _ => self.list.with_disk_name(opener, node, |name| kind_of(&name, &node.stat))?,
+        };
+        let xattrs = self.list.xattrs(opener, node);
+        Ok(self.group(opener, names, &node.stat, kind, xattrs))
+    }
+
+    /// The first of `names` with this metadata, and as many of the others as one group can hold.
+    pub fn group(
+        &self,
+        opener: &mut Opener,
+        names: &[Position],
+        stat: &Stat,
+        kind: EntryKind,
+        xattrs: io::Result<Vec<Xattr>>,
+    ) -> Described {
+        let mut warnings = Vec::new();
+        let first = self.entry(&self.list.nodes[names[0].node], stat, kind, xattrs, &mut warnings);
+        let (mut weight, mut target) = (first.weight(), 0);
+        let mut entries = vec![first];
+        for pair in names.windows(2) {
+            let node = &self.list.nodes[pair[1].node];
+            if pair[0].inode == pair[1].inode {
+                let kind = EntryKind::HardLink(entries[target].path.clone());
+                entries.push(Entry { path: node.path.clone(), kind, ..entries[target].clone() });
+                continue;
+            }
+            let xattrs = self.list.xattrs(opener, node);
+            let copy = self.entry(node, &node.stat, EntryKind::File, xattrs, &mut warnings);
+            weight += copy.weight();
+            if weight > MAX_GROUP_WEIGHT {
+                break;
+            }
+            target = entries.len();
+            entries.push(copy);
+        }
+        Described { entries, warnings }
+    }
+
+    fn entry(
+        &self,
+        node: &ListedName,
+        stat: &Stat,
+        kind: EntryKind,
+        xattrs: io::Result<Vec<Xattr>>,
+        warnings: &mut Vec<Warning>,
+    ) -> Entry {
+        let xattrs = match xattrs {
+            Ok(xattrs) if !xattrs.is_empty() => xattrs.into(),
+            Ok(_) => Arc::default(),
+            Err(error) => {
+                let reason = format!("cannot read its extended attributes: {error}");
+                warnings.push(Warning::loss(
+                    WarningKind::Metadata,
+                    &self.list.on_disk(node),
+                    reason,
+                ));
+                Arc::default()
+            }
+        };
+        let mtime = Timestamp::new(stat.seconds, stat.nanoseconds);
+        let (owner, mtime) = match self.reproducible {
+            Some(latest) => (NO_OWNER.clone(), mtime.min(Timestamp::new(latest, 0))),
+            None => (self.owner(stat), mtime),
+        };
+        Entry { path: node.path.clone(), kind, mode: stat.mode, mtime, owner, xattrs }
+    }
+
+    fn owner(&self, &Stat { uid, gid, .. }: &Stat) -> Arc<Owner> {
+        let look_up = || {
+            let (user, group) = users::names_of(uid, gid);
+            Arc::new(Owner::real(uid, gid, user, group))
+        };
+        Arc::clone(lock(&self.owners).entry((uid, gid)).or_insert_with(look_up))
+    }
+}
+
+/// What an entry for this file would be.
+pub fn kind_of(name: &DiskName<'_>, stat: &Stat) -> io::Result<EntryKind> {
+    Ok(match stat.kind {
+        FileType::File => EntryKind::File,
+        FileType::Directory => EntryKind::Directory,
+        FileType::Symlink => EntryKind::Symlink(name.link_target()?.into()),
+        FileType::Fifo => EntryKind::Fifo,
+        FileType::CharDevice(major, minor) => EntryKind::CharDevice(major, minor),
+        FileType::BlockDevice(major, minor) => EntryKind::BlockDevice(major, minor),
+        FileType::Other => return Err(io::Error::other("it is a socket")),
+    })
+}

@@ -1,0 +1,102 @@
+//! Has idle workers read the next files, when one thread cannot keep them supplied with blocks.
+//!
+//! They take only files that are just as the walk saw them. Any other is left to `store.rs`, which
+//! knows what to do about it. The archive has the same bytes either way.
+
+use std::fs::File;
+use std::io::{Read, Write};
+
+use super::describe::{Described, Describer};
+use super::list::FileList;
+use super::order::{Group, Order};
+use super::store::Store;
+use crate::format::entry::EntryKind;
+use crate::os::file_system::has_unique_ids;
+use crate::os::source::Opener;
+use crate::os::stat::{FileType, Stat};
+use crate::os::xattrs;
+use crate::tree::file_workers::FileWorkers;
+use crate::{Result, Writer};
+
+/// How much is read in one go, for each thread.
+const BYTES_PER_THREAD: usize = 1 << 20;
+const GROUPS_PER_THREAD: usize = 256;
+
+/// A group, and the part of the buffer for its content.
+struct Load<'a> {
+    group: Group<'a>,
+    content: &'a mut [u8],
+    /// `None` unless all went well.
+    described: Option<Described>,
+}
+
+pub fn store_all<W: Write>(
+    writer: &mut Writer<W>,
+    list: &FileList,
+    order: &Order,
+    reproducible: Option<i64>,
+) -> Result<()> {
+    let resources = writer.resources().clone();
+    let (workers, describer) = (FileWorkers::new(&resources), Describer::new(list, reproducible));
+    let threads = resources.workers.threads();
+    let capacity = ((threads * BYTES_PER_THREAD) as u64).min(resources.memory.0 / 16);
+    let size_of = |group: &Group<'_>| match list.nodes[group.names[0].node].stat {
+        Stat { kind: FileType::File, size, .. } => size,
+        _ => 0,
+    };
+    let mut store = Store::new(writer, &describer);
+    let (mut groups, mut buffer) = (order.groups().peekable(), Vec::new());
+    while let Some(next) = groups.peek() {
+        if !workers.has_idle_thread() || size_of(next) > capacity {
+            workers.with_opener(|opener| store.read_and_add(opener, *next))?;
+            groups.next();
+            continue;
+        }
+        buffer.resize(capacity as usize, 0);
+        let (mut free, mut loads) = (&mut buffer[..], Vec::new());
+        while loads.len() < threads * GROUPS_PER_THREAD
+            && let Some(group) = groups.next_if(|group| size_of(group) <= free.len() as u64)
+        {
+            let content = free.split_off_mut(..size_of(&group) as usize).unwrap_or_default();
+            loads.push(Load { group, content, described: None });
+        }
+        workers
+            .for_each(&mut loads, |opener, load| load.described = load.run(opener, &describer))?;
+        for Load { group, content, described } in loads {
+            match described {
+                Some(described) => store.add(described, content)?,
+                None => workers.with_opener(|opener| store.read_and_add(opener, group))?,
+            }
+        }
+    }
+    Ok(())
+}
+
+impl Load<'_> {
+    fn run(&mut self, opener: &mut Opener, describer: &Describer<'_>) -> Option<Described> {
+        let (Group { names, hash }, list) = (self.group, describer.list);
+        let node = &list.nodes[names[0].node];
+        let described = match node.stat.kind {
+            FileType::File if node.stat.may_have_holes => return None,
+            FileType::File => {
+                let (file, stat) = list.with_disk_name(opener, node, |name| name.open()).ok()?;
+                let is_whole = stat == node.stat
+                    && read_whole(&file, &stat, self.content)
+                    && hash.is_none_or(|hash| blake3::hash(self.content) == hash);
+                let xattrs = is_whole.then(|| xattrs::of_file(&file))?;
+                describer.group(opener, names, &stat, EntryKind::File, xattrs)
+            }
+            _ => describer.special(opener, names).ok()?,
+        };
+        (described.entries.len() == names.len()).then_some(described)
+    }
+}
+
+/// Whether the file has just filled `content`, and has not changed meanwhile.
+fn read_whole(mut file: &File, stat: &Stat, content: &mut [u8]) -> bool {
+    // Outside the usual file systems, one that claims no size may give its bytes only once.
+    (stat.size > 0 || has_unique_ids(file))
+        && file.read_exact(content).is_ok()
+        && matches!(file.read(&mut [0]), Ok(0))
+        && Stat::of(file).is_ok_and(|now| now == *stat)
+}

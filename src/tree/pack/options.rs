@@ -1,0 +1,92 @@
+//! What to pack, and how to describe it.
+
+use std::path::PathBuf;
+
+/// Packs files and folders from the disk. Identical files are stored once, and hard links and holes
+/// are kept.
+///
+/// ```
+/// use cz::{Output, Pack, Replace, WriteOptions};
+/// # let scratch = tempfile::tempdir()?;
+/// # let (home, archive) = (scratch.path(), scratch.path().join("notes.cz"));
+/// # std::fs::create_dir(home.join("notes"))?;
+/// # std::fs::write(home.join("notes/today.txt"), "rain")?;
+/// # std::fs::write(home.join("notes/today.bak"), "sun")?;
+///
+/// let pack = Pack::new().base(home).path("notes").exclude("*.bak");
+/// let summary = pack.write(Output::create(archive, Replace::Nothing)?, &WriteOptions::new())?;
+/// assert!(summary.is_complete() && summary.files() == 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Pack {
+    pub(super) base: PathBuf,
+    pub(super) named: Vec<PathBuf>,
+    pub(super) listed: Vec<PathBuf>,
+    pub(super) excludes: Vec<Vec<u8>>,
+    pub(super) gitignore: bool,
+    pub(super) follow_symlinks: bool,
+    pub(super) no_recursion: bool,
+    pub(super) one_file_system: bool,
+    pub(super) reproducible: Option<i64>,
+}
+
+impl Pack {
+    /// Nothing to pack, so far.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Takes the paths as relative to `folder`. With the path `.`, that packs what it holds.
+    pub fn base(self, folder: impl Into<PathBuf>) -> Self {
+        Self { base: folder.into(), ..self }
+    }
+
+    /// Adds a file, or a folder with all that it holds. It is stored without any leading `/` or
+    /// `../`. It is an error if it cannot be found.
+    pub fn path(mut self, path: impl Into<PathBuf>) -> Self {
+        self.named.push(path.into());
+        self
+    }
+
+    /// As [`Self::path`], for one from a list that was made earlier. If it has vanished since, that
+    /// is only a warning, unless all have.
+    pub fn listed_path(mut self, path: impl Into<PathBuf>) -> Self {
+        self.listed.push(path.into());
+        self
+    }
+
+    /// Leaves out what matches, and all below it. A glob matches at any depth. One that starts with
+    /// `/`, `./`, `../` or `~/` names a place on the disk, or at the top of the archive.
+    pub fn exclude(mut self, glob: impl AsRef<[u8]>) -> Self {
+        self.excludes.push(glob.as_ref().into());
+        self
+    }
+
+    /// Whether to leave out what git would ignore.
+    pub fn gitignore(self, gitignore: bool) -> Self {
+        Self { gitignore, ..self }
+    }
+
+    /// Whether to store what symlinks lead to, instead of the links.
+    pub fn follow_symlinks(self, follow_symlinks: bool) -> Self {
+        Self { follow_symlinks, ..self }
+    }
+
+    /// Whether a folder stands for all that it holds, as it does by default, or for itself alone.
+    pub fn recursive(self, recursive: bool) -> Self {
+        Self { no_recursion: !recursive, ..self }
+    }
+
+    /// Whether to store mount points below the paths as empty folders.
+    pub fn one_file_system(self, one_file_system: bool) -> Self {
+        Self { one_file_system, ..self }
+    }
+
+    /// Drops owners, and moves later times back to this many seconds after 1970. Equal trees then
+    /// give equal archives.
+    pub fn reproducible(self, latest: i64) -> Self {
+        Self { reproducible: Some(latest), ..self }
+    }
+}

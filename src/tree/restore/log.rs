@@ -1,0 +1,118 @@
+//! One file's trouble costs only that file. The workers write down what became of each, and that is
+//! reported in the archive's order, whichever of them was faster.
+
+use std::io::{self, ErrorKind};
+use std::sync::Arc;
+
+use crate::Result;
+use crate::archive::read::Outcome;
+use crate::error::Context;
+use crate::format::entry::{Entry, EntryKind};
+use crate::os::is_machine_trouble;
+use crate::report::{Monitor, Warning, WarningKind};
+use crate::tree::path_set::PathSet;
+
+enum Line {
+    /// With the bytes of its content.
+    Made(Entry, u64),
+    Skipped(Arc<[u8]>, io::Error),
+    /// The newest version cannot be read, and an older one was made.
+    Outdated(Arc<[u8]>, Outcome),
+    Warning(Warning),
+}
+
+#[derive(Default)]
+pub struct Log(Vec<Line>);
+
+impl Log {
+    pub fn warn(&mut self, warning: Warning) {
+        self.0.push(Line::Warning(warning));
+    }
+
+    /// Turns an error into a line that says that `path` is skipped.
+    pub fn attempt<T>(&mut self, path: &Arc<[u8]>, result: io::Result<T>) -> Option<T> {
+        match result {
+            Ok(value) => Some(value),
+            Err(error) => {
+                self.0.push(Line::Skipped(Arc::clone(path), error));
+                None
+            }
+        }
+    }
+
+    /// Notes what became of an entry with `size` bytes of content, and says whether it was made.
+    pub fn conclude(&mut self, entry: &Entry, size: u64, made: io::Result<()>) -> bool {
+        let is_made = self.attempt(&entry.path, made).is_some();
+        if is_made {
+            self.0.push(Line::Made(entry.clone(), size));
+        }
+        is_made
+    }
+
+    pub fn outdated(&mut self, path: Arc<[u8]>, outcome: Outcome) {
+        self.0.push(Line::Outdated(path, outcome));
+    }
+}
+
+/// Reports the logs, and judges the whole run at its end.
+pub struct Reporter {
+    monitor: Monitor,
+    /// The first error that was the machine's fault, such as a full disk.
+    failure: Option<io::Error>,
+    /// The first error from a read-only disk or a size limit.
+    refusal: Option<io::Error>,
+    has_restored: bool,
+    /// Each is reported once.
+    outdated: PathSet,
+}
+
+impl Reporter {
+    pub fn new(monitor: Monitor) -> Self {
+        let (failure, refusal, outdated) = Default::default();
+        Self { monitor, failure, refusal, has_restored: false, outdated }
+    }
+
+    pub fn report(&mut self, log: Log) {
+        for line in log.0 {
+            match line {
+                Line::Made(entry, size) => {
+                    self.monitor.entry(&entry, size);
+                    self.has_restored |= entry.kind != EntryKind::Directory;
+                }
+                Line::Skipped(path, error) => self.report_skipped(&path, error),
+                Line::Outdated(path, outcome) => self.report_outdated(&path, outcome),
+                Line::Warning(warning) => self.monitor.warn(warning),
+            }
+        }
+    }
+
+    fn report_skipped(&mut self, path: &[u8], error: io::Error) {
+        self.monitor.warn(match error.kind() {
+            ErrorKind::AlreadyExists => {
+                Warning::loss(WarningKind::Exists, path, "exists and is kept")
+            }
+            _ => Warning::failed(path, &error),
+        });
+        if is_machine_trouble(&error) {
+            self.failure.get_or_insert(error);
+        } else if matches!(error.kind(), ErrorKind::ReadOnlyFilesystem | ErrorKind::FileTooLarge) {
+            self.refusal.get_or_insert(error);
+        }
+    }
+
+    fn report_outdated(&mut self, path: &[u8], outcome: Outcome) {
+        if let Some(lost) = outcome.warning(path).filter(|_| !self.outdated.contains(path)) {
+            self.outdated.insert(path);
+            let reason = format_args!("{}; an older version was restored", lost.reason());
+            self.monitor.warn(Warning::loss(lost.kind(), path, reason));
+        }
+    }
+
+    /// Fails if the machine has failed, or if the disk has taken no file at all.
+    pub fn verdict(self) -> Result<()> {
+        match self.failure.or(self.refusal.filter(|_| !self.has_restored)) {
+            Some(error) => Err(error).doing("write all the files"),
+            None => Ok(()),
+        }
+    }
+}

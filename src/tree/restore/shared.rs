@@ -1,0 +1,143 @@
+//! What all threads of one extraction share: the options, and the record of what they have made.
+
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use super::ExtractOptions;
+use super::folders::{Due, Folders, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
+use super::metadata::MetadataSetter;
+use super::spellings::Spellings;
+use crate::archive::{MemoryLimit, SizeBudget};
+use crate::format::path::split_path;
+use crate::os::acl;
+use crate::os::dir::{Dir, Handle};
+use crate::os::stat::{FileType, Stat};
+use crate::report::{WarningKind, refusal};
+use crate::tree::path_set::PathSet;
+use crate::workers::lock;
+
+pub struct Shared {
+    /// The folder being restored into.
+    pub top: Arc<Dir>,
+    pub options: ExtractOptions,
+    pub metadata: MetadataSetter,
+    /// Paths that replace nothing, since they may not be the newest version.
+    pub in_doubt: PathSet,
+    /// Unlike the reader's, it counts the hard links that became copies.
+    pub budget: SizeBudget,
+    /// How many threads hold handles on folders.
+    pub threads: usize,
+    /// When this grows, a thread's handles may be on a folder that is gone.
+    pub removed_folders: AtomicU64,
+    made: Mutex<Made>,
+    memory: MemoryLimit,
+    /// On a folder that was there before. New ones only inherit theirs.
+    has_met_default_acl: AtomicBool,
+}
+
+/// What this run has made.
+#[derive(Default)]
+pub struct Made {
+    /// A later entry of the same path may replace one of these, and only they can be linked to.
+    pub paths: PathSet,
+    pub spellings: Spellings,
+    pub folders: Folders,
+}
+
+impl Made {
+    pub fn add_folder(&mut self, path: Arc<[u8]>, due: Due) {
+        self.paths.insert(&path);
+        self.spellings.insert(&path);
+        self.folders.insert(path, due);
+    }
+}
+
+impl Shared {
+    /// Makes `folder` if need be.
+    pub fn open(
+        folder: &Path,
+        options: &ExtractOptions,
+        in_doubt: PathSet,
+        threads: usize,
+        memory: MemoryLimit,
+        budget: SizeBudget,
+    ) -> io::Result<Self> {
+        std::fs::create_dir_all(folder)?;
+        let shared = Self {
+            top: Arc::new(Dir::open(folder)?),
+            options: options.clone(),
+            metadata: MetadataSetter::new(options),
+            in_doubt,
+            budget,
+            threads,
+            removed_folders: AtomicU64::new(0),
+            made: Mutex::default(),
+            memory,
+            has_met_default_acl: AtomicBool::new(false),
+        };
+        shared.note_acl(&shared.top, b".");
+        Ok(shared)
+    }
+
+    pub fn made(&self) -> MutexGuard<'_, Made> {
+        lock(&self.made)
+    }
+
+    pub fn check_memory(&self) -> crate::Result<()> {
+        let made = self.made();
+        self.memory.check(made.paths.weight() + made.folders.weight + made.spellings.weight)
+    }
+
+    /// Notes whether a folder that was there before has a default ACL.
+    pub fn note_acl(&self, dir: &Dir, name: &[u8]) {
+        if Handle::Named(dir, name).may_have_xattr(acl::DEFAULT) {
+            self.has_met_default_acl.store(true, SeqCst);
+        }
+    }
+
+    /// Whether a new file may have inherited an ACL. Mostly none has, which saves a call for each.
+    pub fn may_inherit_acls(&self) -> bool {
+        self.has_met_default_acl.load(SeqCst)
+    }
+
+    /// Enters the last part of `path`, which lies in `dir`. It is made if it is missing.
+    pub fn enter(&self, dir: &Dir, path: &[u8]) -> io::Result<Dir> {
+        let name = split_path(path).1;
+        if let Ok(entered) = dir.enter(name) {
+            if !self.made().folders.contains(path) {
+                self.note_acl(dir, name);
+                if is_unfinished(&Stat::of(&entered)?) {
+                    self.made().folders.insert(path.into(), Due::Usual);
+                }
+            }
+            return Ok(entered);
+        }
+        let why = match dir.stat(name)?.map(|stat| stat.kind) {
+            None => return self.make_parent(dir, path).and_then(|()| dir.enter(name)),
+            // Another thread may just have made it. Otherwise this gives the error.
+            Some(FileType::Directory) => return dir.enter(name),
+            Some(FileType::Symlink) => "it lies below a symlink, which is never followed",
+            Some(_) => "it lies below something that is not a folder",
+        };
+        Err(refusal(WarningKind::Path, why))
+    }
+
+    /// Makes a folder that has no entry so far.
+    fn make_parent(&self, dir: &Dir, path: &[u8]) -> io::Result<()> {
+        self.check_memory()?;
+        let name = split_path(path).1;
+        match dir.make_folder(name, UNFINISHED) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(()),
+            made => made?,
+        }
+        if !self.made().folders.has_offer(path) {
+            // A disk without modes needs no mark.
+            let folder = Handle::Named(dir, name);
+            let _ = folder.stat().and_then(|stat| folder.set_mode(stat.mode | WITHOUT_ENTRY));
+        }
+        self.made().add_folder(path.into(), Due::Usual);
+        Ok(())
+    }
+}

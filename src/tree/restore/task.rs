@@ -1,0 +1,136 @@
+//! What a worker does with one group: claims its names, writes its content, and has it named.
+
+use std::io;
+
+use super::content::NewFile;
+use super::log::Log;
+use super::maker::Maker;
+use crate::Result;
+use crate::archive::read::{Outcome, Piece};
+use crate::error::Context;
+use crate::format::entry::{Entry, EntryKind};
+use crate::format::group::retain_names;
+use crate::os::access::PRIVATE;
+
+/// A group that is being made. A large one is passed from task to task.
+#[derive(Default)]
+pub struct PartialGroup {
+    /// Those that will be made.
+    pub names: Vec<Entry>,
+    is_claimed: bool,
+    file: Option<NewFile>,
+}
+
+/// A group, and all or some of its pieces.
+#[derive(Default)]
+pub struct Task {
+    /// `None` once it has ended.
+    pub group: Option<PartialGroup>,
+    pub pieces: Vec<Piece>,
+    pub log: Log,
+    /// A limit that was reached, which ends the whole run.
+    pub error: Option<crate::Error>,
+}
+
+impl Task {
+    pub fn new(names: Vec<Entry>, log: Log) -> Self {
+        let group = PartialGroup { names, is_claimed: false, file: None };
+        Self { group: Some(group), log, ..Self::default() }
+    }
+
+    pub fn names(&self) -> &[Entry] {
+        self.group.as_ref().map_or(&[], |group| &group.names)
+    }
+
+    pub fn run(&mut self, maker: &mut Maker) {
+        std::mem::swap(maker.log(), &mut self.log);
+        self.error = self.take_pieces(maker).err();
+        std::mem::swap(maker.log(), &mut self.log);
+    }
+
+    fn take_pieces(&mut self, maker: &mut Maker) -> Result<()> {
+        let Some(mut group) = self.group.take() else { return Ok(()) };
+        if !std::mem::replace(&mut group.is_claimed, true) {
+            group.claim(maker);
+        }
+        for piece in std::mem::take(&mut self.pieces) {
+            match (piece, &mut group.file) {
+                (Piece::Data(data), Some(_)) => {
+                    maker.spend(data.len() as u64)?;
+                    group.write(&data, maker);
+                }
+                (Piece::Hole(size), Some(file)) => {
+                    maker.spend(size)?;
+                    file.skip(size);
+                }
+                (Piece::End(outcome), _) => {
+                    group.end(outcome, maker)?;
+                    return maker.destination.check_memory();
+                }
+                _ => {}
+            }
+        }
+        self.group = Some(group);
+        Ok(())
+    }
+}
+
+impl PartialGroup {
+    /// Drops the names that exist and must be kept, before any work is spent on them.
+    fn claim(&mut self, maker: &mut Maker) {
+        let is_symlink = matches!(self.names.first().map(Entry::kind), Some(EntryKind::Symlink(_)));
+        self.names = retain_names(std::mem::take(&mut self.names), |entry| {
+            if entry.kind == EntryKind::Directory {
+                return true;
+            }
+            let claimed = maker.destination.claim(&entry.path, is_symlink);
+            maker.log().attempt(&entry.path, claimed).is_some()
+        });
+        self.open_file(None, maker);
+    }
+
+    /// Starts the content in the folder of the first name, with what `earlier` was given. A name
+    /// whose disk is read-only or full is dropped, and does not cost the others their content.
+    fn open_file(&mut self, earlier: Option<NewFile>, maker: &mut Maker) {
+        while let Some(first) = self.names.first().filter(|first| first.kind.has_content()) {
+            let mut file = maker.destination.new_file(&first.path, PRIVATE);
+            if let Some(earlier) = &earlier {
+                file = file.and_then(|file| earlier.move_to(file));
+            }
+            match file {
+                Ok(file) => {
+                    self.file = Some(file);
+                    return;
+                }
+                Err(error) => self.drop_first_name(error, maker),
+            }
+        }
+    }
+
+    fn drop_first_name(&mut self, error: io::Error, maker: &mut Maker) {
+        let path = self.names[0].path.clone();
+        maker.log().attempt::<()>(&path, Err(error));
+        self.names = retain_names(std::mem::take(&mut self.names), |entry| entry.path != path);
+    }
+
+    fn write(&mut self, data: &[u8], maker: &mut Maker) {
+        while let Some(Err(error)) = self.file.as_mut().map(|file| file.write(data)) {
+            let earlier = self.file.take();
+            self.drop_first_name(error, maker);
+            self.open_file(earlier, maker);
+        }
+    }
+
+    fn end(mut self, outcome: Outcome, maker: &mut Maker) -> Result<()> {
+        if outcome != Outcome::Whole {
+            self.names.iter().for_each(|entry| maker.report_loss(&entry.path, outcome));
+            return Ok(());
+        }
+        // This makes any hole at the end, which a limit on file sizes may refuse.
+        self.write(&[], maker);
+        let Some(file) = self.file else { return maker.make(&self.names, None) };
+        let size = file.size();
+        let pending = file.finish().at("write", &self.names[0].path)?;
+        maker.make(&self.names, Some((pending, size)))
+    }
+}

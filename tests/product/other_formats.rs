@@ -1,0 +1,115 @@
+//! `list`, `extract`, `cat` and `verify` on zip, 7z and tar.
+
+use crate::convert::forged;
+use crate::scratch::Scratch;
+use crate::trees::ODD_TREE;
+
+/// Each way to name the input `a`.
+const SOURCES: [&str; 2] = ["a", "- < <(cat a)"];
+
+#[test]
+fn every_format_gives_what_its_conversion_does_from_a_file_and_a_pipe() {
+    let s = Scratch::new();
+    for name in ["bsdtar.tar.gz", "pzstd.tar.zst", "info-zip.zip", "7-zip.zip", "methods.7z"] {
+        s.ok(&format!(
+            "rm -rf a* b*; cp $DATA/foreign/{name} a; cz convert -1 a b.cz; cz extract b.cz -C b"
+        ));
+        for source in SOURCES {
+            s.ok(&format!(
+                "cz list --json {source} | cmp - <(cz list --json b.cz); cz cat {source} | cmp - <(cz cat b.cz)
+                 cz verify {source} --against b; rm -rf a.out; cz extract {source} -C a.out; diff -r --no-dereference a.out b"
+            ));
+        }
+    }
+}
+
+#[test]
+fn a_tar_comes_back_whole() {
+    let s = Scratch::new();
+    s.ok(&format!("{ODD_TREE}\ntar --format=pax -czf a in; cz extract a -C out"));
+    s.assert_same_tree("in", "out/in");
+}
+
+#[test]
+fn members_are_selected_and_printed_in_the_order_named() {
+    let s = Scratch::new();
+    s.ok("mkdir -m 700 d; echo 1 >d/f; ln d/f d/link; echo 2 >g; tar -cf a --sort=name d g; echo 3 >g; tar -rf a g");
+    for source in SOURCES {
+        assert_eq!(s.ok(&format!("cz cat {source} g d/f d/link")), "3\n1\n1\n");
+        assert_eq!(s.ok(&format!("cz list {source} 'd/*' --exclude f")), "d/link\n");
+        s.run(&format!("cz cat {source} none")).exits(2).says("not in the archive: none");
+        let script =
+            format!("rm -rf o; cz extract {source} d/f g -C o; stat -c %a o/d; cat o/d/* o/g");
+        assert_eq!(s.ok(&script), "700\n1\n3\n");
+    }
+    assert_eq!(s.ok("cz extract a d/link -C link; cat link/d/*; cz cat a d/link"), "1\n1\n");
+}
+
+#[test]
+fn extraction_is_as_safe_as_from_cz_and_has_the_same_limits() {
+    let s = forged(
+        r#"save("escape", tar("../up", "x"), tar("out", flag="2", link=".."), tar("out/through", "x"),
+             tar("hard", flag="1", link="../../secret"), END)
+        save("bomb", zip_of(member("f", bytes(1 << 21), method=8, packed=deflate(bytes(1 << 21)))))"#,
+    );
+    s.run("echo >secret; cz extract escape -C o")
+        .exits(1)
+        .says("never followed")
+        .says("hard: skipped");
+    assert!(s.exists("o/up") && !s.exists("up") && !s.exists("through") && !s.exists("o/hard"));
+    s.run("echo mine >o/up; cz extract escape up -C o").exits(1).says("--overwrite");
+    for command in ["extract bomb -C b", "cat bomb"] {
+        assert_eq!(
+            s.run(&format!("cz {command} --max-size 1M")).exits(2).says("--max-size").text(),
+            ""
+        );
+    }
+    assert!(!s.exists("b/f"));
+}
+
+#[test]
+fn a_damaged_member_is_named_gets_no_file_and_costs_no_other() {
+    let s = forged(r#"save("a", zip_of(member("bad", "x") | dict(crc=1), member("good", "y")))"#);
+    for source in SOURCES {
+        s.run(&format!("rm -rf o; cz extract {source} -C o"))
+            .exits(3)
+            .says("bad: skipped: it is damaged");
+        assert_eq!(
+            s.ok(&format!("ls o; cz list {source}; cz cat {source} good")),
+            "good\nbad\ngood\ny"
+        );
+        let report =
+            &s.run(&format!("cz verify --json {source}")).exits(3).never_says("repair").json()[0];
+        assert_eq!((&report["files"], &report["lost"][0]["path"]), (&1.into(), &"bad".into()));
+    }
+    s.run("cz verify $DATA/foreign/unreadable.zip").exits(1).says("encrypted").never_says("ok");
+    assert_eq!(s.ok("cz list $DATA/foreign/unreadable.zip"), "bzip2\nplain\nsecret\n");
+}
+
+#[test]
+fn a_cut_tar_gives_what_precedes_the_cut() {
+    let s = Scratch::with_tree();
+    s.ok("tar -c in/sub/b.txt in/a.txt | head -c 9000 >a || true");
+    for members in ["", "in"] {
+        s.run(&format!("rm -rf o; cz extract a {members} -C o"))
+            .exits(3)
+            .says("cut short")
+            .never_says("repair");
+        assert_eq!(s.ok("find o -type f"), "o/in/sub/b.txt\n");
+    }
+}
+
+#[test]
+fn a_wiped_cz_archive_passes_neither_for_an_empty_tar_nor_for_the_zip_inside_it() {
+    let s = Scratch::new();
+    s.ok("head -c 4096 /dev/zero >zeros; tar -cT /dev/null | tee empty >wiped.cz; cz verify empty");
+    for name in ["zeros", "wiped.cz"] {
+        s.run(&format!("cz verify {name}")).exits(3).says("all zeros");
+    }
+    s.ok("cp $DATA/foreign/info-zip.zip z; cz create a z --chain store; printf XXXX | dd of=a conv=notrunc");
+    for source in SOURCES {
+        s.run(&format!("cz list {source}")).exits(3);
+        s.run(&format!("rm -rf o; cz extract {source} --salvage -C o")).exits(3);
+        s.ok("cmp z o/z");
+    }
+}
