@@ -216,24 +216,36 @@ impl Entry {
         RECORD_WEIGHT + self.path.len() + target + owner + xattrs.sum::<usize>()
     }
 
-    /// Holds the entry against the format's rules, for writers and readers alike.
+    /// Holds the entry against the format's rules.
     pub(crate) fn check(&self) -> Result<(), &'static str> {
+        match self.kind {
+            EntryKind::Stream if self.path.is_empty() => Ok(()),
+            EntryKind::Stream => Err("a stream has a path"),
+            _ => self.check_target_and_xattrs().and(self.owner.check()).and(check_path(&self.path)),
+        }
+    }
+
+    pub(super) fn check_target_and_xattrs(&self) -> Result<(), &'static str> {
         match &self.kind {
-            EntryKind::Stream if self.path.is_empty() => return Ok(()),
-            EntryKind::Stream => return Err("a stream has a path"),
             EntryKind::HardLink(target) => check_path(target)?,
             EntryKind::Symlink(target) if !is_name(target, MAX_PATH_SIZE) || target.is_empty() => {
                 return Err("a link's target is empty, over 64 KiB or holds a NUL");
             }
             _ => {}
         }
-        if ![&self.owner.user, &self.owner.group].iter().all(|n| is_name(n, MAX_OWNER_NAME_SIZE)) {
-            return Err("an owner's name is over 255 bytes or holds a NUL");
+        match self.xattrs.iter().all(|(name, _)| is_name(name, 255) && !name.is_empty()) {
+            true => Ok(()),
+            false => Err("an extended attribute's name is empty, over 255 bytes or holds a NUL"),
         }
-        if !self.xattrs.iter().all(|(name, _)| is_name(name, 255) && !name.is_empty()) {
-            return Err("an extended attribute's name is empty, over 255 bytes or holds a NUL");
+    }
+}
+
+impl Owner {
+    pub(super) fn check(&self) -> Result<(), &'static str> {
+        match [&self.user, &self.group].iter().all(|name| is_name(name, MAX_OWNER_NAME_SIZE)) {
+            true => Ok(()),
+            false => Err("an owner's name is over 255 bytes or holds a NUL"),
         }
-        check_path(&self.path)
     }
 }
 
@@ -242,9 +254,15 @@ fn is_name(name: &[u8], limit: usize) -> bool {
 }
 
 fn check_path(path: &[u8]) -> Result<(), &'static str> {
-    if !is_name(path, MAX_PATH_SIZE) {
+    check_path_after(path, 0)
+}
+
+/// Checks a path whose first `sound` bytes are those of one that has passed.
+pub(super) fn check_path_after(path: &[u8], sound: usize) -> Result<(), &'static str> {
+    let rest = &path[memchr::memrchr(b'/', &path[..sound]).map_or(0, |slash| slash + 1)..];
+    if path.len() > MAX_PATH_SIZE || rest.contains(&0) {
         Err("a path is over 64 KiB or holds a NUL")
-    } else if path.split(|&byte| byte == b'/').any(|part| matches!(part, b"" | b"." | b"..")) {
+    } else if rest.split(|&byte| byte == b'/').any(|part| matches!(part, b"" | b"." | b"..")) {
         Err("an unsafe path: it is absolute, or has an empty, `.` or `..` part")
     } else {
         Ok(())
@@ -257,6 +275,12 @@ mod tests {
 
     fn link(path: &str, target: &str) -> Entry {
         Entry::new(path, EntryKind::HardLink(target.as_bytes().into()))
+    }
+
+    #[test]
+    fn a_path_is_checked_from_the_part_in_which_it_starts_to_differ() {
+        assert!(check_path_after(b"a/../b", 3).is_err() && check_path_after(b"a/", 2).is_err());
+        assert_eq!(check_path_after(b"a/b../c", 3), Ok(()));
     }
 
     #[test]

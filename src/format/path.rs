@@ -25,6 +25,17 @@ pub fn join(folder: &[u8], name: &[u8]) -> Vec<u8> {
     [folder, &b"/"[..usize::from(needs_slash)], name].concat()
 }
 
+/// How many folders lie above `path`.
+pub fn depth(path: &[u8]) -> usize {
+    memchr::memchr_iter(b'/', path).count()
+}
+
+/// Whether two paths that are not empty are the same, or one lies below the other.
+pub fn are_nested(a: &[u8], b: &[u8]) -> bool {
+    let (short, long) = if a.len() < b.len() { (a, b) } else { (b, a) };
+    long.get(short.len()).is_none_or(|&byte| byte == b'/') && long.starts_with(short)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

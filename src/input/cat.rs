@@ -44,7 +44,7 @@ impl Input<'_> {
     }
 
     fn cat_cz(&mut self, selector: &Selector, write: Sink<'_>) -> Result<()> {
-        let Some(reader) = self.sound_reader()? else {
+        let Some(reader) = self.sound_reader(&selector.few_paths())? else {
             return self.cat_pipe(None, selector, write);
         };
         let (order, budget) = (order(&reader.catalog, selector), self.options.size_budget());

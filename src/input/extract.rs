@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::foreign::Foreign;
 use super::{Input, Wanted};
+use crate::archive::read::catalog::GroupId;
 use crate::archive::read::{Piece, Reader, SharedBytes};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::limits::RECORD_WEIGHT;
@@ -66,7 +67,7 @@ impl Input<'_> {
     /// pipe, and if the names do not fit in memory.
     fn reader_for_extracting(&self, selector: &Selector) -> Result<Option<Reader<SharedBytes>>> {
         let Some(source) = self.source() else { return Ok(None) };
-        let sound = if self.salvages { Ok(None) } else { self.sound_reader() };
+        let sound = if self.salvages { Ok(None) } else { self.sound_reader(&selector.few_paths()) };
         match sound.transpose().unwrap_or_else(|| Reader::salvage(source, &self.resources)) {
             Err(Error::MemoryLimit { .. }) if selector.is_everything() || self.salvages => {
                 let reason =
@@ -86,16 +87,17 @@ impl Input<'_> {
         extraction: &Extraction<'_>,
     ) -> Result<()> {
         let (catalog, monitor) = (&reader.catalog, &self.resources.monitor);
-        let mut plan = Plan::new(catalog, extraction.selector, extraction.options);
         let first_damage = reader.damage.first().filter(|_| !self.salvages);
-        match first_damage {
-            Some(&(whole_groups, _)) => plan.names.retain(|&id| catalog.group(id) < whole_groups),
-            None => reader.damage.iter().for_each(|(_, error)| monitor.damage(error)),
+        let group_count = first_damage.map_or(GroupId::MAX, |&(whole_groups, _)| whole_groups);
+        let plan = Plan::new(catalog, extraction.selector, extraction.options, group_count);
+        if self.salvages {
+            reader.damage.iter().for_each(|(_, error)| monitor.damage(error));
         }
         let (mut restorer, budget) = (Restorer::new(extraction, &plan), self.options.size_budget());
         let runs = catalog.runs(&plan.names);
-        let mut read =
-            reader.read(runs.clone(), self.salvages, &budget, &mut |piece| restorer.take(piece));
+        let mut read = reader
+            .read(runs.clone(), self.salvages, &budget, &mut |piece| restorer.take(piece))
+            .and_then(|()| restorer.make_late_links());
         if let Some((_, error)) = first_damage {
             read = read.and(Err(error.duplicate()));
         } else if read.is_ok() && extraction.selector.is_everything() {
@@ -112,11 +114,15 @@ impl Input<'_> {
         else {
             return self.extract_in_order(Some(foreign), extraction);
         };
-        let plan = Plan::new(&catalog, extraction.selector, extraction.options);
+        let plan = Plan::new(&catalog, extraction.selector, extraction.options, GroupId::MAX);
         let (mut restorer, wanted) =
             (Restorer::new(extraction, &plan), Wanted::planned(&catalog, &plan.names));
-        let read = foreign.read(self, wanted, &mut |piece| restorer.take(piece));
-        restorer.finish(read.and_then(|damaged| self.judge_damaged_member(damaged)), false)
+        let read =
+            foreign.read(self, wanted, &mut |piece| restorer.take(piece)).and_then(|damaged| {
+                restorer.make_late_links()?;
+                self.judge_damaged_member(damaged)
+            });
+        restorer.finish(read, false)
     }
 
     fn extract_in_order(

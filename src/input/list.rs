@@ -29,7 +29,7 @@ impl Input<'_> {
         let selector = selection.compile(Base::None, &self.resources.monitor)?;
         let (catalog, read) = match Foreign::detect(&mut self)? {
             Some(foreign) => foreign.list(&mut self),
-            None => match self.sound_reader()? {
+            None => match self.sound_reader(&[])? {
                 Some(reader) => (reader.catalog, Ok(())),
                 None => self.scan_names(),
             },

@@ -176,9 +176,9 @@ impl<'a> Input<'a> {
     }
 
     /// The reader, if this cz archive can seek and its index and names are sound. Otherwise a scan
-    /// must take over, which gives all that precedes the damage.
-    pub(crate) fn sound_reader(&self) -> Result<Option<Reader<SharedBytes>>> {
-        match self.source().map(|source| Reader::open(source, &self.resources)) {
+    /// must take over, which gives all that precedes the damage. [`Reader::open`] explains `only`.
+    fn sound_reader(&self, only: &[Vec<u8>]) -> Result<Option<Reader<SharedBytes>>> {
+        match self.source().map(|source| Reader::open(source, only, &self.resources)) {
             Some(Err(error)) if error.is_bad_archive() => Ok(None),
             reader => reader.transpose(),
         }
@@ -191,7 +191,7 @@ impl<'a> Input<'a> {
         if !self.salvages {
             return Reader::open_or_explain(source, &self.resources);
         }
-        let reader = match self.sound_reader()? {
+        let reader = match self.sound_reader(&[])? {
             Some(reader) => reader,
             None => Reader::salvage(source, &self.resources)?,
         };
@@ -241,8 +241,10 @@ impl<'a> Input<'a> {
     #[cfg(feature = "formats")]
     fn head(&mut self, count: usize) -> Result<Vec<u8>> {
         let mut head = Vec::with_capacity(count);
-        self.with_bytes(|bytes, _| bytes.take(count as u64).read_to_end(&mut head)).doing(READ)?;
-        if self.seekable.is_none() {
+        if let Some(source) = self.source() {
+            InOrder::new(&source, 0).take(count as u64).read_to_end(&mut head).doing(READ)?;
+        } else {
+            (&mut self.pipe).take(count as u64).read_to_end(&mut head).doing(READ)?;
             let rest = std::mem::replace(&mut self.pipe, Box::new(io::empty()));
             self.pipe = Box::new(io::Cursor::new(head.clone()).chain(rest));
         }

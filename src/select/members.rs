@@ -12,6 +12,8 @@ use crate::format::path::{ancestors, relative_path};
 use crate::text::{escape, fold};
 use crate::{Error, Result};
 
+const FEW_PATHS: usize = 16;
+
 /// One path, folder or glob that was asked for.
 #[derive(Debug, Default)]
 struct Wanted {
@@ -74,6 +76,14 @@ impl Selector {
     /// [`Self::rank`] may match too much until it has seen every path once.
     fn has_globs(&self) -> bool {
         !self.globs.numbers().is_empty()
+    }
+
+    /// The members, if they are so few and so plain that each path can be compared with them all.
+    /// Otherwise none.
+    pub fn few_paths(&self) -> Vec<Vec<u8>> {
+        let are_plain = !self.has_globs() && !self.literals.contains_key(&b""[..]);
+        let paths = self.literals.keys().filter(|_| are_plain && self.literals.len() <= FEW_PATHS);
+        paths.cloned().collect()
     }
 
     /// The members, as they were given, that are globs for all that has been seen so far.

@@ -74,7 +74,19 @@ impl<T: Send + 'static> Queue<T> {
             self.start_deferred();
             self.workers.spawn(run);
         }
-        self.slots.push_back(Slot { cost, result, _wanted: wanted });
+        self.push(Slot { cost, result, _wanted: wanted });
+    }
+
+    /// As [`Self::submit`], for a job that is too small to be worth handing over.
+    pub fn run_here(&mut self, cost: Cost, job: impl FnOnce(&Workers) -> T) {
+        let (sender, result) = sync_channel(1);
+        let _ = sender.send(job(&self.workers));
+        self.push(Slot { cost, result, _wanted: Arc::default() });
+    }
+
+    fn push(&mut self, slot: Slot<T>) {
+        let cost = slot.cost;
+        self.slots.push_back(slot);
         self.in_flight.size += cost.size;
         self.in_flight.memory += cost.memory;
         self.largest = self.largest.max(cost.size);

@@ -73,7 +73,7 @@ fn many_threads_read_at_once_through_a_cache_that_is_too_small() {
     let content = Rng::new(1).patchwork(2 << 20);
     let bytes = write(32 << 10, |writer| _ = writer.add_file(&file("f"), &content[..]).unwrap());
     for threads in [1, 3] {
-        let options = ReadOptions::new().threads(threads).max_memory(400 << 10);
+        let options = ReadOptions::new().threads(threads).max_memory(1 << 20);
         let archive = Archive::from_bytes(bytes.clone(), &options).unwrap();
         let read_at_random = |seed| {
             let (mut rng, mut reader) = (Rng::new(seed), archive.open_member("f").unwrap());

@@ -98,7 +98,7 @@ fn bad_requests_name_their_cause() {
 }
 
 #[test]
-fn other_formats_are_named_by_every_command() {
+fn other_formats_are_named_by_the_commands_that_take_only_cz() {
     let s = Scratch::with_tree();
     s.ok("cp $DATA/foreign/info-zip.zip zip; tar -czf gzip in; touch empty");
     s.write("xz", b"\xfd7zXZ\0\0\x04");
@@ -111,21 +111,17 @@ fn other_formats_are_named_by_every_command() {
         ("empty", "it is empty"),
         ("in/a.txt", "does not start with the cz signature"),
     ] {
-        for command in [
-            "list {}",
-            "verify {}",
-            "extract {} -C o",
-            "cat {}",
-            "inspect {}",
-            "add {} in",
-            "repair {} o",
-            "-d <{}",
-        ] {
+        for command in ["inspect {}", "add {} in", "repair {} o", "-d <{}"] {
             if (file, command) == ("empty", "add {} in") {
                 continue;
             }
             s.run(&format!("cz {}", command.replace("{}", file))).exits(3).says(words);
         }
+    }
+    for command in ["list {}", "verify {}", "extract {} -C o", "cat {}"] {
+        let run = |file| s.run(&format!("cz {}", command.replace("{}", file)));
+        run("empty").exits(3).says("it is empty");
+        run("in/a.txt").exits(3).says("not a cz archive");
     }
     assert!(!s.exists("o"));
 }

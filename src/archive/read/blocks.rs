@@ -11,7 +11,7 @@ use super::read_at::ReadAt;
 use crate::Result;
 use crate::archive::Resources;
 use crate::format::frame::{Frame, RawBytes};
-use crate::workers::{Cost, Queue};
+use crate::workers::{Cost, Queue, Workers};
 
 /// Handing a smaller block to another thread takes about as long as decoding it.
 const MIN_SIZE_FOR_WORKER: u64 = 16 << 10;
@@ -137,7 +137,11 @@ impl<'a> DecodedFrames<'a> {
                 self.waiting = Some((frame, cost));
                 return;
             }
-            self.queue.submit(cost, |workers| frame?.decode_with(workers));
+            let decode = |workers: &Workers| frame?.decode_with(workers);
+            match cost.size < MIN_SIZE_FOR_WORKER {
+                true => self.queue.run_here(cost, decode),
+                false => self.queue.submit(cost, decode),
+            }
         }
     }
 }

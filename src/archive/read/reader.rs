@@ -26,15 +26,24 @@ pub struct Reader<S> {
 
 impl<S: ReadAt> Reader<S> {
     /// Reads the indexes and the entries frames, and no block.
-    pub fn open(source: S, resources: &Resources) -> Result<Self> {
-        let index = read_index(&source, resources)?;
+    ///
+    /// If there are `only` paths, the catalog need have no more than those, what lies below them, and
+    /// the folders above them. That opens a large archive several times as fast.
+    pub fn open(source: S, only: &[Vec<u8>], resources: &Resources) -> Result<Self> {
+        let mut index = read_index(&source, only, resources)?;
+        // A link's target, or a name like a missing one, may be among those that were left out.
+        let is_missing = |path: &Vec<u8>| index.1.look_up(path).is_none();
+        if !only.is_empty() && (index.1.has_late_links || only.iter().any(is_missing)) {
+            drop(index);
+            index = read_index(&source, &[], resources)?;
+        }
         Ok(Self::from_index(source, index, resources))
     }
 
     /// As [`Self::open`], but a fault gets the name and the offset that a scan gives it. Seen from
     /// its end, a cut archive looks like a foreign one.
     pub fn open_or_explain(source: S, resources: &Resources) -> Result<Self> {
-        match read_index(&source, resources) {
+        match read_index(&source, &[], resources) {
             Err(error) if error.is_bad_archive() => {
                 Scanner::new(InOrder::new(&source, 0), false, resources.memory).check_rest()?;
                 Err(error)
@@ -136,12 +145,12 @@ impl<S: ReadAt> Reader<S> {
 /// Every frame, and the names in them.
 type Index = (Vec<FrameRef>, Catalog);
 
-fn read_index(source: &dyn ReadAt, resources: &Resources) -> Result<Index> {
+fn read_index(source: &dyn ReadAt, only: &[Vec<u8>], resources: &Resources) -> Result<Index> {
     let reader = FrameReader { source, memory: resources.memory };
     let frames = reader.locate_all()?;
     let entries = frames.iter().filter(|frame| frame.row.kind == FrameKind::ENTRIES);
     let mut decoded = DecodedFrames::new(reader, entries.copied(), resources);
-    let (mut builder, mut sequence) = (CatalogBuilder::new(resources.memory), Sequence::default());
+    let (mut builder, mut sequence) = (CatalogBuilder::new(resources.memory), Sequence::only(only));
     let mut block_count = 0;
     for frame in &frames {
         resources.monitor.check_cancelled()?;

@@ -77,7 +77,8 @@ impl RunState {
         let (mut node, mut place) = (ROOT, AT_ROOT);
         let byte = loop {
             let (node_targets, last) = (&targets.by_node[node], model.last_choice(node));
-            let differs = self.after == AFTER_LENGTH && node_targets[last] == self.previous.into();
+            let differs =
+                self.after == AFTER_LENGTH && node_targets[last] == u16::from(self.previous);
             let context = ChoiceContext {
                 node,
                 situation: self.after + place,

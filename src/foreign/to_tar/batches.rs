@@ -169,7 +169,7 @@ mod tests {
         }
         let (archive, resources) =
             (InMemory(writer.finish().unwrap()), ReadOptions::new().resources.start());
-        let reader = Reader::open(archive, &resources).unwrap();
+        let reader = Reader::open(archive, &[], &resources).unwrap();
         let members = in_tree_order(&reader.catalog, reader.catalog.by_content());
         let batches = plan(&reader, &members, 50 * FILE_SIZE as u64);
         (batches.len(), reader.decoding_cost(requests(&batches)))

@@ -14,7 +14,7 @@ use super::limits::RECORD_WEIGHT;
 /// `Withdraw`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Record {
-    /// An entry, and its copies and hard links.
+    /// An entry, and its copies and hard links. It is empty if the reader wants none of them.
     Group(Vec<Entry>),
     /// So many bytes of the block.
     Data(usize),
@@ -58,6 +58,7 @@ mod field {
     pub const MODE: u8 = 1;
     pub const OWNER: u8 = 2;
     pub const MTIME: u8 = 4;
+    pub const INHERITED: u8 = MODE | OWNER | MTIME;
     pub const XATTRS: u8 = 8;
     pub const REFUSED: u8 = 0x30;
     pub const SKIPPED: [u8; 2] = [0x40, 0x80];

@@ -6,14 +6,21 @@ use std::sync::Arc;
 use super::{Record, blank_entry, field, tag};
 use crate::codec::MAX_BLOCK_SIZE;
 use crate::codec::wire::Cursor;
-use crate::format::entry::{Entry, EntryKind, MODE_BITS, Owner, Timestamp, Xattr};
+use crate::format::entry::{
+    Entry, EntryKind, MODE_BITS, Owner, Timestamp, Xattr, check_path_after,
+};
 use crate::format::group::retain_names;
 use crate::format::limits::{MAX_ENTRIES_SIZE, MAX_RECORDS};
+use crate::format::path::are_nested;
 use crate::format::{Fault, require};
 
-pub fn read_records(raw: &[u8]) -> Result<Vec<Record>, Fault> {
+/// If there are `only` paths, most entries that are not nested with one of them are left out of
+/// their groups. They are checked all the same.
+pub fn read_records(raw: &[u8], only: &[Vec<u8>]) -> Result<Vec<Record>, Fault> {
     let mut parser = Parser {
         input: Cursor::new(raw),
+        only,
+        path: Vec::new(),
         previous: blank_entry(),
         records: Vec::new(),
         group: Vec::new(),
@@ -25,6 +32,10 @@ pub fn read_records(raw: &[u8]) -> Result<Vec<Record>, Fault> {
     }
     parser.close_group();
     Ok(parser.records)
+}
+
+fn continues_group(tag: u8) -> bool {
+    matches!(tag, tag::COPY | tag::LINK | tag::FIRST_SKIPPABLE..)
 }
 
 /// Of the names in a group that have one path, only the last counts.
@@ -39,6 +50,10 @@ fn without_replaced(group: Vec<Entry>) -> Vec<Entry> {
 
 struct Parser<'a> {
     input: Cursor<'a>,
+    only: &'a [Vec<u8>],
+    /// That of the last entry.
+    path: Vec<u8>,
+    /// The fields that the next entry inherits.
     previous: Entry,
     records: Vec<Record>,
     /// The names that a `copy` or a `link` would join.
@@ -51,7 +66,7 @@ impl Parser<'_> {
     fn record(&mut self) -> Result<(), Fault> {
         self.count_records(1)?;
         let tag = self.input.byte()?;
-        if !matches!(tag, tag::COPY | tag::LINK | tag::FIRST_SKIPPABLE..) {
+        if !continues_group(tag) {
             self.close_group();
         }
         match tag {
@@ -91,14 +106,20 @@ impl Parser<'_> {
             let bit = (fields & field::REFUSED).trailing_zeros();
             return Err(Fault::Refuse(format!("entry field {bit}")));
         }
-        self.previous.path = self.path()?;
+        self.read_path()?;
         self.inherited_fields(fields)?;
+        if fields & !field::INHERITED == 0 && self.can_leave_out(tag) {
+            self.records.push(Record::Group(Vec::new()));
+            self.records.extend((tag == tag::DIRECTORY).then_some(Record::End));
+            return Ok(());
+        }
         let xattrs = if fields & field::XATTRS != 0 { self.xattrs()? } else { Arc::default() };
         for _ in field::SKIPPED.iter().filter(|&bit| fields & bit != 0) {
             self.input.bytes()?;
         }
-        let entry = Entry { kind: self.kind(tag)?, xattrs, ..self.previous.clone() };
-        entry.check().map_err(Fault::Reject)?;
+        let (path, owner) = (self.path[..].into(), Arc::clone(&self.previous.owner));
+        let entry = Entry { path, kind: self.kind(tag)?, owner, xattrs, ..self.previous };
+        entry.check_target_and_xattrs().map_err(Fault::Reject)?;
         if self.group.is_empty() {
             // Most groups have one name, and a reader may hold very many.
             self.group.reserve_exact(1);
@@ -109,14 +130,24 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn path(&mut self) -> Result<Arc<[u8]>, Fault> {
-        let kept = self.previous.path.len().checked_sub(self.input.size()?);
+    /// Whether the entry that has just been read is unwanted, and all of its group.
+    fn can_leave_out(&self, tag: u8) -> bool {
+        !self.only.is_empty()
+            && matches!(tag, tag::FILE | tag::DIRECTORY)
+            && !self.input.rest().first().is_some_and(|&next| continues_group(next))
+            && !self.only.iter().any(|wanted| are_nested(wanted, &self.path))
+    }
+
+    fn read_path(&mut self) -> Result<(), Fault> {
+        let kept = self.path.len().checked_sub(self.input.size()?);
         let kept = kept.ok_or(Fault::Reject("a path drops more bytes than the one before has"))?;
         let added =
             memchr::memchr(0, self.input.rest()).ok_or(Fault::Reject("a path has no end"))?;
         self.path_bytes += kept + added;
         require(self.path_bytes <= MAX_ENTRIES_SIZE, "an entries frame's paths pass 16 MiB")?;
-        Ok([&self.previous.path[..kept], &self.input.take(added + 1)?[..added]].concat().into())
+        self.path.truncate(kept);
+        self.path.extend_from_slice(&self.input.take(added + 1)?[..added]);
+        check_path_after(&self.path, kept).map_err(Fault::Reject)
     }
 
     fn inherited_fields(&mut self, fields: u8) -> Result<(), Fault> {
@@ -126,6 +157,7 @@ impl Parser<'_> {
         if fields & field::OWNER != 0 {
             let (uid, gid) = (self.number(u32::MAX)?, self.number(u32::MAX)?);
             let owner = Owner::new(uid, gid, self.input.bytes()?, self.input.bytes()?);
+            owner.check().map_err(Fault::Reject)?;
             self.previous.owner = Arc::new(owner);
         }
         if fields & field::MTIME != 0 {
@@ -144,7 +176,7 @@ impl Parser<'_> {
     }
 
     fn kind(&mut self, tag: u8) -> Result<EntryKind, Fault> {
-        let leader = self.group.first().map(|entry| entry.kind.clone());
+        let leader = self.group.first().map(|entry| &entry.kind);
         Ok(match (tag, leader) {
             (tag::FILE, _) | (tag::COPY, Some(EntryKind::File)) => EntryKind::File,
             (tag::DIRECTORY, _) => EntryKind::Directory,

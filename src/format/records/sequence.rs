@@ -25,13 +25,19 @@ pub struct Sequence {
     open: OpenGroup,
     /// The records that wait for their block, and the size that it must have.
     waiting: Option<(Vec<Record>, u64)>,
+    only: Vec<Vec<u8>>,
 }
 
 impl Sequence {
+    /// One that may leave out the entries that are not nested with one of `paths`, if there are any.
+    pub fn only(paths: &[Vec<u8>]) -> Self {
+        Self { only: paths.into(), ..Self::default() }
+    }
+
     /// Takes the raw bytes of an entries frame.
     pub fn entries(&mut self, raw: &[u8]) -> Result<Vec<Record>, Fault> {
         require(self.waiting.is_none(), "an entries frame's block is missing")?;
-        let (records, mut claimed) = (read_records(raw)?, 0);
+        let (records, mut claimed) = (read_records(raw, &self.only)?, 0);
         for record in &records {
             claimed += self.follow(record)?;
         }
@@ -82,7 +88,8 @@ impl Sequence {
                 return Err(Fault::Reject("a file has no end"));
             }
             (Record::Group(group), _) => {
-                OpenGroup::Known { is_stream: group[0].kind == EntryKind::Stream, size: 0 }
+                let is_stream = group.first().is_some_and(|first| first.kind == EntryKind::Stream);
+                OpenGroup::Known { is_stream, size: 0 }
             }
             (_, OpenGroup::None) => return Err(Fault::Reject("content belongs to no file")),
             (Record::Withdraw, OpenGroup::Known { is_stream: true, .. }) => {

@@ -9,6 +9,7 @@ use std::io::{Read, Write};
 use super::describe::{Described, Describer};
 use super::list::FileList;
 use super::order::{Group, Order};
+use super::small_files::has_ended_unchanged;
 use super::store::Store;
 use crate::format::entry::EntryKind;
 use crate::os::file_system::has_unique_ids;
@@ -41,7 +42,7 @@ pub fn store_all<W: Write>(
     let threads = resources.workers.threads();
     let capacity = ((threads * BYTES_PER_THREAD) as u64).min(resources.memory.0 / 16);
     let size_of = |group: &Group<'_>| match list.nodes[group.names[0].node].stat {
-        Stat { kind: FileType::File, size, .. } => size,
+        Stat { kind: FileType::File, size, .. } if group.content.is_none() => size,
         _ => 0,
     };
     let mut store = Store::new(writer, &describer);
@@ -74,10 +75,10 @@ pub fn store_all<W: Write>(
 
 impl Load<'_> {
     fn run(&mut self, opener: &mut Opener, describer: &Describer<'_>) -> Option<Described> {
-        let (Group { names, hash }, list) = (self.group, describer.list);
+        let (Group { names, hash, content }, list) = (self.group, describer.list);
         let node = &list.nodes[names[0].node];
         let described = match node.stat.kind {
-            FileType::File if node.stat.may_have_holes => return None,
+            FileType::File if node.stat.may_have_holes || content.is_some() => return None,
             FileType::File => {
                 let (file, stat) = list.with_disk_name(opener, node, |name| name.open()).ok()?;
                 let is_whole = stat == node.stat
@@ -97,6 +98,5 @@ fn read_whole(mut file: &File, stat: &Stat, content: &mut [u8]) -> bool {
     // Outside the usual file systems, one that claims no size may give its bytes only once.
     (stat.size > 0 || has_unique_ids(file))
         && file.read_exact(content).is_ok()
-        && matches!(file.read(&mut [0]), Ok(0))
-        && Stat::of(file).is_ok_and(|now| now == *stat)
+        && has_ended_unchanged(file, stat)
 }

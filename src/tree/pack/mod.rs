@@ -8,6 +8,7 @@ mod list;
 mod load;
 mod options;
 mod order;
+mod small_files;
 mod store;
 mod walk;
 

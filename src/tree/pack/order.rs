@@ -6,6 +6,7 @@ use std::io::{self, Read};
 
 use super::links::first_names;
 use super::list::{FileList, ListedName};
+use super::small_files::{SmallFiles, SmallFilesBuilder};
 use crate::Result;
 use crate::archive::Resources;
 use crate::choose::{FileKind, SNIFF_LEN, sniff};
@@ -29,6 +30,7 @@ pub struct Order {
     names: Vec<Position>,
     /// The hash of each content that has copies, by its first name.
     hashes: HashMap<usize, blake3::Hash>,
+    small_files: SmallFiles,
     /// Each content counts once, and holes do not.
     pub bytes_to_read: u64,
 }
@@ -48,12 +50,18 @@ pub struct Group<'a> {
     pub names: &'a [Position],
     /// What the content was, if some of the names are copies.
     pub hash: Option<blake3::Hash>,
+    /// If it has been read already. The first name then has no extended attributes.
+    pub content: Option<&'a [u8]>,
 }
 
 impl Order {
     pub fn groups(&self) -> impl Iterator<Item = Group<'_>> {
         let groups = self.names.chunk_by(|a, b| a.content == b.content);
-        groups.map(|names| Group { names, hash: self.hashes.get(&names[0].content).copied() })
+        groups.map(|names| Group {
+            names,
+            hash: self.hashes.get(&names[0].content).copied(),
+            content: self.small_files.get(&names[0].node).map(|content| &content[..]),
+        })
     }
 }
 
@@ -64,19 +72,23 @@ pub fn order(list: &FileList, resources: &Resources) -> Result<Order> {
     let names = names.map(|(node, inode)| Position { kind: None, content: inode, inode, node });
     let mut looks: Vec<(Position, FirstLook)> =
         names.map(|name| (name, FirstLook::default())).collect();
+    let small_files = SmallFilesBuilder::new(resources.memory);
     workers.for_each(&mut looks, |opener, (name, found)| {
         let node = &list.nodes[name.node];
         if node.stat.kind == FileType::File && name.inode == name.node {
-            *found = look(list, opener, node).unwrap_or_default();
+            *found = look(list, opener, name.node, &small_files).unwrap_or_default();
             name.kind = Some(found.kind.unwrap_or_default());
         }
     })?;
+    let small_files = small_files.finish();
     let mut bytes_to_read = looks.iter().map(|s| s.1.data_size).fold(0, u64::saturating_add);
     let (mut names, head_crcs): (Vec<Position>, Vec<Option<u32>>) =
         looks.into_iter().map(|(name, look)| (name, look.head_crc)).unzip();
 
     let mut hashes = HashMap::new();
-    for copies in hash_lookalikes(list, &head_crcs, workers)?.chunk_by(|a, b| a.1 == b.1) {
+    for copies in
+        hash_lookalikes(list, &head_crcs, &small_files, workers)?.chunk_by(|a, b| a.1 == b.1)
+    {
         if let [(first, Some(hash)), _, ..] = *copies {
             copies.iter().for_each(|&(node, _)| names[node].content = first);
             hashes.insert(first, hash);
@@ -89,10 +101,16 @@ pub fn order(list: &FileList, resources: &Resources) -> Result<Order> {
         names[node] = Position { kind: names[content].kind, content, ..names[node] };
     }
     names.sort_unstable();
-    Ok(Order { names, hashes, bytes_to_read })
+    Ok(Order { names, hashes, small_files, bytes_to_read })
 }
 
-fn look(list: &FileList, opener: &mut Opener, node: &ListedName) -> io::Result<FirstLook> {
+fn look(
+    list: &FileList,
+    opener: &mut Opener,
+    index: usize,
+    small_files: &SmallFilesBuilder,
+) -> io::Result<FirstLook> {
+    let node = &list.nodes[index];
     let size = node.stat.size;
     // Reading some files that claim no size, as in `/proc`, uses up what they hold.
     if size == 0 {
@@ -102,6 +120,7 @@ fn look(list: &FileList, opener: &mut Opener, node: &ListedName) -> io::Result<F
     let mut head = [0; SNIFF_LEN];
     let head = &mut head[..size.min(SNIFF_LEN as u64) as usize];
     file.read_exact(head)?;
+    small_files.offer(index, &file, &node.stat, head);
     let mut data_size = if node.stat.may_have_holes { 0 } else { size };
     if node.stat.may_have_holes {
         for_each_stretch(&file, size, |stretch| {
@@ -117,6 +136,7 @@ fn look(list: &FileList, opener: &mut Opener, node: &ListedName) -> io::Result<F
 fn hash_lookalikes(
     list: &FileList,
     head_crcs: &[Option<u32>],
+    small_files: &SmallFiles,
     workers: &FileWorkers<'_>,
 ) -> Result<Vec<(usize, Option<blake3::Hash>)>> {
     let key = |node: &usize| (list.nodes[*node].stat.size, head_crcs[*node]);
@@ -128,7 +148,10 @@ fn hash_lookalikes(
     // In the order of their paths, neighbours share their folders' handles.
     candidates.sort_unstable_by_key(|candidate| candidate.0);
     workers.for_each(&mut candidates, |opener, (node, hash)| {
-        *hash = hash_whole(list, opener, &list.nodes[*node]);
+        *hash = match small_files.get(node) {
+            Some(content) => Some(blake3::hash(content)),
+            None => hash_whole(list, opener, &list.nodes[*node]),
+        };
     })?;
     candidates.sort_unstable_by_key(|(node, hash)| (hash.map(|hash| *hash.as_bytes()), *node));
     Ok(candidates)

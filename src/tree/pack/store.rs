@@ -71,7 +71,13 @@ impl<'a, W: Write> Store<'a, W> {
     /// Stores names that had one content when the tree was ordered. If the first fails or has
     /// changed since, the others get their own turn.
     pub fn read_and_add(&mut self, opener: &mut Opener, group: Group<'_>) -> Result<()> {
-        let (Group { mut names, mut hash }, list) = (group, self.describer.list);
+        let (Group { mut names, mut hash, content }, list) = (group, self.describer.list);
+        if let Some(content) = content {
+            let (stat, no_xattrs) = (&list.nodes[names[0].node].stat, Ok(Vec::new()));
+            let described = self.describer.group(opener, names, stat, EntryKind::File, no_xattrs);
+            names = &names[described.entries.len()..];
+            self.add(described, content)?;
+        }
         while let Some(first) = names.first() {
             let node = &list.nodes[first.node];
             let stored = match node.stat.kind {

@@ -79,6 +79,10 @@ impl Destination {
     /// Fails if `path` exists and must be kept, before any work is spent on it.
     pub fn claim(&mut self, path: &[u8], is_for_symlink: bool) -> io::Result<()> {
         let (dir, name) = (self.parent(path)?, split_path(path).1);
+        // Should another program have made it since, giving the file its name will fail.
+        if self.shared.was_empty && !self.may_replace(path) {
+            return Ok(());
+        }
         let Some(stat) = dir.stat(name)? else { return Ok(()) };
         self.check_replaceable(path)?;
         if stat.kind == FileType::Symlink && !is_for_symlink {

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::ExtractOptions;
 use crate::archive::read::Outcome;
-use crate::archive::read::catalog::{Catalog, NameId};
+use crate::archive::read::catalog::{Catalog, GroupId, NameId};
 use crate::format::entry::{Entry, EntryKind};
+use crate::format::path::depth;
 use crate::select::Selector;
 
 /// The default knows nothing, as for a pipe.
@@ -13,6 +14,9 @@ use crate::select::Selector;
 pub struct Plan {
     /// What is to be read, in the order of its content.
     pub names: Vec<NameId>,
+    /// Hard links that are made only if their target has been, each with the number of groups of
+    /// `names` that precede it.
+    pub(super) late_links: Vec<(usize, Entry)>,
     /// Entries that are not extracted, for folders that may have to be made.
     pub(super) parents: Vec<Entry>,
     /// Wanted folders that have replaced an earlier entry, and so come after some of their files.
@@ -27,7 +31,13 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(catalog: &Catalog, selector: &Selector, options: &ExtractOptions) -> Self {
+    /// Only the first `group_count` groups of the archive are read.
+    pub fn new(
+        catalog: &Catalog,
+        selector: &Selector,
+        options: &ExtractOptions,
+        group_count: GroupId,
+    ) -> Self {
         let (selected, mut plan) = (selector.select(catalog), Self::default());
         let is_folder = |id: &NameId| *catalog.file_kind(*id) == EntryKind::Directory;
         let parents = selector.parents(catalog, &selected).into_iter();
@@ -53,8 +63,32 @@ impl Plan {
         // These are read only so that they are reported.
         let links = catalog.dropped_links.iter().filter(|&&id| selector.wants(catalog.path(id)));
         plan.names.extend(links);
-        catalog.sort_by_content(&mut plan.names);
+        plan.names.retain(|&id| catalog.group(id) < group_count);
+        plan.order(catalog, options);
         plan
+    }
+
+    /// Sorts the names. A late link whose target is extracted too keeps its own turn, so that the
+    /// tree is the one that a pipe gives. Any other takes its content from the archive.
+    fn order(&mut self, catalog: &Catalog, options: &ExtractOptions) {
+        self.names.sort_unstable();
+        let is_extracted = |target: &NameId| {
+            self.names.binary_search(target).is_ok()
+                && catalog.is_whole(*target)
+                && depth(catalog.path(*target)) >= options.strip_components
+        };
+        let late = |&id: &NameId| Some((id, catalog.late_target(id).filter(is_extracted)?));
+        let links = Vec::from_iter(self.names.iter().filter_map(late));
+        self.names.retain(|id| links.binary_search_by_key(id, |&(link, _)| link).is_err());
+        catalog.sort_by_content(&mut self.names);
+
+        let (mut runs, mut passed) = (catalog.runs(&self.names).peekable(), 0);
+        for (link, target) in links {
+            while runs.next_if(|run| catalog.inode(run[0]) < link).is_some() {
+                passed += 1;
+            }
+            self.late_links.push((passed, catalog.entry_linked_to(link, Some(target))));
+        }
     }
 
     /// An entry that is left out replaces nothing. So if the newest version cannot be made, the last

@@ -8,7 +8,7 @@ use super::ExtractOptions;
 use super::log::Log;
 use super::maker::Maker;
 use super::plan::Plan;
-use super::scheduler::{Scheduler, depth};
+use super::scheduler::Scheduler;
 use super::shared::Shared;
 use super::streams::StreamFile;
 use super::strip::{Stripped, Stripper};
@@ -18,6 +18,7 @@ use crate::archive::{Resources, SizeBudget};
 use crate::error::Context;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::group::retain_names;
+use crate::format::path::depth;
 use crate::os::access::Access;
 use crate::os::machine::threads_with_descriptors;
 use crate::os::name_bytes;
@@ -50,18 +51,34 @@ pub struct Restorer<'a> {
     stripper: Stripper,
     streams: Option<StreamFile>,
     is_in_stream: bool,
+    /// How many groups the reader has begun.
+    groups_begun: usize,
+    /// Those of the plan that are still to be made.
+    late_links: &'a [(usize, Entry)],
 }
 
 impl<'a> Restorer<'a> {
     pub fn new(extraction: &'a Extraction<'a>, plan: &'a Plan) -> Self {
         let ExtractOptions { strip_components, overwrite, .. } = *extraction.options;
-        let stripper = Stripper::new(strip_components, overwrite);
-        Self { extraction, plan, scheduler: None, stripper, streams: None, is_in_stream: false }
+        Self {
+            extraction,
+            plan,
+            scheduler: None,
+            stripper: Stripper::new(strip_components, overwrite),
+            streams: None,
+            is_in_stream: false,
+            groups_begun: 0,
+            late_links: &plan.late_links,
+        }
     }
 
     pub fn take(&mut self, piece: Piece) -> Result<()> {
         match piece {
-            Piece::Begin(group) => self.begin(group),
+            Piece::Begin(group) => {
+                self.make_late_links()?;
+                self.groups_begun += 1;
+                self.begin(group)
+            }
             piece if self.is_in_stream => {
                 self.is_in_stream = !matches!(piece, Piece::End(_));
                 let Some(mut streams) = self.streams.take() else { return Ok(()) };
@@ -71,6 +88,18 @@ impl<'a> Restorer<'a> {
             }
             piece => self.scheduler()?.take(piece),
         }
+    }
+
+    /// Makes the plan's links that follow the groups so far. No group may be open.
+    pub fn make_late_links(&mut self) -> Result<()> {
+        while let [(turn, link), later @ ..] = self.late_links
+            && *turn <= self.groups_begun
+        {
+            self.late_links = later;
+            self.begin(vec![link.clone()])?;
+            self.take(Piece::End(Outcome::Whole))?;
+        }
+        Ok(())
     }
 
     fn scheduler(&mut self) -> Result<&mut Scheduler> {

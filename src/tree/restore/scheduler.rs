@@ -16,6 +16,7 @@ use crate::archive::Resources;
 use crate::archive::read::Piece;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::limits::RECORD_WEIGHT;
+use crate::format::path::depth;
 use crate::workers::{Cost, Queue, Reusable, Workers};
 
 /// A batch is full with so many tasks, or so many bytes.
@@ -266,8 +267,4 @@ impl Scheduler {
         let open = self.open.take().and_then(|(task, _)| task.group);
         open.or(self.returned.take()).map(|group| group.names).unwrap_or_default()
     }
-}
-
-pub fn depth(path: &[u8]) -> usize {
-    memchr::memchr_iter(b'/', path).count()
 }

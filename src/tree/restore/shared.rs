@@ -21,6 +21,8 @@ use crate::workers::lock;
 pub struct Shared {
     /// The folder being restored into.
     pub top: Arc<Dir>,
+    /// Whether it was empty at the start.
+    pub was_empty: bool,
     pub options: ExtractOptions,
     pub metadata: MetadataSetter,
     /// Paths that replace nothing, since they may not be the newest version.
@@ -65,8 +67,10 @@ impl Shared {
         budget: SizeBudget,
     ) -> io::Result<Self> {
         std::fs::create_dir_all(folder)?;
+        let top = Arc::new(Dir::open(folder)?);
         let shared = Self {
-            top: Arc::new(Dir::open(folder)?),
+            was_empty: top.is_empty_folder(b".").unwrap_or(false),
+            top,
             options: options.clone(),
             metadata: MetadataSetter::new(options),
             in_doubt,

@@ -42,14 +42,15 @@ impl Task {
         self.group.as_ref().map_or(&[], |group| &group.names)
     }
 
+    /// Does nothing if its group has ended already.
     pub fn run(&mut self, maker: &mut Maker) {
+        let Some(group) = self.group.take() else { return };
         std::mem::swap(maker.log(), &mut self.log);
-        self.error = self.take_pieces(maker).err();
+        self.error = self.take_pieces(group, maker).err();
         std::mem::swap(maker.log(), &mut self.log);
     }
 
-    fn take_pieces(&mut self, maker: &mut Maker) -> Result<()> {
-        let Some(mut group) = self.group.take() else { return Ok(()) };
+    fn take_pieces(&mut self, mut group: PartialGroup, maker: &mut Maker) -> Result<()> {
         if !std::mem::replace(&mut group.is_claimed, true) {
             group.claim(maker);
         }

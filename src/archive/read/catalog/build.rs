@@ -52,6 +52,7 @@ impl CatalogBuilder {
     pub fn begin(&mut self, entries: &[Entry]) -> Result<()> {
         let (first_name, first_extent) = (self.catalog.names.len(), self.catalog.extents.len());
         self.open = Some(OpenGroup { first_name, first_extent, size: 0, outcome: Outcome::Whole });
+        self.catalog.has_late_links |= entries.first().is_some_and(Entry::is_hard_link);
         for (i, entry) in entries.iter().enumerate() {
             self.add_name(entry, i > 0 && entry.is_hard_link());
         }
@@ -74,6 +75,7 @@ impl CatalogBuilder {
                 group: self.group_count(),
                 inode: id,
                 previous: NO_NAME,
+                late_target: NO_NAME,
                 first_current: NO_NAME,
                 link_count: 0,
             },

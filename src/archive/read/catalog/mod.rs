@@ -102,6 +102,8 @@ struct Name {
     inode: NameId,
     /// The version of this path that it replaces, or `NO_NAME`.
     previous: NameId,
+    /// If it is a hard link in a group of its own: the name that it found. Else `NO_NAME`.
+    late_target: NameId,
     /// If this is an `inode`: the first of the file's current names, and their count.
     first_current: NameId,
     link_count: u32,
@@ -116,6 +118,8 @@ pub struct Catalog {
     extents: Vec<StoredExtent>,
     /// The current names, sorted by path. Each stream is one, with the empty path.
     by_path: Vec<NameId>,
+    /// Whether some hard link is a group of its own.
+    pub has_late_links: bool,
     /// Hard links without a target, where their path has an earlier entry that stays.
     pub dropped_links: Vec<NameId>,
     /// A group that has the content of all streams, joined.
@@ -146,6 +150,11 @@ impl Catalog {
 
     pub fn link_count(&self, id: NameId) -> u32 {
         self.name(self.inode(id)).link_count
+    }
+
+    /// The name that a hard link has found, if it came after that one's content had passed.
+    pub fn late_target(&self, id: NameId) -> Option<NameId> {
+        Some(self.name(id).late_target).filter(|&target| target != NO_NAME)
     }
 
     pub fn group(&self, id: NameId) -> GroupId {

@@ -62,7 +62,7 @@ impl Catalog {
             if let Some(file) = file {
                 let Name { path_start, path_size, previous, .. } = *self.name(id);
                 self.names[id as usize] =
-                    Name { path_start, path_size, previous, ..*self.name(file) };
+                    Name { path_start, path_size, previous, late_target: file, ..*self.name(file) };
             } else if self.is_dropped_link(id) {
                 self.dropped_links.push(id);
             }

@@ -9,7 +9,7 @@ use cz::{Error, Replace};
 use crate::args::Force;
 use crate::failure::Result;
 use crate::open;
-use crate::report::Report;
+use crate::report::{Report, Status};
 use crate::table::counted;
 
 const EXAMPLES: &str = "\
@@ -47,8 +47,11 @@ impl Repair {
             Err(error) if !error.is_bad_archive() => return Err(error.into()),
             repaired => repaired,
         };
-        if let Err(error @ Error::BeyondRepair { .. }) = repaired {
-            report.fail(&error.into());
+        match repaired {
+            // The check of the result has reported this one already.
+            Err(Error::Unsupported { .. }) if report.current_status() != Status::Done => {}
+            Err(error) => report.fail(&error.into()),
+            Ok(_) => {}
         }
         report.notice(match report.has_met_damage() {
             true => "`cz extract --salvage` restores the files that are whole",
