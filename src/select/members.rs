@@ -163,6 +163,9 @@ impl Selector {
 
     /// The wanted names of a whole archive, sorted by path.
     pub fn select(&self, catalog: &Catalog) -> Vec<NameId> {
+        if self.is_everything() {
+            return catalog.by_path().into();
+        }
         self.select_ranked(catalog).into_iter().map(|(_, id)| id).collect()
     }
 

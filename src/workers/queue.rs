@@ -47,6 +47,10 @@ impl<T: Send + 'static> Queue<T> {
         &self.workers
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.slots.is_empty()
+    }
+
     /// Whether a job may be submitted before the oldest result is taken. One always may.
     pub fn has_room(&self, cost: Cost) -> bool {
         let threads = self.workers.threads();
@@ -74,19 +78,7 @@ impl<T: Send + 'static> Queue<T> {
             self.start_deferred();
             self.workers.spawn(run);
         }
-        self.push(Slot { cost, result, _wanted: wanted });
-    }
-
-    /// As [`Self::submit`], for a job that is too small to be worth handing over.
-    pub fn run_here(&mut self, cost: Cost, job: impl FnOnce(&Workers) -> T) {
-        let (sender, result) = sync_channel(1);
-        let _ = sender.send(job(&self.workers));
-        self.push(Slot { cost, result, _wanted: Arc::default() });
-    }
-
-    fn push(&mut self, slot: Slot<T>) {
-        let cost = slot.cost;
-        self.slots.push_back(slot);
+        self.slots.push_back(Slot { cost, result, _wanted: wanted });
         self.in_flight.size += cost.size;
         self.in_flight.memory += cost.memory;
         self.largest = self.largest.max(cost.size);

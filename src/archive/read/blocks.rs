@@ -3,6 +3,7 @@
 //! Frames are read on the caller's thread, so that the disk sees them in order, and the source need
 //! not be one that threads can share.
 
+use std::iter::Peekable;
 use std::sync::Arc;
 
 use super::cache::{BlockCache, Ticket};
@@ -11,7 +12,7 @@ use super::read_at::ReadAt;
 use crate::Result;
 use crate::archive::Resources;
 use crate::format::frame::{Frame, RawBytes};
-use crate::workers::{Cost, Queue, Workers};
+use crate::workers::{Cost, Queue};
 
 /// Handing a smaller block to another thread takes about as long as decoding it.
 const MIN_SIZE_FOR_WORKER: u64 = 16 << 10;
@@ -98,7 +99,7 @@ fn read_for_decoding(reader: FrameReader<'_>, frame: FrameRef) -> Result<(Frame,
 /// The raw bytes of a series of frames. An error comes in the place of the frame that has it.
 pub struct DecodedFrames<'a> {
     reader: FrameReader<'a>,
-    frames: Box<dyn Iterator<Item = FrameRef> + 'a>,
+    frames: Peekable<Box<dyn Iterator<Item = FrameRef> + 'a>>,
     queue: Queue<Result<RawBytes>>,
     /// A frame that has been read, until the queue has room for it.
     waiting: Option<(Result<Frame>, Cost)>,
@@ -110,11 +111,19 @@ impl<'a> DecodedFrames<'a> {
         frames: impl Iterator<Item = FrameRef> + 'a,
         resources: &Resources,
     ) -> Self {
-        Self { reader, frames: Box::new(frames), queue: resources.queue(), waiting: None }
+        let frames: Box<dyn Iterator<Item = FrameRef>> = Box::new(frames);
+        Self { reader, frames: frames.peekable(), queue: resources.queue(), waiting: None }
     }
 
     /// There must be one more.
     pub fn next(&mut self) -> Result<RawBytes> {
+        let is_small = |frame: &FrameRef| frame.raw_size() < MIN_SIZE_FOR_WORKER;
+        if self.queue.is_empty()
+            && self.waiting.is_none()
+            && let Some(small) = self.frames.next_if(is_small)
+        {
+            return read_for_decoding(self.reader, small)?.0.decode();
+        }
         self.fill_queue();
         let raw = self.queue.pop().expect("no more frames are taken than were named");
         if self.queue.workers().threads() > 1 {
@@ -137,11 +146,7 @@ impl<'a> DecodedFrames<'a> {
                 self.waiting = Some((frame, cost));
                 return;
             }
-            let decode = |workers: &Workers| frame?.decode_with(workers);
-            match cost.size < MIN_SIZE_FOR_WORKER {
-                true => self.queue.run_here(cost, decode),
-                false => self.queue.submit(cost, decode),
-            }
+            self.queue.submit(cost, |workers| frame?.decode_with(workers));
         }
     }
 }

@@ -9,8 +9,8 @@ use super::scanner::{Loss, Scanner};
 use super::spans::{Span, Spans};
 use crate::archive::Resources;
 use crate::format::frame::FrameKind;
-use crate::format::parity;
 use crate::format::records::Sequence;
+use crate::format::{Fault, parity};
 use crate::{Error, Result};
 
 pub struct Reader<S> {
@@ -149,20 +149,29 @@ fn read_index(source: &dyn ReadAt, only: &[Vec<u8>], resources: &Resources) -> R
     let reader = FrameReader { source, memory: resources.memory };
     let frames = reader.locate_all()?;
     let entries = frames.iter().filter(|frame| frame.row.kind == FrameKind::ENTRIES);
-    let mut decoded = DecodedFrames::new(reader, entries.copied(), resources);
-    let (mut builder, mut sequence) = (CatalogBuilder::new(resources.memory), Sequence::only(only));
+    let mut decoded = DecodedFrames::new(reader, entries.clone().copied(), resources);
+    let (mut builder, mut sequence) = (CatalogBuilder::new(resources.memory), Sequence::default());
+    if only.is_empty() {
+        builder.reserve(entries.map(FrameRef::raw_size).sum());
+    }
     let mut block_count = 0;
     for frame in &frames {
         resources.monitor.check_cancelled()?;
-        let records = match frame.row.kind {
-            FrameKind::ENTRIES => sequence.entries(&decoded.next()?),
-            FrameKind::DATA => sequence.block(frame.raw_size() as usize),
-            FrameKind::END => sequence.end_segment().map(|()| Vec::new()),
-            _ => continue,
-        };
-        builder
-            .add_records(&records.map_err(|fault| fault.at(frame.offset()))?, Ok(block_count))?;
-        block_count += u32::from(frame.row.kind == FrameKind::DATA);
+        let located = |fault: Fault| fault.at(frame.offset());
+        match frame.row.kind {
+            FrameKind::ENTRIES => {
+                let raw = decoded.next()?;
+                let records = sequence.entries_at_once(&raw, only).map_err(located)?;
+                builder.add_records(records.map(|r| r.map_err(located)), Ok(block_count))?;
+            }
+            FrameKind::DATA => {
+                let records = sequence.block(frame.raw_size() as usize).map_err(located)?;
+                builder.add_records(records.into_iter().map(Ok), Ok(block_count))?;
+                block_count += 1;
+            }
+            FrameKind::END => sequence.end_segment().map_err(located)?,
+            _ => {}
+        }
     }
     drop(decoded);
     Ok((frames, builder.finish(&Ok(()))))

@@ -1,6 +1,6 @@
 //! Reading records. `sequence.rs` checks that they fit the frames around them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 use super::{Record, blank_entry, field, tag};
@@ -16,22 +16,21 @@ use crate::format::{Fault, require};
 
 /// If there are `only` paths, most entries that are not nested with one of them are left out of
 /// their groups. They are checked all the same.
-pub fn read_records(raw: &[u8], only: &[Vec<u8>]) -> Result<Vec<Record>, Fault> {
+pub fn read_records<'a>(
+    raw: &'a [u8],
+    only: &'a [Vec<u8>],
+) -> impl Iterator<Item = Result<Record, Fault>> {
     let mut parser = Parser {
         input: Cursor::new(raw),
         only,
         path: Vec::new(),
         previous: blank_entry(),
-        records: Vec::new(),
+        records: VecDeque::new(),
         group: Vec::new(),
         records_left: MAX_RECORDS as u64,
         path_bytes: 0,
     };
-    while !parser.input.is_empty() {
-        parser.record()?;
-    }
-    parser.close_group();
-    Ok(parser.records)
+    std::iter::from_fn(move || parser.next().transpose())
 }
 
 fn continues_group(tag: u8) -> bool {
@@ -55,7 +54,8 @@ struct Parser<'a> {
     path: Vec<u8>,
     /// The fields that the next entry inherits.
     previous: Entry,
-    records: Vec<Record>,
+    /// Those that are complete and have not been given out.
+    records: VecDeque<Record>,
     /// The names that a `copy` or a `link` would join.
     group: Vec<Entry>,
     records_left: u64,
@@ -63,6 +63,19 @@ struct Parser<'a> {
 }
 
 impl Parser<'_> {
+    fn next(&mut self) -> Result<Option<Record>, Fault> {
+        while self.records.is_empty() && !self.input.is_empty() {
+            if let Err(fault) = self.record() {
+                self.input = Cursor::new(&[]);
+                return Err(fault);
+            }
+        }
+        if self.records.is_empty() {
+            self.close_group();
+        }
+        Ok(self.records.pop_front())
+    }
+
     fn record(&mut self) -> Result<(), Fault> {
         self.count_records(1)?;
         let tag = self.input.byte()?;
@@ -70,16 +83,18 @@ impl Parser<'_> {
             self.close_group();
         }
         match tag {
-            tag::STREAM => self.records.push(Record::Group(vec![Entry::stream()])),
+            tag::STREAM => self.records.push_back(Record::Group(vec![Entry::stream()])),
             tag::FILE..=tag::LINK => self.entry(tag)?,
             tag::DATA | tag::LAST => {
                 let size = self.input.size()?;
                 require(size <= MAX_BLOCK_SIZE, "a record claims more than a block")?;
-                self.records.extend((size > 0 || tag == tag::DATA).then_some(Record::Data(size)));
-                self.records.extend((tag == tag::LAST).then_some(Record::End));
+                if size > 0 || tag == tag::DATA {
+                    self.records.push_back(Record::Data(size));
+                }
+                self.end_if(tag == tag::LAST);
             }
-            tag::HOLE => self.records.push(Record::Hole(self.input.varint()?)),
-            tag::WITHDRAW => self.records.push(Record::Withdraw),
+            tag::HOLE => self.records.push_back(Record::Hole(self.input.varint()?)),
+            tag::WITHDRAW => self.records.push_back(Record::Withdraw),
             tag::FIRST_SKIPPABLE.. => _ = self.input.bytes()?,
             _ => return Err(Fault::Refuse(format!("record type {tag}"))),
         }
@@ -92,11 +107,18 @@ impl Parser<'_> {
         Ok(())
     }
 
+    fn end_if(&mut self, is_whole: bool) {
+        if is_whole {
+            self.records.push_back(Record::End);
+        }
+    }
+
     fn close_group(&mut self) {
         if let Some(first) = self.group.first() {
             let is_whole = !first.kind.has_content();
-            self.records.push(Record::Group(without_replaced(std::mem::take(&mut self.group))));
-            self.records.extend(is_whole.then_some(Record::End));
+            self.records
+                .push_back(Record::Group(without_replaced(std::mem::take(&mut self.group))));
+            self.end_if(is_whole);
         }
     }
 
@@ -109,8 +131,8 @@ impl Parser<'_> {
         self.read_path()?;
         self.inherited_fields(fields)?;
         if fields & !field::INHERITED == 0 && self.can_leave_out(tag) {
-            self.records.push(Record::Group(Vec::new()));
-            self.records.extend((tag == tag::DIRECTORY).then_some(Record::End));
+            self.records.push_back(Record::Group(Vec::new()));
+            self.end_if(tag == tag::DIRECTORY);
             return Ok(());
         }
         let xattrs = if fields & field::XATTRS != 0 { self.xattrs()? } else { Arc::default() };

@@ -23,43 +23,50 @@ enum OpenGroup {
 pub struct Sequence {
     /// As it stands after `waiting`.
     open: OpenGroup,
-    /// The records that wait for their block, and the size that it must have.
-    waiting: Option<(Vec<Record>, u64)>,
-    only: Vec<Vec<u8>>,
+    /// The size that the next block must have, or 0 if no records have claimed it.
+    claimed: u64,
+    /// The records that wait for that block.
+    waiting: Vec<Record>,
 }
 
 impl Sequence {
-    /// One that may leave out the entries that are not nested with one of `paths`, if there are any.
-    pub fn only(paths: &[Vec<u8>]) -> Self {
-        Self { only: paths.into(), ..Self::default() }
-    }
-
     /// Takes the raw bytes of an entries frame.
     pub fn entries(&mut self, raw: &[u8]) -> Result<Vec<Record>, Fault> {
-        require(self.waiting.is_none(), "an entries frame's block is missing")?;
-        let (records, mut claimed) = (read_records(raw, &self.only)?, 0);
-        for record in &records {
-            claimed += self.follow(record)?;
-        }
-        if claimed == 0 {
+        let records = self.entries_at_once(raw, &[])?.collect::<Result<_, _>>()?;
+        if self.claimed == 0 {
             return Ok(records);
         }
-        self.waiting = Some((records, claimed));
+        self.waiting = records;
         Ok(Vec::new())
+    }
+
+    /// As [`Self::entries`], but the records do not wait for their block. [`read_records`] explains
+    /// `only`.
+    pub fn entries_at_once<'a>(
+        &'a mut self,
+        raw: &'a [u8],
+        only: &'a [Vec<u8>],
+    ) -> Result<impl Iterator<Item = Result<Record, Fault>>, Fault> {
+        require(self.claimed == 0, "an entries frame's block is missing")?;
+        Ok(read_records(raw, only).map(|record| {
+            let record = record?;
+            self.claimed += self.follow(&record)?;
+            Ok(record)
+        }))
     }
 
     /// Takes a data frame with `size` raw bytes.
     pub fn block(&mut self, size: usize) -> Result<Vec<Record>, Fault> {
-        let Some((_, claimed)) = self.waiting else {
+        if self.claimed == 0 {
             self.follow(&Record::Data(size))?;
             return Ok(vec![Record::Data(size)]);
-        };
-        require(claimed == size as u64, "a block's size disagrees with its entries")?;
+        }
+        require(self.claimed == size as u64, "a block's size disagrees with its entries")?;
         Ok(self.take_waiting())
     }
 
     pub fn end_segment(&mut self) -> Result<(), Fault> {
-        let is_closed = self.waiting.is_none() && !matches!(self.open, OpenGroup::Known { .. });
+        let is_closed = self.claimed == 0 && !matches!(self.open, OpenGroup::Known { .. });
         require(is_closed, "a segment ends in the middle of a file")?;
         self.open = OpenGroup::None;
         Ok(())
@@ -73,7 +80,8 @@ impl Sequence {
     }
 
     fn take_waiting(&mut self) -> Vec<Record> {
-        self.waiting.take().map(|(records, _)| records).unwrap_or_default()
+        self.claimed = 0;
+        std::mem::take(&mut self.waiting)
     }
 
     /// Checks that `record` may come next, and gives the bytes that it claims of the block.

@@ -1,8 +1,11 @@
-use super::read::read_records;
 use super::*;
 use crate::codec::testing::{check_property, damage};
 use crate::format::Fault;
 use crate::format::entry::{Owner, Timestamp};
+
+fn read_records(raw: &[u8]) -> Result<Vec<Record>, Fault> {
+    read::read_records(raw, &[]).collect()
+}
 
 fn sample() -> Vec<Record> {
     let whole = |entry| [Record::Group(vec![entry]), Record::End];
@@ -30,7 +33,7 @@ fn sample() -> Vec<Record> {
 
 #[test]
 fn records_come_back() {
-    assert_eq!(read_records(&write_records(&sample()), &[]), Ok(sample()));
+    assert_eq!(read_records(&write_records(&sample())), Ok(sample()));
 }
 
 #[test]
@@ -39,7 +42,7 @@ fn mutated_records_are_rejected_or_hold_only_safe_entries() {
     check_property(20_000, damage(), |damage| {
         let mut raw = sound.clone();
         damage.apply(&mut raw);
-        for record in read_records(&raw, &[]).unwrap_or_default() {
+        for record in read_records(&raw).unwrap_or_default() {
             if let Record::Group(group) = record {
                 assert!(group.iter().all(|entry| entry.check().is_ok()));
             }
@@ -51,7 +54,7 @@ fn mutated_records_are_rejected_or_hold_only_safe_entries() {
 fn shared_prefixes_cannot_grow_past_the_limit() {
     let mut raw = [&[tag::FIFO, 0, 0][..], &[b'a'; 60_000], &[0]].concat();
     raw.extend([tag::FIFO, 0, 0, 0].repeat(300));
-    assert_eq!(read_records(&raw, &[]), Err(Fault::Reject("an entries frame's paths pass 16 MiB")));
+    assert_eq!(read_records(&raw), Err(Fault::Reject("an entries frame's paths pass 16 MiB")));
 }
 
 #[test]
@@ -61,7 +64,7 @@ fn the_last_name_of_a_path_in_a_group_counts() {
     let written =
         write_records(&[Record::Group(vec![file("a").with_mode(0o600), link, file("a")])]);
     assert_eq!(
-        read_records(&written, &[]),
+        read_records(&written),
         Ok(vec![Record::Group(vec![file("b").with_mode(0o600), file("a")])])
     );
 }

@@ -10,11 +10,16 @@ use crate::archive::MemoryLimit;
 use crate::archive::read::piece::{Outcome, Piece};
 use crate::archive::read::scanner::Loss;
 use crate::archive::read::spans::{Damage, Span, Spans};
+use crate::codec::buffer;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::records::Record;
 
 /// Within this much memory, every number fits 32 bits.
 const MAX_MEMORY: u64 = size_of::<Group>() as u64 * (u32::MAX as u64 / 2);
+
+const MAX_RESERVED_ENTRIES_SIZE: u64 = 4 << 20;
+const MIN_USUAL_ENTRY_SIZE: usize = 12;
+const MAX_USUAL_PATH_SIZE: usize = 80;
 
 /// The group that content is being added to.
 struct OpenGroup {
@@ -36,6 +41,16 @@ impl CatalogBuilder {
     pub fn new(memory: MemoryLimit) -> Self {
         let memory = MemoryLimit(memory.0.min(MAX_MEMORY));
         Self { catalog: Catalog::default(), open: None, memory, weight: 0 }
+    }
+
+    /// Makes room for the names that entries frames of so many bytes usually hold. Growing step by
+    /// step would cost many more page faults.
+    pub fn reserve(&mut self, entries_size: u64) {
+        let size = entries_size.min(self.memory.0 / 64).min(MAX_RESERVED_ENTRIES_SIZE) as usize;
+        let names = size / MIN_USUAL_ENTRY_SIZE;
+        self.catalog.names = buffer::with_capacity(names);
+        self.catalog.paths = buffer::with_capacity(names * MAX_USUAL_PATH_SIZE);
+        self.catalog.extents = buffer::with_capacity(names);
     }
 
     /// The number of the open group, or else of the next.
@@ -143,13 +158,14 @@ impl CatalogBuilder {
     /// makes of the groups that have data in it.
     pub fn add_records(
         &mut self,
-        records: &[Record],
+        records: impl IntoIterator<Item = Result<Record>>,
         block: std::result::Result<u32, Outcome>,
     ) -> Result<()> {
         let mut start = 0u32;
         for record in records {
-            match *record {
-                Record::Group(ref entries) => self.begin(entries)?,
+            match record? {
+                Record::Group(entries) if entries.is_empty() => {}
+                Record::Group(entries) => self.begin(&entries)?,
                 Record::Data(size) => {
                     let place = block.map(|number| ExtentPlace::Block { number, start });
                     if let (Err(missing), Some(open), 1..) = (place, &mut self.open, size) {
@@ -178,7 +194,7 @@ impl CatalogBuilder {
             note(self, &span)?;
             let missing = span.damage.as_ref().map_or(Outcome::Lost, |d| Outcome::after(&d.error));
             self.add_records(
-                &span.records,
+                span.records.into_iter().map(Ok),
                 span.block.as_ref().map(|_| block_count).ok_or(missing),
             )?;
             block_count = block_count.wrapping_add(span.block.is_some().into());
