@@ -16,6 +16,7 @@ use crate::workers::{Cost, Queue};
 
 /// Handing a smaller block to another thread takes about as long as decoding it.
 const MIN_SIZE_FOR_WORKER: u64 = 16 << 10;
+const FEW_BLOCKS: usize = 256;
 
 pub struct BlockStore<S> {
     pub source: S,
@@ -23,12 +24,16 @@ pub struct BlockStore<S> {
     pub blocks: Vec<FrameRef>,
     pub resources: Resources,
     cache: Arc<BlockCache>,
+    /// Whether the blocks are few, and all fit in the cache at once.
+    fits_cache: bool,
 }
 
 impl<S: ReadAt> BlockStore<S> {
     pub fn new(source: S, blocks: Vec<FrameRef>, resources: &Resources) -> Self {
         let cache = Arc::new(BlockCache::new(resources));
-        Self { source, blocks, resources: resources.clone(), cache }
+        let fits_cache = blocks.len() <= FEW_BLOCKS
+            && blocks.iter().map(FrameRef::raw_size).sum::<u64>() < cache.capacity;
+        Self { source, blocks, resources: resources.clone(), cache, fits_cache }
     }
 
     pub fn frames(&self) -> FrameReader<'_> {
@@ -49,8 +54,14 @@ impl<S: ReadAt> BlockStore<S> {
                 Err(error) => ticket.complete(Err(error)),
             }
         }
-        if request.is_sequential {
-            self.decode_ahead(number);
+        let (threads, later) =
+            (self.resources.workers.threads(), number + 1..self.blocks.len() as u32);
+        if self.fits_cache && request.is_one_of_many {
+            // No block can push another out, so idle threads may as well decode any.
+            let missing = later.chain(0..number).filter(|&other| !self.cache.has(other));
+            self.decode_ahead(missing.take(threads), u64::MAX);
+        } else if request.is_sequential {
+            self.decode_ahead(later.take(threads), (self.cache.capacity / 2).saturating_sub(size));
         }
         request.slot.wait()
     }
@@ -62,17 +73,15 @@ impl<S: ReadAt> BlockStore<S> {
         if is_small { job() } else { self.resources.workers.spawn(job) }
     }
 
-    /// Starts on the blocks after `number`, one for each thread, as far as memory allows. Any error
-    /// is left for whoever asks for that block.
-    fn decode_ahead(&self, number: u32) {
-        let threads = self.resources.workers.threads();
-        let mut size = self.blocks[number as usize].raw_size();
-        let later = (number + 1..).zip(&self.blocks[number as usize + 1..]);
-        for (number, &block) in later.take(if threads > 1 { threads } else { 0 }) {
-            size += block.raw_size();
-            if size > self.cache.capacity / 2 || block.raw_size() < MIN_SIZE_FOR_WORKER {
+    /// Starts on these blocks, up to `room` bytes of them, as far as memory allows. Any error is left
+    /// for whoever asks for that block.
+    fn decode_ahead(&self, numbers: impl Iterator<Item = u32>, mut room: u64) {
+        for number in numbers.take_while(|_| self.resources.workers.threads() > 1) {
+            let block = self.blocks[number as usize];
+            if !(MIN_SIZE_FOR_WORKER..=room).contains(&block.raw_size()) {
                 return;
             }
+            room -= block.raw_size();
             if self.cache.has(number) {
                 continue;
             }

@@ -57,6 +57,8 @@ pub struct Request {
     pub ticket: Option<Ticket>,
     /// Whether this is its first use, and the block before it has been used too.
     pub is_sequential: bool,
+    /// Whether this is its first use, and the cache has other blocks.
+    pub is_one_of_many: bool,
 }
 
 /// The duty to fill a slot. Others may be waiting for it.
@@ -90,7 +92,12 @@ impl BlockCache {
         let (is_new, slot) = (slot.is_none(), slot.unwrap_or_default());
         state.insert(number, &slot, size, true, self.capacity);
         let ticket = is_new.then(|| self.ticket(number, &slot, 0));
-        Request { slot, ticket, is_sequential: is_first_use && follows_used_block }
+        Request {
+            slot,
+            ticket,
+            is_sequential: is_first_use && follows_used_block,
+            is_one_of_many: is_first_use && state.blocks.len() > 1,
+        }
     }
 
     /// `None` if the block is there already, or if decoding it now would take too much memory.
