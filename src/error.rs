@@ -237,14 +237,14 @@ impl From<Error> for io::Error {
 }
 
 /// Says what a failed system call was for.
-pub trait Context<T>: Sized {
+pub trait ActionContext<T>: Sized {
     /// `action` completes "cannot ...".
     fn doing(self, action: &str) -> Result<T>;
     /// `verb` and `path` complete "cannot ...".
     fn at(self, verb: &str, path: &[u8]) -> Result<T>;
 }
 
-impl<T> Context<T> for io::Result<T> {
+impl<T> ActionContext<T> for io::Result<T> {
     fn doing(self, action: &str) -> Result<T> {
         self.map_err(|source| wrap(source, || action.to_owned()))
     }

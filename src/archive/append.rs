@@ -6,7 +6,7 @@ use super::read::layout::FrameReader;
 use super::read::scanner::{Found, Scanner};
 use super::read::{InOrder, ReadAt};
 use super::{MemoryLimit, READ};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::{Error, Result};
 
 const SECTOR_SIZE: u64 = 512;

@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 
 use super::read::StreamReader;
 use super::{READ, ReadOptions, WriteOptions, Writer};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::{Error, Result};
 

@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::read::lookahead::Lookahead;
 use super::{MemoryLimit, READ, Resources, WRITE};
 use crate::Result;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::frame::{Frame, FrameKind, HEADER_SIZE, Header};
 use crate::format::parity::{Parity, Stripe};
 use crate::format::segment::{END_FRAME_SIZE, Ledger};

@@ -5,7 +5,9 @@ use std::cell::Cell;
 use proptest::prelude::*;
 
 use super::chain::MAX_STAGES;
-use super::testing::{Bytes, Rng, check_property, damage, length_of_any_magnitude, mixed_bytes};
+use super::testing::{
+    Rng, TestBytes, check_property, damage, length_of_any_magnitude, mixed_bytes,
+};
 use super::variant::Values;
 use super::wire::Cursor;
 use super::{CODECS, Chain, Corrupt, Tree, Variant, bwt, delta};
@@ -38,10 +40,11 @@ fn written_chain(max_stages: usize) -> impl Strategy<Value = String> {
 }
 
 /// Up to 16 KiB, with short lengths the more likely. Half is text, which most chains can shrink.
-fn block() -> impl Strategy<Value = Bytes> {
+fn block() -> impl Strategy<Value = TestBytes> {
     const MAX_BITS: usize = 14;
     let len = || length_of_any_magnitude(7, MAX_BITS);
-    let text = (len(), any::<u16>()).prop_map(|(len, seed)| Bytes(Rng::new(seed.into()).text(len)));
+    let text =
+        (len(), any::<u16>()).prop_map(|(len, seed)| TestBytes(Rng::new(seed.into()).text(len)));
     prop_oneof![text, mixed_bytes(len(), 1 << MAX_BITS)]
 }
 
@@ -54,7 +57,7 @@ fn random_chains_come_back_and_survive_damage() {
     const CASES: u32 = 1000;
     let chains = prop_oneof![written_chain(MAX_STAGES / 2), written_chain(MAX_STAGES)];
     let coded_count = Cell::new(0);
-    check_property(CASES, (chains, block(), damage()), |(written, Bytes(raw), damage)| {
+    check_property(CASES, (chains, block(), damage()), |(written, TestBytes(raw), damage)| {
         let chain = Chain::known(&written);
         assert_eq!(Chain::known(&chain.to_string()), chain);
         let Some(mut coded) = chain.encode(&raw) else { return };

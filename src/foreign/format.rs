@@ -10,7 +10,7 @@ use super::problem::Finding;
 use super::zip::NameEncoding;
 use super::{READ, UNKNOWN_FORMAT, seven_zip, tar, zip};
 use crate::archive::{MemoryLimit, hints};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::segment::has_signature;
 use crate::{Error, Result};
 

@@ -12,7 +12,7 @@ use crate::archive::read::catalog::{CatalogBuilder, ExtentPlace};
 use crate::archive::read::{Outcome, Piece, Sink};
 use crate::archive::{MAX_GROUP_WEIGHT, Resources, SizeBudget};
 use crate::codec::buffer;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::group::retain_names;
 use crate::format::path::relative_path;
@@ -23,7 +23,7 @@ const PATH_WEIGHT: u64 = 64;
 const PIECE_SIZE: u64 = 256 << 10;
 
 /// Takes the members of one archive in order.
-pub struct Members<'a> {
+pub struct MemberConverter<'a> {
     resources: &'a Resources,
     /// Members that turn out to be damaged count too.
     budget: SizeBudget,
@@ -34,7 +34,7 @@ pub struct Members<'a> {
     pub damaged: Option<Vec<u8>>,
 }
 
-impl<'a> Members<'a> {
+impl<'a> MemberConverter<'a> {
     pub fn new(budget: SizeBudget, resources: &'a Resources) -> Self {
         Self { resources, budget, paths: HashMap::new(), has_noted_paths: false, damaged: None }
     }

@@ -7,7 +7,7 @@ use super::held::HeldContent;
 use super::{Input, Wanted};
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, NameId};
 use crate::archive::read::{Piece, Sink};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::output::WRITE;
 use crate::report::{Monitor, Warning};

@@ -9,7 +9,7 @@ use super::{Input, Wanted};
 use crate::archive::Resources;
 use crate::archive::read::catalog::{Catalog, NameId};
 use crate::archive::read::{Outcome, Piece};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::foreign::to_tar;
 use crate::format::entry::{Entry, EntryKind};
 use crate::os::access::PRIVATE;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use crate::archive::READ;
 use crate::archive::read::ReadAt;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::os::stat::{FileType, Stat};
 use crate::os::{is_medium_error, name_bytes};
 use crate::{Archive, Error, ReadOptions, Result};

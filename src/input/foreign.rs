@@ -10,7 +10,7 @@ use crate::foreign::format::{
     ForeignFormat, HEAD_SIZE, MAX_SIGNATURE_SIZE, has_embedded_signature, is_program,
 };
 use crate::foreign::{
-    Finding, Members, NameEncoding, UNKNOWN_FORMAT, Visitor, is_empty_tar, is_zeros,
+    Finding, MemberConverter, NameEncoding, UNKNOWN_FORMAT, Visitor, is_empty_tar, is_zeros,
 };
 use crate::format::entry::Entry;
 use crate::format::frame::Header;
@@ -79,7 +79,7 @@ impl Foreign {
 
     pub fn catalog(self, input: &mut Input<'_>, is_listing: bool) -> (Catalog, Result<()>) {
         let resources = input.resources.clone();
-        let mut members = Members::new(input.options.size_budget(), &resources);
+        let mut members = MemberConverter::new(input.options.size_budget(), &resources);
         let mut builder = CatalogBuilder::new(resources.memory);
         let read =
             self.visit(input, &mut |member, _| members.list(member, is_listing, &mut builder));
@@ -95,7 +95,7 @@ impl Foreign {
         sink: Sink<'_>,
     ) -> Result<Option<Vec<u8>>> {
         let resources = input.resources.clone();
-        let mut members = Members::new(input.options.size_budget(), &resources);
+        let mut members = MemberConverter::new(input.options.size_budget(), &resources);
         let (mut numbers, mut is_done) = (0..=GroupId::MAX, false);
         let read = self.visit(input, &mut |member, content| {
             // Reading the catalog has checked the rest of the archive already.

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::archive::MemoryLimit;
 use crate::archive::read::Piece;
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId};
-use crate::error::Context;
+use crate::error::ActionContext;
 
 const HOLD: &str = "use a temporary file";
 const MAX_IN_MEMORY: u64 = 16 << 20;

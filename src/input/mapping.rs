@@ -4,7 +4,7 @@
 
 use std::fs::File;
 
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::{Archive, ReadOptions, Result};
 
 impl Archive {

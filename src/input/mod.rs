@@ -28,7 +28,7 @@ pub use self::inspect::Block;
 use crate::archive::read::catalog::{Catalog, GroupId, NameId};
 use crate::archive::read::{InOrder, Keep, Reader, Scan, SharedBytes, Sink};
 use crate::archive::{READ, Resources};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::Entry;
 use crate::os::access::Access;
 use crate::os::blocking::Blocking;

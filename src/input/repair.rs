@@ -6,7 +6,7 @@ use super::Input;
 use super::file::Forgiving;
 use crate::archive::read::InOrder;
 use crate::archive::repair::{Healing, Unhealed, repair};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::output::WRITE;
 use crate::{Error, Output, Result, Summary};
 

@@ -8,7 +8,7 @@ use tempfile::SpooledTempFile;
 use super::Input;
 use crate::archive::READ;
 use crate::archive::read::{Seeking, SharedBytes};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::{Error, Result};
 
 const KEEP: &str = "keep the input in a temporary file";

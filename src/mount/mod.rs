@@ -12,7 +12,7 @@ use std::time::Duration;
 use fuser::{Config, MountOption, Session, SessionUnmounter};
 
 use self::view::View;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::os::dir::Dir;
 use crate::os::undo::Undo;
 use crate::os::{detach_mount, name_bytes};

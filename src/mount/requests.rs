@@ -75,6 +75,8 @@ impl Filesystem for View {
         // A lost file that seems empty would never be read, so only its opening can fail.
         self.opens_silently = config.capabilities().contains(InitFlags::FUSE_NO_OPEN_SUPPORT)
             && self.reader.damage.is_empty();
+        self.opens_folders_silently =
+            config.capabilities().contains(InitFlags::FUSE_NO_OPENDIR_SUPPORT);
         Ok(())
     }
 
@@ -143,7 +145,11 @@ impl Filesystem for View {
     }
 
     fn opendir(&self, _: &Request, _: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        reply.opened(FileHandle(0), FopenFlags::FOPEN_KEEP_CACHE | FopenFlags::FOPEN_CACHE_DIR);
+        let flags = FopenFlags::FOPEN_KEEP_CACHE | FopenFlags::FOPEN_CACHE_DIR;
+        match self.opens_folders_silently {
+            true => reply.error(Errno::ENOSYS),
+            false => reply.opened(FileHandle(0), flags),
+        }
     }
 
     fn readdir(

@@ -35,6 +35,7 @@ pub struct View {
     pub reader: Reader<SharedBytes>,
     /// Whether the kernel may open files without asking.
     pub opens_silently: bool,
+    pub opens_folders_silently: bool,
     /// The name of the nameless streams, and the first of them.
     streams: Option<(Vec<u8>, NameId)>,
     /// For what has no time of its own.
@@ -55,6 +56,7 @@ impl View {
         let view = Self {
             reader,
             opens_silently: false,
+            opens_folders_silently: false,
             streams,
             mounted_at: SystemTime::now(),
             ids,

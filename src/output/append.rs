@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::file::{OutputFile, Replace};
 use crate::archive::Resources;
 use crate::archive::append::whole_length;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::os::file_system::{is_unsupported, sync};
 use crate::os::name_bytes;
 use crate::os::stat::{FileType, Stat};
@@ -26,10 +26,10 @@ const KEEPS_CHANGING: &str = "other programs keep replacing it";
 pub struct Addition {
     path: PathBuf,
     resources: Resources,
-    position: Position,
+    state: AppendState,
 }
 
-enum Position {
+enum AppendState {
     /// There is no archive yet, or only an `empty` file, which is locked.
     New { output: OutputFile, empty: Option<File> },
     /// The end of the locked archive. `undo` comes first, so that it runs while the lock is held.
@@ -40,9 +40,9 @@ impl Addition {
     /// Waits for any other writer. An unfinished segment at the end is moved to a file of its own.
     pub fn open(path: &Path, resources: &Resources) -> Result<Self> {
         let (name, monitor) = (name_bytes(path), &resources.monitor);
-        let position = match open_locked(path, monitor) {
+        let state = match open_locked(path, monitor) {
             Err(error) if error.kind() == ErrorKind::NotFound && !path.is_symlink() => {
-                Position::New { output: OutputFile::beside(path, None)?, empty: None }
+                AppendState::New { output: OutputFile::beside(path, None)?, empty: None }
             }
             opened => match opened.at("open", name)? {
                 (_, stat) if stat.kind != FileType::File => {
@@ -51,31 +51,31 @@ impl Addition {
                 }
                 (file, stat) if stat.size == 0 => {
                     let output = OutputFile::create(path, Replace::Archive)?;
-                    Position::New { output, empty: Some(file) }
+                    AppendState::New { output, empty: Some(file) }
                 }
-                (file, stat) => Position::at_end(file, stat.size, path, resources)?,
+                (file, stat) => AppendState::at_end(file, stat.size, path, resources)?,
             },
         };
-        Ok(Self { path: path.into(), resources: resources.clone(), position })
+        Ok(Self { path: path.into(), resources: resources.clone(), state })
     }
 
     /// Whether this is the archive's first segment, unless another writer is faster.
     pub fn is_first(&self) -> bool {
-        matches!(self.position, Position::New { .. })
+        matches!(self.state, AppendState::New { .. })
     }
 
     pub fn file(&self) -> &File {
-        match &self.position {
-            Position::New { output, .. } => output.file().0,
-            Position::End { file, .. } => file,
+        match &self.state {
+            AppendState::New { output, .. } => output.file().0,
+            AppendState::End { file, .. } => file,
         }
     }
 
     /// The archive, which must not go into itself.
     pub fn own_files(&self) -> Vec<Stat> {
-        match &self.position {
-            Position::New { output, .. } => output.own_files.clone(),
-            Position::End { stat, .. } => vec![*stat],
+        match &self.state {
+            AppendState::New { output, .. } => output.own_files.clone(),
+            AppendState::End { stat, .. } => vec![*stat],
         }
     }
 
@@ -85,8 +85,8 @@ impl Addition {
         let path = self.path.clone();
         let name = name_bytes(&path);
         for _ in 0..MAX_TRIES {
-            match self.position {
-                Position::End { undo, file, start, .. } => {
+            match self.state {
+                AppendState::End { undo, file, start, .. } => {
                     sync(&file).at("write", name)?;
                     if has_name(&file, &path) {
                         undo.cancel();
@@ -95,9 +95,9 @@ impl Addition {
                     let output = OutputFile::beside(&path, Some(&file))?;
                     copy_from(&file, start, output.file()).at("write", name)?;
                     drop(undo);
-                    self.position = Position::New { output, empty: None };
+                    self.state = AppendState::New { output, empty: None };
                 }
-                Position::New { output, empty } => {
+                AppendState::New { output, empty } => {
                     match output.publish(empty.as_ref().is_some_and(|e| has_name(e, &path))) {
                         Err(error) if error.kind() == ErrorKind::AlreadyExists => drop(empty),
                         published => return published.at("write", name),
@@ -111,7 +111,7 @@ impl Addition {
     }
 }
 
-impl Position {
+impl AppendState {
     fn at_end(file: File, size: u64, path: &Path, resources: &Resources) -> Result<Self> {
         let (name, start) = (name_bytes(path), whole_length(&file, resources.memory)?);
         if start < size {

@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::segment::has_signature;
 use crate::os::access::{Access, Origins};
 use crate::os::blocking::Blocking;

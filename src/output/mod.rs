@@ -11,7 +11,7 @@ use std::path::Path;
 use self::append::Addition;
 use self::file::OutputFile;
 pub use self::file::Replace;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::os::access::Access;
 use crate::os::blocking::Blocking;
 use crate::os::descriptors::stdout;

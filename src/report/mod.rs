@@ -117,11 +117,11 @@ pub struct Monitor {
     observer: Option<Arc<dyn Observer>>,
     summary: Arc<Mutex<Summary>>,
     /// `None` if another part of the operation reports it.
-    progress: Option<Arc<Mutex<Progress>>>,
+    progress: Option<Arc<Mutex<BytesDone>>>,
 }
 
 /// The bytes that are done, and their total.
-type Progress = (u64, Option<u64>);
+type BytesDone = (u64, Option<u64>);
 
 impl Monitor {
     pub fn new(observer: Option<Arc<dyn Observer>>) -> Self {
@@ -141,7 +141,7 @@ impl Monitor {
         self.update_progress(|(done, total)| (done.saturating_add(bytes), total));
     }
 
-    fn update_progress(&self, update: impl FnOnce(Progress) -> Progress) {
+    fn update_progress(&self, update: impl FnOnce(BytesDone) -> BytesDone) {
         let (Some(observer), Some(progress)) = (&self.observer, &self.progress) else { return };
         let mut progress = lock(progress);
         let (done, total) = update(*progress);

@@ -16,7 +16,7 @@ const FEW_PATHS: usize = 16;
 
 /// One path, folder or glob that was asked for.
 #[derive(Debug, Default)]
-struct Wanted {
+struct GivenMember {
     text: Vec<u8>,
     is_found: AtomicBool,
     /// Once it is seen to be a path, such as `pages/[id]`, it is no glob any more.
@@ -28,7 +28,7 @@ struct Wanted {
 /// Matches paths against a selection, and remembers which of its members have been found.
 #[derive(Debug, Default)]
 pub struct Selector {
-    given: Vec<Wanted>,
+    given: Vec<GivenMember>,
     literals: HashMap<Vec<u8>, Vec<usize>>,
     folded: HashMap<Vec<u8>, usize>,
     /// Of the literals. Looking up longer ancestors would make deep paths slow.
@@ -50,7 +50,7 @@ impl Selector {
             all.longest = all.longest.max(path.len());
             all.folded.insert(fold(&path).into(), i);
             all.literals.entry(path).or_default().push(i);
-            all.given.push(Wanted { text: member.into(), ..Wanted::default() });
+            all.given.push(GivenMember { text: member.into(), ..GivenMember::default() });
         }
         Ok(Self { globs: globs.build()?, ..all })
     }
@@ -193,13 +193,13 @@ impl Selector {
         }
     }
 
-    fn missing(&self) -> impl Iterator<Item = &Wanted> {
+    fn missing(&self) -> impl Iterator<Item = &GivenMember> {
         self.given.iter().filter(|member| !member.is_found.load(Relaxed))
     }
 
     /// Fails if a member has matched nothing.
     pub fn check_found(&self) -> Result<()> {
-        let describe = |member: &Wanted| match member.near_match.get() {
+        let describe = |member: &GivenMember| match member.near_match.get() {
             Some(path) => format!(
                 "{} (it has {}, in another case or Unicode form)",
                 escape(&member.text),

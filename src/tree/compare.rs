@@ -16,7 +16,7 @@ use crate::Result;
 use crate::archive::Resources;
 use crate::archive::read::Piece;
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId, NameId};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind, Timestamp};
 use crate::format::path::join;
 use crate::os::dir::Dir;

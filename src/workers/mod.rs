@@ -15,9 +15,9 @@ pub use self::queue::{Cost, Queue};
 
 /// A pool of threads, which are started when they are first needed. Clones share the pool.
 #[derive(Clone)]
-pub struct Workers(Arc<Shared>);
+pub struct Workers(Arc<Pool>);
 
-struct Shared {
+struct Pool {
     threads: usize,
     /// `None` if the work is done by the caller.
     pool: OnceLock<Option<ThreadPool>>,
@@ -38,7 +38,7 @@ impl Workers {
     /// With one thread, none is started: all work is done by the caller.
     pub fn new(threads: usize) -> Self {
         let (pool, jobs) = Default::default();
-        Self(Arc::new(Shared { threads: threads.max(1), pool, jobs }))
+        Self(Arc::new(Pool { threads: threads.max(1), pool, jobs }))
     }
 
     pub fn threads(&self) -> usize {

@@ -19,7 +19,7 @@ pub struct Cost {
     pub memory: u64,
 }
 
-struct Slot<T> {
+struct PendingJob<T> {
     cost: Cost,
     result: Receiver<T>,
     /// A job whose slot is dropped before it starts never runs.
@@ -30,7 +30,7 @@ pub struct Queue<T> {
     workers: Workers,
     /// For all jobs in flight together.
     max_memory: u64,
-    slots: VecDeque<Slot<T>>,
+    slots: VecDeque<PendingJob<T>>,
     in_flight: Cost,
     largest: u64,
     /// The first job waits for a second, so that a small archive starts no threads.
@@ -78,7 +78,7 @@ impl<T: Send + 'static> Queue<T> {
             self.start_deferred();
             self.workers.spawn(run);
         }
-        self.slots.push_back(Slot { cost, result, _wanted: wanted });
+        self.slots.push_back(PendingJob { cost, result, _wanted: wanted });
         self.in_flight.size += cost.size;
         self.in_flight.memory += cost.memory;
         self.largest = self.largest.max(cost.size);
@@ -109,7 +109,7 @@ impl<T: Send + 'static> Queue<T> {
     }
 
     fn release(&mut self) {
-        if let Some(Slot { cost, .. }) = self.slots.pop_front() {
+        if let Some(PendingJob { cost, .. }) = self.slots.pop_front() {
             self.in_flight.size -= cost.size;
             self.in_flight.memory -= cost.memory;
         }

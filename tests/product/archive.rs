@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 
 use crate::forge::frames;
-use crate::property::{Bytes, check_property, mixed_bytes};
+use crate::property::{TestBytes, check_property, mixed_bytes};
 use crate::scratch::Scratch;
 use crate::seeded::Rng;
 
@@ -47,7 +47,7 @@ fn any_range_of_a_file_with_holes_reads_right() {
             let archive = open(write(256, |writer| {
                 writer.add_file(&file("before"), &[1; 100][..]).unwrap();
                 let mut content = writer.start_file(&[file("f")]).unwrap();
-                for (Bytes(data), hole) in &stretches {
+                for (TestBytes(data), hole) in &stretches {
                     content.write_all(data).unwrap();
                     content.hole(*hole as u64).unwrap();
                     expected.extend(data.iter().copied().chain(std::iter::repeat_n(0, *hole)));

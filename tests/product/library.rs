@@ -11,7 +11,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 
-use crate::property::{Bytes, check_property, mixed_bytes};
+use crate::property::{TestBytes, check_property, mixed_bytes};
 use crate::scratch::Scratch;
 use crate::seeded::Rng;
 
@@ -53,7 +53,7 @@ fn the_seeking_reader_gives_any_file_in_any_order_even_half_read() {
         |(contents, reads)| {
             let options = WriteOptions::new().level(1).block_size(1024);
             let mut writer = Writer::new(Vec::new(), &options).unwrap();
-            for (i, Bytes(content)) in contents.iter().enumerate() {
+            for (i, TestBytes(content)) in contents.iter().enumerate() {
                 writer.add_file(&Entry::new(i.to_string(), EntryKind::File), &content[..]).unwrap();
             }
             let archive = Cursor::new(writer.finish().unwrap());

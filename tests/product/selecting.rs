@@ -136,6 +136,17 @@ fn stripping_two_files_to_one_name_keeps_the_first() {
 }
 
 #[test]
+fn a_link_from_a_tar_keeps_its_turn_and_needs_no_target_that_is_left_out() {
+    let s = Scratch::new();
+    s.ok("mkdir -p d/l; echo 1 >f; echo 2 >d/l/below; ln f l; tar -c f -C d l/below -C .. l | cz convert - a.cz");
+    for input in ["a.cz", "- < <(cat a.cz)"] {
+        s.run(&format!("rm -rf o; cz extract -C o {input}")).exits(1).says("l: skipped: a folder");
+        assert_eq!(s.ok("cat o/f o/l/below"), "1\n2\n");
+    }
+    assert_eq!(s.ok("cz extract a.cz l --exclude l/below -C alone; cat alone/*"), "1\n");
+}
+
+#[test]
 fn stripping_never_links_to_another_files_bytes() {
     let s = Scratch::new();
     s.ok("mkdir a b; echo a >a/f; echo b >b/f; ln b/f b/g; tar -c a/f b/f b/g | cz convert - a.cz");

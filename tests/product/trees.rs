@@ -179,6 +179,15 @@ fn files_that_change_meanwhile_are_named_and_the_rest_is_whole() {
 }
 
 #[test]
+fn a_small_file_is_stored_as_it_was_at_the_first_look() {
+    let s = Scratch::new();
+    s.write("in/1", Rng::new(1).text(2_000_000));
+    s.write("in/2", Rng::new(2).text(900));
+    s.ok("cp -a in was; cz create - -C in . -j1 --chain store --block-size 4K |
+          { dd bs=1 count=9 status=none; echo other >in/2; cat; } >a.cz; cz verify a.cz --against was");
+}
+
+#[test]
 fn what_cannot_be_read_is_named_and_the_rest_is_whole() {
     let s = Scratch::unprivileged();
     s.ok("mkdir -p in/shut; echo a >in/open; echo b >in/secret; chmod 0 in/secret in/shut");

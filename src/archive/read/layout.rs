@@ -7,7 +7,7 @@ use zerocopy::FromBytes;
 use super::read_at::{InOrder, ReadAt};
 use crate::archive::{MemoryLimit, READ};
 use crate::codec::buffer;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::frame::{Frame, FrameKind, HEADER_SIZE, Header, RawBytes};
 use crate::format::segment::{
     END_FRAME_SIZE, EndFields, FramePlace, IndexRow, Ledger, SIGNATURE, check_signature,

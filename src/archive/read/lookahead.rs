@@ -5,7 +5,7 @@ use std::io::Read;
 use crate::Result;
 use crate::archive::READ;
 use crate::codec::buffer;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::frame::{HEADER_SIZE, Header};
 
 const SCAN_STEP: usize = 256 << 10;

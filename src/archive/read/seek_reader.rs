@@ -8,7 +8,7 @@ use super::content::Content;
 use super::read_at::Seeking;
 use super::reader::Reader;
 use crate::archive::{ReadOptions, SizeBudget};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::{Error, Result};
 
 /// Reads any entry of an archive that can seek, decoding only the blocks that hold it.
@@ -29,19 +29,19 @@ use crate::{Error, Result};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct SeekReader<R: Read + Seek> {
-    open: OpenContent<R>,
+    open: CurrentContent<R>,
     listed: Vec<Listed>,
 }
 
 /// Reads the content that was opened last.
-struct OpenContent<R> {
+struct CurrentContent<R> {
     reader: Reader<Seeking<R>>,
     group: GroupId,
     position: u64,
     budget: SizeBudget,
 }
 
-impl<R: Read + Seek> Read for OpenContent<R> {
+impl<R: Read + Seek> Read for CurrentContent<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let count = self.reader.read_at(self.group, self.position, out)?;
         self.budget.spend(count as u64)?;
@@ -61,7 +61,7 @@ impl<R: Read + Seek> SeekReader<R> {
             resources.memory.check(weight as u64)?;
             listed.push(reader.catalog.listed(id));
         }
-        let open = OpenContent { reader, group: 0, position: 0, budget: options.size_budget() };
+        let open = CurrentContent { reader, group: 0, position: 0, budget: options.size_budget() };
         Ok(Self { open, listed })
     }
 

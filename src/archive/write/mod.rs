@@ -16,7 +16,7 @@ use self::pending::PendingRecords;
 use super::WRITE;
 use super::{Resources, WriteOptions};
 use crate::codec::buffer;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::limits::MAX_ENTRIES_SIZE;
 use crate::format::records::Record;

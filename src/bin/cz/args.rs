@@ -16,7 +16,7 @@ use crate::size::parse_size;
 #[command(next_help_heading = "Packing options")]
 pub struct Packing {
     #[command(flatten)]
-    level: Level,
+    level: LevelFlag,
     /// Use this chain, such as bwt+mtf+rle+huffman; of several, each block gets the best
     #[arg(long = "chain", value_name = "CHAIN", long_help = chain_help())]
     chains: Vec<Chain>,
@@ -63,11 +63,11 @@ fn parse_percent(text: &str) -> std::result::Result<u8, &'static str> {
 
 /// `-1` to `-9` or `--level N`; the last one counts.
 #[derive(Default, PartialEq)]
-struct Level(Option<u8>);
+struct LevelFlag(Option<u8>);
 
 const LEVEL_IDS: [&str; 10] = ["level", "1", "2", "3", "4", "5", "6", "7", "8", "9"];
 
-impl Args for Level {
+impl Args for LevelFlag {
     fn augment_args(command: clap::Command) -> clap::Command {
         let long = Arg::new("level")
             .long("level")
@@ -86,7 +86,7 @@ impl Args for Level {
     }
 }
 
-impl clap::FromArgMatches for Level {
+impl clap::FromArgMatches for LevelFlag {
     fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
         let given = (1..=9u8).filter(|&level| matches.get_count(LEVEL_IDS[usize::from(level)]) > 0);
         let places = given.map(|level| (matches.index_of(LEVEL_IDS[usize::from(level)]), level));

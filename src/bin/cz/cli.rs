@@ -64,7 +64,7 @@ enum Command {
     /// Turn tar, zip or 7z into cz, or cz into tar
     Convert(convert::Convert),
     /// Show an archive as a read-only folder
-    Mount(mount::Mount),
+    Mount(mount::MountArgs),
     /// Rebuild a damaged archive from its parity
     Repair(repair::Repair),
     /// Show an archive's blocks and their chains

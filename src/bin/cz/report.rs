@@ -45,7 +45,7 @@ pub struct Findings {
     pub warnings: Vec<Warning>,
 }
 
-struct State {
+struct ReportState {
     archive: String,
     started: Instant,
     tally: Tally,
@@ -56,17 +56,18 @@ struct State {
 
 pub struct Report {
     pub common: Common,
-    state: Mutex<State>,
+    state: Mutex<ReportState>,
 }
 
 impl Report {
     pub fn new(common: &Common) -> Arc<Self> {
         let (archive, tally, worst, progress, repeats) = Default::default();
-        let state = State { archive, started: Instant::now(), tally, worst, progress, repeats };
+        let state =
+            ReportState { archive, started: Instant::now(), tally, worst, progress, repeats };
         Arc::new(Self { common: common.clone(), state: Mutex::new(state) })
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, ReportState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -175,7 +176,7 @@ impl Report {
     }
 }
 
-impl State {
+impl ReportState {
     fn print(&self, line: &str) {
         self.progress.print(line);
     }

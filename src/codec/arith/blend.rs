@@ -79,7 +79,7 @@ struct NodeState {
     calm: u16,
 }
 
-pub struct Model<K> {
+pub struct BlendModel<K> {
     kernel: K,
     nodes: [NodeState; NODES],
     weights: [[Weights; CALM_LEVELS]; SITUATIONS],
@@ -97,7 +97,7 @@ pub fn memory(size: usize) -> usize {
     2 * row_count(size) * size_of::<[Odds; NODES]>()
 }
 
-impl<K: Kernel> Model<K> {
+impl<K: Kernel> BlendModel<K> {
     #[inline(always)]
     pub fn new(kernel: K, size: usize) -> Self {
         let even = Odds::EVEN;

@@ -2,7 +2,7 @@
 //! run is a few bytes long. The rest of the run is then coded as one length, and the byte after it
 //! is known to differ.
 
-use super::blend::{CALM_LEVELS, ChoiceContext, LENGTH_NODE, Model, SITUATIONS};
+use super::blend::{BlendModel, CALM_LEVELS, ChoiceContext, LENGTH_NODE, SITUATIONS};
 use super::kernel::{self, Kernel};
 use super::odds::{CHOICES, ChoiceCoder};
 use super::targets::{FIRST_NODE, ROOT, Targets};
@@ -69,7 +69,7 @@ impl RunState {
     #[inline(always)]
     fn code_byte(
         &mut self,
-        model: &mut Model<impl Kernel>,
+        model: &mut BlendModel<impl Kernel>,
         coder: &mut impl ChoiceCoder,
         targets: &Targets,
         mut spelling: usize,
@@ -107,7 +107,7 @@ impl RunState {
     #[inline(always)]
     fn code_class(
         &mut self,
-        model: &mut Model<impl Kernel>,
+        model: &mut BlendModel<impl Kernel>,
         coder: &mut impl ChoiceCoder,
         class: usize,
     ) -> usize {
@@ -142,7 +142,7 @@ per_cpu! {
 
 #[inline(always)]
 pub fn write(kernel: impl Kernel, column: &[u8], targets: &Targets) -> Vec<u8> {
-    let (mut model, mut run) = (Model::new(kernel, column.len()), RunState::START);
+    let (mut model, mut run) = (BlendModel::new(kernel, column.len()), RunState::START);
     let mut encoder = RangeEncoder::with_capacity(column.len());
     let (spellings, mut rest) = (targets.spellings(), column);
     while let Some(&byte) = rest.first() {
@@ -170,7 +170,7 @@ pub fn read(
     targets: &Targets,
     size: usize,
 ) -> Result<Vec<u8>, Corrupt> {
-    let (mut model, mut run) = (Model::new(kernel, size), RunState::START);
+    let (mut model, mut run) = (BlendModel::new(kernel, size), RunState::START);
     let mut decoder = RangeDecoder::new(stream);
     let mut column = buffer::with_capacity(size);
     while column.len() < size && !decoder.is_overrun() {

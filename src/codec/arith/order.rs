@@ -41,7 +41,7 @@ impl ContextNodes {
     }
 }
 
-struct Model {
+struct OrderModel {
     /// Each is made on first use, so that a short input is cheap.
     contexts: [Option<Box<ContextNodes>>; 256],
     context: u8,
@@ -49,7 +49,7 @@ struct Model {
     context_mask: u8,
 }
 
-impl Model {
+impl OrderModel {
     fn new(order1: bool) -> Self {
         let context_mask = if order1 { u8::MAX } else { 0 };
         Self { contexts: [const { None }; 256], context: 0, context_mask }
@@ -68,7 +68,7 @@ impl Model {
 
 per_cpu! {
     pub fn encode(raw: &[u8], order1: bool) -> Vec<u8> {
-        let (mut model, mut encoder) = (Model::new(order1), RangeEncoder::with_capacity(raw.len()));
+        let (mut model, mut encoder) = (OrderModel::new(order1), RangeEncoder::with_capacity(raw.len()));
         for &byte in raw {
             model.code(&mut encoder, byte);
         }
@@ -78,7 +78,7 @@ per_cpu! {
 
 per_cpu! {
     pub fn decode(stream: &[u8], order1: bool, size: usize) -> Result<Vec<u8>, Corrupt> {
-        let (mut model, mut decoder) = (Model::new(order1), RangeDecoder::new(stream));
+        let (mut model, mut decoder) = (OrderModel::new(order1), RangeDecoder::new(stream));
         let mut raw = buffer::with_capacity(size);
         while raw.len() < size && !decoder.is_overrun() {
             raw.push(model.code(&mut decoder, 0));

@@ -29,7 +29,7 @@ const SURPRISE_BITS: u32 = 24;
 const FIRST_SURPRISE: u32 = 1 << (SURPRISE_BITS - 9);
 const SURPRISE_RATE: u32 = 10;
 const MAX_PROBABILITY: u32 = (1 << PROBABILITY_BITS) - 1;
-/// The largest `G` of any [`Model`], which the guesser has lanes for.
+/// The largest `G` of any [`CmModel`], which the guesser has lanes for.
 pub const MAX_GUESS_CONTEXTS: usize = 6;
 const GUESS_LANES: usize = lanes_for(MAX_GUESS_CONTEXTS);
 
@@ -49,7 +49,7 @@ struct TableSizes {
 
 /// Spells a byte with `N` contexts, in a mixer of `LANES` lanes. Codes a likely guess with the
 /// first `G` contexts, and takes a guess for likely from a streak of `STREAK`.
-pub struct Model<'a, const N: usize, const LANES: usize, const G: usize, const STREAK: u8> {
+pub struct CmModel<'a, const N: usize, const LANES: usize, const G: usize, const STREAK: u8> {
     tree: &'a CodeTree,
     state: ContextState,
     /// The one that needs a long match, then the one that takes a short one.
@@ -70,7 +70,7 @@ pub struct Model<'a, const N: usize, const LANES: usize, const G: usize, const S
 }
 
 impl<'a, const N: usize, const LANES: usize, const G: usize, const STREAK: u8>
-    Model<'a, N, LANES, G, STREAK>
+    CmModel<'a, N, LANES, G, STREAK>
 {
     fn sizes(size: usize) -> TableSizes {
         TableSizes {
@@ -115,7 +115,7 @@ impl<'a, const N: usize, const LANES: usize, const G: usize, const STREAK: u8>
     #[inline(always)]
     pub fn write(head: &Head, raw: &[u8]) -> Vec<u8> {
         let mut storage = Self::storage(raw.len());
-        let mut model = Model::<N, LANES, G, STREAK>::new(head, raw.len(), &mut storage);
+        let mut model = CmModel::<N, LANES, G, STREAK>::new(head, raw.len(), &mut storage);
         let mut encoder = RangeEncoder::with_capacity(raw.len() / 2);
         for (at, &byte) in raw.iter().enumerate() {
             model.code(&mut encoder, &raw[..at], byte);
@@ -127,7 +127,7 @@ impl<'a, const N: usize, const LANES: usize, const G: usize, const STREAK: u8>
     #[inline(always)]
     pub fn read(head: &Head, stream: &[u8], size: usize) -> Result<Vec<u8>, Corrupt> {
         let mut storage = Self::storage(size);
-        let mut model = Model::<N, LANES, G, STREAK>::new(head, size, &mut storage);
+        let mut model = CmModel::<N, LANES, G, STREAK>::new(head, size, &mut storage);
         let mut decoder = RangeDecoder::new(stream);
         let mut raw = buffer::with_capacity(size);
         while raw.len() < size && !decoder.is_overrun() {

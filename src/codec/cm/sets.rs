@@ -3,11 +3,11 @@
 use super::contexts::CONTEXTS;
 use super::head::Head;
 use super::mixer::lanes_for;
-use super::model::{MAX_GUESS_CONTEXTS, Model};
+use super::model::{CmModel, MAX_GUESS_CONTEXTS};
 use crate::codec::Corrupt;
 use crate::codec::cpu::per_cpu;
 
-// The spec's `N`, `G` and `STREAK`, which [`Model`] explains.
+// The spec's `N`, `G` and `STREAK`, which [`CmModel`] explains.
 const FULL_CONTEXTS: usize = CONTEXTS;
 const FULL_GUESS_CONTEXTS: usize = MAX_GUESS_CONTEXTS;
 const FULL_STREAK: u8 = 16;
@@ -16,9 +16,9 @@ const LIGHT_GUESS_CONTEXTS: usize = 4;
 const LIGHT_STREAK: u8 = 3;
 
 pub type FullModel<'a> =
-    Model<'a, FULL_CONTEXTS, { lanes_for(FULL_CONTEXTS) }, FULL_GUESS_CONTEXTS, FULL_STREAK>;
+    CmModel<'a, FULL_CONTEXTS, { lanes_for(FULL_CONTEXTS) }, FULL_GUESS_CONTEXTS, FULL_STREAK>;
 pub type LightModel<'a> =
-    Model<'a, LIGHT_CONTEXTS, { lanes_for(LIGHT_CONTEXTS) }, LIGHT_GUESS_CONTEXTS, LIGHT_STREAK>;
+    CmModel<'a, LIGHT_CONTEXTS, { lanes_for(LIGHT_CONTEXTS) }, LIGHT_GUESS_CONTEXTS, LIGHT_STREAK>;
 
 per_cpu! {
     pub fn write_full(head: &Head, raw: &[u8]) -> Vec<u8> {

@@ -71,10 +71,10 @@ parser!(parse_quick, lazy::parse, lazy::QUICK);
 parser!(parse_thorough, lazy::parse, lazy::THOROUGH);
 parser!(parse_optimal, optimal::parse);
 
-type Parser = fn(&[u8], &mut SequenceWriter);
+type ParseFn = fn(&[u8], &mut SequenceWriter);
 
 /// For each effort, its parser and that parser's hash tables.
-static EFFORTS: [(Parser, &[TableSpec]); 4] = [
+static EFFORTS: [(ParseFn, &[TableSpec]); 4] = [
     (parse_greedy, &[greedy::TABLE]),
     (parse_quick, &lazy::QUICK),
     (parse_thorough, &lazy::THOROUGH),
@@ -82,7 +82,7 @@ static EFFORTS: [(Parser, &[TableSpec]); 4] = [
 ];
 
 /// The parser for `size` bytes, and the memory that its tables take.
-fn parser_for(size: usize, settings: Settings) -> (Parser, usize) {
+fn parser_for(size: usize, settings: Settings) -> (ParseFn, usize) {
     let min = settings[MIN] as usize;
     if min >= far::LEAST_MIN {
         let (spec, entries) = far::table_for(size, min);

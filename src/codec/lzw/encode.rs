@@ -2,7 +2,7 @@
 
 use super::dictionary::Dictionary;
 use super::index::{PhraseIndex, extend_hash};
-use super::monitor::{Monitor, Totals};
+use super::monitor::{RatioMonitor, Totals};
 use super::{CLEAR, LzwSettings, WhenFull};
 use crate::codec::Encoded;
 use crate::codec::bits::BitWriter;
@@ -21,7 +21,7 @@ per_cpu! {
 fn parse(raw: &[u8], settings: &LzwSettings) -> Encoded {
     let mut dictionary = Dictionary::new(settings, raw.len());
     let mut index = PhraseIndex::new(settings.codes_for(raw.len()), settings.seeds);
-    let mut monitor = Monitor::new(settings.bits, settings.slack);
+    let mut monitor = RatioMonitor::new(settings.bits, settings.slack);
     let mut codes = BitWriter::with_capacity(raw.len() / 2);
     let (mut parts, mut bytes) = (Vec::new(), Vec::new());
     let (mut at, mut bits) = (0, 0);

@@ -15,7 +15,7 @@ pub struct Totals {
     pub bits: u64,
 }
 
-pub struct Monitor {
+pub struct RatioMonitor {
     slack: u64,
     max_debt: u64,
     at_clear: Totals,
@@ -25,7 +25,7 @@ pub struct Monitor {
     debt: u64,
 }
 
-impl Monitor {
+impl RatioMonitor {
     pub fn new(code_bits: u32, slack: u32) -> Self {
         Self {
             slack: slack.into(),

@@ -22,7 +22,7 @@ use super::cpu::per_cpu;
 use super::range::{RangeDecoder, RangeEncoder};
 use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer, primer};
 use coder::{AnswerCoder, LearnOnly};
-use model::Model;
+use model::PpmModel;
 
 pub static CODEC: Codec = Codec {
     id: 10,
@@ -36,7 +36,7 @@ pub static CODEC: Codec = Codec {
     decode: |coded, settings| decode(coded, &PpmSettings::new(settings)),
     memory: |size, settings| {
         let settings = PpmSettings::new(settings);
-        let model = Model::memory(&settings, size) + settings.primer.len();
+        let model = PpmModel::memory(&settings, size) + settings.primer.len();
         // The encoder copies the input to put it behind the primer.
         let joined_text = if settings.primer.is_empty() { 0 } else { size };
         Memory { encode: model + joined_text + size + 64, decode: model }
@@ -89,22 +89,22 @@ fn decode(coded: Coded<'_>, settings: &PpmSettings) -> Result<Vec<u8>, Corrupt> 
 
 per_cpu! {
     /// A model for `size` bytes that has learnt the primer.
-    fn primed(settings: &PpmSettings, size: usize) -> Model {
-        let mut model = Model::new(settings, size);
+    fn primed(settings: &PpmSettings, size: usize) -> PpmModel {
+        let mut model = PpmModel::new(settings, size);
         feed(&mut model, &mut LearnOnly, settings.primer, 0);
         model
     }
 }
 
 per_cpu! {
-    fn write(model: &mut Model, encoder: &mut RangeEncoder, text: &[u8], start: usize) {
+    fn write(model: &mut PpmModel, encoder: &mut RangeEncoder, text: &[u8], start: usize) {
         feed(model, encoder, text, start)
     }
 }
 
 /// Codes `text` from `start` on. What lies before that has been learnt already.
 #[inline(always)]
-fn feed(model: &mut Model, coder: &mut impl AnswerCoder, text: &[u8], start: usize) {
+fn feed(model: &mut PpmModel, coder: &mut impl AnswerCoder, text: &[u8], start: usize) {
     for at in start..text.len() {
         let coded_byte = model.code(coder, text[at]);
         model.learn(coded_byte, &text[..=at]);
@@ -114,7 +114,7 @@ fn feed(model: &mut Model, coder: &mut impl AnswerCoder, text: &[u8], start: usi
 per_cpu! {
     /// Appends `size` decoded bytes to `text`, which holds the primer.
     fn read(
-        model: &mut Model,
+        model: &mut PpmModel,
         stream: &[u8],
         text: &mut Vec<u8>,
         size: usize,

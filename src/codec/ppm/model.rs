@@ -23,7 +23,7 @@ const MAX_INHERITED: u32 = 32;
 /// Stands for the index of a byte that the context does not hold.
 const ABSENT: usize = usize::MAX;
 
-pub struct Model {
+pub struct PpmModel {
     trie: ContextTrie,
     cues: Cues,
     /// The longest context that has occurred before.
@@ -49,7 +49,7 @@ pub struct CodedByte {
     escapes: usize,
 }
 
-impl Model {
+impl PpmModel {
     pub fn memory(settings: &PpmSettings, size: usize) -> usize {
         let size = settings.primer.len() + size;
         ContextTrie::capacity(settings.order, settings.memory, size) * size_of::<SymbolEntry>()

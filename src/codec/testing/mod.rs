@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 
 pub use self::property::{
-    Bytes, check_property, damage, length_of_any_magnitude, mixed_bytes, shrinkable,
+    TestBytes, check_property, damage, length_of_any_magnitude, mixed_bytes, shrinkable,
 };
 pub use self::rng::Rng;
 use super::chain::Stage;
@@ -61,7 +61,7 @@ fn check_every_short_length(stage: &str) {
 }
 
 fn check_round_trips(stage: &str) {
-    let comes_back = |Bytes(raw)| {
+    let comes_back = |TestBytes(raw)| {
         round_trip(stage, &raw);
     };
     check_property(32, mixed_bytes(0..=MAX_SMALL_LEN, MAX_SMALL_LEN), comes_back);
@@ -78,7 +78,7 @@ fn check_damaged_streams(stage: &str) {
     let wrong_size = prop::option::weighted(0.25, 1..=2 * MAX_SMALL_LEN);
     // Each input is damaged in several ways, since encoding it is most of the work.
     let attempts = prop::collection::vec((any::<Index>(), damage(), wrong_size), 1..=9);
-    check_property(60, (raw, attempts), |(Bytes(raw), attempts)| {
+    check_property(60, (raw, attempts), |(TestBytes(raw), attempts)| {
         let intact = encode_stage(stage, &raw);
         for (buffer, damage, wrong_size) in attempts {
             let mut encoded = intact.clone();

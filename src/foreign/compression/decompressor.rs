@@ -10,7 +10,7 @@ use bzip2::bufread::BzDecoder;
 use flate2::bufread::GzDecoder;
 use lzma_rust2::XzReader;
 
-use super::lookahead::Lookahead;
+use super::peekable::Peekable;
 use super::{Compression, window};
 use crate::Error;
 use crate::archive::MemoryLimit;
@@ -20,13 +20,13 @@ use crate::foreign::problem::{ZSTD_ALLOCATION_FAILED, is_fatal};
 pub struct Decompressor<R: BufRead> {
     compression: Compression,
     memory: MemoryLimit,
-    state: State<R>,
+    state: DecompressorState<R>,
     has_trailing_bytes: bool,
 }
 
-enum State<R: BufRead> {
-    BetweenStreams(Lookahead<R>),
-    InStream(StreamDecoder<Lookahead<R>>),
+enum DecompressorState<R: BufRead> {
+    BetweenStreams(Peekable<R>),
+    InStream(StreamDecoder<Peekable<R>>),
     Ended,
     /// A decoder may not be used after an error, and an end would pass for success.
     Failed,
@@ -34,7 +34,7 @@ enum State<R: BufRead> {
 
 impl<R: BufRead> Decompressor<R> {
     pub fn new(input: R, compression: Compression, memory: MemoryLimit) -> Self {
-        let state = State::BetweenStreams(Lookahead::new(input));
+        let state = DecompressorState::BetweenStreams(Peekable::new(input));
         Self { compression, memory, state, has_trailing_bytes: false }
     }
 
@@ -44,24 +44,25 @@ impl<R: BufRead> Decompressor<R> {
     }
 
     pub fn has_failed(&self) -> bool {
-        matches!(self.state, State::Failed)
+        matches!(self.state, DecompressorState::Failed)
     }
 
-    fn start_stream(&mut self, mut input: Lookahead<R>) -> io::Result<State<R>> {
+    fn start_stream(&mut self, mut input: Peekable<R>) -> io::Result<DecompressorState<R>> {
         input.skip_zeros()?;
         let offset = input.offset();
         let head = input.peek(window::HEADER_SIZE)?;
         if head.is_empty() {
-            Ok(State::Ended)
+            Ok(DecompressorState::Ended)
         } else if Compression::of(head) == Some(self.compression) {
             self.memory.check(window::memory_needed(self.compression, head))?;
-            StreamDecoder::new(input, self.compression, self.memory).map(State::InStream)
+            StreamDecoder::new(input, self.compression, self.memory)
+                .map(DecompressorState::InStream)
         } else if self.compression.magic().starts_with(head) {
             Err(self.explain(io::ErrorKind::UnexpectedEof.into(), offset))
         } else {
             self.has_trailing_bytes = true;
             // The writer of a pipe would fail if the rest were left unread.
-            io::copy(&mut input, &mut io::sink()).map(|_| State::Ended)
+            io::copy(&mut input, &mut io::sink()).map(|_| DecompressorState::Ended)
         }
     }
 
@@ -88,19 +89,21 @@ impl<R: BufRead> Decompressor<R> {
 impl<R: BufRead> Read for Decompressor<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let mut count = 0;
-        while count == 0 && !out.is_empty() && !matches!(self.state, State::Ended) {
-            self.state = match std::mem::replace(&mut self.state, State::Failed) {
-                State::BetweenStreams(input) => self.start_stream(input)?,
-                State::InStream(mut decoder) => match decoder.read(out) {
-                    Ok(0) => State::BetweenStreams(decoder.into_input()),
+        while count == 0 && !out.is_empty() && !matches!(self.state, DecompressorState::Ended) {
+            self.state = match std::mem::replace(&mut self.state, DecompressorState::Failed) {
+                DecompressorState::BetweenStreams(input) => self.start_stream(input)?,
+                DecompressorState::InStream(mut decoder) => match decoder.read(out) {
+                    Ok(0) => DecompressorState::BetweenStreams(decoder.into_input()),
                     Ok(decoded) => {
                         count = decoded;
-                        State::InStream(decoder)
+                        DecompressorState::InStream(decoder)
                     }
                     Err(error) => return Err(self.explain(error, decoder.into_input().offset())),
                 },
-                State::Ended => State::Ended,
-                State::Failed => return Err(self.explain(io::ErrorKind::InvalidData.into(), 0)),
+                DecompressorState::Ended => DecompressorState::Ended,
+                DecompressorState::Failed => {
+                    return Err(self.explain(io::ErrorKind::InvalidData.into(), 0));
+                }
             };
         }
         Ok(count)

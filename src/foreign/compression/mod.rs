@@ -1,7 +1,7 @@
 //! The compressors that may be wrapped around a tar.
 
 mod decompressor;
-mod lookahead;
+mod peekable;
 mod window;
 
 pub use self::decompressor::Decompressor;

@@ -7,7 +7,7 @@ use sevenz_rust2::{Archive, ArchiveEntry, BlockDecoder, Password};
 use super::methods;
 use crate::Result;
 use crate::archive::MemoryLimit;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::foreign::problem::Obstacle;
 use crate::foreign::{READ, seek_to};
 use crate::report::WarningKind;
@@ -121,14 +121,14 @@ impl<'a> BlockReader<'a> {
     }
 
     /// Decodes up to the member, and gives its content.
-    pub fn open(&mut self, span: MemberSpan) -> io::Result<MemberReader<'_, 'a>> {
+    pub fn open(&mut self, span: MemberSpan) -> io::Result<CheckedContent<'_, 'a>> {
         let gap = span.start.saturating_sub(self.position);
         io::copy(&mut self.by_ref().take(gap), &mut io::sink())?;
         if let Err(obstacle) = &self.decoded {
             return Err(obstacle.clone().into());
         }
         let hasher = crc32fast::Hasher::new();
-        Ok(MemberReader { block: self, left: span.size, crc: span.crc, hasher })
+        Ok(CheckedContent { block: self, left: span.size, crc: span.crc, hasher })
     }
 
     /// Gives up on the rest of the block, and returns `error`.
@@ -148,14 +148,14 @@ impl Read for BlockReader<'_> {
 }
 
 /// A member's content. It fails unless that has the stated size and checksum.
-pub struct MemberReader<'a, 'b> {
+pub struct CheckedContent<'a, 'b> {
     block: &'a mut BlockReader<'b>,
     left: u64,
     crc: Option<u32>,
     hasher: crc32fast::Hasher,
 }
 
-impl MemberReader<'_, '_> {
+impl CheckedContent<'_, '_> {
     fn verify(&mut self) -> io::Result<()> {
         match self.crc {
             Some(crc) if crc != self.hasher.clone().finalize() => {
@@ -168,7 +168,7 @@ impl MemberReader<'_, '_> {
     }
 }
 
-impl Read for MemberReader<'_, '_> {
+impl Read for CheckedContent<'_, '_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let wanted = self.left.min(out.len() as u64) as usize;
         if wanted == 0 {

@@ -13,7 +13,7 @@ use super::locate::{START_HEADER_SIZE, StartHeader, start_header_for};
 use super::methods;
 use super::scan::{self, id};
 use crate::archive::MemoryLimit;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::foreign::problem::{Finding, Obstacle};
 use crate::foreign::{READ, read_up_to, seek_to};
 use crate::report::WarningKind;

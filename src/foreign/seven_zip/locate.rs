@@ -6,7 +6,7 @@ use memchr::memmem;
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::foreign::format::{is_program, may_be_signed_program};
 use crate::foreign::problem::Finding;
 use crate::foreign::{READ, is_zeros, read_up_to, seek_to, zip};

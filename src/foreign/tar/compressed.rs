@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Read};
 use super::read_plain;
 use crate::Result;
 use crate::archive::MemoryLimit;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::foreign::READ;
 use crate::foreign::compression::{Compression, Decompressor};
 use crate::foreign::member::Visitor;

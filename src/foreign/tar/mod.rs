@@ -19,7 +19,7 @@ use super::pax::{self, BLOCK};
 use super::problem::{Finding, Obstacle};
 use super::{READ, UNKNOWN_FORMAT, is_zeros};
 use crate::archive::MemoryLimit;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::report::WarningKind;
 use crate::{Error, Result};

@@ -15,7 +15,7 @@ use super::TarMember;
 use crate::Result;
 use crate::archive::read::catalog::{Extent, GroupId};
 use crate::archive::read::{Bytes, Planned, ReadAt, Reader};
-use crate::error::Context;
+use crate::error::ActionContext;
 
 const HOLD: &str = "keep files in a temporary file";
 /// The most that is held in memory, and the most as a share of the limit.

@@ -17,7 +17,7 @@ use super::WRITE;
 use crate::archive::SizeBudget;
 use crate::archive::read::catalog::{Catalog, ExtentPlace, GroupId, NameId};
 use crate::archive::read::{ReadAt, Reader};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, SET_ID_BITS};
 use crate::report::Warning;
 use crate::{Error, Result};

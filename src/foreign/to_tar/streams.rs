@@ -6,7 +6,7 @@ use super::write::RECORD_SIZE;
 use crate::Result;
 use crate::archive::read::catalog::GroupId;
 use crate::archive::read::{ReadAt, Reader};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::foreign::tar::starts_with_header;
 use crate::foreign::{WRITE, is_empty_tar, is_zeros};
 

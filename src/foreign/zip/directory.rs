@@ -53,7 +53,7 @@ pub enum DirectorySearch {
 }
 
 /// The fields of an end record, taken from the zip64 end record if there is one.
-struct EndFields {
+struct EndRecordFields {
     span: Range<u64>,
     disk: u32,
     count: u64,
@@ -98,7 +98,10 @@ fn is_on_one_disk(input: &mut (impl Read + Seek), records: &[ZipEntry]) -> io::R
     Ok(is_one && has_header(input, first)?)
 }
 
-fn read_end_fields(input: &mut (impl Read + Seek), position: u64) -> io::Result<Option<EndFields>> {
+fn read_end_fields(
+    input: &mut (impl Read + Seek),
+    position: u64,
+) -> io::Result<Option<EndRecordFields>> {
     let Some(end) = read_at::<EndRecord>(input, position)? else { return Ok(None) };
     let comment_end = position + size_of::<EndRecord>() as u64 + u64::from(end.comment_size);
     if let Some(before) = position.checked_sub(size_of::<Zip64Locator>() as u64)
@@ -112,7 +115,7 @@ fn read_end_fields(input: &mut (impl Read + Seek), position: u64) -> io::Result<
                 && let Some(end) = read_at::<Zip64EndRecord>(input, start)?
                 && end.signature == records::END_64
             {
-                return Ok(Some(EndFields {
+                return Ok(Some(EndRecordFields {
                     span: start..comment_end,
                     disk: end.disk.get(),
                     count: end.count.get(),
@@ -122,7 +125,7 @@ fn read_end_fields(input: &mut (impl Read + Seek), position: u64) -> io::Result<
             }
         }
     }
-    Ok(Some(EndFields {
+    Ok(Some(EndRecordFields {
         span: position..comment_end,
         disk: end.disk.into(),
         count: end.count.into(),
@@ -135,7 +138,7 @@ fn read_end_fields(input: &mut (impl Read + Seek), position: u64) -> io::Result<
 fn read_from(
     input: &mut (impl Read + Seek),
     start: u64,
-    end_fields: &EndFields,
+    end_fields: &EndRecordFields,
     memory: MemoryLimit,
 ) -> io::Result<Option<CentralDirectory>> {
     let (mut records, mut position, mut weight) = (Vec::new(), start, 0);

@@ -24,7 +24,7 @@ use super::problem::{Finding, Obstacle};
 use super::{READ, read_up_to, seek_to};
 use crate::Result;
 use crate::archive::MemoryLimit;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::EntryKind;
 use crate::format::limits::MAX_PATH_SIZE;
 use crate::report::WarningKind;

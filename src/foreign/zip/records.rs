@@ -16,7 +16,7 @@ pub const LOCATOR_64: [u8; 4] = *b"PK\x06\x07";
 /// The fields that a member's two headers share.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
-pub struct SharedFields {
+pub struct CommonFields {
     version_needed: U16,
     pub flags: U16,
     pub method: U16,
@@ -34,7 +34,7 @@ pub struct SharedFields {
 #[repr(C)]
 pub struct LocalHeader {
     pub signature: [u8; 4],
-    pub common: SharedFields,
+    pub common: CommonFields,
 }
 
 impl LocalHeader {
@@ -59,7 +59,7 @@ pub struct CentralHeader {
     _version: u8,
     /// The system that made the member, which gives `attributes` their meaning.
     pub host: u8,
-    pub common: SharedFields,
+    pub common: CommonFields,
     pub comment_size: U16,
     pub disk: U16,
     _internal_attributes: U16,

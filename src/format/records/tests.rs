@@ -68,3 +68,17 @@ fn the_last_name_of_a_path_in_a_group_counts() {
         Ok(vec![Record::Group(vec![file("b").with_mode(0o600), file("a")])])
     );
 }
+
+#[test]
+fn only_groups_that_have_no_wanted_name_are_left_out() {
+    let file = |path| Entry::new(path, EntryKind::File);
+    let groups = [&["a"][..], &["a/b"], &["a/b/c"], &["a/bc"], &["z", "a/b/copy"], &["b"]];
+    let records =
+        groups.map(|paths| [Record::Group(paths.iter().map(|&p| file(p)).collect()), Record::End]);
+    let (raw, only) = (write_records(records.as_flattened()), [b"a/b".to_vec()]);
+    let sizes = read::read_records(&raw, &only).filter_map(|record| match record.unwrap() {
+        Record::Group(group) => Some(group.len()),
+        _ => None,
+    });
+    assert_eq!(Vec::from_iter(sizes), [1, 1, 1, 0, 2, 0]);
+}

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::{Arc, Mutex};
 
 use super::list::{FileList, ListedName};
-use super::order::Position;
+use super::order::OrderedName;
 use crate::archive::MAX_GROUP_WEIGHT;
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp, Xattr};
 use crate::os::source::{DiskName, Opener};
@@ -34,7 +34,7 @@ impl<'a> Describer<'a> {
     }
 
     /// The names of something that has no content.
-    pub fn special(&self, opener: &mut Opener, names: &[Position]) -> io::Result<Described> {
+    pub fn special(&self, opener: &mut Opener, names: &[OrderedName]) -> io::Result<Described> {
         let node = &self.list.nodes[names[0].node];
         let kind = match node.stat.kind {
             FileType::Directory => EntryKind::Directory,
@@ -48,7 +48,7 @@ impl<'a> Describer<'a> {
     pub fn group(
         &self,
         opener: &mut Opener,
-        names: &[Position],
+        names: &[OrderedName],
         stat: &Stat,
         kind: EntryKind,
         xattrs: io::Result<Vec<Xattr>>,

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::Pack;
 use super::list::Root;
 use crate::Result;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::path::{relative_path, split_path};
 use crate::os::descriptors::Descriptor;
 use crate::os::source::{Follow, Opener, end_of_last_link, split};

@@ -8,7 +8,7 @@ use std::io::{Read, Write};
 
 use super::describe::{Described, Describer};
 use super::list::FileList;
-use super::order::{Group, Order};
+use super::order::{Order, SharedContent};
 use super::small_files::has_ended_unchanged;
 use super::store::Store;
 use crate::format::entry::EntryKind;
@@ -25,7 +25,7 @@ const GROUPS_PER_THREAD: usize = 256;
 
 /// A group, and the part of the buffer for its content.
 struct Load<'a> {
-    group: Group<'a>,
+    group: SharedContent<'a>,
     content: &'a mut [u8],
     /// `None` unless all went well.
     described: Option<Described>,
@@ -41,7 +41,7 @@ pub fn store_all<W: Write>(
     let (workers, describer) = (FileWorkers::new(&resources), Describer::new(list, reproducible));
     let threads = resources.workers.threads();
     let capacity = ((threads * BYTES_PER_THREAD) as u64).min(resources.memory.0 / 16);
-    let size_of = |group: &Group<'_>| match list.nodes[group.names[0].node].stat {
+    let size_of = |group: &SharedContent<'_>| match list.nodes[group.names[0].node].stat {
         Stat { kind: FileType::File, size, .. } if group.content.is_none() => size,
         _ => 0,
     };
@@ -75,7 +75,7 @@ pub fn store_all<W: Write>(
 
 impl Load<'_> {
     fn run(&mut self, opener: &mut Opener, describer: &Describer<'_>) -> Option<Described> {
-        let (Group { names, hash, content }, list) = (self.group, describer.list);
+        let (SharedContent { names, hash, content }, list) = (self.group, describer.list);
         let node = &list.nodes[names[0].node];
         let described = match node.stat.kind {
             FileType::File if node.stat.may_have_holes || content.is_some() => return None,

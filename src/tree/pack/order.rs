@@ -16,7 +16,7 @@ use crate::tree::file_workers::FileWorkers;
 
 /// A node's place in the order. Its fields sort it; the last three are indices of nodes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Position {
+pub struct OrderedName {
     /// `None` for what has no content, which comes first.
     kind: Option<FileKind>,
     /// The first name with the same content.
@@ -27,7 +27,7 @@ pub struct Position {
 }
 
 pub struct Order {
-    names: Vec<Position>,
+    names: Vec<OrderedName>,
     /// The hash of each content that has copies, by its first name.
     hashes: HashMap<usize, blake3::Hash>,
     small_files: SmallFiles,
@@ -46,8 +46,8 @@ struct FirstLook {
 
 /// The names of one content.
 #[derive(Clone, Copy)]
-pub struct Group<'a> {
-    pub names: &'a [Position],
+pub struct SharedContent<'a> {
+    pub names: &'a [OrderedName],
     /// What the content was, if some of the names are copies.
     pub hash: Option<blake3::Hash>,
     /// If it has been read already. The first name then has no extended attributes.
@@ -55,9 +55,9 @@ pub struct Group<'a> {
 }
 
 impl Order {
-    pub fn groups(&self) -> impl Iterator<Item = Group<'_>> {
+    pub fn groups(&self) -> impl Iterator<Item = SharedContent<'_>> {
         let groups = self.names.chunk_by(|a, b| a.content == b.content);
-        groups.map(|names| Group {
+        groups.map(|names| SharedContent {
             names,
             hash: self.hashes.get(&names[0].content).copied(),
             content: self.small_files.get(&names[0].node).map(|content| &content[..]),
@@ -69,8 +69,8 @@ impl Order {
 pub fn order(list: &FileList, resources: &Resources) -> Result<Order> {
     let workers = &FileWorkers::new(resources);
     let names = first_names(list, workers)?.into_iter().enumerate();
-    let names = names.map(|(node, inode)| Position { kind: None, content: inode, inode, node });
-    let mut looks: Vec<(Position, FirstLook)> =
+    let names = names.map(|(node, inode)| OrderedName { kind: None, content: inode, inode, node });
+    let mut looks: Vec<(OrderedName, FirstLook)> =
         names.map(|name| (name, FirstLook::default())).collect();
     let small_files = SmallFilesBuilder::new(resources.memory);
     workers.for_each(&mut looks, |opener, (name, found)| {
@@ -82,7 +82,7 @@ pub fn order(list: &FileList, resources: &Resources) -> Result<Order> {
     })?;
     let small_files = small_files.finish();
     let mut bytes_to_read = looks.iter().map(|s| s.1.data_size).fold(0, u64::saturating_add);
-    let (mut names, head_crcs): (Vec<Position>, Vec<Option<u32>>) =
+    let (mut names, head_crcs): (Vec<OrderedName>, Vec<Option<u32>>) =
         looks.into_iter().map(|(name, look)| (name, look.head_crc)).unzip();
 
     let mut hashes = HashMap::new();
@@ -98,7 +98,7 @@ pub fn order(list: &FileList, resources: &Resources) -> Result<Order> {
     }
     for node in 0..names.len() {
         let content = names[names[node].inode].content;
-        names[node] = Position { kind: names[content].kind, content, ..names[node] };
+        names[node] = OrderedName { kind: names[content].kind, content, ..names[node] };
     }
     names.sort_unstable();
     Ok(Order { names, hashes, small_files, bytes_to_read })

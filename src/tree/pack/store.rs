@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 
 use super::describe::{Described, Describer};
-use super::order::{Group, Position};
+use super::order::{OrderedName, SharedContent};
 use crate::format::entry::EntryKind;
 use crate::os::file_system::is_kernel_view;
 use crate::os::source::{Opener, next_data};
@@ -70,8 +70,8 @@ impl<'a, W: Write> Store<'a, W> {
 
     /// Stores names that had one content when the tree was ordered. If the first fails or has
     /// changed since, the others get their own turn.
-    pub fn read_and_add(&mut self, opener: &mut Opener, group: Group<'_>) -> Result<()> {
-        let (Group { mut names, mut hash, content }, list) = (group, self.describer.list);
+    pub fn read_and_add(&mut self, opener: &mut Opener, group: SharedContent<'_>) -> Result<()> {
+        let (SharedContent { mut names, mut hash, content }, list) = (group, self.describer.list);
         if let Some(content) = content {
             let (stat, no_xattrs) = (&list.nodes[names[0].node].stat, Ok(Vec::new()));
             let described = self.describer.group(opener, names, stat, EntryKind::File, no_xattrs);
@@ -94,7 +94,7 @@ impl<'a, W: Write> Store<'a, W> {
     }
 
     /// Gives how many of `names` it stored. The inner error is the first name's.
-    fn special(&mut self, opener: &mut Opener, names: &[Position]) -> Result<io::Result<usize>> {
+    fn special(&mut self, opener: &mut Opener, names: &[OrderedName]) -> Result<io::Result<usize>> {
         let described = match self.describer.special(opener, names) {
             Ok(described) => described,
             Err(error) => return Ok(Err(error)),
@@ -107,7 +107,7 @@ impl<'a, W: Write> Store<'a, W> {
     fn file(
         &mut self,
         opener: &mut Opener,
-        names: &[Position],
+        names: &[OrderedName],
         hash: &mut Option<blake3::Hash>,
     ) -> Result<io::Result<usize>> {
         let list = self.describer.list;

@@ -1,5 +1,6 @@
 //! Lists everything to pack. Every name of a file must be known before its content is written.
 
+use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 
@@ -17,6 +18,9 @@ use crate::report::{Monitor, Severity, Warning, WarningKind};
 use crate::select::excludes::{DiskPlace, Excludes};
 use crate::text::escape;
 use crate::tree::file_workers::FileWorkers;
+
+/// How many are listed in one round. Their names take twice the memory until it ends.
+const FOLDERS_PER_THREAD: usize = 64;
 
 /// A folder that is being walked, and the ones above it.
 struct Ancestry {
@@ -45,10 +49,10 @@ struct Visit {
 
 /// What a part of the walk has come upon.
 #[derive(Default)]
-struct Findings {
+struct Walked {
     nodes: Vec<ListedName>,
     /// The folders that are still to be listed.
-    folders: Vec<Visit>,
+    folders: VecDeque<Visit>,
     warnings: Vec<Warning>,
     has_excluded: bool,
 }
@@ -62,7 +66,7 @@ struct Walker<'a> {
     own_files: &'a [Stat],
 }
 
-/// Goes down a level at a time, and lists the folders of each level in parallel.
+/// Goes breadth first, and lists many folders at once.
 pub fn walk(
     options: &Pack,
     excludes: &Excludes,
@@ -71,20 +75,20 @@ pub fn walk(
 ) -> Result<FileList> {
     let monitor = &resources.monitor;
     let list = FileList { nodes: Vec::new(), roots: Vec::new(), follows: options.follow_symlinks };
-    let (mut walker, mut all) =
-        (Walker { list, options, excludes, own_files }, Findings::default());
+    let (mut walker, mut all) = (Walker { list, options, excludes, own_files }, Walked::default());
     inputs::find(options, excludes, monitor, |input| walker.add_input(input, &mut all))?;
     all.warnings.drain(..).for_each(|warning| monitor.warn(warning));
     all.has_excluded = !options.named.is_empty() && walker.list.roots.is_empty();
 
     let workers = FileWorkers::new(resources);
     while !all.folders.is_empty() {
-        let level = all.folders.drain(..).map(|folder| (Some(folder), Findings::default()));
-        let mut level = Vec::from_iter(level);
-        workers.for_each(&mut level, |opener, (folder, found)| {
+        let count = all.folders.len().min(resources.workers.threads() * FOLDERS_PER_THREAD);
+        let round = all.folders.drain(..count).map(|folder| (Some(folder), Walked::default()));
+        let mut round = Vec::from_iter(round);
+        workers.for_each(&mut round, |opener, (folder, found)| {
             folder.take().into_iter().for_each(|folder| walker.list_folder(opener, folder, found));
         })?;
-        for (_, mut found) in level {
+        for (_, mut found) in round {
             all.nodes.append(&mut found.nodes);
             all.folders.append(&mut found.folders);
             all.has_excluded |= found.has_excluded;
@@ -101,7 +105,7 @@ pub fn walk(
     Ok(list)
 }
 
-impl Findings {
+impl Walked {
     fn keep(&mut self, node: ListedName) {
         // The folder that stands for the archive's top has no entry.
         if !node.path.is_empty() {
@@ -114,7 +118,7 @@ impl Walker<'_> {
     fn add_input(
         &mut self,
         FoundInput { root, path, stat, place }: FoundInput,
-        found: &mut Findings,
+        found: &mut Walked,
     ) {
         let needs_rules = self.options.gitignore && stat.kind == FileType::Directory;
         let rules = needs_rules.then(|| Rules::above(&root.on_disk)).flatten();
@@ -123,7 +127,7 @@ impl Walker<'_> {
         self.add(Visit { node, above: None, rules, place }, found);
     }
 
-    fn add(&self, visit: Visit, found: &mut Findings) {
+    fn add(&self, visit: Visit, found: &mut Walked) {
         use {Severity::*, WarningKind::*};
         let node = &visit.node;
         let mut warn = |severity, kind, reason: &str| {
@@ -142,7 +146,7 @@ impl Walker<'_> {
                 warn(Note, Excluded, "it is another file system, and is not entered");
                 found.keep(visit.node);
             }
-            FileType::Directory => found.folders.push(visit),
+            FileType::Directory => found.folders.push_back(visit),
             _ => found.keep(visit.node),
         }
     }
@@ -154,7 +158,7 @@ impl Walker<'_> {
             && device_above.is_some_and(|device| device != folder.node.stat.id.device)
     }
 
-    fn list_folder(&self, opener: &mut Opener, visit: Visit, found: &mut Findings) {
+    fn list_folder(&self, opener: &mut Opener, visit: Visit, found: &mut Walked) {
         let Visit { node: folder, above, rules, place } = visit;
         let (on_disk, mut children) = (self.list.on_disk(&folder), Vec::new());
         let listed = self.list.with_disk_name(opener, &folder, |folder| {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::archive::read::Outcome;
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::os::is_machine_trouble;
 use crate::report::{Monitor, Warning, WarningKind};

@@ -15,7 +15,7 @@ use super::strip::{Stripped, Stripper};
 use crate::Result;
 use crate::archive::read::{Outcome, Piece};
 use crate::archive::{Resources, SizeBudget};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::group::retain_names;
 use crate::format::path::depth;

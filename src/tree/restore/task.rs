@@ -7,7 +7,7 @@ use super::log::Log;
 use super::maker::Maker;
 use crate::Result;
 use crate::archive::read::{Outcome, Piece};
-use crate::error::Context;
+use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::group::retain_names;
 use crate::os::access::PRIVATE;

@@ -22,7 +22,7 @@ const MIN_USUAL_ENTRY_SIZE: usize = 12;
 const MAX_USUAL_PATH_SIZE: usize = 80;
 
 /// The group that content is being added to.
-struct OpenGroup {
+struct UnfinishedGroup {
     first_name: usize,
     first_extent: usize,
     size: u64,
@@ -31,7 +31,7 @@ struct OpenGroup {
 
 pub struct CatalogBuilder {
     catalog: Catalog,
-    open: Option<OpenGroup>,
+    open: Option<UnfinishedGroup>,
     memory: MemoryLimit,
     /// About the memory that the catalog takes.
     weight: usize,
@@ -66,7 +66,8 @@ impl CatalogBuilder {
 
     pub fn begin(&mut self, entries: &[Entry]) -> Result<()> {
         let (first_name, first_extent) = (self.catalog.names.len(), self.catalog.extents.len());
-        self.open = Some(OpenGroup { first_name, first_extent, size: 0, outcome: Outcome::Whole });
+        self.open =
+            Some(UnfinishedGroup { first_name, first_extent, size: 0, outcome: Outcome::Whole });
         self.catalog.has_late_links |= entries.first().is_some_and(Entry::is_hard_link);
         for (i, entry) in entries.iter().enumerate() {
             self.add_name(entry, i > 0 && entry.is_hard_link());

@@ -18,7 +18,7 @@ Examples:
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Mount {
+pub struct MountArgs {
     /// The archive, or - for standard input
     archive: PathBuf,
     /// The folder to show it in
@@ -26,7 +26,7 @@ pub struct Mount {
     folder: PathBuf,
 }
 
-impl Mount {
+impl MountArgs {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let input = open::archive(&self.archive, &report.read_options(), report)?;
         let mount = input.salvage(true).mount(&self.folder)?;

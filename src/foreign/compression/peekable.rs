@@ -5,14 +5,14 @@ use std::io::{self, BufRead, Read};
 
 use crate::foreign::read_up_to;
 
-pub struct Lookahead<R> {
+pub struct Peekable<R> {
     input: R,
     /// Taken from `input`, but not yet consumed.
     ahead: VecDeque<u8>,
     offset: u64,
 }
 
-impl<R: BufRead> Lookahead<R> {
+impl<R: BufRead> Peekable<R> {
     pub fn new(input: R) -> Self {
         Self { input, ahead: VecDeque::new(), offset: 0 }
     }
@@ -39,7 +39,7 @@ impl<R: BufRead> Lookahead<R> {
     }
 }
 
-impl<R: BufRead> BufRead for Lookahead<R> {
+impl<R: BufRead> BufRead for Peekable<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if !self.ahead.is_empty() {
             return self.ahead.fill_buf();
@@ -59,7 +59,7 @@ impl<R: BufRead> BufRead for Lookahead<R> {
     }
 }
 
-impl<R: BufRead> Read for Lookahead<R> {
+impl<R: BufRead> Read for Peekable<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let count = self.fill_buf()?.read(out)?;
         self.consume(count);
