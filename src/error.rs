@@ -180,7 +180,7 @@ impl Error {
 
     /// For functions that were released before these causes had variants. Their callers match on
     /// [`Self::Invalid`].
-    pub(crate) fn into_released(self) -> Self {
+    pub(crate) fn into_legacy(self) -> Self {
         match self {
             Self::Exists { .. }
             | Self::Occupied { .. }

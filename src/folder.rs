@@ -34,7 +34,7 @@ pub fn pack_folder(
         (Pack::new().base(folder.as_ref()).path("."), options.clone().observer(losses.clone()));
     let packed =
         Output::create(archive, Replace::Nothing).and_then(|output| pack.write(output, &options));
-    packed.map(|_| losses.take()).map_err(Error::into_released)
+    packed.map(|_| losses.take()).map_err(Error::into_legacy)
 }
 
 /// Unpacks `archive` into `folder`, which is made if need be. Nothing is written outside it.

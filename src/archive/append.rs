@@ -3,8 +3,8 @@
 use std::io::{self, BufRead, BufReader};
 
 use super::read::layout::FrameReader;
-use super::read::scanner::{Found, Scanner};
-use super::read::{InOrder, ReadAt};
+use super::read::scanner::{Found, FrameScanner};
+use super::read::{ReadAt, ReadAtCursor};
 use super::{MemoryLimit, READ};
 use crate::error::ActionContext;
 use crate::{Error, Result};
@@ -19,7 +19,7 @@ pub fn whole_length(archive: &dyn ReadAt, memory: MemoryLimit) -> Result<u64> {
     if let Ok(frames) = (FrameReader { source: archive, memory }).locate_all() {
         return Ok(frames.last().map_or(0, |end| end.offset() + end.frame_size()));
     }
-    let mut scanner = Scanner::new(InOrder::new(archive, 0), false, memory);
+    let mut scanner = FrameScanner::new(ReadAtCursor::new(archive, 0), false, memory);
     let (checked, length) = (scanner.check_rest(), scanner.segment_offset);
     match checked {
         Err(Error::Truncated { .. }) if length > 0 => Ok(length),
@@ -33,10 +33,10 @@ pub fn whole_length(archive: &dyn ReadAt, memory: MemoryLimit) -> Result<u64> {
 /// A power cut can leave a file longer than what reached the disk, with zeros for the rest. What
 /// has an end frame may have been finished and damaged later, so it is never taken for that.
 fn is_power_cut(archive: &dyn ReadAt, start: u64, memory: MemoryLimit) -> Result<bool> {
-    if !has_unwritten_sectors(BufReader::new(InOrder::new(archive, start))).doing(READ)? {
+    if !has_unwritten_sectors(BufReader::new(ReadAtCursor::new(archive, start))).doing(READ)? {
         return Ok(false);
     }
-    let mut scanner = Scanner::new(InOrder::new(archive, start), true, memory);
+    let mut scanner = FrameScanner::new(ReadAtCursor::new(archive, start), true, memory);
     while let Some(found) = scanner.next()? {
         if matches!(found, Found::SegmentEnd(_)) {
             return Ok(false);

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::foreign::Foreign;
 use super::held::HeldContent;
 use super::{Input, Wanted};
-use crate::archive::read::catalog::{Catalog, CatalogBuilder, NameId};
+use crate::archive::read::catalog::{Catalog, CatalogBuilder, EntryId};
 use crate::archive::read::{Piece, Sink};
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
@@ -16,9 +16,9 @@ use crate::select::excludes::Base;
 use crate::{Error, Result, Selection, Summary};
 
 impl Input<'_> {
-    /// Writes the content of the members to `out`: in the order in which they were named, and else
-    /// in the archive's. Nameless streams come first. From a pipe, named content is held back until
-    /// the end, since a later entry may replace it.
+    /// Writes the content of the members to `out`: in the order of `selection`, and within each of
+    /// its paths or globs in the archive's order. Nameless streams come first. From a pipe, named
+    /// content is held back until the end, since a later entry may replace it.
     pub fn cat(mut self, selection: &Selection, mut out: impl Write) -> Result<Summary> {
         let monitor = self.resources.monitor.clone();
         let selector = selection.compile(Base::None, &monitor)?;
@@ -44,10 +44,11 @@ impl Input<'_> {
     }
 
     fn cat_cz(&mut self, selector: &Selector, write: Sink<'_>) -> Result<()> {
-        let Some(reader) = self.sound_reader(&selector.few_paths())? else {
+        let Some(reader) = self.reader_if_sound(&selector.few_paths())? else {
             return self.cat_pipe(None, selector, write);
         };
-        let (order, budget) = (order(&reader.catalog, selector), self.options.size_budget());
+        let order = output_order(&reader.catalog, selector);
+        let budget = self.options.size_budget();
         reader.read(order.chunks(1), self.salvages, &budget, write)?;
         check_links(&reader.catalog, &order)
     }
@@ -61,7 +62,7 @@ impl Input<'_> {
         let Some(catalog) = foreign.catalog_if_sound(self)? else {
             return self.cat_pipe(Some(foreign), selector, write);
         };
-        let order = order(&catalog, selector);
+        let order = output_order(&catalog, selector);
         let mut by_content = order.clone();
         catalog.sort_by_content(&mut by_content);
         let wanted = Wanted::planned(&catalog, &by_content);
@@ -69,9 +70,11 @@ impl Input<'_> {
             let damaged = foreign.read(input, wanted, sink)?;
             input.judge_damaged_member(damaged)
         };
-        match order.is_sorted_by(|&a, &b| catalog.group(a) < catalog.group(b)) {
-            true => read(self, write).and(check_links(&catalog, &order)),
-            false => self.hold_and_write(selector, read, write),
+        let is_in_archive_order = order.is_sorted_by(|&a, &b| catalog.group(a) < catalog.group(b));
+        if is_in_archive_order {
+            read(self, write).and(check_links(&catalog, &order))
+        } else {
+            self.hold_and_write(selector, read, write)
         }
     }
 
@@ -95,8 +98,9 @@ impl Input<'_> {
         read: impl FnOnce(&mut Self, Sink<'_>) -> Result<()>,
         write: Sink<'_>,
     ) -> Result<()> {
-        let (memory, budget) = (self.resources.memory, self.options.size_budget());
-        let (mut held, mut builder) = (HeldContent::new(memory), CatalogBuilder::new(memory));
+        let budget = self.options.size_budget();
+        let mut held = HeldContent::new(self.resources.memory);
+        let mut builder = CatalogBuilder::new(self.resources.memory);
         let mut is_in_stream = false;
         let read = read(self, &mut |piece| {
             if let Piece::Begin(group) = &piece {
@@ -113,7 +117,7 @@ impl Input<'_> {
         });
         let catalog = builder.finish(&read);
         let (order, lost): (Vec<_>, Vec<_>) =
-            order(&catalog, selector).into_iter().partition(|&id| catalog.is_whole(id));
+            output_order(&catalog, selector).into_iter().partition(|&id| catalog.is_whole(id));
         // The reader has counted each content once, but here each hard link gives it again.
         let sizes = order.iter().map(|&id| catalog.size(catalog.group(id)));
         if let Err(too_large) = budget.spend(sizes.fold(0, u64::saturating_add)) {
@@ -125,12 +129,13 @@ impl Input<'_> {
         {
             monitor.warn(Warning::maybe_outdated());
         }
-        for id in lost.into_iter().filter(|_| self.salvages) {
-            catalog
-                .outcome(catalog.group(id))
-                .warning(catalog.path(id))
-                .into_iter()
-                .for_each(|w| monitor.warn(w));
+        if self.salvages {
+            for id in lost {
+                if let Some(warning) = catalog.outcome(catalog.group(id)).warning(catalog.path(id))
+                {
+                    monitor.warn(warning);
+                }
+            }
         }
         for &id in &order {
             held.give(&catalog, catalog.group(id), &mut *write)?;
@@ -143,8 +148,9 @@ fn may_hide_entries(error: &Error) -> bool {
     error.is_bad_archive() && !matches!(error, Error::DamagedMember { .. })
 }
 
-/// The wanted names that have content, or should have.
-fn order(catalog: &Catalog, selector: &Selector) -> Vec<NameId> {
+/// The selected files and streams, in the order in which they are written. Hard links without a
+/// target are included, for [`check_links`] to find.
+fn output_order(catalog: &Catalog, selector: &Selector) -> Vec<EntryId> {
     let mut ranked = selector.select_ranked(catalog);
     ranked.retain(|&(_, id)| !matches!(catalog.content(id), Err(Error::WrongKind { .. })));
     ranked.sort_by_key(|&(rank, id)| (!catalog.path(id).is_empty(), rank, catalog.inode(id), id));
@@ -152,7 +158,7 @@ fn order(catalog: &Catalog, selector: &Selector) -> Vec<NameId> {
 }
 
 /// Fails if one of these names is a hard link that has found no target, and so has no content.
-fn check_links(catalog: &Catalog, names: &[NameId]) -> Result<()> {
+fn check_links(catalog: &Catalog, names: &[EntryId]) -> Result<()> {
     names.iter().try_for_each(|&id| catalog.content(id).map(drop))
 }
 

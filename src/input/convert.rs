@@ -7,7 +7,7 @@ use flate2::write::GzEncoder;
 use super::foreign::Foreign;
 use super::{Input, Wanted};
 use crate::archive::Resources;
-use crate::archive::read::catalog::{Catalog, NameId};
+use crate::archive::read::catalog::{Catalog, EntryId};
 use crate::archive::read::{Outcome, Piece};
 use crate::error::ActionContext;
 use crate::foreign::to_tar;
@@ -20,8 +20,8 @@ use crate::workers::Workers;
 use crate::{Output, Result, Selection, Summary, WriteOptions, Writer};
 
 const BUFFER_SIZE: usize = 256 << 10;
-/// Beside a writer, the reader gets a thread for each so much of the limit on memory. Either would
-/// fill the limit with blocks that it works on ahead, and the reader has less to do.
+/// When repacking, the reader gets one thread for every this many bytes of the memory limit. Reader
+/// and writer would each fill the limit with blocks in flight, and the writer needs its threads more.
 const MEMORY_PER_READING_THREAD: u64 = 512 << 20;
 
 impl Input<'_> {
@@ -32,17 +32,18 @@ impl Input<'_> {
     }
 
     /// Writes the members, and the folders above them, as a cz archive, and commits `output`. A
-    /// member of another format that cannot be read is a warning, and costs no other.
+    /// member of another format that cannot be read is a warning, and the rest go on.
     ///
     /// A cz archive is packed anew, without the entries that later ones have replaced. It keeps its
-    /// share of parity, unless `options` name one.
+    /// percentage of parity, unless `options` set [`recovery`](WriteOptions::recovery).
     pub fn convert_to_cz(
         mut self,
         selection: &Selection,
         output: Output<'_>,
         options: &WriteOptions,
     ) -> Result<Summary> {
-        let (mut output, monitor) = (output.made_from(&self)?, self.resources.monitor.clone());
+        let mut output = output.made_from(&self)?;
+        let monitor = self.resources.monitor.clone();
         let selector = selection.compile(Base::None, &monitor)?;
         options.check()?;
         let writing =
@@ -110,7 +111,7 @@ impl Input<'_> {
 }
 
 /// The members and the folders above them, sorted by content. Fails if a member matches nothing.
-fn with_parents(catalog: &Catalog, selector: &Selector) -> Result<Vec<NameId>> {
+fn with_parents(catalog: &Catalog, selector: &Selector) -> Result<Vec<EntryId>> {
     let mut names = selector.select(catalog);
     let parents = selector.parents(catalog, &names).into_iter();
     names.extend(parents.filter(|&id| *catalog.file_kind(id) == EntryKind::Directory));

@@ -16,13 +16,14 @@ use crate::select::excludes::Base;
 use crate::tree::restore::{Extraction, Plan, Restorer};
 use crate::{Error, ExtractOptions, Result, Selection, Summary};
 
-/// How much of a pipe is held back, at most, to tell a glob from a name.
+/// The most that [`HeldBack`] holds: this many bytes, and the memory limit divided by this.
 const MAX_HELD_BACK: u64 = 64 << 20;
+const HELD_BACK_MEMORY_DIVISOR: u64 = 4;
 
 impl Input<'_> {
     /// Writes the members into `folder`, which is made if need be. Nothing is written outside it, and
-    /// a file gets its name only once it is whole. A file that cannot be made is a warning, and costs
-    /// no other. Nameless streams become one file, named after the archive.
+    /// a file gets its name only once it is whole. A file that cannot be made is a warning, and the
+    /// rest go on. Nameless streams become one file, named after the archive.
     pub fn extract(
         mut self,
         selection: &Selection,
@@ -46,7 +47,7 @@ impl Input<'_> {
         options: &ExtractOptions,
     ) -> Result<Summary> {
         let (resources, stream_name) = (&self.resources.clone(), &self.stream_name());
-        // Once parts are dropped, a place on the disk no longer tells which path is meant.
+        // With stripped paths, an exclude that names a place on the disk maps to no one archive path.
         let base =
             if options.strip_components > 0 { Base::None } else { Base::Destination(folder) };
         let selector = &selection.compile(base, &resources.monitor)?;
@@ -67,8 +68,15 @@ impl Input<'_> {
     /// pipe, and if the names do not fit in memory.
     fn reader_for_extracting(&self, selector: &Selector) -> Result<Option<Reader<SharedBytes>>> {
         let Some(source) = self.source() else { return Ok(None) };
-        let sound = if self.salvages { Ok(None) } else { self.sound_reader(&selector.few_paths()) };
-        match sound.transpose().unwrap_or_else(|| Reader::salvage(source, &self.resources)) {
+        let sound =
+            if self.salvages { Ok(None) } else { self.reader_if_sound(&selector.few_paths()) };
+        let reader = match sound {
+            Ok(Some(reader)) => Ok(reader),
+            // Even without salvaging, a scan finds the files that precede the damage.
+            Ok(None) => Reader::salvage(source, &self.resources),
+            Err(error) => Err(error),
+        };
+        match reader {
             Err(Error::MemoryLimit { .. }) if selector.is_everything() || self.salvages => {
                 let reason =
                     "its names do not fit in memory, so any older versions are written too";
@@ -87,19 +95,21 @@ impl Input<'_> {
         extraction: &Extraction<'_>,
     ) -> Result<()> {
         let (catalog, monitor) = (&reader.catalog, &self.resources.monitor);
-        let first_damage = reader.damage.first().filter(|_| !self.salvages);
-        let group_count = first_damage.map_or(GroupId::MAX, |&(whole_groups, _)| whole_groups);
+        // Without salvaging, extraction stops at the first damage.
+        let first_damage = if self.salvages { None } else { reader.damage.first() };
+        let group_count = first_damage.map_or(GroupId::MAX, |damage| damage.groups_before);
         let plan = Plan::new(catalog, extraction.selector, extraction.options, group_count);
         if self.salvages {
-            reader.damage.iter().for_each(|(_, error)| monitor.damage(error));
+            reader.damage.iter().for_each(|damage| monitor.damage(&damage.error));
         }
-        let (mut restorer, budget) = (Restorer::new(extraction, &plan), self.options.size_budget());
+        let mut restorer = Restorer::new(extraction, &plan);
+        let budget = self.options.size_budget();
         let runs = catalog.runs(&plan.names);
         let mut read = reader
             .read(runs.clone(), self.salvages, &budget, &mut |piece| restorer.take(piece))
             .and_then(|()| restorer.make_late_links());
-        if let Some((_, error)) = first_damage {
-            read = read.and(Err(error.duplicate()));
+        if let Some(damage) = first_damage {
+            read = read.and(Err(damage.error.duplicate()));
         } else if read.is_ok() && extraction.selector.is_everything() {
             read = reader.check_rest(runs.map(|run| catalog.group(run[0])));
         }
@@ -108,15 +118,17 @@ impl Input<'_> {
 
     /// Whether a member is wanted may depend on later ones, so the names are read first if they can be.
     fn extract_foreign(&mut self, foreign: Foreign, extraction: &Extraction<'_>) -> Result<()> {
-        let is_selective = !extraction.selector.is_everything();
-        let Some(catalog) =
-            is_selective.then(|| foreign.catalog_if_sound(self)).transpose()?.flatten()
-        else {
+        let catalog = if extraction.selector.is_everything() {
+            None
+        } else {
+            foreign.catalog_if_sound(self)?
+        };
+        let Some(catalog) = catalog else {
             return self.extract_in_order(Some(foreign), extraction);
         };
         let plan = Plan::new(&catalog, extraction.selector, extraction.options, GroupId::MAX);
-        let (mut restorer, wanted) =
-            (Restorer::new(extraction, &plan), Wanted::planned(&catalog, &plan.names));
+        let mut restorer = Restorer::new(extraction, &plan);
+        let wanted = Wanted::planned(&catalog, &plan.names);
         let read =
             foreign.read(self, wanted, &mut |piece| restorer.take(piece)).and_then(|damaged| {
                 restorer.make_late_links()?;
@@ -137,7 +149,7 @@ impl Input<'_> {
         };
         let keep = (!selector.is_everything()).then_some(&keep as &dyn Fn(&Entry) -> bool);
         let mut restorer = Restorer::new(extraction, &plan);
-        let room = MAX_HELD_BACK.min(self.resources.memory.0 / 4) as usize;
+        let room = MAX_HELD_BACK.min(self.resources.memory.0 / HELD_BACK_MEMORY_DIVISOR) as usize;
         let mut held = HeldBack { selector, pieces: Vec::new(), room, taken_as_globs: None };
         let read = self.read_in_order(foreign, keep, &mut |piece| held.pass(piece, &mut restorer));
         let released = held.release(&mut restorer);
@@ -152,13 +164,14 @@ impl Input<'_> {
     }
 }
 
-/// Holds the start of a pipe back. Only a later name may show that `[id]` is no glob, and by then
-/// what it has matched must not have been written.
+/// Holds back the first pieces from a pipe. A member such as `[id]` is a glob only if the archive has
+/// no such path, and that path may come after files that the glob matches.
 struct HeldBack<'a> {
     selector: &'a Selector,
     pieces: Vec<Piece>,
+    /// How many more bytes may be held.
     room: usize,
-    /// Once the pieces have been let go: the members that were still globs then.
+    /// Set when the pieces are released: the members that still counted as globs then.
     taken_as_globs: Option<Vec<&'a [u8]>>,
 }
 
@@ -172,7 +185,7 @@ impl HeldBack<'_> {
         }
         let (weight, piece) = match piece {
             Piece::Begin(ref group) => (group.iter().map(Entry::weight).sum(), piece),
-            // A copy lets go of the block.
+            // Copied, so that it does not keep its whole block in memory.
             Piece::Data(data) => (RECORD_WEIGHT + data.len(), Piece::Data(data.to_vec().into())),
             Piece::BlockDone => return Ok(()),
             piece => (RECORD_WEIGHT, piece),

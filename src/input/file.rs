@@ -43,7 +43,7 @@ impl ReadAt for File {
     }
 }
 
-/// `None` for a pipe, and for a file of which someone has read the start.
+/// `None` for a pipe, and for a file whose position is not 0, which is then read as a pipe.
 pub fn size_if_seekable(mut file: &File) -> io::Result<Option<u64>> {
     match Stat::of(file)? {
         Stat { kind: FileType::Directory, .. } => Err(io::ErrorKind::IsADirectory.into()),
@@ -54,10 +54,10 @@ pub fn size_if_seekable(mut file: &File) -> io::Result<Option<u64>> {
     }
 }
 
-/// Gives zeros in place of bad sectors. The checksums then show what they have cost.
-pub struct Forgiving<S>(pub S);
+/// Gives zeros in place of bad sectors. The checksums then show which frames are lost.
+pub struct ZeroBadSectors<S>(pub S);
 
-impl<S: ReadAt> ReadAt for Forgiving<S> {
+impl<S: ReadAt> ReadAt for ZeroBadSectors<S> {
     fn size(&self) -> io::Result<u64> {
         self.0.size()
     }
@@ -82,7 +82,7 @@ mod tests {
     use std::io::Read;
 
     use super::*;
-    use crate::archive::read::{InMemory, InOrder};
+    use crate::archive::read::{InMemory, ReadAtCursor};
 
     /// Fails any read that touches its second sector.
     struct BadDisk(InMemory<Vec<u8>>);
@@ -101,8 +101,8 @@ mod tests {
 
     #[test]
     fn a_bad_sector_reads_as_zeros() {
-        let (disk, mut read) = (Forgiving(BadDisk(InMemory(vec![7; 2000]))), Vec::new());
-        InOrder::new(&disk, 0).read_to_end(&mut read).unwrap();
+        let (disk, mut read) = (ZeroBadSectors(BadDisk(InMemory(vec![7; 2000]))), Vec::new());
+        ReadAtCursor::new(&disk, 0).read_to_end(&mut read).unwrap();
         assert_eq!(read, [vec![7; 512], vec![0; 512], vec![7; 976]].concat());
     }
 }

@@ -5,7 +5,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use super::{Input, Wanted};
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, GroupId};
 use crate::archive::read::lookahead::Lookahead;
-use crate::archive::read::{InOrder, Sink};
+use crate::archive::read::{ReadAtCursor, Sink};
 use crate::foreign::format::{
     ForeignFormat, HEAD_SIZE, MAX_SIGNATURE_SIZE, has_embedded_signature, is_program,
 };
@@ -63,17 +63,19 @@ impl Foreign {
         Ok(())
     }
 
-    /// The names, with any trouble that they have. After an error, those that came before it.
+    /// The entries, with warnings for their paths. After an error, the catalog has what preceded it.
     pub fn list(self, input: &mut Input<'_>) -> (Catalog, Result<()>) {
         self.catalog(input, true)
     }
 
     /// The names, if the input can be read again and they can all be read.
     pub fn catalog_if_sound(self, input: &mut Input<'_>) -> Result<Option<Catalog>> {
-        match input.size().map(|_| self.catalog(input, false)) {
-            Some((_, Err(error))) if error.is_bad_archive() => Ok(None),
-            Some((catalog, read)) => read.map(|()| Some(catalog)),
-            None => Ok(None),
+        if input.size().is_none() {
+            return Ok(None);
+        }
+        match self.catalog(input, false) {
+            (_, Err(error)) if error.is_bad_archive() => Ok(None),
+            (catalog, read) => read.map(|()| Some(catalog)),
         }
     }
 
@@ -87,7 +89,7 @@ impl Foreign {
         (builder.finish(&read), read)
     }
 
-    /// Gives `sink` the members that are wanted. The result is the first of them that was damaged.
+    /// Gives `sink` the members that are wanted. Returns the path of the first damaged one.
     pub fn read(
         self,
         input: &mut Input<'_>,
@@ -96,9 +98,12 @@ impl Foreign {
     ) -> Result<Option<Vec<u8>>> {
         let resources = input.resources.clone();
         let mut members = MemberConverter::new(input.options.size_budget(), &resources);
-        let (mut numbers, mut is_done) = (0..=GroupId::MAX, false);
+        // Each member is one group, numbered as in the catalog.
+        let mut numbers = 0..=GroupId::MAX;
+        let mut is_done = false;
         let read = self.visit(input, &mut |member, content| {
-            // Reading the catalog has checked the rest of the archive already.
+            // Nothing more is wanted, and reading the catalog has checked the rest. An error is the
+            // only way to stop the visit; `is_done` tells it from a real one.
             if matches!(&wanted, Wanted::Planned(groups) if groups.is_empty()) {
                 is_done = true;
                 return Err(Error::Cancelled);
@@ -125,20 +130,22 @@ impl Foreign {
     }
 
     fn report(self, findings: &[Finding], monitor: &Monitor) {
-        findings
-            .iter()
-            .for_each(|finding| monitor.warn(finding.about(self.format.subject().as_bytes())));
+        for finding in findings {
+            monitor.warn(finding.about(self.format.subject().as_bytes()));
+        }
     }
 
     fn visit(self, input: &mut Input<'_>, visitor: &mut Visitor<'_>) -> Result<Vec<Finding>> {
         let (memory, monitor) = (input.resources.memory, &input.resources.monitor);
-        monitor.expect(input.size());
+        monitor.start_progress(input.size());
         let Some((source, _)) = &input.seekable else {
-            let pipe =
-                BufReader::with_capacity(PIPE_BUFFER_SIZE, Counted(&mut input.pipe, monitor));
+            let pipe = BufReader::with_capacity(
+                PIPE_BUFFER_SIZE,
+                Counted { input: &mut input.pipe, monitor },
+            );
             return self.format.read_stream(pipe, memory, visitor);
         };
-        let file = BufReader::new(Counted(InOrder::new(source, 0), monitor));
+        let file = BufReader::new(Counted { input: ReadAtCursor::new(source, 0), monitor });
         self.format.read(file, self.encoding, memory, visitor)
     }
 }
@@ -165,7 +172,7 @@ fn is_damaged_cz(input: &Input<'_>, head: &[u8]) -> Result<bool> {
     };
     let from = if input.salvages { 0 } else { size.saturating_sub(END_FRAME_SIZE as u64) };
     Ok(Header::find(head).is_some()
-        || Lookahead::new(InOrder::new(&source, from)).find_header()?.is_some())
+        || Lookahead::new(ReadAtCursor::new(&source, from)).find_header()?.is_some())
 }
 
 fn encoding_of(label: &str, format: Option<ForeignFormat>) -> Result<NameEncoding> {
@@ -178,7 +185,8 @@ fn encoding_of(label: &str, format: Option<ForeignFormat>) -> Result<NameEncodin
     })
 }
 
-/// A pipe that `is_unknown` is refused if no zip or 7z signature comes in time.
+/// If the format `is_unknown`, this fails unless a zip or 7z signature comes within
+/// [`MAX_PROGRAM_SIZE`] bytes.
 fn spool(input: &mut Input<'_>, mut is_unknown: bool) -> Result<()> {
     let (mut size, mut unsearched) = (0, Vec::new());
     let check = |bytes: &[u8]| {
@@ -197,16 +205,19 @@ fn spool(input: &mut Input<'_>, mut is_unknown: bool) -> Result<()> {
 }
 
 /// Reports the bytes that are read as progress.
-struct Counted<'a, R>(R, &'a Monitor);
+struct Counted<'a, R> {
+    input: R,
+    monitor: &'a Monitor,
+}
 
 impl<R: Read> Read for Counted<'_, R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.0.read(out).inspect(|&count| self.1.advance(count as u64))
+        self.input.read(out).inspect(|&count| self.monitor.advance(count as u64))
     }
 }
 
 impl<R: Seek> Seek for Counted<'_, R> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.0.seek(to)
+        self.input.seek(to)
     }
 }

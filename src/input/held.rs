@@ -24,12 +24,12 @@ pub struct HeldContent {
 
 impl HeldContent {
     pub fn new(memory: MemoryLimit) -> Self {
-        // The vector doubles as it grows.
+        // A quarter of the limit, since the spool's vector doubles as it grows.
         let file = SpooledTempFile::new(MAX_IN_MEMORY.min(memory.0 / 4) as usize);
         Self { file, size: 0, starts: Vec::new() }
     }
 
-    /// Keeps a piece's data, and adds the piece to the catalog that says whose that is.
+    /// Keeps a piece's data, and adds the piece to `builder`, whose catalog [`Self::give`] needs.
     pub fn take(&mut self, piece: &Piece, builder: &mut CatalogBuilder) -> Result<()> {
         match piece {
             Piece::Begin(_) => self.starts.push(self.size),

@@ -41,12 +41,13 @@ impl Block {
         &self.chain
     }
 
-    /// The first path of each content that has bytes in it, and their count.
+    /// Each file with content in this block: its path, and how many of the block's bytes are its.
+    /// Copies and hard links are not listed again.
     pub fn files(&self) -> impl ExactSizeIterator<Item = (&[u8], u64)> {
         self.files.iter().map(|(path, size)| (&path[..], *size))
     }
 
-    /// If it was decoded: a word for people on what it holds, such as "text" or "sound".
+    /// What it holds, in a word such as "text" or "sound". Only [`Input::decoded_blocks`] sets this.
     pub fn content(&self) -> Option<&'static str> {
         self.content
     }
@@ -54,7 +55,7 @@ impl Block {
 
 impl Input<'_> {
     /// Gives `visit` each block of a cz archive in order, without decoding it. An error from `visit`
-    /// ends that.
+    /// stops the reading, and is returned.
     pub fn blocks<E: From<Error>>(
         self,
         visit: impl FnMut(Block) -> Result<(), E>,
@@ -81,7 +82,9 @@ impl Input<'_> {
             let mut queue = resources.queue::<Result<Block, Error>>();
             let mut open_path = Arc::default();
             while let Some(Span { records, block, damage }) = spans.next()? {
-                damage.inspect(|damage| resources.monitor.damage(&damage.error));
+                if let Some(damage) = damage {
+                    resources.monitor.damage(&damage.error);
+                }
                 let files = files_of(records, &mut open_path);
                 let Some(CodedBlock { frame, chain, memory }) = block else { continue };
                 let (raw_size, stored_size) =
@@ -110,18 +113,22 @@ impl Input<'_> {
                     Ok(Block { content: Some(describe(&frame.decode_with(workers)?)), ..block })
                 });
             }
-            std::iter::from_fn(|| queue.pop()).try_for_each(|block| visit(block?))
+            while let Some(block) = queue.pop() {
+                visit(block?)?;
+            }
+            Ok(())
         })
     }
 }
 
-/// `open_path` is that of the group that is open before the records, and then after them.
+/// The paths that have data in `records`, with their bytes. `open_path` carries the path of the open
+/// group from one call to the next.
 fn files_of(records: Vec<Record>, open_path: &mut Arc<[u8]>) -> Vec<(Arc<[u8]>, u64)> {
     let (mut files, mut is_listed) = (Vec::<(Arc<[u8]>, u64)>::new(), false);
     for record in records {
         match (record, files.last_mut()) {
             (Record::Group(group), _) => (*open_path, is_listed) = (group[0].path.clone(), false),
-            (Record::Data(size), Some(last)) if is_listed => last.1 += size as u64,
+            (Record::Data(size), Some((_, total))) if is_listed => *total += size as u64,
             (Record::Data(size @ 1..), _) => {
                 files.push((open_path.clone(), size as u64));
                 is_listed = true;

@@ -9,11 +9,12 @@ use crate::{Error, Listed, Selection, Summary};
 
 impl Input<'_> {
     /// Gives `visit` each member, in the order of their paths. No content is decoded, if the format
-    /// allows that. After an error of the archive's, `visit` has had those that precede the fault.
+    /// allows that. If the archive is damaged, `visit` first gets the members before the damage.
     ///
     /// ```
     /// # let archive = cz::compress(b"rain", &cz::WriteOptions::new())?;
-    /// let (input, mut size) = (cz::Input::from_reader(&archive[..], &cz::ReadOptions::new()), 0);
+    /// let input = cz::Input::from_reader(&archive[..], &cz::ReadOptions::new());
+    /// let mut size = 0;
     /// let summary = input.list(&cz::Selection::new(), |listed| {
     ///     size += listed.size();
     ///     cz::Result::Ok(())
@@ -29,7 +30,7 @@ impl Input<'_> {
         let selector = selection.compile(Base::None, &self.resources.monitor)?;
         let (catalog, read) = match Foreign::detect(&mut self)? {
             Some(foreign) => foreign.list(&mut self),
-            None => match self.sound_reader(&[])? {
+            None => match self.reader_if_sound(&[])? {
                 Some(reader) => (reader.catalog, Ok(())),
                 None => self.scan_names(),
             },
@@ -48,7 +49,9 @@ impl Input<'_> {
         self.with_bytes(|bytes, resources| {
             let mut builder = CatalogBuilder::new(resources.memory);
             let read = builder.add_spans(&mut Spans::new(bytes, salvages, resources), |_, span| {
-                span.damage.iter().for_each(|damage| resources.monitor.damage(&damage.error));
+                if let Some(damage) = &span.damage {
+                    resources.monitor.damage(&damage.error);
+                }
                 Ok(())
             });
             (builder.finish(&read), read)

@@ -9,7 +9,7 @@ use crate::{Archive, ReadOptions, Result};
 
 impl Archive {
     /// Opens an archive by mapping `file` into memory. [`Archive::from_file`] is about as fast, and
-    /// makes no demands.
+    /// is safe.
     ///
     /// # Safety
     ///

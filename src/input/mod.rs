@@ -22,11 +22,11 @@ use std::io::{self, IsTerminal, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::file::Forgiving;
+use self::file::ZeroBadSectors;
 use self::foreign::Foreign;
 pub use self::inspect::Block;
-use crate::archive::read::catalog::{Catalog, GroupId, NameId};
-use crate::archive::read::{InOrder, Keep, Reader, Scan, SharedBytes, Sink};
+use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
+use crate::archive::read::{EntryFilter, ReadAtCursor, Reader, Scan, SharedBytes, Sink};
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
 use crate::format::entry::Entry;
@@ -40,8 +40,9 @@ use crate::{Output, ReadOptions, Result, Warning};
 /// An archive in a file or a pipe, for one operation on it as a whole.
 ///
 /// With the feature `formats`, it may also be a zip, a 7z, or a tar that is plain or compressed with
-/// gzip, bzip2, xz or zstd. Its content tells which. A pipe gives the same result as a file, though
-/// some operations then need a temporary file.
+/// gzip, bzip2, xz or zstd. The format is told from the content. A pipe gives the same result as a
+/// file, though some operations then need a temporary file. One exception: if a hard link comes after
+/// its target, as in a tar, a pipe can give it only if the target is selected too.
 ///
 /// ```
 /// use cz::{ExtractOptions, Input, ReadOptions, Selection};
@@ -63,7 +64,7 @@ pub struct Input<'a> {
     file: Option<Arc<File>>,
     /// Its bytes, as far as they have not been read.
     pipe: Box<dyn Read + Send + 'a>,
-    /// The same from the start, and their size, if it can seek.
+    /// If it can seek: all of its bytes, and their count.
     seekable: Option<(SharedBytes, u64)>,
     options: ReadOptions,
     pub(crate) resources: Resources,
@@ -73,14 +74,14 @@ pub struct Input<'a> {
 
 /// Which groups a reading from start to end gives.
 enum Wanted<'a> {
-    Matching(Keep<'a>),
+    Matching(EntryFilter<'a>),
     /// The names for each group that is wanted, as a catalog of the same archive has shown them.
     Planned(HashMap<GroupId, Vec<Entry>>),
 }
 
 impl Wanted<'_> {
     /// `names` are sorted by content.
-    fn planned(catalog: &Catalog, names: &[NameId]) -> Self {
+    fn planned(catalog: &Catalog, names: &[EntryId]) -> Self {
         let groups = catalog.runs(names).map(|run| (catalog.group(run[0]), catalog.entries(run)));
         Self::Planned(groups.collect())
     }
@@ -117,7 +118,8 @@ impl<'a> Input<'a> {
     }
 
     fn from_file(path: &Path, file: File, options: &ReadOptions) -> io::Result<Self> {
-        let (size, file) = (file::size_if_seekable(&file)?, Arc::new(file));
+        let size = file::size_if_seekable(&file)?;
+        let file = Arc::new(file);
         let seekable = size.map(|size| (Arc::clone(&file) as SharedBytes, size));
         let pipe = Self::from_reader(Blocking(Arc::clone(&file)), options);
         Ok(Self { path: path.into(), file: Some(file), seekable, ..pipe })
@@ -125,7 +127,7 @@ impl<'a> Input<'a> {
 
     /// Whether to go on past damage, and give all that is whole. Each damaged place and each lost
     /// file is then reported, and the operation ends in a [`Summary`](crate::Summary) that is not
-    /// complete. Otherwise the first damage that matters is an error.
+    /// complete. Otherwise the first damage in what the operation has to read is an error.
     #[must_use]
     pub fn salvage(self, salvages: bool) -> Self {
         Self { salvages, ..self }
@@ -144,7 +146,7 @@ impl<'a> Input<'a> {
         self.seekable.as_ref().map(|(_, size)| *size)
     }
 
-    /// Whether it is a terminal, from which no archive comes.
+    /// Whether it is a terminal, which a program may want to refuse as an archive.
     pub fn is_terminal(&self) -> bool {
         self.file.as_ref().is_some_and(|file| file.is_terminal())
     }
@@ -163,21 +165,21 @@ impl<'a> Input<'a> {
     /// Its bytes, if it can seek. When salvaging, a bad sector reads as zeros.
     pub(crate) fn source(&self) -> Option<SharedBytes> {
         let (source, _) = self.seekable.clone()?;
-        Some(if self.salvages { Arc::new(Forgiving(source)) } else { source })
+        Some(if self.salvages { Arc::new(ZeroBadSectors(source)) } else { source })
     }
 
     /// Gives `read` its bytes from the start. A pipe can give them only once.
     fn with_bytes<T>(&mut self, read: impl FnOnce(&mut dyn Read, &Resources) -> T) -> T {
-        self.resources.monitor.expect(self.size());
+        self.resources.monitor.start_progress(self.size());
         match self.source() {
-            Some(source) => read(&mut InOrder::new(&source, 0), &self.resources),
+            Some(source) => read(&mut ReadAtCursor::new(&source, 0), &self.resources),
             None => read(&mut self.pipe, &self.resources),
         }
     }
 
     /// The reader, if this cz archive can seek and its index and names are sound. Otherwise a scan
     /// must take over, which gives all that precedes the damage. [`Reader::open`] explains `only`.
-    fn sound_reader(&self, only: &[Vec<u8>]) -> Result<Option<Reader<SharedBytes>>> {
+    fn reader_if_sound(&self, only: &[Vec<u8>]) -> Result<Option<Reader<SharedBytes>>> {
         match self.source().map(|source| Reader::open(source, only, &self.resources)) {
             Some(Err(error)) if error.is_bad_archive() => Ok(None),
             reader => reader.transpose(),
@@ -191,14 +193,16 @@ impl<'a> Input<'a> {
         if !self.salvages {
             return Reader::open_or_explain(source, &self.resources);
         }
-        let reader = match self.sound_reader(&[])? {
+        let reader = match self.reader_if_sound(&[])? {
             Some(reader) => reader,
             None => Reader::salvage(source, &self.resources)?,
         };
-        if let ([], Some((_, error))) = (reader.catalog.by_path(), reader.damage.first()) {
-            return Err(error.duplicate());
+        if reader.catalog.by_path().is_empty()
+            && let Some(damage) = reader.damage.first()
+        {
+            return Err(damage.error.duplicate());
         }
-        reader.damage.iter().for_each(|(_, error)| self.resources.monitor.damage(error));
+        reader.damage.iter().for_each(|damage| self.resources.monitor.damage(&damage.error));
         if reader.catalog.groups_in_doubt > 0 {
             self.resources.monitor.warn(Warning::maybe_outdated());
         }
@@ -210,7 +214,7 @@ impl<'a> Input<'a> {
     fn read_in_order(
         &mut self,
         foreign: Option<Foreign>,
-        keep: Keep<'_>,
+        keep: EntryFilter<'_>,
         sink: Sink<'_>,
     ) -> Result<bool> {
         if let Some(foreign) = foreign {
@@ -227,7 +231,8 @@ impl<'a> Input<'a> {
         })
     }
 
-    /// A damaged member of a foreign archive costs no other, so it is an error only at the end.
+    /// A damaged member of a foreign archive does not stop the reading. This reports it afterward, or
+    /// fails unless salvaging.
     fn judge_damaged_member(&self, path: Option<Vec<u8>>) -> Result<()> {
         match path.map(|path| crate::Error::DamagedMember { path }) {
             Some(error) if self.salvages => self.resources.monitor.damage(&error),
@@ -242,7 +247,7 @@ impl<'a> Input<'a> {
     fn head(&mut self, count: usize) -> Result<Vec<u8>> {
         let mut head = Vec::with_capacity(count);
         if let Some(source) = self.source() {
-            InOrder::new(&source, 0).take(count as u64).read_to_end(&mut head).doing(READ)?;
+            ReadAtCursor::new(&source, 0).take(count as u64).read_to_end(&mut head).doing(READ)?;
         } else {
             (&mut self.pipe).take(count as u64).read_to_end(&mut head).doing(READ)?;
             let rest = std::mem::replace(&mut self.pipe, Box::new(io::empty()));
@@ -252,7 +257,8 @@ impl<'a> Input<'a> {
     }
 }
 
-/// Gives its bytes as they are, whatever they hold. It is no archive after that.
+/// Gives the input's raw bytes, so that it can also stand for a file or a pipe that is to be packed.
+/// Do not mix this with the operations on an archive.
 impl Read for Input<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.pipe.read(out)
@@ -266,9 +272,9 @@ impl fmt::Debug for Input<'_> {
 }
 
 impl Output<'_> {
-    /// Declares that it will hold what `input` does. No one then gets to read a new file who cannot
-    /// read the input, and it is an error if both are one file. Converting and repairing do this
-    /// themselves.
+    /// Declares that this output is made from `input`. A new file then becomes readable by no one who
+    /// cannot read the input. Fails if both are the same file. Call it before writing; converting and
+    /// repairing call it themselves.
     pub fn made_from(self, input: &Input<'_>) -> Result<Self> {
         self.check_is_not(&input.path, input.file.as_deref().and_then(Stat::of_regular))?;
         self.restricted(input.access())

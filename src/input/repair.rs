@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Input;
-use super::file::Forgiving;
-use crate::archive::read::InOrder;
+use super::file::ZeroBadSectors;
+use crate::archive::read::ReadAtCursor;
 use crate::archive::repair::{Healing, Unhealed, repair};
 use crate::error::ActionContext;
 use crate::output::WRITE;
@@ -24,7 +24,8 @@ impl Input<'_> {
         let (Some(healed), Some((damaged, _))) = (output.new_file(), self.seekable.take()) else {
             return Err(Error::Invalid("repair works on files, not on pipes or devices".into()));
         };
-        let healing = repair(InOrder::new(&Forgiving(damaged), 0), healed, &self.resources)?;
+        let healing =
+            repair(ReadAtCursor::new(&ZeroBadSectors(damaged), 0), healed, &self.resources)?;
 
         let size = healed.metadata().doing(WRITE)?.len();
         self.seekable = Some((Arc::new(healed.try_clone().doing(WRITE)?), size));

@@ -13,10 +13,10 @@ use crate::{Error, Result};
 
 const KEEP: &str = "keep the input in a temporary file";
 const BUFFER_SIZE: usize = 256 << 10;
-/// The most that is kept in memory, and the most as a share of the limit.
+/// At most this many bytes stay in memory, and at most the memory limit divided by the next number.
 const MAX_IN_MEMORY: u64 = 64 << 20;
-const MEMORY_SHARE: u64 = 8;
-/// How much larger than twice the limit on content an archive may be, for its headers and parity.
+const MEMORY_DIVISOR: u64 = 8;
+/// With `max_size`, a pipe may bring twice that many bytes, to allow for parity, and this many more.
 const MAX_OVERHEAD: u64 = 16 << 20;
 
 impl Input<'_> {
@@ -29,7 +29,7 @@ impl Input<'_> {
         if let Some(source) = self.source() {
             return Ok(source);
         }
-        let in_memory = (self.resources.memory.0 / MEMORY_SHARE).min(MAX_IN_MEMORY);
+        let in_memory = (self.resources.memory.0 / MEMORY_DIVISOR).min(MAX_IN_MEMORY);
         let (mut spool, mut size) = (SpooledTempFile::new(in_memory as usize), 0);
         let mut pipe = BufReader::with_capacity(BUFFER_SIZE, &mut self.pipe);
         while let bytes @ [_, ..] = pipe.fill_buf().doing(READ)? {

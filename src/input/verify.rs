@@ -31,11 +31,13 @@ impl Input<'_> {
     pub(super) fn verify_as(
         &mut self,
         foreign: Option<Foreign>,
-        mut also: impl FnMut(&Piece) -> Result<()>,
+        mut visit: impl FnMut(&Piece) -> Result<()>,
     ) -> Result<()> {
-        let (monitor, mut group, mut size) = (self.resources.monitor.clone(), Vec::new(), 0u64);
+        let monitor = self.resources.monitor.clone();
+        let mut group = Vec::new();
+        let mut size = 0u64;
         let mut take = |piece: Piece| {
-            also(&piece)?;
+            visit(&piece)?;
             match piece {
                 Piece::Begin(names) => (group, size) = (names, 0),
                 Piece::Data(data) => size += data.len() as u64,

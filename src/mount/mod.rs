@@ -37,20 +37,21 @@ pub struct Mount {
 impl Input<'_> {
     /// Shows a cz archive in `folder`, read-only and to this user alone, and serves it on threads of
     /// its own. Setuid and devices have no effect there. Reading from a damaged block is an I/O
-    /// error, of which the observer hears too.
+    /// error, and is also reported to the observer.
     ///
     /// Without FUSE, this ends in [`Error::NoFuse`].
     pub fn mount(mut self, folder: impl AsRef<Path>) -> Result<Mount> {
         let name = name_bytes(folder.as_ref());
         let folder = Dir::open(folder.as_ref()).and_then(|_| folder.as_ref().canonicalize());
-        let (folder, monitor) =
-            (folder.at("use the folder", name)?, self.resources.monitor.clone());
+        let folder = folder.at("use the folder", name)?;
+        let monitor = self.resources.monitor.clone();
         let mut config = Config::default();
         config.n_threads = Some(self.resources.workers.threads().clamp(MIN_THREADS, MAX_THREADS));
         config.mount_options = vec![MountOption::RO, MountOption::NoDev, MountOption::NoSuid];
         config.mount_options.push(MountOption::Subtype("cz".into()));
         let view = View::new(self.any_reader()?, &self.stream_name());
 
+        // The undo action is built before the session exists, so it gets the unmounter by channel.
         let (give_unmounter, unmounter) = channel();
         let start = || {
             let mut session = Session::new(view, &folder, &config)?;

@@ -11,7 +11,7 @@ use fuser::{
 };
 
 use super::view::{MAX_NAME_SIZE, View};
-use crate::archive::read::catalog::{ExtentPlace, GroupId, NameId};
+use crate::archive::read::catalog::{EntryId, ExtentPlace, GroupId};
 use crate::format::entry::{Entry, EntryKind};
 use crate::os::{name_bytes, name_path};
 
@@ -22,11 +22,11 @@ const BLOCK_SIZE: u32 = 4096;
 
 impl View {
     fn entry(&self, inode: INodeNo) -> Option<Entry> {
-        self.name(inode).map(|id| self.reader.catalog.entry_linked_to(id, None))
+        self.entry_id(inode).map(|id| self.reader.catalog.entry_linked_to(id, None))
     }
 
-    fn content(&self, inode: INodeNo) -> Result<(NameId, GroupId), Errno> {
-        let id = self.name(inode).ok_or(Errno::EISDIR)?;
+    fn content(&self, inode: INodeNo) -> Result<(EntryId, GroupId), Errno> {
+        let id = self.entry_id(inode).ok_or(Errno::EISDIR)?;
         Ok((id, self.reader.catalog.content(id).map_err(|_| Errno::EINVAL)?))
     }
 
@@ -37,22 +37,29 @@ impl View {
         work: impl FnOnce(GroupId) -> crate::Result<T>,
     ) -> Result<T, Errno> {
         let (id, group) = self.content(inode)?;
-        work(group).inspect_err(|error| self.report(id, error)).map_err(|_| Errno::EIO)
+        match work(group) {
+            Ok(value) => Ok(value),
+            Err(error) => {
+                self.report(id, &error);
+                Err(Errno::EIO)
+            }
+        }
     }
 
     /// Where the next hole, or the next data, starts. The end of a file counts as a hole.
     fn seek(&self, inode: INodeNo, offset: i64, whence: i32) -> Result<u64, Errno> {
-        let (catalog, (_, group)) = (&self.reader.catalog, self.content(inode)?);
+        let catalog = &self.reader.catalog;
+        let (_, group) = self.content(inode)?;
         let size = catalog.size(group);
         let offset =
             u64::try_from(offset).ok().filter(|&offset| offset < size).ok_or(Errno::ENXIO)?;
         let wants_hole = whence == libc::SEEK_HOLE;
         let mut extents = catalog.extents(group, offset);
-        let found = extents.find(|extent| (extent.place == ExtentPlace::Hole) == wants_hole);
-        found
-            .map(|extent| extent.range.start.max(offset))
-            .or(wants_hole.then_some(size))
-            .ok_or(Errno::ENXIO)
+        match extents.find(|extent| (extent.place == ExtentPlace::Hole) == wants_hole) {
+            Some(extent) => Ok(extent.range.start.max(offset)),
+            None if wants_hole => Ok(size),
+            None => Err(Errno::ENXIO),
+        }
     }
 }
 
@@ -72,11 +79,10 @@ impl Filesystem for View {
             | InitFlags::FUSE_CACHE_SYMLINKS;
         // Each only saves requests, so an old kernel does without.
         let _ = config.add_capabilities(wanted & config.capabilities());
-        // A lost file that seems empty would never be read, so only its opening can fail.
-        self.opens_silently = config.capabilities().contains(InitFlags::FUSE_NO_OPEN_SUPPORT)
+        // With damage, `open` is needed: a lost file may show size 0, and then no `read` could fail.
+        self.skips_open = config.capabilities().contains(InitFlags::FUSE_NO_OPEN_SUPPORT)
             && self.reader.damage.is_empty();
-        self.opens_folders_silently =
-            config.capabilities().contains(InitFlags::FUSE_NO_OPENDIR_SUPPORT);
+        self.skips_opendir = config.capabilities().contains(InitFlags::FUSE_NO_OPENDIR_SUPPORT);
         Ok(())
     }
 
@@ -104,7 +110,7 @@ impl Filesystem for View {
     fn open(&self, _: &Request, inode: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
         match self.with_content(inode, |group| self.reader.check_whole(group)) {
             // This answer makes the kernel open and close all files without asking.
-            Ok(()) if self.opens_silently => reply.error(Errno::ENOSYS),
+            Ok(()) if self.skips_open => reply.error(Errno::ENOSYS),
             Ok(()) => reply.opened(FileHandle(0), FopenFlags::FOPEN_KEEP_CACHE),
             Err(errno) => reply.error(errno),
         }
@@ -146,7 +152,7 @@ impl Filesystem for View {
 
     fn opendir(&self, _: &Request, _: INodeNo, _: OpenFlags, reply: ReplyOpen) {
         let flags = FopenFlags::FOPEN_KEEP_CACHE | FopenFlags::FOPEN_CACHE_DIR;
-        match self.opens_folders_silently {
+        match self.skips_opendir {
             true => reply.error(Errno::ENOSYS),
             false => reply.opened(FileHandle(0), flags),
         }
@@ -187,10 +193,8 @@ impl Filesystem for View {
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
-        let (blocks, files) = (
-            self.reader.raw_size().div_ceil(BLOCK_SIZE.into()),
-            self.reader.catalog.by_path().len(),
-        );
+        let blocks = self.reader.raw_size().div_ceil(BLOCK_SIZE.into());
+        let files = self.reader.catalog.by_path().len();
         reply.statfs(blocks, 0, 0, files as u64, 0, BLOCK_SIZE, MAX_NAME_SIZE as u32, BLOCK_SIZE);
     }
 

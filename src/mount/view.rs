@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use fuser::{FileAttr, FileType, INodeNo};
 
 use crate::Error;
-use crate::archive::read::catalog::{Catalog, GroupId, NameId, Node};
+use crate::archive::read::catalog::{Catalog, EntryId, GroupId, Node};
 use crate::archive::read::{Outcome, Reader, SharedBytes};
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp};
 use crate::format::path::{join, split_path};
@@ -21,29 +21,37 @@ pub const MAX_NAME_SIZE: usize = 1024;
 const PREFERRED_READ_SIZE: u32 = 128 << 10;
 const SECTOR_SIZE: u64 = 512;
 
-/// An inode number says what it stands for, so none has to be remembered. The top folder has 1, and
-/// an entry its own number plus 2. A folder without an entry has this bit, the number of a name
-/// below it, and in the low bits the size of its path.
+/// An inode number encodes its node, so no table is needed. The top folder is 1. An entry is its id
+/// plus `FIRST_NAMED`. A [`Node::Implied`] is this bit, then the id of the entry below it, and in the
+/// low `PATH_SIZE_BITS` the length of its path.
 const IMPLIED: u64 = 1 << 62;
 const PATH_SIZE_BITS: u32 = 17;
 const FIRST_NAMED: u64 = 2;
 
 /// The cursors of `.`, `..` and the nameless streams come before those of the catalog.
-const OWN_CURSORS: u64 = 3;
+const DOT_CURSOR: u64 = 1;
+const DOT_DOT_CURSOR: u64 = 2;
+const STREAMS_CURSOR: u64 = 3;
+const OWN_CURSORS: u64 = STREAMS_CURSOR;
 
 pub struct View {
     pub reader: Reader<SharedBytes>,
-    /// Whether the kernel may open files without asking.
-    pub opens_silently: bool,
-    pub opens_folders_silently: bool,
-    /// The name of the nameless streams, and the first of them.
-    streams: Option<(Vec<u8>, NameId)>,
+    /// Whether the kernel is told to send no `open` requests, and no `opendir` requests.
+    pub skips_open: bool,
+    pub skips_opendir: bool,
+    /// The file name under which the nameless streams are shown, and the first one's entry.
+    streams: Option<(Vec<u8>, EntryId)>,
     /// For what has no time of its own.
     mounted_at: SystemTime,
-    /// The ids for each of the catalog's owners, by its address.
+    /// The uid and gid on this machine for each of the catalog's owners, keyed by its `Arc`'s address.
     ids: Mutex<HashMap<usize, (u32, u32)>>,
-    /// The contents and the errors that have been reported.
-    reported: Mutex<(HashSet<GroupId>, HashSet<String>)>,
+    reported: Mutex<Reported>,
+}
+
+/// What the observer has been told already.
+struct Reported {
+    groups: HashSet<GroupId>,
+    errors: HashSet<String>,
 }
 
 impl View {
@@ -51,16 +59,15 @@ impl View {
         let catalog = &reader.catalog;
         let streams =
             catalog.with_path(b"").first().map(|&id| (catalog.free_name(stream_name), id));
-        let known = reader.damage.iter().map(|(_, error)| error.to_string()).collect();
-        let (ids, reported) = (Mutex::default(), Mutex::new((HashSet::new(), known)));
+        let errors = reader.damage.iter().map(|damage| damage.error.to_string()).collect();
         let view = Self {
             reader,
-            opens_silently: false,
-            opens_folders_silently: false,
+            skips_open: false,
+            skips_opendir: false,
             streams,
             mounted_at: SystemTime::now(),
-            ids,
-            reported,
+            ids: Mutex::default(),
+            reported: Mutex::new(Reported { groups: HashSet::new(), errors }),
         };
         view.report_hidden();
         view
@@ -101,9 +108,9 @@ impl View {
         match number.checked_sub(IMPLIED) {
             Some(fields) => {
                 let (below, path_size) = (fields >> PATH_SIZE_BITS, fields % (1 << PATH_SIZE_BITS));
-                Some(Node::Implied { below: below as NameId, path_size: path_size as u32 })
+                Some(Node::Implied { below: below as EntryId, path_size: path_size as u32 })
             }
-            None => number.checked_sub(FIRST_NAMED).map(|id| Node::Named(id as NameId)),
+            None => number.checked_sub(FIRST_NAMED).map(|id| Node::Named(id as EntryId)),
         }
     }
 
@@ -118,7 +125,7 @@ impl View {
     }
 
     /// The entry's number, if it has an entry.
-    pub fn name(&self, inode: INodeNo) -> Option<NameId> {
+    pub fn entry_id(&self, inode: INodeNo) -> Option<EntryId> {
         if let Some(Node::Named(id)) = self.node(inode) { Some(id) } else { None }
     }
 
@@ -148,22 +155,24 @@ impl View {
     ) -> impl Iterator<Item = (u64, &[u8], Option<Node>)> {
         let (catalog, path) = (self.catalog(), self.path(folder));
         let above = Some(split_path(path).0).filter(|above| !above.is_empty());
-        let dots =
-            [(1, &b"."[..], self.node(folder)), (2, b"..", above.and_then(|p| catalog.look_up(p)))];
-        let streams = self.streams.iter().filter(move |_| path.is_empty());
+        let dots = [
+            (DOT_CURSOR, &b"."[..], self.node(folder)),
+            (DOT_DOT_CURSOR, b"..", above.and_then(|p| catalog.look_up(p))),
+        ];
+        let streams = if path.is_empty() { self.streams.as_ref() } else { None };
         let own = dots
             .into_iter()
-            .chain(streams.map(|(name, id)| (3, &name[..], Some(Node::Named(*id)))));
+            .chain(streams.map(|(name, id)| (STREAMS_CURSOR, &name[..], Some(Node::Named(*id)))));
         let children = catalog.children(path, cursor.saturating_sub(OWN_CURSORS) as usize);
         let children = children.filter(|&(_, node)| self.is_shown(node)).map(|(cursor, node)| {
             (OWN_CURSORS + cursor as u64, split_path(catalog.node_path(node)).1, Some(node))
         });
-        own.filter(move |own| own.0 > cursor).chain(children)
+        own.filter(move |&(own_cursor, ..)| own_cursor > cursor).chain(children)
     }
 
     pub fn attributes(&self, node: Option<Node>) -> FileAttr {
         let (catalog, ino) = (self.catalog(), self.inode(node));
-        let id = self.name(ino);
+        let id = self.entry_id(ino);
         let entry = id.map_or_else(
             || Entry::new("", EntryKind::Directory),
             |id| catalog.entry_linked_to(id, None),
@@ -214,9 +223,9 @@ impl View {
     }
 
     /// Tells the observer of a file that cannot be read, once.
-    pub fn report(&self, id: NameId, error: &Error) {
+    pub fn report(&self, id: EntryId, error: &Error) {
         let (monitor, path) = (&self.reader.resources().monitor, self.catalog().path(id));
-        let (groups, errors) = &mut *lock(&self.reported);
+        let Reported { groups, errors } = &mut *lock(&self.reported);
         if error.is_bad_archive() && errors.insert(error.to_string()) {
             monitor.damage(error);
         }
@@ -226,7 +235,9 @@ impl View {
             Error::MemoryLimit { .. } => Some(Warning::loss(WarningKind::MemoryLimit, path, error)),
             _ => Some(Warning::loss(WarningKind::Io, path, error)),
         };
-        if let Some(warning) = warning.filter(|_| groups.insert(self.catalog().group(id))) {
+        if let Some(warning) = warning
+            && groups.insert(self.catalog().group(id))
+        {
             monitor.warn(warning);
         }
     }

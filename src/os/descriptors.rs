@@ -30,6 +30,8 @@ pub enum Descriptor {
 }
 
 impl Descriptor {
+    pub const STDOUT: Self = Self::Own(1);
+
     /// It goes by the names, so it works without `/proc`.
     pub fn named_by(path: &Path) -> Option<Self> {
         let next = |link: &PathBuf| Some(link.parent()?.join(link.read_link().ok()?));
@@ -41,7 +43,7 @@ impl Descriptor {
         let parts: Option<Vec<&str>> = path.iter().map(|part| part.to_str()).collect();
         match parts?[..] {
             ["/", "dev", "stdin"] => Some(Self::Own(0)),
-            ["/", "dev", "stdout"] => Some(Self::Own(1)),
+            ["/", "dev", "stdout"] => Some(Self::STDOUT),
             ["/", "dev", "stderr"] => Some(Self::Own(2)),
             ["/", "dev", "fd", number] | ["/", "proc", "self" | "thread-self", "fd", number] => {
                 number.parse().ok().map(Self::Own)

@@ -59,7 +59,7 @@ impl Addition {
         Ok(Self { path: path.into(), resources: resources.clone(), state })
     }
 
-    /// Whether this is the archive's first segment, unless another writer is faster.
+    /// Whether there was no archive at opening. Another writer may still make one before the commit.
     pub fn is_first(&self) -> bool {
         matches!(self.state, AppendState::New { .. })
     }
@@ -173,6 +173,7 @@ fn wait_for_lock(file: &File, monitor: &Monitor) -> io::Result<()> {
     }
 }
 
+/// Whether `path` still leads to the open `file`.
 fn has_name(file: &File, path: &Path) -> bool {
     match (Stat::of(file), Stat::at(path)) {
         (Ok(open), Ok(named)) => open.id == named.id && open.is_like(&named),
@@ -185,7 +186,8 @@ fn copy_from(mut file: &File, start: u64, mut out: impl Write) -> io::Result<()>
     io::copy(&mut file, &mut out).map(drop)
 }
 
-/// A killed writer and a cut copy leave the same bytes, and the copy's may be all that is left.
+/// Saves the unfinished segment to a new file, and gives its path. It is not just dropped, since a
+/// truncated copy of an archive looks the same, and may hold the only copy of its files.
 fn keep_tail(archive: &File, start: u64, path: &Path) -> Result<PathBuf> {
     let mut names = (1..).map(|n| path.with_added_extension(format!("unfinished-{n}")));
     let name = names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::ActionContext;
-use crate::format::segment::has_signature;
+use crate::format::segment::{SIGNATURE, has_signature};
 use crate::os::access::{Access, Origins};
 use crate::os::blocking::Blocking;
 use crate::os::descriptors::{Descriptor, open_named};
@@ -24,12 +24,12 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Replace {
-    /// None.
+    /// No file: an existing one is an error.
     Nothing,
-    /// Only an empty file, or a cz archive by its name or its start. Any other file is what a
-    /// forgotten archive name looks like.
+    /// Only an empty file, or a cz archive, told by its extension or its signature. This protects the
+    /// first input when a user forgets the archive's name.
     Archive,
-    /// Any.
+    /// Any file.
     Anything,
 }
 
@@ -45,19 +45,15 @@ pub struct OutputFile {
 enum Route {
     /// A descriptor, a pipe, a device, or an empty file that cannot be replaced.
     Direct(Blocking),
-    Renamed {
-        pending: PendingFile,
-        dir: Arc<Dir>,
-        path: PathBuf,
-        old: Option<Stat>,
-    },
+    /// A new file, which gets the name `path` at the commit. `old` is the file that it replaces.
+    Renamed { pending: PendingFile, dir: Arc<Dir>, path: PathBuf, old: Option<Stat> },
 }
 
 impl OutputFile {
-    /// No one gets to read it who could not read the file that has this `source` access.
+    /// Makes a new file readable by no one whom `source` shuts out.
     pub fn restricted(self, source: Option<Access>) -> Result<Self> {
         match self.route {
-            // Someone may have opened the first one while it had a temporary name.
+            // Start a new file: someone may have opened this one under its temporary name.
             Route::Renamed { pending, path, old, .. } if source.is_some() => {
                 drop(pending);
                 Self::renamed(path.clone(), old, source).at("create", name_bytes(&path))
@@ -66,7 +62,8 @@ impl OutputFile {
         }
     }
 
-    /// A file that is to be called `path`, whatever has that name now.
+    /// A new file that will be called `path`, without a look at what is there now. It is no more
+    /// readable than `source`.
     pub(super) fn beside(path: &Path, source: Option<&File>) -> Result<Self> {
         let source = source.and_then(Access::if_restricted);
         Self::renamed(path.to_owned(), None, source).at("create", name_bytes(path))
@@ -159,13 +156,16 @@ impl OutputFile {
     pub(super) fn publish(&self, replace: bool) -> io::Result<()> {
         sync(self.file().0)?;
         let Route::Renamed { pending, dir, path, old } = &self.route else {
-            self.undo.take().into_iter().for_each(Undo::cancel);
+            if let Some(undo) = self.undo.take() {
+                undo.cancel();
+            }
             return Ok(());
         };
         let was_empty = replace && old.is_some_and(|old| old.size == 0);
         match pending.commit(last_part(path), replace) {
             Err(error) if was_empty && is_fixed_in_place(&error) => {
-                let (mut from, (mut to, undo)) = (&pending.file, open_empty(path)?);
+                let mut from = &pending.file;
+                let (mut to, undo) = open_empty(path)?;
                 from.rewind().and_then(|()| io::copy(&mut from, &mut to))?;
                 sync(&to).map(|()| undo.cancel())
             }
@@ -187,7 +187,7 @@ fn open_descriptor(path: &Path) -> io::Result<Option<Blocking>> {
     let stat = Stat::of(&*file)?;
     let overwrites =
         stat.kind == FileType::File && !appends(&file) && (&file.0).stream_position()? < stat.size;
-    Ok((descriptor == Descriptor::Own(1) || !overwrites).then_some(file))
+    Ok((descriptor == Descriptor::STDOUT || !overwrites).then_some(file))
 }
 
 fn last_part(path: &Path) -> &[u8] {
@@ -205,7 +205,8 @@ fn open_in_place(path: &Path) -> io::Result<Blocking> {
     open_named(path, File::options().write(true))
 }
 
-/// As when the file is mounted into a container, or lies in a folder of someone else's.
+/// Whether `error` means that the file cannot be replaced by renaming, as when it is mounted into a
+/// container, or lies in someone else's folder.
 fn is_fixed_in_place(error: &io::Error) -> bool {
     use ErrorKind::{PermissionDenied, ReadOnlyFilesystem, ResourceBusy};
     matches!(error.kind(), ResourceBusy | PermissionDenied | ReadOnlyFilesystem)
@@ -213,7 +214,8 @@ fn is_fixed_in_place(error: &io::Error) -> bool {
 
 fn is_archive(path: &Path) -> bool {
     let mut start = Vec::new();
-    let read = fs::File::open(path).and_then(|file| file.take(8).read_to_end(&mut start));
+    let read = fs::File::open(path)
+        .and_then(|file| file.take(SIGNATURE.len() as u64).read_to_end(&mut start));
     path.extension().is_some_and(|extension| extension == "cz")
         || read.is_ok() && has_signature(&start)
 }

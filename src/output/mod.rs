@@ -82,17 +82,18 @@ impl<'a> Output<'a> {
         Self { target, written: 0 }
     }
 
-    /// Whether it is a terminal, where no one wants an archive.
+    /// Whether it is a terminal, to which a program may want to refuse to write an archive.
     pub fn is_terminal(&self) -> bool {
         self.file().is_some_and(File::is_terminal)
     }
 
-    /// Whether it goes on after an archive that was there before.
+    /// Whether it adds to an existing archive, rather than starts a new one.
     pub fn is_appending(&self) -> bool {
         matches!(&self.target, Target::Addition(addition) if !addition.is_first())
     }
 
-    /// Makes what was written last, and gives its size. A new file is synced, and then named.
+    /// Makes the output permanent, and returns how many bytes were written to it. A new file is
+    /// synced, and then gets its name.
     pub fn commit(self) -> Result<u64> {
         match self.target {
             Target::File(file) => file.commit()?,
@@ -126,7 +127,7 @@ impl<'a> Output<'a> {
         }
     }
 
-    /// Fails if writing this output would cost the input at `path`, which has this `stat`.
+    /// Fails if this output would overwrite the input at `path`, which has this `stat`.
     pub(crate) fn check_is_not(&self, path: &Path, stat: Option<Stat>) -> Result<()> {
         let is_addition = matches!(self.target, Target::Addition(_));
         match stat.is_some_and(|stat| !is_addition && self.own_files().contains(&stat)) {

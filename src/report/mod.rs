@@ -1,4 +1,4 @@
-//! How long work tells its caller what is going on, and what came of it.
+//! How an operation reports its progress, its warnings and its result, and how it is cancelled.
 
 mod warning;
 
@@ -9,7 +9,7 @@ use crate::format::entry::{Entry, EntryKind};
 use crate::workers::lock;
 use crate::{Error, Result};
 
-/// A [`Summary`] keeps no more, so that trouble with every file cannot fill the memory.
+/// The most that a [`Summary`] keeps, so that trouble with every file cannot fill the memory.
 const MAX_KEPT_WARNINGS: usize = 1000;
 
 /// Hears of progress and of trouble, and can cancel the work. Each method does nothing by default,
@@ -30,8 +30,8 @@ const MAX_KEPT_WARNINGS: usize = 1000;
 /// assert!(matches!(cz::compress(b"bytes", &options), Err(cz::Error::Cancelled)));
 /// ```
 pub trait Observer: Send + Sync {
-    /// So many bytes are `done`: of content when packing, and of the archive when reading. The
-    /// `total` is not known for a pipe, and is an estimate otherwise.
+    /// Reports that `done` bytes are processed: bytes of content when packing, and of the archive when
+    /// reading. `total` is `None` for a pipe, and an estimate otherwise.
     fn progress(&self, done: u64, total: Option<u64>) {
         let _ = (done, total);
     }
@@ -76,7 +76,7 @@ impl Summary {
         self.warnings.is_empty() && self.damage.is_none()
     }
 
-    /// The first damage that was passed. Failing that, the first place that needs a newer cz.
+    /// The first damage that salvaging skipped. Failing that, the first place that needs a newer cz.
     pub fn damage(&self) -> Option<&Error> {
         self.damage.as_deref()
     }
@@ -86,7 +86,7 @@ impl Summary {
         &self.warnings
     }
 
-    /// The entries that are done, folders apart.
+    /// How many entries were packed, extracted, converted or verified, not counting folders.
     pub fn files(&self) -> u64 {
         self.files
     }
@@ -117,11 +117,14 @@ pub struct Monitor {
     observer: Option<Arc<dyn Observer>>,
     summary: Arc<Mutex<Summary>>,
     /// `None` if another part of the operation reports it.
-    progress: Option<Arc<Mutex<BytesDone>>>,
+    progress: Option<Arc<Mutex<Progress>>>,
 }
 
-/// The bytes that are done, and their total.
-type BytesDone = (u64, Option<u64>);
+#[derive(Default)]
+struct Progress {
+    done: u64,
+    total: Option<u64>,
+}
 
 impl Monitor {
     pub fn new(observer: Option<Arc<dyn Observer>>) -> Self {
@@ -133,19 +136,19 @@ impl Monitor {
     }
 
     /// Starts the progress anew, toward `total` bytes.
-    pub fn expect(&self, total: Option<u64>) {
-        self.update_progress(|_| (0, total));
+    pub fn start_progress(&self, total: Option<u64>) {
+        self.update_progress(|progress| *progress = Progress { done: 0, total });
     }
 
     pub fn advance(&self, bytes: u64) {
-        self.update_progress(|(done, total)| (done.saturating_add(bytes), total));
+        self.update_progress(|progress| progress.done = progress.done.saturating_add(bytes));
     }
 
-    fn update_progress(&self, update: impl FnOnce(BytesDone) -> BytesDone) {
+    fn update_progress(&self, update: impl FnOnce(&mut Progress)) {
         let (Some(observer), Some(progress)) = (&self.observer, &self.progress) else { return };
         let mut progress = lock(progress);
-        let (done, total) = update(*progress);
-        *progress = (done, total);
+        update(&mut progress);
+        let Progress { done, total } = *progress;
         observer.progress(done, total.map(|total| total.max(done)));
     }
 

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::excludes::Excludes;
 use super::globs::{Globs, GlobsBuilder, Star, Start, is_glob};
-use crate::archive::read::catalog::{Catalog, NameId};
+use crate::archive::read::catalog::{Catalog, EntryId};
 use crate::format::path::{ancestors, relative_path};
 use crate::text::{escape, fold};
 use crate::{Error, Result};
@@ -126,14 +126,14 @@ impl Selector {
 
     /// The wanted names of a whole archive, sorted by path, each after the first member that it
     /// matches.
-    pub fn select_ranked(&self, catalog: &Catalog) -> Vec<(usize, NameId)> {
+    pub fn select_ranked(&self, catalog: &Catalog) -> Vec<(usize, EntryId)> {
         let mut ranked = Vec::new();
         if self.given.is_empty() {
             ranked.extend(catalog.by_path().iter().map(|&id| (0, id)));
         } else {
             self.find_paths(catalog, &mut ranked);
             if self.globs_so_far().next().is_some() {
-                let rank = |&id: &NameId| Some((self.rank(catalog.path(id))?, id));
+                let rank = |&id: &EntryId| Some((self.rank(catalog.path(id))?, id));
                 ranked = catalog.by_path().iter().filter_map(rank).collect();
             }
             ranked.sort_by_key(|&(rank, id)| (catalog.path(id), id, rank));
@@ -149,7 +149,7 @@ impl Selector {
     }
 
     /// Looks up each member as a path. Those that are found are no globs.
-    fn find_paths(&self, catalog: &Catalog, ranked: &mut Vec<(usize, NameId)>) {
+    fn find_paths(&self, catalog: &Catalog, ranked: &mut Vec<(usize, EntryId)>) {
         for (path, ranks) in &self.literals {
             let before = ranked.len();
             let found = catalog.with_path(path).iter().chain(catalog.below(path));
@@ -162,7 +162,7 @@ impl Selector {
     }
 
     /// The wanted names of a whole archive, sorted by path.
-    pub fn select(&self, catalog: &Catalog) -> Vec<NameId> {
+    pub fn select(&self, catalog: &Catalog) -> Vec<EntryId> {
         if self.is_everything() {
             return catalog.by_path().into();
         }
@@ -171,7 +171,7 @@ impl Selector {
 
     /// The names above those `selected` that are not selected themselves. A folder's mode may be
     /// what keeps its content private.
-    pub fn parents(&self, catalog: &Catalog, selected: &[NameId]) -> Vec<NameId> {
+    pub fn parents(&self, catalog: &Catalog, selected: &[EntryId]) -> Vec<EntryId> {
         let (mut seen, mut parents) = (HashSet::new(), Vec::new());
         for &id in selected.iter().filter(|_| !self.is_everything()) {
             let above = ancestors(catalog.path(id)).skip(1).filter(|folder| !folder.is_empty());

@@ -15,7 +15,7 @@ use super::path_set::PathSet;
 use crate::Result;
 use crate::archive::Resources;
 use crate::archive::read::Piece;
-use crate::archive::read::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId, NameId};
+use crate::archive::read::catalog::{Catalog, CatalogBuilder, EntryId, ExtentPlace, GroupId};
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind, Timestamp};
 use crate::format::path::join;
@@ -108,7 +108,7 @@ impl Comparison {
 }
 
 impl Expected<'_> {
-    fn difference(&self, opener: &mut Opener, id: NameId) -> io::Result<Option<&'static str>> {
+    fn difference(&self, opener: &mut Opener, id: EntryId) -> io::Result<Option<&'static str>> {
         let (entry, kind, group) =
             (self.catalog.entry(id), self.catalog.file_kind(id), self.catalog.group(id));
         let path = join(self.folder, &entry.path);

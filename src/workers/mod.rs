@@ -30,22 +30,26 @@ struct Busy(Workers);
 
 impl Drop for Busy {
     fn drop(&mut self) {
-        self.0.0.jobs.fetch_sub(1, Relaxed);
+        let Self(Workers(pool)) = self;
+        pool.jobs.fetch_sub(1, Relaxed);
     }
 }
 
 impl Workers {
     /// With one thread, none is started: all work is done by the caller.
     pub fn new(threads: usize) -> Self {
-        let (pool, jobs) = Default::default();
-        Self(Arc::new(Pool { threads: threads.max(1), pool, jobs }))
+        Self(Arc::new(Pool {
+            threads: threads.max(1),
+            pool: OnceLock::new(),
+            jobs: AtomicUsize::new(0),
+        }))
     }
 
     pub fn threads(&self) -> usize {
         self.0.threads
     }
 
-    /// Whether a job could use another thread, because that has nothing to do.
+    /// Whether some thread has nothing to do. The caller counts as busy even if it is not a job.
     pub fn has_idle_thread(&self) -> bool {
         self.0.jobs.load(Relaxed).max(1) < self.threads()
     }
@@ -60,18 +64,21 @@ impl Workers {
         });
     }
 
-    /// Does `work` on each item, on up to `most` threads, and waits for it. A single item is done by
-    /// the caller.
+    /// Does `work` on each item, on up to `max_threads` threads, and waits for it. A single item is
+    /// done by the caller.
     pub fn for_each<T>(
         &self,
-        most: usize,
+        max_threads: usize,
         items: impl ExactSizeIterator<Item = T> + Send,
         work: impl Fn(T) + Sync,
     ) {
-        let threads = most.min(self.threads()).min(items.len());
+        let threads = max_threads.min(self.threads()).min(items.len());
         let items = Mutex::new(items);
         let run = || std::iter::from_fn(|| next_of(&items)).for_each(&work);
-        let Some(pool) = (threads > 1).then(|| self.pool()).flatten() else { return run() };
+        if threads <= 1 {
+            return run();
+        }
+        let Some(pool) = self.pool() else { return run() };
         pool.in_place_scope(|scope| {
             for _ in 0..threads {
                 let (busy, run) = (self.busy(), &run);
@@ -89,7 +96,9 @@ impl Workers {
         let items = Mutex::new(items);
         let run = || std::iter::from_fn(|| next_of(&items)).for_each(&work);
         loop {
-            if let Some(pool) = self.has_idle_thread().then(|| self.pool()).flatten() {
+            if self.has_idle_thread()
+                && let Some(pool) = self.pool()
+            {
                 let _helper = self.busy();
                 return pool.in_place_scope(|scope| {
                     scope.spawn(|_| run());
@@ -110,7 +119,7 @@ impl Workers {
         self.0.pool.get().is_some()
     }
 
-    /// If the system refuses so many threads, fewer will do.
+    /// Starts the threads on first use. If the system refuses that many, half as many are tried.
     fn pool(&self) -> Option<&ThreadPool> {
         let start = |threads| {
             let builder = ThreadPoolBuilder::new().num_threads(threads);
@@ -131,7 +140,7 @@ impl fmt::Debug for Workers {
     }
 }
 
-/// State that is dear to set up, such as open folders, which one job at a time may use.
+/// A pool of values that are costly to set up, such as open folders. Each serves one job at a time.
 pub struct Reusable<T>(Mutex<Vec<T>>);
 
 impl<T> Reusable<T> {

@@ -22,7 +22,7 @@ pub struct Cost {
 struct PendingJob<T> {
     cost: Cost,
     result: Receiver<T>,
-    /// A job whose slot is dropped before it starts never runs.
+    /// The job checks that this is alive before it starts, so dropping the queue cancels it.
     _wanted: Arc<()>,
 }
 
@@ -30,17 +30,24 @@ pub struct Queue<T> {
     workers: Workers,
     /// For all jobs in flight together.
     max_memory: u64,
-    slots: VecDeque<PendingJob<T>>,
+    pending: VecDeque<PendingJob<T>>,
     in_flight: Cost,
+    /// The size of the largest block so far.
     largest: u64,
-    /// The first job waits for a second, so that a small archive starts no threads.
+    /// The first job is not started until a second comes, so that a small archive starts no threads.
     deferred: Option<Box<dyn FnOnce() + Send>>,
 }
 
 impl<T: Send + 'static> Queue<T> {
     pub fn new(workers: &Workers, max_memory: u64) -> Self {
-        let (slots, in_flight, deferred) = Default::default();
-        Self { workers: workers.clone(), max_memory, slots, in_flight, largest: 0, deferred }
+        Self {
+            workers: workers.clone(),
+            max_memory,
+            pending: VecDeque::new(),
+            in_flight: Cost::default(),
+            largest: 0,
+            deferred: None,
+        }
     }
 
     pub fn workers(&self) -> &Workers {
@@ -48,17 +55,17 @@ impl<T: Send + 'static> Queue<T> {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.slots.is_empty()
+        self.pending.is_empty()
     }
 
-    /// Whether a job may be submitted before the oldest result is taken. One always may.
+    /// Whether a job may be submitted before the oldest result is taken. An empty queue takes any job.
     pub fn has_room(&self, cost: Cost) -> bool {
         let threads = self.workers.threads();
         let max_bytes = ((threads as u64 + 1) * self.largest.max(cost.size))
             .max(threads as u64 * MIN_BYTES_PER_THREAD);
-        self.slots.is_empty()
+        self.pending.is_empty()
             || (threads > 1
-                && self.slots.len() < threads * MAX_JOBS_PER_THREAD
+                && self.pending.len() < threads * MAX_JOBS_PER_THREAD
                 && self.in_flight.size + cost.size <= max_bytes
                 && self.in_flight.memory + cost.memory <= self.max_memory)
     }
@@ -72,13 +79,13 @@ impl<T: Send + 'static> Queue<T> {
                 let _ = sender.send(job(&workers));
             }
         };
-        if self.slots.is_empty() && !self.workers.is_started() {
+        if self.pending.is_empty() && !self.workers.is_started() {
             self.deferred = Some(Box::new(run));
         } else {
             self.start_deferred();
             self.workers.spawn(run);
         }
-        self.slots.push_back(PendingJob { cost, result, _wanted: wanted });
+        self.pending.push_back(PendingJob { cost, result, _wanted: wanted });
         self.in_flight.size += cost.size;
         self.in_flight.memory += cost.memory;
         self.largest = self.largest.max(cost.size);
@@ -89,7 +96,7 @@ impl<T: Send + 'static> Queue<T> {
         if let Some(run) = self.deferred.take() {
             run();
         }
-        let result = self.slots.front()?.result.recv().expect("a worker thread panicked");
+        let result = self.pending.front()?.result.recv().expect("a worker thread panicked");
         self.release();
         Some(result)
     }
@@ -97,7 +104,7 @@ impl<T: Send + 'static> Queue<T> {
     /// The oldest job's result, if it is done.
     pub fn pop_ready(&mut self) -> Option<T> {
         self.start_deferred();
-        let result = self.slots.front()?.result.try_recv().ok()?;
+        let result = self.pending.front()?.result.try_recv().ok()?;
         self.release();
         Some(result)
     }
@@ -109,7 +116,7 @@ impl<T: Send + 'static> Queue<T> {
     }
 
     fn release(&mut self) {
-        if let Some(PendingJob { cost, .. }) = self.slots.pop_front() {
+        if let Some(PendingJob { cost, .. }) = self.pending.pop_front() {
             self.in_flight.size -= cost.size;
             self.in_flight.memory -= cost.memory;
         }

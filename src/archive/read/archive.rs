@@ -13,10 +13,10 @@ use crate::format::path::relative_path;
 use crate::text::escape;
 use crate::{Error, Result};
 
-/// A cz archive in a file or in memory. Opening it reads all names, and no content.
+/// A cz archive in a file or in memory. Opening it reads all entries, and no content.
 ///
 /// Any number of threads can read it at once, and clones are cheap. Blocks are decoded when they
-/// are needed. The last 192 MiB of them are kept, or half of the limit on memory if that is less.
+/// are needed, and cached: up to 192 MiB, or half of the memory limit if that is less.
 ///
 /// ```
 /// use std::io::{Read, Seek, SeekFrom};
@@ -28,7 +28,8 @@ use crate::{Error, Result};
 /// let paths = Vec::from_iter(archive.read_dir("notes")?.map(|member| member.path()));
 /// assert_eq!(paths, [b"notes/a.txt"]);
 ///
-/// let (mut content, mut text) = (archive.open_member("notes/a.txt")?, String::new());
+/// let mut content = archive.open_member("notes/a.txt")?;
+/// let mut text = String::new();
 /// content.seek(SeekFrom::Start(6))?;
 /// content.read_to_string(&mut text)?;
 /// assert_eq!(text, "rain");
@@ -46,7 +47,8 @@ impl Archive {
         Self::from_source(Arc::new(InMemory(bytes)), options)
     }
 
-    /// The limit on content is held against all members at once, since any may be read many times.
+    /// `max_size` is checked here, against the sum of all members. Counting the bytes as they are
+    /// read would be wrong, since a member may be read many times.
     pub(crate) fn from_source(source: SharedBytes, options: &ReadOptions) -> Result<Self> {
         let reader = Reader::open_or_explain(source, &options.resources.start())?;
         if options.max_size.is_some() {
@@ -70,9 +72,10 @@ impl Archive {
     }
 
     /// What is at `path`. A folder is found even if it has no entry, and no symlink is followed.
-    /// Leading and doubled slashes, and `.` parts, are ignored.
+    /// Leading and doubled slashes, and `.` parts, are ignored. The empty path gives the nameless
+    /// streams, not the top folder.
     pub fn get(&self, path: impl AsRef<[u8]>) -> Option<Member<'_>> {
-        let (catalog, path) = (&self.0.catalog, tidy(path.as_ref())?);
+        let (catalog, path) = (&self.0.catalog, normalized(path.as_ref())?);
         let node = match path.is_empty() {
             true => catalog.with_path(b"").first().copied().map(Node::Named),
             false => catalog.look_up(&path),
@@ -86,7 +89,7 @@ impl Archive {
         folder: P,
     ) -> Result<impl Iterator<Item = Member<'_>> + use<'_, P>> {
         let missing = || Error::no_such_member(folder.as_ref());
-        let path = tidy(folder.as_ref()).ok_or_else(missing)?;
+        let path = normalized(folder.as_ref()).ok_or_else(missing)?;
         if !path.is_empty() && !self.get(&path).ok_or_else(missing)?.is_dir() {
             return Err(Error::WrongKind { path, needed: "folder" });
         }
@@ -103,8 +106,8 @@ impl Archive {
     }
 }
 
-/// `None` if it has a `..` part, as no path in an archive has.
-fn tidy(path: &[u8]) -> Option<Vec<u8>> {
+/// The path as an archive would store it. `None` if it has a `..` part, which no stored path has.
+fn normalized(path: &[u8]) -> Option<Vec<u8>> {
     let climbs = path.split(|&byte| byte == b'/').any(|part| part == b"..");
     (!climbs).then(|| relative_path(path).0)
 }
@@ -116,7 +119,7 @@ impl fmt::Debug for Archive {
     }
 }
 
-/// A file, a folder or another name in an [`Archive`].
+/// A file, a folder, a link or a special file in an [`Archive`].
 #[derive(Clone, Copy)]
 pub struct Member<'a> {
     archive: &'a Archive,
@@ -129,7 +132,7 @@ impl<'a> Member<'a> {
         self.archive.0.catalog.node_path(self.node)
     }
 
-    /// The name and its metadata. A folder that has no entry gets that of [`Entry::new`].
+    /// Its path and metadata. A folder that has no entry gets the defaults of [`Entry::new`].
     pub fn entry(&self) -> Entry {
         match self.node {
             Node::Named(id) => self.archive.0.catalog.entry(id),

@@ -16,6 +16,7 @@ use crate::workers::{Cost, Queue};
 
 /// Handing a smaller block to another thread takes about as long as decoding it.
 const MIN_SIZE_FOR_WORKER: u64 = 16 << 10;
+/// With more blocks than this, searching all of them for one to decode ahead takes too long.
 const FEW_BLOCKS: usize = 256;
 
 pub struct BlockStore<S> {
@@ -54,8 +55,8 @@ impl<S: ReadAt> BlockStore<S> {
                 Err(error) => ticket.complete(Err(error)),
             }
         }
-        let (threads, later) =
-            (self.resources.workers.threads(), number + 1..self.blocks.len() as u32);
+        let threads = self.resources.workers.threads();
+        let later = number + 1..self.blocks.len() as u32;
         if self.fits_cache && request.is_one_of_many {
             // No block can push another out, so idle threads may as well decode any.
             let missing = later.chain(0..number).filter(|&other| !self.cache.has(other));
@@ -76,7 +77,10 @@ impl<S: ReadAt> BlockStore<S> {
     /// Starts on these blocks, up to `room` bytes of them, as far as memory allows. Any error is left
     /// for whoever asks for that block.
     fn decode_ahead(&self, numbers: impl Iterator<Item = u32>, mut room: u64) {
-        for number in numbers.take_while(|_| self.resources.workers.threads() > 1) {
+        if self.resources.workers.threads() == 1 {
+            return;
+        }
+        for number in numbers {
             let block = self.blocks[number as usize];
             if !(MIN_SIZE_FOR_WORKER..=room).contains(&block.raw_size()) {
                 return;
@@ -91,7 +95,7 @@ impl<S: ReadAt> BlockStore<S> {
         }
     }
 
-    /// Blocks whose order is known in advance. They pass the cache by, and so take little memory.
+    /// Blocks whose order is known in advance. They bypass the cache, and so take little memory.
     pub fn in_order<'a>(&'a self, numbers: impl Iterator<Item = u32> + 'a) -> DecodedFrames<'a> {
         let frames = numbers.map(|number| self.blocks[number as usize]);
         DecodedFrames::new(self.frames(), frames, &self.resources)
@@ -99,8 +103,9 @@ impl<S: ReadAt> BlockStore<S> {
 }
 
 fn read_for_decoding(reader: FrameReader<'_>, frame: FrameRef) -> Result<(Frame, Cost)> {
-    let (size, frame) = (frame.raw_size(), reader.read(frame)?);
-    let memory = frame.chain_and_memory()?.1;
+    let size = frame.raw_size();
+    let frame = reader.read(frame)?;
+    let (_, memory) = frame.chain_and_memory()?;
     reader.memory.check(memory)?;
     Ok((frame, Cost { size, memory }))
 }
@@ -124,14 +129,15 @@ impl<'a> DecodedFrames<'a> {
         Self { reader, frames: frames.peekable(), queue: resources.queue(), waiting: None }
     }
 
-    /// There must be one more.
+    /// The next frame's bytes. Panics if all frames have been taken.
     pub fn next(&mut self) -> Result<RawBytes> {
         let is_small = |frame: &FrameRef| frame.raw_size() < MIN_SIZE_FOR_WORKER;
         if self.queue.is_empty()
             && self.waiting.is_none()
             && let Some(small) = self.frames.next_if(is_small)
         {
-            return read_for_decoding(self.reader, small)?.0.decode();
+            let (frame, _) = read_for_decoding(self.reader, small)?;
+            return frame.decode();
         }
         self.fill_queue();
         let raw = self.queue.pop().expect("no more frames are taken than were named");

@@ -38,22 +38,22 @@ struct CacheState {
     by_use: BTreeMap<u64, u32>,
     clock: u64,
     size: u64,
-    /// The memory that decoding takes just now.
+    /// The memory that the blocks now being decoded have reserved.
     decoding: u64,
 }
 
 pub struct BlockCache {
     state: Mutex<CacheState>,
     memory_freed: Condvar,
-    /// For decoded blocks. The last one is kept, however large it is.
+    /// The bytes of decoded blocks to keep. The newest block is kept even if it exceeds this.
     pub capacity: u64,
-    /// For blocks that are being decoded. One always may be.
+    /// The memory for blocks that are being decoded. A single block may exceed it.
     max_decoding: u64,
 }
 
 pub struct Request {
     pub slot: Arc<BlockSlot>,
-    /// If the caller is the one to decode it.
+    /// Set if the block was not in the cache. The caller must then decode it.
     pub ticket: Option<Ticket>,
     /// Whether this is its first use, and the block before it has been used too.
     pub is_sequential: bool,
@@ -61,7 +61,7 @@ pub struct Request {
     pub is_one_of_many: bool,
 }
 
-/// The duty to fill a slot. Others may be waiting for it.
+/// Held by whoever must decode a block and fill its slot. Other threads may be waiting for that.
 pub struct Ticket {
     cache: Arc<BlockCache>,
     number: u32,
@@ -86,10 +86,10 @@ impl BlockCache {
         let state = &mut *lock(&self.state);
         let before = number.checked_sub(1).and_then(|before| state.blocks.get(&before));
         let follows_used_block = before.is_some_and(|before| before.was_requested);
-        let mut cached = state.remove(number);
+        let cached = state.remove(number);
         let is_first_use = cached.as_ref().is_none_or(|cached| !cached.was_requested);
-        let slot = cached.take().map(|cached| cached.slot);
-        let (is_new, slot) = (slot.is_none(), slot.unwrap_or_default());
+        let is_new = cached.is_none();
+        let slot = cached.map(|cached| cached.slot).unwrap_or_default();
         state.insert(number, &slot, size, true, self.capacity);
         let ticket = is_new.then(|| self.ticket(number, &slot, 0));
         Request {

@@ -6,7 +6,7 @@ use std::io::{self, Read};
 /// The content of one entry. Every byte that it gives has passed its checksum.
 ///
 /// An error from `read` wraps an [`Error`](crate::Error). Its kind is [`io::ErrorKind::NotFound`] if
-/// the writer could not read this file to its end and took it back; the reader can then go on.
+/// the writer could not read this file to its end and withdrew it. Later entries can still be read.
 // A box would have a destructor, and so keep the reader borrowed to the end of the scope.
 pub struct Content<'a>(pub(super) &'a mut dyn Read);
 

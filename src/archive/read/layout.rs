@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use zerocopy::FromBytes;
 
-use super::read_at::{InOrder, ReadAt};
+use super::read_at::{ReadAt, ReadAtCursor};
 use crate::archive::{MemoryLimit, READ};
 use crate::codec::buffer;
 use crate::error::ActionContext;
@@ -74,7 +74,8 @@ impl FrameReader<'_> {
         let disagrees = || Fault::Reject(DISAGREES).at(end_offset);
         let raw = self.raw_at(end_offset, FrameKind::END)?;
         let fields = EndFields::read_from_bytes(&raw).map_err(|_| disagrees())?;
-        let (size, has_index) = (fields.segment_size.get(), fields.index_offset != 0);
+        let size = fields.segment_size.get();
+        let has_index = fields.index_offset != 0;
         if fields.index_offset.get() >= size || size > end {
             return Err(disagrees());
         }
@@ -126,8 +127,8 @@ impl FrameReader<'_> {
         self.frame_at(frame.offset(), self.header_of(frame)?)
     }
 
-    /// Checks what a scan would and seeking does not: every header, each end frame's checksum of
-    /// them, and the stored bytes of each frame unless it `was_read`.
+    /// Makes the checks that a scan makes and seeking skips: every header, each end frame's checksum
+    /// of the headers, and the stored bytes of each frame for which `was_read` is false.
     pub fn check_all(
         self,
         frames: &[FrameRef],
@@ -179,7 +180,7 @@ impl FrameReader<'_> {
     fn bytes_at(self, offset: u64, count: usize) -> Result<Vec<u8>> {
         self.memory.check(count as u64)?;
         let mut bytes = buffer::zeroed(count);
-        match InOrder::new(self.source, offset).read_exact(&mut bytes) {
+        match ReadAtCursor::new(self.source, offset).read_exact(&mut bytes) {
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
                 Err(Fault::Reject(DISAGREES).at(offset))
             }

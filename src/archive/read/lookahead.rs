@@ -12,7 +12,7 @@ const SCAN_STEP: usize = 256 << 10;
 
 pub struct Lookahead<R> {
     inner: R,
-    /// Of the next byte.
+    /// The offset in the archive of the next byte to be taken.
     pub offset: u64,
     /// Bytes that were put back; those from `used` on come before any more of `inner`.
     held: Vec<u8>,
@@ -61,7 +61,11 @@ impl<R: Read> Lookahead<R> {
     pub fn find_header(&mut self) -> Result<Option<Header>> {
         loop {
             let found = Header::find(self.held());
-            let passed = found.map_or(self.held().len().saturating_sub(HEADER_SIZE - 1), |f| f.0);
+            let passed = match found {
+                Some((at, _)) => at,
+                // The last bytes may be the start of a header.
+                None => self.held().len().saturating_sub(HEADER_SIZE - 1),
+            };
             self.used += passed;
             self.offset += passed as u64;
             if let Some((_, header)) = found {

@@ -3,6 +3,9 @@
 //! Whatever can seek goes through a [`Reader`]. Its [`Catalog`] maps each path to an entry and its
 //! extents, and its block store decodes the blocks that those name. A pipe, and a check of every
 //! byte, go through a [`Scan`] from start to end. Both give content as [`Piece`]s.
+//!
+//! A scan has three layers: `scanner` checks the frames, `spans` pairs each block with its records,
+//! and `scan` decodes the blocks and cuts them into pieces.
 
 mod archive;
 mod blocks;
@@ -24,11 +27,11 @@ mod stream_reader;
 pub use self::archive::{Archive, Member, MemberReader};
 pub use self::catalog::Listed;
 pub use self::content::Content;
-pub use self::piece::{Bytes, Keep, Outcome, Piece, Sink};
+pub use self::piece::{Bytes, EntryFilter, Outcome, Piece, Sink};
 pub use self::planned::Planned;
 #[cfg(test)]
 pub use self::read_at::InMemory;
-pub use self::read_at::{InOrder, ReadAt, Seeking, SharedBytes};
+pub use self::read_at::{ReadAt, ReadAtCursor, Seeking, SharedBytes};
 pub use self::reader::Reader;
 pub use self::scan::Scan;
 pub use self::seek_reader::SeekReader;

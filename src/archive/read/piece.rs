@@ -13,7 +13,7 @@ pub enum Piece {
     /// A group: an entry, and the copies and hard links that share its content.
     Begin(Vec<Entry>),
     Data(Bytes),
-    /// So many zeros.
+    /// This many zeros, which are not stored.
     Hole(u64),
     End(Outcome),
     /// The reader is done with the block that the last data lay in. Whoever holds on to that data
@@ -25,14 +25,14 @@ pub enum Piece {
 pub type Sink<'a> = &'a mut dyn FnMut(Piece) -> Result<()>;
 
 /// Says which names are wanted. `None` wants all.
-pub type Keep<'a> = Option<&'a dyn Fn(&Entry) -> bool>;
+pub type EntryFilter<'a> = Option<&'a dyn Fn(&Entry) -> bool>;
 
 /// How a group ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
     /// All of its content was given.
     Whole,
-    /// It was taken back, and counts as never having been there.
+    /// The writer could not read it, and took it back. It counts as never having been there.
     Withdrawn,
     /// Some of its content lay in damage.
     Lost,
@@ -41,14 +41,16 @@ pub enum Outcome {
 }
 
 impl Outcome {
-    /// Of a group that `error` has cut short.
+    /// The outcome of a group that `error` has cut short.
     pub fn after(error: &Error) -> Self {
         if matches!(error, Error::Unsupported { .. }) { Self::TooNew } else { Self::Lost }
     }
 
-    /// Names the entries of a group if its content could not be read.
+    /// Warns of each entry of `group`, if its content could not be read.
     pub fn report(self, group: &[Entry], monitor: &Monitor) {
-        group.iter().filter_map(|entry| self.warning(&entry.path)).for_each(|w| monitor.warn(w));
+        for warning in group.iter().filter_map(|entry| self.warning(&entry.path)) {
+            monitor.warn(warning);
+        }
     }
 
     /// The warning for a name whose content could not be read.

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::blocks::DecodedFrames;
-use super::catalog::{Extent, ExtentPlace, GroupId, NameId};
+use super::catalog::{EntryId, Extent, ExtentPlace, GroupId};
 use super::layout::FrameRef;
 use super::piece::{Bytes, Outcome, Piece, Sink};
 use super::read_at::ReadAt;
@@ -44,7 +44,7 @@ impl<S: ReadAt> Reader<S> {
         groups: impl Iterator<Item = GroupId> + Clone + 'a,
     ) -> Planned<'a, S> {
         let sizes = self.blocks_for(groups.clone()).map(|number| self.block(number).frame_size());
-        self.resources().monitor.expect(Some(sizes.fold(0, u64::saturating_add)));
+        self.resources().monitor.start_progress(Some(sizes.fold(0, u64::saturating_add)));
         Planned {
             reader: self,
             blocks: self.store.in_order(self.blocks_for(groups)),
@@ -52,11 +52,11 @@ impl<S: ReadAt> Reader<S> {
         }
     }
 
-    /// Gives `sink` each run of names as a group. If it `salvages`, a block that fails to decode is
-    /// reported and passed.
+    /// Gives `sink` each run, of entries that share a content, as a group. With `salvages`, a block
+    /// that fails to decode is reported and skipped.
     pub fn read<'a>(
         &'a self,
-        runs: impl Iterator<Item = &'a [NameId]> + Clone + 'a,
+        runs: impl Iterator<Item = &'a [EntryId]> + Clone + 'a,
         salvages: bool,
         budget: &SizeBudget,
         sink: Sink<'_>,
@@ -64,12 +64,18 @@ impl<S: ReadAt> Reader<S> {
         let catalog = &self.catalog;
         let mut planned = self.plan(runs.clone().map(|run| catalog.group(run[0])));
         for run in runs {
-            let (group, entries) = (catalog.group(run[0]), catalog.entries(run));
-            let (copies, mut outcome) = (inodes(&entries).count() as u64, catalog.outcome(group));
+            let group = catalog.group(run[0]);
+            let entries = catalog.entries(run);
+            let copies = inodes(&entries).count() as u64;
+            let mut outcome = catalog.outcome(group);
             sink(Piece::Begin(entries))?;
-            let is_planned = outcome == Outcome::Whole;
-            for extent in catalog.extents(group, 0).take_while(|_| is_planned) {
-                if planned.let_go_before(&extent) {
+            if outcome != Outcome::Whole {
+                // The plan has left out its blocks.
+                sink(Piece::End(outcome))?;
+                continue;
+            }
+            for extent in catalog.extents(group, 0) {
+                if planned.drop_block_before(&extent) {
                     sink(Piece::BlockDone)?;
                 }
                 let is_new_block = planned.current.is_none();
@@ -78,6 +84,7 @@ impl<S: ReadAt> Reader<S> {
                         budget.spend(extent.size().saturating_mul(copies))?;
                         sink(bytes.map_or(Piece::Hole(extent.size()), Piece::Data))?;
                     }
+                    // The group is lost, but its remaining blocks must be taken to stay in step with the plan.
                     Ok(_) => {}
                     Err(error) if salvages && error.is_bad_archive() => {
                         if is_new_block {
@@ -108,21 +115,21 @@ impl<S: ReadAt> Reader<S> {
 pub struct Planned<'a, S> {
     reader: &'a Reader<S>,
     blocks: DecodedFrames<'a>,
-    /// The block of the last extent, and its number.
+    /// The number and the bytes of the block that the last extent lay in.
     current: Option<(u32, Result<Arc<RawBytes>>)>,
 }
 
 impl<S: ReadAt> Planned<'_, S> {
     /// Drops the current block if `extent` lies in another, and says whether it has.
-    fn let_go_before(&mut self, extent: &Extent) -> bool {
+    fn drop_block_before(&mut self, extent: &Extent) -> bool {
         let ExtentPlace::Block { number, .. } = extent.place else { return false };
-        self.current.take_if(|current| current.0 != number).is_some()
+        self.current.take_if(|(current, _)| *current != number).is_some()
     }
 
     /// `None` for a hole.
     pub fn bytes(&mut self, extent: &Extent) -> Result<Option<Bytes>> {
         let ExtentPlace::Block { number, start } = extent.place else { return Ok(None) };
-        self.let_go_before(extent);
+        self.drop_block_before(extent);
         let monitor = &self.reader.resources().monitor;
         if self.current.is_none() {
             monitor.check_cancelled()?;

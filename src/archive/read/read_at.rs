@@ -62,18 +62,18 @@ impl<R: Read + Seek> ReadAt for Seeking<R> {
 }
 
 /// `Read` and `Seek` over a [`ReadAt`], with a position of its own.
-pub struct InOrder<'a> {
+pub struct ReadAtCursor<'a> {
     source: &'a dyn ReadAt,
     position: u64,
 }
 
-impl<'a> InOrder<'a> {
+impl<'a> ReadAtCursor<'a> {
     pub fn new(source: &'a dyn ReadAt, position: u64) -> Self {
         Self { source, position }
     }
 }
 
-impl Read for InOrder<'_> {
+impl Read for ReadAtCursor<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let count = self.source.read_at(self.position, out)?;
         self.position += count as u64;
@@ -81,7 +81,7 @@ impl Read for InOrder<'_> {
     }
 }
 
-impl Seek for InOrder<'_> {
+impl Seek for ReadAtCursor<'_> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.position = position_after(to, self.position, || self.source.size())?;
         Ok(self.position)

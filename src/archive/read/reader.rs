@@ -4,8 +4,8 @@ use super::blocks::{BlockStore, DecodedFrames};
 use super::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId};
 use super::layout::{FrameReader, FrameRef};
 use super::piece::Outcome;
-use super::read_at::{InOrder, ReadAt};
-use super::scanner::{Loss, Scanner};
+use super::read_at::{ReadAt, ReadAtCursor};
+use super::scanner::{FrameScanner, Loss};
 use super::spans::{Span, Spans};
 use crate::archive::Resources;
 use crate::format::frame::FrameKind;
@@ -18,41 +18,49 @@ pub struct Reader<S> {
     pub(super) store: BlockStore<S>,
     /// Every frame, unless the archive was opened by a scan, which has checked them all.
     pub(super) frames: Vec<FrameRef>,
-    /// What a scan has met, each with the number of groups that were whole before it.
-    pub damage: Vec<(GroupId, Error)>,
-    /// Whether that may have held entries, and not just content.
+    /// The damage that [`Self::salvage`] has found, in order.
+    pub damage: Vec<FoundDamage>,
+    /// Whether that damage may have cost entries, and not just content.
     pub has_lost_names: bool,
+}
+
+pub struct FoundDamage {
+    /// How many groups had ended before it.
+    pub groups_before: GroupId,
+    pub error: Error,
 }
 
 impl<S: ReadAt> Reader<S> {
     /// Reads the indexes and the entries frames, and no block.
     ///
-    /// If there are `only` paths, the catalog need have no more than those, what lies below them, and
-    /// the folders above them. That opens a large archive several times as fast.
+    /// If `only` is not empty, the catalog may lack everything but those paths, what lies below them,
+    /// and the folders above them. That opens a large archive several times as fast.
     pub fn open(source: S, only: &[Vec<u8>], resources: &Resources) -> Result<Self> {
         let mut index = read_index(&source, only, resources)?;
-        // A link's target, or a name like a missing one, may be among those that were left out.
-        let is_missing = |path: &Vec<u8>| index.1.look_up(path).is_none();
-        if !only.is_empty() && (index.1.has_late_links || only.iter().any(is_missing)) {
+        // The entries left out may include a late link's target, or the near match that the error for
+        // a missing path suggests.
+        let is_missing = |path: &Vec<u8>| index.catalog.look_up(path).is_none();
+        if !only.is_empty() && (index.catalog.has_late_links || only.iter().any(is_missing)) {
             drop(index);
             index = read_index(&source, &[], resources)?;
         }
         Ok(Self::from_index(source, index, resources))
     }
 
-    /// As [`Self::open`], but a fault gets the name and the offset that a scan gives it. Seen from
-    /// its end, a cut archive looks like a foreign one.
+    /// As [`Self::open`], but scans a bad archive to get a precise error. Read from its end, a
+    /// truncated archive looks like no archive at all.
     pub fn open_or_explain(source: S, resources: &Resources) -> Result<Self> {
         match read_index(&source, &[], resources) {
             Err(error) if error.is_bad_archive() => {
-                Scanner::new(InOrder::new(&source, 0), false, resources.memory).check_rest()?;
+                FrameScanner::new(ReadAtCursor::new(&source, 0), false, resources.memory)
+                    .check_rest()?;
                 Err(error)
             }
             index => Ok(Self::from_index(source, index?, resources)),
         }
     }
 
-    fn from_index(source: S, (frames, catalog): Index, resources: &Resources) -> Self {
+    fn from_index(source: S, Index { frames, catalog }: Index, resources: &Resources) -> Self {
         let blocks = frames.iter().filter(|frame| frame.row.kind == FrameKind::DATA);
         let store = BlockStore::new(source, blocks.copied().collect(), resources);
         Self { catalog, store, frames, damage: Vec::new(), has_lost_names: false }
@@ -63,11 +71,13 @@ impl<S: ReadAt> Reader<S> {
         let mut builder = CatalogBuilder::new(resources.memory);
         let (mut blocks, mut damage) = (Vec::new(), Vec::new());
         let mut has_lost_names = false;
-        let note = |builder: &mut CatalogBuilder, span: &Span| {
+        let visit = |builder: &mut CatalogBuilder, span: &Span| {
             if let Some(found) = &span.damage {
                 has_lost_names |= found.loss == Loss::NamesAndContent;
-                damage.push((builder.group_count(), found.error.duplicate()));
-                builder.add_weight(2 * size_of::<(GroupId, Error)>())?;
+                let groups_before = builder.group_count();
+                damage.push(FoundDamage { groups_before, error: found.error.duplicate() });
+                // Twice the size, since a vector doubles as it grows.
+                builder.add_weight(2 * size_of::<FoundDamage>())?;
             }
             if let Some(block) = &span.block {
                 blocks.push(FrameRef::of(&block.frame));
@@ -75,17 +85,20 @@ impl<S: ReadAt> Reader<S> {
             }
             Ok(())
         };
-        let mut spans = Spans::new(InOrder::new(&source, 0), true, resources);
-        let read = builder.add_spans(&mut spans, note);
-        let groups_before_error = builder.group_count();
+        let mut spans = Spans::new(ReadAtCursor::new(&source, 0), true, resources);
+        let read = builder.add_spans(&mut spans, visit);
+        let groups_before = builder.group_count();
         let mut catalog = builder.finish(&read);
         has_lost_names |= read.is_err();
         match read {
-            Err(error) if error.is_bad_archive() => damage.push((groups_before_error, error)),
+            Err(error) if error.is_bad_archive() => {
+                damage.push(FoundDamage { groups_before, error })
+            }
             read => read?,
         }
-        // Within one segment, a path comes twice only if a converted tar had it twice.
-        if !spans.scanner.is_joined {
+        // Lost entries can hardly replace others of their own segment: a path comes twice there only
+        // if a converted tar had it twice.
+        if !spans.scanner.has_many_segments {
             catalog.groups_in_doubt = 0;
         }
         let store = BlockStore::new(source, blocks, resources);
@@ -136,21 +149,25 @@ impl<S: ReadAt> Reader<S> {
         if self.catalog.outcome(group) == Outcome::Whole {
             return Ok(());
         }
-        let later = self.damage.partition_point(|(groups_before, _)| *groups_before <= group);
-        let (_, error) = self.damage[..later].last().expect("only damage loses content");
-        Err(error.duplicate())
+        let later = self.damage.partition_point(|damage| damage.groups_before <= group);
+        let cause = self.damage[..later].last().expect("only damage loses content");
+        Err(cause.error.duplicate())
     }
 }
 
-/// Every frame, and the names in them.
-type Index = (Vec<FrameRef>, Catalog);
+/// What the indexes and the entries frames say.
+struct Index {
+    frames: Vec<FrameRef>,
+    catalog: Catalog,
+}
 
 fn read_index(source: &dyn ReadAt, only: &[Vec<u8>], resources: &Resources) -> Result<Index> {
     let reader = FrameReader { source, memory: resources.memory };
     let frames = reader.locate_all()?;
     let entries = frames.iter().filter(|frame| frame.row.kind == FrameKind::ENTRIES);
     let mut decoded = DecodedFrames::new(reader, entries.clone().copied(), resources);
-    let (mut builder, mut sequence) = (CatalogBuilder::new(resources.memory), Sequence::default());
+    let mut builder = CatalogBuilder::new(resources.memory);
+    let mut sequence = Sequence::default();
     if only.is_empty() {
         builder.reserve(entries.map(FrameRef::raw_size).sum());
     }
@@ -174,5 +191,5 @@ fn read_index(source: &dyn ReadAt, only: &[Vec<u8>], resources: &Resources) -> R
         }
     }
     drop(decoded);
-    Ok((frames, builder.finish(&Ok(()))))
+    Ok(Index { frames, catalog: builder.finish(&Ok(())) })
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::io::Read;
 use std::sync::Arc;
 
-use super::piece::{Bytes, Keep, Outcome, Piece};
+use super::piece::{Bytes, EntryFilter, Outcome, Piece};
 use super::scanner::Loss;
 use super::spans::{CodedBlock, Damage, Span, Spans};
 use crate::archive::{Resources, SizeBudget};
@@ -23,7 +23,7 @@ const MAX_WEIGHT_AHEAD: usize = 8 << 20;
 struct Upcoming {
     records: Vec<Record>,
     damage: Option<Damage>,
-    /// Whether its block has gone to the queue.
+    /// Whether its block is to be decoded, so that a result must be taken from the queue for it.
     has_job: bool,
     weight: usize,
     /// The bytes of the archive that it stands for.
@@ -52,7 +52,7 @@ pub struct Scan<R> {
     pieces: VecDeque<Piece>,
     /// How the open group will end, if one is open and wanted.
     outcome: Option<Outcome>,
-    /// How many separate files the group that was given last makes.
+    /// How many separate files the current group makes. Each counts against the size limit.
     copies: u64,
     has_failed: bool,
     /// Whether some damage may have held entries, and not just content.
@@ -60,7 +60,7 @@ pub struct Scan<R> {
 }
 
 impl<R: Read> Scan<R> {
-    /// If it `salvages`, damage is reported and passed.
+    /// With `salvages`, damage is reported and skipped.
     pub fn new(input: R, salvages: bool, budget: SizeBudget, resources: &Resources) -> Self {
         let ahead = ReadAhead {
             spans: Spans::new(input, salvages, resources),
@@ -85,7 +85,7 @@ impl<R: Read> Scan<R> {
 
     /// The next piece, or `None` when all is read and checked. Only the blocks of names that `keep`
     /// wants are decoded; it must be the same in every call.
-    pub fn next(&mut self, keep: Keep<'_>) -> Result<Option<Piece>> {
+    pub fn next(&mut self, keep: EntryFilter<'_>) -> Result<Option<Piece>> {
         // An error must never be followed by what looks like a clean end.
         if self.has_failed {
             return Err(Error::Invalid("the archive cannot be read after an earlier error".into()));
@@ -100,7 +100,7 @@ impl<R: Read> Scan<R> {
         self.has_failed = true;
     }
 
-    fn next_unguarded(&mut self, keep: Keep<'_>) -> Result<Option<Piece>> {
+    fn next_unguarded(&mut self, keep: EntryFilter<'_>) -> Result<Option<Piece>> {
         while self.pieces.is_empty() {
             let Some(span) = self.ahead.next(keep, &self.resources)? else { return Ok(None) };
             self.resources.monitor.check_cancelled()?;
@@ -120,10 +120,13 @@ impl<R: Read> Scan<R> {
         self.budget.spend(size.saturating_mul(self.copies))
     }
 
-    fn take_span(&mut self, span: Upcoming, keep: Keep<'_>) -> Result<()> {
+    fn take_span(&mut self, span: Upcoming, keep: EntryFilter<'_>) -> Result<()> {
         let monitor = self.resources.monitor.clone();
-        let (mut block, mut missing) = (None, Outcome::Lost);
-        match span.has_job.then(|| self.ahead.queue.pop()).flatten() {
+        let mut block = None;
+        // How the groups end that have data in this span, should its block be missing.
+        let mut missing = Outcome::Lost;
+        let decoded = if span.has_job { self.ahead.queue.pop() } else { None };
+        match decoded {
             Some(Ok(raw)) => block = Some(Arc::new(raw)),
             Some(Err(error)) if self.ahead.spans.scanner.salvages => {
                 monitor.damage(&error);
@@ -147,7 +150,9 @@ impl<R: Read> Scan<R> {
         {
             self.pieces.push_back(Piece::End(missing));
         }
-        self.pieces.extend(block.map(|_| Piece::BlockDone));
+        if block.is_some() {
+            self.pieces.push_back(Piece::BlockDone);
+        }
         Ok(())
     }
 
@@ -189,17 +194,20 @@ impl<R: Read> Scan<R> {
 
 impl<R: Read> ReadAhead<R> {
     /// The next span. Its block, if it has a job, is the oldest in the queue.
-    fn next(&mut self, keep: Keep<'_>, resources: &Resources) -> Result<Option<Upcoming>> {
+    fn next(&mut self, keep: EntryFilter<'_>, resources: &Resources) -> Result<Option<Upcoming>> {
         self.fill(keep, resources);
         let Some(span) = self.upcoming.pop_front() else {
-            return self.end.replace(Ok(())).unwrap_or(Ok(())).map(|()| None);
+            return match self.end.replace(Ok(())) {
+                Some(Err(error)) => Err(error),
+                _ => Ok(None),
+            };
         };
         self.weight -= span.weight;
         Ok(Some(span))
     }
 
     /// Reads on until the queue is full. With one thread, it reads only one span.
-    fn fill(&mut self, keep: Keep<'_>, resources: &Resources) {
+    fn fill(&mut self, keep: EntryFilter<'_>, resources: &Resources) {
         let max_weight = if resources.workers.threads() > 1 { MAX_WEIGHT_AHEAD } else { 0 };
         loop {
             let cost = |block: &CodedBlock| Cost {
@@ -220,19 +228,19 @@ impl<R: Read> ReadAhead<R> {
     }
 
     /// False at the end of the archive.
-    fn read_span(&mut self, keep: Keep<'_>, resources: &Resources) -> Result<bool> {
+    fn read_span(&mut self, keep: EntryFilter<'_>, resources: &Resources) -> Result<bool> {
         let start = self.spans.scanner.offset();
         let Some(Span { mut records, block, damage }) = self.spans.next()? else {
             return Ok(false);
         };
         let is_needed = keep.is_none_or(|keep| self.drop_unwanted(&mut records, keep));
-        if let Some(block) = block.filter(|_| is_needed) {
+        if is_needed && let Some(block) = block {
             resources.memory.check(block.memory)?;
             self.waiting = Some(block);
         }
         let weight = RECORD_WEIGHT + records.iter().map(Record::weight).sum::<usize>();
-        let (has_job, archive_bytes) =
-            (self.waiting.is_some(), self.spans.scanner.offset() - start);
+        let has_job = self.waiting.is_some();
+        let archive_bytes = self.spans.scanner.offset() - start;
         self.weight += weight;
         self.upcoming.push_back(Upcoming { records, damage, has_job, weight, archive_bytes });
         Ok(true)

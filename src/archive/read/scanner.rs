@@ -1,5 +1,5 @@
-//! Reads frames in order and holds them against each segment's index and end frame. When asked to,
-//! it finds its way again after damage.
+//! Reads frames in order, and checks them against each segment's index and end frame. When
+//! salvaging, it resumes at the next sound header after damage.
 
 use std::io::Read;
 
@@ -32,15 +32,15 @@ pub enum Loss {
     NamesAndContent,
 }
 
-pub struct Scanner<R> {
+pub struct FrameScanner<R> {
     input: Lookahead<R>,
     memory: MemoryLimit,
-    /// Whether damage is reported and passed, rather than the end of reading.
+    /// Whether damage is reported and skipped. Otherwise it is an error.
     pub salvages: bool,
     /// Where the current segment starts.
     pub segment_offset: u64,
     /// Whether there has been any sign of a second segment.
-    pub is_joined: bool,
+    pub has_many_segments: bool,
     /// `None` between segments.
     ledger: Option<Ledger>,
     /// Whether the ledger has every frame of its segment.
@@ -50,14 +50,14 @@ pub struct Scanner<R> {
     finished: bool,
 }
 
-impl<R: Read> Scanner<R> {
+impl<R: Read> FrameScanner<R> {
     pub fn new(input: R, salvages: bool, memory: MemoryLimit) -> Self {
         Self {
             input: Lookahead::new(input),
             memory,
             salvages,
             segment_offset: 0,
-            is_joined: false,
+            has_many_segments: false,
             ledger: None,
             has_all_frames: true,
             bad_frame: None,
@@ -65,7 +65,7 @@ impl<R: Read> Scanner<R> {
         }
     }
 
-    /// Of the next byte to be read.
+    /// The offset in the archive of the next byte to be read.
     pub fn offset(&self) -> u64 {
         self.input.offset
     }
@@ -100,18 +100,22 @@ impl<R: Read> Scanner<R> {
         let offset = self.input.offset;
         let bytes = self.input.take(SIGNATURE.len())?;
         self.segment_offset = offset;
-        self.is_joined |= offset > 0 && !bytes.is_empty();
+        self.has_many_segments |= offset > 0 && !bytes.is_empty();
         match bytes.len() {
             0 if offset == 0 => return Err(Error::NotAnArchive { hint: "it is empty" }),
             0 => self.finished = true,
-            1..8 if SIGNATURE.starts_with(&bytes) => return Err(self.truncated()),
+            size if size < SIGNATURE.len() && SIGNATURE.starts_with(&bytes) => {
+                return Err(self.truncated());
+            }
             _ if offset == 0 && !has_signature(&bytes) => {
                 self.input.put_back(bytes);
                 return Err(self.not_an_archive()?);
             }
             _ => {
-                let checked = check_signature(&bytes).map_err(|fault| fault.at(offset));
-                checked.inspect_err(|_| self.input.put_back(bytes))?;
+                if let Err(fault) = check_signature(&bytes) {
+                    self.input.put_back(bytes);
+                    return Err(fault.at(offset));
+                }
                 (self.ledger, self.has_all_frames) = (Some(Ledger::default()), true);
             }
         }
@@ -121,7 +125,7 @@ impl<R: Read> Scanner<R> {
     fn not_an_archive(&mut self) -> Result<Error> {
         let head = self.input.take(hints::HEAD_SIZE)?;
         let hint = hints::hint(&head);
-        // Any frames inside another format belong to an archive that it holds.
+        // Frames inside a tar or the like belong to a cz archive stored in it, and must not be salvaged.
         self.salvages &= hint.is_none();
         self.input.put_back(head);
         Ok(Error::NotAnArchive { hint: hint.unwrap_or("it does not start with the cz signature") })
@@ -155,7 +159,7 @@ impl<R: Read> Scanner<R> {
                     ledger.check_end(&raw).map_err(here)?;
                 }
                 let size = EndFields::read_from_bytes(&raw).map(|end| end.segment_size.get());
-                self.is_joined |= size.is_ok_and(|size| size < self.input.offset);
+                self.has_many_segments |= size.is_ok_and(|size| size < self.input.offset);
                 self.ledger = None;
                 return Ok(Some(Found::SegmentEnd(offset)));
             }
@@ -203,6 +207,7 @@ impl<R: Read> Scanner<R> {
             self.finished = true;
             return Ok(Loss::NamesAndContent);
         };
+        // If the next header is the very one that should follow a bad frame, only that frame is lost.
         if let (Some((lost, end)), Some(ledger)) = (bad_frame, &mut self.ledger)
             && lost.kind != FrameKind::END
             && end == self.input.offset
@@ -216,7 +221,8 @@ impl<R: Read> Scanner<R> {
             });
         }
         let expected = self.ledger.as_ref().map(|ledger| ledger.next);
-        self.is_joined |= expected.is_some_and(|place| next.sequence.get() < place.sequence);
+        self.has_many_segments |=
+            expected.is_some_and(|place| next.sequence.get() < place.sequence);
         let is_only_signature =
             expected.is_none() && self.input.offset - start == SIGNATURE.len() as u64;
         let mut ledger = Ledger::default();

@@ -13,7 +13,8 @@ use crate::{Error, Result};
 
 /// Reads any entry of an archive that can seek, decoding only the blocks that hold it.
 ///
-/// For a file or bytes in memory, [`Archive`](crate::Archive) does more.
+/// For a file or bytes in memory, prefer [`Archive`](crate::Archive), which can also seek within a
+/// member, list a folder, and be shared between threads.
 ///
 /// ```
 /// use std::io::{Cursor, Read};
@@ -70,15 +71,15 @@ impl<R: Read + Seek> SeekReader<R> {
         &self.listed
     }
 
-    /// The content of the entry with this path. The last blocks stay decoded, so that their other
-    /// files cost little. The empty path gives the archive's streams, joined.
+    /// The content of the entry with exactly this path. Recent blocks are cached, so other files in
+    /// them cost little. The empty path gives the archive's nameless streams, joined.
     pub fn open(&mut self, path: impl AsRef<[u8]>) -> Result<Content<'_>> {
         let (catalog, path) = (&self.open.reader.catalog, path.as_ref());
         let Some(&id) = catalog.with_path(path).first() else {
             let source = io::Error::new(io::ErrorKind::NotFound, "not in the archive");
             return Err(source).at("open", path);
         };
-        self.open.group = catalog.content(id).map_err(Error::into_released)?;
+        self.open.group = catalog.content(id).map_err(Error::into_legacy)?;
         self.open.position = 0;
         Ok(Content(&mut self.open))
     }

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use super::scanner::{Found, Loss, Scanner};
+use super::scanner::{Found, FrameScanner, Loss};
 use crate::archive::Resources;
 use crate::codec::Chain;
 use crate::format::frame::{Frame, FrameKind};
@@ -21,27 +21,27 @@ pub struct Span {
 pub struct CodedBlock {
     pub frame: Frame,
     pub chain: Chain,
-    /// What holding and decoding it takes.
+    /// The bytes of memory that holding and decoding it take.
     pub memory: u64,
 }
 
-/// A place that cannot be read. Unless its loss is nothing, it ends the group that is open after
-/// the span's records.
+/// A part of the archive that cannot be read. Unless `loss` is [`Loss::Nothing`], it ends the group
+/// that the span's records leave open.
 pub struct Damage {
     pub error: Error,
     pub loss: Loss,
 }
 
 pub struct Spans<R> {
-    pub scanner: Scanner<R>,
+    pub scanner: FrameScanner<R>,
     sequence: Sequence,
     resources: Resources,
 }
 
 impl<R: Read> Spans<R> {
-    /// If it `salvages`, damage is part of a span and not an error.
+    /// With `salvages`, damage is part of a span and not an error.
     pub fn new(input: R, salvages: bool, resources: &Resources) -> Self {
-        let scanner = Scanner::new(input, salvages, resources.memory);
+        let scanner = FrameScanner::new(input, salvages, resources.memory);
         Self { scanner, sequence: Sequence::default(), resources: resources.clone() }
     }
 

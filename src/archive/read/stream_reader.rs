@@ -25,7 +25,8 @@ use crate::{Error, Result};
 /// # file.finish()?;
 /// # let archive = writer.finish()?;
 ///
-/// let (mut reader, mut files) = (cz::StreamReader::new(&archive[..], &cz::ReadOptions::new()), Vec::new());
+/// let mut reader = cz::StreamReader::new(&archive[..], &cz::ReadOptions::new());
+/// let mut files = Vec::new();
 /// while let Some(mut item) = reader.next_item()? {
 ///     let mut text = String::new();
 ///     item.read_to_string(&mut text)?;
@@ -47,9 +48,9 @@ impl<R: Read> StreamReader<R> {
         Self { group: GroupReader { scan, data: None, zeros: 0, outcome: Some(Outcome::Whole) } }
     }
 
-    /// The next content and its names. What was not read of the last one is passed over.
+    /// The next content and its names. Any unread rest of the previous one is skipped.
     ///
-    /// Only reading an item to its end shows whether the writer took it back; see [`Content`].
+    /// Only reading an item to its end shows whether the writer withdrew it; see [`Content`].
     pub fn next_item(&mut self) -> Result<Option<Item<'_>>> {
         let entries = self.group.next_group()?;
         Ok(entries.map(|entries| Item { entries, content: Content(&mut self.group) }))

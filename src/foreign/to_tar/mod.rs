@@ -15,7 +15,7 @@ use self::batches::Contents;
 use self::write::{FileLayout, TarWriter};
 use super::WRITE;
 use crate::archive::SizeBudget;
-use crate::archive::read::catalog::{Catalog, ExtentPlace, GroupId, NameId};
+use crate::archive::read::catalog::{Catalog, EntryId, ExtentPlace, GroupId};
 use crate::archive::read::{ReadAt, Reader};
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, SET_ID_BITS};
@@ -24,9 +24,9 @@ use crate::{Error, Result};
 
 /// A member of the tar.
 struct TarMember {
-    name: NameId,
+    name: EntryId,
     /// The earlier member that it is a hard link to.
-    target: Option<NameId>,
+    target: Option<EntryId>,
     group: GroupId,
     /// How many bytes it needs from the archive's blocks.
     data_size: u64,
@@ -45,7 +45,7 @@ enum PathPart<'a> {
 /// is and are a tar already.
 pub fn write(
     reader: &Reader<impl ReadAt>,
-    mut names: Vec<NameId>,
+    mut names: Vec<EntryId>,
     stream_file: Entry,
     budget: &SizeBudget,
     out: &mut impl Write,
@@ -94,14 +94,14 @@ fn layout(catalog: &Catalog, group: GroupId) -> FileLayout {
 }
 
 /// Of the names of one file, the first in this order holds the content.
-fn in_tree_order(catalog: &Catalog, mut names: Vec<NameId>) -> Vec<TarMember> {
-    let parts = |id: NameId| {
+fn in_tree_order(catalog: &Catalog, mut names: Vec<EntryId>) -> Vec<TarMember> {
+    let parts = |id: EntryId| {
         let parts = catalog.path(id).split(|&byte| byte == b'/').map(PathPart::Name);
         parts.chain((*catalog.file_kind(id) != EntryKind::Directory).then_some(PathPart::Leaf))
     };
     names.sort_by(|&a, &b| parts(a).cmp(parts(b)));
     let mut first_names = HashMap::new();
-    let member = |name: NameId| {
+    let member = |name: EntryId| {
         let target = Some(*first_names.entry(catalog.inode(name)).or_insert(name))
             .filter(|&first| first != name);
         let group = catalog.group(name);

@@ -33,7 +33,7 @@ impl Pack {
 
         let list = walk::walk(self, &excludes, &own_files, &resources)?;
         let order = order::order(&list, &resources)?;
-        resources.monitor.expect(Some(order.bytes_to_read));
+        resources.monitor.start_progress(Some(order.bytes_to_read));
         load::store_all(&mut writer, &list, &order, self.reproducible)?;
         writer.finish()?;
         Ok(resources.monitor.summary().with_written(output.commit()?))

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::ExtractOptions;
 use crate::archive::read::Outcome;
-use crate::archive::read::catalog::{Catalog, GroupId, NameId};
+use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path::depth;
 use crate::select::Selector;
@@ -13,7 +13,7 @@ use crate::select::Selector;
 #[derive(Default)]
 pub struct Plan {
     /// What is to be read, in the order of its content.
-    pub names: Vec<NameId>,
+    pub names: Vec<EntryId>,
     /// Hard links that are made only if their target has been, each with the number of groups of
     /// `names` that precede it.
     pub(super) late_links: Vec<(usize, Entry)>,
@@ -39,7 +39,7 @@ impl Plan {
         group_count: GroupId,
     ) -> Self {
         let (selected, mut plan) = (selector.select(catalog), Self::default());
-        let is_folder = |id: &NameId| *catalog.file_kind(*id) == EntryKind::Directory;
+        let is_folder = |id: &EntryId| *catalog.file_kind(*id) == EntryKind::Directory;
         let parents = selector.parents(catalog, &selected).into_iter();
         let parents = parents.filter_map(|id| catalog.versions(id).find(is_folder));
         plan.parents.extend(parents.map(|id| catalog.entry(id)));
@@ -72,12 +72,12 @@ impl Plan {
     /// tree is the one that a pipe gives. Any other takes its content from the archive.
     fn order(&mut self, catalog: &Catalog, options: &ExtractOptions) {
         self.names.sort_unstable();
-        let is_extracted = |target: &NameId| {
+        let is_extracted = |target: &EntryId| {
             self.names.binary_search(target).is_ok()
                 && catalog.is_whole(*target)
                 && depth(catalog.path(*target)) >= options.strip_components
         };
-        let late = |&id: &NameId| Some((id, catalog.late_target(id).filter(is_extracted)?));
+        let late = |&id: &EntryId| Some((id, catalog.late_target(id).filter(is_extracted)?));
         let links = Vec::from_iter(self.names.iter().filter_map(late));
         self.names.retain(|id| links.binary_search_by_key(id, |&(link, _)| link).is_err());
         catalog.sort_by_content(&mut self.names);
@@ -93,8 +93,8 @@ impl Plan {
 
     /// An entry that is left out replaces nothing. So if the newest version cannot be made, the last
     /// that can is read too.
-    fn add(&mut self, catalog: &Catalog, newest: NameId, options: &ExtractOptions) {
-        let can_be_made = |&id: &NameId| match catalog.file_kind(id) {
+    fn add(&mut self, catalog: &Catalog, newest: EntryId, options: &ExtractOptions) {
+        let can_be_made = |&id: &EntryId| match catalog.file_kind(id) {
             EntryKind::CharDevice(..) | EntryKind::BlockDevice(..) => options.devices,
             _ => catalog.is_whole(id),
         };

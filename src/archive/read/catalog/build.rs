@@ -3,7 +3,8 @@
 use std::io::Read;
 
 use super::{
-    Catalog, ExtentPlace, Group, GroupId, NO_NAME, Name, NameId, SharedFields, StoredExtent,
+    Catalog, EntryId, ExtentPlace, Group, GroupId, NO_ENTRY, SharedFields, StoredEntry,
+    StoredExtent,
 };
 use crate::Result;
 use crate::archive::MemoryLimit;
@@ -14,10 +15,14 @@ use crate::codec::buffer;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::records::Record;
 
-/// Within this much memory, every number fits 32 bits.
+/// A catalog of at most this size has few enough entries, groups and extents for 32-bit indices.
 const MAX_MEMORY: u64 = size_of::<Group>() as u64 * (u32::MAX as u64 / 2);
 
+/// [`CatalogBuilder::reserve`] plans for at most this many bytes of entries frames, and at most the
+/// memory limit divided by the second number.
 const MAX_RESERVED_ENTRIES_SIZE: u64 = 4 << 20;
+const RESERVE_MEMORY_DIVISOR: u64 = 64;
+/// Guesses at an entry's bytes in its frame and at its path's length, chosen to reserve enough.
 const MIN_USUAL_ENTRY_SIZE: usize = 12;
 const MAX_USUAL_PATH_SIZE: usize = 80;
 
@@ -43,17 +48,19 @@ impl CatalogBuilder {
         Self { catalog: Catalog::default(), open: None, memory, weight: 0 }
     }
 
-    /// Makes room for the names that entries frames of so many bytes usually hold. Growing step by
+    /// Reserves room for what `entries_size` bytes of entries frames usually hold. Growing step by
     /// step would cost many more page faults.
     pub fn reserve(&mut self, entries_size: u64) {
-        let size = entries_size.min(self.memory.0 / 64).min(MAX_RESERVED_ENTRIES_SIZE) as usize;
+        let size = entries_size
+            .min(self.memory.0 / RESERVE_MEMORY_DIVISOR)
+            .min(MAX_RESERVED_ENTRIES_SIZE) as usize;
         let names = size / MIN_USUAL_ENTRY_SIZE;
         self.catalog.names = buffer::with_capacity(names);
         self.catalog.paths = buffer::with_capacity(names * MAX_USUAL_PATH_SIZE);
         self.catalog.extents = buffer::with_capacity(names);
     }
 
-    /// The number of the open group, or else of the next.
+    /// How many groups have ended. This is also the id of the open group, or else of the next.
     pub fn group_count(&self) -> GroupId {
         self.catalog.groups.len() as GroupId
     }
@@ -75,12 +82,12 @@ impl CatalogBuilder {
         self.add_weight(size_of::<Group>())
     }
 
-    /// If it `links_to_last`, it is a further name of the file before it.
+    /// With `links_to_last`, it is a hard link to the entry added before it, and takes its metadata.
     fn add_name(&mut self, entry: &Entry, links_to_last: bool) {
-        let (id, path_start) = (self.catalog.names.len() as NameId, self.catalog.paths.len());
+        let (id, path_start) = (self.catalog.names.len() as EntryId, self.catalog.paths.len());
         let file = match self.catalog.names.last() {
             Some(&last) if links_to_last => last,
-            _ => Name {
+            _ => StoredEntry {
                 path_start,
                 path_size: 0,
                 seconds: entry.mtime.seconds(),
@@ -90,16 +97,20 @@ impl CatalogBuilder {
                 shared_fields: self.shared_fields_of(entry),
                 group: self.group_count(),
                 inode: id,
-                previous: NO_NAME,
-                late_target: NO_NAME,
-                first_current: NO_NAME,
+                previous: NO_ENTRY,
+                late_target: NO_ENTRY,
+                first_current: NO_ENTRY,
                 link_count: 0,
             },
         };
         self.catalog.paths.extend_from_slice(&entry.path);
-        self.catalog.names.push(Name { path_start, path_size: entry.path.len() as u32, ..file });
+        self.catalog.names.push(StoredEntry {
+            path_start,
+            path_size: entry.path.len() as u32,
+            ..file
+        });
         // Sorting the names takes two numbers for each.
-        self.weight += size_of::<Name>() + 2 * size_of::<NameId>() + entry.path.len();
+        self.weight += size_of::<StoredEntry>() + 2 * size_of::<EntryId>() + entry.path.len();
     }
 
     fn shared_fields_of(&mut self, entry: &Entry) -> u32 {
@@ -117,7 +128,10 @@ impl CatalogBuilder {
 
     /// Adds `size` bytes to the open group, if there is one.
     pub fn extend(&mut self, size: u64, place: ExtentPlace) -> Result<()> {
-        let Some(open) = self.open.as_mut().filter(|_| size > 0) else { return Ok(()) };
+        let Some(open) = &mut self.open else { return Ok(()) };
+        if size == 0 {
+            return Ok(());
+        }
         open.size = open.size.saturating_add(size);
         match self.catalog.extents[open.first_extent..].last_mut() {
             Some(last) if last.place == place && !matches!(place, ExtentPlace::Block { .. }) => {
@@ -155,8 +169,8 @@ impl CatalogBuilder {
         Ok(())
     }
 
-    /// Adds records. `block` is the number of the block that they divide, or else what its absence
-    /// makes of the groups that have data in it.
+    /// Adds the records that divide one block. `block` is that block's number. If the block is
+    /// missing, it is instead the outcome for the groups that have data in it.
     pub fn add_records(
         &mut self,
         records: impl IntoIterator<Item = Result<Record>>,
@@ -183,16 +197,16 @@ impl CatalogBuilder {
         Ok(())
     }
 
-    /// Adds all that `spans` gives, without decoding a block. `note` sees each span first, and the
-    /// blocks are numbered in that order.
+    /// Adds all that `spans` gives, without decoding a block. `visit` is called with each span before
+    /// it is added. Blocks are numbered from 0 in the order of their spans.
     pub fn add_spans(
         &mut self,
         spans: &mut Spans<impl Read>,
-        mut note: impl FnMut(&mut Self, &Span) -> Result<()>,
+        mut visit: impl FnMut(&mut Self, &Span) -> Result<()>,
     ) -> Result<()> {
         let mut block_count = 0;
         while let Some(span) = spans.next()? {
-            note(self, &span)?;
+            visit(self, &span)?;
             let missing = span.damage.as_ref().map_or(Outcome::Lost, |d| Outcome::after(&d.error));
             self.add_records(
                 span.records.into_iter().map(Ok),
@@ -208,13 +222,13 @@ impl CatalogBuilder {
         Ok(())
     }
 
-    /// Closes the open group as `outcome`, at a place where entries may be missing.
+    /// Closes the open group as `outcome`, and notes that entries may have been lost here.
     pub fn lose_names(&mut self, outcome: Outcome) {
         self.end(outcome);
         self.catalog.groups_in_doubt = self.group_count();
     }
 
-    /// `read` says how the reading has ended. After an error, the catalog has what came before it.
+    /// `read` is the result of reading the archive. After an error, the catalog has what preceded it.
     pub fn finish(mut self, read: &Result<()>) -> Catalog {
         if let Err(error) = read {
             self.lose_names(Outcome::after(error));
@@ -226,14 +240,16 @@ impl CatalogBuilder {
 
     fn join_streams(&mut self) {
         let catalog = &mut self.catalog;
-        let is_stream = |id: &&NameId| *catalog.file_kind(**id) == EntryKind::Stream;
+        let is_stream = |id: &&EntryId| *catalog.file_kind(**id) == EntryKind::Stream;
         let streams = catalog.by_path.iter().take_while(|&&id| catalog.path(id).is_empty());
         let streams = Vec::from_iter(streams.filter(is_stream).map(|&id| catalog.group(id)));
         if streams.len() < 2 {
             catalog.streams = streams.first().copied();
             return;
         }
-        let (first_extent, mut size, mut outcome) = (catalog.extents.len(), 0u64, Outcome::Whole);
+        let first_extent = catalog.extents.len();
+        let mut size = 0u64;
+        let mut outcome = Outcome::Whole;
         for stream in streams {
             let extents = Vec::from_iter(catalog.extents(stream, 0));
             for extent in extents {

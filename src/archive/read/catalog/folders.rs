@@ -3,29 +3,30 @@
 
 use std::ops::Range;
 
-use super::{Catalog, NameId};
+use super::{Catalog, EntryId};
 use crate::format::entry::EntryKind;
 
 /// What a path leads to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Node {
-    Named(NameId),
-    /// A folder that has no entry. Its path is the first `path_size` bytes of the name `below` it.
+    Named(EntryId),
+    /// A folder that has no entry. Its path is the first `path_size` bytes of the path of `below`,
+    /// an entry inside it.
     Implied {
-        below: NameId,
+        below: EntryId,
         path_size: u32,
     },
 }
 
 impl Catalog {
-    /// The current names with this path. Only streams are more than one.
-    pub fn with_path(&self, path: &[u8]) -> &[NameId] {
+    /// The current entries with this path: at most one, except for the streams' empty path.
+    pub fn with_path(&self, path: &[u8]) -> &[EntryId] {
         let rest = &self.by_path[self.by_path.partition_point(|&id| self.path(id) < path)..];
         &rest[..rest.iter().take_while(|&&id| self.path(id) == path).count()]
     }
 
     /// The current names at any depth below `folder`.
-    pub fn below(&self, folder: &[u8]) -> &[NameId] {
+    pub fn below(&self, folder: &[u8]) -> &[EntryId] {
         &self.by_path[self.range_below(folder)]
     }
 
@@ -47,14 +48,17 @@ impl Catalog {
     }
 
     pub fn is_folder(&self, node: Node) -> bool {
-        !matches!(node, Node::Named(id) if *self.file_kind(id) != EntryKind::Directory)
+        match node {
+            Node::Named(id) => *self.file_kind(id) == EntryKind::Directory,
+            Node::Implied { .. } => true,
+        }
     }
 
-    /// What extracting the archive would put at `path`, which is not empty. Where a file and the
-    /// content of a folder claim one path, the earlier keeps it.
+    /// What extracting the archive would put at `path`, which is not empty. If `path` is a file and
+    /// there are also entries below it, whichever came first in the archive wins.
     pub fn look_up(&self, path: &[u8]) -> Option<Node> {
         let named = self.with_path(path).first().copied();
-        let is_folder = |&id: &NameId| self.is_folder(Node::Named(id));
+        let is_folder = |&id: &EntryId| self.is_folder(Node::Named(id));
         if named.is_some_and(|id| is_folder(&id)) {
             return named.map(Node::Named);
         }
@@ -70,8 +74,8 @@ impl Catalog {
         }
     }
 
-    /// What lies directly in `folder`. Each comes with a cursor, from which a later call goes on
-    /// after it. The first call's is 0.
+    /// What lies directly in `folder`. Each child comes with the `cursor` that resumes the listing
+    /// after it. Pass 0 to start.
     pub fn children(
         &self,
         folder: &[u8],
@@ -89,7 +93,7 @@ impl Catalog {
                 };
                 let child = &path[..name_start + slash];
                 cursor = self.range_below(child).end;
-                // One that has an entry has been given already.
+                // A subfolder with an entry of its own sorts before its content, and has been given.
                 if self.with_path(child).is_empty() {
                     return Some((cursor, self.look_up(child)?));
                 }
@@ -98,16 +102,16 @@ impl Catalog {
         })
     }
 
-    /// `name`, or if the top folder has that already, the first of `name.2` and so on that it has not.
+    /// The first of `name`, `name.2`, `name.3` and so on that is not taken in the top folder.
     pub fn free_name(&self, name: &[u8]) -> Vec<u8> {
         let numbered = (2..).map(|number| [name, format!(".{number}").as_bytes()].concat());
         let mut names = std::iter::once(name.into()).chain(numbered);
         names.find(|name| self.look_up(name).is_none()).unwrap_or_default()
     }
 
-    /// The current names that are no folders, although other names lie below them.
-    pub fn clashes(&self) -> impl Iterator<Item = NameId> {
-        let is_prefix = |pair: &&[NameId]| self.path(pair[1]).starts_with(self.path(pair[0]));
+    /// The current entries that are not folders, although other entries lie below them.
+    pub fn clashes(&self) -> impl Iterator<Item = EntryId> {
+        let is_prefix = |pair: &&[EntryId]| self.path(pair[1]).starts_with(self.path(pair[0]));
         let candidates = self.by_path.windows(2).filter(is_prefix).map(|pair| pair[0]);
         candidates.filter(|&id| {
             let path = self.path(id);

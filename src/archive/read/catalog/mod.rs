@@ -2,6 +2,8 @@
 //!
 //! There may be millions of names, and a command that wants one must not pay much for the others.
 //! So all paths lie in one buffer, and an [`Entry`] is put together only when it is asked for.
+//!
+//! Entries with the same path are *versions* of it. The one that no later entry replaces is *current*.
 
 mod build;
 mod folders;
@@ -17,11 +19,11 @@ use crate::format::entry::{Entry, EntryKind, Owner, Timestamp, Xattr};
 use crate::{Error, Result};
 
 /// The number of an entry, in the order of the archive.
-pub type NameId = u32;
+pub type EntryId = u32;
 /// The number of a group, in the order of the archive. Withdrawn groups count too.
 pub type GroupId = u32;
 
-const NO_NAME: NameId = NameId::MAX;
+const NO_ENTRY: EntryId = EntryId::MAX;
 
 /// An entry of an archive, with the size of its content.
 #[derive(Clone, Debug)]
@@ -31,7 +33,7 @@ pub struct Listed {
 }
 
 impl Listed {
-    /// The name and its metadata.
+    /// Its path and metadata.
     pub fn entry(&self) -> &Entry {
         &self.entry
     }
@@ -70,7 +72,7 @@ pub enum ExtentPlace {
         number: u32,
         start: u32,
     },
-    /// In no block that can be read again: in a pipe, or in an archive of another format.
+    /// In no block that can be read again: in a pipe, in damage, or in an archive of another format.
     Elsewhere,
 }
 
@@ -87,8 +89,9 @@ struct SharedFields {
     xattrs: Arc<[Xattr]>,
 }
 
+/// An entry, in the compact form in which the catalog keeps it.
 #[derive(Clone, Copy)]
-struct Name {
+struct StoredEntry {
     path_start: usize,
     path_size: u32,
     seconds: i64,
@@ -96,79 +99,82 @@ struct Name {
     mode: u16,
     /// Whether no later entry replaces it.
     is_current: bool,
+    /// An index into [`Catalog::shared_fields`].
     shared_fields: u32,
     group: GroupId,
-    /// The first name that this file ever had. Its hard links have the same.
-    inode: NameId,
-    /// The version of this path that it replaces, or `NO_NAME`.
-    previous: NameId,
-    /// If it is a hard link in a group of its own: the name that it found. Else `NO_NAME`.
-    late_target: NameId,
-    /// If this is an `inode`: the first of the file's current names, and their count.
-    first_current: NameId,
+    /// Identifies the file: the id of its first entry. All of its hard links have the same.
+    inode: EntryId,
+    /// The version of this path that it replaces, or `NO_ENTRY`.
+    previous: EntryId,
+    /// For a late link, the entry that its target path resolved to. Else `NO_ENTRY`.
+    late_target: EntryId,
+    /// Set only on the entry that `inode` points to: the file's first current entry, and how many
+    /// current entries the file has.
+    first_current: EntryId,
     link_count: u32,
 }
 
 #[derive(Default)]
 pub struct Catalog {
     paths: Vec<u8>,
-    names: Vec<Name>,
+    names: Vec<StoredEntry>,
     shared_fields: Vec<SharedFields>,
     groups: Vec<Group>,
     extents: Vec<StoredExtent>,
     /// The current names, sorted by path. Each stream is one, with the empty path.
-    by_path: Vec<NameId>,
-    /// Whether some hard link is a group of its own.
+    by_path: Vec<EntryId>,
+    /// Whether some hard link is a group of its own, apart from its target.
     pub has_late_links: bool,
-    /// Hard links without a target, where their path has an earlier entry that stays.
-    pub dropped_links: Vec<NameId>,
+    /// Late links whose target is missing. They do not replace the earlier entry at their path.
+    pub dropped_links: Vec<EntryId>,
     /// A group that has the content of all streams, joined.
     pub streams: Option<GroupId>,
-    /// Names were lost after so many groups, and may have replaced theirs.
+    /// Groups with a lower id precede damage that lost entries, and may have been replaced by those.
     pub groups_in_doubt: GroupId,
 }
 
 impl Catalog {
-    fn name(&self, id: NameId) -> &Name {
+    fn name(&self, id: EntryId) -> &StoredEntry {
         &self.names[id as usize]
     }
 
-    pub fn path(&self, id: NameId) -> &[u8] {
+    pub fn path(&self, id: EntryId) -> &[u8] {
         let name = self.name(id);
         &self.paths[name.path_start..][..name.path_size as usize]
     }
 
     /// What the file is. Only a hard link that has no target is a `HardLink` here.
-    pub fn file_kind(&self, id: NameId) -> &EntryKind {
+    pub fn file_kind(&self, id: EntryId) -> &EntryKind {
         &self.shared_fields[self.name(id).shared_fields as usize].kind
     }
 
     /// The same for all hard links of one file.
-    pub fn inode(&self, id: NameId) -> NameId {
+    pub fn inode(&self, id: EntryId) -> EntryId {
         self.name(id).inode
     }
 
-    pub fn link_count(&self, id: NameId) -> u32 {
+    pub fn link_count(&self, id: EntryId) -> u32 {
         self.name(self.inode(id)).link_count
     }
 
-    /// The name that a hard link has found, if it came after that one's content had passed.
-    pub fn late_target(&self, id: NameId) -> Option<NameId> {
-        Some(self.name(id).late_target).filter(|&target| target != NO_NAME)
+    /// The entry that a late link's target resolved to. `None` for any other entry.
+    pub fn late_target(&self, id: EntryId) -> Option<EntryId> {
+        Some(self.name(id).late_target).filter(|&target| target != NO_ENTRY)
     }
 
-    pub fn group(&self, id: NameId) -> GroupId {
+    pub fn group(&self, id: EntryId) -> GroupId {
         self.name(id).group
     }
 
-    /// The entry of a file's first current name has its kind. The others are hard links to that.
-    pub fn entry(&self, id: NameId) -> Entry {
+    /// Of a file's current entries, the first is given as the file itself, and the others as hard
+    /// links to it.
+    pub fn entry(&self, id: EntryId) -> Entry {
         let first = self.name(self.inode(id)).first_current;
         self.entry_linked_to(id, (first != id && self.name(id).is_current).then_some(first))
     }
 
     /// The entry as a hard link to `target`, or else as the file itself.
-    pub fn entry_linked_to(&self, id: NameId, target: Option<NameId>) -> Entry {
+    pub fn entry_linked_to(&self, id: EntryId, target: Option<EntryId>) -> Entry {
         let name = self.name(id);
         let shared = &self.shared_fields[name.shared_fields as usize];
         let link = |target| EntryKind::HardLink(self.path(target).into());
@@ -182,35 +188,35 @@ impl Catalog {
         }
     }
 
-    pub fn listed(&self, id: NameId) -> Listed {
+    pub fn listed(&self, id: EntryId) -> Listed {
         Listed { entry: self.entry(id), size: self.size(self.group(id)) }
     }
 
     /// The current names, sorted by path.
-    pub fn by_path(&self) -> &[NameId] {
+    pub fn by_path(&self) -> &[EntryId] {
         &self.by_path
     }
 
     /// The current names, in the order in which they are fastest to read.
-    pub fn by_content(&self) -> Vec<NameId> {
-        let all = 0..self.names.len() as NameId;
+    pub fn by_content(&self) -> Vec<EntryId> {
+        let all = 0..self.names.len() as EntryId;
         let mut current = Vec::from_iter(all.filter(|&id| self.name(id).is_current));
         self.sort_by_content(&mut current);
         current
     }
 
     /// Sorts names by their content, with the hard links of one file together.
-    pub fn sort_by_content(&self, names: &mut [NameId]) {
+    pub fn sort_by_content(&self, names: &mut [EntryId]) {
         names.sort_by_key(|&id| (self.inode(id), id));
     }
 
-    /// Cuts names that are sorted by content into the runs that share one.
-    pub fn runs<'a>(&self, names: &'a [NameId]) -> impl Iterator<Item = &'a [NameId]> + Clone {
+    /// Splits `names`, which are sorted by content, into *runs*: the entries that share one content.
+    pub fn runs<'a>(&self, names: &'a [EntryId]) -> impl Iterator<Item = &'a [EntryId]> + Clone {
         names.chunk_by(|&a, &b| self.group(a) == self.group(b))
     }
 
-    /// One of the [`Self::runs`] as a group of its own.
-    pub fn entries(&self, run: &[NameId]) -> Vec<Entry> {
+    /// The entries of one of the [`Self::runs`], as a group: each file, followed by its hard links.
+    pub fn entries(&self, run: &[EntryId]) -> Vec<Entry> {
         let mut entries = Vec::with_capacity(run.len());
         for names in run.chunk_by(|&a, &b| self.inode(a) == self.inode(b)) {
             entries.push(self.entry_linked_to(names[0], None));
@@ -220,7 +226,7 @@ impl Catalog {
     }
 
     /// The group that reading this name gives. For a stream that is all of them, joined.
-    pub fn content(&self, id: NameId) -> Result<GroupId> {
+    pub fn content(&self, id: EntryId) -> Result<GroupId> {
         match (self.file_kind(id), self.streams) {
             (EntryKind::Stream, Some(streams)) => Ok(streams),
             (EntryKind::File, _) => Ok(self.group(id)),
@@ -245,7 +251,7 @@ impl Catalog {
         self.stored_extents(group).last().map_or(0, |extent| extent.end)
     }
 
-    /// The bytes of content that are no holes.
+    /// The bytes of content, without the holes.
     pub fn data_size(&self, group: GroupId) -> u64 {
         let data = self.extents(group, 0).filter(|extent| extent.place != ExtentPlace::Hole);
         data.map(|extent| extent.size()).sum()
