@@ -1,4 +1,4 @@
-//! Holds an archive's entries against a folder on the disk.
+//! Compares an archive's entries with a folder on the disk.
 //!
 //! A later entry may replace any other, and a content may have more names than a process may have
 //! open files. So only a hash of each content is kept, and the disk is read at the end.
@@ -33,7 +33,8 @@ pub struct Comparison {
     builder: CatalogBuilder,
     /// Of each group's data, without its holes.
     hashes: Vec<blake3::Hash>,
-    open: blake3::Hasher,
+    /// Of the open group's data so far.
+    hasher: blake3::Hasher,
     /// Of all streams, joined.
     streams: blake3::Hasher,
     is_in_stream: bool,
@@ -41,7 +42,7 @@ pub struct Comparison {
     late_links: PathSet,
 }
 
-/// The same, once the archive has been read.
+/// What the folder should hold, once the whole archive has been read.
 struct Expected<'a> {
     folder: &'a [u8],
     catalog: &'a Catalog,
@@ -52,9 +53,15 @@ struct Expected<'a> {
 impl Comparison {
     pub fn new(folder: &Path, resources: &Resources) -> Result<Self> {
         Dir::open(folder).at("use the folder", name_bytes(folder))?;
-        let (hashes, open, streams, late_links) = Default::default();
-        let (folder, builder) = (name_bytes(folder).into(), CatalogBuilder::new(resources.memory));
-        Ok(Self { folder, builder, hashes, open, streams, is_in_stream: false, late_links })
+        Ok(Self {
+            folder: name_bytes(folder).into(),
+            builder: CatalogBuilder::new(resources.memory),
+            hashes: Vec::new(),
+            hasher: blake3::Hasher::new(),
+            streams: blake3::Hasher::new(),
+            is_in_stream: false,
+            late_links: PathSet::default(),
+        })
     }
 
     pub fn take(&mut self, piece: &Piece) -> Result<()> {
@@ -68,8 +75,8 @@ impl Comparison {
                 self.builder.add_weight(size_of::<blake3::Hash>())?;
             }
             Piece::Data(data) if self.is_in_stream => _ = self.streams.update(data),
-            Piece::Data(data) => _ = self.open.update(data),
-            Piece::End(_) => self.hashes.push(std::mem::take(&mut self.open).finalize()),
+            Piece::Data(data) => _ = self.hasher.update(data),
+            Piece::End(_) => self.hashes.push(std::mem::take(&mut self.hasher).finalize()),
             _ => {}
         }
         self.builder.add_piece(piece)
@@ -78,7 +85,8 @@ impl Comparison {
     /// Reports the differences, by path. Nameless streams would be extracted to `stream_name`.
     pub fn finish(self, stream_name: &[u8], resources: &Resources) -> Result<()> {
         let Self { folder, builder, hashes, streams, late_links, .. } = self;
-        let (catalog, workers) = (builder.finish(&Ok(())), FileWorkers::new(resources));
+        let catalog = builder.finish(&Ok(()));
+        let workers = FileWorkers::new(resources);
         let expected = Expected {
             folder: &folder,
             catalog: &catalog,
@@ -91,7 +99,9 @@ impl Comparison {
                 Ok((!expected.is_content_of(file, group, streams.finalize())?)
                     .then_some("its content differs"))
             });
-            warning_of(stream_name, differs).into_iter().for_each(|w| resources.monitor.warn(w));
+            if let Some(warning) = warning_of(stream_name, differs) {
+                resources.monitor.warn(warning);
+            }
         }
         let whole = catalog.below(b"").iter().filter(|&&id| catalog.is_whole(id));
         let mut names = Vec::from_iter(whole.map(|&id| (id, Vec::new())));
@@ -109,8 +119,9 @@ impl Comparison {
 
 impl Expected<'_> {
     fn difference(&self, opener: &mut Opener, id: EntryId) -> io::Result<Option<&'static str>> {
-        let (entry, kind, group) =
-            (self.catalog.entry(id), self.catalog.file_kind(id), self.catalog.group(id));
+        let entry = self.catalog.entry(id);
+        let kind = self.catalog.file_kind(id);
+        let group = self.catalog.group(id);
         let path = join(self.folder, &entry.path);
         let name = opener.source(&path, Follow::FOLDERS)?;
         let stat = name.stat()?;

@@ -10,9 +10,10 @@ use crate::{Error, Result};
 
 /// A folder, the next one on the way down, and the file.
 const DESCRIPTORS_PER_THREAD: usize = 3;
-/// Each thread gets about so many turns, so that all end at about the same time.
-const TURNS_PER_THREAD: usize = 8;
-const MAX_ITEMS_PER_TURN: usize = 64;
+/// The items are cut into about this many chunks a thread, so that all threads end at about one
+/// time.
+const CHUNKS_PER_THREAD: usize = 8;
+const MAX_CHUNK_LEN: usize = 64;
 
 /// The workers, each with an opener of its own.
 pub struct FileWorkers<'a> {
@@ -45,10 +46,11 @@ impl<'a> FileWorkers<'a> {
     ) -> Result<()> {
         let Resources { workers, monitor, .. } = self.resources;
         let is_cancelled = AtomicBool::new(false);
-        let turn = (items.len() / self.threads / TURNS_PER_THREAD).clamp(1, MAX_ITEMS_PER_TURN);
-        workers.for_each(self.threads, items.chunks_mut(turn), |items| {
+        let chunk_len = (items.len() / self.threads / CHUNKS_PER_THREAD).clamp(1, MAX_CHUNK_LEN);
+        workers.for_each(self.threads, items.chunks_mut(chunk_len), |items| {
             if monitor.check_cancelled().is_err() {
-                return is_cancelled.store(true, Relaxed);
+                is_cancelled.store(true, Relaxed);
+                return;
             }
             self.with_opener(|opener| items.iter_mut().for_each(|item| work(opener, item)));
         });

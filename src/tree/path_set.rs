@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-/// Stands for a path, however long. No one can find two paths with one key.
+/// The first 128 bits of a path's BLAKE3 hash, which stand for the path.
 pub type PathKey = [u8; 16];
 
 pub fn key_of(path: &[u8]) -> PathKey {

@@ -35,16 +35,17 @@ impl<'a> Describer<'a> {
 
     /// The names of something that has no content.
     pub fn special(&self, opener: &mut Opener, names: &[OrderedName]) -> io::Result<Described> {
-        let node = &self.list.nodes[names[0].node];
-        let kind = match node.stat.kind {
+        let listed = &self.list.names[names[0].index];
+        let kind = match listed.stat.kind {
             FileType::Directory => EntryKind::Directory,
-            _ => self.list.with_disk_name(opener, node, |name| kind_of(&name, &node.stat))?,
+            _ => self.list.with_disk_name(opener, listed, |name| kind_of(&name, &listed.stat))?,
         };
-        let xattrs = self.list.xattrs(opener, node);
-        Ok(self.group(opener, names, &node.stat, kind, xattrs))
+        let xattrs = self.list.xattrs(opener, listed);
+        Ok(self.group(opener, names, &listed.stat, kind, xattrs))
     }
 
-    /// The first of `names` with this metadata, and as many of the others as one group can hold.
+    /// Entries for as many of `names` as one group can hold. `stat`, `kind` and `xattrs` are those
+    /// of the first name.
     pub fn group(
         &self,
         opener: &mut Opener,
@@ -54,18 +55,20 @@ impl<'a> Describer<'a> {
         xattrs: io::Result<Vec<Xattr>>,
     ) -> Described {
         let mut warnings = Vec::new();
-        let first = self.entry(&self.list.nodes[names[0].node], stat, kind, xattrs, &mut warnings);
-        let (mut weight, mut target) = (first.weight(), 0);
+        let first = self.entry(&self.list.names[names[0].index], stat, kind, xattrs, &mut warnings);
+        let mut weight = first.weight();
+        // The index of the entry that a hard link would point to.
+        let mut target = 0;
         let mut entries = vec![first];
         for pair in names.windows(2) {
-            let node = &self.list.nodes[pair[1].node];
+            let listed = &self.list.names[pair[1].index];
             if pair[0].inode == pair[1].inode {
                 let kind = EntryKind::HardLink(entries[target].path.clone());
-                entries.push(Entry { path: node.path.clone(), kind, ..entries[target].clone() });
+                entries.push(Entry { path: listed.path.clone(), kind, ..entries[target].clone() });
                 continue;
             }
-            let xattrs = self.list.xattrs(opener, node);
-            let copy = self.entry(node, &node.stat, EntryKind::File, xattrs, &mut warnings);
+            let xattrs = self.list.xattrs(opener, listed);
+            let copy = self.entry(listed, &listed.stat, EntryKind::File, xattrs, &mut warnings);
             weight += copy.weight();
             if weight > MAX_GROUP_WEIGHT {
                 break;
@@ -78,7 +81,7 @@ impl<'a> Describer<'a> {
 
     fn entry(
         &self,
-        node: &ListedName,
+        listed: &ListedName,
         stat: &Stat,
         kind: EntryKind,
         xattrs: io::Result<Vec<Xattr>>,
@@ -91,7 +94,7 @@ impl<'a> Describer<'a> {
                 let reason = format!("cannot read its extended attributes: {error}");
                 warnings.push(Warning::loss(
                     WarningKind::Metadata,
-                    &self.list.on_disk(node),
+                    &self.list.on_disk(listed),
                     reason,
                 ));
                 Arc::default()
@@ -102,7 +105,7 @@ impl<'a> Describer<'a> {
             Some(latest) => (NO_OWNER.clone(), mtime.min(Timestamp::new(latest, 0))),
             None => (self.owner(stat), mtime),
         };
-        Entry { path: node.path.clone(), kind, mode: stat.mode, mtime, owner, xattrs }
+        Entry { path: listed.path.clone(), kind, mode: stat.mode, mtime, owner, xattrs }
     }
 
     fn owner(&self, &Stat { uid, gid, .. }: &Stat) -> Arc<Owner> {

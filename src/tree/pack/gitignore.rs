@@ -88,8 +88,9 @@ impl Rules {
     }
 }
 
-/// For a line that the crate cannot take as git does: one that matches at least as much. All from
-/// its first class, or its first byte that is not UTF-8, becomes a `*`.
+/// For a `!` line that the `ignore` crate cannot read as git does: a line that keeps at least as
+/// many files. In each part, all from the first `[`, backslash or byte that is not UTF-8 becomes a
+/// `*`.
 fn widened(line: &[u8]) -> String {
     let parts = line.split(|&byte| byte == b'/').map(|part| {
         let valid = part.utf8_chunks().next().map_or("", |chunk| chunk.valid());
@@ -99,7 +100,7 @@ fn widened(line: &[u8]) -> String {
     parts.collect::<Vec<String>>().join("/")
 }
 
-/// The crate would expand braces, which git does not, and it lacks git's named classes.
+/// The `ignore` crate would expand braces, which git does not, and it lacks git's named classes.
 fn translate(line: &str) -> String {
     let classes = [
         ("[:digit:]", "0-9"),

@@ -1,4 +1,4 @@
-//! The paths that the user gave: finding them, and speaking up when one will not give its data.
+//! The paths that the user gave: finding them, and warning of those whose data will not be stored.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -31,8 +31,10 @@ struct Finder<'a> {
     excludes: &'a Excludes,
     monitor: &'a Monitor,
     opener: Opener,
-    /// The folder of the last input, and its [`Root::followed`].
-    last_folder: (Vec<u8>, usize),
+    /// The folder of the last input.
+    last_folder: Vec<u8>,
+    /// The [`Root::followed`] of inputs in that folder.
+    last_followed: usize,
 }
 
 /// Calls `take` for each input that is to be packed. Fails if a named one cannot be read, or none can.
@@ -42,22 +44,29 @@ pub fn find(
     monitor: &Monitor,
     mut take: impl FnMut(FoundInput),
 ) -> Result<()> {
-    let mut finder =
-        Finder { options, excludes, monitor, opener: Opener::new(2), last_folder: (Vec::new(), 0) };
+    let mut finder = Finder {
+        options,
+        excludes,
+        monitor,
+        opener: Opener::new(2),
+        last_folder: Vec::new(),
+        last_followed: 0,
+    };
     let named = options.named.iter().map(|input| (input, true));
-    let (mut unread, mut is_noticed) = (options.named.len() + options.listed.len(), false);
+    let mut not_failed = options.named.len() + options.listed.len();
+    let mut has_noted_paths = false;
     for (input, is_named) in named.chain(options.listed.iter().map(|input| (input, false))) {
         let is_empty = input.as_os_str().is_empty();
         let on_disk = if is_empty { PathBuf::new() } else { options.base.join(input) };
         let (path, was_shortened) = relative_path(name_bytes(input));
         let place = excludes.place_of(&on_disk);
         match finder.look_at(name_bytes(&on_disk)) {
-            Err(error) if is_named || unread == 1 => {
+            Err(error) if is_named || not_failed == 1 => {
                 return Err(error).at("read", name_bytes(&on_disk));
             }
             Err(error) => {
                 monitor.warn(Warning::failed(name_bytes(&on_disk), &error));
-                unread -= 1;
+                not_failed -= 1;
                 continue;
             }
             Ok(_) if excludes.covers_at(&path, &place) => {
@@ -70,7 +79,7 @@ pub fn find(
                 take(FoundInput { root, path, stat, place });
             }
         }
-        if was_shortened && !std::mem::replace(&mut is_noticed, true) {
+        if was_shortened && !std::mem::replace(&mut has_noted_paths, true) {
             monitor.warn(Warning::relative_paths());
         }
     }
@@ -78,12 +87,14 @@ pub fn find(
 }
 
 impl Finder<'_> {
+    /// The input's stat, and its [`Root::followed`].
     fn look_at(&mut self, on_disk: &[u8]) -> io::Result<(Stat, usize)> {
         let folder = split(on_disk).0;
-        if folder != self.last_folder.0 {
-            self.last_folder = (folder.into(), end_of_last_link(folder)?);
+        if folder != self.last_folder {
+            self.last_followed = end_of_last_link(folder)?;
+            self.last_folder = folder.into();
         }
-        let follow = Follow { folders: self.last_folder.1, last: self.options.follow_symlinks };
+        let follow = Follow { folders: self.last_followed, last: self.options.follow_symlinks };
         Ok((self.opener.source(on_disk, follow)?.stat()?, follow.folders))
     }
 
@@ -103,7 +114,7 @@ impl Finder<'_> {
         }
     }
 
-    /// Speaks up for an input that looks as if it had data, and will be stored without.
+    /// Warns of an input that seems to have data, such as a pipe, but will be stored without it.
     fn report_if_without_data(&self, on_disk: &Path, stat: &Stat, is_named: bool) {
         let is_link = stat.kind == FileType::Symlink;
         let behind = if is_link && is_named { Stat::at(on_disk).unwrap_or(*stat) } else { *stat };

@@ -9,38 +9,42 @@ use crate::os::source::{DiskName, Opener, for_each_stretch};
 use crate::os::stat::FileType;
 use crate::tree::file_workers::FileWorkers;
 
-/// For each node, the first node that is a name of the same file.
+/// For each listed name, the index of the first name of the same file.
 ///
 /// Equal ids prove that only on some file systems. On the others the names must also agree in all
 /// that is stored of them, so that taking them for one file can never lose a byte.
 pub fn first_names(list: &FileList, workers: &FileWorkers<'_>) -> Result<Vec<usize>> {
-    let mut firsts: Vec<usize> = (0..list.nodes.len()).collect();
-    let (mut by_id, mut is_trusted) = (HashMap::new(), HashMap::new());
-    let (mut opener, mut candidates) = (Opener::new(1), Vec::new());
-    for (i, node) in list.nodes.iter().enumerate() {
-        if !node.stat.has_links || node.stat.kind == FileType::Directory {
+    let mut firsts: Vec<usize> = (0..list.names.len()).collect();
+    let mut by_id = HashMap::new();
+    // By device: whether its ids are unique.
+    let mut is_trusted = HashMap::new();
+    let mut opener = Opener::new(1);
+    // The names whose ids prove nothing, each with room for its fingerprint.
+    let mut candidates = Vec::new();
+    for (i, listed) in list.names.iter().enumerate() {
+        if !listed.stat.has_links || listed.stat.kind == FileType::Directory {
             continue;
         }
-        let first = *by_id.entry((node.stat.id, node.stat.kind)).or_insert(i);
+        let first = *by_id.entry((listed.stat.id, listed.stat.kind)).or_insert(i);
         if first == i {
             continue;
         }
-        let ask = || list.with_disk_name(&mut opener, node, |source| Ok(source.has_unique_id()));
-        match is_trusted.entry(node.stat.id.device).or_insert_with(ask) {
+        let ask = || list.with_disk_name(&mut opener, listed, |source| Ok(source.has_unique_id()));
+        match is_trusted.entry(listed.stat.id.device).or_insert_with(ask) {
             Ok(true) => firsts[i] = first,
             _ => candidates.extend([(first, None), (i, None)]),
         }
     }
     drop((by_id, opener));
-    candidates.sort_unstable_by_key(|candidate| candidate.0);
-    candidates.dedup_by_key(|candidate| candidate.0);
+    candidates.sort_unstable_by_key(|&(i, _)| i);
+    candidates.dedup_by_key(|&mut (i, _)| i);
     workers.for_each(&mut candidates, |opener, (i, hash)| {
-        let node = &list.nodes[*i];
-        *hash = list.with_disk_name(opener, node, |source| fingerprint(&source, node)).ok();
+        let listed = &list.names[*i];
+        *hash = list.with_disk_name(opener, listed, |source| fingerprint(&source, listed)).ok();
     })?;
     let mut by_content = HashMap::new();
     for (i, hash) in candidates.into_iter().filter_map(|(i, hash)| Some((i, hash?))) {
-        let stat = &list.nodes[i].stat;
+        let stat = &list.names[i].stat;
         let metadata = (stat.seconds, stat.nanoseconds, stat.mode, stat.uid, stat.gid);
         firsts[i] = *by_content.entry((stat.id, stat.kind, metadata, hash)).or_insert(i);
     }
@@ -48,12 +52,12 @@ pub fn first_names(list: &FileList, workers: &FileWorkers<'_>) -> Result<Vec<usi
 }
 
 /// A hash of the attributes, and of the target or the content. Holes cost nothing.
-fn fingerprint(source: &DiskName<'_>, node: &ListedName) -> io::Result<blake3::Hash> {
+fn fingerprint(source: &DiskName<'_>, listed: &ListedName) -> io::Result<blake3::Hash> {
     let mut hasher = blake3::Hasher::new();
-    for part in source.xattrs(node.stat.kind)?.iter().flat_map(|(name, value)| [name, value]) {
+    for part in source.xattrs(listed.stat.kind)?.iter().flat_map(|(name, value)| [name, value]) {
         hasher.update(&part.len().to_le_bytes()).update(part);
     }
-    match node.stat.kind {
+    match listed.stat.kind {
         FileType::Symlink => _ = hasher.update(&source.link_target()?),
         FileType::File => {
             let (file, stat) = source.open()?;

@@ -21,45 +21,46 @@ pub struct Root {
     pub on_disk: Vec<u8>,
     /// The length of its path in the archive.
     pub stored_size: usize,
-    /// Symlinks are followed in so many bytes at the start of `on_disk`, and in none after them.
+    /// The length of the prefix of `on_disk` in which symlinks are followed. A folder after it that
+    /// is swapped for a symlink during packing then leads nowhere.
     pub followed: usize,
 }
 
 pub struct FileList {
     /// Once the walk is over: sorted by path, each path once.
-    pub nodes: Vec<ListedName>,
+    pub names: Vec<ListedName>,
     pub roots: Vec<Root>,
     /// Whether all symlinks are followed.
     pub follows: bool,
 }
 
 impl FileList {
-    pub fn on_disk(&self, node: &ListedName) -> Vec<u8> {
-        let root = &self.roots[node.root as usize];
-        let below = &node.path[root.stored_size..];
+    pub fn on_disk(&self, listed: &ListedName) -> Vec<u8> {
+        let root = &self.roots[listed.root as usize];
+        let below = &listed.path[root.stored_size..];
         join(&root.on_disk, below.strip_prefix(b"/").unwrap_or(below))
     }
 
     pub fn with_disk_name<T>(
         &self,
         opener: &mut Opener,
-        node: &ListedName,
+        listed: &ListedName,
         work: impl FnOnce(DiskName<'_>) -> io::Result<T>,
     ) -> io::Result<T> {
         let follow = match self.follows {
-            true => Follow { last: node.stat.kind != FileType::Symlink, ..Follow::ALL },
-            false => Follow { folders: self.roots[node.root as usize].followed, last: false },
+            true => Follow { last: listed.stat.kind != FileType::Symlink, ..Follow::ALL },
+            false => Follow { folders: self.roots[listed.root as usize].followed, last: false },
         };
-        opener.source(&self.on_disk(node), follow).and_then(work)
+        opener.source(&self.on_disk(listed), follow).and_then(work)
     }
 
-    /// Copies lie all over the tree, so opening their folders is dear. Asking by path whether there
-    /// are any attributes is safe, since it can show nothing of another file.
-    pub fn xattrs(&self, opener: &mut Opener, node: &ListedName) -> io::Result<Xattrs> {
-        let follows = self.follows && node.stat.kind != FileType::Symlink;
-        match are_none_at(&self.on_disk(node), follows) {
+    /// Copies lie all over the tree, and opening their folders is slow. So this first asks by path
+    /// whether there are any attributes. Even if the path has been swapped, that leaks nothing.
+    pub fn xattrs(&self, opener: &mut Opener, listed: &ListedName) -> io::Result<Xattrs> {
+        let follows = self.follows && listed.stat.kind != FileType::Symlink;
+        match are_none_at(&self.on_disk(listed), follows) {
             true => Ok(Xattrs::new()),
-            false => self.with_disk_name(opener, node, |source| source.xattrs(node.stat.kind)),
+            false => self.with_disk_name(opener, listed, |source| source.xattrs(listed.stat.kind)),
         }
     }
 }

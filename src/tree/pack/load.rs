@@ -1,4 +1,5 @@
-//! Has idle workers read the next files, when one thread cannot keep them supplied with blocks.
+//! Reads files on the workers, whenever those are idle because one thread reads too slowly for
+//! them.
 //!
 //! They take only files that are just as the walk saw them. Any other is left to `store.rs`, which
 //! knows what to do about it. The archive has the same bytes either way.
@@ -22,6 +23,8 @@ use crate::{Result, Writer};
 /// How much is read in one go, for each thread.
 const BYTES_PER_THREAD: usize = 1 << 20;
 const GROUPS_PER_THREAD: usize = 256;
+/// The buffer is at most the memory limit divided by this.
+const MEMORY_DIVISOR: u64 = 16;
 
 /// A group, and the part of the buffer for its content.
 struct Load<'a> {
@@ -38,17 +41,19 @@ pub fn store_all<W: Write>(
     reproducible: Option<i64>,
 ) -> Result<()> {
     let resources = writer.resources().clone();
-    let (workers, describer) = (FileWorkers::new(&resources), Describer::new(list, reproducible));
+    let workers = FileWorkers::new(&resources);
+    let describer = Describer::new(list, reproducible);
     let threads = resources.workers.threads();
-    let capacity = ((threads * BYTES_PER_THREAD) as u64).min(resources.memory.0 / 16);
-    let size_of = |group: &SharedContent<'_>| match list.nodes[group.names[0].node].stat {
+    let capacity = ((threads * BYTES_PER_THREAD) as u64).min(resources.memory.0 / MEMORY_DIVISOR);
+    // The room that a group needs in the buffer.
+    let room_for = |group: &SharedContent<'_>| match list.names[group.names[0].index].stat {
         Stat { kind: FileType::File, size, .. } if group.content.is_none() => size,
         _ => 0,
     };
     let mut store = Store::new(writer, &describer);
     let (mut groups, mut buffer) = (order.groups().peekable(), Vec::new());
     while let Some(next) = groups.peek() {
-        if !workers.has_idle_thread() || size_of(next) > capacity {
+        if !workers.has_idle_thread() || room_for(next) > capacity {
             workers.with_opener(|opener| store.read_and_add(opener, *next))?;
             groups.next();
             continue;
@@ -56,9 +61,9 @@ pub fn store_all<W: Write>(
         buffer.resize(capacity as usize, 0);
         let (mut free, mut loads) = (&mut buffer[..], Vec::new());
         while loads.len() < threads * GROUPS_PER_THREAD
-            && let Some(group) = groups.next_if(|group| size_of(group) <= free.len() as u64)
+            && let Some(group) = groups.next_if(|group| room_for(group) <= free.len() as u64)
         {
-            let content = free.split_off_mut(..size_of(&group) as usize).unwrap_or_default();
+            let content = free.split_off_mut(..room_for(&group) as usize).unwrap_or_default();
             loads.push(Load { group, content, described: None });
         }
         workers
@@ -75,16 +80,20 @@ pub fn store_all<W: Write>(
 
 impl Load<'_> {
     fn run(&mut self, opener: &mut Opener, describer: &Describer<'_>) -> Option<Described> {
-        let (SharedContent { names, hash, content }, list) = (self.group, describer.list);
-        let node = &list.nodes[names[0].node];
-        let described = match node.stat.kind {
-            FileType::File if node.stat.may_have_holes || content.is_some() => return None,
+        let SharedContent { names, hash, content } = self.group;
+        let list = describer.list;
+        let listed = &list.names[names[0].index];
+        let described = match listed.stat.kind {
+            FileType::File if listed.stat.may_have_holes || content.is_some() => return None,
             FileType::File => {
-                let (file, stat) = list.with_disk_name(opener, node, |name| name.open()).ok()?;
-                let is_whole = stat == node.stat
+                let (file, stat) = list.with_disk_name(opener, listed, |name| name.open()).ok()?;
+                let is_whole = stat == listed.stat
                     && read_whole(&file, &stat, self.content)
                     && hash.is_none_or(|hash| blake3::hash(self.content) == hash);
-                let xattrs = is_whole.then(|| xattrs::of_file(&file))?;
+                if !is_whole {
+                    return None;
+                }
+                let xattrs = xattrs::of_file(&file);
                 describer.group(opener, names, &stat, EntryKind::File, xattrs)
             }
             _ => describer.special(opener, names).ok()?,
@@ -93,7 +102,7 @@ impl Load<'_> {
     }
 }
 
-/// Whether the file has just filled `content`, and has not changed meanwhile.
+/// Reads the file into `content`. True if it had exactly that size, and did not change meanwhile.
 fn read_whole(mut file: &File, stat: &Stat, content: &mut [u8]) -> bool {
     // Outside the usual file systems, one that claims no size may give its bytes only once.
     (stat.size > 0 || has_unique_ids(file))

@@ -1,4 +1,5 @@
-//! Packing a tree: list it, order its files, and store them.
+//! Packing a tree: `walk` lists it, `order` sorts it and finds the copies and hard links, and
+//! `load` and `store` read the files into the archive.
 
 mod describe;
 mod gitignore;
@@ -20,9 +21,9 @@ use crate::{Output, Result, Summary, WriteOptions, Writer};
 
 impl Pack {
     /// Writes the archive, and commits `output`. A file that cannot be read, or that changes
-    /// meanwhile, is a warning and costs no other.
+    /// meanwhile, is a warning, and the rest go on.
     pub fn write(&self, mut output: Output<'_>, options: &WriteOptions) -> Result<Summary> {
-        // `cz create -f *.cz` would put the others in place of the first.
+        // Refuse to overwrite one of the inputs, as `cz create -f a.cz *.cz` would.
         for path in self.named.iter().map(|path| self.base.join(path)) {
             output.check_is_not(&path, Stat::at(&path).ok())?;
         }

@@ -33,7 +33,7 @@ pub struct Pack {
 }
 
 impl Pack {
-    /// Nothing to pack, so far.
+    /// A pack with no paths yet.
     pub fn new() -> Self {
         Self::default()
     }
@@ -50,8 +50,8 @@ impl Pack {
         self
     }
 
-    /// As [`Self::path`], for one from a list that was made earlier. If it has vanished since, that
-    /// is only a warning, unless all have.
+    /// As [`Self::path`], for a path from a list that was made earlier, as by `find`. If it has
+    /// vanished since, that is only a warning, unless all paths have.
     pub fn listed_path(mut self, path: impl Into<PathBuf>) -> Self {
         self.listed.push(path.into());
         self
@@ -84,8 +84,8 @@ impl Pack {
         Self { one_file_system, ..self }
     }
 
-    /// Drops owners, and moves later times back to this many seconds after 1970. Equal trees then
-    /// give equal archives.
+    /// Drops owners, and clamps modification times to `latest`, in seconds since 1970. Equal trees
+    /// then give equal archives.
     pub fn reproducible(self, latest: i64) -> Self {
         Self { reproducible: Some(latest), ..self }
     }

@@ -12,7 +12,10 @@ use crate::os::stat::Stat;
 use crate::os::xattrs;
 use crate::workers::lock;
 
+/// The files kept take at most this many bytes, and at most the memory limit divided by the
+/// divisor.
 const MAX_MEMORY: u64 = 16 << 20;
+const MEMORY_DIVISOR: u64 = 16;
 /// About what the table and the allocator take for one file.
 const OVERHEAD: u64 = 64;
 
@@ -27,7 +30,7 @@ pub struct SmallFilesBuilder {
 
 impl SmallFilesBuilder {
     pub fn new(memory: MemoryLimit) -> Self {
-        let capacity = MAX_MEMORY.min(memory.0 / 16);
+        let capacity = MAX_MEMORY.min(memory.0 / MEMORY_DIVISOR);
         Self { files: Mutex::default(), used: AtomicU64::new(0), capacity }
     }
 

@@ -1,4 +1,7 @@
-//! Reads each file into the archive, whatever happens to it meanwhile.
+//! Reads each file into the archive, even if it changes, grows or vanishes meanwhile.
+//!
+//! In a `Result<io::Result<_>>`, the outer error is the archive's, and ends the run. The inner one
+//! only skips a file.
 
 use std::fs::File;
 use std::io::{self, Read, Write};
@@ -13,7 +16,8 @@ use crate::os::xattrs;
 use crate::report::{Warning, WarningKind, refusal};
 use crate::{Result, Writer};
 
-/// Files in `/proc` hold more than their size says, and some never end.
+/// The most that is read past a file's stated size. Files in `/proc` hold more than that, and some
+/// never end.
 const MAX_UNCLAIMED: u64 = 256 << 20;
 const UNCLAIMED_STEP: u64 = 1 << 20;
 const CHANGED: &str = "it changed while it was packed; the archive has what was read";
@@ -71,23 +75,27 @@ impl<'a, W: Write> Store<'a, W> {
     /// Stores names that had one content when the tree was ordered. If the first fails or has
     /// changed since, the others get their own turn.
     pub fn read_and_add(&mut self, opener: &mut Opener, group: SharedContent<'_>) -> Result<()> {
-        let (SharedContent { mut names, mut hash, content }, list) = (group, self.describer.list);
+        let SharedContent { mut names, mut hash, content } = group;
+        let list = self.describer.list;
         if let Some(content) = content {
-            let (stat, no_xattrs) = (&list.nodes[names[0].node].stat, Ok(Vec::new()));
+            let (stat, no_xattrs) = (&list.names[names[0].index].stat, Ok(Vec::new()));
             let described = self.describer.group(opener, names, stat, EntryKind::File, no_xattrs);
             names = &names[described.entries.len()..];
             self.add(described, content)?;
         }
         while let Some(first) = names.first() {
-            let node = &list.nodes[first.node];
-            let stored = match node.stat.kind {
+            let listed = &list.names[first.index];
+            let stored = match listed.stat.kind {
                 FileType::File => self.file(opener, names, &mut hash)?,
                 _ => self.special(opener, names)?,
             };
-            let done = stored.unwrap_or_else(|error| {
-                self.warn(Warning::failed(&list.on_disk(node), &error));
-                1
-            });
+            let done = match stored {
+                Ok(count) => count,
+                Err(error) => {
+                    self.warn(Warning::failed(&list.on_disk(listed), &error));
+                    1
+                }
+            };
             names = &names[done..];
         }
         Ok(())
@@ -103,7 +111,8 @@ impl<'a, W: Write> Store<'a, W> {
         self.add(described, b"").map(|()| Ok(count))
     }
 
-    /// As [`Self::special`]. If the content no longer has `hash`, it stores none and clears that.
+    /// As [`Self::special`]. If the content no longer has `hash`, the copies may differ from it:
+    /// this then stores nothing and clears `hash`, so that each is read on its own.
     fn file(
         &mut self,
         opener: &mut Opener,
@@ -111,15 +120,16 @@ impl<'a, W: Write> Store<'a, W> {
         hash: &mut Option<blake3::Hash>,
     ) -> Result<io::Result<usize>> {
         let list = self.describer.list;
-        let node = &list.nodes[names[0].node];
-        let (file, stat) = match list.with_disk_name(opener, node, |name| name.open()) {
+        let listed = &list.names[names[0].index];
+        let (file, stat) = match list.with_disk_name(opener, listed, |name| name.open()) {
             Ok((_, stat)) if stat.kind != FileType::File => {
                 return Ok(Err(refusal(WarningKind::Changed, "it is no longer a file")));
             }
             Ok(opened) => opened,
             Err(error) => return Ok(Err(error)),
         };
-        let sharing = match (stat.id == node.stat.id, hash.is_some()) {
+        // How many names still share the content: only this one, its hard links, or its copies too.
+        let sharing = match (stat.id == listed.stat.id, hash.is_some()) {
             (false, _) => 1,
             (true, false) => names.iter().take_while(|name| name.inode == names[0].inode).count(),
             (true, true) => names.len(),
@@ -132,7 +142,7 @@ impl<'a, W: Write> Store<'a, W> {
         let mut reading = OpenFile { file, stat, hasher: has_copies.then(blake3::Hasher::new) };
         self.begin(described)?;
         let flaw = match self.content(&mut reading)? {
-            Ok(flaw) => flaw.or(reading.differs_from(&node.stat).then_some(CHANGED)),
+            Ok(flaw) => flaw.or(reading.differs_from(&listed.stat).then_some(CHANGED)),
             Err(error) => return self.writer.withdraw().map(|()| Err(error)),
         };
         if reading.hasher.is_some_and(|hasher| Some(hasher.finalize()) != *hash) {
@@ -140,7 +150,7 @@ impl<'a, W: Write> Store<'a, W> {
             return self.writer.withdraw().map(|()| Ok(0));
         }
         if let Some(flaw) = flaw {
-            self.warn(Warning::loss(WarningKind::Changed, &list.on_disk(node), flaw));
+            self.warn(Warning::loss(WarningKind::Changed, &list.on_disk(listed), flaw));
         }
         self.writer.end().map(|()| Ok(count))
     }
@@ -158,10 +168,13 @@ impl<'a, W: Write> Store<'a, W> {
         let (mut offset, size) = (0, reading.stat.size);
         let seeks_holes = reading.stat.may_have_holes && reading.hasher.is_none();
         while offset < size {
-            let data = match seeks_holes.then(|| next_data(&reading.file, offset..size)) {
-                Some(Err(error)) => return Ok(Err(error)),
-                Some(Ok(data)) => data,
-                None => offset..size,
+            let data = if seeks_holes {
+                match next_data(&reading.file, offset..size) {
+                    Ok(data) => data,
+                    Err(error) => return Ok(Err(error)),
+                }
+            } else {
+                offset..size
             };
             self.writer.hole(data.start - offset)?;
             match self.writer.fill(reading, data.end - data.start)? {

@@ -19,13 +19,24 @@ use crate::select::excludes::{DiskPlace, Excludes};
 use crate::text::escape;
 use crate::tree::file_workers::FileWorkers;
 
-/// How many are listed in one round. Their names take twice the memory until it ends.
+/// How many folders a thread lists in one round. The names found are held twice until the round
+/// ends.
 const FOLDERS_PER_THREAD: usize = 64;
+
+/// Recognises a folder that the walk has looped back to. The id alone is not unique on every file
+/// system.
+#[derive(PartialEq, Eq)]
+struct FolderIdentity {
+    id: FileId,
+    seconds: i64,
+    nanoseconds: u32,
+    /// A checksum of the names in it, whatever their order.
+    names: u32,
+}
 
 /// A folder that is being walked, and the ones above it.
 struct Ancestry {
-    /// Its id, its time and a checksum of its names. The id alone may be another folder's too.
-    identity: (FileId, i64, u32, u32),
+    identity: FolderIdentity,
     above: Option<Arc<Ancestry>>,
 }
 
@@ -41,7 +52,7 @@ impl Drop for Ancestry {
 
 /// A name, and what the walk needs to go on below it.
 struct Visit {
-    node: ListedName,
+    listed: ListedName,
     above: Option<Arc<Ancestry>>,
     rules: Option<Rules>,
     place: DiskPlace,
@@ -50,7 +61,7 @@ struct Visit {
 /// What a part of the walk has come upon.
 #[derive(Default)]
 struct Walked {
-    nodes: Vec<ListedName>,
+    names: Vec<ListedName>,
     /// The folders that are still to be listed.
     folders: VecDeque<Visit>,
     warnings: Vec<Warning>,
@@ -74,8 +85,9 @@ pub fn walk(
     resources: &Resources,
 ) -> Result<FileList> {
     let monitor = &resources.monitor;
-    let list = FileList { nodes: Vec::new(), roots: Vec::new(), follows: options.follow_symlinks };
-    let (mut walker, mut all) = (Walker { list, options, excludes, own_files }, Walked::default());
+    let list = FileList { names: Vec::new(), roots: Vec::new(), follows: options.follow_symlinks };
+    let mut walker = Walker { list, options, excludes, own_files };
+    let mut all = Walked::default();
     inputs::find(options, excludes, monitor, |input| walker.add_input(input, &mut all))?;
     all.warnings.drain(..).for_each(|warning| monitor.warn(warning));
     all.has_excluded = !options.named.is_empty() && walker.list.roots.is_empty();
@@ -86,30 +98,32 @@ pub fn walk(
         let round = all.folders.drain(..count).map(|folder| (Some(folder), Walked::default()));
         let mut round = Vec::from_iter(round);
         workers.for_each(&mut round, |opener, (folder, found)| {
-            folder.take().into_iter().for_each(|folder| walker.list_folder(opener, folder, found));
+            if let Some(folder) = folder.take() {
+                walker.list_folder(opener, folder, found);
+            }
         })?;
         for (_, mut found) in round {
-            all.nodes.append(&mut found.nodes);
+            all.names.append(&mut found.names);
             all.folders.append(&mut found.folders);
             all.has_excluded |= found.has_excluded;
             found.warnings.into_iter().for_each(|warning| monitor.warn(warning));
         }
     }
-    if all.nodes.is_empty() && all.has_excluded {
+    if all.names.is_empty() && all.has_excluded {
         let reason = "the excludes leave nothing to pack";
         monitor.warn(Warning::loss(WarningKind::Excluded, b"the archive", reason));
     }
-    let mut list = FileList { nodes: all.nodes, ..walker.list };
+    let mut list = FileList { names: all.names, ..walker.list };
     drop_repeats(&mut list, monitor);
     drop_conflicts(&mut list, monitor);
     Ok(list)
 }
 
 impl Walked {
-    fn keep(&mut self, node: ListedName) {
+    fn keep(&mut self, listed: ListedName) {
         // The folder that stands for the archive's top has no entry.
-        if !node.path.is_empty() {
-            self.nodes.push(node);
+        if !listed.path.is_empty() {
+            self.names.push(listed);
         }
     }
 }
@@ -122,49 +136,50 @@ impl Walker<'_> {
     ) {
         let needs_rules = self.options.gitignore && stat.kind == FileType::Directory;
         let rules = needs_rules.then(|| Rules::above(&root.on_disk)).flatten();
-        let node = ListedName { path: path.into(), stat, root: self.list.roots.len() as u32 };
+        let listed = ListedName { path: path.into(), stat, root: self.list.roots.len() as u32 };
         self.list.roots.push(root);
-        self.add(Visit { node, above: None, rules, place }, found);
+        self.add(Visit { listed, above: None, rules, place }, found);
     }
 
     fn add(&self, visit: Visit, found: &mut Walked) {
         use {Severity::*, WarningKind::*};
-        let node = &visit.node;
+        let listed = &visit.listed;
         let mut warn = |severity, kind, reason: &str| {
-            found.warnings.push(Warning::new(severity, kind, &self.list.on_disk(node), reason));
+            found.warnings.push(Warning::new(severity, kind, &self.list.on_disk(listed), reason));
         };
-        match node.stat.kind {
-            _ if self.own_files.contains(&node.stat) => {
+        match listed.stat.kind {
+            _ if self.own_files.contains(&listed.stat) => {
                 warn(Note, Excluded, "skipped: it is the archive itself");
             }
-            _ if node.path.len() > MAX_PATH_SIZE => {
+            _ if listed.path.len() > MAX_PATH_SIZE => {
                 warn(Loss, Path, "skipped: its path is longer than 64 KiB");
             }
             FileType::Other => warn(Note, Unsupported, "skipped: an archive cannot hold a socket"),
-            FileType::Directory if self.options.no_recursion => found.keep(visit.node),
+            FileType::Directory if self.options.no_recursion => found.keep(visit.listed),
             FileType::Directory if self.is_off_limits(&visit) => {
                 warn(Note, Excluded, "it is another file system, and is not entered");
-                found.keep(visit.node);
+                found.keep(visit.listed);
             }
             FileType::Directory => found.folders.push_back(visit),
-            _ => found.keep(visit.node),
+            _ => found.keep(visit.listed),
         }
     }
 
-    /// Only folders are asked: on a union file system, files show the device of their layer.
+    /// Whether `folder` is a mount point that must not be entered. Only folders are checked: on
+    /// a union file system, files show the device of their layer.
     fn is_off_limits(&self, folder: &Visit) -> bool {
-        let device_above = folder.above.as_ref().map(|above| above.identity.0.device);
+        let device_above = folder.above.as_ref().map(|above| above.identity.id.device);
         self.options.one_file_system
-            && device_above.is_some_and(|device| device != folder.node.stat.id.device)
+            && device_above.is_some_and(|device| device != folder.listed.stat.id.device)
     }
 
     fn list_folder(&self, opener: &mut Opener, visit: Visit, found: &mut Walked) {
-        let Visit { node: folder, above, rules, place } = visit;
+        let Visit { listed: folder, above, rules, place } = visit;
         let (on_disk, mut children) = (self.list.on_disk(&folder), Vec::new());
-        let listed = self.list.with_disk_name(opener, &folder, |folder| {
+        let read = self.list.with_disk_name(opener, &folder, |folder| {
             folder.list(|name, stat| children.push((name.to_vec(), stat)))
         });
-        if let Err(error) = listed {
+        if let Err(error) = read {
             let reason = format_args!("cannot list it: {error}");
             found.warnings.push(Warning::loss(WarningKind::Io, &on_disk, reason));
         }
@@ -172,12 +187,15 @@ impl Walker<'_> {
         let mut ancestors = std::iter::successors(above.as_deref(), |next| next.above.as_deref());
         if ancestors.any(|ancestor| ancestor.identity == identity) {
             let why = "it leads back to a folder above it";
-            return found.warnings.push(Warning::skipped(WarningKind::Link, &on_disk, why));
+            found.warnings.push(Warning::skipped(WarningKind::Link, &on_disk, why));
+            return;
         }
-        let (is_input, count, mut excluded) = (above.is_none(), children.len(), 0);
+        let is_input = above.is_none();
+        let count = children.len();
+        let mut excluded = 0;
         let above = Some(Arc::new(Ancestry { identity, above }));
         let rules = rules.filter(|rules| !rules.is_bare_repository()).map(Rules::with_own_files);
-        found.nodes.reserve_exact(count + 1);
+        found.names.reserve_exact(count + 1);
         for (name, stat) in children {
             let (path, place) = (join(&folder.path, &name), place.below(&name));
             let rules = rules.as_ref().and_then(|rules| rules.below(&name));
@@ -190,8 +208,8 @@ impl Walker<'_> {
             }
             match stat {
                 Ok(stat) => {
-                    let node = ListedName { path: path.into(), stat, root: folder.root };
-                    self.add(Visit { node, above: above.clone(), rules, place }, found);
+                    let listed = ListedName { path: path.into(), stat, root: folder.root };
+                    self.add(Visit { listed, above: above.clone(), rules, place }, found);
                 }
                 Err(error) => found.warnings.push(Warning::failed(&join(&on_disk, &name), &error)),
             }
@@ -205,58 +223,63 @@ impl Walker<'_> {
     }
 }
 
-fn identity_of(folder: &Stat, children: &[(Vec<u8>, io::Result<Stat>)]) -> (FileId, i64, u32, u32) {
+fn identity_of(folder: &Stat, children: &[(Vec<u8>, io::Result<Stat>)]) -> FolderIdentity {
     let names = children.iter().map(|(name, _)| crc32fast::hash(name)).fold(0, u32::wrapping_add);
-    (folder.id, folder.seconds, folder.nanoseconds, names)
+    FolderIdentity {
+        id: folder.id,
+        seconds: folder.seconds,
+        nanoseconds: folder.nanoseconds,
+        names,
+    }
 }
 
-/// Sorts the nodes, and keeps the first of those that inputs have given one path.
+/// Sorts the names by path. Where several inputs give the same path, the first input's is kept.
 fn drop_repeats(list: &mut FileList, monitor: &Monitor) {
-    let mut nodes = std::mem::take(&mut list.nodes);
-    nodes.sort_unstable_by(|a, b| (&a.path, a.root).cmp(&(&b.path, b.root)));
-    nodes.dedup_by(|later, first| {
+    let mut names = std::mem::take(&mut list.names);
+    names.sort_unstable_by(|a, b| (&a.path, a.root).cmp(&(&b.path, b.root)));
+    names.dedup_by(|later, first| {
         if later.path != first.path {
             return false;
         }
         let (kept, dropped) = (list.on_disk(first), list.on_disk(later));
         let are_folders =
-            [&*first, &*later].iter().all(|node| node.stat.kind == FileType::Directory);
+            [&*first, &*later].iter().all(|listed| listed.stat.kind == FileType::Directory);
         if !(are_folders || later.stat == first.stat || kept == dropped) {
             let why = format!("{} is stored under that path", escape(&kept));
             monitor.warn(Warning::skipped(WarningKind::Path, &dropped, why));
         }
         true
     });
-    list.nodes = nodes;
+    list.names = names;
 }
 
 /// One input may lie below another that is no folder, as with `link link/file`. No reader could
-/// restore both. A symlink gives way to the data, and anything else stays.
+/// restore both. If the upper one is a symlink, it is dropped. Otherwise what lies below it is.
 fn drop_conflicts(list: &mut FileList, monitor: &Monitor) {
     if list.roots.len() < 2 {
         return;
     }
-    let (nodes, mut is_dropped) = (&list.nodes, vec![false; list.nodes.len()]);
-    for (i, node) in
-        nodes.iter().enumerate().filter(|(_, node)| node.stat.kind != FileType::Directory)
+    let (names, mut is_dropped) = (&list.names, vec![false; list.names.len()]);
+    for (i, listed) in
+        names.iter().enumerate().filter(|(_, listed)| listed.stat.kind != FileType::Directory)
     {
-        let prefix = [&node.path[..], b"/"].concat();
-        let first = nodes.partition_point(|other| *other.path < *prefix);
-        let count = nodes[first..].partition_point(|other| other.path.starts_with(&prefix));
+        let prefix = [&listed.path[..], b"/"].concat();
+        let first = names.partition_point(|other| *other.path < *prefix);
+        let count = names[first..].partition_point(|other| other.path.starts_with(&prefix));
         if count == 0 || is_dropped[i] {
             continue;
         }
-        let (losers, why) = match node.stat.kind {
+        let (losers, why) = match listed.stat.kind {
             FileType::Symlink => {
                 (i..i + 1, "it is a symlink, and other inputs lie below it".into())
             }
-            _ => (first..first + count, format!("{} is stored as no folder", escape(&node.path))),
+            _ => (first..first + count, format!("{} is stored as no folder", escape(&listed.path))),
         };
         for loser in losers {
-            monitor.warn(Warning::skipped(WarningKind::Path, &list.on_disk(&nodes[loser]), &why));
+            monitor.warn(Warning::skipped(WarningKind::Path, &list.on_disk(&names[loser]), &why));
             is_dropped[loser] = true;
         }
     }
     let mut is_dropped = is_dropped.into_iter();
-    list.nodes.retain(|_| is_dropped.next() == Some(false));
+    list.names.retain(|_| is_dropped.next() == Some(false));
 }

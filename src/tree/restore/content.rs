@@ -30,11 +30,12 @@ impl NewFile {
         Ok(())
     }
 
-    /// Gives `other`, which is still empty, all that this file has been given without an error.
-    pub fn move_to(&self, other: Self) -> io::Result<Self> {
+    /// Copies all that was successfully written to this file into `other`, which is still empty.
+    pub fn copy_to(&self, other: Self) -> io::Result<Self> {
         other.copy_of(&self.pending.file, self.size)
     }
 
+    /// Adds a hole. It is made on the disk only by the next write, or by [`Self::finish`].
     pub fn skip(&mut self, size: u64) {
         self.size = self.size.saturating_add(size);
         self.ends_in_hole |= size > 0;

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::content::NewFile;
-use super::folders::{Due, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
+use super::folders::{FolderMetadata, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
 use super::log::Log;
-use super::shared::Shared;
 use super::spellings::{are_one, first_difference};
+use super::state::RunState;
 use crate::format::entry::Entry;
 use crate::format::path::split_path;
 use crate::os::descent::Descent;
@@ -24,48 +24,51 @@ const MERGES_WITH_TWIN: &str = "on this disk, another folder of the archive has 
 const REPLACES_TWIN: &str = "it replaces another member, which has the same name on this disk";
 const LINKED_FOLDER: &str = "it is a symlink to a folder, which is kept and never followed";
 
-/// One thread's view of it.
+/// One thread's view of the folder being restored into.
 pub struct Destination {
-    shared: Arc<Shared>,
+    state: Arc<RunState>,
     descent: Descent,
-    /// As it was when `descent` was last used.
+    /// The shared count of removed folders, as it was when `descent` was last used.
     removed_folders: u64,
     pub log: Log,
 }
 
 impl Destination {
-    pub fn new(shared: &Arc<Shared>) -> Self {
-        let descent = Descent::new(Arc::clone(&shared.top), shared.threads);
-        Self { shared: Arc::clone(shared), descent, removed_folders: 0, log: Log::default() }
+    pub fn new(state: &Arc<RunState>) -> Self {
+        let descent = Descent::new(Arc::clone(&state.top), state.threads);
+        Self { state: Arc::clone(state), descent, removed_folders: 0, log: Log::default() }
     }
 
     pub fn check_memory(&self) -> crate::Result<()> {
-        self.shared.check_memory()
+        self.state.check_memory()
     }
 
     /// The folder that holds `path`. Missing folders on the way are made.
     pub fn parent(&mut self, path: &[u8]) -> io::Result<Arc<Dir>> {
-        let removed_folders = self.shared.removed_folders.load(SeqCst);
+        let removed_folders = self.state.removed_folders.load(SeqCst);
         if std::mem::replace(&mut self.removed_folders, removed_folders) != removed_folders {
             self.descent.forget();
         }
-        self.descent.reach(split_path(path).0, |dir, path| self.shared.enter(dir, path))
+        self.descent.reach(split_path(path).0, |dir, path| self.state.enter(dir, path))
     }
 
     pub fn has_made(&self, path: &[u8]) -> bool {
-        self.shared.made().paths.contains(path)
+        self.state.made().paths.contains(path)
     }
 
     fn may_replace(&self, path: &[u8]) -> bool {
-        self.shared.options.overwrite && !self.shared.in_doubt.contains(path) || self.has_made(path)
+        self.state.options.overwrite && !self.state.in_doubt.contains(path) || self.has_made(path)
     }
 
-    /// A *twin* is another path of the archive that this disk takes for the same name. This gives the
-    /// one under which this run has made what is at `path`, if it has.
+    /// A *twin* is another path of the archive that this disk takes for the same name, as `A` for
+    /// `a`. If this run has made what is at `path` under a twin, this gives the twin.
     fn twin_of(&mut self, path: &[u8]) -> io::Result<Option<Arc<[u8]>>> {
         let candidate = {
-            let made = self.shared.made();
-            made.spellings.twin_of(path, &made.paths).filter(|_| !made.paths.contains(path))
+            let made = self.state.made();
+            if made.paths.contains(path) {
+                return Ok(None);
+            }
+            made.spellings.twin_of(path, &made.paths)
         };
         if let Some(twin) = candidate
             && let Some((end, theirs)) = first_difference(path, &twin)
@@ -80,7 +83,7 @@ impl Destination {
     pub fn claim(&mut self, path: &[u8], is_for_symlink: bool) -> io::Result<()> {
         let (dir, name) = (self.parent(path)?, split_path(path).1);
         // Should another program have made it since, giving the file its name will fail.
-        if self.shared.was_empty && !self.may_replace(path) {
+        if self.state.was_empty && !self.may_replace(path) {
             return Ok(());
         }
         let Some(stat) = dir.stat(name)? else { return Ok(()) };
@@ -95,14 +98,15 @@ impl Destination {
     }
 
     fn check_replaceable(&self, path: &[u8]) -> io::Result<()> {
-        match (self.may_replace(path), self.shared.options.overwrite) {
+        match (self.may_replace(path), self.state.options.overwrite) {
             (true, _) => Ok(()),
             (false, true) => Err(refusal(WarningKind::MaybeOutdated, IN_DOUBT)),
             (false, false) => Err(ErrorKind::AlreadyExists.into()),
         }
     }
 
-    /// Replacing `/lib` would take a whole tree out of sight. Only another symlink may do that.
+    /// Fails if `path` is a symlink to a folder and was there before, as `/lib` often is. Replacing
+    /// it would take a whole tree out of sight, so only another symlink may.
     fn check_is_no_linked_folder(&self, dir: &Dir, path: &[u8]) -> io::Result<()> {
         match !self.has_made(path) && dir.leads_to_folder(split_path(path).1) {
             true => Err(refusal(WarningKind::Path, LINKED_FOLDER)),
@@ -110,12 +114,12 @@ impl Destination {
         }
     }
 
-    /// Speaks up if what is at `path`, and is about to be replaced, is another member. The later one
-    /// wins here too, since it may be the same file after a renaming.
+    /// If what is about to be replaced at `path` is a twin, warns and forgets the twin. The later
+    /// entry wins, since it may be the same file after a renaming.
     fn give_up_twin(&mut self, path: &[u8]) -> io::Result<()> {
         if let Some(twin) = self.twin_of(path)? {
             self.log.warn(Warning::loss(WarningKind::Path, path, REPLACES_TWIN));
-            let mut made = self.shared.made();
+            let mut made = self.state.made();
             made.paths.remove(&twin);
             made.spellings.remove(&twin);
             made.folders.remove(&twin);
@@ -131,13 +135,15 @@ impl Destination {
         self.place(path, |name, replace| file.commit(name, replace))
     }
 
-    /// Has `commit` give something the last part of `path` as its name, replacing or not.
+    /// Puts a finished file, link or special file at `path`. `commit` does the naming, and is given
+    /// the last part of `path` and whether to replace what has that name.
     pub fn place(
         &mut self,
         path: &[u8],
         commit: impl FnOnce(&[u8], bool) -> io::Result<()>,
     ) -> io::Result<()> {
-        let (name, mut replace) = (split_path(path).1, false);
+        let (_, name) = split_path(path);
+        let mut replace = false;
         if self.may_replace(path) {
             let dir = self.parent(path)?;
             if let Some(stat) = dir.stat(name)? {
@@ -145,15 +151,15 @@ impl Destination {
                 replace = true;
                 if stat.kind == FileType::Directory {
                     dir.remove_empty_folder(name)?;
-                    self.shared.removed_folders.fetch_add(1, SeqCst);
-                    self.shared.made().folders.remove(path);
+                    self.state.removed_folders.fetch_add(1, SeqCst);
+                    self.state.made().folders.remove(path);
                 }
             }
         }
         commit(name, replace)?;
-        let mut made = self.shared.made();
+        let mut made = self.state.made();
         made.paths.insert(path);
-        if self.shared.options.overwrite {
+        if self.state.options.overwrite {
             made.spellings.insert(path);
         }
         Ok(())
@@ -166,22 +172,22 @@ impl Destination {
         Temporary::new(&dir, link).map(|(link, ())| link)
     }
 
-    /// Makes a folder that waits for [`Self::take_folders`]. One that was there before is merged into,
-    /// and keeps its metadata unless files are overwritten.
+    /// Makes a folder, whose metadata is set later, from [`Self::take_folders`]. An existing folder
+    /// is merged into, and keeps its metadata unless files are overwritten.
     pub fn make_folder(&mut self, entry: &Entry) -> io::Result<()> {
         let (dir, name) = (self.parent(&entry.path)?, split_path(&entry.path).1);
         match dir.stat(name)? {
             None => dir.make_folder(name, UNFINISHED)?,
             Some(stat) if stat.kind == FileType::Directory => {
                 if let Some(twin) = self.twin_of(&entry.path)? {
-                    self.shared.made().folders.narrow(&twin, entry.mode);
+                    self.state.made().folders.narrow(&twin, entry.mode);
                     return Err(refusal(WarningKind::Path, MERGES_WITH_TWIN));
                 }
                 if !is_unfinished(&stat) && !self.may_replace(&entry.path) {
                     return Ok(());
                 }
-                self.shared.note_acl(&dir, name);
-                // Open to us, and to others no further than it will be.
+                self.state.note_acl(&dir, name);
+                // Give us full access, and the group and others no more than the entry will.
                 let mode = stat.mode & (entry.mode | !0o077) & !WITHOUT_ENTRY | 0o700;
                 if mode != stat.mode {
                     // If this fails, so will its children or its metadata, each with a warning.
@@ -195,18 +201,18 @@ impl Destination {
                 dir.remove(name).and_then(|()| dir.make_folder(name, UNFINISHED))?;
             }
         }
-        self.shared.made().add_folder(entry.path.clone(), Due::Metadata(entry.clone()));
+        self.state.made().add_folder(entry.path.clone(), FolderMetadata::Stored(entry.clone()));
         Ok(())
     }
 
     /// The folder gets this metadata only if it has to be made for what lies in it.
     pub fn offer_folder(&mut self, entry: Entry) {
-        self.shared.made().folders.offer(entry);
+        self.state.made().folders.offer(entry);
     }
 
     /// The folders that need their metadata.
-    pub fn take_folders(&mut self) -> Vec<(Arc<[u8]>, Due)> {
-        self.shared.made().folders.take_all()
+    pub fn take_folders(&mut self) -> Vec<(Arc<[u8]>, FolderMetadata)> {
+        self.state.made().folders.take_all()
     }
 
     pub fn open_folder(&mut self, path: &[u8]) -> io::Result<File> {

@@ -1,6 +1,6 @@
 //! Folders get their metadata last, since a mode may shut us out and any change inside moves the
-//! time. Until then they are closed to others, and marked, so that the next run knows those that an
-//! interrupted one has left.
+//! time. Until then they are closed to others, and marked in their mode, so that a later run can
+//! finish the folders that an interrupted run left.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -19,17 +19,17 @@ pub fn is_unfinished(folder: &Stat) -> bool {
     folder.mode & 0o1777 == UNFINISHED && folder.uid == own_uid()
 }
 
-/// What a folder is to get.
-pub enum Due {
-    Metadata(Entry),
-    /// It was made for what lies in it, by this run or an interrupted one. Unless an entry comes, it
-    /// gets a new folder's usual mode.
+/// The metadata that a folder gets at the end.
+pub enum FolderMetadata {
+    Stored(Entry),
+    /// It was made only as a parent, by this run or an interrupted one. Unless an entry for it
+    /// comes, it gets the mode that `mkdir` would give it.
     Usual,
 }
 
 #[derive(Default)]
 pub struct Folders {
-    due: HashMap<Arc<[u8]>, Due>,
+    unfinished: HashMap<Arc<[u8]>, FolderMetadata>,
     /// Entries that are not extracted, but serve if their folder has to be made.
     offered: HashMap<Arc<[u8]>, Entry>,
     /// About the memory that they take.
@@ -38,16 +38,16 @@ pub struct Folders {
 
 impl Folders {
     pub fn contains(&self, path: &[u8]) -> bool {
-        self.due.contains_key(path)
+        self.unfinished.contains_key(path)
     }
 
-    pub fn insert(&mut self, path: Arc<[u8]>, due: Due) {
-        let weight = |due: &Due| match due {
-            Due::Metadata(entry) => entry.weight() as u64,
+    pub fn insert(&mut self, path: Arc<[u8]>, metadata: FolderMetadata) {
+        let weight = |metadata: &FolderMetadata| match metadata {
+            FolderMetadata::Stored(entry) => entry.weight() as u64,
             _ => (RECORD_WEIGHT + path.len()) as u64,
         };
-        self.weight += weight(&due);
-        self.weight -= self.due.insert(path.clone(), due).map_or(0, |old| weight(&old));
+        self.weight += weight(&metadata);
+        self.weight -= self.unfinished.insert(path.clone(), metadata).map_or(0, |old| weight(&old));
     }
 
     pub fn has_offer(&self, path: &[u8]) -> bool {
@@ -60,22 +60,22 @@ impl Folders {
         self.weight -= replaced.map_or(0, |old| old.weight() as u64);
     }
 
-    /// Takes from a folder's mode what `mode` does not grant the group and others.
+    /// Limits the rights of the group and others in the folder's final mode to those in `mode`.
     pub fn narrow(&mut self, path: &[u8], mode: u32) {
-        if let Some(Due::Metadata(entry)) = self.due.get_mut(path) {
+        if let Some(FolderMetadata::Stored(entry)) = self.unfinished.get_mut(path) {
             entry.mode &= mode | !0o077;
         }
     }
 
     pub fn remove(&mut self, path: &[u8]) {
-        self.due.remove(path);
+        self.unfinished.remove(path);
     }
 
-    pub fn take_all(&mut self) -> Vec<(Arc<[u8]>, Due)> {
-        let settle = |(path, due)| match (due, self.offered.remove(&path)) {
-            (Due::Usual, Some(entry)) => (path, Due::Metadata(entry)),
-            (due, _) => (path, due),
+    pub fn take_all(&mut self) -> Vec<(Arc<[u8]>, FolderMetadata)> {
+        let settle = |(path, metadata)| match (metadata, self.offered.remove(&path)) {
+            (FolderMetadata::Usual, Some(entry)) => (path, FolderMetadata::Stored(entry)),
+            (metadata, _) => (path, metadata),
         };
-        self.due.drain().map(settle).collect()
+        self.unfinished.drain().map(settle).collect()
     }
 }

@@ -32,6 +32,7 @@ struct LastUse {
 pub struct Footprints {
     hashing: RandomState,
     uses: HashMap<u64, LastUse>,
+    /// How many paths remained after the last forgetting. The next waits until they have doubled.
     kept_last_time: usize,
 }
 
@@ -72,11 +73,12 @@ impl Footprints {
             self.uses.retain(|_, last| last.changed.max(last.needed) > finished);
             self.kept_last_time = self.uses.len();
         }
-        footprint
-            .changes
-            .iter()
-            .for_each(|&path| self.uses.entry(path).or_default().changed = batch);
-        footprint.needs.iter().for_each(|&path| self.uses.entry(path).or_default().needed = batch);
+        for &path in &footprint.changes {
+            self.uses.entry(path).or_default().changed = batch;
+        }
+        for &path in &footprint.needs {
+            self.uses.entry(path).or_default().needed = batch;
+        }
     }
 }
 

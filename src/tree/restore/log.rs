@@ -29,7 +29,8 @@ impl Log {
         self.0.push(Line::Warning(warning));
     }
 
-    /// Turns an error into a line that says that `path` is skipped.
+    /// Gives the value of `result`. An error is logged instead, as the reason why `path` is
+    /// skipped.
     pub fn attempt<T>(&mut self, path: &Arc<[u8]>, result: io::Result<T>) -> Option<T> {
         match result {
             Ok(value) => Some(value),
@@ -62,14 +63,19 @@ pub struct Reporter {
     /// The first error from a read-only disk or a size limit.
     refusal: Option<io::Error>,
     has_restored: bool,
-    /// Each is reported once.
+    /// The paths that have been reported as outdated, so that none is reported twice.
     outdated: PathSet,
 }
 
 impl Reporter {
     pub fn new(monitor: Monitor) -> Self {
-        let (failure, refusal, outdated) = Default::default();
-        Self { monitor, failure, refusal, has_restored: false, outdated }
+        Self {
+            monitor,
+            failure: None,
+            refusal: None,
+            has_restored: false,
+            outdated: PathSet::default(),
+        }
     }
 
     pub fn report(&mut self, log: Log) {
@@ -101,7 +107,9 @@ impl Reporter {
     }
 
     fn report_outdated(&mut self, path: &[u8], outcome: Outcome) {
-        if let Some(lost) = outcome.warning(path).filter(|_| !self.outdated.contains(path)) {
+        if !self.outdated.contains(path)
+            && let Some(lost) = outcome.warning(path)
+        {
             self.outdated.insert(path);
             let reason = format_args!("{}; an older version was restored", lost.reason());
             self.monitor.warn(Warning::loss(lost.kind(), path, reason));
@@ -110,7 +118,8 @@ impl Reporter {
 
     /// Fails if the machine has failed, or if the disk has taken no file at all.
     pub fn verdict(self) -> Result<()> {
-        match self.failure.or(self.refusal.filter(|_| !self.has_restored)) {
+        let refusal = if self.has_restored { None } else { self.refusal };
+        match self.failure.or(refusal) {
             Some(error) => Err(error).doing("write all the files"),
             None => Ok(()),
         }

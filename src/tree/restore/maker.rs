@@ -5,10 +5,10 @@ use std::io;
 use std::sync::Arc;
 
 use super::destination::Destination;
-use super::folders::{Due, WITHOUT_ENTRY, is_unfinished};
+use super::folders::{FolderMetadata, WITHOUT_ENTRY, is_unfinished};
 use super::log::Log;
 use super::metadata::MetadataSetter;
-use super::shared::Shared;
+use super::state::RunState;
 use crate::Result;
 use crate::archive::read::Outcome;
 use crate::format::entry::{Entry, EntryKind, Owner, Timestamp};
@@ -23,20 +23,20 @@ use crate::report::{Warning, WarningKind, refusal};
 use crate::text::escape;
 use crate::tree::pack::kind_of;
 
-/// One thread's means of making things in the destination.
+/// What one thread needs to make files, links and folders in the destination.
 pub struct Maker {
     pub destination: Destination,
     metadata: MetadataSetter,
-    shared: Arc<Shared>,
+    state: Arc<RunState>,
 }
 
 /// An open file to copy, and its size.
 type Original<'a> = Option<(&'a File, u64)>;
 
 impl Maker {
-    pub fn new(shared: &Arc<Shared>) -> Self {
-        let (destination, metadata) = (Destination::new(shared), shared.metadata.clone());
-        Self { destination, metadata, shared: Arc::clone(shared) }
+    pub fn new(state: &Arc<RunState>) -> Self {
+        let (destination, metadata) = (Destination::new(state), state.metadata.clone());
+        Self { destination, metadata, state: Arc::clone(state) }
     }
 
     pub fn log(&mut self) -> &mut Log {
@@ -45,10 +45,10 @@ impl Maker {
 
     /// Counts bytes that are about to be written.
     pub fn spend(&self, size: u64) -> Result<()> {
-        self.shared.budget.spend(size)
+        self.state.budget.spend(size)
     }
 
-    /// For a name whose group has not ended whole.
+    /// Reports a name whose content was lost, or could not be read.
     pub fn report_loss(&mut self, path: &Arc<[u8]>, outcome: Outcome) {
         match outcome.warning(path) {
             Some(_) if self.destination.has_made(path) => {
@@ -59,9 +59,11 @@ impl Maker {
         }
     }
 
-    /// `original` has the group's content and its size, and lies in the first name's folder.
+    /// Makes all names of `group`. `original` is the file that its content was written to, with its
+    /// size. It has no name yet, and lies in the folder of the first entry.
     pub fn make(&mut self, group: &[Entry], original: Option<(PendingFile, u64)>) -> Result<()> {
         let mut inodes = inodes(group);
+        // The first file, followed by its hard links. The other `inodes` are its copies.
         let Some(first) = inodes.next() else { return Ok(()) };
         if let EntryKind::HardLink(target) = &first[0].kind {
             return first.iter().try_for_each(|link| self.make_late_link(link, target));
@@ -109,18 +111,18 @@ impl Maker {
         Ok(())
     }
 
-    /// A link whose content has passed under another name.
+    /// Makes a hard link to a file that an earlier group has made, or a copy if no link can be
+    /// made.
     fn make_late_link(&mut self, link: &Entry, target: &[u8]) -> Result<()> {
-        let made = match self.destination.has_made(target) {
-            true => match self.destination.new_link(&link.path, target) {
+        let made = if self.destination.has_made(target) {
+            match self.destination.new_link(&link.path, target) {
                 Ok(temporary) => self.place(&link.path, &temporary),
                 Err(cause) => self.copy_from_disk(link, target, &cause)?,
-            },
-            false => {
-                let target = if target.is_empty() { "a file".into() } else { escape(target) };
-                let why = format!("it is a hard link to {target} that was not extracted");
-                Err(refusal(WarningKind::Link, why))
             }
+        } else {
+            let target = if target.is_empty() { "a file".into() } else { escape(target) };
+            let why = format!("it is a hard link to {target} that was not extracted");
+            Err(refusal(WarningKind::Link, why))
         };
         self.log().conclude(link, 0, made);
         Ok(())
@@ -169,7 +171,7 @@ impl Maker {
 
     /// The outer error is the size limit's, and the inner one the file's.
     fn make_alone(&mut self, entry: &Entry, content: Original<'_>) -> Result<io::Result<()>> {
-        let Some((original, size)) = content else { return Ok(self.make_other(entry)) };
+        let Some((original, size)) = content else { return Ok(self.make_without_content(entry)) };
         self.spend(size)?;
         let copy = self.destination.new_file(&entry.path, PRIVATE);
         let copy = copy.and_then(|copy| copy.copy_of(original, size)?.finish());
@@ -185,11 +187,11 @@ impl Maker {
         self.destination.place(path, |name, replace| temporary.commit(name, replace))
     }
 
-    fn make_other(&mut self, entry: &Entry) -> io::Result<()> {
-        let node = match entry.kind {
+    fn make_without_content(&mut self, entry: &Entry) -> io::Result<()> {
+        let file_type = match entry.kind {
             EntryKind::Directory => return self.destination.make_folder(entry),
             EntryKind::CharDevice(..) | EntryKind::BlockDevice(..)
-                if !self.shared.options.devices =>
+                if !self.state.options.devices =>
             {
                 return Err(refusal(WarningKind::Device, "it is a device"));
             }
@@ -200,7 +202,7 @@ impl Maker {
         let dir = self.destination.parent(&entry.path)?;
         let (temporary, ()) = Temporary::new(&dir, |name| match &entry.kind {
             EntryKind::Symlink(target) => dir.make_symlink(name, target),
-            _ => dir.make_node(name, node),
+            _ => dir.make_node(name, file_type),
         })?;
         let target = Handle::Named(&dir, &temporary.name);
         self.set_metadata(target, entry);
@@ -208,15 +210,15 @@ impl Maker {
     }
 
     fn set_metadata(&mut self, target: Handle<'_>, entry: &Entry) {
-        let may_have_acl = entry.kind == EntryKind::Directory || self.shared.may_inherit_acls();
+        let may_have_acl = entry.kind == EntryKind::Directory || self.state.may_inherit_acls();
         self.metadata.apply(target, entry, may_have_acl, &mut self.destination.log);
     }
 
-    /// Gives a folder its metadata. Unless the run `saw_all_names`, one without an entry may have
-    /// lost it, and stays closed.
-    pub fn finish_folder(&mut self, path: &[u8], due: &Due, saw_all_names: bool) {
+    /// Gives a folder its metadata. If `saw_all_names` is false, a folder without an entry may have
+    /// had one in the damage, and so stays closed to others.
+    pub fn finish_folder(&mut self, path: &[u8], metadata: &FolderMetadata, saw_all_names: bool) {
         let finished = self.destination.open_folder(path).and_then(|folder| {
-            if let Due::Metadata(entry) = due {
+            if let FolderMetadata::Stored(entry) = metadata {
                 self.set_metadata(Handle::Open(&folder), entry);
                 return Ok(());
             }

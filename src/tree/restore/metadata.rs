@@ -29,6 +29,7 @@ pub struct MetadataSetter {
     own_uid: u32,
     umask: u32,
     obeys_umask: bool,
+    /// The uid and gid on this machine of the owners looked up last, the latest first.
     known_ids: Vec<(Arc<Owner>, (u32, u32))>,
 }
 
@@ -63,9 +64,9 @@ impl Update<'_> {
         self.entry.xattrs.iter().rev().find(|xattr| xattr.0 == name).map(|xattr| &xattr.1[..])
     }
 
-    /// Gives the mode that grants no more than the entry does. If it `drops_others`, an ACL that
-    /// the entry does not have is removed.
-    fn set_acls(&mut self, drops_others: bool) -> u32 {
+    /// Sets the entry's ACLs, and returns the mode to set: the entry's, narrowed if an ACL has
+    /// failed. With `drops_inherited`, an ACL that the entry does not have is removed.
+    fn set_acls(&mut self, drops_inherited: bool) -> u32 {
         let mut mode = self.entry.mode;
         let names = match self.entry.kind {
             EntryKind::Symlink(_) => &[][..],
@@ -81,7 +82,7 @@ impl Update<'_> {
                     mode = acl::mode_without(&acl, mode);
                 }
             }
-            if drops_others && !self.succeeds("ACL", self.target.remove_xattr(name)) {
+            if drops_inherited && !self.succeeds("ACL", self.target.remove_xattr(name)) {
                 // These bits are the inherited ACL's mask.
                 mode &= !0o070;
             }
@@ -108,7 +109,8 @@ impl MetadataSetter {
     pub fn apply(&mut self, target: Handle<'_>, entry: &Entry, may_have_acl: bool, log: &mut Log) {
         let mut update =
             Update { target, entry, failures: BTreeSet::new(), has_foreign_xattrs: false };
-        let (ids, is_privileged) = (self.ids(&entry.owner), self.owners != Owners::Ignored);
+        let ids = self.ids(&entry.owner);
+        let is_privileged = self.owners != Owners::Ignored;
         for (name, value) in entry.xattrs() {
             // Like setuid, these grant rights, or only root may set them.
             let needs_privilege = name.starts_with(b"security.") || name.starts_with(b"trusted.");
@@ -118,16 +120,18 @@ impl MetadataSetter {
             }
         }
         let other_user = ids.map(|(uid, _)| uid).filter(|&uid| uid != self.own_uid);
-        let mut is_owned = ids.is_some_and(|(uid, gid)| {
+        let mut is_owned = false;
+        if let Some((uid, gid)) = ids {
             let uid = other_user.is_none().then_some(uid);
-            update.succeeds("owner", target.set_owner(uid, Some(gid)))
-        });
+            is_owned = update.succeeds("owner", target.set_owner(uid, Some(gid)));
+        }
         let mut mode = update.set_acls(may_have_acl && !self.obeys_umask) & !SET_ID_BITS;
         if self.obeys_umask {
             mode &= !self.umask;
         }
         if entry.kind == EntryKind::Directory && (!is_owned || self.obeys_umask) {
-            // It stays in the group of a shared folder, and so must what is made in it later.
+            // Keep the setgid bit that it inherited from a shared folder, along with that one's
+            // group.
             mode |= target.stat().map_or(0, |stat| stat.mode & SETGID);
         }
         update.succeeds("mode", target.set_mode(mode));

@@ -2,6 +2,9 @@
 //!
 //! The [`Restorer`] takes pieces in order, and decides under which names each group is made. The
 //! scheduler has the workers make them, and keeps the order wherever two groups touch one path.
+//! A worker runs a `Task`: it *claims* the group's names, which checks that they may be replaced,
+//! and writes the content to a file that has no name yet. Its `Maker` then makes the copies and
+//! links, and its `Destination` gives each its name.
 
 mod content;
 mod destination;
@@ -13,8 +16,8 @@ mod metadata;
 mod plan;
 mod restorer;
 mod scheduler;
-mod shared;
 mod spellings;
+mod state;
 mod streams;
 mod strip;
 mod task;
@@ -33,16 +36,16 @@ pub struct ExtractOptions {
     obeys_umask: bool,
 }
 
-/// Whose the files become when root extracts them. Anyone else always gets them as their own.
+/// Who owns the files when root extracts them. Any other user always owns all that they extract.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Owners {
-    /// Root's, and without setuid, setgid or capabilities.
+    /// Root owns them, and they get no setuid, setgid or capabilities.
     #[default]
     Ignored,
-    /// The stored owner's, by name if this machine knows it, or else by id.
+    /// The stored owner, by name if this machine knows the name, or else by id.
     ByName,
-    /// The stored owner's, by id alone.
+    /// The stored owner, by id alone.
     ById,
 }
 
@@ -58,7 +61,7 @@ impl ExtractOptions {
         Self { overwrite, ..self }
     }
 
-    /// Drops so many leading parts from each path.
+    /// Drops the first `count` parts of each path.
     pub fn strip_components(self, count: usize) -> Self {
         Self { strip_components: count, ..self }
     }
@@ -68,7 +71,7 @@ impl ExtractOptions {
         Self { devices, ..self }
     }
 
-    /// Whose the files become.
+    /// Who owns the files, if root extracts them.
     pub fn owners(self, owners: Owners) -> Self {
         Self { owners, ..self }
     }

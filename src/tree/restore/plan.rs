@@ -1,4 +1,5 @@
-//! What an archive's names say about an extraction, where they are known before its content.
+//! Plans an extraction from the catalog, for an archive whose entries can be read before its
+//! content.
 
 use std::sync::Arc;
 
@@ -9,14 +10,13 @@ use crate::format::entry::{Entry, EntryKind};
 use crate::format::path::depth;
 use crate::select::Selector;
 
-/// The default knows nothing, as for a pipe.
+/// For a pipe the plan is empty, as the default is.
 #[derive(Default)]
 pub struct Plan {
     /// What is to be read, in the order of its content.
     pub names: Vec<EntryId>,
-    /// Hard links that are made only if their target has been, each with the number of groups of
-    /// `names` that precede it.
-    pub(super) late_links: Vec<(usize, Entry)>,
+    /// Late links whose targets are extracted too, in order.
+    pub(super) late_links: Vec<LateLink>,
     /// Entries that are not extracted, for folders that may have to be made.
     pub(super) parents: Vec<Entry>,
     /// Wanted folders that have replaced an earlier entry, and so come after some of their files.
@@ -26,8 +26,14 @@ pub struct Plan {
     pub(super) arrivals: Vec<Arc<[u8]>>,
     /// The paths that may have a newer version in damage. They replace nothing on the disk.
     pub(super) in_doubt: Vec<Arc<[u8]>>,
-    /// Those among them that are known to have one.
+    /// Those of `in_doubt` whose newer version is known to be lost.
     pub(super) outdated: Vec<(Arc<[u8]>, Outcome)>,
+}
+
+pub(super) struct LateLink {
+    /// How many groups of [`Plan::names`] are made before it.
+    pub groups_before: usize,
+    pub entry: Entry,
 }
 
 impl Plan {
@@ -38,7 +44,8 @@ impl Plan {
         options: &ExtractOptions,
         group_count: GroupId,
     ) -> Self {
-        let (selected, mut plan) = (selector.select(catalog), Self::default());
+        let selected = selector.select(catalog);
+        let mut plan = Self::default();
         let is_folder = |id: &EntryId| *catalog.file_kind(*id) == EntryKind::Directory;
         let parents = selector.parents(catalog, &selected).into_iter();
         let parents = parents.filter_map(|id| catalog.versions(id).find(is_folder));
@@ -82,17 +89,19 @@ impl Plan {
         self.names.retain(|id| links.binary_search_by_key(id, |&(link, _)| link).is_err());
         catalog.sort_by_content(&mut self.names);
 
-        let (mut runs, mut passed) = (catalog.runs(&self.names).peekable(), 0);
+        let mut runs = catalog.runs(&self.names).peekable();
+        let mut groups_before = 0;
         for (link, target) in links {
             while runs.next_if(|run| catalog.inode(run[0]) < link).is_some() {
-                passed += 1;
+                groups_before += 1;
             }
-            self.late_links.push((passed, catalog.entry_linked_to(link, Some(target))));
+            let entry = catalog.entry_linked_to(link, Some(target));
+            self.late_links.push(LateLink { groups_before, entry });
         }
     }
 
-    /// An entry that is left out replaces nothing. So if the newest version cannot be made, the last
-    /// that can is read too.
+    /// Plans one path. If its newest version cannot be made, it is still read, to be reported, and
+    /// so is the latest version that can be made.
     fn add(&mut self, catalog: &Catalog, newest: EntryId, options: &ExtractOptions) {
         let can_be_made = |&id: &EntryId| match catalog.file_kind(id) {
             EntryKind::CharDevice(..) | EntryKind::BlockDevice(..) => options.devices,

@@ -5,11 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::ExtractOptions;
+use super::folders::FolderMetadata;
 use super::log::Log;
 use super::maker::Maker;
-use super::plan::Plan;
+use super::plan::{LateLink, Plan};
 use super::scheduler::Scheduler;
-use super::shared::Shared;
+use super::state::RunState;
 use super::streams::StreamFile;
 use super::strip::{Stripped, Stripper};
 use crate::Result;
@@ -39,22 +40,22 @@ pub struct Extraction<'a> {
     pub max_size: Option<u64>,
     /// The file for nameless streams.
     pub stream_name: &'a [u8],
-    /// The archive's, if not everyone may read it.
+    /// Who may read the archive, if not everyone may. The streams' file gets no wider access.
     pub access: Option<Access>,
 }
 
 pub struct Restorer<'a> {
     extraction: &'a Extraction<'a>,
     plan: &'a Plan,
-    /// `None` until there is something to restore: what is no archive at all makes no folder.
+    /// Started by the first piece, so that an input that is no archive leaves no folder behind.
     scheduler: Option<Scheduler>,
     stripper: Stripper,
     streams: Option<StreamFile>,
     is_in_stream: bool,
     /// How many groups the reader has begun.
     groups_begun: usize,
-    /// Those of the plan that are still to be made.
-    late_links: &'a [(usize, Entry)],
+    /// The plan's late links that are still to be made.
+    late_links: &'a [LateLink],
 }
 
 impl<'a> Restorer<'a> {
@@ -92,11 +93,11 @@ impl<'a> Restorer<'a> {
 
     /// Makes the plan's links that follow the groups so far. No group may be open.
     pub fn make_late_links(&mut self) -> Result<()> {
-        while let [(turn, link), later @ ..] = self.late_links
-            && *turn <= self.groups_begun
+        while let [link, later @ ..] = self.late_links
+            && link.groups_before <= self.groups_begun
         {
             self.late_links = later;
-            self.begin(vec![link.clone()])?;
+            self.begin(vec![link.entry.clone()])?;
             self.take(Piece::End(Outcome::Whole))?;
         }
         Ok(())
@@ -120,12 +121,14 @@ impl<'a> Restorer<'a> {
         for path in &self.plan.in_doubt {
             let on_disk =
                 if path.is_empty() { Some(stream_name) } else { self.stripper.rest(path) };
-            on_disk.into_iter().for_each(|path| in_doubt.insert(path));
+            if let Some(path) = on_disk {
+                in_doubt.insert(path);
+            }
         }
         let budget = SizeBudget::new(max_size);
-        let shared = Shared::open(folder, options, in_doubt, threads, resources.memory, budget);
-        let shared = Arc::new(shared.at("use the folder", name_bytes(folder))?);
-        let scheduler = Scheduler::new(shared, workers, resources);
+        let state = RunState::open(folder, options, in_doubt, threads, resources.memory, budget);
+        let state = Arc::new(state.at("use the folder", name_bytes(folder))?);
+        let scheduler = Scheduler::new(state, workers, resources);
 
         self.plan.arrivals.iter().for_each(|path| self.stripper.reserve(path));
         scheduler.makers.with(|maker| {
@@ -135,7 +138,8 @@ impl<'a> Restorer<'a> {
             for folder in
                 self.plan.late_folders.iter().filter_map(|f| self.stripper.strip_folder(f))
             {
-                // This opens a read-only folder in time. Its own turn reports any trouble.
+                // An existing read-only folder must be made writable before its files come. Any
+                // error is reported when the folder's own entry comes.
                 let _ = maker.destination.make_folder(&folder);
             }
         });
@@ -185,14 +189,14 @@ impl<'a> Restorer<'a> {
     fn begin_named(&mut self, group: Vec<Entry>) -> Result<()> {
         let mut log = Log::default();
         let names = retain_names(group, |entry| match self.stripper.strip(entry) {
-            Stripped::Fine => true,
+            Stripped::Kept => true,
             Stripped::Away => false,
-            Stripped::OntoAnother if self.extraction.options.overwrite => {
+            Stripped::Clash if self.extraction.options.overwrite => {
                 let reason = "without its first parts, it replaces another member";
                 log.warn(Warning::loss(WarningKind::Path, &entry.path, reason));
                 true
             }
-            Stripped::OntoAnother => {
+            Stripped::Clash => {
                 log.attempt::<()>(&entry.path, Err(io::ErrorKind::AlreadyExists.into()));
                 false
             }
@@ -201,8 +205,9 @@ impl<'a> Restorer<'a> {
         Ok(())
     }
 
-    /// `read` says how the reading has ended. Whatever is whole gets its name and its metadata even
-    /// after an error. If the reader `has_lost_names`, folders without an entry stay closed.
+    /// `read` is the result of reading the archive. Whatever is whole gets its name and its
+    /// metadata even after an error. With `has_lost_names`, folders without an entry stay closed to
+    /// others.
     pub fn finish(mut self, read: Result<()>, has_lost_names: bool) -> Result<()> {
         if self.scheduler.is_none() && read.is_err() {
             return read;
@@ -216,10 +221,16 @@ impl<'a> Restorer<'a> {
         if let Some(error) = read.as_ref().err().filter(|error| error.is_bad_archive()) {
             outdated.extend(unfinished.into_iter().map(|name| (name.path, Outcome::after(error))));
         }
-        // An unfinished one is dropped now: removing its temporary name would move a folder's time.
-        let streams = self.streams.take().filter(|_| read.is_ok());
+        if read.is_err() {
+            // Dropped before the folders get their times, which removing a temporary name would
+            // change.
+            self.streams = None;
+        }
+        let streams = self.streams.take();
         self.with_maker(|maker| {
-            streams.into_iter().for_each(|streams| streams.commit(maker));
+            if let Some(streams) = streams {
+                streams.commit(maker);
+            }
             for (path, outcome) in outdated {
                 if maker.destination.has_made(&path) {
                     maker.log().outdated(path, outcome);
@@ -238,13 +249,23 @@ impl<'a> Restorer<'a> {
 
 /// Gives the folders their metadata, the deepest first.
 fn finish_folders(scheduler: &mut Scheduler, saw_all_names: bool) {
-    let folders = scheduler.makers.with(|maker| maker.destination.take_folders()).into_iter();
-    let mut folders =
-        Vec::from_iter(folders.map(|(path, due)| (depth(&path), (path, due, Log::default()))));
-    folders.sort_unstable_by(|a, b| (b.0, &b.1.0).cmp(&(a.0, &a.1.0)));
-    scheduler.level_by_level(&mut folders, |maker, (path, due, log)| {
-        maker.finish_folder(path, due, saw_all_names);
-        *log = std::mem::take(maker.log());
+    struct Folder {
+        path: Arc<[u8]>,
+        metadata: FolderMetadata,
+        log: Log,
+    }
+    let folders = scheduler.makers.with(|maker| maker.destination.take_folders());
+    let mut by_depth =
+        Vec::from_iter(folders.into_iter().map(|(path, metadata)| {
+            (depth(&path), Folder { path, metadata, log: Log::default() })
+        }));
+    by_depth
+        .sort_unstable_by(|(a_depth, a), (b_depth, b)| (b_depth, &b.path).cmp(&(a_depth, &a.path)));
+    scheduler.level_by_level(&mut by_depth, |maker, folder| {
+        maker.finish_folder(&folder.path, &folder.metadata, saw_all_names);
+        folder.log = std::mem::take(maker.log());
     });
-    folders.into_iter().for_each(|(_, (.., log))| scheduler.reporter.report(log));
+    for (_, folder) in by_depth {
+        scheduler.reporter.report(folder.log);
+    }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::footprint::Footprints;
 use super::log::{Log, Reporter};
 use super::maker::Maker;
-use super::shared::Shared;
+use super::state::RunState;
 use super::task::{PartialGroup, Task};
 use crate::Result;
 use crate::archive::Resources;
@@ -19,23 +19,25 @@ use crate::format::limits::RECORD_WEIGHT;
 use crate::format::path::depth;
 use crate::workers::{Cost, Queue, Reusable, Workers};
 
-/// A batch is full with so many tasks, or so many bytes.
+/// A batch is full at this many tasks, or this many bytes.
 const BATCH_TASKS: usize = 32;
 const BATCH_BYTES: usize = 1 << 20;
 /// The bytes that may wait to be written, for each thread.
 const BYTES_PER_THREAD: usize = 6 << 20;
+/// In all, they are at most the memory limit divided by this.
+const MEMORY_DIVISOR: u64 = 8;
 /// How many bytes of folders' entries are gathered before they are made.
 const MAX_FOLDERS_WEIGHT: usize = 1 << 20;
 
 /// A maker for each thread that is at work.
 pub struct Makers {
-    shared: Arc<Shared>,
+    state: Arc<RunState>,
     idle: Reusable<Maker>,
 }
 
 impl Makers {
     pub fn with<T>(&self, work: impl FnOnce(&mut Maker) -> T) -> T {
-        self.idle.with(|| Maker::new(&self.shared), work)
+        self.idle.with(|| Maker::new(&self.state), work)
     }
 
     fn run(&self, tasks: &mut [Task]) {
@@ -43,33 +45,49 @@ impl Makers {
     }
 }
 
+/// Tasks that one worker runs, in order.
+#[derive(Default)]
+struct Batch {
+    tasks: Vec<Task>,
+    /// The memory that they keep in use.
+    bytes: usize,
+}
+
+/// Folders that have come in a row, and are still to be made.
+#[derive(Default)]
+struct PendingFolders {
+    tasks: Vec<Task>,
+    path_hashes: HashSet<u64>,
+    weight: usize,
+}
+
 pub struct Scheduler {
     pub makers: Arc<Makers>,
     pub reporter: Reporter,
     queue: Queue<Vec<Task>>,
     footprints: Footprints,
-    /// Neighbouring folders that are still to be made, their paths' hashes, and their weight.
-    folders: (Vec<Task>, HashSet<u64>, usize),
-    /// The batch that is being gathered, and its bytes.
-    batch: (Vec<Task>, usize),
+    folders: PendingFolders,
+    /// The batch that is being gathered.
+    batch: Batch,
     /// The task of the group that has not ended, and its bytes.
     open: Option<(Task, usize)>,
-    /// That group, when the workers are done with its earlier pieces.
+    /// A large group is split over several tasks. This is its state, as the last finished one left
+    /// it.
     returned: Option<PartialGroup>,
     /// The bytes of each batch that the workers have.
     in_flight: VecDeque<usize>,
     max_in_flight: usize,
     /// How many batches are done.
     finished: u64,
-    /// Of the block that the last data lay in.
+    /// The size of the block that the last data lay in.
     block_size: usize,
 }
 
 impl Scheduler {
-    pub fn new(shared: Arc<Shared>, workers: &Workers, resources: &Resources) -> Self {
-        let affordable = usize::try_from(resources.memory.0 / 8).unwrap_or(usize::MAX);
+    pub fn new(state: Arc<RunState>, workers: &Workers, resources: &Resources) -> Self {
+        let affordable = usize::try_from(resources.memory.0 / MEMORY_DIVISOR).unwrap_or(usize::MAX);
         Self {
-            makers: Arc::new(Makers { shared, idle: Reusable::new() }),
+            makers: Arc::new(Makers { state, idle: Reusable::new() }),
             reporter: Reporter::new(resources.monitor.clone()),
             queue: Queue::new(workers, u64::MAX),
             footprints: Footprints::default(),
@@ -104,12 +122,15 @@ impl Scheduler {
         let is_end = matches!(piece, Piece::End(_));
         task.pieces.push(piece);
         *bytes += RECORD_WEIGHT + size;
-        match is_end {
-            true => self.close(),
-            // One large piece may be all of its file, so the next decides.
-            false if *bytes - size > self.max_in_flight / 2 => self.hand_over_open(),
-            false => Ok(()),
+        if is_end {
+            return self.close();
         }
+        // The newest piece is not counted: it may be the file's last, and then nothing need be
+        // split.
+        if *bytes - size > self.max_in_flight / 2 {
+            return self.hand_over_open();
+        }
+        Ok(())
     }
 
     fn close(&mut self) -> Result<()> {
@@ -118,17 +139,18 @@ impl Scheduler {
             return self.add_folder(task, bytes);
         }
         self.add_to_batch(task, bytes)?;
-        match self.batch.0.len() >= BATCH_TASKS || self.batch.1 >= BATCH_BYTES {
-            true => self.submit(),
-            false => Ok(()),
+        if self.batch.tasks.len() >= BATCH_TASKS || self.batch.bytes >= BATCH_BYTES {
+            self.submit()?;
         }
+        Ok(())
     }
 
-    /// Sends off all that holds on to the last block, and counts the block against the limit. A
-    /// small file that goes on in the next block stays, since splitting it would mean waiting.
+    /// Submits the tasks whose data keeps the last block in memory, and counts the block against
+    /// the limit. A small file that goes on in the next block is kept back, since splitting it
+    /// means waiting.
     fn let_go_of_block(&mut self) -> Result<()> {
         let block_size = std::mem::take(&mut self.block_size);
-        self.batch.1 += block_size;
+        self.batch.bytes += block_size;
         match &self.open {
             Some((_, bytes)) if *bytes >= BATCH_BYTES || block_size > self.max_in_flight => {
                 self.hand_over_open()
@@ -156,46 +178,49 @@ impl Scheduler {
         // Within one batch, the order is kept anyway.
         self.wait_for(self.footprints.depends_on(&footprint).min(self.next_batch() - 1))?;
         self.footprints.record(&footprint, self.next_batch(), self.finished);
-        self.batch.0.push(task);
-        self.batch.1 += bytes;
+        self.batch.tasks.push(task);
+        self.batch.bytes += bytes;
         Ok(())
     }
 
     fn add_folder(&mut self, task: Task, weight: usize) -> Result<()> {
         let footprint = self.footprints.of(task.names());
         let needed = self.footprints.depends_on(&footprint);
-        let is_repeat = footprint.changes.iter().any(|path| self.folders.1.contains(path));
-        if is_repeat || needed > self.finished || self.folders.2 > MAX_FOLDERS_WEIGHT {
+        let is_repeat =
+            footprint.changes.iter().any(|path| self.folders.path_hashes.contains(path));
+        if is_repeat || needed > self.finished || self.folders.weight > MAX_FOLDERS_WEIGHT {
             self.make_folders();
-            if needed == self.next_batch() || self.batch.0.len() >= BATCH_TASKS {
+            if needed == self.next_batch() || self.batch.tasks.len() >= BATCH_TASKS {
                 self.submit()?;
             }
             self.wait_for(needed)?;
         }
-        self.folders.0.push(task);
-        self.folders.1.extend(footprint.changes);
-        self.folders.2 += weight;
+        self.folders.tasks.push(task);
+        self.folders.path_hashes.extend(footprint.changes);
+        self.folders.weight += weight;
         Ok(())
     }
 
-    /// The finished tasks join the batch, so that their logs are reported in their turn.
+    /// Makes the pending folders. Their tasks then join the batch, so that their logs are reported
+    /// in their turn.
     fn make_folders(&mut self) {
-        let (mut folders, ..) = std::mem::take(&mut self.folders);
+        let mut folders = std::mem::take(&mut self.folders).tasks;
         let mut by_depth =
             Vec::from_iter(folders.iter_mut().map(|task| (depth(&task.names()[0].path), task)));
         by_depth.sort_by_key(|(depth, _)| *depth);
         self.level_by_level(&mut by_depth, |maker, task| task.run(maker));
-        self.batch.0.append(&mut folders);
+        self.batch.tasks.append(&mut folders);
     }
 
-    /// Does `work` on neighbours of one depth in parallel, and on each such run after the one before.
+    /// `items` are sorted by the depth that each comes with. Does `work` on the items of one depth
+    /// in parallel, and waits for them before the next depth.
     pub fn level_by_level<T: Send>(
         &self,
         items: &mut [(usize, T)],
         work: impl Fn(&mut Maker, &mut T) + Sync,
     ) {
         let makers = &*self.makers;
-        for level in items.chunk_by_mut(|a, b| a.0 == b.0) {
+        for level in items.chunk_by_mut(|(a, _), (b, _)| a == b) {
             self.queue.workers().for_each(usize::MAX, level.chunks_mut(BATCH_TASKS), |items| {
                 makers.with(|maker| items.iter_mut().for_each(|(_, item)| work(maker, item)));
             });
@@ -208,9 +233,12 @@ impl Scheduler {
     }
 
     fn submit(&mut self) -> Result<()> {
-        let (mut tasks, bytes) = std::mem::take(&mut self.batch);
+        let Batch { mut tasks, bytes } = std::mem::take(&mut self.batch);
         if tasks.is_empty() {
-            self.in_flight.back_mut().into_iter().for_each(|last| *last += bytes);
+            // These bytes are a block's, which the last batch keeps in memory.
+            if let Some(last) = self.in_flight.back_mut() {
+                *last += bytes;
+            }
         } else {
             let makers = Arc::clone(&self.makers);
             self.queue.submit(Cost::default(), move |_| {

@@ -40,7 +40,8 @@ impl Spellings {
     }
 }
 
-/// The first parts in which two paths differ: how far `a` reaches with its part, and `b`'s part.
+/// Finds the first part in which two paths differ. Gives where that part ends in `a`, and `b`'s
+/// part.
 pub fn first_difference<'a>(a: &[u8], b: &'a [u8]) -> Option<(usize, &'a [u8])> {
     let mut end = 0;
     for (ours, theirs) in a.split(|&byte| byte == b'/').zip(b.split(|&byte| byte == b'/')) {

@@ -18,8 +18,8 @@ pub struct StreamFile {
 }
 
 impl StreamFile {
-    /// A stream has no mode. So it shows no more than the archive, whose `access` this is, or than
-    /// the file that it replaces.
+    /// A stream has no mode. Its file is made no more readable than the archive, whose `access`
+    /// this is, or than the file that it replaces.
     pub fn create(name: &[u8], access: Option<Access>, maker: &mut Maker) -> Self {
         let create = || -> io::Result<NewFile> {
             let destination = &mut maker.destination;
@@ -58,9 +58,11 @@ impl StreamFile {
     }
 
     pub fn commit(self, maker: &mut Maker) {
-        let (Some(file), path) = (self.file, &self.entry.path) else { return };
-        let (size, destination) = (file.size(), &mut maker.destination);
-        // An entry of the same name is no older version of the stream.
+        let Some(file) = self.file else { return };
+        let size = file.size();
+        let path = &self.entry.path;
+        let destination = &mut maker.destination;
+        // A member that has the same name is another file, which the stream must not replace.
         let committed = match destination.has_made(path) {
             true => Err(refusal(
                 WarningKind::Path,

@@ -10,8 +10,8 @@ pub enum Stripped {
     /// No part is left.
     Away,
     /// What is left is the name of a file with another path.
-    OntoAnother,
-    Fine,
+    Clash,
+    Kept,
 }
 
 pub struct Stripper {
@@ -21,8 +21,8 @@ pub struct Stripper {
     origins: HashMap<PathKey, PathKey>,
     /// The latest mode of each folder, by the key of its whole path.
     modes: HashMap<PathKey, u32>,
-    /// For each folder's path that is left, and each of the group's and others' rights: how many of
-    /// the folders that have become this one deny it.
+    /// Several folders may be stripped to one path. For each such path, and each of the low six
+    /// bits of a mode (the group's and others' rights): how many of those folders lack the bit.
     denials: HashMap<PathKey, [usize; 6]>,
 }
 
@@ -68,7 +68,7 @@ impl Stripper {
 
     pub fn strip(&mut self, entry: &mut Entry) -> Stripped {
         if self.count == 0 {
-            return Stripped::Fine;
+            return Stripped::Kept;
         }
         let rest = |path: &[u8]| self.rest(path).map(Arc::from);
         let is_anothers = |rest: &[u8], path: &[u8]| {
@@ -91,6 +91,6 @@ impl Stripper {
                 self.origins.insert(key, origin);
             }
         }
-        if is_taken { Stripped::OntoAnother } else { Stripped::Fine }
+        if is_taken { Stripped::Clash } else { Stripped::Kept }
     }
 }

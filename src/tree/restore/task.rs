@@ -15,7 +15,7 @@ use crate::os::access::PRIVATE;
 /// A group that is being made. A large one is passed from task to task.
 #[derive(Default)]
 pub struct PartialGroup {
-    /// Those that will be made.
+    /// The entries that will be made. Those that fail are dropped.
     pub names: Vec<Entry>,
     is_claimed: bool,
     file: Option<NewFile>,
@@ -24,7 +24,7 @@ pub struct PartialGroup {
 /// A group, and all or some of its pieces.
 #[derive(Default)]
 pub struct Task {
-    /// `None` once it has ended.
+    /// `None` once the group has ended. A task that continues a group is given it by the scheduler.
     pub group: Option<PartialGroup>,
     pub pieces: Vec<Piece>,
     pub log: Log,
@@ -90,13 +90,13 @@ impl PartialGroup {
         self.open_file(None, maker);
     }
 
-    /// Starts the content in the folder of the first name, with what `earlier` was given. A name
-    /// whose disk is read-only or full is dropped, and does not cost the others their content.
+    /// Opens a file for the content in the first name's folder, and copies `earlier` into it. If
+    /// that fails, as on a read-only or full disk, the name is dropped and the next one is tried.
     fn open_file(&mut self, earlier: Option<NewFile>, maker: &mut Maker) {
         while let Some(first) = self.names.first().filter(|first| first.kind.has_content()) {
             let mut file = maker.destination.new_file(&first.path, PRIVATE);
             if let Some(earlier) = &earlier {
-                file = file.and_then(|file| earlier.move_to(file));
+                file = file.and_then(|file| earlier.copy_to(file));
             }
             match file {
                 Ok(file) => {

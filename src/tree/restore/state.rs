@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::ExtractOptions;
-use super::folders::{Due, Folders, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
+use super::folders::{FolderMetadata, Folders, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
 use super::metadata::MetadataSetter;
 use super::spellings::Spellings;
 use crate::archive::{MemoryLimit, SizeBudget};
@@ -18,7 +18,7 @@ use crate::report::{WarningKind, refusal};
 use crate::tree::path_set::PathSet;
 use crate::workers::lock;
 
-pub struct Shared {
+pub struct RunState {
     /// The folder being restored into.
     pub top: Arc<Dir>,
     /// Whether it was empty at the start.
@@ -27,7 +27,8 @@ pub struct Shared {
     pub metadata: MetadataSetter,
     /// Paths that replace nothing, since they may not be the newest version.
     pub in_doubt: PathSet,
-    /// Unlike the reader's, it counts the hard links that became copies.
+    /// Apart from the reader's budget, which cannot count the hard links that have to become
+    /// copies.
     pub budget: SizeBudget,
     /// How many threads hold handles on folders.
     pub threads: usize,
@@ -35,7 +36,8 @@ pub struct Shared {
     pub removed_folders: AtomicU64,
     made: Mutex<Made>,
     memory: MemoryLimit,
-    /// On a folder that was there before. New ones only inherit theirs.
+    /// Whether a folder that was there before has a default ACL. A new folder has one only if it
+    /// inherits it from such a folder.
     has_met_default_acl: AtomicBool,
 }
 
@@ -49,14 +51,14 @@ pub struct Made {
 }
 
 impl Made {
-    pub fn add_folder(&mut self, path: Arc<[u8]>, due: Due) {
+    pub fn add_folder(&mut self, path: Arc<[u8]>, metadata: FolderMetadata) {
         self.paths.insert(&path);
         self.spellings.insert(&path);
-        self.folders.insert(path, due);
+        self.folders.insert(path, metadata);
     }
 }
 
-impl Shared {
+impl RunState {
     /// Makes `folder` if need be.
     pub fn open(
         folder: &Path,
@@ -68,7 +70,7 @@ impl Shared {
     ) -> io::Result<Self> {
         std::fs::create_dir_all(folder)?;
         let top = Arc::new(Dir::open(folder)?);
-        let shared = Self {
+        let state = Self {
             was_empty: top.is_empty_folder(b".").unwrap_or(false),
             top,
             options: options.clone(),
@@ -81,8 +83,8 @@ impl Shared {
             memory,
             has_met_default_acl: AtomicBool::new(false),
         };
-        shared.note_acl(&shared.top, b".");
-        Ok(shared)
+        state.note_acl(&state.top, b".");
+        Ok(state)
     }
 
     pub fn made(&self) -> MutexGuard<'_, Made> {
@@ -113,7 +115,7 @@ impl Shared {
             if !self.made().folders.contains(path) {
                 self.note_acl(dir, name);
                 if is_unfinished(&Stat::of(&entered)?) {
-                    self.made().folders.insert(path.into(), Due::Usual);
+                    self.made().folders.insert(path.into(), FolderMetadata::Usual);
                 }
             }
             return Ok(entered);
@@ -141,7 +143,7 @@ impl Shared {
             let folder = Handle::Named(dir, name);
             let _ = folder.stat().and_then(|stat| folder.set_mode(stat.mode | WITHOUT_ENTRY));
         }
-        self.made().add_folder(path.into(), Due::Usual);
+        self.made().add_folder(path.into(), FolderMetadata::Usual);
         Ok(())
     }
 }
