@@ -95,7 +95,7 @@ pub enum Error {
     #[error("{} is both an input and the output", escape_path(path))]
     #[non_exhaustive]
     SameFile {
-        /// The input's.
+        /// The input's path.
         path: PathBuf,
     },
     /// Some of the members that were asked for match nothing.
@@ -111,12 +111,12 @@ pub enum Error {
     #[error("{} is not a {needed}", escape(path))]
     #[non_exhaustive]
     WrongKind {
-        /// The member's.
+        /// The member's path.
         path: Vec<u8>,
         /// "file" or "folder".
         needed: &'static str,
     },
-    /// A hard link has no content, because its target is not in the archive or has passed in a pipe.
+    /// A hard link has no content: its target is not in the archive, or was skipped in a pipe.
     #[error(
         "{} is a hard link to {}, which is missing or has passed",
         escape(link),
@@ -136,7 +136,7 @@ pub enum Error {
     #[error("damaged: {} cannot be read", escape(path))]
     #[non_exhaustive]
     DamagedMember {
-        /// The first such member's.
+        /// The path of the first such member.
         path: Vec<u8>,
     },
     /// Mounting needs FUSE, and this machine lacks it or this user may not use it.
@@ -158,7 +158,7 @@ pub enum Error {
 }
 
 impl Error {
-    /// Whether the archive is at fault: it is damaged, cut, foreign, or too new.
+    /// Whether the archive is at fault: it is damaged, cut short, too new, or no archive at all.
     pub fn is_bad_archive(&self) -> bool {
         self.is_damage() || matches!(self, Self::Unsupported { .. })
     }
@@ -178,8 +178,8 @@ impl Error {
         Self::NoSuchMember { members: vec![path.into()], description: escape(path) }
     }
 
-    /// For functions that were released before these causes had variants. Their callers match on
-    /// [`Self::Invalid`].
+    /// Turns the newer variants back into [`Self::Invalid`], for the functions that were released
+    /// before those existed, and whose callers match on that.
     pub(crate) fn into_legacy(self) -> Self {
         match self {
             Self::Exists { .. }

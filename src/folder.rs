@@ -30,8 +30,8 @@ pub fn pack_folder(
     options: &WriteOptions,
 ) -> Result<Vec<Warning>> {
     let losses = Losses::passing_on_to(&options.resources.observer);
-    let (pack, options) =
-        (Pack::new().base(folder.as_ref()).path("."), options.clone().observer(losses.clone()));
+    let pack = Pack::new().base(folder.as_ref()).path(".");
+    let options = options.clone().observer(losses.clone());
     let packed =
         Output::create(archive, Replace::Nothing).and_then(|output| pack.write(output, &options));
     packed.map(|_| losses.take()).map_err(Error::into_legacy)
@@ -70,16 +70,24 @@ impl Losses {
 
 impl Observer for Losses {
     fn progress(&self, done: u64, total: Option<u64>) {
-        self.observer.iter().for_each(|observer| observer.progress(done, total));
+        if let Some(observer) = &self.observer {
+            observer.progress(done, total);
+        }
     }
 
     fn entry(&self, entry: &Entry, size: u64) {
-        self.observer.iter().for_each(|observer| observer.entry(entry, size));
+        if let Some(observer) = &self.observer {
+            observer.entry(entry, size);
+        }
     }
 
     fn warning(&self, warning: &Warning) {
-        self.observer.iter().for_each(|observer| observer.warning(warning));
-        lock(&self.kept).extend((warning.severity() == Severity::Loss).then(|| warning.clone()));
+        if let Some(observer) = &self.observer {
+            observer.warning(warning);
+        }
+        if warning.severity() == Severity::Loss {
+            lock(&self.kept).push(warning.clone());
+        }
     }
 
     fn is_cancelled(&self) -> bool {

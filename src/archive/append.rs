@@ -13,8 +13,8 @@ const SECTOR_SIZE: u64 = 512;
 /// More zeros than a header or an end frame has in a row.
 const MIN_TRAILING_ZEROS: u64 = 16;
 
-/// The length of the archive's whole segments. Anything after that is one more segment, as a killed
-/// writer or a power cut leaves it. Any other fault is an error.
+/// The length of the archive's whole segments. What follows them, if anything, is an unfinished
+/// segment from a killed writer or a power cut. Any other damage is an error.
 pub fn whole_length(archive: &dyn ReadAt, memory: MemoryLimit) -> Result<u64> {
     if let Ok(frames) = (FrameReader { source: archive, memory }).locate_all() {
         return Ok(frames.last().map_or(0, |end| end.offset() + end.frame_size()));
@@ -30,8 +30,8 @@ pub fn whole_length(archive: &dyn ReadAt, memory: MemoryLimit) -> Result<u64> {
     }
 }
 
-/// A power cut can leave a file longer than what reached the disk, with zeros for the rest. What
-/// has an end frame may have been finished and damaged later, so it is never taken for that.
+/// A power cut can leave a file longer than what reached the disk, with zeros for the rest. A tail
+/// with an end frame never counts as that: it may have been finished, and damaged later.
 fn is_power_cut(archive: &dyn ReadAt, start: u64, memory: MemoryLimit) -> Result<bool> {
     if !has_unwritten_sectors(BufReader::new(ReadAtCursor::new(archive, start))).doing(READ)? {
         return Ok(false);

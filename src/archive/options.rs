@@ -68,20 +68,20 @@ impl WriteOptions {
         self
     }
 
-    /// Whether to decode each block, and compare it, before it is written.
+    /// Whether to check that each block decodes to its content before it is written.
     pub fn verify(mut self, verify: bool) -> Self {
         self.verify = verify;
         self
     }
 
-    /// How many threads to work with; 0 means one a core.
+    /// How many threads to work with; 0 means one for each core.
     pub fn threads(mut self, threads: usize) -> Self {
         self.resources.threads = threads;
         self
     }
 
-    /// The memory for blocks. Fewer threads run if that keeps within it. By default it comes from
-    /// the machine, the cgroup and the rlimits.
+    /// Limits the memory for blocks. Fewer threads run if need be, and the work fails if even one
+    /// needs more. The default comes from the machine's RAM, the cgroup and the rlimits.
     pub fn max_memory(mut self, bytes: u64) -> Self {
         self.resources.max_memory = Some(bytes);
         self
@@ -124,20 +124,22 @@ impl ReadOptions {
         Self::default()
     }
 
-    /// How many threads to work with; 0 means one a core.
+    /// How many threads to work with; 0 means one for each core.
     pub fn threads(mut self, threads: usize) -> Self {
         self.resources.threads = threads;
         self
     }
 
-    /// The memory for blocks, and again for names. Fewer threads run if that keeps within it. By
-    /// default it comes from the machine, the cgroup and the rlimits.
+    /// Limits the memory for blocks, and separately that for entries, so up to twice this may be
+    /// used. Fewer threads run if need be, and the work fails if even one needs more. The default
+    /// comes from the machine's RAM, the cgroup and the rlimits.
     pub fn max_memory(mut self, bytes: u64) -> Self {
         self.resources.max_memory = Some(bytes);
         self
     }
 
-    /// Fails rather than give more content than this in all. Holes and copies count.
+    /// Limits the total bytes of content that are given out; more is an error. Holes and copies
+    /// count.
     pub fn max_size(mut self, bytes: u64) -> Self {
         self.max_size = Some(bytes);
         self

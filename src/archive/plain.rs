@@ -34,7 +34,8 @@ pub fn decompress(archive: &[u8], options: &ReadOptions) -> Result<Vec<u8>> {
     memory.check(data.len() as u64).map(|()| data)
 }
 
-/// Packs what is written to it as one nameless stream. `flush` ends a block, which costs size.
+/// Packs what is written to it as one nameless stream. `flush` ends a block, which worsens the
+/// ratio.
 ///
 /// ```
 /// use std::io::{Read, Write};

@@ -15,7 +15,8 @@ use crate::format::frame::{Frame, FrameKind, HEADER_SIZE, Header};
 use crate::format::parity::{Parity, Stripe};
 use crate::format::segment::{END_FRAME_SIZE, Ledger};
 
-/// The memory for one stripe: an offset and a checksum for each of its 1,024 shards.
+/// The most memory that a [`FoundParity`] takes: an offset and a checksum for each of its 1,024
+/// shards.
 const MAX_FOUND_PARITY_SIZE: usize = 24 << 10;
 
 /// What a repair did. Only a check of the result shows that it is whole.
@@ -61,11 +62,14 @@ pub fn repair(
 ) -> Result<Healing> {
     let memory = resources.memory;
     let stripes = find_parity(&mut damaged, memory)?;
-    let (mut report, mut copied) = (Healing { stripes: stripes.len(), ..Healing::default() }, 0);
+    let mut report = Healing { stripes: stripes.len(), ..Healing::default() };
+    // How far `damaged` has been copied, and where the last segment that was rebuilt in `out` ends.
+    let mut copied = 0;
     let mut last_end = 0;
     for found in &stripes {
         resources.monitor.check_cancelled()?;
-        let (stripe, (number, offset)) = (found.stripe, found.shards[0]);
+        let stripe = found.stripe;
+        let (number, offset) = found.shards[0];
         let shard_count = stripe.data_count() + stripe.parity_count();
         // The shards, a second reading of them, and the decoder's own two copies.
         memory.check((4 * stripe.shard_size() * shard_count) as u64)?;
@@ -79,8 +83,9 @@ pub fn repair(
         let is_unsure =
             found.shard_crcs.is_empty() && !found.gives_its_parity(&shards, &mut damaged)?;
         if is_unsure || lost.len() > parity {
-            let (range, lost) = (start..start + stripe.size() as u64, Some(lost.len()));
-            report.unhealed.push(Unhealed { range, lost: lost.filter(|_| !is_unsure), parity });
+            let range = start..start + stripe.size() as u64;
+            let lost = if is_unsure { None } else { Some(lost.len()) };
+            report.unhealed.push(Unhealed { range, lost, parity });
             continue;
         }
         if !lost.is_empty() {
@@ -113,7 +118,8 @@ fn copy(damaged: &mut (impl Read + Seek), range: Range<u64>, out: &mut impl Writ
 impl FoundParity {
     /// Where the stripe's parity frames end, with the end frame if that follows.
     fn end(&self) -> u64 {
-        let (stripe, (number, offset)) = (self.stripe, self.shards[self.shards.len() - 1]);
+        let stripe = self.stripe;
+        let (number, offset) = self.shards[self.shards.len() - 1];
         let end_frame = if stripe.is_last() { END_FRAME_SIZE as u64 } else { 0 };
         offset + stripe.distance_to(stripe.parity_count()) - stripe.distance_to(number) + end_frame
     }
@@ -172,7 +178,7 @@ impl FoundParity {
     }
 }
 
-/// An end frame follows from the headers before it. If one is not sound, there is none.
+/// Rebuilds a segment's end frame from its headers. Empty if one of them is not sound.
 fn end_frame(out: &mut (impl Read + Seek), segment: u64, end: u64) -> Result<Vec<u8>> {
     let mut ledger = Ledger::default();
     while segment + ledger.next.offset < end {
@@ -215,13 +221,12 @@ fn find_parity(damaged: impl Read, memory: MemoryLimit) -> Result<Vec<FoundParit
             was_open && is_later && (last.stripe, last.sequence) == (stripe, sequence)
         };
         if !stripes.last().is_some_and(follows) {
-            let (position, (shard_crcs, shards)) = (header.position.get(), Default::default());
             stripes.push(FoundParity {
                 stripe,
                 sequence,
-                position,
-                shard_crcs,
-                shards,
+                position: header.position.get(),
+                shard_crcs: Vec::new(),
+                shards: Vec::new(),
                 earliest_start: before,
             });
         }

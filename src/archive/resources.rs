@@ -10,8 +10,9 @@ use crate::report::{Monitor, Observer};
 use crate::workers::{Queue, Workers};
 use crate::{Error, Result};
 
-/// So many threads may be asked for on any machine, and on a large one four for each core.
+/// A request for threads is capped at the larger of these two.
 const MAX_THREADS: usize = 64;
+const MAX_THREADS_PER_CORE: usize = 4;
 
 /// The options that readers and writers have in common.
 #[derive(Clone, Default)]
@@ -32,7 +33,7 @@ impl ResourceOptions {
         let threads = match self.threads {
             0 => cores(),
             threads @ ..=MAX_THREADS => threads,
-            threads => threads.min(MAX_THREADS.max(4 * cores())),
+            threads => threads.min(MAX_THREADS.max(MAX_THREADS_PER_CORE * cores())),
         };
         Resources {
             workers: Workers::new(threads.min(affordable_threads())),

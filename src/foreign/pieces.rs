@@ -18,7 +18,7 @@ use crate::format::group::retain_names;
 use crate::format::path::relative_path;
 use crate::report::{Warning, WarningKind};
 
-/// About what [`Members::paths`] takes for a path, at worst.
+/// About what [`MemberConverter::paths`] takes for a path, at worst.
 const PATH_WEIGHT: u64 = 64;
 const PIECE_SIZE: u64 = 256 << 10;
 
@@ -27,10 +27,11 @@ pub struct MemberConverter<'a> {
     resources: &'a Resources,
     /// Members that turn out to be damaged count too.
     budget: SizeBudget,
-    /// A hash of each path so far, and one of what preceded it, up to a `..`, in the archive.
+    /// For the hash of each safe path so far, a hash of the prefix, up to its last `..`, that was
+    /// dropped from it. Two members with different prefixes were different files.
     paths: HashMap<u64, u32>,
     has_noted_paths: bool,
-    /// The first that was damaged.
+    /// The path of the first member that was damaged.
     pub damaged: Option<Vec<u8>>,
 }
 

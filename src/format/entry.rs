@@ -140,7 +140,7 @@ impl Entry {
         Self { mode: mode & MODE_BITS, ..self }
     }
 
-    /// Sets the time of the last change.
+    /// Sets the modification time.
     #[must_use]
     pub fn with_mtime(self, mtime: Timestamp) -> Self {
         Self { mtime, ..self }
@@ -175,7 +175,7 @@ impl Entry {
         self.mode
     }
 
-    /// The time of the last change.
+    /// The modification time.
     pub fn mtime(&self) -> Timestamp {
         self.mtime
     }
@@ -216,7 +216,7 @@ impl Entry {
         RECORD_WEIGHT + self.path.len() + target + owner + xattrs.sum::<usize>()
     }
 
-    /// Holds the entry against the format's rules.
+    /// Checks the entry against the format's rules.
     pub(crate) fn check(&self) -> Result<(), &'static str> {
         match self.kind {
             EntryKind::Stream if self.path.is_empty() => Ok(()),

@@ -14,6 +14,7 @@ use crate::workers::Workers;
 pub const HEADER_SIZE: usize = size_of::<Header>();
 const SYNC: [u8; 4] = *b"\xf7czF";
 const MAX_STORED_SIZE: usize = MAX_BLOCK_SIZE + 1024;
+/// Flags that a later version may define, and that a reader must not ignore.
 const REFUSED_FLAGS: u16 = 0x00ff;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
@@ -94,7 +95,7 @@ impl Header {
         HEADER_SIZE as u64 + u64::from(self.stored_size.get())
     }
 
-    /// Holds the header against this version and its limits. Call it before trusting a size.
+    /// Checks the header against this version and its limits. Call it before trusting a size.
     pub fn check(&self) -> Result<(), Fault> {
         self.kind.check_known()?;
         let unknown = self.flags.get() & REFUSED_FLAGS;

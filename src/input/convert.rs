@@ -21,7 +21,8 @@ use crate::{Output, Result, Selection, Summary, WriteOptions, Writer};
 
 const BUFFER_SIZE: usize = 256 << 10;
 /// When repacking, the reader gets one thread for every this many bytes of the memory limit. Reader
-/// and writer would each fill the limit with blocks in flight, and the writer needs its threads more.
+/// and writer would each fill the limit with blocks in flight, and the writer needs its threads
+/// more.
 const MEMORY_PER_READING_THREAD: u64 = 512 << 20;
 
 impl Input<'_> {

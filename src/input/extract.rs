@@ -47,7 +47,8 @@ impl Input<'_> {
         options: &ExtractOptions,
     ) -> Result<Summary> {
         let (resources, stream_name) = (&self.resources.clone(), &self.stream_name());
-        // With stripped paths, an exclude that names a place on the disk maps to no one archive path.
+        // With stripped paths, an exclude that names a place on the disk maps to no one archive
+        // path.
         let base =
             if options.strip_components > 0 { Base::None } else { Base::Destination(folder) };
         let selector = &selection.compile(base, &resources.monitor)?;
@@ -164,8 +165,8 @@ impl Input<'_> {
     }
 }
 
-/// Holds back the first pieces from a pipe. A member such as `[id]` is a glob only if the archive has
-/// no such path, and that path may come after files that the glob matches.
+/// Holds back the first pieces from a pipe. A member such as `[id]` is a glob only if the archive
+/// has no such path, and that path may come after files that the glob matches.
 struct HeldBack<'a> {
     selector: &'a Selector,
     pieces: Vec<Piece>,

@@ -63,7 +63,8 @@ impl Foreign {
         Ok(())
     }
 
-    /// The entries, with warnings for their paths. After an error, the catalog has what preceded it.
+    /// The entries, with warnings for their paths. After an error, the catalog has what preceded
+    /// it.
     pub fn list(self, input: &mut Input<'_>) -> (Catalog, Result<()>) {
         self.catalog(input, true)
     }

@@ -47,7 +47,8 @@ impl Block {
         self.files.iter().map(|(path, size)| (&path[..], *size))
     }
 
-    /// What it holds, in a word such as "text" or "sound". Only [`Input::decoded_blocks`] sets this.
+    /// What it holds, in a word such as "text" or "sound". Only [`Input::decoded_blocks`] sets
+    /// this.
     pub fn content(&self) -> Option<&'static str> {
         self.content
     }
@@ -121,8 +122,8 @@ impl Input<'_> {
     }
 }
 
-/// The paths that have data in `records`, with their bytes. `open_path` carries the path of the open
-/// group from one call to the next.
+/// The paths that have data in `records`, with their bytes. `open_path` carries the path of the
+/// open group from one call to the next.
 fn files_of(records: Vec<Record>, open_path: &mut Arc<[u8]>) -> Vec<(Arc<[u8]>, u64)> {
     let (mut files, mut is_listed) = (Vec::<(Arc<[u8]>, u64)>::new(), false);
     for record in records {

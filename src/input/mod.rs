@@ -41,8 +41,8 @@ use crate::{Output, ReadOptions, Result, Warning};
 ///
 /// With the feature `formats`, it may also be a zip, a 7z, or a tar that is plain or compressed with
 /// gzip, bzip2, xz or zstd. The format is told from the content. A pipe gives the same result as a
-/// file, though some operations then need a temporary file. One exception: if a hard link comes after
-/// its target, as in a tar, a pipe can give it only if the target is selected too.
+/// file, though some operations then need a temporary file. One exception: if a hard link comes
+/// after its target, as in a tar, a pipe can give it only if the target is selected too.
 ///
 /// ```
 /// use cz::{ExtractOptions, Input, ReadOptions, Selection};
@@ -231,8 +231,8 @@ impl<'a> Input<'a> {
         })
     }
 
-    /// A damaged member of a foreign archive does not stop the reading. This reports it afterward, or
-    /// fails unless salvaging.
+    /// A damaged member of a foreign archive does not stop the reading. This reports it afterward,
+    /// or fails unless salvaging.
     fn judge_damaged_member(&self, path: Option<Vec<u8>>) -> Result<()> {
         match path.map(|path| crate::Error::DamagedMember { path }) {
             Some(error) if self.salvages => self.resources.monitor.damage(&error),
@@ -257,8 +257,8 @@ impl<'a> Input<'a> {
     }
 }
 
-/// Gives the input's raw bytes, so that it can also stand for a file or a pipe that is to be packed.
-/// Do not mix this with the operations on an archive.
+/// Gives the input's raw bytes, so that it can also stand for a file or a pipe that is to be
+/// packed. Do not mix this with the operations on an archive.
 impl Read for Input<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.pipe.read(out)
@@ -272,9 +272,9 @@ impl fmt::Debug for Input<'_> {
 }
 
 impl Output<'_> {
-    /// Declares that this output is made from `input`. A new file then becomes readable by no one who
-    /// cannot read the input. Fails if both are the same file. Call it before writing; converting and
-    /// repairing call it themselves.
+    /// Declares that this output is made from `input`. A new file then becomes readable by no one
+    /// who cannot read the input. Fails if both are the same file. Call it before writing;
+    /// converting and repairing call it themselves.
     pub fn made_from(self, input: &Input<'_>) -> Result<Self> {
         self.check_is_not(&input.path, input.file.as_deref().and_then(Stat::of_regular))?;
         self.restricted(input.access())

@@ -16,7 +16,8 @@ const BUFFER_SIZE: usize = 256 << 10;
 /// At most this many bytes stay in memory, and at most the memory limit divided by the next number.
 const MAX_IN_MEMORY: u64 = 64 << 20;
 const MEMORY_DIVISOR: u64 = 8;
-/// With `max_size`, a pipe may bring twice that many bytes, to allow for parity, and this many more.
+/// With `max_size`, a pipe may bring twice that many bytes, to allow for parity, and this many
+/// more.
 const MAX_OVERHEAD: u64 = 16 << 20;
 
 impl Input<'_> {

@@ -79,7 +79,8 @@ impl Filesystem for View {
             | InitFlags::FUSE_CACHE_SYMLINKS;
         // Each only saves requests, so an old kernel does without.
         let _ = config.add_capabilities(wanted & config.capabilities());
-        // With damage, `open` is needed: a lost file may show size 0, and then no `read` could fail.
+        // With damage, `open` is needed: a lost file may show size 0, and then no `read` could
+        // fail.
         self.skips_open = config.capabilities().contains(InitFlags::FUSE_NO_OPEN_SUPPORT)
             && self.reader.damage.is_empty();
         self.skips_opendir = config.capabilities().contains(InitFlags::FUSE_NO_OPENDIR_SUPPORT);

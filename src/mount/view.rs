@@ -22,8 +22,8 @@ const PREFERRED_READ_SIZE: u32 = 128 << 10;
 const SECTOR_SIZE: u64 = 512;
 
 /// An inode number encodes its node, so no table is needed. The top folder is 1. An entry is its id
-/// plus `FIRST_NAMED`. A [`Node::Implied`] is this bit, then the id of the entry below it, and in the
-/// low `PATH_SIZE_BITS` the length of its path.
+/// plus `FIRST_NAMED`. A [`Node::Implied`] is this bit, then the id of the entry below it, and in
+/// the low `PATH_SIZE_BITS` the length of its path.
 const IMPLIED: u64 = 1 << 62;
 const PATH_SIZE_BITS: u32 = 17;
 const FIRST_NAMED: u64 = 2;
@@ -43,7 +43,8 @@ pub struct View {
     streams: Option<(Vec<u8>, EntryId)>,
     /// For what has no time of its own.
     mounted_at: SystemTime,
-    /// The uid and gid on this machine for each of the catalog's owners, keyed by its `Arc`'s address.
+    /// The uid and gid on this machine for each of the catalog's owners, keyed by its `Arc`'s
+    /// address.
     ids: Mutex<HashMap<usize, (u32, u32)>>,
     reported: Mutex<Reported>,
 }

@@ -1,4 +1,4 @@
-//! Who may read an archive, so that what is made from it or in its place shows them no more.
+//! Who may read a file, so that one made from it, or in its place, is no more readable.
 
 use std::fs::File;
 use std::io;
@@ -86,7 +86,7 @@ impl Access {
         let _ = new.remove_xattr(acl::ACCESS);
         let has_same_group = self.share_group(new);
         let _ = new.set_mode(self.mode_for(has_same_group));
-        if let Some(acl) = self.acl.as_ref().filter(|_| has_same_group) {
+        if has_same_group && let Some(acl) = &self.acl {
             let _ = new.set_xattr(acl::ACCESS, acl);
         }
         let _ = new.set_owner(Some(self.stat.uid), None);

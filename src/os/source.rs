@@ -19,9 +19,9 @@ use super::xattrs::{self, Xattrs};
 /// Which symlinks in a path are followed.
 #[derive(Clone, Copy, Debug)]
 pub struct Follow {
-    /// The folders that end within so many bytes of the path.
+    /// The length of the path's prefix in which symlinks to folders are followed.
     pub folders: usize,
-    /// Its last part.
+    /// Whether the last part is followed.
     pub last: bool,
 }
 

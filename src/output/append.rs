@@ -59,7 +59,8 @@ impl Addition {
         Ok(Self { path: path.into(), resources: resources.clone(), state })
     }
 
-    /// Whether there was no archive at opening. Another writer may still make one before the commit.
+    /// Whether there was no archive at opening. Another writer may still make one before the
+    /// commit.
     pub fn is_first(&self) -> bool {
         matches!(self.state, AppendState::New { .. })
     }

@@ -26,8 +26,8 @@ use crate::{Error, Result};
 pub enum Replace {
     /// No file: an existing one is an error.
     Nothing,
-    /// Only an empty file, or a cz archive, told by its extension or its signature. This protects the
-    /// first input when a user forgets the archive's name.
+    /// Only an empty file, or a cz archive, told by its extension or its signature. This protects
+    /// the first input when a user forgets the archive's name.
     Archive,
     /// Any file.
     Anything,

@@ -30,8 +30,8 @@ const MAX_KEPT_WARNINGS: usize = 1000;
 /// assert!(matches!(cz::compress(b"bytes", &options), Err(cz::Error::Cancelled)));
 /// ```
 pub trait Observer: Send + Sync {
-    /// Reports that `done` bytes are processed: bytes of content when packing, and of the archive when
-    /// reading. `total` is `None` for a pipe, and an estimate otherwise.
+    /// Reports that `done` bytes are processed: bytes of content when packing, and of the archive
+    /// when reading. `total` is `None` for a pipe, and an estimate otherwise.
     fn progress(&self, done: u64, total: Option<u64>) {
         let _ = (done, total);
     }
@@ -76,7 +76,8 @@ impl Summary {
         self.warnings.is_empty() && self.damage.is_none()
     }
 
-    /// The first damage that salvaging skipped. Failing that, the first place that needs a newer cz.
+    /// The first damage that salvaging skipped. Failing that, the first place that needs a newer
+    /// cz.
     pub fn damage(&self) -> Option<&Error> {
         self.damage.as_deref()
     }

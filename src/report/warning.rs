@@ -120,8 +120,8 @@ impl Warning {
         Self::caution(WarningKind::MaybeOutdated, b"the archive", reason)
     }
 
-    /// The file that it is about. For a warning about no one file, it is empty, or a label for people
-    /// such as `the archive` or `(stream)`.
+    /// The file that it is about. For a warning about no one file, it is empty, or a label for
+    /// people such as `the archive` or `(stream)`.
     pub fn path(&self) -> &[u8] {
         &self.path
     }
@@ -158,8 +158,8 @@ struct Refusal {
     why: String,
 }
 
-/// Wraps cz's own reason for skipping a file as an I/O error, so that it takes the same route as the
-/// system's errors. [`Warning::failed`] recovers its `kind`.
+/// Wraps cz's own reason for skipping a file as an I/O error, so that it takes the same route as
+/// the system's errors. [`Warning::failed`] recovers its `kind`.
 pub fn refusal(kind: WarningKind, why: impl Into<String>) -> io::Error {
     io::Error::other(Refusal { kind, why: why.into() })
 }

@@ -97,7 +97,7 @@ impl Excludes {
             || place.reaches_past_base && self.around_base.cover_place(place)
     }
 
-    /// Of an input. It is left blank if no pattern needs it.
+    /// Where an input lies on the disk. It is left blank if no pattern needs it.
     pub fn place_of(&self, path: &Path) -> DiskPlace {
         if self.on_disk.is_empty() && self.around_base.is_empty() {
             return DiskPlace::default();
@@ -110,7 +110,8 @@ impl Excludes {
     }
 }
 
-/// In a class, a decomposed accent would make the bare letter a member.
+/// The pattern in each Unicode form. One with a `[` is left as it is: in a class, a decomposed
+/// accent would let the bare letter match.
 fn spellings(pattern: &[u8]) -> Vec<Vec<u8>> {
     if pattern.contains(&b'[') { vec![pattern.into()] } else { unicode_forms(pattern) }
 }
@@ -184,7 +185,7 @@ fn resolve_dots(path: &[u8]) -> Vec<u8> {
 struct Patterns {
     at_top: HashSet<Vec<u8>>,
     at_any_depth: HashSet<Vec<u8>>,
-    /// Of the plain names. Looking up longer ones would make deep paths slow.
+    /// The longest plain name's length. Looking up longer ones would make deep paths slow.
     longest: usize,
     globs: Globs,
 }

@@ -29,9 +29,11 @@ struct GivenMember {
 #[derive(Debug, Default)]
 pub struct Selector {
     given: Vec<GivenMember>,
+    /// Every member taken as a plain path, with its indices in `given`.
     literals: HashMap<Vec<u8>, Vec<usize>>,
+    /// The same, [`fold`]ed, to find near matches.
     folded: HashMap<Vec<u8>, usize>,
-    /// Of the literals. Looking up longer ancestors would make deep paths slow.
+    /// The longest literal's length. Looking up longer ancestors would make deep paths slow.
     longest: usize,
     globs: Globs,
     excludes: Excludes,
@@ -78,21 +80,24 @@ impl Selector {
         !self.globs.numbers().is_empty()
     }
 
-    /// The members, if they are so few and so plain that each path can be compared with them all.
-    /// Otherwise none.
+    /// The members, if there are few and all are plain paths, so that the reader can skip the other
+    /// entries. Otherwise empty, which has it keep all.
     pub fn few_paths(&self) -> Vec<Vec<u8>> {
         let are_plain = !self.has_globs() && !self.literals.contains_key(&b""[..]);
-        let paths = self.literals.keys().filter(|_| are_plain && self.literals.len() <= FEW_PATHS);
-        paths.cloned().collect()
+        if !are_plain || self.literals.len() > FEW_PATHS {
+            return Vec::new();
+        }
+        self.literals.keys().cloned().collect()
     }
 
-    /// The members, as they were given, that are globs for all that has been seen so far.
+    /// The members, as they were given, that still count as globs: no such path has been seen yet.
     pub fn globs_so_far(&self) -> impl Iterator<Item = &[u8]> {
         let members = self.globs.numbers().iter().map(|&i| &self.given[i]);
         members.filter(|member| !member.is_path.load(Relaxed)).map(|member| &member.text[..])
     }
 
-    /// The first member that is `path` or a folder above it. All such members count as found.
+    /// The index of the first member that matches `path` or a folder above it, unless `path` is
+    /// excluded. All members that match are marked as found.
     pub fn rank(&self, path: &[u8]) -> Option<usize> {
         let is_wanted = !self.excludes.covers(path);
         if self.given.is_empty() {
@@ -107,7 +112,8 @@ impl Selector {
         let globs = self.globs.covering(path).filter(|&i| !self.given[i].is_path.load(Relaxed));
         let matching =
             literals.chain(globs).inspect(|&i| self.given[i].is_found.store(true, Relaxed));
-        matching.min().filter(|_| is_wanted)
+        let first = matching.min();
+        if is_wanted { first } else { None }
     }
 
     /// Whether `path` is wanted, for a reader that sees each path only once.
@@ -124,8 +130,7 @@ impl Selector {
         (self.has_globs() || folder.len() < self.longest) && !self.excludes.covers(folder)
     }
 
-    /// The wanted names of a whole archive, sorted by path, each after the first member that it
-    /// matches.
+    /// The wanted names of a whole archive, sorted by path, each with its [`Self::rank`].
     pub fn select_ranked(&self, catalog: &Catalog) -> Vec<(usize, EntryId)> {
         let mut ranked = Vec::new();
         if self.given.is_empty() {
@@ -151,10 +156,13 @@ impl Selector {
     /// Looks up each member as a path. Those that are found are no globs.
     fn find_paths(&self, catalog: &Catalog, ranked: &mut Vec<(usize, EntryId)>) {
         for (path, ranks) in &self.literals {
-            let before = ranked.len();
+            let count_before = ranked.len();
             let found = catalog.with_path(path).iter().chain(catalog.below(path));
             ranked.extend(found.map(|&id| (ranks[0], id)));
-            for member in ranks.iter().filter(|_| ranked.len() > before).map(|&i| &self.given[i]) {
+            if ranked.len() == count_before {
+                continue;
+            }
+            for member in ranks.iter().map(|&i| &self.given[i]) {
                 member.is_path.store(true, Relaxed);
                 member.is_found.store(true, Relaxed);
             }
@@ -172,8 +180,11 @@ impl Selector {
     /// The names above those `selected` that are not selected themselves. A folder's mode may be
     /// what keeps its content private.
     pub fn parents(&self, catalog: &Catalog, selected: &[EntryId]) -> Vec<EntryId> {
+        if self.is_everything() {
+            return Vec::new();
+        }
         let (mut seen, mut parents) = (HashSet::new(), Vec::new());
-        for &id in selected.iter().filter(|_| !self.is_everything()) {
+        for &id in selected {
             let above = ancestors(catalog.path(id)).skip(1).filter(|folder| !folder.is_empty());
             // Once a folder has been seen, so have those above it.
             for folder in above.take_while(|folder| seen.insert(*folder)) {

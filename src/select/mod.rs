@@ -28,7 +28,7 @@ impl Selection {
         Self::default()
     }
 
-    /// Narrows it to this path or glob, with all below it, and to any others that are named so. A
+    /// Selects this path or glob, with all below it. Without any such call, all is selected. A
     /// `*` also matches `/`. A name such as `[id]` means itself if the archive has it. If a member
     /// matches nothing, the operation ends in [`Error::NoSuchMember`](crate::Error::NoSuchMember).
     pub fn member(mut self, path_or_glob: impl AsRef<[u8]>) -> Self {

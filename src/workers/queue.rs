@@ -34,7 +34,8 @@ pub struct Queue<T> {
     in_flight: Cost,
     /// The size of the largest block so far.
     largest: u64,
-    /// The first job is not started until a second comes, so that a small archive starts no threads.
+    /// The first job is not started until a second comes, so that a small archive starts no
+    /// threads.
     deferred: Option<Box<dyn FnOnce() + Send>>,
 }
 
@@ -58,7 +59,8 @@ impl<T: Send + 'static> Queue<T> {
         self.pending.is_empty()
     }
 
-    /// Whether a job may be submitted before the oldest result is taken. An empty queue takes any job.
+    /// Whether a job may be submitted before the oldest result is taken. An empty queue takes any
+    /// job.
     pub fn has_room(&self, cost: Cost) -> bool {
         let threads = self.workers.threads();
         let max_bytes = ((threads as u64 + 1) * self.largest.max(cost.size))

@@ -127,8 +127,8 @@ impl FrameReader<'_> {
         self.frame_at(frame.offset(), self.header_of(frame)?)
     }
 
-    /// Makes the checks that a scan makes and seeking skips: every header, each end frame's checksum
-    /// of the headers, and the stored bytes of each frame for which `was_read` is false.
+    /// Makes the checks that a scan makes and seeking skips: every header, each end frame's
+    /// checksum of the headers, and the stored bytes of each frame for which `was_read` is false.
     pub fn check_all(
         self,
         frames: &[FrameRef],

@@ -84,7 +84,8 @@ impl<S: ReadAt> Reader<S> {
                         budget.spend(extent.size().saturating_mul(copies))?;
                         sink(bytes.map_or(Piece::Hole(extent.size()), Piece::Data))?;
                     }
-                    // The group is lost, but its remaining blocks must be taken to stay in step with the plan.
+                    // The group is lost, but its remaining blocks must be taken to stay in step
+                    // with the plan.
                     Ok(_) => {}
                     Err(error) if salvages && error.is_bad_archive() => {
                         if is_new_block {

@@ -33,12 +33,12 @@ pub struct FoundDamage {
 impl<S: ReadAt> Reader<S> {
     /// Reads the indexes and the entries frames, and no block.
     ///
-    /// If `only` is not empty, the catalog may lack everything but those paths, what lies below them,
-    /// and the folders above them. That opens a large archive several times as fast.
+    /// If `only` is not empty, the catalog may lack everything but those paths, what lies below
+    /// them, and the folders above them. That opens a large archive several times as fast.
     pub fn open(source: S, only: &[Vec<u8>], resources: &Resources) -> Result<Self> {
         let mut index = read_index(&source, only, resources)?;
-        // The entries left out may include a late link's target, or the near match that the error for
-        // a missing path suggests.
+        // The entries left out may include a late link's target, or the near match that the error
+        // for a missing path suggests.
         let is_missing = |path: &Vec<u8>| index.catalog.look_up(path).is_none();
         if !only.is_empty() && (index.catalog.has_late_links || only.iter().any(is_missing)) {
             drop(index);
@@ -96,8 +96,8 @@ impl<S: ReadAt> Reader<S> {
             }
             read => read?,
         }
-        // Lost entries can hardly replace others of their own segment: a path comes twice there only
-        // if a converted tar had it twice.
+        // Lost entries can hardly replace others of their own segment: a path comes twice there
+        // only if a converted tar had it twice.
         if !spans.scanner.has_many_segments {
             catalog.groups_in_doubt = 0;
         }

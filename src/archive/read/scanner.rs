@@ -125,7 +125,8 @@ impl<R: Read> FrameScanner<R> {
     fn not_an_archive(&mut self) -> Result<Error> {
         let head = self.input.take(hints::HEAD_SIZE)?;
         let hint = hints::hint(&head);
-        // Frames inside a tar or the like belong to a cz archive stored in it, and must not be salvaged.
+        // Frames inside a tar or the like belong to a cz archive stored in it, and must not be
+        // salvaged.
         self.salvages &= hint.is_none();
         self.input.put_back(head);
         Ok(Error::NotAnArchive { hint: hint.unwrap_or("it does not start with the cz signature") })
@@ -207,7 +208,8 @@ impl<R: Read> FrameScanner<R> {
             self.finished = true;
             return Ok(Loss::NamesAndContent);
         };
-        // If the next header is the very one that should follow a bad frame, only that frame is lost.
+        // If the next header is the very one that should follow a bad frame, only that frame is
+        // lost.
         if let (Some((lost, end)), Some(ledger)) = (bad_frame, &mut self.ledger)
             && lost.kind != FrameKind::END
             && end == self.input.offset

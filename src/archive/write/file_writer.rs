@@ -80,7 +80,7 @@ impl<W: Write> Write for FileWriter<'_, W> {
         Ok(data.len())
     }
 
-    /// Does nothing, since ending a block here would cost size.
+    /// Does nothing, since ending a block here would worsen the ratio.
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }

@@ -26,7 +26,7 @@ use crate::{Error, Result};
 
 /// The most that the names of one group may weigh. Further hard links are written after it.
 pub const MAX_GROUP_WEIGHT: usize = MAX_ENTRIES_SIZE / 2;
-/// A small archive never pays for a whole block's buffer.
+/// The buffer starts at this size, so that a small archive never allocates a whole block.
 const FIRST_BUFFER_SIZE: usize = 256 << 10;
 
 /// Writes an archive, entry by entry, without seeking and without needing any size in advance.
@@ -58,7 +58,7 @@ pub struct Writer<W: Write> {
     pending: PendingRecords,
     /// The names of the open group, if there is one.
     group: Vec<Entry>,
-    /// The bytes of content that it has so far.
+    /// The open group's bytes of content so far.
     group_size: u64,
     /// Hard links that did not fit in the open group.
     late_links: Vec<Entry>,
@@ -133,7 +133,7 @@ impl<W: Write> Writer<W> {
         &self.group
     }
 
-    /// One can be left open only by forgetting its [`FileWriter`].
+    /// A group can be left open only by passing its [`FileWriter`] to `mem::forget`.
     fn check_no_group_is_open(&self) -> Result<()> {
         match self.group.is_empty() || self.failed {
             true => Ok(()),
@@ -150,9 +150,11 @@ impl<W: Write> Writer<W> {
         group.iter().try_for_each(|entry| entry.check().map_err(|why| invalid(entry, why)))?;
         let mut weight: usize = group.iter().map(Entry::weight).sum();
         let overflows = |entry: &mut Entry| {
-            let goes = weight > MAX_GROUP_WEIGHT && entry.is_hard_link();
-            weight -= if goes { entry.weight() } else { 0 };
-            goes
+            let is_moved = weight > MAX_GROUP_WEIGHT && entry.is_hard_link();
+            if is_moved {
+                weight -= entry.weight();
+            }
+            is_moved
         };
         let late_links = group.extract_if(1.., overflows).collect();
         if weight > MAX_GROUP_WEIGHT {
@@ -169,7 +171,8 @@ impl<W: Write> Writer<W> {
         while total < limit {
             // A full block is not cut until one more byte has been read. If the file ends here, its
             // end is then recorded with this block, so damage to the next one cannot cost it.
-            let (is_full, mut next_byte) = (self.filled == self.block_size, [0]);
+            let is_full = self.filled == self.block_size;
+            let mut next_byte = [0];
             if !is_full {
                 self.make_space()?;
             }
@@ -282,8 +285,8 @@ impl<W: Write> Writer<W> {
         self.buffer = larger;
     }
 
-    /// Turns the buffer into blocks. Unless `everything` goes, what follows the last change of
-    /// content stays, to start the next block.
+    /// Turns the buffer into blocks. Unless `everything` is set, what follows the last cut stays
+    /// in the buffer, to start the next block.
     fn cut(&mut self, everything: bool) -> Result<()> {
         let starts = self.pending.starts();
         let mut ends = self.options.chooser.cuts(&self.buffer[..self.filled], &starts);

@@ -44,7 +44,7 @@ impl PendingRecords {
     }
 
     /// The records for the next `size` bytes. Groups that follow those bytes wait for their own
-    /// block, unless `all` must go.
+    /// block, unless `all` is set.
     pub fn take(&mut self, mut size: usize, all: bool) -> Vec<Record> {
         let mut taken = Vec::new();
         while let Some(record) = self.records.front_mut() {

@@ -61,9 +61,14 @@ pub struct Report {
 
 impl Report {
     pub fn new(common: &Common) -> Arc<Self> {
-        let (archive, tally, worst, progress, repeats) = Default::default();
-        let state =
-            ReportState { archive, started: Instant::now(), tally, worst, progress, repeats };
+        let state = ReportState {
+            archive: String::new(),
+            started: Instant::now(),
+            tally: Tally::default(),
+            worst: Status::Done,
+            progress: Progress::default(),
+            repeats: Repeats::default(),
+        };
         Arc::new(Self { common: common.clone(), state: Mutex::new(state) })
     }
 

@@ -33,19 +33,19 @@ impl Sample {
     pub fn load(paths: &[PathBuf], options: &WriteOptions, memory: u64) -> Result<Self> {
         // At worst the sample, an archive and the codecs' own memory are held at once.
         let limit = memory / 3;
-        let (mut stored, pack) =
-            (Capped(Vec::new(), limit), paths.iter().fold(Pack::new(), Pack::path));
+        let mut stored = Capped { bytes: Vec::new(), limit };
+        let pack = paths.iter().fold(Pack::new(), Pack::path);
         let _ =
             pack.write(Output::from_writer(&mut stored), &options.clone().chain("store".parse()?))?;
-        let mut reader = StreamReader::new(&stored.0[..], &ReadOptions::new());
+        let mut reader = StreamReader::new(&stored.bytes[..], &ReadOptions::new());
         let (mut items, mut size) = (Vec::new(), 0);
         while let Some(mut item) = reader.next_item()? {
-            let mut content = Capped(Vec::new(), limit - size);
+            let mut content = Capped { bytes: Vec::new(), limit: limit - size };
             match io::copy(&mut item, &mut content) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
                 copied => size += copied.doing(LOAD)?,
             }
-            items.push((item.entries().to_vec(), content.0));
+            items.push((item.entries().to_vec(), content.bytes));
         }
         match size {
             0 => Err(Failure::usage("there is nothing to measure: the files are empty")),
@@ -111,16 +111,19 @@ fn best_time<T>(mut work: impl FnMut() -> Result<T>) -> Result<(T, Duration)> {
     }
 }
 
-/// A buffer, and the most that it may hold.
-struct Capped(Vec<u8>, u64);
+/// A buffer that fails rather than grow past its limit.
+struct Capped {
+    bytes: Vec<u8>,
+    limit: u64,
+}
 
 impl Write for Capped {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if (self.0.len() + bytes.len()) as u64 > self.1 {
+        if (self.bytes.len() + bytes.len()) as u64 > self.limit {
             let why = "the files take more than a third of the memory; measure on some of them";
             return Err(cz::Error::Invalid(why.into()).into());
         }
-        self.0.write(bytes)
+        self.bytes.write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -69,8 +69,14 @@ fn read_plain(
     if !starts_tar(input.peek(HEAD_SIZE).doing(READ)?) {
         return Err(Error::NotAnArchive { hint });
     }
-    let (global, map, findings) = Default::default();
-    let mut tar = TarReader { input, memory: memory.0, global, map, queued: None, findings };
+    let mut tar = TarReader {
+        input,
+        memory: memory.0,
+        global: PaxRecords::default(),
+        map: SparseMap::default(),
+        queued: None,
+        findings: Vec::new(),
+    };
     while let Some(mut member) = tar.next_member().doing(READ)? {
         if member.entry.kind == EntryKind::File {
             member.size = tar.map.size;

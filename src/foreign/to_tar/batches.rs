@@ -66,7 +66,8 @@ impl<'a, S: ReadAt> Contents<'a, S> {
         &mut self.data
     }
 
-    /// Starts with the data of the member at `position`, which must all be read. Items go in order.
+    /// Starts with the data of the member at `position`, which must all be read. Members go in
+    /// order.
     pub fn open(&mut self, position: usize) -> Result<&mut dyn Read> {
         if self.batches.pop_if(|batch| !batch.members.contains(&position)).is_some() {
             self.held = SpooledTempFile::new(self.in_memory);

@@ -191,7 +191,9 @@ fn extended_records(entry: &Entry) -> Vec<u8> {
         }
     }
     for scope in AclKind::BOTH {
-        if let Some(acl) = acl_of(entry, scope).filter(|_| !entry.is_hard_link()) {
+        if !entry.is_hard_link()
+            && let Some(acl) = acl_of(entry, scope)
+        {
             push_record(&mut records, scope.pax_key(), acl.to_text());
         }
     }

@@ -147,8 +147,11 @@ impl Parser<'_> {
             self.group.reserve_exact(1);
         }
         // Any one name may be extracted alone, so each must have the file's metadata.
-        let file = self.group.last().filter(|_| tag == tag::LINK);
-        self.group.push(file.map(|file| entry.sharing(file)).unwrap_or(entry));
+        let entry = match self.group.last() {
+            Some(file) if tag == tag::LINK => entry.sharing(file),
+            _ => entry,
+        };
+        self.group.push(entry);
         Ok(())
     }
 
@@ -205,8 +208,12 @@ impl Parser<'_> {
             (tag::SYMLINK, _) => EntryKind::Symlink(self.input.bytes()?.into()),
             (tag::LATE_LINK, _) => EntryKind::HardLink(self.input.bytes()?.into()),
             (tag::FIFO, _) => EntryKind::Fifo,
-            (tag::CHAR_DEVICE, _) => EntryKind::CharDevice(self.number(!0)?, self.number(!0)?),
-            (tag::BLOCK_DEVICE, _) => EntryKind::BlockDevice(self.number(!0)?, self.number(!0)?),
+            (tag::CHAR_DEVICE, _) => {
+                EntryKind::CharDevice(self.number(u32::MAX)?, self.number(u32::MAX)?)
+            }
+            (tag::BLOCK_DEVICE, _) => {
+                EntryKind::BlockDevice(self.number(u32::MAX)?, self.number(u32::MAX)?)
+            }
             (tag::COPY, _) => return Err(Fault::Reject("a copy follows no file")),
             (_, None | Some(EntryKind::Directory | EntryKind::HardLink(_))) => {
                 return Err(Fault::Reject("a link follows nothing that it could name"));

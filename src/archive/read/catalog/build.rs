@@ -82,7 +82,8 @@ impl CatalogBuilder {
         self.add_weight(size_of::<Group>())
     }
 
-    /// With `links_to_last`, it is a hard link to the entry added before it, and takes its metadata.
+    /// With `links_to_last`, it is a hard link to the entry added before it, and takes its
+    /// metadata.
     fn add_name(&mut self, entry: &Entry, links_to_last: bool) {
         let (id, path_start) = (self.catalog.names.len() as EntryId, self.catalog.paths.len());
         let file = match self.catalog.names.last() {
@@ -197,8 +198,8 @@ impl CatalogBuilder {
         Ok(())
     }
 
-    /// Adds all that `spans` gives, without decoding a block. `visit` is called with each span before
-    /// it is added. Blocks are numbered from 0 in the order of their spans.
+    /// Adds all that `spans` gives, without decoding a block. `visit` is called with each span
+    /// before it is added. Blocks are numbered from 0 in the order of their spans.
     pub fn add_spans(
         &mut self,
         spans: &mut Spans<impl Read>,
@@ -228,7 +229,8 @@ impl CatalogBuilder {
         self.catalog.groups_in_doubt = self.group_count();
     }
 
-    /// `read` is the result of reading the archive. After an error, the catalog has what preceded it.
+    /// `read` is the result of reading the archive. After an error, the catalog has what preceded
+    /// it.
     pub fn finish(mut self, read: &Result<()>) -> Catalog {
         if let Err(error) = read {
             self.lose_names(Outcome::after(error));

@@ -93,7 +93,8 @@ impl Catalog {
                 };
                 let child = &path[..name_start + slash];
                 cursor = self.range_below(child).end;
-                // A subfolder with an entry of its own sorts before its content, and has been given.
+                // A subfolder with an entry of its own sorts before its content, and has been
+                // given.
                 if self.with_path(child).is_empty() {
                     return Some((cursor, self.look_up(child)?));
                 }

@@ -3,7 +3,8 @@
 //! There may be millions of names, and a command that wants one must not pay much for the others.
 //! So all paths lie in one buffer, and an [`Entry`] is put together only when it is asked for.
 //!
-//! Entries with the same path are *versions* of it. The one that no later entry replaces is *current*.
+//! Entries with the same path are *versions* of it. The one that no later entry replaces is
+//! *current*.
 
 mod build;
 mod folders;
@@ -72,7 +73,8 @@ pub enum ExtentPlace {
         number: u32,
         start: u32,
     },
-    /// In no block that can be read again: in a pipe, in damage, or in an archive of another format.
+    /// In no block that can be read again: in a pipe, in damage, or in an archive of another
+    /// format.
     Elsewhere,
 }
 
@@ -129,7 +131,8 @@ pub struct Catalog {
     pub dropped_links: Vec<EntryId>,
     /// A group that has the content of all streams, joined.
     pub streams: Option<GroupId>,
-    /// Groups with a lower id precede damage that lost entries, and may have been replaced by those.
+    /// Groups with a lower id precede damage that lost entries, and may have been replaced by
+    /// those.
     pub groups_in_doubt: GroupId,
 }
 
@@ -210,7 +213,8 @@ impl Catalog {
         names.sort_by_key(|&id| (self.inode(id), id));
     }
 
-    /// Splits `names`, which are sorted by content, into *runs*: the entries that share one content.
+    /// Splits `names`, which are sorted by content, into *runs*: the entries that share one
+    /// content.
     pub fn runs<'a>(&self, names: &'a [EntryId]) -> impl Iterator<Item = &'a [EntryId]> + Clone {
         names.chunk_by(|&a, &b| self.group(a) == self.group(b))
     }
