@@ -30,6 +30,11 @@ pub fn whole_length(archive: &dyn ReadAt, memory: MemoryLimit) -> Result<u64> {
     }
 }
 
+/// False if the end frames and indexes show damage, as they do after an unfinished segment.
+pub fn has_sound_end(archive: &dyn ReadAt, memory: MemoryLimit) -> bool {
+    !FrameReader { source: archive, memory }.locate_all().is_err_and(|error| error.is_damage())
+}
+
 /// A power cut can leave a file longer than what reached the disk, with zeros for the rest. A tail
 /// with an end frame never counts as that: it may have been finished, and damaged later.
 fn is_power_cut(archive: &dyn ReadAt, start: u64, memory: MemoryLimit) -> Result<bool> {

@@ -1,5 +1,6 @@
 //! Writing the content of members to one output, in the same order from a file and from a pipe.
 
+use std::collections::HashMap;
 use std::io::{self, Write};
 
 use super::foreign::Foreign;
@@ -152,6 +153,12 @@ fn may_hide_entries(error: &Error) -> bool {
 /// target are included, for [`check_links`] to find.
 fn output_order(catalog: &Catalog, selector: &Selector) -> Vec<EntryId> {
     let mut ranked = selector.select_ranked(catalog);
+    // A link's target may only have passed unread, so the version before it must not stand in.
+    let replaced = |&link: &EntryId| Some((catalog.versions(link).nth(1)?, link));
+    let links = HashMap::<_, _>::from_iter(catalog.dropped_links.iter().filter_map(replaced));
+    for (_, id) in &mut ranked {
+        *id = links.get(id).copied().unwrap_or(*id);
+    }
     ranked.retain(|&(_, id)| !matches!(catalog.content(id), Err(Error::WrongKind { .. })));
     ranked.sort_by_key(|&(rank, id)| (!catalog.path(id).is_empty(), rank, catalog.inode(id), id));
     ranked.into_iter().map(|(_, id)| id).collect()

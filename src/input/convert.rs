@@ -17,7 +17,7 @@ use crate::output::WRITE;
 use crate::select::Selector;
 use crate::select::excludes::Base;
 use crate::workers::Workers;
-use crate::{Output, Result, Selection, Summary, WriteOptions, Writer};
+use crate::{Error, Output, Result, Selection, Summary, WriteOptions, Writer};
 
 const BUFFER_SIZE: usize = 256 << 10;
 /// When repacking, the reader gets one thread for every this many bytes of the memory limit. Reader
@@ -129,6 +129,10 @@ impl<W: Write> Writer<W> {
             Piece::End(Outcome::Whole) => self.end(),
             Piece::End(outcome) => {
                 outcome.report(self.open_group(), &self.resources().monitor);
+                if self.open_group().first().is_some_and(|first| first.kind == EntryKind::Stream) {
+                    let why = "a nameless stream that cannot be read cannot be left out either";
+                    return Err(Error::Invalid(why.into()));
+                }
                 self.withdraw()
             }
             Piece::BlockDone => Ok(()),

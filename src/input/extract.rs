@@ -59,7 +59,7 @@ impl Input<'_> {
             Some(foreign) => self.extract_foreign(foreign, &extraction)?,
             None => match self.reader_for_extracting(selector)? {
                 Some(reader) => self.extract_planned(&reader, &extraction)?,
-                None => self.extract_in_order(None, &extraction)?,
+                None => self.extract_in_order(None, &extraction, &Plan::default())?,
             },
         }
         selector.check_found().map(|()| resources.monitor.summary())
@@ -117,16 +117,25 @@ impl Input<'_> {
         restorer.finish(read, reader.has_lost_names)
     }
 
-    /// Whether a member is wanted may depend on later ones, so the names are read first if they can be.
+    /// A file's names are read first if a member's fate may depend on later ones. That pass also
+    /// shows a damaged tar, whose files must not replace sound ones.
     fn extract_foreign(&mut self, foreign: Foreign, extraction: &Extraction<'_>) -> Result<()> {
-        let catalog = if extraction.selector.is_everything() {
-            None
-        } else {
-            foreign.catalog_if_sound(self)?
-        };
-        let Some(catalog) = catalog else {
-            return self.extract_in_order(Some(foreign), extraction);
-        };
+        let (options, is_everything) = (extraction.options, extraction.selector.is_everything());
+        let is_plain = is_everything && !options.overwrite && options.strip_components == 0;
+        if is_plain || self.size().is_none() {
+            return self.extract_in_order(Some(foreign), extraction, &Plan::default());
+        }
+        let (catalog, read) = foreign.catalog(self, false);
+        if let Err(error) = read {
+            let plan = match error {
+                _ if error.is_bad_archive() && options.overwrite => Plan::doubting(&catalog),
+                _ if error.is_bad_archive() => Plan::default(),
+                Error::MemoryLimit { .. } if is_everything => Plan::default(),
+                _ => return Err(error),
+            };
+            drop(catalog);
+            return self.extract_in_order(Some(foreign), extraction, &plan);
+        }
         let plan = Plan::new(&catalog, extraction.selector, extraction.options, GroupId::MAX);
         let mut restorer = Restorer::new(extraction, &plan);
         let wanted = Wanted::planned(&catalog, &plan.names);
@@ -142,14 +151,15 @@ impl Input<'_> {
         &mut self,
         foreign: Option<Foreign>,
         extraction: &Extraction<'_>,
+        plan: &Plan,
     ) -> Result<()> {
-        let (selector, plan) = (extraction.selector, Plan::default());
+        let selector = extraction.selector;
         let keep = |entry: &Entry| {
             selector.wants(&entry.path)
                 || entry.kind == EntryKind::Directory && selector.may_want_below(&entry.path)
         };
         let keep = (!selector.is_everything()).then_some(&keep as &dyn Fn(&Entry) -> bool);
-        let mut restorer = Restorer::new(extraction, &plan);
+        let mut restorer = Restorer::new(extraction, plan);
         let room = MAX_HELD_BACK.min(self.resources.memory.0 / HELD_BACK_MEMORY_DIVISOR) as usize;
         let mut held = HeldBack { selector, pieces: Vec::new(), room, taken_as_globs: None };
         let read = self.read_in_order(foreign, keep, &mut |piece| held.pass(piece, &mut restorer));

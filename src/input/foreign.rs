@@ -16,6 +16,8 @@ use crate::format::entry::Entry;
 use crate::format::frame::Header;
 use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature};
 use crate::report::Monitor;
+use crate::report::{Warning, WarningKind};
+use crate::tree::compare::TimePrecision;
 use crate::{Error, Result};
 
 /// How far a pipe of no known kind is read, in case it is a self-extracting archive.
@@ -128,6 +130,25 @@ impl Foreign {
             _ => {}
         }
         Ok(members.damaged)
+    }
+
+    /// A compressor's checksum comes long after the bytes that it covers. If `error` is its failure,
+    /// this warns of the files that have been given out.
+    pub fn cast_doubt(self, error: &Error, monitor: &Monitor) {
+        if let ForeignFormat::Tar(Some(compression)) = self.format
+            && matches!(error, Error::Damaged { reason, .. } if *reason == compression.messages().damaged)
+        {
+            let reason = "a checksum covers many files at once, so any that were read may be wrong";
+            monitor.warn(Warning::loss(WarningKind::Damaged, b"", reason));
+        }
+    }
+
+    /// How finely its times can be compared with the disk's.
+    pub fn time_precision(self) -> TimePrecision {
+        match self.format {
+            ForeignFormat::Tar(_) => TimePrecision::Seconds(1),
+            _ => TimePrecision::Seconds(2),
+        }
     }
 
     fn report(self, findings: &[Finding], monitor: &Monitor) {

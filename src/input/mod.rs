@@ -66,7 +66,7 @@ pub struct Input<'a> {
     pipe: Box<dyn Read + Send + 'a>,
     /// If it can seek: all of its bytes, and their count.
     seekable: Option<(SharedBytes, u64)>,
-    options: ReadOptions,
+    pub(crate) options: ReadOptions,
     pub(crate) resources: Resources,
     pub(crate) salvages: bool,
     encoding: Option<String>,
@@ -218,7 +218,9 @@ impl<'a> Input<'a> {
         sink: Sink<'_>,
     ) -> Result<bool> {
         if let Some(foreign) = foreign {
-            let damaged = foreign.read(self, Wanted::Matching(keep), sink)?;
+            let read = foreign.read(self, Wanted::Matching(keep), sink);
+            let damaged =
+                read.inspect_err(|error| foreign.cast_doubt(error, &self.resources.monitor))?;
             return self.judge_damaged_member(damaged).map(|()| false);
         }
         let (salvages, budget) = (self.salvages, self.options.size_budget());

@@ -1,9 +1,11 @@
 //! Takes the place of `foreign.rs` without the feature `formats`: every input is read as cz.
 
 use super::{Input, Wanted};
-use crate::Result;
 use crate::archive::read::Sink;
 use crate::archive::read::catalog::Catalog;
+use crate::report::Monitor;
+use crate::tree::compare::TimePrecision;
+use crate::{Error, Result};
 
 #[derive(Clone, Copy)]
 pub enum Foreign {}
@@ -14,6 +16,18 @@ impl Foreign {
     }
 
     pub fn list(self, _: &mut Input<'_>) -> (Catalog, Result<()>) {
+        match self {}
+    }
+
+    pub fn catalog(self, _: &mut Input<'_>, _: bool) -> (Catalog, Result<()>) {
+        match self {}
+    }
+
+    pub fn cast_doubt(self, _: &Error, _: &Monitor) {
+        match self {}
+    }
+
+    pub fn time_precision(self) -> TimePrecision {
         match self {}
     }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::Input;
 use super::foreign::Foreign;
 use crate::archive::read::{Outcome, Piece};
-use crate::tree::compare::Comparison;
+use crate::tree::compare::{Comparison, TimePrecision};
 use crate::{Result, Summary};
 
 impl Input<'_> {
@@ -24,7 +24,8 @@ impl Input<'_> {
         let mut comparison = Comparison::new(folder.as_ref(), &self.resources)?;
         let foreign = Foreign::detect(&mut self)?;
         self.verify_as(foreign, |piece| comparison.take(piece))?;
-        comparison.finish(&self.stream_name(), &self.resources)?;
+        let precision = foreign.map_or(TimePrecision::Exact, Foreign::time_precision);
+        comparison.finish(&self.stream_name(), precision, &self.resources)?;
         Ok(self.resources.monitor.summary())
     }
 

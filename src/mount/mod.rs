@@ -5,7 +5,8 @@ mod view;
 
 use std::fmt;
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
 
@@ -14,9 +15,10 @@ use fuser::{Config, MountOption, Session, SessionUnmounter};
 use self::view::View;
 use crate::error::ActionContext;
 use crate::os::dir::Dir;
+use crate::os::mount_point::{MountPoint, detach};
+use crate::os::name_bytes;
 use crate::os::undo::Undo;
-use crate::os::{detach_mount, name_bytes};
-use crate::report::Monitor;
+use crate::report::{Monitor, Warning, WarningKind};
 use crate::{Error, Input, Result, Summary};
 
 /// Threads that answer the kernel. Each may be waiting for a block, so a small machine has more of
@@ -28,7 +30,7 @@ const CANCEL_CHECK_INTERVAL: Duration = Duration::from_millis(50);
 /// An archive that is mounted. Dropping this unmounts it.
 #[must_use = "dropping it unmounts the archive"]
 pub struct Mount {
-    folder: PathBuf,
+    point: Arc<MountPoint>,
     monitor: Monitor,
     ended: Receiver<io::Result<()>>,
     _unmount: Undo,
@@ -42,29 +44,47 @@ impl Input<'_> {
     /// Without FUSE, this ends in [`Error::NoFuse`].
     pub fn mount(mut self, folder: impl AsRef<Path>) -> Result<Mount> {
         let name = name_bytes(folder.as_ref());
-        let folder = Dir::open(folder.as_ref()).and_then(|_| folder.as_ref().canonicalize());
-        let folder = folder.at("use the folder", name)?;
+        let opened = Dir::open(folder.as_ref()).at("use the folder", name)?;
+        let folder = folder.as_ref().canonicalize().at("use the folder", name)?;
         let monitor = self.resources.monitor.clone();
         let mut config = Config::default();
         config.n_threads = Some(self.resources.workers.threads().clamp(MIN_THREADS, MAX_THREADS));
         config.mount_options = vec![MountOption::RO, MountOption::NoDev, MountOption::NoSuid];
         config.mount_options.push(MountOption::Subtype("cz".into()));
-        let view = View::new(self.any_reader()?, &self.stream_name());
+        let reader = self.any_reader()?;
+        reader.check_size(self.options.max_size)?;
+        if matches!(opened.is_empty_folder(b"."), Ok(false)) {
+            let reason = "it is not empty, and what it holds is hidden meanwhile";
+            monitor.warn(Warning::note(WarningKind::Exists, name, reason));
+        }
+        drop(opened);
+        let view = View::new(reader, &self.stream_name());
 
-        // The undo action is built before the session exists, so it gets the unmounter by channel.
-        let (give_unmounter, unmounter) = channel();
+        // The undo action is built before the session exists, so it gets what it needs by channel.
+        let (give_mount, mount) = channel();
         let start = || {
             let mut session = Session::new(view, &folder, &config)?;
-            let _ = give_unmounter.send(session.unmount_callable());
-            Ok(session)
+            let point = Arc::new(MountPoint::new(&folder));
+            let _ = give_mount.send((session.unmount_callable(), Arc::clone(&point)));
+            Ok((session, point))
         };
-        let mounted = folder.clone();
-        let started = Undo::after(start, move || unmount(unmounter.try_recv().ok(), &mounted));
-        let (_unmount, session) = started.map_err(|error| explain(error, name))?;
+        let serving = Arc::new(());
+        let is_serving = Arc::downgrade(&serving);
+        let undo = move || match mount.try_recv() {
+            // Once it has ended, another file system may get its device number.
+            Ok((unmounter, point)) if is_serving.strong_count() > 0 => unmount(unmounter, &point),
+            _ => {}
+        };
+        let started = Undo::after(start, undo);
+        let (_unmount, (session, point)) = started.map_err(|error| explain(error, name))?;
         let (tell_end, ended) = channel();
-        let serve = move || _ = tell_end.send(session.run());
+        let serve = move || {
+            let served = session.run();
+            drop(serving);
+            let _ = tell_end.send(served);
+        };
         std::thread::Builder::new().name("cz-mount".into()).spawn(serve).at("mount on", name)?;
-        Ok(Mount { folder, monitor, ended, _unmount })
+        Ok(Mount { point, monitor, ended, _unmount })
     }
 }
 
@@ -72,12 +92,17 @@ impl Mount {
     /// Waits until another program unmounts it, or the observer cancels. The summary names the files
     /// that could not be read meanwhile.
     pub fn wait(self) -> Result<Summary> {
+        let name = name_bytes(&self.point.path);
         loop {
             match self.ended.recv_timeout(CANCEL_CHECK_INTERVAL) {
-                Ok(served) => served.at("serve", name_bytes(&self.folder))?,
+                Ok(served) => served.at("serve", name)?,
                 Err(RecvTimeoutError::Timeout) => {
-                    self.monitor.check_cancelled()?;
-                    continue;
+                    let Err(cancelled) = self.monitor.check_cancelled() else { continue };
+                    if self.point.find().is_none() {
+                        let reason = "it no longer shows the archive, so nothing is unmounted";
+                        self.monitor.warn(Warning::caution(WarningKind::Io, name, reason));
+                    }
+                    return Err(cancelled);
                 }
                 Err(RecvTimeoutError::Disconnected) => {}
             }
@@ -88,15 +113,16 @@ impl Mount {
 
 impl fmt::Debug for Mount {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Mount").field("folder", &self.folder).finish_non_exhaustive()
+        f.debug_struct("Mount").field("folder", &self.point.path).finish_non_exhaustive()
     }
 }
 
 /// A folder that is in use is detached, so that no dead mount stays behind.
-fn unmount(unmounter: Option<SessionUnmounter>, folder: &Path) {
-    let unmounted = unmounter.map_or(Ok(()), |mut unmounter| unmounter.unmount());
-    if unmounted.is_err_and(|error| error.kind() == ErrorKind::ResourceBusy) {
-        let _ = detach_mount(folder);
+fn unmount(mut unmounter: SessionUnmounter, point: &MountPoint) {
+    let Some(path) = point.find() else { return };
+    let is_busy = |error: io::Error| error.kind() == ErrorKind::ResourceBusy;
+    if path != point.path || unmounter.unmount().is_err_and(is_busy) {
+        let _ = detach(&path);
     }
 }
 

@@ -8,6 +8,8 @@ pub mod descriptors;
 pub mod dir;
 pub mod file_system;
 pub mod machine;
+#[cfg(feature = "mount")]
+pub mod mount_point;
 pub mod pages;
 pub mod pending;
 mod raw;
@@ -32,11 +34,6 @@ pub fn name_bytes(name: &(impl AsRef<OsStr> + ?Sized)) -> &[u8] {
 /// The inverse of [`name_bytes`].
 pub fn name_path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
-}
-
-/// Takes a mount out of sight at once, although it is in use. This needs root.
-pub fn detach_mount(folder: &Path) -> io::Result<()> {
-    Ok(rustix::mount::unmount(folder, rustix::mount::UnmountFlags::DETACH)?)
 }
 
 /// Whether the medium failed, as on a bad sector.

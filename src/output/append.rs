@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::file::{OutputFile, Replace};
 use crate::archive::Resources;
-use crate::archive::append::whole_length;
+use crate::archive::append::{has_sound_end, whole_length};
 use crate::error::ActionContext;
 use crate::os::file_system::{is_unsupported, sync};
 use crate::os::name_bytes;
@@ -88,6 +88,10 @@ impl Addition {
         for _ in 0..MAX_TRIES {
             match self.state {
                 AppendState::End { undo, file, start, .. } => {
+                    if !has_sound_end(&file, self.resources.memory) {
+                        let why = "what was appended is not a whole archive, and is taken back";
+                        return Err(Error::Invalid(why.into()));
+                    }
                     sync(&file).at("write", name)?;
                     if has_name(&file, &path) {
                         undo.cancel();

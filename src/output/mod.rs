@@ -59,7 +59,7 @@ impl<'a> Output<'a> {
     }
 
     /// The end of a cz archive, which is made if it is missing or empty. Exactly one whole archive
-    /// must be written to it; its entries then replace earlier ones of the same paths.
+    /// must be written to it, or the commit fails. Its entries then replace earlier ones of the same paths.
     ///
     /// This waits for other writers, and locks the file until the output is committed or dropped.
     /// It fails if the archive's structure is damaged. What a killed writer has left at its end is

@@ -27,6 +27,30 @@ use crate::report::{Warning, WarningKind};
 
 const CHUNK_SIZE: usize = 256 << 10;
 
+/// Formats that hold fractions of a second hold at least these.
+const MICROSECOND: u32 = 1000;
+
+/// How exactly an archive's format holds times.
+#[derive(Clone, Copy)]
+pub enum TimePrecision {
+    Exact,
+    /// A time without a fraction may have been rounded to steps of so many seconds.
+    Seconds(u64),
+}
+
+impl TimePrecision {
+    fn matches(self, stored: Timestamp, on_disk: Timestamp) -> bool {
+        let distance = stored.seconds().abs_diff(on_disk.seconds());
+        match self {
+            Self::Exact => stored == on_disk,
+            Self::Seconds(step) if stored.nanoseconds() == 0 => distance < step,
+            Self::Seconds(_) => {
+                distance == 0 && stored.nanoseconds().abs_diff(on_disk.nanoseconds()) < MICROSECOND
+            }
+        }
+    }
+}
+
 /// Gathers what an archive holds.
 pub struct Comparison {
     folder: Vec<u8>,
@@ -48,6 +72,7 @@ struct Expected<'a> {
     catalog: &'a Catalog,
     hashes: &'a [blake3::Hash],
     late_links: &'a PathSet,
+    precision: TimePrecision,
 }
 
 impl Comparison {
@@ -83,7 +108,12 @@ impl Comparison {
     }
 
     /// Reports the differences, by path. Nameless streams would be extracted to `stream_name`.
-    pub fn finish(self, stream_name: &[u8], resources: &Resources) -> Result<()> {
+    pub fn finish(
+        self,
+        stream_name: &[u8],
+        precision: TimePrecision,
+        resources: &Resources,
+    ) -> Result<()> {
         let Self { folder, builder, hashes, streams, late_links, .. } = self;
         let catalog = builder.finish(&Ok(()));
         let workers = FileWorkers::new(resources);
@@ -92,6 +122,7 @@ impl Comparison {
             catalog: &catalog,
             hashes: &hashes,
             late_links: &late_links,
+            precision,
         };
         if let Some(group) = catalog.streams {
             let differs = workers.with_opener(|opener| {
@@ -143,7 +174,7 @@ impl Expected<'_> {
             {
                 Some("its content differs")
             }
-            _ => metadata_difference(&entry, kind, &stat),
+            _ => metadata_difference(&entry, kind, &stat, self.precision),
         })
     }
 
@@ -194,12 +225,18 @@ fn warning_of(path: &[u8], difference: io::Result<Option<&str>>) -> Option<Warni
 }
 
 /// A folder's time moves with anything inside it, and a symlink's mode means nothing.
-fn metadata_difference(entry: &Entry, kind: &EntryKind, stat: &Stat) -> Option<&'static str> {
+fn metadata_difference(
+    entry: &Entry,
+    kind: &EntryKind,
+    stat: &Stat,
+    precision: TimePrecision,
+) -> Option<&'static str> {
     if entry.mode != stat.mode && !matches!(kind, EntryKind::Symlink(_)) {
         return Some("its mode differs");
     }
     let mtime = Timestamp::new(stat.seconds, stat.nanoseconds);
-    (*kind == EntryKind::File && entry.mtime != mtime).then_some("its time differs")
+    (*kind == EntryKind::File && !precision.matches(entry.mtime, mtime))
+        .then_some("its time differs")
 }
 
 /// Reads only what the disk does not know to be a hole.

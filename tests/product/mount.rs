@@ -87,6 +87,23 @@ fn it_unmounts_while_in_use_and_ends_when_another_program_unmounts() {
 }
 
 #[test]
+fn it_unmounts_only_its_own_mount_wherever_that_has_moved() {
+    if lacks(&[FUSE, MOUNTS]) {
+        return;
+    }
+    let s = Scratch::with_tree();
+    s.ok("cz create -1 a.cz in");
+    let mount = "mkdir -p d/m; cz mount a.cz d/m & cz=$!
+        for _ in {1..999}; do mountpoint -q d/m && break; sleep 0.01; done";
+    let cover = "mount -t tmpfs none d/m; echo kept >d/m/f; kill $cz; wait $cz; cat d/m/f";
+    let covered =
+        s.run_with_mounts(&format!("{mount}\n{cover}")).exits(0).says("nothing is unmounted");
+    assert_eq!(covered.text(), "kept\n");
+    let moved = format!("{mount}\nmv d e; kill $cz; wait $cz; ls e/m");
+    assert_eq!(s.run_with_mounts(&moved).exits(0).text(), "");
+}
+
+#[test]
 fn what_cannot_be_mounted_is_explained() {
     let s = Scratch::with_tree();
     s.ok("cz create a.cz in; tar -cf a.tar in; mkdir m");

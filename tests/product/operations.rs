@@ -223,3 +223,13 @@ fn an_append_waits_for_the_lock_and_can_be_cancelled_meanwhile() {
     assert!(first.is_appending() && matches!(second, Err(Error::Cancelled)));
     assert_eq!(listener.warnings.lock().unwrap()[0].kind(), WarningKind::Lock);
 }
+
+#[test]
+fn an_unfinished_archive_cannot_be_committed_to_a_sound_one() {
+    let s = Scratch::with_tree();
+    s.ok("cz create -1 a.cz in; cp a.cz old.cz");
+    let mut output = Output::append(s.path("a.cz"), &ReadOptions::new()).unwrap();
+    std::io::Write::write_all(&mut output, &s.read("old.cz")[..900]).unwrap();
+    assert!(matches!(output.commit(), Err(Error::Invalid(_))));
+    assert!(s.read("a.cz") == s.read("old.cz"));
+}

@@ -2,6 +2,7 @@
 
 use crate::convert::forged;
 use crate::scratch::Scratch;
+use crate::seeded::Rng;
 use crate::trees::ODD_TREE;
 
 /// Each way to name the input `a`.
@@ -111,5 +112,63 @@ fn a_wiped_cz_archive_passes_neither_for_an_empty_tar_nor_for_the_zip_inside_it(
         s.run(&format!("cz list {source}")).exits(3);
         s.run(&format!("rm -rf o; cz extract {source} --salvage -C o")).exits(3);
         s.ok("cmp z o/z");
+    }
+}
+
+#[test]
+fn files_from_a_damaged_compressed_stream_are_doubted_and_replace_nothing() {
+    let s = Scratch::new();
+    s.write("d/noise", Rng::new(1).bytes(900_000));
+    s.ok("echo text >d/text; tar --sort=name -czf a d; cp -a d was; echo x | dd of=a bs=1 seek=9000 conv=notrunc");
+    let verified = s.run("cz verify --json a").exits(3).says("may be wrong").never_says("whole");
+    assert!(verified.text().contains(r#""files":0"#));
+    s.run("cz extract a --overwrite").exits(3).says("the file on the disk is kept");
+    s.assert_same_tree("was", "d");
+}
+
+#[test]
+fn times_are_compared_as_finely_as_the_format_holds_them() {
+    let s = Scratch::new();
+    s.ok(
+        "echo a >f; touch -d @1700000001.5 f; tar -cf a.tar f; cz create a.cz f
+          $PYTHON -m zipfile -c a.zip f; cz verify a.tar a.zip --against .; touch -d @1700000001 f",
+    );
+    s.run("cz verify a.cz --against .").exits(1).says("its time differs");
+    s.ok("touch -d @1700000002 f");
+    for archive in ["a.tar", "a.zip"] {
+        s.run(&format!("cz verify {archive} --against .")).exits(1).says("its time differs");
+    }
+}
+
+#[test]
+fn a_zip_whose_two_copies_of_a_name_differ_is_not_ok() {
+    let s = Scratch::new();
+    s.ok("echo a >name; $PYTHON -m zipfile -c a name; LC_ALL=C sed -i '0,/name/s//nane/' a");
+    s.run("cz verify a").exits(1).says("name: the zip has its name twice");
+}
+
+#[test]
+fn a_link_whose_target_has_passed_never_prints_an_older_version() {
+    let s = Scratch::new();
+    s.ok("echo old >f; tar -cf a.tar f; echo new >g; ln -f g f; tar -rf a.tar g f; cz convert a.tar a.cz");
+    for archive in ["a.tar", "a.cz"] {
+        assert_eq!(s.ok(&format!("cz cat {archive} f")), "new\n");
+        let piped =
+            s.run(&format!("cz cat - f < <(cat {archive})")).exits(2).says("hard link to g");
+        assert_eq!(piped.text(), "");
+        s.run(&format!("rm -rf o; cz extract - f -C o < <(cat {archive})"))
+            .exits(1)
+            .says("an older version");
+    }
+}
+
+#[test]
+fn a_replaced_file_still_keeps_out_what_lies_below_it() {
+    let s = Scratch::new();
+    s.ok("mkdir -p d/a; touch d/a/b; echo old >a; tar -cf a.tar a -C d a/b; echo new >a; tar -rf a.tar a
+          cz convert a.tar a.cz");
+    for source in ["a.tar", "a.cz", "- < <(cat a.cz)"] {
+        s.run(&format!("rm -rf o; cz extract -C o {source}")).exits(1).says("a/b: skipped");
+        assert_eq!(s.read("o/a"), b"new\n");
     }
 }

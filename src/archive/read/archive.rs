@@ -51,14 +51,7 @@ impl Archive {
     /// read would be wrong, since a member may be read many times.
     pub(crate) fn from_source(source: SharedBytes, options: &ReadOptions) -> Result<Self> {
         let reader = Reader::open_or_explain(source, &options.resources.start())?;
-        if options.max_size.is_some() {
-            let (catalog, budget) = (&reader.catalog, options.size_budget());
-            for names in
-                catalog.by_content().chunk_by(|&a, &b| catalog.inode(a) == catalog.inode(b))
-            {
-                budget.spend(catalog.size(catalog.group(names[0])))?;
-            }
-        }
+        reader.check_size(options.max_size)?;
         Ok(Self(Arc::new(reader)))
     }
 

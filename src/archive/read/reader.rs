@@ -7,7 +7,7 @@ use super::piece::Outcome;
 use super::read_at::{ReadAt, ReadAtCursor};
 use super::scanner::{FrameScanner, Loss};
 use super::spans::{Span, Spans};
-use crate::archive::Resources;
+use crate::archive::{Resources, SizeBudget};
 use crate::format::frame::FrameKind;
 use crate::format::records::Sequence;
 use crate::format::{Fault, parity};
@@ -107,6 +107,18 @@ impl<S: ReadAt> Reader<S> {
 
     pub fn resources(&self) -> &Resources {
         &self.store.resources
+    }
+
+    /// Holds all members at once against a limit on content, for reads that may come any number of
+    /// times.
+    pub fn check_size(&self, max_size: Option<u64>) -> Result<()> {
+        if max_size.is_none() {
+            return Ok(());
+        }
+        let (catalog, budget) = (&self.catalog, SizeBudget::new(max_size));
+        let names = catalog.by_content();
+        let mut files = names.chunk_by(|&a, &b| catalog.inode(a) == catalog.inode(b));
+        files.try_for_each(|names| budget.spend(catalog.size(catalog.group(names[0]))))
     }
 
     /// The bytes of all blocks, decoded.

@@ -73,6 +73,9 @@ pub fn describe(error: &Error) -> String {
                 human_size(limit)
             );
         }
+        Error::Io { ref source, .. } if source.kind() == io::ErrorKind::NotConnected => {
+            "; if a killed mount is in the way, `fusermount3 -u DIR` removes it"
+        }
         Error::Exists { .. } => "; -f replaces it",
         Error::MissingTarget { .. } => "; name that too",
         Error::NotAStream => "; use `cz extract` or `cz cat`",
@@ -82,7 +85,11 @@ pub fn describe(error: &Error) -> String {
 }
 
 pub fn over_memory_limit(needed: u64, limit: u64) -> String {
-    let (needed, limit) = (human_size(needed), human_size(limit));
+    let needed = match human_size(needed) {
+        needed if needed == human_size(limit) => format!("just over {needed}"),
+        needed => needed,
+    };
+    let limit = human_size(limit);
     format!("this needs {needed} of memory, and the limit (--max-memory) is {limit}")
 }
 

@@ -37,6 +37,8 @@ pub struct Tally {
     pub status: Status,
     /// Whether the archive is damaged, and not just too new.
     pub is_damaged: bool,
+    /// Whether the damage may lie in any of the files that were counted.
+    pub is_all_in_doubt: bool,
 }
 
 #[derive(Debug, Default)]
@@ -114,6 +116,10 @@ impl Report {
 
     pub fn has_met_damage(&self) -> bool {
         self.state().tally.is_damaged
+    }
+
+    pub fn is_all_in_doubt(&self) -> bool {
+        self.state().tally.is_all_in_doubt
     }
 
     pub fn has_met_entries(&self) -> bool {
@@ -243,6 +249,7 @@ impl Observer for Report {
             let mut state = self.state();
             state.raise(Status::Incomplete);
             state.tally.warnings += 1;
+            state.tally.is_all_in_doubt |= kind == Damaged && warning.path().is_empty();
             if let Some(findings) = &mut state.tally.findings {
                 findings.warnings.push(warning.clone());
             }

@@ -85,7 +85,11 @@ impl<R: BufRead + Seek> ZipReader<R> {
         let record = &self.records[index];
         let mut local_extra = Vec::new();
         if let Some(local) = LocalHeader::read(&mut self.input, record.offset)? {
-            self.input.seek_relative(local.common.name_size.get().into())?;
+            let local_name = read_up_to(&mut self.input, local.common.name_size.into())?;
+            if looks_damaged(&record.name, &local_name) {
+                let text = "the zip has its name twice, and the two differ";
+                findings.push(Finding::loss(WarningKind::Path, text));
+            }
             local_extra = read_up_to(&mut self.input, local.common.extra_size.into())?;
         }
         let entry = metadata::entry_of(&path, kind, record, &local_extra, &self.zone);
@@ -144,6 +148,15 @@ impl<R: BufRead + Seek> ZipReader<R> {
         seek_to(&mut self.input, start)?;
         methods::unpack(record, (&mut self.input).take(size), self.memory)
     }
+}
+
+/// No checksum covers a name, but its second copy shows damage. Sound copies may still differ in
+/// their encoding and their slashes.
+fn looks_damaged(name: &[u8], copy: &[u8]) -> bool {
+    let is_slash = |byte: &u8| matches!(byte, b'/' | b'\\');
+    let may_agree =
+        |(a, b): (&u8, &u8)| a == b || is_slash(a) && is_slash(b) || !a.is_ascii() && !b.is_ascii();
+    name.len() == copy.len() && !name.iter().zip(copy).all(may_agree)
 }
 
 impl<R: BufRead + Seek> OpenContent for ZipReader<R> {

@@ -121,7 +121,10 @@ impl Maker {
             }
         } else {
             let target = if target.is_empty() { "a file".into() } else { escape(target) };
-            let why = format!("it is a hard link to {target} that was not extracted");
+            let mut why = format!("it is a hard link to {target} that was not extracted");
+            if self.destination.has_made(&link.path) {
+                why += "; an older version was restored";
+            }
             Err(refusal(WarningKind::Link, why))
         };
         self.log().conclude(link, 0, made);
@@ -150,7 +153,10 @@ impl Maker {
         let stat = source.stat()?;
         let file = match stat.kind {
             FileType::Directory => {
-                return Err(refusal(WarningKind::Link, "it is a hard link to a folder"));
+                return Err(refusal(
+                    WarningKind::Link,
+                    "it is a hard link, and a folder has its target's name",
+                ));
             }
             FileType::File => Some(source.open()?),
             _ => None,

@@ -29,7 +29,7 @@ pub use self::restorer::{Extraction, Restorer};
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ExtractOptions {
-    overwrite: bool,
+    pub(crate) overwrite: bool,
     pub(crate) strip_components: usize,
     devices: bool,
     owners: Owners,

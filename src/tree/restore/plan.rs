@@ -59,6 +59,9 @@ impl Plan {
                 None => {}
             }
         }
+        // Without the older version, a folder would be made there, and keep the newest out.
+        let clashes = catalog.clashes().filter(|&id| selector.rank(catalog.path(id)).is_some());
+        plan.names.extend(clashes.filter_map(|id| catalog.version_in_the_way(id)));
         if options.strip_components > 0 && !options.overwrite {
             let versions = selected.iter().flat_map(|&id| catalog.versions(id));
             let mut files = Vec::from_iter(versions.filter(|id| !is_folder(id)));
@@ -75,10 +78,18 @@ impl Plan {
         plan
     }
 
+    /// For an archive that is read in order although it is damaged: none of the `catalog`'s paths
+    /// replaces anything.
+    pub fn doubting(catalog: &Catalog) -> Self {
+        let in_doubt = catalog.by_path().iter().map(|&id| catalog.path(id).into()).collect();
+        Self { in_doubt, ..Self::default() }
+    }
+
     /// Sorts the names. A late link whose target is extracted too keeps its own turn, so that the
     /// tree is the one that a pipe gives. Any other takes its content from the archive.
     fn order(&mut self, catalog: &Catalog, options: &ExtractOptions) {
         self.names.sort_unstable();
+        self.names.dedup();
         let is_extracted = |target: &EntryId| {
             self.names.binary_search(target).is_ok()
                 && catalog.is_whole(*target)

@@ -68,10 +68,20 @@ impl Catalog {
             path_size: path.len() as u32,
         };
         match named {
-            Some(file) if below.iter().all(|&id| id > file) => Some(Node::Named(file)),
+            Some(file) if below.is_empty() || self.version_in_the_way(file).is_some() => {
+                Some(Node::Named(file))
+            }
             Some(file) => Some(self.versions(file).find(is_folder).map_or(implied, Node::Named)),
             None => Some(implied),
         }
+    }
+
+    /// The version of `file` that keeps the entries below its path from being made, if one does: it
+    /// comes before them all, and no folder takes its place.
+    pub fn version_in_the_way(&self, file: EntryId) -> Option<EntryId> {
+        let first_below = *self.below(self.path(file)).iter().min()?;
+        let mut files = self.versions(file).take_while(|&id| !self.is_folder(Node::Named(id)));
+        files.find(|&id| id < first_below)
     }
 
     /// What lies directly in `folder`. Each child comes with the `cursor` that resumes the listing

@@ -44,6 +44,7 @@ impl Repair {
                 report.close(&format!("rebuilt {healed}; verified"), summary.written());
                 return Ok(());
             }
+            Err(error @ Error::NotAnArchive { .. }) => return Err(error.into()),
             Err(error) if !error.is_bad_archive() => return Err(error.into()),
             repaired => repaired,
         };

@@ -73,6 +73,7 @@ impl Verify {
             Status::Done => close("ok:", size),
             Status::Incomplete if differs => close("sound, but differs:", size),
             Status::Incomplete => close("not all could be checked; whole are", size),
+            _ if report.is_all_in_doubt() => Tally { files: 0, bytes: 0, ..report.take_tally() },
             Status::BadArchive if report.has_met_entries() && !report.has_met_damage() => {
                 close("needs a newer cz; this one has checked", None)
             }
