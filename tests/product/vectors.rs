@@ -13,7 +13,8 @@ use crate::seeded::Rng;
 
 const VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/vectors");
 /// `-S` leaves it the standard library alone.
-const REFERENCE: &str = "PYTHONPYCACHEPREFIX=$PWD/cache $PYTHON -S $DATA/../spec/reference";
+const PYTHON: &str = "PYTHONPYCACHEPREFIX=$PWD/cache $PYTHON -S";
+const REFERENCE: &str = "$DATA/../spec/reference";
 
 fn manifest() -> Vec<Value> {
     let text = fs::read_to_string(Path::new(VECTORS).join("manifest.jsonl")).unwrap();
@@ -69,50 +70,56 @@ fn assert_tree(folder: &Path, vector: &Value) {
     assert!(found.is_empty(), "{file} also gives {:?}", found.values());
 }
 
-/// Gives `command`, in which `{}` is a vector, each vector whose number and status are `wanted`.
-fn check_vectors(command: &str, wanted: fn(usize, &Value) -> bool) {
+/// Gives `script` the NAME of each vector whose status is `wanted`, one a line. For each it must
+/// print the exit status, and leave `NAME.stderr` and the tree `NAME.out`.
+fn check_vectors(script: &str, wanted: fn(&Value) -> bool) {
     let s = Scratch::new();
-    for (_, vector) in manifest().iter().enumerate().filter(|(i, v)| wanted(*i, &v["status"])) {
-        let file = format!("$DATA/vectors/{}", vector["file"].as_str().unwrap());
-        let clear = "if [ -e out ]; then chmod -R u+rwx out; rm -rf out; fi";
-        let run = s.run(&format!("{clear}; {}", command.replace("{}", &file)));
-        let run = run.exits(vector["status"].as_i64().unwrap() as i32);
+    let vectors = Vec::from_iter(manifest().into_iter().filter(|vector| wanted(&vector["status"])));
+    let names = Vec::from_iter(vectors.iter().map(|vector| vector["file"].as_str().unwrap()));
+    s.write("list", names.join("\n") + "\n");
+    let statuses = s.json(&format!("mkdir valid invalid; {script} <list"));
+    assert_eq!(statuses.len(), vectors.len());
+    for ((vector, name), status) in vectors.iter().zip(names).zip(statuses) {
+        let stderr = String::from_utf8(s.read(&format!("{name}.stderr"))).unwrap();
+        assert_eq!(status, vector["status"], "{name}: {stderr}");
         match vector["verdict"].as_str() {
-            Some(verdict) => assert_eq!(
-                run.stderr.contains("newer"),
-                verdict == "refuse",
-                "{file}: {}",
-                run.stderr
-            ),
-            None => assert_tree(&s.path("out"), vector),
+            Some(verdict) => {
+                assert_eq!(stderr.contains("newer"), verdict == "refuse", "{name}: {stderr}")
+            }
+            None => assert_tree(&s.path(&format!("{name}.out")), vector),
         }
     }
 }
 
+/// A script for [`check_vectors`], in which `command` extracts the file `$vector`, whose NAME is `$name`.
+fn for_each(command: &str) -> String {
+    format!(
+        "while read -r name; do vector=$DATA/vectors/$name; status=0
+         {{ {command} -C $name.out; }} 2>$name.stderr || status=$?; echo $status; done"
+    )
+}
+
 #[test]
 fn cz_passes_every_vector() {
-    check_vectors("cz extract {} -C out", |_, _| true);
+    check_vectors(&for_each("cz extract \"$vector\""), |_| true);
 }
 
 #[test]
 fn cz_passes_every_vector_without_vector_code() {
-    check_vectors("CZ_PORTABLE=1 cz extract {} -C out", |_, _| true);
+    check_vectors(&for_each("CZ_PORTABLE=1 cz extract \"$vector\""), |_| true);
 }
 
 #[test]
 fn every_valid_vector_can_be_read_by_seeking_and_packed_anew() {
-    let command = "new=$(basename {}); cz convert -1 {} $new; cz extract $new -C out";
-    check_vectors(command, |_, status| status == 0);
+    check_vectors(&for_each("cz convert -1 \"$vector\" $name && cz extract $name"), |status| {
+        status == 0
+    });
 }
 
 #[test]
-fn the_reference_reader_passes_half_the_vectors() {
-    check_vectors(&format!("{REFERENCE} {{}} out"), |i, _| i % 2 == 0);
-}
-
-#[test]
-fn the_reference_reader_passes_the_other_half() {
-    check_vectors(&format!("{REFERENCE} {{}} out"), |i, _| i % 2 == 1);
+fn the_reference_reader_passes_every_vector() {
+    let driver = "$DATA/../tests/product/reference_on_each.py";
+    check_vectors(&format!("PYTHONPATH={REFERENCE} {PYTHON} {driver} {REFERENCE}"), |_| true);
 }
 
 #[test]
@@ -142,7 +149,7 @@ fn the_reference_reader_reads_fresh_archives_of_every_level() {
     s.ok("for f in chord.wav readings.csv; do head -c 4K $DATA/sample/$f >in/$f; done");
     for level in 1..=9 {
         s.ok(&format!(
-            "cz create -{level} {level}.cz in --block-size 4K; {REFERENCE} {level}.cz {level}"
+            "cz create -{level} {level}.cz in --block-size 4K; {PYTHON} {REFERENCE} {level}.cz {level}"
         ));
         s.assert_same_tree("in", &format!("{level}/in"));
     }
