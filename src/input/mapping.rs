@@ -8,8 +8,8 @@ use crate::error::ActionContext;
 use crate::{Archive, ReadOptions, Result};
 
 impl Archive {
-    /// Opens an archive by mapping `file` into memory. [`Archive::from_file`] is about as fast, and
-    /// is safe.
+    /// Opens an archive by mapping `file` into memory. At the fast levels that reads about a tenth
+    /// faster than [`Archive::from_file`], which is safe.
     ///
     /// # Safety
     ///

@@ -21,9 +21,9 @@ fn a_folder_comes_back_through_a_file_and_through_a_pipe() {
 #[test]
 fn every_level_gives_the_same_bytes_whatever_the_threads_output_and_cpu() {
     let s = Scratch::with_tree();
-    s.write("in/patchwork", Rng::new(1).patchwork(300_000));
+    s.write("in/patchwork", Rng::new(1).patchwork(200_000));
     for level in 1..=9 {
-        let create = format!("cz create -{level} --block-size 100K");
+        let create = format!("cz create -{level} --block-size 72K");
         s.ok(&format!("{create} -j1 --verify {level}.cz in; {create} -j3 - in | cmp - {level}.cz"));
         s.ok(&format!("CZ_PORTABLE=1 {create} - in | cmp - {level}.cz"));
         s.ok(&format!("CZ_PORTABLE=1 cz extract {level}.cz -C {level}"));

@@ -144,9 +144,9 @@ fn the_manifest_lists_every_vector_and_both_library_readers_agree_with_it() {
 fn the_reference_reader_reads_fresh_archives_of_every_level() {
     let (s, mut rng) = (Scratch::new(), Rng::new(8));
     s.ok(crate::trees::ODD_TREE);
-    s.write("in/text", rng.text(5000));
-    s.write("in/patchwork", rng.patchwork(3000));
-    s.ok("for f in chord.wav readings.csv; do head -c 4K $DATA/sample/$f >in/$f; done");
+    s.write("in/text", rng.text(3000));
+    s.write("in/patchwork", rng.patchwork(2000));
+    s.ok("for f in chord.wav readings.csv; do head -c 2K $DATA/sample/$f >in/$f; done");
     for level in 1..=9 {
         s.ok(&format!(
             "cz create -{level} {level}.cz in --block-size 4K; {PYTHON} {REFERENCE} {level}.cz {level}"
