@@ -6,6 +6,7 @@ use std::fmt;
 use super::variant::MAX_VARIANTS;
 use super::wire::{Cursor, put_varint};
 use super::{CODECS, Codec, Corrupt, Neighbours, Settings, Variant};
+use super::{huffman, lz77, x86};
 
 pub const MAX_STAGES: usize = 8;
 /// The written form of the chain of no stages.
@@ -112,6 +113,12 @@ impl Chain {
 
     pub(crate) fn starts_with(&self, codec: &Codec) -> bool {
         self.stages.first().is_some_and(|stage| stage.codec.id == codec.id)
+    }
+
+    /// Whether it decodes hundreds of megabytes a second.
+    pub(crate) fn decodes_quickly(&self) -> bool {
+        let quick = [&lz77::CODEC, &huffman::CODEC, &x86::CODEC].map(|codec| codec.id);
+        self.stages.iter().all(|stage| quick.contains(&stage.codec.id))
     }
 
     pub(crate) fn is_store(&self) -> bool {

@@ -3,7 +3,6 @@
 //! Frames are read on the caller's thread, so that the disk sees them in order, and the source need
 //! not be one that threads can share.
 
-use std::iter::Peekable;
 use std::sync::Arc;
 
 use super::cache::{BlockCache, Ticket};
@@ -16,6 +15,8 @@ use crate::workers::{Cost, Queue};
 
 /// Handing a smaller block to another thread takes about as long as decoding it.
 const MIN_SIZE_FOR_WORKER: u64 = 16 << 10;
+/// So many bytes of the quickest chains are decoded in about the time that starting threads takes.
+const QUICK_BYTES_WITHOUT_WORKERS: u64 = 3 << 19;
 /// With more blocks than this, searching all of them for one to decode ahead takes too long.
 const FEW_BLOCKS: usize = 256;
 
@@ -113,10 +114,11 @@ fn read_for_decoding(reader: FrameReader<'_>, frame: FrameRef) -> Result<(Frame,
 /// The raw bytes of a series of frames. An error comes in the place of the frame that has it.
 pub struct DecodedFrames<'a> {
     reader: FrameReader<'a>,
-    frames: Peekable<Box<dyn Iterator<Item = FrameRef> + 'a>>,
+    frames: Box<dyn Iterator<Item = FrameRef> + 'a>,
     queue: Queue<Result<RawBytes>>,
     /// A frame that has been read, until the queue has room for it.
     waiting: Option<(Result<Frame>, Cost)>,
+    quick_bytes_left: u64,
 }
 
 impl<'a> DecodedFrames<'a> {
@@ -125,19 +127,30 @@ impl<'a> DecodedFrames<'a> {
         frames: impl Iterator<Item = FrameRef> + 'a,
         resources: &Resources,
     ) -> Self {
-        let frames: Box<dyn Iterator<Item = FrameRef>> = Box::new(frames);
-        Self { reader, frames: frames.peekable(), queue: resources.queue(), waiting: None }
+        Self {
+            reader,
+            frames: Box::new(frames),
+            queue: resources.queue(),
+            waiting: None,
+            quick_bytes_left: QUICK_BYTES_WITHOUT_WORKERS,
+        }
     }
 
     /// The next frame's bytes. Panics if all frames have been taken.
     pub fn next(&mut self) -> Result<RawBytes> {
-        let is_small = |frame: &FrameRef| frame.raw_size() < MIN_SIZE_FOR_WORKER;
         if self.queue.is_empty()
             && self.waiting.is_none()
-            && let Some(small) = self.frames.next_if(is_small)
+            && let Some(next) = self.frames.next()
         {
-            let (frame, _) = read_for_decoding(self.reader, small)?;
-            return frame.decode();
+            let (frame, cost) = read_for_decoding(self.reader, next)?;
+            if cost.size < MIN_SIZE_FOR_WORKER {
+                return frame.decode();
+            }
+            if cost.size <= self.quick_bytes_left && frame.chain_and_memory()?.0.decodes_quickly() {
+                self.quick_bytes_left -= cost.size;
+                return frame.decode();
+            }
+            self.waiting = Some((Ok(frame), cost));
         }
         self.fill_queue();
         let raw = self.queue.pop().expect("no more frames are taken than were named");

@@ -78,6 +78,13 @@ enum Command {
     Man,
 }
 
+impl Cli {
+    /// Those that do not are spared the thread that cleans up, which a short run would notice.
+    pub fn may_change_files(&self) -> bool {
+        !matches!(self.command, Some(Command::List(_) | Command::Cat(_)))
+    }
+}
+
 pub fn run(cli: Cli, report: &Arc<Report>) -> Result<()> {
     let Some(command) = cli.command else { return cli.filter.run(Cli::command, report) };
     if cli.filter != filter::Filter::default() {

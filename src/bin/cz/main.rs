@@ -33,7 +33,10 @@ static ALLOCATOR: allocator::ExitWhenExhausted = allocator::ExitWhenExhausted;
 
 fn main() -> ExitCode {
     let cli = Cli::try_parse().unwrap_or_else(|error| habits::explain(error).exit());
-    signals::clean_up_on_interrupt();
+    signals::ignore_file_size_signal();
+    if cli.may_change_files() {
+        signals::clean_up_on_interrupt();
+    }
     let report = Report::new(&cli.common);
     if let Err(failure) = cli::run(cli, &report) {
         report.fail(&failure);

@@ -1,5 +1,6 @@
 //! Ending on a signal without leaving half-made files.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGQUIT, SIGTERM, SIGXFSZ};
@@ -11,17 +12,22 @@ use crate::startup::is_ignored;
 static CANCELS: AtomicBool = AtomicBool::new(false);
 static IS_CANCELLED: AtomicBool = AtomicBool::new(false);
 
-/// From now on, an interrupt takes back unfinished changes before it ends the process, and a file
-/// size limit shows as a write error. A signal that the caller ignores stays ignored.
+/// From now on, a limit on file sizes shows as a write error, and does not end the process.
+pub fn ignore_file_size_signal() {
+    let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
+}
+
+/// From now on, an interrupt takes back unfinished changes before it ends the process. A signal that
+/// the caller ignores stays ignored.
 pub fn clean_up_on_interrupt() {
     let interrupts = [SIGHUP, SIGINT, SIGQUIT, SIGTERM].into_iter().filter(|&s| !is_ignored(s));
     // The handlers are installed by the thread itself: without it they would swallow the signals.
     let (ready, wait) = std::sync::mpsc::channel::<()>();
     let _ = std::thread::Builder::new().stack_size(128 << 10).spawn(move || {
-        let signals = Signals::new(interrupts.chain([SIGXFSZ]));
+        let signals = Signals::new(interrupts);
         drop(ready);
         let Ok(mut signals) = signals else { return };
-        for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
+        for signal in signals.forever() {
             match CANCELS.swap(false, SeqCst) {
                 true => IS_CANCELLED.store(true, SeqCst),
                 false => die_of(signal),
