@@ -19,9 +19,9 @@ pub use self::member::Visitor;
 pub use self::pieces::MemberConverter;
 pub use self::problem::Finding;
 pub use self::zip::NameEncoding;
+use crate::output::WRITE;
 
 const READ: &str = "read the input";
-const WRITE: &str = "write the output";
 pub const UNKNOWN_FORMAT: &str = "nor is it a sound tar, zip or 7z file";
 
 /// Whether so many zeros are what a tar program writes for an empty archive: the end marker, alone

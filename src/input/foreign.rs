@@ -15,8 +15,7 @@ use crate::foreign::{
 use crate::format::entry::Entry;
 use crate::format::frame::Header;
 use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature};
-use crate::report::Monitor;
-use crate::report::{Warning, WarningKind};
+use crate::report::{Monitor, Warning, WarningKind};
 use crate::tree::compare::TimePrecision;
 use crate::{Error, Result};
 
@@ -65,12 +64,6 @@ impl Foreign {
         Ok(())
     }
 
-    /// The entries, with warnings for their paths. After an error, the catalog has what preceded
-    /// it.
-    pub fn list(self, input: &mut Input<'_>) -> (Catalog, Result<()>) {
-        self.catalog(input, true)
-    }
-
     /// The names, if the input can be read again and they can all be read.
     pub fn catalog_if_sound(self, input: &mut Input<'_>) -> Result<Option<Catalog>> {
         if input.size().is_none() {
@@ -82,6 +75,8 @@ impl Foreign {
         }
     }
 
+    /// The entries. If it `is_listing`, trouble with their paths is reported. After an error, the
+    /// catalog has what preceded it.
     pub fn catalog(self, input: &mut Input<'_>, is_listing: bool) -> (Catalog, Result<()>) {
         let resources = input.resources.clone();
         let mut members = MemberConverter::new(input.options.size_budget(), &resources);

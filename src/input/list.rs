@@ -29,7 +29,7 @@ impl Input<'_> {
     ) -> Result<Summary, E> {
         let selector = selection.compile(Base::None, &self.resources.monitor)?;
         let (catalog, read) = match Foreign::detect(&mut self)? {
-            Some(foreign) => foreign.list(&mut self),
+            Some(foreign) => foreign.catalog(&mut self, true),
             None => match self.reader_if_sound(&[])? {
                 Some(reader) => (reader.catalog, Ok(())),
                 None => self.scan_names(),

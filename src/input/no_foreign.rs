@@ -15,10 +15,6 @@ impl Foreign {
         Ok(None)
     }
 
-    pub fn list(self, _: &mut Input<'_>) -> (Catalog, Result<()>) {
-        match self {}
-    }
-
     pub fn catalog(self, _: &mut Input<'_>, _: bool) -> (Catalog, Result<()>) {
         match self {}
     }

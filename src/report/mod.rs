@@ -118,11 +118,11 @@ pub struct Monitor {
     observer: Option<Arc<dyn Observer>>,
     summary: Arc<Mutex<Summary>>,
     /// `None` if another part of the operation reports it.
-    progress: Option<Arc<Mutex<Progress>>>,
+    progress: Option<Arc<Mutex<BytesDone>>>,
 }
 
 #[derive(Default)]
-struct Progress {
+struct BytesDone {
     done: u64,
     total: Option<u64>,
 }
@@ -138,18 +138,18 @@ impl Monitor {
 
     /// Starts the progress anew, toward `total` bytes.
     pub fn start_progress(&self, total: Option<u64>) {
-        self.update_progress(|progress| *progress = Progress { done: 0, total });
+        self.update_progress(|progress| *progress = BytesDone { done: 0, total });
     }
 
     pub fn advance(&self, bytes: u64) {
         self.update_progress(|progress| progress.done = progress.done.saturating_add(bytes));
     }
 
-    fn update_progress(&self, update: impl FnOnce(&mut Progress)) {
+    fn update_progress(&self, update: impl FnOnce(&mut BytesDone)) {
         let (Some(observer), Some(progress)) = (&self.observer, &self.progress) else { return };
         let mut progress = lock(progress);
         update(&mut progress);
-        let Progress { done, total } = *progress;
+        let BytesDone { done, total } = *progress;
         observer.progress(done, total.map(|total| total.max(done)));
     }
 

@@ -9,6 +9,7 @@ use super::scanner::{FrameScanner, Loss};
 use super::spans::{Span, Spans};
 use crate::archive::{Resources, SizeBudget};
 use crate::format::frame::FrameKind;
+use crate::format::path::are_nested;
 use crate::format::records::Sequence;
 use crate::format::{Fault, parity};
 use crate::{Error, Result};
@@ -37,10 +38,7 @@ impl<S: ReadAt> Reader<S> {
     /// them, and the folders above them. That opens a large archive several times as fast.
     pub fn open(source: S, only: &[Vec<u8>], resources: &Resources) -> Result<Self> {
         let mut index = read_index(&source, only, resources)?;
-        // The entries left out may include a late link's target, or the near match that the error
-        // for a missing path suggests.
-        let is_missing = |path: &Vec<u8>| index.catalog.look_up(path).is_none();
-        if !only.is_empty() && (index.catalog.has_late_links || only.iter().any(is_missing)) {
+        if !only.is_empty() && !is_enough_for(&index.catalog, only) {
             drop(index);
             index = read_index(&source, &[], resources)?;
         }
@@ -165,6 +163,13 @@ impl<S: ReadAt> Reader<S> {
         let cause = self.damage[..later].last().expect("only damage loses content");
         Err(cause.error.duplicate())
     }
+}
+
+/// Whether a catalog that was read for `only` these paths will do. The entries left out may include
+/// a wanted late link's target, or the near match that the error for a missing path suggests.
+fn is_enough_for(catalog: &Catalog, only: &[Vec<u8>]) -> bool {
+    let is_wanted = |id| only.iter().any(|path| are_nested(path, catalog.path(id)));
+    only.iter().all(|path| catalog.look_up(path).is_some()) && !catalog.late_links().any(is_wanted)
 }
 
 /// What the indexes and the entries frames say.

@@ -121,14 +121,14 @@ impl<'a> BlockReader<'a> {
     }
 
     /// Decodes up to the member, and gives its content.
-    pub fn open(&mut self, span: MemberSpan) -> io::Result<CheckedContent<'_, 'a>> {
+    pub fn open(&mut self, span: MemberSpan) -> io::Result<CheckedSpan<'_, 'a>> {
         let gap = span.start.saturating_sub(self.position);
         io::copy(&mut self.by_ref().take(gap), &mut io::sink())?;
         if let Err(obstacle) = &self.decoded {
             return Err(obstacle.clone().into());
         }
         let hasher = crc32fast::Hasher::new();
-        Ok(CheckedContent { block: self, left: span.size, crc: span.crc, hasher })
+        Ok(CheckedSpan { block: self, left: span.size, crc: span.crc, hasher })
     }
 
     /// Gives up on the rest of the block, and returns `error`.
@@ -148,14 +148,14 @@ impl Read for BlockReader<'_> {
 }
 
 /// A member's content. It fails unless that has the stated size and checksum.
-pub struct CheckedContent<'a, 'b> {
+pub struct CheckedSpan<'a, 'b> {
     block: &'a mut BlockReader<'b>,
     left: u64,
     crc: Option<u32>,
     hasher: crc32fast::Hasher,
 }
 
-impl CheckedContent<'_, '_> {
+impl CheckedSpan<'_, '_> {
     fn verify(&mut self) -> io::Result<()> {
         match self.crc {
             Some(crc) if crc != self.hasher.clone().finalize() => {
@@ -168,7 +168,7 @@ impl CheckedContent<'_, '_> {
     }
 }
 
-impl Read for CheckedContent<'_, '_> {
+impl Read for CheckedSpan<'_, '_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let wanted = self.left.min(out.len() as u64) as usize;
         if wanted == 0 {

@@ -9,7 +9,7 @@ use super::content::NewFile;
 use super::folders::{FolderMetadata, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
 use super::log::Log;
 use super::spellings::{are_one, first_difference};
-use super::state::RunState;
+use super::state::RestoreState;
 use crate::format::entry::Entry;
 use crate::format::path::split_path;
 use crate::os::descent::Descent;
@@ -26,7 +26,7 @@ const LINKED_FOLDER: &str = "it is a symlink to a folder, which is kept and neve
 
 /// One thread's view of the folder being restored into.
 pub struct Destination {
-    state: Arc<RunState>,
+    state: Arc<RestoreState>,
     descent: Descent,
     /// The shared count of removed folders, as it was when `descent` was last used.
     removed_folders: u64,
@@ -34,7 +34,7 @@ pub struct Destination {
 }
 
 impl Destination {
-    pub fn new(state: &Arc<RunState>) -> Self {
+    pub fn new(state: &Arc<RestoreState>) -> Self {
         let descent = Descent::new(Arc::clone(&state.top), state.threads);
         Self { state: Arc::clone(state), descent, removed_folders: 0, log: Log::default() }
     }

@@ -8,7 +8,7 @@ use super::destination::Destination;
 use super::folders::{FolderMetadata, WITHOUT_ENTRY, is_unfinished};
 use super::log::Log;
 use super::metadata::MetadataSetter;
-use super::state::RunState;
+use super::state::RestoreState;
 use crate::Result;
 use crate::archive::read::Outcome;
 use crate::format::entry::{Entry, EntryKind, Owner, Timestamp};
@@ -27,14 +27,14 @@ use crate::tree::pack::kind_of;
 pub struct Maker {
     pub destination: Destination,
     metadata: MetadataSetter,
-    state: Arc<RunState>,
+    state: Arc<RestoreState>,
 }
 
 /// An open file to copy, and its size.
 type Original<'a> = Option<(&'a File, u64)>;
 
 impl Maker {
-    pub fn new(state: &Arc<RunState>) -> Self {
+    pub fn new(state: &Arc<RestoreState>) -> Self {
         let (destination, metadata) = (Destination::new(state), state.metadata.clone());
         Self { destination, metadata, state: Arc::clone(state) }
     }

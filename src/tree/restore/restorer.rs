@@ -10,7 +10,7 @@ use super::log::Log;
 use super::maker::Maker;
 use super::plan::{LateLink, Plan};
 use super::scheduler::Scheduler;
-use super::state::RunState;
+use super::state::RestoreState;
 use super::streams::StreamFile;
 use super::strip::{Stripped, Stripper};
 use crate::Result;
@@ -126,7 +126,8 @@ impl<'a> Restorer<'a> {
             }
         }
         let budget = SizeBudget::new(max_size);
-        let state = RunState::open(folder, options, in_doubt, threads, resources.memory, budget);
+        let state =
+            RestoreState::open(folder, options, in_doubt, threads, resources.memory, budget);
         let state = Arc::new(state.at("use the folder", name_bytes(folder))?);
         let scheduler = Scheduler::new(state, workers, resources);
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::footprint::Footprints;
 use super::log::{Log, Reporter};
 use super::maker::Maker;
-use super::state::RunState;
+use super::state::RestoreState;
 use super::task::{PartialGroup, Task};
 use crate::Result;
 use crate::archive::Resources;
@@ -31,7 +31,7 @@ const MAX_FOLDERS_WEIGHT: usize = 1 << 20;
 
 /// A maker for each thread that is at work.
 pub struct Makers {
-    state: Arc<RunState>,
+    state: Arc<RestoreState>,
     idle: Reusable<Maker>,
 }
 
@@ -47,7 +47,7 @@ impl Makers {
 
 /// Tasks that one worker runs, in order.
 #[derive(Default)]
-struct Batch {
+struct TaskBatch {
     tasks: Vec<Task>,
     /// The memory that they keep in use.
     bytes: usize,
@@ -68,7 +68,7 @@ pub struct Scheduler {
     footprints: Footprints,
     folders: PendingFolders,
     /// The batch that is being gathered.
-    batch: Batch,
+    batch: TaskBatch,
     /// The task of the group that has not ended, and its bytes.
     open: Option<(Task, usize)>,
     /// A large group is split over several tasks. This is its state, as the last finished one left
@@ -84,7 +84,7 @@ pub struct Scheduler {
 }
 
 impl Scheduler {
-    pub fn new(state: Arc<RunState>, workers: &Workers, resources: &Resources) -> Self {
+    pub fn new(state: Arc<RestoreState>, workers: &Workers, resources: &Resources) -> Self {
         let affordable = usize::try_from(resources.memory.0 / MEMORY_DIVISOR).unwrap_or(usize::MAX);
         Self {
             makers: Arc::new(Makers { state, idle: Reusable::new() }),
@@ -233,7 +233,7 @@ impl Scheduler {
     }
 
     fn submit(&mut self) -> Result<()> {
-        let Batch { mut tasks, bytes } = std::mem::take(&mut self.batch);
+        let TaskBatch { mut tasks, bytes } = std::mem::take(&mut self.batch);
         if tasks.is_empty() {
             // These bytes are a block's, which the last batch keeps in memory.
             if let Some(last) = self.in_flight.back_mut() {

@@ -18,7 +18,7 @@ use crate::report::{WarningKind, refusal};
 use crate::tree::path_set::PathSet;
 use crate::workers::lock;
 
-pub struct RunState {
+pub struct RestoreState {
     /// The folder being restored into.
     pub top: Arc<Dir>,
     /// Whether it was empty at the start.
@@ -58,7 +58,7 @@ impl Made {
     }
 }
 
-impl RunState {
+impl RestoreState {
     /// Makes `folder` if need be.
     pub fn open(
         folder: &Path,

@@ -75,7 +75,6 @@ impl CatalogBuilder {
         let (first_name, first_extent) = (self.catalog.names.len(), self.catalog.extents.len());
         self.open =
             Some(UnfinishedGroup { first_name, first_extent, size: 0, outcome: Outcome::Whole });
-        self.catalog.has_late_links |= entries.first().is_some_and(Entry::is_hard_link);
         for (i, entry) in entries.iter().enumerate() {
             self.add_name(entry, i > 0 && entry.is_hard_link());
         }

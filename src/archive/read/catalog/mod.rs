@@ -125,8 +125,6 @@ pub struct Catalog {
     extents: Vec<StoredExtent>,
     /// The current names, sorted by path. Each stream is one, with the empty path.
     by_path: Vec<EntryId>,
-    /// Whether some hard link is a group of its own, apart from its target.
-    pub has_late_links: bool,
     /// Late links whose target is missing. They do not replace the earlier entry at their path.
     pub dropped_links: Vec<EntryId>,
     /// A group that has the content of all streams, joined.
@@ -163,6 +161,13 @@ impl Catalog {
     /// The entry that a late link's target resolved to. `None` for any other entry.
     pub fn late_target(&self, id: EntryId) -> Option<EntryId> {
         Some(self.name(id).late_target).filter(|&target| target != NO_ENTRY)
+    }
+
+    /// The hard links that are groups of their own, whether or not they have found a target.
+    pub fn late_links(&self) -> impl Iterator<Item = EntryId> {
+        (0..self.names.len() as EntryId).filter(|&id| {
+            self.late_target(id).is_some() || matches!(self.file_kind(id), EntryKind::HardLink(_))
+        })
     }
 
     pub fn group(&self, id: EntryId) -> GroupId {
