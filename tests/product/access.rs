@@ -120,9 +120,11 @@ fn the_next_run_finishes_the_folders_of_a_killed_one() {
     s.ok("mkdir -p top/d/{open,private,read-only} o; mkdir -m 700 o/mine mine; seq 300000 >top/d/open/f
           chmod 700 top/d/private; chmod 555 top/d/read-only
           cz create a.cz top/d mine --chain store --block-size 4K; mkfifo pipe");
-    // The pipe holds less than this, so cz has read the folders by the time that it is all written.
-    s.run("cz extract -j1 - -C o <pipe & exec 3>pipe; head -c 1M a.cz >&3; kill -9 $!; wait $!")
-        .exits(137);
+    // cz makes the folders once it has enough of the file to start on it, and then waits for more.
+    let script = "cz extract -j1 - -C o <pipe & exec 3>pipe; head -c 1500K a.cz >&3
+        for _ in {1..999}; do ls -d o/top/d/{open,private,read-only} && break; sleep 0.01; done
+        kill -9 $!; wait $!";
+    s.run(script).exits(137);
     assert_eq!(s.ok("test -d o/top/d/open; find o -mindepth 1 -perm /077"), "");
     s.ok("touch top/d/private/late; touch -d @0 top/d/private/late; cz create late.cz top/d/private/late
           cz extract late.cz -C o; test -z \"$(find o/top/d -perm /077 -type d)\"; rm {.,o}/top/d/private/late");
