@@ -26,7 +26,9 @@ struct Tool(&'static str, &'static str, &'static [u8], &'static str, &'static st
 #[rustfmt::skip]
 const TOOLS: &[Tool] = &[
     Tool("cz", env!("CARGO_BIN_EXE_cz"), &[1, 2, 3, 4, 5, 6, 7, 8, 9], r#""$P" create -q -$L -j $J "$A" ."#, r#""$P" extract -q -j $J "$A""#),
+    Tool("czfast", env!("CARGO_BIN_EXE_cz"), &[6, 9], r#""$P" create -q -$L --fast-unpack -j $J "$A" ."#, r#""$P" extract -q -j $J "$A""#),
     Tool("zstd", "zstd", &[1, 3, 9, 19], r#"tar --sort=name -c . | zstd -$L -T$J >"$A""#, r#"zstd -d <"$A" | tar -x"#),
+    Tool("zstdlong", "zstd", &[9], r#"tar --sort=name -c . | zstd -$L -T$J --long=31 >"$A""#, r#"zstd -d --long=31 <"$A" | tar -x"#),
     Tool("zip", "zip", &[6], r#"zip -qry -$L "$A" ."#, r#"unzip -q "$A""#),
     Tool("lbzip2", "lbzip2", &[9], r#"tar --sort=name -c . | lbzip2 -$L -n $J >"$A""#, r#"lbzip2 -d -n $J <"$A" | tar -x"#),
     Tool("bzip3", "bzip3", &[16], r#"tar --sort=name -c . | bzip3 -e -b $L -j $J >"$A""#, r#"bzip3 -d -j $J <"$A" | tar -x"#),
@@ -146,7 +148,7 @@ fn succeeds(command: &mut Command) -> bool {
 fn draw(rows: &[Row]) -> String {
     let point = |row: &Row| Point {
         label: row.name(),
-        series: usize::from(row.tool.0 != "cz"),
+        series: usize::from(!row.tool.0.starts_with("cz")),
         x: row.seconds[0] + row.seconds[1],
         y: row.size as f64 / 1e6,
         is_best: false,

@@ -2,6 +2,7 @@
 
 Each stage is a module of `stages` with a table VARIANTS and a function
 decode(head, parts, size, one argument for each variant).
+In the table, None stands for a flag bit that the page does not list.
 """
 
 from collections.abc import Callable
@@ -25,6 +26,8 @@ STAGE_NAMES = {
     12: "delta",
     13: "planes",
     14: "x86",
+    16: "lzm",
+    17: "arm64",
 }
 
 
@@ -53,13 +56,14 @@ def read_stage(buffer: Buffer) -> Stage:
         raise Refuse(f"codec id {codec_id}")
     name = STAGE_NAMES[codec_id]
     module = import_module(f"stages.{name}")  # on demand, so that the reader starts quickly
-    variants: list[Variant] = module.VARIANTS
+    variants: list[Variant | None] = module.VARIANTS
+    listed = {bit: variant for bit, variant in enumerate(variants) if variant is not None}
 
     variant_flags = buffer.u8()
-    if variant_flags >> len(variants):
+    if variant_flags & ~sum(1 << bit for bit in listed):
         raise Refuse(f"variant flags {variant_flags:#04x} of {name}")
     parameters = []
-    for bit, variant in enumerate(variants):
+    for bit, variant in listed.items():
         value = buffer.varint() if variant_flags >> bit & 1 else variant.default
         if value not in variant.values:
             raise Refuse(f"{name}:{variant.name}={value}")

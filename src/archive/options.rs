@@ -10,7 +10,8 @@ use crate::{Error, Result};
 
 const MIN_BLOCK_SIZE: usize = 256;
 
-/// How to write an archive. Threads and memory change the speed, never the bytes.
+/// How to write an archive. Threads change the speed, never the bytes. Nor does the memory limit,
+/// unless it keeps a block from growing to hold large, nearly equal files.
 ///
 /// ```
 /// let options = cz::WriteOptions::new().level(3).recovery(5).threads(2);
@@ -27,7 +28,13 @@ pub struct WriteOptions {
 
 impl Default for WriteOptions {
     fn default() -> Self {
-        let chooser = Chooser { level: 6, chains: Vec::new(), block_size: None, exhaustive: false };
+        let chooser = Chooser {
+            level: 6,
+            chains: Vec::new(),
+            block_size: None,
+            exhaustive: false,
+            fast_unpack: false,
+        };
         Self { chooser, recovery: None, verify: false, resources: ResourceOptions::default() }
     }
 }
@@ -44,13 +51,21 @@ impl WriteOptions {
         self
     }
 
+    /// Whether the level uses only chains that decode about as fast as zstd. A higher level then
+    /// searches harder, and unpacks no slower. Chains that are added take the level's place as ever.
+    pub fn fast_unpack(mut self, fast_unpack: bool) -> Self {
+        self.chooser.fast_unpack = fast_unpack;
+        self
+    }
+
     /// Adds a chain to use instead of the level's. Each block gets the best of those added.
     pub fn chain(mut self, chain: Chain) -> Self {
         self.chooser.chains.push(chain);
         self
     }
 
-    /// The most bytes in a block, from 256 bytes to 256 MiB, instead of the level's.
+    /// The most bytes in a block, from 256 bytes to 256 MiB, instead of the level's. Without this,
+    /// a block may grow to 128 MiB to hold large, nearly equal files.
     pub fn block_size(mut self, bytes: usize) -> Self {
         self.chooser.block_size = Some(bytes);
         self

@@ -8,8 +8,9 @@ pub enum DataClass {
     /// DNA or RNA, written as letters.
     Dna,
     Binary,
-    /// x86 machine code.
-    Code,
+    /// Machine code.
+    X86,
+    Arm64,
     /// Sound, pixels or other measurements, each near those before it.
     Samples,
     Compressed,
@@ -18,11 +19,12 @@ pub enum DataClass {
 }
 
 impl DataClass {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Text,
         Self::Dna,
         Self::Binary,
-        Self::Code,
+        Self::X86,
+        Self::Arm64,
         Self::Samples,
         Self::Compressed,
         Self::Blank,

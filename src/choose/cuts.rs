@@ -14,6 +14,8 @@ use std::collections::BTreeSet;
 use super::class::{ClassSizes, DataClass};
 use super::file_kind::has_samples_signature;
 use super::probe::Probe;
+use super::programs::{Section, Sections};
+use super::tar;
 
 const CELL_LEN: usize = 32 << 10;
 /// A very large block gets longer cells, which bounds the work.
@@ -34,16 +36,16 @@ const CUT_LOSS_IN_SAMPLES_FILE: i64 = 64 << 10;
 const FORCED: i64 = i64::MIN / 2;
 /// Byte values are counted in this many ranges.
 const BYTE_GROUPS: usize = 32;
-const TAR_HEADER_LEN: usize = 512;
-const TAR_MAGIC_OFFSET: usize = 257;
+/// Code for two machines is parted if there is this much of each, since a block has one filter.
+const MIN_MACHINE_RUN_LEN: usize = 32 << 10;
 
 /// Data of `class`, coded by a chain that suits `main`, loses one byte in this many.
 fn bytes_per_lost_byte(class: DataClass, main: DataClass) -> usize {
-    use DataClass::{Binary, Blank, Code, Compressed, Dna, Samples, Text};
+    use DataClass::{Arm64, Binary, Blank, Compressed, Dna, Samples, Text, X86};
     match (class, main) {
         (Blank, _) => usize::MAX,
         (Samples, _) | (_, Samples) => 16,
-        (Code | Dna, _) => 32,
+        (X86 | Arm64 | Dna, _) => 32,
         (Text | Compressed, _) => 64,
         (Binary, _) => 128,
     }
@@ -53,7 +55,7 @@ fn bytes_per_lost_byte(class: DataClass, main: DataClass) -> usize {
 fn lost_context(class: DataClass, len: usize) -> usize {
     let loss = len / 100 + 12 * len.isqrt();
     match class {
-        DataClass::Text | DataClass::Binary | DataClass::Code => loss,
+        DataClass::Text | DataClass::Binary | DataClass::X86 | DataClass::Arm64 => loss,
         DataClass::Samples | DataClass::Dna => loss / 2,
         DataClass::Compressed | DataClass::Blank => 0,
     }
@@ -117,25 +119,50 @@ fn times_log2(n: u64) -> i64 {
     ((n * ((u64::from(whole) << 16) + fraction + correction)) >> 16) as i64
 }
 
-/// The cuts, as ascending offsets strictly inside `data`, in which files begin at `starts`.
-pub fn find(data: &[u8], starts: &[usize]) -> Vec<usize> {
-    let files = file_edges(data, starts);
-    let edges = cell_edges(&files, CELL_LEN.max(data.len() / MAX_FULL_CELLS));
+/// The cuts, as ascending offsets strictly inside `data`. `file_edges` are as [`tar::file_edges`]
+/// gives them. A large section of a program counts as a file of its own.
+pub fn find(data: &[u8], file_edges: &[usize], sections: &Sections) -> Vec<usize> {
+    let sections = sections.part(0..data.len());
+    let changes = machine_changes(file_edges, &sections);
+    let large =
+        sections.iter().map(|s| &s.range.bytes).filter(|bytes| bytes.len() >= LARGE_FILE_LEN);
+    let mut files = [&[0], file_edges].concat();
+    // A program's header and tables are not parted from it.
+    let is_deep_in_file = |&edge: &usize| {
+        let next = file_edges.partition_point(|&file| file + CELL_LEN < edge);
+        file_edges.get(next).is_none_or(|&file| file > edge + CELL_LEN)
+    };
+    files.extend(large.flat_map(|bytes| [bytes.start, bytes.end]).filter(is_deep_in_file));
+    files.sort();
+    files.dedup();
+    let mut edges = cell_edges(&files, CELL_LEN.max(data.len() / MAX_FULL_CELLS));
+    edges.extend(&changes);
+    edges.sort();
+    edges.dedup();
     let cells: Vec<RunStats> = edges.windows(2).map(|e| RunStats::of(&data[e[0]..e[1]])).collect();
-    let losses = cut_losses(data, &files, &edges, &cells);
+    let mut losses = cut_losses(data, &files, &edges, &cells);
+    for change in changes {
+        losses[edges.partition_point(|&edge| edge < change)] = FORCED;
+    }
     join(cells, &losses).into_iter().map(|edge| edges[edge]).collect()
 }
 
-/// Both ends of `data`, and the starts of files, with those inside tar files.
-fn file_edges(data: &[u8], starts: &[usize]) -> Vec<usize> {
-    let magics = memchr::memmem::find_iter(data, b"\0ustar");
-    let members = magics.filter_map(|at| (at + 1).checked_sub(TAR_MAGIC_OFFSET));
-    let mut edges: Vec<usize> = starts.iter().copied().chain([0, data.len()]).collect();
-    // Each member has a header, so data with more matches than that is not tar.
-    edges.extend(members.take(data.len() / TAR_HEADER_LEN));
-    edges.sort();
-    edges.dedup();
-    edges
+/// Where the code for one machine gives way to that for another: at the start of its file, unless
+/// one file holds both.
+fn machine_changes(file_edges: &[usize], sections: &Sections) -> Vec<usize> {
+    let code = Vec::from_iter(sections.iter().filter(|section| section.machine.is_some()));
+    let is_long = |run: &&[&Section]| {
+        run.iter().map(|section| section.range.bytes.len()).sum::<usize>() >= MIN_MACHINE_RUN_LEN
+    };
+    let runs = Vec::from_iter(code.chunk_by(|a, b| a.machine == b.machine).filter(is_long));
+    let changes = runs.windows(2).filter(|pair| pair[0][0].machine != pair[1][0].machine);
+    let place = |pair: &[&[&Section]]| {
+        let (end, start) =
+            (pair[0][pair[0].len() - 1].range.bytes.end, pair[1][0].range.bytes.start);
+        let file = file_edges[..file_edges.partition_point(|&edge| edge <= start)].last();
+        file.copied().filter(|&file| file >= end).unwrap_or(start)
+    };
+    changes.map(place).collect()
 }
 
 /// The edges of the cells, from those of the files. Small files share a cell, and a large one is
@@ -174,9 +201,7 @@ fn cut_losses(data: &[u8], files: &[usize], edges: &[usize], cells: &[RunStats])
         let ends = [file[0], file[1]].map(|end| edges.partition_point(|&edge| edge < end));
         let samples = before[ends[1]][DataClass::Samples] - before[ends[0]][DataClass::Samples];
         let file = &data[file[0]..file[1]];
-        let in_tar = file[TAR_MAGIC_OFFSET..].starts_with(b"ustar");
-        let head = if in_tar { &file[TAR_HEADER_LEN..] } else { file };
-        let has_signature = has_samples_signature(head);
+        let has_signature = has_samples_signature(&file[tar::header_len(file)..]);
         if has_signature {
             for loss in &mut losses[ends[0]..ends[1]] {
                 *loss += CUT_LOSS_IN_SAMPLES_FILE;

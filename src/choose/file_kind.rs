@@ -3,6 +3,7 @@
 
 use super::class::DataClass;
 use super::probe::{PROBE_LEN, Probe, classify_cells};
+use super::programs::Machine;
 
 /// How much of a file's start [`sniff`] looks at.
 pub const SNIFF_LEN: usize = 4096;
@@ -17,18 +18,25 @@ const MIN_SAMPLES_FILE_SIZE: u64 = 256 << 10;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FileKind {
     family: Family,
+    machine: Option<Machine>,
     extension: [u8; EXTENSION_LEN],
+}
+
+impl FileKind {
+    pub fn is_compressed(self) -> bool {
+        self.family == Family::Compressed
+    }
 }
 
 /// In packing order. Those that are slow to code come first, so that the last blocks are quick ones
 /// and the threads finish together.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum Family {
+    Program,
+    Binary,
     #[default]
     Text,
     Dna,
-    Binary,
-    Program,
     Samples,
     Picture,
     Sound,
@@ -91,7 +99,7 @@ impl Family {
             DataClass::Text => Self::Text,
             DataClass::Dna => Self::Dna,
             DataClass::Binary | DataClass::Blank => Self::Binary,
-            DataClass::Code => Self::Program,
+            DataClass::X86 | DataClass::Arm64 => Self::Program,
             DataClass::Samples => Self::Samples,
             DataClass::Compressed => Self::Compressed,
         }
@@ -100,7 +108,9 @@ impl Family {
 
 /// The kind of a file of `size` bytes that starts with `head`; `path` is only a hint.
 pub fn sniff(head: &[u8], size: u64, path: &[u8]) -> FileKind {
-    let family = Family::by_signature(head).unwrap_or_else(|| {
+    let machine = Machine::of(head);
+    let by_header = machine.map(|_| Family::Program).or_else(|| Family::by_signature(head));
+    let family = by_header.unwrap_or_else(|| {
         // The end of `head` is the most likely to lie past any header.
         match Family::of(Probe::of(&head[head.len().saturating_sub(PROBE_LEN)..]).class()) {
             Family::Samples if size < MIN_SAMPLES_FILE_SIZE => Family::Binary,
@@ -110,6 +120,7 @@ pub fn sniff(head: &[u8], size: u64, path: &[u8]) -> FileKind {
     // Text has more in common with its folder than with other files of its language.
     FileKind {
         family,
+        machine,
         extension: if family == Family::Text { [0; EXTENSION_LEN] } else { extension(path) },
     }
 }
@@ -128,7 +139,7 @@ pub fn describe(block: &[u8]) -> &'static str {
         (DataClass::Blank, _) => return "blank",
         (DataClass::Text | DataClass::Dna, _) => Family::of(classes.largest()),
         // Most of a program may be data, so a little code is enough.
-        _ if classes.exceed_one_in(8, &[DataClass::Code]) => Family::Program,
+        _ if classes.exceed_one_in(8, &[DataClass::X86, DataClass::Arm64]) => Family::Program,
         (DataClass::Binary | DataClass::Samples, Some(family)) if family != Family::Compressed => {
             family
         }

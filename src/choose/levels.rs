@@ -8,7 +8,6 @@ use crate::codec::Chain;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Suits {
     Any,
-    Text,
     Latex,
     /// Programs and other structured data that is not text.
     Binary,
@@ -42,14 +41,20 @@ pub struct Level {
     /// block. A short excerpt favours the model that learns soonest: `ppm` over `bwt`, and `delta`
     /// over `cm`.
     pub confirms_winner: bool,
+    /// Competes with `bwt` on all of a block that holds large twins. It wins if they differ in many
+    /// small places, as versions of a table do, and no excerpt can show that.
+    pub rival_on_twins: Option<Chain>,
+    /// A slow chain for the blocks on which it saves the most. See `ration.rs`.
+    pub rationed: Option<Chain>,
     /// A block up to this size is *small*: every chain is tried on all of it.
     pub small_size: usize,
     /// Further candidates for small blocks.
     pub small_candidates: Vec<Candidate>,
-    /// For a block that is compressed already, but for a few stretches or repeats.
+    /// For a block that is mostly compressed already.
     pub quick: Chain,
-    /// Whether such a block gets the main chain instead, if that shrinks an excerpt of it.
-    pub tries_main_on_compressed: bool,
+    /// Such a block gets a slower chain only if the main one saves one byte in this many more than
+    /// `quick` does. `None` for a level that is quick on any data.
+    pub saving_on_compressed: Option<usize>,
     /// For names and metadata. It is quick to decode, so that listing an archive is.
     pub entries: Chain,
 }
@@ -61,26 +66,17 @@ const LZ_FAST: &str = "lz77:effort=1+huffman:width=8";
 const LZ: &str = "lz77:effort=2+huffman:width=8";
 const LZ_LAZY: &str = "lz77:effort=3+huffman:width=8";
 const LZ_OPTIMAL: &str = "lz77:effort=4+huffman:width=8";
-const LZ_ARITH: &str = "lz77:effort=4+arith";
+const LZM: &str = "lzm";
+const LZ_WIDEST: &str = "lz77:effort=5+huffman:width=8:tables=groups";
+const CHEAP_DELTA: &str = "delta:order=1:split=no+huffman:width=8";
 const BWT_HUFFMAN: &str = "bwt+mtf+rle+huffman:width=8";
 const BWT_ARITH: &str = "bwt+arith";
 
 /// Levels 1 to 9. A row's chains are parsed once, when the row is first used.
 pub static LEVELS: [LazyLock<Level>; 9] = [
     LazyLock::new(fast_base),
-    LazyLock::new(|| Level {
-        block_size: 4 * MIB,
-        main: Chain::known(LZ),
-        entries: Chain::known(LZ),
-        ..fast_base()
-    }),
-    LazyLock::new(|| Level {
-        block_size: 8 * MIB,
-        cuts_by_content: true,
-        main: Chain::known(LZ_LAZY),
-        entries: Chain::known(LZ),
-        ..fast_base()
-    }),
+    LazyLock::new(level_2),
+    LazyLock::new(level_3),
     LazyLock::new(|| Level {
         block_size: 8 * MIB,
         candidates: candidates(&[
@@ -104,30 +100,75 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
     LazyLock::new(|| Level {
         main: Chain::known(BWT_ARITH),
         candidates: candidates(&[
-            (Suits::Binary, LZ_ARITH),
+            (Suits::Binary, LZM),
             (Suits::Samples, "delta+arith"),
             (Suits::Rows, "delta:row=1:taps=32+arith"),
             (Suits::Records, "planes+bwt+arith"),
         ]),
         small_size: 128 * KIB,
+        entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
     }),
     LazyLock::new(|| Level {
         main: Chain::known(BWT_ARITH),
         candidates: candidates(&[
-            (Suits::Any, "ppm:order=12:memory=256"),
-            (Suits::Text, "dict+bwt+arith"),
-            (Suits::Binary, LZ_ARITH),
+            (Suits::Binary, "lzm:effort=3"),
             (Suits::Samples, "delta:taps=32+arith"),
             (Suits::Rows, "delta:row=1:taps=32+arith"),
             (Suits::Records, "planes+bwt+arith"),
         ]),
-        tries_main_on_compressed: false,
+        rival_on_twins: Some(Chain::known(LZM)),
+        rationed: Some(Chain::known("cm:set=light")),
+        saving_on_compressed: Some(48),
+        confirms_winner: false,
         ..strong_base()
     }),
     LazyLock::new(|| Level { main: Chain::known("cm:set=light"), ..strong_base() }),
-    LazyLock::new(|| Level { main: Chain::known("cm"), ..strong_base() }),
+    LazyLock::new(|| Level {
+        main: Chain::known("cm"),
+        saving_on_compressed: Some(256),
+        ..strong_base()
+    }),
 ];
+
+/// The levels for archives that must unpack quickly. Every chain ends in `lz77+huffman` or, for
+/// samples, in `huffman`.
+pub static FAST_UNPACK_LEVELS: [LazyLock<Level>; 9] = [
+    LazyLock::new(fast_base),
+    LazyLock::new(level_2),
+    LazyLock::new(level_3),
+    LazyLock::new(|| fast_unpack(8 * MIB, "lz77:effort=3+huffman:width=8:tables=groups")),
+    LazyLock::new(|| fast_unpack(8 * MIB, LZ_OPTIMAL)),
+    LazyLock::new(|| fast_unpack(16 * MIB, LZ_OPTIMAL)),
+    LazyLock::new(|| fast_unpack(32 * MIB, "lz77:effort=4+huffman:width=8:tables=groups")),
+    LazyLock::new(|| fast_unpack(16 * MIB, LZ_WIDEST)),
+    LazyLock::new(|| fast_unpack(32 * MIB, LZ_WIDEST)),
+];
+
+fn fast_unpack(block_size: usize, main: &str) -> Level {
+    let planes = format!("planes+{main}");
+    Level {
+        block_size,
+        main: Chain::known(main),
+        candidates: candidates(&[(Suits::Samples, CHEAP_DELTA), (Suits::Records, &planes)]),
+        entries: Chain::known(LZ_LAZY),
+        ..level_3()
+    }
+}
+
+fn level_2() -> Level {
+    Level { block_size: 4 * MIB, main: Chain::known(LZ), entries: Chain::known(LZ), ..fast_base() }
+}
+
+fn level_3() -> Level {
+    Level {
+        block_size: 8 * MIB,
+        cuts_by_content: true,
+        main: Chain::known(LZ_LAZY),
+        candidates: candidates(&[(Suits::Samples, CHEAP_DELTA)]),
+        ..level_2()
+    }
+}
 
 /// Level 1, from which the others differ.
 fn fast_base() -> Level {
@@ -138,6 +179,8 @@ fn fast_base() -> Level {
         repeat_remover: None,
         candidates: Vec::new(),
         confirms_winner: false,
+        rival_on_twins: None,
+        rationed: None,
         small_size: 0,
         small_candidates: candidates(&[
             (Suits::Any, "ppm:memory=16"),
@@ -146,7 +189,7 @@ fn fast_base() -> Level {
             (Suits::Any, LZ_LAZY),
         ]),
         quick: Chain::known(LZ_FAST),
-        tries_main_on_compressed: false,
+        saving_on_compressed: None,
         entries: Chain::known(LZ_FAST),
     }
 }
@@ -159,6 +202,8 @@ fn bwt_base() -> Level {
         main: Chain::known(BWT_HUFFMAN),
         repeat_remover: Some(Chain::known("lz77:min=256")),
         small_size: 64 * KIB,
+        quick: Chain::known(LZ),
+        saving_on_compressed: Some(24),
         entries: Chain::known(LZ_LAZY),
         ..fast_base()
     }
@@ -170,14 +215,14 @@ fn strong_base() -> Level {
         block_size: 32 * MIB,
         candidates: candidates(&[
             (Suits::Any, BWT_ARITH),
-            (Suits::Binary, LZ_ARITH),
+            (Suits::Binary, LZM),
             (Suits::Samples, "delta:taps=32+arith"),
             (Suits::Rows, "delta:row=1:taps=32+arith"),
             (Suits::Records, "planes+bwt+arith"),
         ]),
         confirms_winner: true,
         small_size: 256 * KIB,
-        tries_main_on_compressed: true,
+        saving_on_compressed: Some(64),
         entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
     }

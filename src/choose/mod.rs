@@ -6,25 +6,36 @@
 mod class;
 mod cuts;
 mod file_kind;
+mod layout;
 mod levels;
 mod probe;
+mod programs;
+mod ration;
 mod repeats;
 mod shortlist;
 mod stats;
+mod tar;
 #[cfg(test)]
 mod tests;
 mod trial;
+mod twins;
+
+use std::ops::Range;
+use std::slice;
 
 use crate::codec::Chain;
+use class::ClassSizes;
 pub use file_kind::{FileKind, SNIFF_LEN, describe, sniff};
-use levels::{LEVELS, Level};
+pub use layout::{BlockPlan, Layout};
+use levels::{FAST_UNPACK_LEVELS, LEVELS, Level};
 use stats::BlockStats;
 pub use trial::Choice;
+pub use twins::{Likeness, Placed, Sketch, arrange, mark_runs};
 
-/// A block that is compressed already is coded only if that saves one byte in this many: by the
-/// main chain, which is slow, or by the quick one.
-const MAIN_SAVING_DIVISOR: usize = 64;
+/// A block that is compressed already gets the quick chain only if that saves one byte in this many.
 const QUICK_SAVING_DIVISOR: usize = 1024;
+/// In 256ths of a grown block: with fewer long repeats, it is cut up again.
+const MIN_REPEATS_OF_TWINS: usize = 8;
 
 /// Makes every choice for one archive, as a pure function of the bytes.
 #[derive(Clone, Debug)]
@@ -37,11 +48,14 @@ pub struct Chooser {
     pub block_size: Option<usize>,
     /// Tries every chain on every whole block.
     pub exhaustive: bool,
+    /// Takes the level from the table of those that decode quickly.
+    pub fast_unpack: bool,
 }
 
 impl Chooser {
     fn level(&self) -> &'static Level {
-        &LEVELS[usize::from(self.level) - 1]
+        let levels = if self.fast_unpack { &FAST_UNPACK_LEVELS } else { &LEVELS };
+        &levels[usize::from(self.level) - 1]
     }
 
     /// The most bytes in a block.
@@ -49,24 +63,48 @@ impl Chooser {
         self.block_size.unwrap_or(self.level().block_size)
     }
 
-    /// The memory that [`Self::encode`] needs for one block, without the block itself.
-    pub fn memory(&self) -> usize {
-        let (level, size) = (self.level(), self.block_size());
+    /// Whether files are read ahead of their turn, to put twins side by side.
+    pub fn finds_twins(&self) -> bool {
+        self.level().cuts_by_content
+    }
+
+    /// Whether a block may be larger than [`Self::block_size`], to hold a run of twins.
+    pub fn lets_blocks_grow(&self) -> bool {
+        self.block_size.is_none() && self.chains.is_empty()
+    }
+
+    /// The memory that [`Self::encode`] needs for a block of `size` bytes, without the block itself.
+    pub fn memory(&self, size: usize) -> usize {
+        let level = self.level();
         let given = self.chains.iter().map(|chain| chain.encode_memory(size)).max();
-        let coding = given.unwrap_or_else(|| shortlist::chain_memory(level, size));
+        let coding =
+            given.unwrap_or_else(|| shortlist::chain_memory(level, size, self.block_size()));
         let entries = level.entries.encode_memory(size);
         // Two more blocks' worth: the chain's result, and an excerpt or the best result so far.
         coding.max(entries).max(repeats::memory(size)) + 2 * size
     }
 
     /// Where the content changes: ascending offsets strictly inside `data`, which is at most a
-    /// block long. Files begin at the ascending offsets `starts`. The writer ends a block at each
+    /// block long unless it is a run of twins. Files begin at the ascending offsets `starts`. The writer ends a block at each
     /// cut, and offers what follows the last one again with more data behind it.
-    pub fn cuts(&self, data: &[u8], starts: &[usize]) -> Vec<usize> {
+    ///
+    /// This also adds the headers of the programs in `data` to `layout`.
+    pub fn cuts(&self, data: &[u8], starts: &[usize], layout: &mut Layout) -> Vec<usize> {
+        let file_edges = tar::file_edges(data, starts);
+        layout.sections.read_headers(data, &file_edges);
+        if data.len() > self.block_size() {
+            // Sketches can mislead, and a large block without repeats only costs time and memory.
+            let has_twins = repeats::long_repeats(data) >= MIN_REPEATS_OF_TWINS;
+            let step = if has_twins { data.len() } else { self.block_size() };
+            return (step..data.len()).step_by(step).collect();
+        }
         if self.chains.len() == 1 || (self.chains.is_empty() && !self.level().cuts_by_content) {
             return Vec::new();
         }
-        let mut cuts = cuts::find(data, starts);
+        let mut cuts = cuts::find(data, &file_edges, &layout.sections);
+        cuts.iter_mut().for_each(|cut| *cut = layout.cut_for(*cut));
+        cuts.retain(|cut| (1..data.len()).contains(cut));
+        cuts.dedup();
         if data.len() == self.block_size() {
             // More data may follow a full block. Cuts in its last quarter are dropped, unless one
             // is the first, and are judged again once more of what follows them is known.
@@ -75,45 +113,95 @@ impl Chooser {
         cuts
     }
 
-    /// Codes one block, or gives `None` if it is best stored.
-    pub fn encode(&self, block: &[u8]) -> Choice {
-        if !self.chains.is_empty() {
-            return trial::best_on_whole(&self.chains, block);
-        }
-        let stats = BlockStats::of(block, self.level(), self.exhaustive);
-        let finalists = if self.exhaustive {
-            shortlist::every_chain(self.level(), &stats)
-        } else {
-            self.finalists(block, &stats)
+    /// Plans the next block, which is the `range` of the buffer `data`, or a start of that.
+    pub fn plan(
+        &self,
+        data: &[u8],
+        range: Range<usize>,
+        starts: &[usize],
+        layout: &mut Layout,
+    ) -> BlockPlan {
+        let level = self.level();
+        let Some(slow) = level.rationed.as_ref().filter(|_| self.chains.is_empty()) else {
+            return layout.plan(range, false);
         };
-        trial::best_on_whole(&finalists, block)
+        let cut_near = |len: usize| {
+            let cut = range.start + len;
+            let file = starts[..starts.partition_point(|&start| start <= cut)].last();
+            let cut = file.copied().filter(|&start| cut - start < len / 4).unwrap_or(cut);
+            layout.start_of_run(cut).saturating_sub(range.start)
+        };
+        let slow_len = layout.allowance.affordable(range.len(), cut_near).filter(|&len| {
+            let block = &data[range.start..][..len];
+            let stats = BlockStats::of(block, stats::classify(block, level), self);
+            ration::pays(slow, &shortlist::likely_chains(level, &stats), block, &stats)
+        });
+        let len = slow_len.unwrap_or(range.len());
+        layout.allowance.account(len, slow_len.is_some());
+        layout.plan(range.start..range.start + len, slow_len.is_some())
+    }
+
+    /// Codes one block, or gives `None` if it is best stored.
+    pub fn encode(&self, block: &[u8], plan: &BlockPlan) -> Choice {
+        let sections = &plan.sections;
+        if !self.chains.is_empty() {
+            let coded = |chain: &Chain| match programs::filter_as_given(block, sections, chain) {
+                Some(filtered) => chain.encode_rest(&filtered, block.len()),
+                None => chain.encode(block),
+            };
+            return trial::smallest(
+                self.chains.iter().filter_map(|c| Some((c.clone(), coded(c)?))),
+            );
+        }
+        let classes = stats::classify(block, self.level());
+        let unfiltered = || trial::best_on_whole(&self.finalists(block, classes, plan), block);
+        let Some(filtered) = programs::filter(block, sections, &classes) else {
+            return unfiltered();
+        };
+        let finalists = self.finalists(filtered.code(), classes, plan);
+        let best = trial::best_after_filter(&finalists, &filtered, block.len());
+        if self.exhaustive { trial::smallest(best.into_iter().chain(unfiltered())) } else { best }
     }
 
     /// The chains that are run on the whole block: as a rule just one, and none to store it.
-    fn finalists(&self, block: &[u8], stats: &BlockStats) -> Vec<Chain> {
+    fn finalists(&self, block: &[u8], classes: ClassSizes, plan: &BlockPlan) -> Vec<Chain> {
         let level = self.level();
+        let stats = &BlockStats::of(block, classes, self);
+        let slow = level.rationed.clone().filter(|_| plan.is_slow);
+        if self.exhaustive {
+            return shortlist::every_chain(level, stats).into_iter().chain(slow).collect();
+        }
+        if let Some(slow) = slow {
+            return vec![slow];
+        }
         let likely = shortlist::likely_chains(level, stats);
         let main = likely[0].clone();
-        // The levels without a repeat remover are quick on any data, and need no shortcut.
-        if stats.is_compressed() && level.repeat_remover.is_some() && !stats.is_small {
-            let main_pays = level.tries_main_on_compressed
-                && trial::saves_one_in(MAIN_SAVING_DIVISOR, &main, block, stats);
-            if !main_pays {
-                let quick = shortlist::quick_chain(level, stats);
+        if let Some(divisor) = level.saving_on_compressed
+            && stats.is_mostly_compressed()
+            && !stats.is_small
+        {
+            let quick = shortlist::quick_chain(level, stats);
+            if !trial::saves_one_in(divisor, &main, slice::from_ref(&quick), block, stats) {
                 let quick_pays = stats.has_redundancy()
-                    || trial::saves_one_in(QUICK_SAVING_DIVISOR, &quick, block, stats);
+                    || trial::saves_one_in(QUICK_SAVING_DIVISOR, &quick, &[], block, stats);
                 return if quick_pays { vec![quick] } else { Vec::new() };
             }
         }
         let mut finalists = trial::narrow(likely, block, stats);
-        if level.confirms_winner && finalists.len() == 1 && finalists[0] != main {
+        if let [winner] = &finalists[..]
+            && *winner != main
+            && (level.confirms_winner || shortlist::misses_repeats(winner, stats))
+        {
             finalists.insert(0, main);
+        }
+        if plan.has_twins {
+            finalists.extend(shortlist::rival_on_twins(level, &finalists, stats));
         }
         finalists
     }
 
     /// Codes names and metadata, with a chain that keeps listing fast.
     pub fn encode_entries(&self, entries: &[u8]) -> Choice {
-        trial::best_on_whole(std::slice::from_ref(&self.level().entries), entries)
+        trial::best_on_whole(slice::from_ref(&self.level().entries), entries)
     }
 }

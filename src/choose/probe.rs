@@ -28,6 +28,19 @@ const SIGNIFICANT: usize = 28;
 /// With a larger share of small steps than this, data is smooth even if chance explains them.
 const MANY_SMALL_STEPS: usize = 96;
 
+/// The top bytes of the commonest ARM64 instructions: branches, loads and stores, moves, sums and
+/// comparisons.
+static IS_ARM64_TOP: [bool; 256] = {
+    let tops = b"\x14\x17\x34\x35\x36\x37\x54\x94\x97\xb4\xb5\xd6\x39\xa9\xb9\xf9\xf8\x3d\xad\
+                 \x2a\x52\xaa\xd2\x90\xb0\xd0\xf0\x11\x8b\x91\xcb\xd1\x6b\x71\xeb\xf1";
+    let (mut table, mut i) = ([false; 256], 0);
+    while i < tops.len() {
+        table[tops[i] as usize] = true;
+        i += 1;
+    }
+    table
+};
+
 /// A few pieces from all over some bytes, and how often each byte occurs in them.
 pub struct Probe {
     bytes: [u8; PROBE_LEN],
@@ -55,8 +68,10 @@ impl Probe {
         } else if self.is_text() {
             let bases = self.count(*b"ACGTUNacgtun\n");
             if 8 * bases > 7 * self.len { DataClass::Dna } else { DataClass::Text }
-        } else if self.is_code() {
-            DataClass::Code
+        } else if self.is_arm64() {
+            DataClass::Arm64
+        } else if self.is_x86() {
+            DataClass::X86
         } else if self.is_smooth() {
             DataClass::Samples
         } else if self.is_noise() {
@@ -97,12 +112,27 @@ impl Probe {
 
     /// x86 code is rich in the opcodes of MOV for words (0x89, 0x8b), far more than in those for
     /// bytes (0x88, 0x8a), and has calls (0xe8) to near addresses.
-    fn is_code(&self) -> bool {
+    fn is_x86(&self) -> bool {
         let is_call = |bytes: &&[u8]| bytes[0] == 0xe8 && matches!(bytes[4], 0 | 0xff);
         let moves = self.count([0x89, 0x8b]);
         moves > self.len / 64
             && moves > 3 * self.count([0x88, 0x8a])
             && self.bytes().windows(5).filter(is_call).count() > self.len / PROBE_LEN
+    }
+
+    /// In ARM64 code, most words have one of a few top bytes, and some of those are loads and some
+    /// are branches. Each piece may start anywhere in a word.
+    fn is_arm64(&self) -> bool {
+        let (loads, branches) = (self.count([0xb9, 0xf9]), self.count([0x54, 0x94, 0x97]));
+        let common_words = |piece: &[u8]| {
+            let tops = |top| {
+                piece.iter().skip(top).step_by(4).filter(|&&byte| IS_ARM64_TOP[usize::from(byte)])
+            };
+            (0..4).map(|top| tops(top).count()).max().unwrap_or(0)
+        };
+        let words = self.len / 4;
+        loads.min(branches) > words / 64
+            && self.bytes().chunks(PROBE_LEN / PIECES).map(common_words).sum::<usize>() > words / 2
     }
 
     /// For the length of frame that gives the most bytes within `max_difference`.

@@ -1,5 +1,6 @@
 //! Cheap statistics of a block, which tell what chains are worth a trial on it.
 
+use super::Chooser;
 use super::class::{ClassSizes, DataClass};
 use super::levels::{Level, Suits};
 use super::probe::{PROBE_LEN, classify_cells};
@@ -17,11 +18,13 @@ const BYTES_PER_BACKSLASH: usize = 512;
 
 /// What is known of a block before any trial. What the level has no chain for is not measured.
 pub struct BlockStats {
-    size: usize,
+    pub size: usize,
     classes: ClassSizes,
     has_many_backslashes: bool,
     /// Whether the block is within [`Level::small_size`].
     pub is_small: bool,
+    /// Whether it has grown past the block size, to hold twins.
+    pub is_grown: bool,
     pub shape: Option<SampleShape>,
     /// The samples in a row of a picture, or 1 if there are no rows.
     pub row: usize,
@@ -31,14 +34,18 @@ pub struct BlockStats {
     pub long_repeats: usize,
 }
 
+/// The bytes of each class in `block`, by as many probes as the level affords.
+pub fn classify(block: &[u8], level: &Level) -> ClassSizes {
+    let max_cell_len = if level.cuts_by_content { DENSE_CELL_LEN } else { SPARSE_CELL_LEN };
+    classify_cells(block, (block.len() / MIN_CELLS).clamp(PROBE_LEN, max_cell_len))
+}
+
 impl BlockStats {
-    /// `thorough` looks for samples and records even where the probes suggest none.
-    pub fn of(block: &[u8], level: &Level, thorough: bool) -> Self {
-        let size = block.len();
-        let max_cell_len = if level.cuts_by_content { DENSE_CELL_LEN } else { SPARSE_CELL_LEN };
-        let classes = classify_cells(block, (size / MIN_CELLS).clamp(PROBE_LEN, max_cell_len));
-        let may_be_numbers =
-            thorough || classes.exceed_one_in(2, &[DataClass::Binary, DataClass::Samples]);
+    /// An exhaustive chooser looks for samples and records even where the probes suggest none.
+    pub fn of(block: &[u8], classes: ClassSizes, chooser: &Chooser) -> Self {
+        let (size, level) = (block.len(), chooser.level());
+        let may_be_numbers = chooser.exhaustive
+            || classes.exceed_one_in(2, &[DataClass::Binary, DataClass::Samples]);
         let looks_for = |suits| may_be_numbers && level.candidates.iter().any(|c| c.suits == suits);
         let shape = looks_for(Suits::Samples).then(|| SampleShape::of(block));
         let is_small = size <= level.small_size;
@@ -48,10 +55,15 @@ impl BlockStats {
             has_many_backslashes: is_small
                 && memchr::memchr_iter(b'\\', block).count() > size / BYTES_PER_BACKSLASH,
             is_small,
+            is_grown: size > chooser.block_size(),
             shape,
             row: shape.and_then(|shape| shape.row(block)).unwrap_or(1),
             record_width: if looks_for(Suits::Records) { record_width(block) } else { 1 },
-            long_repeats: if level.repeat_remover.is_some() { long_repeats(block) } else { 0 },
+            long_repeats: if level.repeat_remover.is_some() || shape.is_some() {
+                long_repeats(block)
+            } else {
+                0
+            },
         }
     }
 
@@ -65,16 +77,9 @@ impl BlockStats {
         self.shape.map_or(0, |shape| shape.width() * self.row)
     }
 
-    /// Whether there is enough machine code to pay for the `x86` stage.
-    pub fn has_x86_code(&self) -> bool {
-        self.classes.exceed_one_in(32, &[DataClass::Code])
-    }
-
-    /// Whether the block is compressed already, but for a few stretches at most.
-    pub fn is_compressed(&self) -> bool {
-        use DataClass::{Binary, Code, Compressed, Dna, Samples, Text};
-        self.classes[Compressed] > self.size / 2
-            && !self.classes.exceed_one_in(16, &[Text, Dna, Binary, Code, Samples])
+    /// Whether so much of it is compressed already that a slow chain may not pay for its time.
+    pub fn is_mostly_compressed(&self) -> bool {
+        self.classes[DataClass::Compressed] > self.size / 2
     }
 
     /// Whether a compressed block has long repeats or plain stretches, which an excerpt may miss.
@@ -87,9 +92,10 @@ impl BlockStats {
         let is_text = self.classes.exceed_one_in(2, &[DataClass::Text]);
         match suits {
             Suits::Any => true,
-            Suits::Text => is_text,
             Suits::Latex => is_text && self.has_many_backslashes,
-            Suits::Binary => self.classes.exceed_one_in(3, &[DataClass::Binary, DataClass::Code]),
+            Suits::Binary => self
+                .classes
+                .exceed_one_in(3, &[DataClass::Binary, DataClass::X86, DataClass::Arm64]),
             Suits::Samples => self.shape.is_some(),
             Suits::Rows => self.row > 1 && self.shape.is_some_and(|shape| shape.width() > 1),
             Suits::Records => self.record_width > 1,

@@ -1,6 +1,8 @@
 use proptest::prelude::*;
 use proptest::sample::Index;
 
+use super::programs::Machine;
+use super::programs::samples::{arm64_code, elf, macho, pe, x86_code as code};
 use super::repeats::long_repeats;
 use super::*;
 use crate::codec::Tree;
@@ -9,7 +11,7 @@ use crate::codec::testing::{Rng, check_property};
 const KIB: usize = 1 << 10;
 
 fn at(level: u8) -> Chooser {
-    Chooser { level, chains: Vec::new(), block_size: None, exhaustive: false }
+    Chooser { level, chains: Vec::new(), block_size: None, exhaustive: false, fast_unpack: false }
 }
 
 fn with_chains(chains: &[&str]) -> Chooser {
@@ -18,7 +20,10 @@ fn with_chains(chains: &[&str]) -> Chooser {
 
 /// The chain and the coded size, once the block is known to come back.
 fn choice(chooser: &Chooser, block: &[u8]) -> (String, usize) {
-    let Some((chain, coded)) = chooser.encode(block) else {
+    let mut layout = Layout::default();
+    chooser.cuts(block, &[0], &mut layout);
+    let plan = chooser.plan(block, 0..block.len(), &[0], &mut layout);
+    let Some((chain, coded)) = chooser.encode(block, &plan) else {
         return ("store".to_owned(), block.len());
     };
     let decoded = Tree::parse(&chain, &coded, block.len())
@@ -55,17 +60,6 @@ fn sound(len: usize) -> Vec<u8> {
     (0..len / 2).flat_map(sample).collect()
 }
 
-/// Moves, and calls of a few functions.
-fn code(len: usize) -> Vec<u8> {
-    let (mut rng, mut code) = (Rng::new(5), Vec::new());
-    while code.len() < len {
-        code.extend([0x8b, 0x45, 4 * rng.below(9) as u8, 0x89, 0xc0 + rng.below(4) as u8, 0xe8]);
-        code.extend((1000 * rng.below(30) as i32 - code.len() as i32 - 4).to_le_bytes());
-    }
-    code.truncate(len);
-    code
-}
-
 /// The files' bytes, and where each starts.
 fn joined(files: &[Vec<u8>]) -> (Vec<u8>, Vec<usize>) {
     let starts = (0..files.len()).map(|i| files[..i].iter().map(Vec::len).sum());
@@ -80,6 +74,7 @@ fn describes_content_without_any_header() {
         ("日本語には空白がない。".repeat(2000).into_bytes(), "text"),
         (dna(len), "dna"),
         (code(len), "program"),
+        (arm64_code(len, true), "program"),
         (sound(len), "samples"),
         ([b"RIFF....WAVEfmt ", &sound(len)[..]].concat(), "sound"),
         (Rng::new(1).bytes(len), "compressed"),
@@ -104,11 +99,14 @@ fn content_outranks_the_extension() {
 fn cuts_fall_between_unlike_files() {
     let files = [prose(1, 700_001), dna(500_003), sound(300_000), Rng::new(1).bytes(400_000)];
     let (data, starts) = joined(&files);
-    assert_eq!(at(6).cuts(&data, &starts), starts[1..]);
-    assert_eq!(with_chains(&["lzw", "bwt+arith"]).cuts(&data, &starts), starts[1..]);
-    assert_eq!(with_chains(&["lzw"]).cuts(&data, &starts), []);
+    assert_eq!(at(6).cuts(&data, &starts, &mut Layout::default()), starts[1..]);
+    assert_eq!(
+        with_chains(&["lzw", "bwt+arith"]).cuts(&data, &starts, &mut Layout::default()),
+        starts[1..]
+    );
+    assert_eq!(with_chains(&["lzw"]).cuts(&data, &starts, &mut Layout::default()), []);
 
-    let in_one_stream = at(6).cuts(&data, &[0]);
+    let in_one_stream = at(6).cuts(&data, &[0], &mut Layout::default());
     assert_eq!(in_one_stream.len(), 3);
     assert!(in_one_stream.iter().zip(&starts[1..]).all(|(a, b)| a.abs_diff(*b) <= 32 * KIB));
 }
@@ -116,15 +114,15 @@ fn cuts_fall_between_unlike_files() {
 #[test]
 fn a_late_cut_in_a_full_block_waits_for_more_data() {
     let (data, starts) = joined(&[prose(1, 400 * KIB), dna(600 * KIB), sound(200 * KIB)]);
-    assert_eq!(at(6).cuts(&data, &starts), starts[1..]);
+    assert_eq!(at(6).cuts(&data, &starts, &mut Layout::default()), starts[1..]);
     let full = Chooser { block_size: Some(data.len()), ..at(6) };
-    assert_eq!(full.cuts(&data, &starts), starts[1..2]);
+    assert_eq!(full.cuts(&data, &starts, &mut Layout::default()), starts[1..2]);
 }
 
 #[test]
 fn large_texts_of_unlike_bytes_are_parted_and_like_ones_are_not() {
     let (data, starts) = joined(&[prose(1, 1200 * KIB), prose(2, 1200 * KIB), numbers(1200 * KIB)]);
-    assert_eq!(at(6).cuts(&data, &starts), starts[2..]);
+    assert_eq!(at(6).cuts(&data, &starts, &mut Layout::default()), starts[2..]);
 }
 
 #[test]
@@ -135,7 +133,7 @@ fn a_tar_stream_is_cut_at_its_headers() {
         [header, content].concat()
     };
     let (data, starts) = joined(&[prose(1, 601 * 512), sound(999 * 512), dna(1 << 19)].map(member));
-    assert_eq!(at(6).cuts(&data, &[0]), starts[1..]);
+    assert_eq!(at(6).cuts(&data, &[0], &mut Layout::default()), starts[1..]);
 }
 
 #[test]
@@ -147,7 +145,7 @@ fn a_source_tree_is_not_shredded() {
         (_, len) => prose(i, len),
     };
     let (data, starts) = joined(&(0..400).map(file).collect::<Vec<_>>());
-    assert_eq!(at(6).cuts(&data, &starts), []);
+    assert_eq!(at(6).cuts(&data, &starts, &mut Layout::default()), []);
 }
 
 #[test]
@@ -160,7 +158,7 @@ fn cuts_ascend_strictly_inside_any_data() {
         let data = &pool[offset.index(pool.len() - len)..][..len];
         let mut starts: Vec<usize> = starts.iter().map(|start| start.index(len + 1)).collect();
         starts.sort_unstable();
-        let cuts = at(6).cuts(data, &starts);
+        let cuts = at(6).cuts(data, &starts, &mut Layout::default());
         assert!(cuts.is_sorted_by(|a, b| a < b) && cuts.iter().all(|cut| (1..len).contains(cut)));
     });
 }
@@ -172,7 +170,8 @@ fn each_content_gets_its_chain() {
     assert_eq!(chain(&prose(1, len)), "bwt+arith");
     assert_eq!(chain(&prose(1, len).repeat(2)), "lz77+bwt+arith");
     assert!(chain(&sound(len)).starts_with("delta:bits=16:stride=1"));
-    assert!(chain(&code(len)).starts_with("x86+"));
+    assert!(chain(&code(len)).starts_with("x86:form=split+"));
+    assert!(chain(&arm64_code(len, true)).starts_with("arm64+"));
     assert_eq!(chain(&Rng::new(1).bytes(len)), "store");
 }
 
@@ -228,8 +227,126 @@ fn every_level_takes_blocks_of_any_size() {
             for block in [rng.patchwork(len), sound(len + 1), vec![0; len]] {
                 assert!(choice(&at(level), &block).1 <= block.len());
                 choice(&Chooser { exhaustive: true, ..at(level) }, &block);
+                choice(&Chooser { fast_unpack: true, ..at(level) }, &block);
             }
         }
-        assert!(at(level).memory() > Chooser { block_size: Some(KIB), ..at(level) }.memory());
+        assert!(at(level).memory(1024 * KIB) > at(level).memory(KIB));
     }
+}
+
+#[test]
+fn a_header_picks_the_filter_where_probes_see_no_code() {
+    let mut rng = Rng::new(1);
+    let words = Vec::from_iter((0..100 * KIB).map(|_| rng.below(9) as u8));
+    for format in [elf, pe, macho] {
+        for level in [1, 3] {
+            assert!(choice(&at(level), &format(Machine::Arm64, &words)).0.starts_with("arm64+"));
+            assert!(choice(&at(level), &format(Machine::X86_64, &words)).0.starts_with("x86:"));
+        }
+    }
+}
+
+#[test]
+fn calls_that_are_not_linked_yet_get_no_filter() {
+    assert!(!choice(&at(3), &arm64_code(200 * KIB, false)).0.contains("arm64"));
+}
+
+#[test]
+fn the_users_filter_gets_the_addresses_from_the_headers() {
+    let program = elf(Machine::X86_64, &code(50 * KIB));
+    let size = |starts: &[usize]| {
+        let (chooser, data) = (with_chains(&["x86:form=split+lz77+huffman"]), program.repeat(2));
+        let mut layout = Layout::default();
+        chooser.cuts(&data, starts, &mut layout);
+        let plan = chooser.plan(&data, 0..data.len(), starts, &mut layout);
+        chooser.encode(&data, &plan).unwrap().1.len()
+    };
+    assert!(size(&[0, program.len()]) < size(&[]) / 10 * 8);
+}
+
+#[test]
+fn programs_for_two_machines_never_share_a_block() {
+    let bytes = Rng::new(1).text(60 * KIB);
+    let machines = [Machine::X86_64, Machine::X86_64, Machine::Arm64, Machine::Arm64];
+    let (data, starts) = joined(&machines.map(|machine| elf(machine, &bytes)));
+    assert_eq!(at(6).cuts(&data, &starts, &mut Layout::default()), [starts[2]]);
+    let kind = |start: usize, path: &[u8]| sniff(&data[start..][..SNIFF_LEN], 1 << 20, path);
+    assert!(kind(starts[0], b"a.so") < kind(starts[2], b"a"));
+}
+
+#[test]
+fn no_cut_parts_a_run_of_twins() {
+    let twin = [prose(1, 500 * KIB), sound(400 * KIB)].concat();
+    let (data, starts) = joined(&[twin.clone(), twin, dna(500 * KIB)]);
+    let mut layout = Layout::default();
+    assert_eq!(at(6).cuts(&data, &starts, &mut layout).len(), 4);
+    layout.keep_together(0..starts[2]);
+    assert_eq!(at(6).cuts(&data, &starts, &mut layout), [starts[2]]);
+}
+
+#[test]
+fn twins_of_a_sound_lose_their_repeats() {
+    let one = sound(300 * KIB);
+    for level in [3, 6] {
+        assert!(choice(&at(level), &one.repeat(4)).1 < one.len() + KIB);
+    }
+}
+
+#[test]
+fn levels_for_fast_unpacking_keep_to_quick_chains() {
+    let len = 100 * KIB;
+    let blocks = [prose(1, len), prose(1, 2 * KIB), code(len), sound(len), numbers(len)];
+    for level in 1..=9 {
+        for block in &blocks {
+            let (chain, _) = choice(&Chooser { fast_unpack: true, ..at(level) }, block);
+            let stages = chain.split('+').map(|stage| stage.split(':').next().unwrap());
+            let slow =
+                stages.filter(|s| !["lz77", "huffman", "x86", "delta", "planes"].contains(s));
+            assert_eq!(slow.count(), 0, "{chain} at level {level}");
+        }
+    }
+    assert!(choice(&at(3), &sound(len)).0.starts_with("delta:"));
+}
+
+#[test]
+fn mostly_compressed_data_gets_no_slow_chain_for_a_small_gain() {
+    let mut rng = Rng::new(1);
+    let document =
+        Vec::from_iter((0..21).flat_map(|i| [rng.bytes(90 * KIB), prose(i, 8 * KIB)].concat()));
+    assert_eq!(choice(&at(6), &document).0, "lz77+huffman:width=8");
+}
+
+#[test]
+fn level_7_rations_its_slow_chain() {
+    // Calls with a counter between them, which only a model that mixes many contexts can follow.
+    let (mut rng, mut code) = (Rng::new(1), code(1024 * KIB));
+    let row = |i: u32| [(i * 77 + rng.below(3) as u32).to_le_bytes(), (i * 1001).to_be_bytes()];
+    code.iter_mut()
+        .zip((0..).flat_map(row).flatten())
+        .step_by(10)
+        .for_each(|(byte, other)| *byte = other);
+    let (noise, mut layout) = (Rng::new(2).bytes(code.len()), Layout::default());
+    let mut is_slow = |block: &[u8]| at(7).plan(block, 0..block.len(), &[0], &mut layout).is_slow;
+    assert!(!is_slow(&noise));
+    let taken = Vec::from_iter((0..6).map(|_| is_slow(&code)));
+    assert_eq!(taken, [true, true, true, true, false, false]);
+}
+
+#[test]
+fn a_grown_block_without_repeats_is_cut_up_again() {
+    let (chooser, noise) =
+        (Chooser { block_size: Some(100 * KIB), ..at(3) }, Rng::new(1).bytes(250 * KIB));
+    let cuts = |data: &[u8]| chooser.cuts(data, &[0], &mut Layout::default());
+    assert_eq!(cuts(&noise), [100 * KIB, 200 * KIB]);
+    assert_eq!(cuts(&noise.repeat(2)), []);
+}
+
+#[test]
+fn a_grown_block_that_is_too_large_to_sort_still_loses_its_repeats() {
+    let (chooser, sound) = (at(4), sound(1024 * KIB));
+    let mut stats = BlockStats::of(&sound, stats::classify(&sound, chooser.level()), &chooser);
+    (stats.size, stats.is_grown, stats.long_repeats) = (100 << 20, true, 128);
+    let chains = shortlist::likely_chains(chooser.level(), &stats);
+    assert_eq!(chains[0].to_string(), "lz77:effort=3+huffman:width=8");
+    assert!(chains.iter().all(|chain| !chain.to_string().contains("bwt")));
 }

@@ -4,6 +4,7 @@
 //! A short excerpt shows which chains are far behind. Only a close call between the best two is
 //! given a longer one, so most blocks spend a few hundredths of their time here.
 
+use super::programs::Filtered;
 use super::stats::BlockStats;
 use crate::codec::{Chain, delta};
 
@@ -27,8 +28,20 @@ const DELTA_FIXED_COST: usize = 1000;
 
 /// Codes all of `block` with each chain. Of equally good chains the earliest wins.
 pub fn best_on_whole(chains: &[Chain], block: &[u8]) -> Choice {
-    let coded = chains.iter().filter_map(|chain| Some((chain.clone(), chain.encode(block)?)));
-    coded.min_by_key(|(_, coded)| coded.len())
+    smallest(chains.iter().filter_map(|chain| Some((chain.clone(), chain.encode(block)?))))
+}
+
+/// As [`best_on_whole`], with the filter in front of each chain. The block has `size` bytes.
+pub fn best_after_filter(chains: &[Chain], filtered: &Filtered, size: usize) -> Choice {
+    let coded = chains.iter().cloned().filter_map(|mut chain| {
+        chain.prepend(&filtered.stage);
+        chain.encode_rest(&filtered.encoded, size).map(|coded| (chain, coded))
+    });
+    smallest(coded)
+}
+
+pub fn smallest(coded: impl IntoIterator<Item = (Chain, Vec<u8>)>) -> Choice {
+    coded.into_iter().min_by_key(|(_, coded)| coded.len())
 }
 
 /// Narrows `chains` to the one that does best on excerpts of `block`. If the block is too short
@@ -50,11 +63,18 @@ pub fn narrow(mut chains: Vec<Chain>, block: &[u8], stats: &BlockStats) -> Vec<C
     chains
 }
 
-/// Whether `chain` saves more than one byte in `divisor` of a short excerpt of `block`.
-pub fn saves_one_in(divisor: usize, chain: &Chain, block: &[u8], stats: &BlockStats) -> bool {
+/// Whether `chain` saves more than one byte in `divisor` of a short excerpt of `block`, beyond what
+/// the best of `rivals` saves.
+pub fn saves_one_in(
+    divisor: usize,
+    chain: &Chain,
+    rivals: &[Chain],
+    block: &[u8],
+    stats: &BlockStats,
+) -> bool {
     let excerpt = excerpt(block, stats, MIN_EXCERPT_LEN.max(block.len() / SHORT_EXCERPT_DIVISOR));
-    let size_to_beat = excerpt.len() - excerpt.len() / divisor;
-    chain.encode(&excerpt).is_some_and(|coded| coded.len() < size_to_beat)
+    let size = |chain: &Chain| chain.encode(&excerpt).map_or(excerpt.len(), |coded| coded.len());
+    size(chain) + excerpt.len() / divisor < rivals.iter().map(size).fold(excerpt.len(), usize::min)
 }
 
 /// The best chain for `excerpt`, and the second best if it is a close call.

@@ -6,7 +6,7 @@ use std::fmt;
 use super::variant::MAX_VARIANTS;
 use super::wire::{Cursor, put_varint};
 use super::{CODECS, Codec, Corrupt, Neighbours, Settings, Variant};
-use super::{huffman, lz77, x86};
+use super::{arm64, huffman, lz77, x86};
 
 pub const MAX_STAGES: usize = 8;
 /// The written form of the chain of no stages.
@@ -115,9 +115,19 @@ impl Chain {
         self.stages.first().is_some_and(|stage| stage.codec.id == codec.id)
     }
 
+    pub(crate) fn contains(&self, codec: &Codec) -> bool {
+        self.stages.iter().any(|stage| stage.codec.id == codec.id)
+    }
+
+    /// Whether the two have the same first stage, with the same values.
+    pub(crate) fn starts_like(&self, other: &Self) -> bool {
+        self.stages.first() == other.stages.first()
+    }
+
     /// Whether it decodes hundreds of megabytes a second.
     pub(crate) fn decodes_quickly(&self) -> bool {
-        let quick = [&lz77::CODEC, &huffman::CODEC, &x86::CODEC].map(|codec| codec.id);
+        let quick =
+            [&lz77::CODEC, &huffman::CODEC, &x86::CODEC, &arm64::CODEC].map(|codec| codec.id);
         self.stages.iter().all(|stage| quick.contains(&stage.codec.id))
     }
 

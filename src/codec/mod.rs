@@ -3,7 +3,10 @@
 pub mod bits;
 pub mod buffer;
 mod chain;
+mod code_ranges;
 pub mod cpu;
+mod matching;
+mod odds;
 mod primer;
 mod range;
 mod stage;
@@ -17,13 +20,15 @@ pub mod wire;
 
 // The stages. The chooser names the public ones, to recognise them in a chain or to put them there.
 mod arith;
+pub mod arm64;
 pub mod bwt;
-mod cm;
+pub mod cm;
 mod deflate;
 pub mod delta;
 mod dict;
 mod huffman;
 mod lz77;
+pub mod lzm;
 mod lzw;
 mod mtf;
 pub mod planes;
@@ -32,6 +37,7 @@ mod rle;
 pub mod x86;
 
 pub use chain::{Chain, ChainError};
+pub use code_ranges::CodeRange;
 pub use stage::{Codec, Coded, Corrupt, Encoded, Memory};
 pub use tree::Tree;
 pub use variant::{Neighbours, Settings, Variant};
@@ -52,6 +58,8 @@ pub static CODECS: &[&Codec] = &[
     &delta::CODEC,
     &planes::CODEC,
     &x86::CODEC,
+    &lzm::CODEC,
+    &arm64::CODEC,
 ];
 
 /// The largest block, and the largest part inside one.

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 
 use super::chain::{MAX_STAGES, Stage};
 use super::wire::{Cursor, put_bytes, put_varint};
-use super::{Chain, Coded, Corrupt, MAX_BLOCK_SIZE, buffer};
+use super::{Chain, Coded, Corrupt, Encoded, MAX_BLOCK_SIZE, buffer};
 use crate::workers::Workers;
 
 const MAX_PARTS: usize = 1024;
@@ -53,6 +53,18 @@ impl Chain {
         encode(&self.stages, raw, &mut PartBudget::for_block(raw.len()))
     }
 
+    /// As [`Self::encode`], for `size` bytes of which the first stage has made `encoded` already.
+    pub(crate) fn encode_rest(&self, encoded: &Encoded, size: usize) -> Option<Vec<u8>> {
+        let parts = encoded.parts.iter().map(|part| Cow::Borrowed(&part[..])).collect();
+        encode_parts(
+            &self.stages[1..],
+            &encoded.head,
+            parts,
+            size,
+            &mut PartBudget::for_block(size),
+        )
+    }
+
     /// The memory that encoding `size` bytes takes, if no stage makes its input larger.
     pub(crate) fn encode_memory(&self, size: usize) -> usize {
         let stages = self.stages.iter().enumerate();
@@ -69,31 +81,42 @@ fn encode(stages: &[Stage], raw: &[u8], budget: &mut PartBudget) -> Option<Vec<u
     if raw.is_empty() {
         return None;
     }
-    let encoded = (stage.codec.encode)(raw, stage.settings);
-    let mut parts = Vec::with_capacity(encoded.parts.len());
-    for part in &encoded.parts {
+    let Encoded { head, parts } = (stage.codec.encode)(raw, stage.settings);
+    encode_parts(rest, &head, parts.into_iter().map(Cow::Owned).collect(), raw.len(), budget)
+}
+
+/// The node for `size` bytes that a stage has turned into `head` and `plain_parts`.
+fn encode_parts(
+    rest: &[Stage],
+    head: &[u8],
+    plain_parts: Vec<Cow<'_, [u8]>>,
+    size: usize,
+    budget: &mut PartBudget,
+) -> Option<Vec<u8>> {
+    let mut parts = Vec::with_capacity(plain_parts.len());
+    for part in &plain_parts {
         if budget.take(rest.len(), part.len()).is_err() {
             return None;
         }
     }
-    for part in encoded.parts {
+    for part in plain_parts {
         let size = part.len();
         // A coded size of 0 marks a part that is kept as it is.
         parts.push(match encode(rest, &part, budget) {
-            Some(coded) => (size, coded.len(), coded),
+            Some(coded) => (size, coded.len(), Cow::Owned(coded)),
             None => (size, 0, part),
         });
     }
     let total: usize = parts.iter().map(|(_, _, bytes)| bytes.len() + TWO_SIZES_LEN).sum();
-    let mut out = buffer::with_capacity(encoded.head.len() + total + TWO_SIZES_LEN);
-    put_bytes(&mut out, &encoded.head);
+    let mut out = buffer::with_capacity(head.len() + total + TWO_SIZES_LEN);
+    put_bytes(&mut out, head);
     put_varint(&mut out, parts.len() as u64);
     for (size, coded_size, bytes) in parts {
         put_varint(&mut out, size as u64);
         put_varint(&mut out, coded_size as u64);
         out.extend_from_slice(&bytes);
     }
-    (out.len() < raw.len()).then_some(out)
+    (out.len() < size).then_some(out)
 }
 
 /// A coded block whose shape is known to be within the limits.

@@ -13,8 +13,7 @@ pub struct Variant {
     pub values: Values,
     /// The value when a frame leaves the variant out.
     pub default: u32,
-    /// False for a variant that only the encoder needs, which frames do not hold. Such variants
-    /// come last.
+    /// False for a variant that only the encoder needs, which frames do not hold.
     pub stored: bool,
     /// The value when a written chain leaves the variant out, if the neighbours decide that.
     pub implied: Option<fn(Neighbours) -> u32>,

@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Seek};
 use memchr::memmem;
 
 use super::compression::Compression;
-use super::member::Visitor;
+use super::member::{Place, Visitor};
 use super::problem::Finding;
 use super::zip::NameEncoding;
 use super::{READ, UNKNOWN_FORMAT, seven_zip, tar, zip};
@@ -103,13 +103,35 @@ impl ForeignFormat {
             Self::Tar(_) => {
                 self.read_stream(BufReader::with_capacity(TAR_BUFFER_SIZE, input), memory, visit)
             }
-            Self::Zip => zip::read(input, encoding, memory, visit),
+            Self::Zip => zip::read(input, encoding, None, memory, visit),
             Self::SevenZip => seven_zip::read(input, 0, memory, visit),
             Self::Unknown => match seven_zip::find_after_program(&mut input).doing(READ)? {
                 Some(start) => seven_zip::read(input, start, memory, visit),
-                None => zip::read(input, encoding, memory, visit),
+                None => zip::read(input, encoding, None, memory, visit),
             },
         }
+    }
+
+    /// Whether [`Self::read_in_order`] can read it.
+    pub fn can_reorder(self) -> bool {
+        matches!(self, Self::Tar(None) | Self::Zip)
+    }
+
+    /// Visits the members at `places`, which an earlier visit has given, in that order.
+    pub fn read_in_order(
+        self,
+        mut input: impl BufRead + Seek,
+        encoding: Option<NameEncoding>,
+        places: &[Place],
+        memory: MemoryLimit,
+        visit: &mut Visitor<'_>,
+    ) -> Result<()> {
+        input.rewind().doing(READ)?;
+        if self == Self::Zip {
+            return zip::read(input, encoding, Some(places), memory, visit).map(drop);
+        }
+        let tar = BufReader::with_capacity(TAR_BUFFER_SIZE, tar::reordered(input, places));
+        self.read_stream(tar, memory, visit).map(drop)
     }
 }
 

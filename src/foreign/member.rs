@@ -19,7 +19,16 @@ pub trait OpenContent {
     /// May be called once, for a file that has no obstacle. An error here or in reading costs that
     /// member alone, unless [`Obstacle::from_error`] hands it back.
     fn open(&mut self) -> io::Result<ForeignContent<'_>>;
+
+    /// `None` unless the member would mean the same in another order. Ask before opening it.
+    fn place(&self) -> Option<Place> {
+        None
+    }
 }
+
+/// Where a member is found again: a tar's bytes that hold it, or a range of one of a zip's records.
+#[derive(Clone, Debug)]
+pub struct Place(pub(super) Range<u64>);
 
 /// One name in a tar, a zip or a 7z archive.
 pub struct ForeignEntry {

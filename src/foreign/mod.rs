@@ -15,7 +15,7 @@ mod zip;
 
 use std::io::{self, Read, Seek};
 
-pub use self::member::Visitor;
+pub use self::member::{ForeignEntry, OpenContent, Place, Visitor};
 pub use self::pieces::MemberConverter;
 pub use self::problem::Finding;
 pub use self::zip::NameEncoding;

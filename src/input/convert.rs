@@ -4,11 +4,13 @@ use std::io::{BufWriter, Write};
 
 use flate2::write::GzEncoder;
 
+use super::arrange::Survey;
 use super::foreign::Foreign;
 use super::{Input, Wanted};
 use crate::archive::Resources;
-use crate::archive::read::catalog::{Catalog, EntryId};
-use crate::archive::read::{Outcome, Piece};
+use crate::archive::read::catalog::{Catalog, EntryId, ExtentPlace};
+use crate::archive::read::{Outcome, Piece, ReadAt, Reader};
+use crate::choose::{Chooser, Placed, mark_runs};
 use crate::error::ActionContext;
 use crate::foreign::to_tar;
 use crate::format::entry::{Entry, EntryKind};
@@ -51,9 +53,8 @@ impl Input<'_> {
             Resources { monitor: monitor.without_progress(), ..options.resources.start() };
         let mut writer;
         if let Some(foreign) = Foreign::detect_for_converting(&mut self)? {
-            let wanted = self.wanted_of(foreign, &selector)?;
             writer = Writer::with_resources(&mut output, options, writing)?;
-            foreign.read(&mut self, wanted, &mut |piece| writer.take(piece))?;
+            self.write_foreign(foreign, &selector, &options.chooser, &mut writer)?;
         } else {
             let affordable = self.resources.memory.0 / MEMORY_PER_READING_THREAD;
             let threads = affordable.min(self.resources.workers.threads() as u64) as usize;
@@ -64,7 +65,16 @@ impl Input<'_> {
                 options.clone().recovery(options.recovery.unwrap_or_else(|| reader.recovery()));
             writer = Writer::with_resources(&mut output, &options, writing)?;
             let (runs, budget) = (reader.catalog.runs(&names), self.options.size_budget());
-            reader.read(runs, self.salvages, &budget, &mut |piece| writer.take(piece))?;
+            let mut run_sizes =
+                twin_runs(&reader, &names, options.chooser.block_size()).into_iter();
+            reader.read(runs, self.salvages, &budget, &mut |piece| {
+                if matches!(piece, Piece::Begin(_))
+                    && let Some(size @ 1..) = run_sizes.next()
+                {
+                    writer.keep_together(size as usize)?;
+                }
+                writer.take(piece)
+            })?;
         }
         writer.finish()?;
         Ok(monitor.summary().with_written(output.commit()?))
@@ -99,15 +109,32 @@ impl Input<'_> {
         out.flush().doing(WRITE).map(|()| self.resources.monitor.summary())
     }
 
-    /// Whether a member is wanted may depend on later ones, so the names are then read first.
-    fn wanted_of(&mut self, foreign: Foreign, selector: &Selector) -> Result<Wanted<'static>> {
-        if selector.is_everything() {
-            return Ok(Wanted::Matching(None));
+    fn write_foreign(
+        &mut self,
+        foreign: Foreign,
+        selector: &Selector,
+        chooser: &Chooser,
+        writer: &mut Writer<impl Write>,
+    ) -> Result<()> {
+        // Whether a member is wanted may depend on later ones, so the names are then read first.
+        let (is_selecting, mut wanted) = (!selector.is_everything(), Wanted::Matching(None));
+        if is_selecting {
+            self.spool(|_| Ok(()))?;
+            let (catalog, read) = foreign.catalog(self, false);
+            read?;
+            wanted = Wanted::planned(&catalog, &with_parents(&catalog, selector)?);
         }
-        self.spool(|_| Ok(()))?;
-        let (catalog, read) = foreign.catalog(self, false);
-        read?;
-        Ok(Wanted::planned(&catalog, &with_parents(&catalog, selector)?))
+        let is_worth_it = |size| foreign.is_worth_reordering(size, chooser.block_size());
+        if chooser.finds_twins()
+            && self.size().is_some_and(is_worth_it)
+            && let Some(survey) = Survey::take(foreign, self, &wanted)?
+            && (is_selecting || survey.has_distinct_names)
+        {
+            drop(wanted);
+            let names = with_parents(&survey.catalog, selector)?;
+            return survey.write(&names, foreign, self, writer);
+        }
+        foreign.read(self, wanted, &mut |piece| writer.take(piece)).map(drop)
     }
 }
 
@@ -120,8 +147,36 @@ fn with_parents(catalog: &Catalog, selector: &Selector) -> Result<Vec<EntryId>> 
     selector.check_found().map(|()| names)
 }
 
+/// For each content of `names`, the bytes of the run of twins that it starts, or 0. Large files of
+/// like sizes that fill a block beyond `block_size` are taken for twins, and stay together.
+fn twin_runs(reader: &Reader<impl ReadAt>, names: &[EntryId], block_size: usize) -> Vec<u32> {
+    let catalog = &reader.catalog;
+    let groups = Vec::from_iter(catalog.runs(names).map(|run| catalog.group(run[0])));
+    let size_of =
+        |index: u32| usize::try_from(catalog.size(groups[index as usize])).unwrap_or(usize::MAX);
+    let large_block_of = |placed: &Placed| {
+        let mut extents =
+            catalog.extents(groups[placed.index as usize], 0).map(|extent| extent.place);
+        let (Some(ExtentPlace::Block { number, .. }), None) = (extents.next(), extents.next())
+        else {
+            return None;
+        };
+        (reader.block(number).raw_size() > block_size as u64).then_some(number)
+    };
+    let are_twins = |a: &Placed, b: &Placed| {
+        let (a_size, b_size) = (size_of(a.index), size_of(b.index));
+        large_block_of(a).is_some()
+            && large_block_of(a) == large_block_of(b)
+            && a_size.max(b_size) / 2 <= a_size.min(b_size)
+    };
+    let mut order =
+        Vec::from_iter((0..groups.len() as u32).map(|index| Placed { index, run_size: 0 }));
+    order.chunk_by_mut(are_twins).for_each(|twins| mark_runs(twins, size_of));
+    order.into_iter().map(|placed| placed.run_size).collect()
+}
+
 impl<W: Write> Writer<W> {
-    fn take(&mut self, piece: Piece) -> Result<()> {
+    pub(super) fn take(&mut self, piece: Piece) -> Result<()> {
         match piece {
             Piece::Begin(group) => self.begin(group),
             Piece::Data(data) => self.data(&data),

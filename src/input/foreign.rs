@@ -10,7 +10,7 @@ use crate::foreign::format::{
     ForeignFormat, HEAD_SIZE, MAX_SIGNATURE_SIZE, has_embedded_signature, is_program,
 };
 use crate::foreign::{
-    Finding, MemberConverter, NameEncoding, UNKNOWN_FORMAT, Visitor, is_empty_tar, is_zeros,
+    Finding, MemberConverter, NameEncoding, Place, UNKNOWN_FORMAT, Visitor, is_empty_tar, is_zeros,
 };
 use crate::format::entry::Entry;
 use crate::format::frame::Header;
@@ -22,6 +22,7 @@ use crate::{Error, Result};
 /// How far a pipe of no known kind is read, in case it is a self-extracting archive.
 const MAX_PROGRAM_SIZE: usize = 256 << 20;
 const PIPE_BUFFER_SIZE: usize = 256 << 10;
+const MAX_UNORDERED_SIZE: u64 = 4 << 20;
 
 #[derive(Clone, Copy)]
 pub struct Foreign {
@@ -120,7 +121,7 @@ impl Foreign {
             (Err(error), _) if !is_done => return Err(error),
             (Ok(findings), Wanted::Matching(_)) => self.report(&findings, &resources.monitor),
             (_, Wanted::Planned(groups)) if !groups.is_empty() => {
-                return Err(Error::Invalid("the archive has changed while it was read".into()));
+                return Err(changed());
             }
             _ => {}
         }
@@ -152,7 +153,28 @@ impl Foreign {
         }
     }
 
-    fn visit(self, input: &mut Input<'_>, visitor: &mut Visitor<'_>) -> Result<Vec<Finding>> {
+    /// Whether an input of `size` bytes that can seek is worth reading in another order than its own.
+    /// A small tar that fits in one block is not.
+    pub fn is_worth_reordering(self, size: u64, block_size: usize) -> bool {
+        let is_small = size <= MAX_UNORDERED_SIZE.min(block_size as u64);
+        self.format.can_reorder() && !(is_small && self.format.is_streamable())
+    }
+
+    /// Visits the members at `places`, in that order.
+    pub fn visit_in_order(
+        self,
+        input: &Input<'_>,
+        places: &[Place],
+        visitor: &mut Visitor<'_>,
+    ) -> Result<()> {
+        let (memory, monitor) = (input.resources.memory, &input.resources.monitor);
+        let source = input.source().ok_or(Error::Invalid("the input cannot seek".into()))?;
+        monitor.start_progress(input.size());
+        let file = BufReader::new(Counted { input: ReadAtCursor::new(&source, 0), monitor });
+        self.format.read_in_order(file, self.encoding, places, memory, visitor)
+    }
+
+    pub fn visit(self, input: &mut Input<'_>, visitor: &mut Visitor<'_>) -> Result<Vec<Finding>> {
         let (memory, monitor) = (input.resources.memory, &input.resources.monitor);
         monitor.start_progress(input.size());
         let Some((source, _)) = &input.seekable else {
@@ -165,6 +187,10 @@ impl Foreign {
         let file = BufReader::new(Counted { input: ReadAtCursor::new(source, 0), monitor });
         self.format.read(file, self.encoding, memory, visitor)
     }
+}
+
+pub fn changed() -> Error {
+    Error::Invalid("the archive has changed while it was read".into())
 }
 
 fn format_of(input: &mut Input<'_>) -> Result<Option<ForeignFormat>> {

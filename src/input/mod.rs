@@ -1,5 +1,7 @@
 //! An archive to be read, and all that can be done with it: a file for each operation.
 
+#[cfg(feature = "formats")]
+mod arrange;
 mod cat;
 #[cfg(feature = "formats")]
 mod convert;

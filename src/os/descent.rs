@@ -1,4 +1,4 @@
-//! Going down a path one folder at a time, with handles kept for the next path that starts alike.
+//! Going down a path one folder at a time, with handles kept for later paths that start alike.
 
 use std::io;
 use std::sync::Arc;
@@ -6,15 +6,14 @@ use std::sync::Arc;
 use super::dir::Dir;
 use super::machine::free_descriptors;
 
-/// A path may be deeper than a process may have open files, so only its last folders stay open.
-const MAX_HANDLES: usize = 32;
+/// Only the folders that were used last stay open. This many serve the few trees that versions of
+/// one file come from in turn.
+const MAX_HANDLES: usize = 24;
 
 pub struct Descent {
     top: Arc<Dir>,
-    /// The folder entered last.
-    current: Vec<u8>,
-    /// Handles on it and on folders above it, each with the length of its path.
-    handles: Vec<(usize, Arc<Dir>)>,
+    /// Open folders with their paths, the one that was used last at the end.
+    handles: Vec<(Vec<u8>, Arc<Dir>)>,
     capacity: usize,
 }
 
@@ -22,7 +21,7 @@ impl Descent {
     /// `users` is how many of these share the process's descriptors.
     pub fn new(top: Arc<Dir>, users: usize) -> Self {
         let capacity = (free_descriptors() / 2 / users).clamp(1, MAX_HANDLES);
-        Self { top, current: Vec::new(), handles: Vec::new(), capacity }
+        Self { top, handles: Vec::new(), capacity }
     }
 
     /// Closes the handles, of which some may be on folders that are gone.
@@ -37,24 +36,27 @@ impl Descent {
         folder: &[u8],
         mut enter: impl FnMut(&Dir, &[u8]) -> io::Result<Dir>,
     ) -> io::Result<Arc<Dir>> {
-        let shared = folder.iter().zip(&self.current).take_while(|(a, b)| a == b).count();
-        self.handles.retain(|&(end, _)| {
-            shared > 0 && end <= shared && folder.get(end).is_none_or(|&byte| byte == b'/')
-        });
-        folder.clone_into(&mut self.current);
-        loop {
-            let (start, dir) =
-                self.handles.last().map_or((0, &self.top), |(end, dir)| (end + 1, dir));
-            if start >= folder.len() {
-                return Ok(Arc::clone(dir));
-            }
+        let leads_there = |path: &[u8]| match folder.strip_prefix(path) {
+            Some([]) => !folder.is_empty(),
+            rest => rest.is_some_and(|rest| rest[0] == b'/'),
+        };
+        let open = self.handles.iter().enumerate().filter(|(_, (path, _))| leads_there(path));
+        let nearest = open.max_by_key(|(_, (path, _))| path.len()).map(|(index, _)| index);
+        let (mut start, mut dir) = (0, Arc::clone(&self.top));
+        if let Some(index) = nearest {
+            let handle = self.handles.remove(index);
+            (start, dir) = (handle.0.len() + 1, Arc::clone(&handle.1));
+            self.handles.push(handle);
+        }
+        while start < folder.len() {
             let end =
                 memchr::memchr(b'/', &folder[start..]).map_or(folder.len(), |slash| start + slash);
-            let entered = enter(dir, &folder[..end])?;
+            (start, dir) = (end + 1, Arc::new(enter(&dir, &folder[..end])?));
             if self.handles.len() == self.capacity {
                 self.handles.remove(0);
             }
-            self.handles.push((end, Arc::new(entered)));
+            self.handles.push((folder[..end].to_vec(), Arc::clone(&dir)));
         }
+        Ok(dir)
     }
 }

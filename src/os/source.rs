@@ -30,7 +30,7 @@ impl Follow {
     pub const FOLDERS: Self = Self { folders: usize::MAX, last: false };
 }
 
-/// Finds files by path. It is fastest when a path starts as the one before it did.
+/// Finds files by path. It is fastest when a path starts as one of the last few did.
 pub struct Opener {
     descent: Descent,
 }

@@ -9,7 +9,10 @@ use super::Workers;
 
 /// With small blocks more jobs are in flight, so that workers stay busy while the caller does I/O.
 const MIN_BYTES_PER_THREAD: u64 = 6 << 20;
+/// A larger block is *huge*. It counts as this, so that it does not let many more small ones in.
+const MAX_COUNTED_SIZE: u64 = 32 << 20;
 const MAX_JOBS_PER_THREAD: usize = 64;
+const PANICKED: &str = "a worker thread panicked";
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cost {
@@ -22,6 +25,8 @@ pub struct Cost {
 struct PendingJob<T> {
     cost: Cost,
     result: Receiver<T>,
+    /// The result, if it has been received ahead of its turn.
+    early: Option<T>,
     /// The job checks that this is alive before it starts, so dropping the queue cancels it.
     _wanted: Arc<()>,
 }
@@ -62,13 +67,15 @@ impl<T: Send + 'static> Queue<T> {
     /// Whether a job may be submitted before the oldest result is taken. An empty queue takes any
     /// job.
     pub fn has_room(&self, cost: Cost) -> bool {
-        let threads = self.workers.threads();
-        let max_bytes = ((threads as u64 + 1) * self.largest.max(cost.size))
+        let (threads, size) = (self.workers.threads(), cost.size.min(MAX_COUNTED_SIZE));
+        let huge = || self.pending.iter().filter(|job| job.cost.size > MAX_COUNTED_SIZE).count();
+        let max_bytes = ((threads as u64 + 1) * self.largest.max(size))
             .max(threads as u64 * MIN_BYTES_PER_THREAD);
         self.pending.is_empty()
             || (threads > 1
                 && self.pending.len() < threads * MAX_JOBS_PER_THREAD
-                && self.in_flight.size + cost.size <= max_bytes
+                && self.in_flight.size + size <= max_bytes
+                && (cost.size <= MAX_COUNTED_SIZE || huge() < threads)
                 && self.in_flight.memory + cost.memory <= self.max_memory)
     }
 
@@ -87,10 +94,10 @@ impl<T: Send + 'static> Queue<T> {
             self.start_deferred();
             self.workers.spawn(run);
         }
-        self.pending.push_back(PendingJob { cost, result, _wanted: wanted });
-        self.in_flight.size += cost.size;
+        self.pending.push_back(PendingJob { cost, result, early: None, _wanted: wanted });
+        self.in_flight.size += cost.size.min(MAX_COUNTED_SIZE);
         self.in_flight.memory += cost.memory;
-        self.largest = self.largest.max(cost.size);
+        self.largest = self.largest.max(cost.size.min(MAX_COUNTED_SIZE));
     }
 
     /// Waits for the oldest job.
@@ -98,7 +105,8 @@ impl<T: Send + 'static> Queue<T> {
         if let Some(run) = self.deferred.take() {
             run();
         }
-        let result = self.pending.front()?.result.recv().expect("a worker thread panicked");
+        let job = self.pending.front_mut()?;
+        let result = job.early.take().unwrap_or_else(|| job.result.recv().expect(PANICKED));
         self.release();
         Some(result)
     }
@@ -106,9 +114,28 @@ impl<T: Send + 'static> Queue<T> {
     /// The oldest job's result, if it is done.
     pub fn pop_ready(&mut self) -> Option<T> {
         self.start_deferred();
-        let result = self.pending.front()?.result.try_recv().ok()?;
+        let job = self.pending.front_mut()?;
+        let result = job.early.take().or_else(|| job.result.try_recv().ok())?;
         self.release();
         Some(result)
+    }
+
+    /// If the oldest job is huge, waits for an ordinary one behind it, and says whether there was one.
+    /// `shrink` frees what it can of that one's result, and gives the bytes that are left. That makes
+    /// room, so the other threads need not stand still until the huge job is done.
+    pub fn shrink_next(&mut self, shrink: impl FnOnce(&mut T) -> u64) -> bool {
+        let is_huge = |job: &PendingJob<T>| job.cost.size > MAX_COUNTED_SIZE;
+        if !self.pending.front().is_some_and(is_huge) {
+            return false;
+        }
+        let next = self.pending.iter_mut().find(|job| !is_huge(job) && job.early.is_none());
+        let Some(job) = next else { return false };
+        let left = shrink(job.early.insert(job.result.recv().expect(PANICKED)));
+        let cost = Cost { size: left.min(job.cost.size), memory: left.min(job.cost.memory) };
+        self.in_flight.size -= job.cost.size - cost.size;
+        self.in_flight.memory -= job.cost.memory - cost.memory;
+        job.cost = cost;
+        true
     }
 
     fn start_deferred(&mut self) {
@@ -119,7 +146,7 @@ impl<T: Send + 'static> Queue<T> {
 
     fn release(&mut self) {
         if let Some(PendingJob { cost, .. }) = self.pending.pop_front() {
-            self.in_flight.size -= cost.size;
+            self.in_flight.size -= cost.size.min(MAX_COUNTED_SIZE);
             self.in_flight.memory -= cost.memory;
         }
     }
@@ -149,6 +176,21 @@ mod tests {
             jobs += 1;
         }
         assert_eq!(jobs, 2);
+    }
+
+    #[test]
+    fn small_jobs_go_on_behind_a_huge_one() {
+        let mut queue = Queue::new(&Workers::new(2), u64::MAX);
+        let (release, wait) = channel();
+        queue.submit(Cost { size: 4 * MAX_COUNTED_SIZE, memory: 0 }, move |_| wait.recv().unwrap());
+        let small = Cost { size: MAX_COUNTED_SIZE, memory: 0 };
+        for job in 1..9 {
+            assert_eq!(queue.has_room(small), job < 3);
+            assert!(job < 3 || queue.shrink_next(|_| 0) && queue.has_room(small));
+            queue.submit(small, move |_| job);
+        }
+        release.send(0).unwrap();
+        assert!(std::iter::from_fn(|| queue.pop()).eq(0..9));
     }
 
     #[test]

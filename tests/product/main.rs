@@ -35,6 +35,7 @@ mod selecting;
 mod threads;
 mod trees;
 mod trouble;
+mod twins;
 mod vectors;
 
 use seeded::Rng;

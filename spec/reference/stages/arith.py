@@ -56,6 +56,16 @@ def mix_counts(all_odds: list[Odds], weights: list[int]) -> dict[int, int]:
     return {i: mix[i + 1] - mix[i] for i in range(16)}
 
 
+def learn_weights(w: list[int], p: list[Odds], c: int, count: dict[int, int]) -> None:
+    """Rewards each weight for the share that its odds had in the choice c."""
+    shift = 15 - log2(count[c])
+    reward = 3039 * 512 // (((count[c] << shift) >> 7) + 1)
+    for j in range(len(w)):
+        end = p[j][c + 1] if c < 15 else 65535
+        share = scale(end - p[j][c], w[j])
+        w[j] = scale(w[j], 62464) + scale(share << shift, reward) + 6
+
+
 class Node:
     def __init__(self) -> None:
         self.odds = even()
@@ -124,13 +134,7 @@ class BwtModel:
         if differs:
             del count[last]
         c = self.coder.decode_symbol(count)
-
-        shift = 15 - log2(count[c])
-        reward = 3039 * 512 // (((count[c] << shift) >> 7) + 1)
-        for j in range(5):
-            end = p[j][c + 1] if c < 15 else 65535
-            share = scale(end - p[j][c], w[j])
-            w[j] = scale(w[j], 62464) + scale(share << shift, reward) + 6
+        learn_weights(w, p, c, count)
 
         rates = REPEATING_RATES if on_path and c == last else USUAL_RATES
         for odds, rate in zip([*p[:4], self.slow[n]], rates, strict=True):

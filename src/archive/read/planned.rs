@@ -34,7 +34,7 @@ impl<S: ReadAt> Reader<S> {
         sizes.fold(0, u64::saturating_add)
     }
 
-    fn block(&self, number: u32) -> &FrameRef {
+    pub fn block(&self, number: u32) -> &FrameRef {
         &self.store.blocks[number as usize]
     }
 

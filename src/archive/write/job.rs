@@ -1,17 +1,19 @@
 //! What a worker thread does with one block.
 
 use crate::archive::options::WriteOptions;
-use crate::choose::{Choice, Chooser};
+use crate::choose::{BlockPlan, Choice};
 use crate::codec::Tree;
 use crate::format::frame::{FrameKind, PackedFrame};
 use crate::format::records::{Record, write_records};
 use crate::workers::{Cost, Workers};
 use crate::{Error, Result};
 
+#[derive(Default)]
 pub struct BlockJob {
     /// The raw bytes of its entries frame. Empty if the whole block continues the open file.
     entries: Vec<u8>,
     pub block: Vec<u8>,
+    plan: BlockPlan,
 }
 
 pub struct PackedBlock {
@@ -22,6 +24,12 @@ pub struct PackedBlock {
 }
 
 impl PackedBlock {
+    /// Drops the block's buffer, and gives the bytes that it still holds.
+    pub fn shed(&mut self) -> u64 {
+        self.block = Vec::new();
+        self.frames.iter().map(|frame| frame.body.capacity() as u64).sum()
+    }
+
     /// The buffer that held the block, to be used again.
     pub fn into_block(mut self) -> Vec<u8> {
         match self.frames.pop() {
@@ -32,17 +40,16 @@ impl PackedBlock {
 }
 
 impl BlockJob {
-    pub fn new(records: &[Record]) -> Self {
+    pub fn new(records: &[Record], plan: BlockPlan) -> Self {
         let entries =
             if let [Record::Data(_)] = records { Vec::new() } else { write_records(records) };
-        Self { entries, block: Vec::new() }
+        Self { entries, block: Vec::new(), plan }
     }
 
     /// Counts the block twice: the writer fills the next one meanwhile.
     pub fn cost(&self, block_size: usize, options: &WriteOptions) -> Cost {
         let size = block_size + self.entries.len();
-        let chooser = Chooser { block_size: Some(size), ..options.chooser.clone() };
-        Cost { size: size as u64, memory: (2 * size + chooser.memory()) as u64 }
+        Cost { size: size as u64, memory: (2 * size + options.chooser.memory(size)) as u64 }
     }
 
     pub fn run(mut self, options: &WriteOptions) -> Result<PackedBlock> {
@@ -53,7 +60,7 @@ impl BlockJob {
             frames.push(pack_frame(FrameKind::ENTRIES, &mut self.entries, choice, options.verify)?);
         }
         if size > 0 {
-            let choice = chooser.encode(&self.block);
+            let choice = chooser.encode(&self.block, &self.plan);
             frames.push(pack_frame(FrameKind::DATA, &mut self.block, choice, options.verify)?);
         }
         Ok(PackedBlock { frames, size, block: self.block })

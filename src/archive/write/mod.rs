@@ -1,5 +1,6 @@
-//! The streaming writer: gathers content into blocks, has them coded, and writes them in order.
+//! The streaming writer: takes entries and their content. `blocks` turns those into frames.
 
+mod blocks;
 mod file_writer;
 mod frames;
 mod job;
@@ -11,11 +12,11 @@ use std::sync::Arc;
 
 pub use self::file_writer::FileWriter;
 use self::frames::FrameWriter;
-use self::job::{BlockJob, PackedBlock};
+use self::job::PackedBlock;
 use self::pending::PendingRecords;
 use super::WRITE;
 use super::{Resources, WriteOptions};
-use crate::codec::buffer;
+use crate::choose::Layout;
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::limits::MAX_ENTRIES_SIZE;
@@ -26,8 +27,6 @@ use crate::{Error, Result};
 
 /// The most that the names of one group may weigh. Further hard links are written after it.
 pub const MAX_GROUP_WEIGHT: usize = MAX_ENTRIES_SIZE / 2;
-/// The buffer starts at this size, so that a small archive never allocates a whole block.
-const FIRST_BUFFER_SIZE: usize = 256 << 10;
 
 /// Writes an archive, entry by entry, without seeking and without needing any size in advance.
 ///
@@ -51,6 +50,9 @@ pub struct Writer<W: Write> {
     resources: Resources,
     queue: Queue<Result<PackedBlock>>,
     block_size: usize,
+    /// The most bytes in the block that is being filled. It is above `block_size` for large twins.
+    limit: usize,
+    layout: Layout,
     buffer: Vec<u8>,
     filled: usize,
     /// A buffer that has come back from a worker. A new one would cost page faults.
@@ -83,6 +85,8 @@ impl<W: Write> Writer<W> {
             queue: resources.queue(),
             resources,
             block_size: options.chooser.block_size(),
+            limit: options.chooser.block_size(),
+            layout: Layout::default(),
             buffer: Vec::new(),
             filled: 0,
             recycled: Vec::new(),
@@ -171,7 +175,7 @@ impl<W: Write> Writer<W> {
         while total < limit {
             // A full block is not cut until one more byte has been read. If the file ends here, its
             // end is then recorded with this block, so damage to the next one cannot cost it.
-            let is_full = self.filled == self.block_size;
+            let is_full = self.filled == self.limit;
             let mut next_byte = [0];
             if !is_full {
                 self.make_space()?;
@@ -259,84 +263,6 @@ impl<W: Write> Writer<W> {
             writer.pending.push(record);
             Ok(())
         })
-    }
-
-    fn make_space(&mut self) -> Result<()> {
-        self.guarded(|writer| {
-            if writer.filled == writer.block_size {
-                writer.cut(false)?;
-            }
-            if writer.filled == writer.buffer.len() {
-                writer.grow();
-            }
-            while writer.write_oldest(Queue::pop_ready)? {}
-            Ok(())
-        })
-    }
-
-    fn grow(&mut self) {
-        let size = if self.buffer.is_empty() { FIRST_BUFFER_SIZE } else { self.block_size };
-        let mut larger = match std::mem::take(&mut self.recycled) {
-            recycled if recycled.capacity() >= self.block_size => recycled,
-            _ => buffer::zeroed(size.min(self.block_size)),
-        };
-        larger.resize(larger.capacity().min(self.block_size), 0);
-        larger[..self.filled].copy_from_slice(&self.buffer[..self.filled]);
-        self.buffer = larger;
-    }
-
-    /// Turns the buffer into blocks. Unless `everything` is set, what follows the last cut stays
-    /// in the buffer, to start the next block.
-    fn cut(&mut self, everything: bool) -> Result<()> {
-        let starts = self.pending.starts();
-        let mut ends = self.options.chooser.cuts(&self.buffer[..self.filled], &starts);
-        if everything || ends.is_empty() {
-            ends.push(self.filled);
-        }
-        let mut from = 0;
-        for end in ends {
-            let records = self.pending.take(end - from, everything && end == self.filled);
-            if records.is_empty() {
-                break;
-            }
-            let mut job = BlockJob::new(&records);
-            let cost = job.cost(end - from, &self.options);
-            self.resources.memory.check(cost.memory)?;
-            while !self.queue.has_room(cost) && self.write_oldest(Queue::pop)? {}
-            job.block = self.take_block(from, end);
-            let options = Arc::clone(&self.options);
-            self.queue.submit(cost, move |_| job.run(&options));
-            from = end;
-        }
-        if from < self.filled {
-            self.buffer.copy_within(from..self.filled, 0);
-        }
-        self.filled -= from;
-        Ok(())
-    }
-
-    fn take_block(&mut self, from: usize, end: usize) -> Vec<u8> {
-        if end - from == self.block_size {
-            return std::mem::take(&mut self.buffer);
-        }
-        let mut block = buffer::with_capacity(end - from);
-        block.extend_from_slice(&self.buffer[from..end]);
-        block
-    }
-
-    /// Writes the frames that `pop` gives, and says whether it gave any.
-    fn write_oldest(
-        &mut self,
-        pop: fn(&mut Queue<Result<PackedBlock>>) -> Option<Result<PackedBlock>>,
-    ) -> Result<bool> {
-        let Some(packed) = pop(&mut self.queue).transpose()? else { return Ok(false) };
-        packed.frames.iter().try_for_each(|frame| self.frames.write(frame)).doing(WRITE)?;
-        self.resources.monitor.advance(packed.size as u64);
-        let block = packed.into_block();
-        if block.capacity() >= self.block_size {
-            self.recycled = block;
-        }
-        Ok(true)
     }
 }
 

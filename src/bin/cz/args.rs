@@ -17,6 +17,9 @@ use crate::size::parse_size;
 pub struct Packing {
     #[command(flatten)]
     level: LevelFlag,
+    /// Use only chains that unpack at zstd's speed; higher levels then search harder
+    #[arg(long, conflicts_with = "chains")]
+    fast_unpack: bool,
     /// Use this chain, such as bwt+mtf+rle+huffman; of several, each block gets the best
     #[arg(long = "chain", value_name = "CHAIN", long_help = chain_help())]
     chains: Vec<Chain>,
@@ -39,6 +42,7 @@ impl Packing {
         let options = self.level.0.into_iter().fold(options, WriteOptions::level);
         let options = self.chains.iter().cloned().fold(options, WriteOptions::chain);
         let options = self.recovery.into_iter().fold(options, WriteOptions::recovery);
+        let options = options.fast_unpack(self.fast_unpack);
         with_block_size(options, self.block_size).exhaustive(self.exhaustive).verify(self.verify)
     }
 }

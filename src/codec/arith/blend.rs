@@ -9,8 +9,8 @@
 use std::hint::select_unpredictable;
 
 use super::kernel::{FIRST_WEIGHTS, Kernel, Predictions, Weights};
-use super::odds::{CHOICES, ChoiceCoder, Odds, Rate};
 use super::targets;
+use crate::codec::odds::{CHOICES, ChoiceCoder, Odds, Rate};
 
 /// The node that picks the class of a run's length. It follows the nodes that spell bytes.
 pub const LENGTH_NODE: usize = targets::NODES;

@@ -4,9 +4,9 @@
 
 use super::blend::{BlendModel, CALM_LEVELS, ChoiceContext, LENGTH_NODE, SITUATIONS};
 use super::kernel::{self, Kernel};
-use super::odds::{CHOICES, ChoiceCoder};
 use super::targets::{FIRST_NODE, ROOT, Targets};
 use crate::codec::cpu::per_cpu;
+use crate::codec::odds::{CHOICES, ChoiceCoder};
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 use crate::codec::rle::run_length;
 use crate::codec::{Corrupt, buffer};

@@ -1,32 +1,12 @@
 //! The arithmetic of mixing odds and of updating their weights. Compilers miss the best vector code
 //! for it, so it is written twice: in plain Rust, which is the definition, and for AVX2.
 
-use super::odds::{FULL_WEIGHT, Odds, scale};
+use crate::codec::odds::{FULL_WEIGHT, Odds, Reward};
 
 /// Padded to fill a vector. Four are for [`Predictions::learned`], and one is for the last choice.
 pub type Weights = [u16; 8];
 pub const FIRST_WEIGHTS: Weights = [10_000, 10_000, 10_000, 10_000, 10_000, 0, 0, 0];
 const WEIGHTED: usize = 5;
-
-/// What a weight keeps at an update, in units of 2^-16.
-const KEEP: u16 = 62_464;
-/// The weight that an update shares out among the predictions, by how much each gave to the choice
-/// that was made. With the [`MIN_REWARD`]s it is less than what a full weight loses to [`KEEP`], so
-/// the weights never add up to more than that.
-const REWARD: u32 = 3039;
-/// What each prediction gets at any update, so that no weight dies out.
-const MIN_REWARD: u16 = 6;
-
-/// [`REWARD`] divided by a count, looked up by the count's leading nine bits to save the division.
-static REWARD_RATES: [u16; 512] = {
-    let mut rates = [0; 512];
-    let mut leading = 256;
-    while leading < 512 {
-        rates[leading] = (REWARD * 512 / (leading as u32 + 1)) as u16;
-        leading += 1;
-    }
-    rates
-};
 
 /// The odds that go into one mix.
 #[derive(Clone, Copy)]
@@ -54,14 +34,6 @@ pub trait Kernel: Copy {
     fn reweigh(self, predictions: Predictions, weights: &mut Weights, choice: usize, count: u16);
 }
 
-/// A shift and a factor that turn a share of `count` into that share of [`REWARD`].
-#[inline(always)]
-fn reward_scale(count: u16) -> (u32, u16) {
-    // The shift brings the count's top bit to bit 15, which leaves an index from 256 to 511.
-    let shift = (count | 1).leading_zeros();
-    (shift, REWARD_RATES[usize::from(count << shift >> 7)])
-}
-
 #[derive(Clone, Copy)]
 pub struct PortableKernel;
 
@@ -75,11 +47,10 @@ impl Kernel for PortableKernel {
 
     #[inline(always)]
     fn reweigh(self, predictions: Predictions, weights: &mut Weights, choice: usize, count: u16) {
-        let (shift, rate) = reward_scale(count);
+        let reward = Reward::for_count(count);
         for (odds, weight) in predictions.weighted().iter().zip(weights) {
             let end = odds.0.get(choice + 1).unwrap_or(&u16::MAX);
-            let share = scale(end - odds.start(choice), *weight);
-            *weight = scale(*weight, KEEP) + scale(share << shift, rate) + MIN_REWARD;
+            *weight = reward.next_weight(*weight, end - odds.start(choice));
         }
     }
 }
@@ -91,7 +62,7 @@ pub mod avx2 {
     use zerocopy::{IntoBytes, transmute};
 
     use super::*;
-    use crate::codec::arith::odds::CHOICES;
+    use crate::codec::odds::{CHOICES, KEEP, MIN_REWARD};
 
     /// Closures carry the CPU features of the function that makes them, so generic code can call
     /// these without `unsafe`.
@@ -175,7 +146,7 @@ pub mod avx2 {
             _mm_or_si128(_mm_shuffle_epi8(pairs, transmute!(HALVES[1])), transmute!(top_ends));
 
         let old: __m128i = transmute!(*weights);
-        let (shift, rate) = reward_scale(count);
+        let Reward { shift, rate } = Reward::for_count(count);
         let shares = _mm_mulhi_epu16(_mm_sub_epi16(ends, starts), old);
         let shares = _mm_sll_epi16(shares, _mm_cvtsi32_si128(shift as i32));
         let rewards = _mm_mulhi_epu16(shares, _mm_set1_epi16(rate as i16));

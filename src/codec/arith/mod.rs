@@ -8,7 +8,6 @@
 mod blend;
 mod column;
 mod kernel;
-mod odds;
 mod order;
 mod targets;
 #[cfg(test)]

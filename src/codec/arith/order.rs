@@ -2,8 +2,8 @@
 //! four. The context is nothing, or the byte before. Odds start as the average of all the choices
 //! that they have seen, and later forget at a fixed rate.
 
-use super::odds::{CHOICES, ChoiceCoder, FULL_WEIGHT, Odds, Rate};
 use crate::codec::cpu::per_cpu;
+use crate::codec::odds::{CHOICES, ChoiceCoder, FULL_WEIGHT, Odds, Rate};
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 use crate::codec::{Corrupt, buffer};
 

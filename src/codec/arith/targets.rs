@@ -6,8 +6,8 @@
 //! groups as the targets of the first. Most bytes of prose or DNA then take one choice, and those
 //! left out take three.
 
-use super::odds::CHOICES;
 use crate::codec::Corrupt;
+use crate::codec::odds::CHOICES;
 use crate::codec::wire::{Cursor, put_varint};
 
 /// The node of a byte's first choice. Each node below it picks the low bits within one group.

@@ -7,16 +7,14 @@ use std::hint::select_unpredictable as select;
 use super::codes::*;
 use crate::codec::bits::word_at;
 use crate::codec::cpu::{per_cpu, prefetch};
+use crate::codec::matching::copy::{COPY_LEN, TOO_FAR, WRONG_SIZE, copy_match};
 use crate::codec::wire::Cursor;
 use crate::codec::{Coded, Corrupt, MAX_BLOCK_SIZE, buffer};
 
 const BATCH: usize = 128;
-const COPY_LEN: usize = 32;
 
 pub const UNPAIRED: Corrupt = Corrupt("tokens and offset codes differ in number");
 pub const NO_LITERALS: Corrupt = Corrupt("too few literals");
-pub const TOO_FAR: Corrupt = Corrupt("a match starts before the block");
-pub const WRONG_SIZE: Corrupt = Corrupt("the sequences give the wrong number of bytes");
 pub const WRONG_HEAD: Corrupt = Corrupt("the offsets' bit stream has the wrong length");
 
 pub fn decode(coded: Coded<'_>, min: u32) -> Result<Vec<u8>, Corrupt> {
@@ -141,16 +139,7 @@ per_cpu! {
             literals = &literals[count..];
             at += count;
             let from = at.checked_sub(offset).ok_or(TOO_FAR)?;
-            if offset >= len.min(COPY_LEN) && at + len + COPY_LEN <= out.len() {
-                out.copy_within(from..from + COPY_LEN, at);
-                let mut copied = COPY_LEN;
-                while copied < len {
-                    out.copy_within(from + copied..from + copied + COPY_LEN, at + copied);
-                    copied += COPY_LEN;
-                }
-            } else {
-                copy_match(out, from, at, len)?;
-            }
+            copy_match(out, from, at, len)?;
             at += len;
         }
         *unused_literals = literals;
@@ -162,20 +151,5 @@ per_cpu! {
 fn copy_literals(out: &mut [u8], literals: &[u8], count: usize) -> Result<(), Corrupt> {
     let literals = literals.get(..count).ok_or(NO_LITERALS)?;
     out.get_mut(..count).ok_or(WRONG_SIZE)?.copy_from_slice(literals);
-    Ok(())
-}
-
-/// Any match. One that overlaps itself doubles what it has written until it is done.
-#[cold]
-fn copy_match(out: &mut [u8], from: usize, mut at: usize, len: usize) -> Result<(), Corrupt> {
-    let end = at + len;
-    if end > out.len() {
-        return Err(WRONG_SIZE);
-    }
-    while at < end {
-        let count = (at - from).min(end - at);
-        out.copy_within(from..from + count, at);
-        at += count;
-    }
     Ok(())
 }

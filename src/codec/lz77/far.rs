@@ -5,11 +5,12 @@
 //! bytes, and a match grows both ways from there. The buckets for a stretch are prefetched before
 //! any is read.
 
-use super::finder::{LANES, STRETCH, hash_group};
-use super::simd::Simd;
-use super::table::{HashTable, TableSpec, tag_mask};
-use super::window::Window;
-use super::writer::{Match, SequenceWriter};
+use super::writer::SequenceWriter;
+use crate::codec::matching::Match;
+use crate::codec::matching::finder::{LANES, STRETCH, hash_group};
+use crate::codec::matching::simd::Simd;
+use crate::codec::matching::table::{HashTable, TableSpec, tag_mask};
+use crate::codec::matching::window::Window;
 
 /// The least `min` that this parser serves.
 pub const LEAST_MIN: usize = 24;

@@ -5,10 +5,11 @@
 
 use std::hint::select_unpredictable as select;
 
-use super::simd::Simd;
-use super::table::{HashTable, TableSpec, tag_mask};
-use super::window::{VECTOR, Window};
-use super::writer::{Match, SequenceWriter};
+use super::writer::SequenceWriter;
+use crate::codec::matching::Match;
+use crate::codec::matching::simd::Simd;
+use crate::codec::matching::table::{HashTable, TableSpec, tag_mask};
+use crate::codec::matching::window::{VECTOR, Window};
 
 pub const TABLE: TableSpec = TableSpec { len: 7, bits: 15 };
 /// The positions that are tried at once.

@@ -6,11 +6,12 @@
 
 use std::hint::select_unpredictable as select;
 
-use super::finder::{MARKED_POSITIONS, MatchFinder, STRETCH};
-use super::simd::Simd;
-use super::table::TableSpec;
-use super::window::{VECTOR, Window};
-use super::writer::{Match, SequenceWriter};
+use super::writer::SequenceWriter;
+use crate::codec::matching::Match;
+use crate::codec::matching::finder::{MARKED_POSITIONS, MatchFinder, STRETCH};
+use crate::codec::matching::simd::Simd;
+use crate::codec::matching::table::TableSpec;
+use crate::codec::matching::window::{VECTOR, Window};
 
 /// The tables of effort 2.
 pub const QUICK: [TableSpec; 1] = [TableSpec { len: 5, bits: 17 }];

@@ -9,23 +9,19 @@
 mod codes;
 mod decode;
 mod far;
-mod finder;
 mod greedy;
 mod lazy;
 mod optimal;
 mod prices;
-mod simd;
-mod table;
 #[cfg(test)]
 mod tests;
-mod window;
 mod writer;
 
 use super::cpu::per_cpu;
+use super::matching::simd::{self, PortableSimd};
+use super::matching::table::TableSpec;
+use super::matching::window::Window;
 use super::{Codec, Encoded, Memory, Neighbours, Settings, Variant};
-use simd::PortableSimd;
-use table::TableSpec;
-use window::Window;
 use writer::SequenceWriter;
 
 // The indexes of the variants.
@@ -41,7 +37,7 @@ pub static CODEC: Codec = Codec {
     name: "lz77",
     variants: &[
         Variant::number("min", 2, 4096, DEFAULT_MIN).implied_by(implied_min),
-        Variant::number("effort", 1, 4, 2).encoder_only(),
+        Variant::number("effort", 1, 5, 2).encoder_only(),
     ],
     encode,
     decode: |coded, settings| decode::decode(coded, settings[MIN]),
@@ -69,16 +65,18 @@ parser!(parse_far, far::parse);
 parser!(parse_greedy, greedy::parse);
 parser!(parse_quick, lazy::parse, lazy::QUICK);
 parser!(parse_thorough, lazy::parse, lazy::THOROUGH);
-parser!(parse_optimal, optimal::parse);
+parser!(parse_wide, optimal::parse, optimal::WIDE);
+parser!(parse_widest, optimal::parse, optimal::WIDEST);
 
 type ParseFn = fn(&[u8], &mut SequenceWriter);
 
 /// For each effort, its parser and that parser's hash tables.
-static EFFORTS: [(ParseFn, &[TableSpec]); 4] = [
+static EFFORTS: [(ParseFn, &[TableSpec]); 5] = [
     (parse_greedy, &[greedy::TABLE]),
     (parse_quick, &lazy::QUICK),
     (parse_thorough, &lazy::THOROUGH),
-    (parse_optimal, &optimal::TABLES),
+    (parse_wide, &optimal::WIDE.tables),
+    (parse_widest, &optimal::WIDEST.tables),
 ];
 
 /// The parser for `size` bytes, and the memory that its tables take.

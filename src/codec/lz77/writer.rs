@@ -4,19 +4,13 @@
 use super::codes::*;
 use crate::codec::bits::BitWriter;
 use crate::codec::cpu::per_cpu;
+use crate::codec::matching::Match;
 use crate::codec::wire::put_varint;
 use crate::codec::{Encoded, buffer};
 
 const BATCH: usize = 256;
 /// Literals are copied this many at a time, and the next copy overwrites the excess.
 const COPY_LEN: usize = 32;
-
-#[derive(Clone, Copy)]
-pub struct Match {
-    pub start: usize,
-    pub end: usize,
-    pub offset: usize,
-}
 
 pub struct SequenceWriter<'a> {
     raw: &'a [u8],

@@ -87,6 +87,10 @@ impl PaxRecords {
         (weight <= MAX_GLOBAL_WEIGHT).then_some(self)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
     pub fn inherit(&mut self, global: &Self) {
         for (key, value) in &global.values {
             self.values.entry(key.clone()).or_insert_with(|| value.clone());

@@ -60,6 +60,16 @@ impl<R: Read> TarInput<R> {
         self.data_left = size;
     }
 
+    /// Where the last header that was taken starts.
+    pub fn header_offset(&self) -> u64 {
+        self.member_offset
+    }
+
+    /// Where the open member ends, with its padding.
+    pub fn member_end(&self) -> u64 {
+        self.offset.saturating_add(self.data_left).saturating_add(BLOCK - 1) / BLOCK * BLOCK
+    }
+
     pub fn data_left(&self) -> u64 {
         self.data_left
     }

@@ -5,6 +5,7 @@ mod extensions;
 mod header;
 mod input;
 mod metadata;
+mod reordered;
 mod sparse;
 
 use std::io::{self, BufRead, Read};
@@ -12,9 +13,10 @@ use std::io::{self, BufRead, Read};
 use self::extensions::{Extensions, PaxRecords};
 use self::header::TarHeader;
 use self::input::TarInput;
+pub use self::reordered::reordered;
 use self::sparse::{SparseMap, SparseMapBuilder};
 use super::compression::Compression;
-use super::member::{ForeignContent, ForeignEntry, OpenContent, Visitor, until_nul};
+use super::member::{ForeignContent, ForeignEntry, OpenContent, Place, Visitor, until_nul};
 use super::pax::{self, BLOCK};
 use super::problem::{Finding, Obstacle};
 use super::{READ, UNKNOWN_FORMAT, is_zeros};
@@ -75,6 +77,7 @@ fn read_plain(
         global: PaxRecords::default(),
         map: SparseMap::default(),
         queued: None,
+        start: None,
         findings: Vec::new(),
     };
     while let Some(mut member) = tar.next_member().doing(READ)? {
@@ -94,6 +97,8 @@ struct TarReader<R> {
     map: SparseMap,
     /// A member to give before the next header is read.
     queued: Option<ForeignEntry>,
+    /// Where the first of the current member's headers starts. `None` if it has none of its own.
+    start: Option<u64>,
     /// About the tar as a whole.
     findings: Vec<Finding>,
 }
@@ -107,12 +112,15 @@ impl<R: Read> TarReader<R> {
     }
 
     fn next_member(&mut self) -> io::Result<Option<ForeignEntry>> {
-        self.map = SparseMap::default();
+        (self.map, self.start) = (SparseMap::default(), None);
         if let Some(member) = self.queued.take() {
             return Ok(Some(member));
         }
         let mut extensions = None;
         while let Some(header) = self.next_header()? {
+            if extensions.is_none() {
+                self.start = Some(self.input.header_offset());
+            }
             match header.flag() {
                 b'g' => self.read_global(&header)?,
                 b'x' | b'X' | b'L' | b'K' | b'A' => {
@@ -353,5 +361,10 @@ impl<R: Read> OpenContent for TarReader<R> {
     fn open(&mut self) -> io::Result<ForeignContent<'_>> {
         let holes = std::mem::take(&mut self.map.holes);
         Ok(ForeignContent { holes, data: Box::new(&mut self.input) })
+    }
+
+    fn place(&self) -> Option<Place> {
+        let stands_alone = self.global.is_empty() && self.queued.is_none();
+        self.start.filter(|_| stands_alone).map(|start| Place(start..self.input.member_end()))
     }
 }

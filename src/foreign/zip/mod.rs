@@ -19,7 +19,9 @@ use self::names::NameDecoder;
 pub use self::names::NameEncoding;
 pub use self::records::LOCAL as MEMBER_SIGNATURE;
 use self::records::LocalHeader;
-use super::member::{ForeignContent, ForeignEntry, OpenContent, SeenPaths, Visitor, until_nul};
+use super::member::{
+    ForeignContent, ForeignEntry, OpenContent, Place, SeenPaths, Visitor, until_nul,
+};
 use super::problem::{Finding, Obstacle};
 use super::{READ, read_up_to, seek_to};
 use crate::Result;
@@ -30,10 +32,11 @@ use crate::format::limits::MAX_PATH_SIZE;
 use crate::report::WarningKind;
 
 /// Visits a zip's members, and gives the findings on it as a whole. `encoding` is that of the names
-/// which are not marked as UTF-8.
+/// which are not marked as UTF-8. With `places`, only those members are visited, in that order.
 pub fn read(
     mut input: impl BufRead + Seek,
     encoding: Option<NameEncoding>,
+    places: Option<&[Place]>,
     memory: MemoryLimit,
     visit: &mut Visitor<'_>,
 ) -> Result<Vec<Finding>> {
@@ -49,7 +52,12 @@ pub fn read(
         records,
         current: 0,
     };
-    for index in 0..zip.records.len() {
+    let count = zip.records.len() as u64;
+    let all = [Place(0..count)];
+    for index in
+        places.unwrap_or(&all).iter().flat_map(|place| place.0.start..place.0.end.min(count))
+    {
+        let index = index as usize;
         zip.current = index;
         let member = zip.read_member(index).doing(READ)?;
         visit(member, &mut zip)?;
@@ -162,5 +170,9 @@ fn looks_damaged(name: &[u8], copy: &[u8]) -> bool {
 impl<R: BufRead + Seek> OpenContent for ZipReader<R> {
     fn open(&mut self) -> io::Result<ForeignContent<'_>> {
         self.unpack(self.current).map(ForeignContent::without_holes)
+    }
+
+    fn place(&self) -> Option<Place> {
+        Some(Place(self.current as u64..self.current as u64 + 1))
     }
 }

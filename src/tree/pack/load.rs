@@ -54,6 +54,7 @@ pub fn store_all<W: Write>(
     let (mut groups, mut buffer) = (order.groups().peekable(), Vec::new());
     while let Some(next) = groups.peek() {
         if !workers.has_idle_thread() || room_for(next) > capacity {
+            store.expect_run(next.run_size)?;
             workers.with_opener(|opener| store.read_and_add(opener, *next))?;
             groups.next();
             continue;
@@ -69,6 +70,7 @@ pub fn store_all<W: Write>(
         workers
             .for_each(&mut loads, |opener, load| load.described = load.run(opener, &describer))?;
         for Load { group, content, described } in loads {
+            store.expect_run(group.run_size)?;
             match described {
                 Some(described) => store.add(described, content)?,
                 None => workers.with_opener(|opener| store.read_and_add(opener, group))?,
@@ -80,7 +82,7 @@ pub fn store_all<W: Write>(
 
 impl Load<'_> {
     fn run(&mut self, opener: &mut Opener, describer: &Describer<'_>) -> Option<Described> {
-        let SharedContent { names, hash, content } = self.group;
+        let SharedContent { names, hash, content, .. } = self.group;
         let list = describer.list;
         let listed = &list.names[names[0].index];
         let described = match listed.stat.kind {

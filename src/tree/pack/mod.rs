@@ -33,7 +33,7 @@ impl Pack {
         let resources = writer.resources().clone();
 
         let list = walk::walk(self, &excludes, &own_files, &resources)?;
-        let order = order::order(&list, &resources)?;
+        let order = order::order(&list, options.chooser.finds_twins(), &resources)?;
         resources.monitor.start_progress(Some(order.bytes_to_read));
         load::store_all(&mut writer, &list, &order, self.reproducible)?;
         writer.finish()?;

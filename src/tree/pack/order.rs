@@ -1,16 +1,16 @@
-//! Sorts files by their kind of content, so that similar ones share blocks, and
-//! finds the names that share one content.
+//! Sorts files by their kind of content and beside their twins, so that similar ones share blocks,
+//! and finds the names that share one content.
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek, SeekFrom};
 
 use super::links::first_names;
 use super::list::{FileList, ListedName};
 use super::small_files::{SmallFiles, SmallFilesBuilder};
 use crate::Result;
 use crate::archive::Resources;
-use crate::choose::{FileKind, SNIFF_LEN, sniff};
+use crate::choose::{FileKind, Likeness, SNIFF_LEN, Sketch, arrange, sniff};
 use crate::os::source::{Opener, for_each_stretch};
 use crate::os::stat::FileType;
 use crate::tree::file_workers::FileWorkers;
@@ -32,6 +32,8 @@ pub struct Order {
     names: Vec<OrderedName>,
     /// The hash of each content that has copies, by its first name.
     hashes: HashMap<usize, blake3::Hash>,
+    /// The bytes of each run of twins, by the first name of its first content.
+    run_sizes: HashMap<usize, u32>,
     small_files: SmallFiles,
     /// Each content counts once, and holes do not.
     pub bytes_to_read: u64,
@@ -44,6 +46,7 @@ struct FirstLook {
     /// The checksum of its first bytes, to find copies. `None` if it is empty or has holes.
     head_crc: Option<u32>,
     data_size: u64,
+    sketch: Sketch,
 }
 
 /// The names of one content.
@@ -55,6 +58,8 @@ pub struct SharedContent<'a> {
     pub hash: Option<blake3::Hash>,
     /// Set if the first look has read it all. The first name then has no extended attributes.
     pub content: Option<&'a [u8]>,
+    /// Set if a run of twins starts with it.
+    pub run_size: Option<u32>,
 }
 
 impl Order {
@@ -64,13 +69,14 @@ impl Order {
             names,
             hash: self.hashes.get(&names[0].content).copied(),
             content: self.small_files.get(&names[0].index).map(|content| &content[..]),
+            run_size: self.run_sizes.get(&names[0].content).copied(),
         })
     }
 }
 
 /// A file that cannot be read here gets the default kind and no copies. Storing it reports the
 /// error.
-pub fn order(list: &FileList, resources: &Resources) -> Result<Order> {
+pub fn order(list: &FileList, finds_twins: bool, resources: &Resources) -> Result<Order> {
     let workers = &FileWorkers::new(resources);
     let names = first_names(list, workers)?.into_iter().enumerate();
     let names =
@@ -81,13 +87,18 @@ pub fn order(list: &FileList, resources: &Resources) -> Result<Order> {
     workers.for_each(&mut looks, |opener, (name, found)| {
         let listed = &list.names[name.index];
         if listed.stat.kind == FileType::File && name.inode == name.index {
-            *found = look(list, opener, name.index, &small_files).unwrap_or_default();
+            *found = look(list, opener, name.index, finds_twins, &small_files).unwrap_or_default();
             name.kind = Some(found.kind.unwrap_or_default());
         }
     })?;
     let small_files = small_files.finish();
     let mut bytes_to_read =
         looks.iter().map(|(_, look)| look.data_size).fold(0, u64::saturating_add);
+    let likeness = |(name, look): &(OrderedName, FirstLook)| {
+        let listed = &list.names[name.index];
+        Likeness::new(look.sketch, &listed.path, listed.stat.size)
+    };
+    let likenesses = finds_twins.then(|| Vec::from_iter(looks.iter().map(likeness)));
     let (mut names, head_crcs): (Vec<OrderedName>, Vec<Option<u32>>) =
         looks.into_iter().map(|(name, look)| (name, look.head_crc)).unzip();
 
@@ -108,13 +119,38 @@ pub fn order(list: &FileList, resources: &Resources) -> Result<Order> {
         names[index] = OrderedName { kind: names[content].kind, content, ..names[index] };
     }
     names.sort_unstable();
-    Ok(Order { names, hashes, small_files, bytes_to_read })
+    let run_sizes = likenesses.map(|all| bring_twins_together(&mut names, all)).unwrap_or_default();
+    Ok(Order { names, hashes, run_sizes, small_files, bytes_to_read })
+}
+
+/// Moves contents next to their twins, and gives [`Order::run_sizes`]. `names` are sorted, and
+/// `likenesses` are by the index of a name.
+fn bring_twins_together(
+    names: &mut [OrderedName],
+    likenesses: Vec<Likeness>,
+) -> HashMap<usize, u32> {
+    let mut ranks = vec![0u32; names.len()];
+    let contents = names.chunk_by(|a, b| a.content == b.content).map(|names| names[0].content);
+    let contents = Vec::from_iter(contents);
+    let in_order = Vec::from_iter(contents.iter().map(|&content| likenesses[content]));
+    drop(likenesses);
+    let mut run_sizes = HashMap::new();
+    for (rank, placed) in (0..).zip(arrange(&in_order)) {
+        let content = contents[placed.index as usize];
+        ranks[content] = rank;
+        if placed.run_size > 0 {
+            run_sizes.insert(content, placed.run_size);
+        }
+    }
+    names.sort_unstable_by_key(|name| (ranks[name.content], name.inode, name.index));
+    run_sizes
 }
 
 fn look(
     list: &FileList,
     opener: &mut Opener,
     index: usize,
+    finds_twins: bool,
     small_files: &SmallFilesBuilder,
 ) -> io::Result<FirstLook> {
     let listed = &list.names[index];
@@ -136,7 +172,16 @@ fn look(
         })?;
     }
     let head_crc = (data_size == size).then(|| crc32fast::hash(head));
-    Ok(FirstLook { kind: Some(sniff(head, size, &listed.path)), head_crc, data_size })
+    let kind = sniff(head, size, &listed.path);
+    let sketch = match Likeness::sketched_range(kind, size) {
+        _ if !finds_twins || data_size < size => Ok(Sketch::default()),
+        _ if head.len() as u64 == size => Sketch::read(&*head, size),
+        range => file
+            .seek(SeekFrom::Start(range.start))
+            .and_then(|_| Sketch::read(file, range.end - range.start)),
+    };
+    let sketch = sketch.unwrap_or_default();
+    Ok(FirstLook { kind: Some(kind), head_crc, data_size, sketch })
 }
 
 /// The whole hashes of the files that share their size and head with another, equal ones together.

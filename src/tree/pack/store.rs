@@ -56,6 +56,10 @@ impl<'a, W: Write> Store<'a, W> {
         Self { writer, describer }
     }
 
+    pub fn expect_run(&mut self, size: Option<u32>) -> Result<()> {
+        size.map_or(Ok(()), |size| self.writer.keep_together(size as usize))
+    }
+
     /// Adds a group whose content has been read already.
     pub fn add(&mut self, described: Described, content: &[u8]) -> Result<()> {
         self.begin(described)?;
@@ -75,7 +79,7 @@ impl<'a, W: Write> Store<'a, W> {
     /// Stores names that had one content when the tree was ordered. If the first fails or has
     /// changed since, the others get their own turn.
     pub fn read_and_add(&mut self, opener: &mut Opener, group: SharedContent<'_>) -> Result<()> {
-        let SharedContent { mut names, mut hash, content } = group;
+        let SharedContent { mut names, mut hash, content, .. } = group;
         let list = self.describer.list;
         if let Some(content) = content {
             let (stat, no_xattrs) = (&list.names[names[0].index].stat, Ok(Vec::new()));

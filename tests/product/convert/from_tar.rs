@@ -13,9 +13,11 @@ fn what_gnu_tar_writes_converts_to_what_it_would_extract() {
     {
         s.ok(&format!(
             "chmod -R u+w .; rm -rf a.* ours theirs; mkdir theirs; tar {options} -cf a.data in; tar -xpf a.data -C theirs
-             cz convert a.data a.cz; cat a.data | cz convert - - | cmp - a.cz; cz extract a.cz -C ours"
+             cz convert a.data a.cz; cat a.data | cz convert - - | cmp - a.cz; cz extract a.cz -C ours
+             cz convert -3 --block-size 4K a.data a.ordered.cz; cz extract a.ordered.cz -C a.ordered"
         ));
         s.assert_same_tree("theirs", "ours");
+        s.assert_same_tree("theirs", "a.ordered");
         assert!(!options.contains("-S") || s.ok("stat -c %b ours/in/hole") == "0\n");
     }
 }

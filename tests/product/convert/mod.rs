@@ -31,15 +31,20 @@ pub fn forged(script: &str) -> Scratch {
     s
 }
 
-/// Converts `input` to `input.cz`, and asserts that a pipe gives the same status and bytes.
+/// Converts `input` to `input.cz`, and asserts that a pipe gives the same status and bytes. A level
+/// that orders the members anew must give the same status and entries.
 #[track_caller]
 fn convert(s: &Scratch, input: &str, options: &str) -> Run {
+    // A tar that fits in one block would keep its order.
+    let small_blocks = if options.contains("--block-size") { "" } else { "--block-size 1K" };
     s.run(&format!(
-        "rm -f {input}.cz piped.cz; set +e +o pipefail
+        "rm -f {input}.cz piped.cz ordered.cz; set +e +o pipefail
          cat {input} | cz convert -1 - piped.cz {options} 2>/dev/null; piped=$?
          cz convert -1 {input} {input}.cz {options}; status=$?
          [ $piped = $status ] || exit 100
          if [ $status -lt 2 ]; then cmp piped.cz {input}.cz; else [ ! -e {input}.cz ]; fi || exit 101
+         cz convert -3 {small_blocks} {input} ordered.cz {options} 2>/dev/null; [ $? = $status ] || exit 102
+         [ $status -ge 2 ] || cmp <(cz list --json ordered.cz) <(cz list --json piped.cz) >&2 || exit 103
          exit $status"
     ))
 }

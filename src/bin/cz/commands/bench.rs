@@ -39,6 +39,7 @@ const CLASSICAL_CHAINS: &[&str] = &[
     "lzw:next=byte",
     "lzw+huffman",
     "lz77+huffman",
+    "lzm",
     "deflate",
     "dict:by=words+huffman",
     "dict:by=phrases+huffman",

@@ -3,27 +3,40 @@
 //! seldom shared, and converting them packs worse.
 //!
 //! Nothing is disassembled. A *site* is any four bytes that follow a fitting opcode, and is
-//! converted only if they hold a *near* address, one of small magnitude. A conversion keeps the
-//! bytes before it, and keeps the address near, so the site can be recognised again. Converting
-//! from the end and restoring from the start then undoes the steps in reverse order, whatever the
-//! data and however false sites overlap.
+//! converted only if they hold a *near* address, one of small magnitude. In the form `inline`, a
+//! conversion keeps the bytes before it, and keeps the address near, so the site can be recognised
+//! again. Converting from the end and restoring from the start then undoes the steps in reverse
+//! order, whatever the data and however false sites overlap.
 
+mod split;
+
+pub use self::split::filter;
 use super::bits::word_at;
-use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer};
+use super::{CodeRange, Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 14,
     name: "x86",
-    variants: &[Variant::names("bits", &["auto", "32", "64"]).encoder_only()],
+    variants: &[
+        Variant::names("bits", &["auto", "32", "64"]).encoder_only(),
+        Variant::names("form", &["inline", "split"]),
+    ],
     encode,
     decode,
-    memory: |_, _| Memory { encode: 2 * CHUNK_LEN * size_of::<usize>(), decode: 0 },
+    memory: |size, settings| {
+        // Code that is all calls gives four bytes of addresses for five, in a list that doubles.
+        let sites = if settings[FORM] == SPLIT { size + size / 2 } else { 0 };
+        Memory { encode: sites + 2 * CHUNK_LEN * size_of::<usize>(), decode: 0 }
+    },
 };
 
 /// The index of the variant `bits`, and two of its values.
 const BITS: usize = 0;
 const AUTO: u32 = 0;
 const BITS_64: u32 = 2;
+/// The index of the variant `form`, and its value `split`.
+pub const FORM: usize = 1;
+pub const SPLIT: u32 = 1;
 
 const ADDRESS_LEN: usize = 4;
 const CALL: u8 = 0xe8;
@@ -43,6 +56,9 @@ fn encode(raw: &[u8], settings: Settings) -> Encoded {
         AUTO => looks_64_bit(raw),
         bits => bits == BITS_64,
     };
+    if settings[FORM] == SPLIT {
+        return filter(raw, &[CodeRange { bytes: 0..raw.len(), address: 0 }], is_64_bit);
+    }
     let mut code = buffer::with_capacity(raw.len());
     code.extend_from_slice(raw);
     let mut sites = Vec::new();
@@ -60,9 +76,13 @@ fn encode(raw: &[u8], settings: Settings) -> Encoded {
     Encoded { head: vec![is_64_bit.into()], parts: vec![code] }
 }
 
-fn decode(coded: Coded<'_>, _: Settings) -> Result<Vec<u8>, Corrupt> {
-    let (size, &[mode @ (0 | 1)]) = (coded.size, coded.head) else {
-        return Err(Corrupt("an unknown mode"));
+fn decode(coded: Coded<'_>, settings: Settings) -> Result<Vec<u8>, Corrupt> {
+    let (size, mode) = match (coded.head, settings[FORM]) {
+        (&[mode @ (0 | 1), ref ranges @ ..], SPLIT) => {
+            return split::decode(coded, ranges, mode == 1);
+        }
+        (&[mode @ (0 | 1)], _) => (coded.size, mode),
+        _ => return Err(Corrupt("an unknown mode")),
     };
     let [code] = coded.into_parts()?;
     if code.len() != size {
@@ -76,8 +96,20 @@ fn decode(coded: Coded<'_>, _: Settings) -> Result<Vec<u8>, Corrupt> {
     Ok(code)
 }
 
+/// The position and the distance of each near call in `code`.
+pub fn calls(code: &[u8]) -> impl Iterator<Item = (u32, u32)> {
+    memchr::memchr_iter(CALL, code).filter_map(|at| {
+        match code[at + 1..].first_chunk::<ADDRESS_LEN>()? {
+            &bytes @ [.., 0 | 0xff] if bytes != [0; ADDRESS_LEN] => {
+                Some((at as u32, u32::from_le_bytes(bytes)))
+            }
+            _ => None,
+        }
+    })
+}
+
 /// Whether more than a fifth of the moves in a few probes have 64-bit operands.
-fn looks_64_bit(raw: &[u8]) -> bool {
+pub fn looks_64_bit(raw: &[u8]) -> bool {
     let probes = raw.chunks(raw.len().div_ceil(64).max(512)).map(|gap| &gap[..gap.len().min(512)]);
     let (mut wide, mut moves) = (0, 0);
     for pair in probes.flat_map(|probe| probe.windows(2)) {
@@ -107,15 +139,23 @@ fn next_site(code: &[u8], mut from: usize, is_64_bit: bool) -> Option<usize> {
         let site = from + hits.trailing_zeros() as usize / 8;
         if hits == 0 {
             from = site;
-        } else if let [_, CALL] | [0x80..=0x8d | 0xff, _] = code[site - 2..site] {
-            // A ModRM byte counts only after the opcode of a common move, operation or indirect
-            // call.
+        } else if follows_opcode(code, site, is_64_bit) {
             return (site + ADDRESS_LEN <= code.len()).then_some(site);
         } else {
             from = site + 1;
         }
     }
     None
+}
+
+/// A ModRM byte counts only after the opcode of a common move, operation or indirect call.
+#[inline]
+fn follows_opcode(code: &[u8], site: usize, is_64_bit: bool) -> bool {
+    match code[..site] {
+        [.., CALL] => true,
+        [.., 0x80..=0x8d | 0xff, operand] => is_64_bit && operand & RELATIVE_MASK == RELATIVE,
+        _ => false,
+    }
 }
 
 /// Adds `offset` to a near address. Zero stays zero, as the calls in object files are all zero
@@ -140,20 +180,26 @@ mod tests {
 
     #[test]
     fn passes_the_common_checks() {
-        for stage in ["x86", "x86:bits=32", "x86:bits=64"] {
+        for stage in ["x86", "x86:bits=32", "x86:bits=64", "x86:form=split"] {
             check_stage(stage);
         }
-        check_spec_examples(include_str!("../../spec/stages/x86.md"));
+        check_spec_examples(include_str!("../../../spec/stages/x86.md"));
     }
 
     #[test]
     fn overlapping_hits_come_back_across_chunks() {
         let mut rng = Rng::new(1);
         for len in (0..40).chain(3 * CHUNK_LEN..3 * CHUNK_LEN + 40) {
-            let bytes = [CALL, CALL, 0x8b, 0x05, 0x00, 0x00, 0xff, 0xff, 0xf6, 0x17];
+            let bytes = [CALL, CALL, 0x8b, 0x05, 0x00, 0x00, 0xff, 0xff, 0xf6, 0xd6];
             let raw: Vec<u8> = (0..len).map(|_| bytes[rng.below(bytes.len())]).collect();
             round_trip("x86:bits=32", &raw);
             round_trip("x86:bits=64", &raw);
+            for is_64_bit in [false, true] {
+                let ranges = [len / 9..len / 3, len / 3..len / 2, len / 2 + len / 8..len]
+                    .map(|bytes| CodeRange { bytes, address: u32::MAX - 9 });
+                let encoded = filter(&raw, &ranges, is_64_bit);
+                assert_eq!(decode_stage("x86:form=split", &encoded, len).as_ref(), Ok(&raw));
+            }
         }
     }
 

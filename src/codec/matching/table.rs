@@ -8,6 +8,12 @@
 use crate::codec::buffer;
 use crate::codec::cpu::prefetch;
 
+/// A table that hashes this many bytes takes only some positions of a block above this size: so
+/// many for each bucket.
+const MIN_SPARSE_LEN: usize = 16;
+const MAX_DENSE_SIZE: usize = 8 << 20;
+const ANCHORS_PER_BUCKET: usize = 4;
+
 #[derive(Clone, Copy)]
 pub struct TableSpec {
     /// How many bytes are hashed at each position.
@@ -16,10 +22,34 @@ pub struct TableSpec {
     pub bits: u32,
 }
 
+/// The tables with these values of `len` and `bits`.
+pub const fn tables<const N: usize>(rows: [(usize, u32); N]) -> [TableSpec; N] {
+    let mut specs = [TableSpec { len: 0, bits: 0 }; N];
+    let mut i = 0;
+    while i < N {
+        specs[i] = TableSpec { len: rows[i].0, bits: rows[i].1 };
+        i += 1;
+    }
+    specs
+}
+
 impl TableSpec {
     /// The same, with no more bits than `entries` need.
     fn fitted(self, entries: usize) -> Self {
         Self { bits: (2 * entries).next_power_of_two().ilog2().clamp(1, self.bits), ..self }
+    }
+
+    /// The mean distance between the *anchors*, the positions that the table takes. A table of
+    /// long hashes thins out in a large block, so that it still reaches the block's start. A hash
+    /// picks the anchors, so both copies of a repeat have the same ones.
+    #[inline(always)]
+    pub fn spacing(self, size: usize) -> u32 {
+        let anchors = ANCHORS_PER_BUCKET << self.bits;
+        if self.len < MIN_SPARSE_LEN || size <= MAX_DENSE_SIZE {
+            1
+        } else {
+            (size / anchors).max(1) as u32
+        }
     }
 
     pub fn memory(self, entries: usize) -> usize {

@@ -5,6 +5,7 @@
 //! so hashing is vector code, cache misses overlap, and no branch is mispredicted.
 
 use std::array::from_fn;
+use std::hint::select_unpredictable;
 
 use super::simd::Simd;
 use super::table::{HashTable, TableSpec, tag_mask};
@@ -109,6 +110,19 @@ impl<const N: usize> MatchFinder<N> {
         true
     }
 
+    /// Carries each candidate of the last table back to the positions before its own, for as long
+    /// as it matches there. That finds matches longer than the table hashes, and fills the gaps
+    /// between its anchors.
+    #[inline(always)]
+    pub fn extend_backwards(&mut self, bytes: &[u8]) {
+        let mut carried = u32::MAX;
+        for (at, offset) in (self.start..self.end).zip(&mut self.offsets[N - 1]).rev() {
+            let goes_on = bytes.get(at.wrapping_sub(carried as usize)) == Some(&bytes[at]);
+            carried = select_unpredictable(goes_on, carried, *offset);
+            *offset = carried;
+        }
+    }
+
     /// Bit `i` says that position `at + i` has a candidate.
     #[inline(always)]
     pub fn candidate_marks(&self, at: usize) -> u64 {
@@ -159,10 +173,16 @@ fn hash<const QUADS: usize>(
     entries: &mut [PerLane],
 ) {
     let tag_mask = tag_mask(window.bytes.len());
+    let last_anchor = u32::MAX / spec.spacing(window.bytes.len());
     let mut positions: PerLane = from_fn(|i| (start + i) as u32);
     for (group, (indexes, entries)) in indexes.iter_mut().zip(entries).enumerate() {
         let hashes = hash_group::<QUADS>(window, start + group * LANES, spec.len);
         *indexes = hashes.map(|hash| hash >> (32 - spec.bits));
+        if QUADS > 2 {
+            // All but the anchors share bucket 0, which stays in the cache.
+            let is_anchor = |i: usize| hashes[i].wrapping_mul(FACTORS[1]) <= last_anchor;
+            *indexes = from_fn(|i| if is_anchor(i) { indexes[i] } else { 0 });
+        }
         *entries = from_fn(|i| hashes[i] << spec.bits & tag_mask | positions[i]);
         positions = positions.map(|position| position + LANES as u32);
     }

@@ -5,6 +5,9 @@
 //! Each operation is the same few steps on every lane, so the compiler makes it a handful of vector
 //! instructions.
 
+mod reward;
+
+pub use self::reward::{KEEP, MIN_REWARD, Reward};
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 
 pub const CHOICES: usize = 16;
@@ -123,6 +126,9 @@ pub trait ChoiceCoder {
 
     /// A choice that is known not to be `barred`.
     fn choice_but(&mut self, odds: &Odds, barred: usize, choice: usize) -> usize;
+
+    /// A number of up to 24 bits, whose values are all equally likely.
+    fn bits(&mut self, value: u32, count: u32) -> u32;
 }
 
 impl ChoiceCoder for RangeEncoder {
@@ -138,6 +144,12 @@ impl ChoiceCoder for RangeEncoder {
         let start = odds.start(choice) - gap * u16::from(choice > barred);
         self.interval(start.into(), odds.count(choice).into(), TOTAL - u32::from(gap));
         choice
+    }
+
+    #[inline(always)]
+    fn bits(&mut self, value: u32, count: u32) -> u32 {
+        self.interval(value, 1, 1 << count);
+        value
     }
 }
 
@@ -157,5 +169,12 @@ impl ChoiceCoder for RangeDecoder<'_> {
         let choice = odds.find(point + skipped);
         self.interval((odds.start(choice) - skipped).into(), odds.count(choice).into());
         choice
+    }
+
+    #[inline(always)]
+    fn bits(&mut self, _: u32, count: u32) -> u32 {
+        let value = self.point(1 << count);
+        self.interval(value, 1);
+        value
     }
 }

@@ -1,0 +1,111 @@
+//! Predicts a literal, as its high four bits and then its low four. Each choice comes from a
+//! weighted average of three contexts' odds, whose weights follow their shares in the latest choices.
+//!
+//! The contexts are small on purpose. The last two bytes would save 1 to 2 % more, but their odds
+//! miss the cache, which doubles the time to decode.
+
+use std::hint::select_unpredictable;
+
+use super::learner::{Learner, without_youth};
+use super::steps::{PHASES, StepContext};
+use crate::codec::odds::{CHOICES, ChoiceCoder, FULL_WEIGHT, Odds, Reward};
+
+/// The node that picks the high bits. Node `n` below it picks the low bits after high bits `n`.
+const HIGH_NODE: usize = CHOICES;
+const NODES: usize = HIGH_NODE + 1;
+
+// The three tables lie end to end.
+/// By whether a match came just before, by the *agreement*, and by eight bits of the expected byte
+/// and the node.
+const BY_EXPECTED: usize = 0;
+/// By the last byte, and the node.
+const BY_LAST: usize = BY_EXPECTED + 2 * AGREEMENTS * 256;
+/// By the last byte's top three bits, the phase and the node.
+const BY_PHASE: usize = BY_LAST + 256 * NODES;
+const LEARNERS: usize = BY_PHASE + 8 * PHASES * NODES;
+/// The rates at which the odds of each table settle.
+const LAST_STEPS: [u16; 3] = [512, 1024, 768];
+
+/// The agreement is 0 for the high bits. For the low bits it is 2 if the high ones were as
+/// expected, and else 1.
+const AGREEMENTS: usize = 3;
+/// Weights are kept apart after none, one, and more literals.
+const RUNS: usize = 3;
+/// Those of the first two tables. The third takes what they leave.
+const FIRST_WEIGHTS: [u16; 2] = [21_000; 2];
+
+pub struct LiteralModel {
+    learners: Box<[Learner; LEARNERS]>,
+    weights: [[u16; 2]; RUNS * AGREEMENTS * PHASES],
+}
+
+/// The indexes of the odds and the weights that predict one choice.
+#[derive(Clone, Copy)]
+struct Inputs {
+    learners: [usize; 3],
+    weights: usize,
+}
+
+impl Inputs {
+    #[inline(always)]
+    fn new(StepContext { trail, phase, last, expected }: StepContext, node: usize) -> Self {
+        let (last, expected, phase) = (usize::from(last), usize::from(expected), phase % PHASES);
+        let run = (trail | 1 << 4).trailing_zeros() as usize / 2;
+        let agreement = if node == HIGH_NODE { 0 } else { 1 + usize::from(node == expected >> 4) };
+        let known = select_unpredictable(agreement == 1, node << 4 | expected & 15, expected) % 256;
+        let learners = [
+            BY_EXPECTED + (usize::from(run > 0) * AGREEMENTS + agreement) * 256 + known,
+            BY_LAST + last * NODES + node,
+            BY_PHASE + ((last >> 5) * PHASES + phase) * NODES + node,
+        ];
+        Self { learners, weights: (run * AGREEMENTS + agreement) * PHASES + phase }
+    }
+}
+
+impl LiteralModel {
+    pub const MEMORY: usize = LEARNERS * size_of::<Learner>();
+
+    pub fn new() -> Self {
+        let Ok(learners) = vec![Learner::NEW; LEARNERS].try_into() else { unreachable!() };
+        Self { learners, weights: [FIRST_WEIGHTS; _] }
+    }
+
+    #[inline(always)]
+    fn mix(&self, inputs: Inputs) -> Odds {
+        let [first, second] = self.weights[inputs.weights];
+        let odds = |table: usize| &self.learners[inputs.learners[table]].0;
+        let mix = Odds::FLOOR.plus(odds(0), first).plus(odds(1), second);
+        without_youth(mix.plus(odds(2), FULL_WEIGHT - first - second))
+    }
+
+    /// The counts that the two halves of `byte` would be coded with.
+    #[inline(always)]
+    pub fn counts(&self, context: StepContext, byte: u8) -> [u16; 2] {
+        let (high, low) = (usize::from(byte >> 4), usize::from(byte & 15));
+        [
+            self.mix(Inputs::new(context, HIGH_NODE)).count(high),
+            self.mix(Inputs::new(context, high)).count(low),
+        ]
+    }
+
+    /// Codes a literal, learns from it and returns it. The decoder's `byte` is ignored.
+    #[inline(always)]
+    pub fn code(&mut self, coder: &mut impl ChoiceCoder, context: StepContext, byte: u8) -> u8 {
+        let high = self.code_half(coder, Inputs::new(context, HIGH_NODE), byte >> 4);
+        (high << 4 | self.code_half(coder, Inputs::new(context, high), byte & 15)) as u8
+    }
+
+    #[inline(always)]
+    fn code_half(&mut self, coder: &mut impl ChoiceCoder, inputs: Inputs, half: u8) -> usize {
+        let mix = self.mix(inputs);
+        let choice = coder.choice(&mix, half.into());
+        let reward = Reward::for_count(mix.count(choice));
+        for (index, weight) in inputs.learners.into_iter().zip(&mut self.weights[inputs.weights]) {
+            *weight = reward.next_weight(*weight, self.learners[index].width(choice));
+        }
+        for (index, last_step) in inputs.learners.into_iter().zip(LAST_STEPS) {
+            self.learners[index].learn(choice, last_step);
+        }
+        choice
+    }
+}
