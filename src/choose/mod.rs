@@ -24,6 +24,7 @@ use std::ops::Range;
 use std::slice;
 
 use crate::codec::Chain;
+use crate::workers::Workers;
 use class::ClassSizes;
 pub use file_kind::{FileKind, SNIFF_LEN, describe, sniff};
 pub use layout::{BlockPlan, Layout};
@@ -142,24 +143,25 @@ impl Chooser {
     }
 
     /// Codes one block, or gives `None` if it is best stored.
-    pub fn encode(&self, block: &[u8], plan: &BlockPlan) -> Choice {
+    pub fn encode(&self, block: &[u8], plan: &BlockPlan, workers: &Workers) -> Choice {
         let sections = &plan.sections;
         if !self.chains.is_empty() {
             let coded = |chain: &Chain| match programs::filter_as_given(block, sections, chain) {
-                Some(filtered) => chain.encode_rest(&filtered, block.len()),
-                None => chain.encode(block),
+                Some(filtered) => chain.encode_rest(&filtered, block.len(), workers),
+                None => chain.encode_with(block, workers),
             };
             return trial::smallest(
                 self.chains.iter().filter_map(|c| Some((c.clone(), coded(c)?))),
             );
         }
         let classes = stats::classify(block, self.level());
-        let unfiltered = || trial::best_on_whole(&self.finalists(block, classes, plan), block);
+        let unfiltered =
+            || trial::best_on_whole(&self.finalists(block, classes, plan), block, workers);
         let Some(filtered) = programs::filter(block, sections, &classes) else {
             return unfiltered();
         };
         let finalists = self.finalists(filtered.code(), classes, plan);
-        let best = trial::best_after_filter(&finalists, &filtered, block.len());
+        let best = trial::best_after_filter(&finalists, &filtered, block.len(), workers);
         if self.exhaustive { trial::smallest(best.into_iter().chain(unfiltered())) } else { best }
     }
 
@@ -202,6 +204,6 @@ impl Chooser {
 
     /// Codes names and metadata, with a chain that keeps listing fast.
     pub fn encode_entries(&self, entries: &[u8]) -> Choice {
-        trial::best_on_whole(slice::from_ref(&self.level().entries), entries)
+        trial::best_on_whole(slice::from_ref(&self.level().entries), entries, &Workers::new(1))
     }
 }

@@ -23,11 +23,11 @@ fn choice(chooser: &Chooser, block: &[u8]) -> (String, usize) {
     let mut layout = Layout::default();
     chooser.cuts(block, &[0], &mut layout);
     let plan = chooser.plan(block, 0..block.len(), &[0], &mut layout);
-    let Some((chain, coded)) = chooser.encode(block, &plan) else {
+    let Some((chain, coded)) = chooser.encode(block, &plan, &Workers::new(1)) else {
         return ("store".to_owned(), block.len());
     };
-    let decoded = Tree::parse(&chain, &coded, block.len())
-        .and_then(|tree| tree.decode(&crate::workers::Workers::new(1)));
+    let decoded =
+        Tree::parse(&chain, &coded, block.len()).and_then(|tree| tree.decode(&Workers::new(1)));
     assert!(decoded.as_deref() == Ok(block), "{chain} on {} bytes", block.len());
     (chain.to_string(), coded.len())
 }
@@ -259,7 +259,7 @@ fn the_users_filter_gets_the_addresses_from_the_headers() {
         let mut layout = Layout::default();
         chooser.cuts(&data, starts, &mut layout);
         let plan = chooser.plan(&data, 0..data.len(), starts, &mut layout);
-        chooser.encode(&data, &plan).unwrap().1.len()
+        chooser.encode(&data, &plan, &Workers::new(1)).unwrap().1.len()
     };
     assert!(size(&[0, program.len()]) < size(&[]) / 10 * 8);
 }

@@ -7,6 +7,7 @@
 use super::programs::Filtered;
 use super::stats::BlockStats;
 use crate::codec::{Chain, delta};
+use crate::workers::Workers;
 
 /// A block's chain and the bytes that it made of the block, or `None` if the block is best stored.
 pub type Choice = Option<(Chain, Vec<u8>)>;
@@ -27,15 +28,22 @@ const ROWS_IN_A_PIECE: usize = 24;
 const DELTA_FIXED_COST: usize = 1000;
 
 /// Codes all of `block` with each chain. Of equally good chains the earliest wins.
-pub fn best_on_whole(chains: &[Chain], block: &[u8]) -> Choice {
-    smallest(chains.iter().filter_map(|chain| Some((chain.clone(), chain.encode(block)?))))
+pub fn best_on_whole(chains: &[Chain], block: &[u8], workers: &Workers) -> Choice {
+    smallest(
+        chains.iter().filter_map(|chain| Some((chain.clone(), chain.encode_with(block, workers)?))),
+    )
 }
 
 /// As [`best_on_whole`], with the filter in front of each chain. The block has `size` bytes.
-pub fn best_after_filter(chains: &[Chain], filtered: &Filtered, size: usize) -> Choice {
+pub fn best_after_filter(
+    chains: &[Chain],
+    filtered: &Filtered,
+    size: usize,
+    workers: &Workers,
+) -> Choice {
     let coded = chains.iter().cloned().filter_map(|mut chain| {
         chain.prepend(&filtered.stage);
-        chain.encode_rest(&filtered.encoded, size).map(|coded| (chain, coded))
+        chain.encode_rest(&filtered.encoded, size, workers).map(|coded| (chain, coded))
     });
     smallest(coded)
 }

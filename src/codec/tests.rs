@@ -77,6 +77,15 @@ fn random_chains_come_back_and_survive_damage() {
 }
 
 #[test]
+fn helping_threads_change_no_byte() {
+    let (chain, raw) = (Chain::known("bwt+arith"), Rng::new(1).text(3 << 20));
+    let coded = chain.encode_with(&raw, &Workers::new(4)).unwrap();
+    assert!(
+        chain.encode(&raw).as_ref() == Some(&coded) && decode(&chain, &coded, raw.len()) == Ok(raw)
+    );
+}
+
+#[test]
 fn prepending_is_like_writing_with_a_plus() {
     let half = || written_chain(MAX_STAGES / 2);
     check_property(100, (half(), half()), |(front, back)| {

@@ -16,7 +16,7 @@ const MAX_GROWTH_FACTOR: usize = 3;
 const MAX_GROWTH_BYTES: usize = 65_536;
 /// Room for two varints that each hold a size within a block.
 const TWO_SIZES_LEN: usize = 10;
-/// Parts are decoded on several threads only if all but the largest add up to this, and none needs
+/// Parts are coded on several threads only if all but the largest add up to this, and none needs
 /// more than so much memory beyond its result.
 const MIN_PARALLEL_SIZE: usize = 1 << 20;
 const MAX_PARALLEL_SCRATCH: usize = 512 << 10;
@@ -50,11 +50,21 @@ impl PartBudget {
 impl Chain {
     /// The coded form of `raw`, or `None` if that would be no smaller.
     pub(crate) fn encode(&self, raw: &[u8]) -> Option<Vec<u8>> {
-        encode(&self.stages, raw, &mut PartBudget::for_block(raw.len()))
+        self.encode_with(raw, &Workers::new(1))
+    }
+
+    /// As [`Self::encode`]. Idle threads help with a large block, which changes no byte.
+    pub(crate) fn encode_with(&self, raw: &[u8], workers: &Workers) -> Option<Vec<u8>> {
+        encode(&self.stages, raw, &mut PartBudget::for_block(raw.len()), workers)
     }
 
     /// As [`Self::encode`], for `size` bytes of which the first stage has made `encoded` already.
-    pub(crate) fn encode_rest(&self, encoded: &Encoded, size: usize) -> Option<Vec<u8>> {
+    pub(crate) fn encode_rest(
+        &self,
+        encoded: &Encoded,
+        size: usize,
+        workers: &Workers,
+    ) -> Option<Vec<u8>> {
         let parts = encoded.parts.iter().map(|part| Cow::Borrowed(&part[..])).collect();
         encode_parts(
             &self.stages[1..],
@@ -62,6 +72,7 @@ impl Chain {
             parts,
             size,
             &mut PartBudget::for_block(size),
+            workers,
         )
     }
 
@@ -76,13 +87,48 @@ impl Chain {
 
 /// What `stages` make of `raw`, or `None` if it is to be kept as it is: because no stage is left,
 /// the result is no smaller, or it would pass the limits.
-fn encode(stages: &[Stage], raw: &[u8], budget: &mut PartBudget) -> Option<Vec<u8>> {
+fn encode(
+    stages: &[Stage],
+    raw: &[u8],
+    budget: &mut PartBudget,
+    workers: &Workers,
+) -> Option<Vec<u8>> {
     let (stage, rest) = stages.split_first()?;
     if raw.is_empty() {
         return None;
     }
-    let Encoded { head, parts } = (stage.codec.encode)(raw, stage.settings);
-    encode_parts(rest, &head, parts.into_iter().map(Cow::Owned).collect(), raw.len(), budget)
+    encode_node(rest, (stage.codec.encode)(raw, stage.settings), raw.len(), budget, workers)
+}
+
+fn encode_node(
+    rest: &[Stage],
+    encoded: Encoded,
+    size: usize,
+    budget: &mut PartBudget,
+    workers: &Workers,
+) -> Option<Vec<u8>> {
+    let parts = encoded.parts.into_iter().map(Cow::Owned).collect();
+    encode_parts(rest, &encoded.head, parts, size, budget, workers)
+}
+
+/// What the last stage makes of each part, if they are worth threads. Else `None` for each.
+fn encode_ahead(
+    rest: &[Stage],
+    parts: &[Cow<'_, [u8]>],
+    workers: &Workers,
+) -> Vec<Option<Encoded>> {
+    let mut encoded = vec![None; parts.len()];
+    let sizes = || parts.iter().map(|part| part.len());
+    let largest = sizes().max().unwrap_or(0);
+    if let [last] = rest
+        && sizes().sum::<usize>() - largest >= MIN_PARALLEL_SIZE
+        && (last.codec.memory)(largest, last.settings).encode <= MAX_PARALLEL_SCRATCH
+    {
+        workers.share(parts.iter().zip(&mut encoded), |(part, encoded)| {
+            *encoded = (!part.is_empty()).then(|| (last.codec.encode)(part, last.settings));
+        });
+    }
+    encoded
 }
 
 /// The node for `size` bytes that a stage has turned into `head` and `plain_parts`.
@@ -92,6 +138,7 @@ fn encode_parts(
     plain_parts: Vec<Cow<'_, [u8]>>,
     size: usize,
     budget: &mut PartBudget,
+    workers: &Workers,
 ) -> Option<Vec<u8>> {
     let mut parts = Vec::with_capacity(plain_parts.len());
     for part in &plain_parts {
@@ -99,10 +146,15 @@ fn encode_parts(
             return None;
         }
     }
-    for part in plain_parts {
+    let ahead = encode_ahead(rest, &plain_parts, workers);
+    for (part, ahead) in plain_parts.into_iter().zip(ahead) {
         let size = part.len();
+        let coded = match ahead {
+            Some(encoded) => encode_node(&[], encoded, size, budget, workers),
+            None => encode(rest, &part, budget, workers),
+        };
         // A coded size of 0 marks a part that is kept as it is.
-        parts.push(match encode(rest, &part, budget) {
+        parts.push(match coded {
             Some(coded) => (size, coded.len(), Cow::Owned(coded)),
             None => (size, 0, part),
         });

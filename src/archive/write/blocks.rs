@@ -88,7 +88,7 @@ impl<W: Write> Writer<W> {
             self.wait_for_room(cost)?;
             job.block = self.take_block(from, end);
             let options = Arc::clone(&self.options);
-            self.queue.submit(cost, move |_| job.run(&options));
+            self.queue.submit(cost, move |workers| job.run(&options, workers));
             from = end;
         }
         if from < self.filled {

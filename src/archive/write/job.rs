@@ -52,7 +52,7 @@ impl BlockJob {
         Cost { size: size as u64, memory: (2 * size + options.chooser.memory(size)) as u64 }
     }
 
-    pub fn run(mut self, options: &WriteOptions) -> Result<PackedBlock> {
+    pub fn run(mut self, options: &WriteOptions, workers: &Workers) -> Result<PackedBlock> {
         let (chooser, size) = (&options.chooser, self.block.len());
         let mut frames = Vec::new();
         if !self.entries.is_empty() {
@@ -60,7 +60,7 @@ impl BlockJob {
             frames.push(pack_frame(FrameKind::ENTRIES, &mut self.entries, choice, options.verify)?);
         }
         if size > 0 {
-            let choice = chooser.encode(&self.block, &self.plan);
+            let choice = chooser.encode(&self.block, &self.plan, workers);
             frames.push(pack_frame(FrameKind::DATA, &mut self.block, choice, options.verify)?);
         }
         Ok(PackedBlock { frames, size, block: self.block })
