@@ -138,6 +138,10 @@ impl<'a> ErrorReader<'a> {
         if self.parts.iter().any(|part| !part.is_empty()) {
             return Err(Corrupt("a part runs out of errors"));
         }
+        self.finish_low_bits()
+    }
+
+    pub fn finish_low_bits(self) -> Result<(), Corrupt> {
         self.low_bits.finish()
     }
 }

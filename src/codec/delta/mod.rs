@@ -119,6 +119,11 @@ fn decode(coded: Coded<'_>, _: Settings) -> Result<Vec<u8>, Corrupt> {
     let mut raw = buffer::zeroed(coded.size);
     raw[..lead.len()].copy_from_slice(lead);
     raw[coded.size - tail.len()..].copy_from_slice(tail);
+    if parameters.taps.is_empty() && !parameters.split && width <= 2 {
+        let samples = &mut raw[lead.len()..][..count * width];
+        predict::add_up(parameters.format, parameters.stride, &coded.parts[0], samples);
+        return all_weights.finish().and(errors.finish_low_bits()).map(|()| raw);
+    }
     let mut predictor = Predictor::new(&parameters, count);
     let mut weights = vec![0; parameters.weights_per_span()];
     for span in raw[lead.len()..][..count * width].chunks_mut(parameters.span * width) {

@@ -15,6 +15,32 @@ pub fn unfold(folded: u32) -> i32 {
     (folded >> 1) as i32 ^ -((folded & 1) as i32)
 }
 
+/// Decodes samples of one or two bytes that have no taps and whose errors are not split: each is the
+/// one `stride` before it, plus its error. This is what levels for fast unpacking use.
+pub fn add_up(format: SampleFormat, stride: usize, errors: &[u8], samples: &mut [u8]) {
+    if format.width == 1 {
+        samples
+            .iter_mut()
+            .zip(errors)
+            .for_each(|(sample, &error)| *sample = unfold(error.into()) as u8);
+        for index in stride..samples.len() {
+            samples[index] = samples[index].wrapping_add(samples[index - stride]);
+        }
+        return;
+    }
+    let samples = samples.as_chunks_mut().0;
+    for (sample, &error) in samples.iter_mut().zip(errors.as_chunks().0) {
+        *sample = (unfold(u16::from_le_bytes(error).into()) as u16).to_le_bytes();
+    }
+    for index in stride..samples.len() {
+        let [sample, before] = [index, index - stride].map(|at| u16::from_le_bytes(samples[at]));
+        samples[index] = sample.wrapping_add(before).to_le_bytes();
+    }
+    if format.big_endian {
+        samples.iter_mut().for_each(|sample| *sample = [sample[1], sample[0]]);
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 struct HistoryEntry {
     /// Shifted by [`SampleFormat::alignment`].
