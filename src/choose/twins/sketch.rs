@@ -4,6 +4,7 @@
 //! fingerprint of each bin's least hash. Two contents agree in a bin as often as a string picked
 //! from either is in both, wherever it lies in them.
 
+use std::hint::black_box;
 use std::io::{self, Read};
 
 use crate::codec::cpu::per_cpu;
@@ -12,11 +13,8 @@ pub const BINS: usize = 16;
 const WORD: usize = 4;
 /// An odd multiplier for each word of a string.
 const FACTORS: [u32; 4] = [0x2c1b_3c6d, 0x297a_2d39, 0x9e37_79b1, 0xa54f_f53b];
-const STRING_LEN: usize = WORD * FACTORS.len();
-const LANES: usize = 8;
-/// The strings of this many positions are hashed at once, and need this many bytes.
-const GROUP: usize = WORD * LANES;
-const GROUP_LEN: usize = GROUP + STRING_LEN - 1;
+/// This many strings, a word apart, are hashed at once.
+const GROUP: usize = 8;
 /// A content is read in pieces of this length. The strings that straddle two are left out.
 const PIECE_LEN: usize = 64 << 10;
 
@@ -59,21 +57,27 @@ per_cpu! {
     /// first screened as a whole.
     fn lower(least: &mut [u32; BINS], piece: &[u8]) {
         let mut highest = least.iter().copied().max().unwrap_or(0);
-        for bytes in piece.array_windows::<GROUP_LEN>().step_by(GROUP) {
-            // Zeros must not hash to the least of all.
-            let mut hashes = [FACTORS[3]; GROUP];
-            for (shift, hashes) in hashes.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-                for (index, factor) in FACTORS.into_iter().enumerate() {
-                    let words = bytes[shift + WORD * index..].as_chunks().0;
+        for shift in 0..WORD {
+            // Hidden from the compiler, which would otherwise piece the overlapping words together
+            // one by one, rather than load them again.
+            let [a, b, c, d] = [0, 1, 2, 3].map(|word| {
+                let bytes = black_box(piece.get(shift + WORD * word..).unwrap_or_default());
+                bytes.as_chunks::<WORD>().0.as_chunks::<GROUP>().0
+            });
+            for ((a, b), (c, d)) in a.iter().zip(b).zip(c.iter().zip(d)) {
+                // Zeros must not hash to the least of all.
+                let mut hashes = [FACTORS[3]; GROUP];
+                for (words, factor) in [a, b, c, d].into_iter().zip(FACTORS) {
                     for (hash, word) in hashes.iter_mut().zip(words) {
                         *hash = hash.wrapping_add(u32::from_le_bytes(*word).wrapping_mul(factor));
                     }
                 }
-            }
-            if hashes.iter().fold(u32::MAX, |lowest, &hash| lowest.min(hash)) < highest {
                 let mut marks = 0u32;
                 for (i, &hash) in hashes.iter().enumerate() {
                     marks |= u32::from(hash < highest) << i;
+                }
+                if marks == 0 {
+                    continue;
                 }
                 while marks != 0 {
                     let hash = hashes[marks.trailing_zeros() as usize];
