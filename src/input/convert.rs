@@ -165,8 +165,7 @@ fn twin_runs(reader: &Reader<impl ReadAt>, names: &[EntryId], block_size: usize)
     };
     let are_twins = |a: &Placed, b: &Placed| {
         let (a_size, b_size) = (size_of(a.index), size_of(b.index));
-        large_block_of(a).is_some()
-            && large_block_of(a) == large_block_of(b)
+        large_block_of(a).is_some_and(|block| large_block_of(b) == Some(block))
             && a_size.max(b_size) / 2 <= a_size.min(b_size)
     };
     let mut order =

@@ -17,11 +17,9 @@ mod prices;
 mod tests;
 mod writer;
 
-use super::cpu::per_cpu;
-use super::matching::simd::{self, PortableSimd};
 use super::matching::table::TableSpec;
-use super::matching::window::Window;
 use super::{Codec, Encoded, Memory, Neighbours, Settings, Variant};
+use crate::codec::matching::parser;
 use writer::SequenceWriter;
 
 // The indexes of the variants.
@@ -48,25 +46,12 @@ fn implied_min(neighbours: Neighbours) -> u32 {
     if neighbours.after == "bwt" { MIN_BEFORE_BWT } else { DEFAULT_MIN }
 }
 
-/// Defines a function that runs a parser with the vector code that suits the CPU. Each parser has
-/// its own, or they would share one large stack frame.
-macro_rules! parser {
-    ($name:ident, $parse:path $(, $specs:expr)?) => {
-        per_cpu! {
-            fn $name(bytes: &[u8], writer: &mut SequenceWriter) {
-                avx2 => { $parse(Window { bytes, simd: simd::avx2() }, $($specs,)? writer) }
-                portable => { $parse(Window { bytes, simd: PortableSimd }, $($specs,)? writer) }
-            }
-        }
-    };
-}
-
-parser!(parse_far, far::parse);
-parser!(parse_greedy, greedy::parse);
-parser!(parse_quick, lazy::parse, lazy::QUICK);
-parser!(parse_thorough, lazy::parse, lazy::THOROUGH);
-parser!(parse_wide, optimal::parse, optimal::WIDE);
-parser!(parse_widest, optimal::parse, optimal::WIDEST);
+parser!(parse_far(writer: SequenceWriter) = far::parse(writer));
+parser!(parse_greedy(writer: SequenceWriter) = greedy::parse(writer));
+parser!(parse_quick(writer: SequenceWriter) = lazy::parse(lazy::QUICK, writer));
+parser!(parse_thorough(writer: SequenceWriter) = lazy::parse(lazy::THOROUGH, writer));
+parser!(parse_wide(writer: SequenceWriter) = optimal::parse(optimal::WIDE, writer));
+parser!(parse_widest(writer: SequenceWriter) = optimal::parse(optimal::WIDEST, writer));
 
 type ParseFn = fn(&[u8], &mut SequenceWriter);
 

@@ -1,5 +1,6 @@
 //! Codes the parser's steps, and quotes it prices from the model as that learns.
 
+use crate::codec::matching::parser;
 use std::array::from_fn;
 
 use super::model::{LONG, LOW_BITS, MAX_LEN, MAX_SHORT, MEDIUM, MIN_LONG, Model};
@@ -9,9 +10,8 @@ use crate::codec::matching::Match;
 use crate::codec::matching::optimal::{
     self, BIT, Encoder, HISTORY, LengthPrices, MatchPrice, PathState, Search, price_of,
 };
-use crate::codec::matching::simd::{self, PortableSimd};
 use crate::codec::matching::table::tables;
-use crate::codec::matching::window::{VECTOR, Window};
+use crate::codec::matching::window::VECTOR;
 use crate::codec::odds::{CHOICES, Odds};
 use crate::codec::range::RangeEncoder;
 
@@ -58,19 +58,9 @@ pub fn encode_portably(bytes: &[u8]) -> Vec<u8> {
     encoder.finish()
 }
 
-macro_rules! parser {
-    ($name:ident, $search:expr) => {
-        per_cpu! {
-            fn $name(bytes: &[u8], encoder: &mut StepEncoder) {
-                avx2 => { optimal::parse(Window { bytes, simd: simd::avx2() }, $search, encoder, START) }
-                portable => { optimal::parse(Window { bytes, simd: PortableSimd }, $search, encoder, START) }
-            }
-        }
-    };
-}
-parser!(parse_quick, QUICK);
-parser!(parse_wide, WIDE);
-parser!(parse_widest, WIDEST);
+parser!(parse_quick(encoder: StepEncoder) = optimal::parse(QUICK, encoder, START));
+parser!(parse_wide(encoder: StepEncoder) = optimal::parse(WIDE, encoder, START));
+parser!(parse_widest(encoder: StepEncoder) = optimal::parse(WIDEST, encoder, START));
 
 pub struct StepEncoder<'a> {
     raw: &'a [u8],

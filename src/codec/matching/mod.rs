@@ -14,3 +14,24 @@ pub struct Match {
     pub end: usize,
     pub offset: usize,
 }
+
+/// Defines a function that runs a parser with the vector code that suits the CPU. Each parser has
+/// its own, or they would share one large stack frame. The parser gets the window, and then the
+/// arguments that are written.
+macro_rules! parser {
+    ($name:ident($sink:ident: $type:ty) = $($parse:ident)::+($($argument:expr),*)) => {
+        $crate::codec::cpu::per_cpu! {
+            fn $name(bytes: &[u8], $sink: &mut $type) {
+                avx2 => {
+                    use $crate::codec::matching::{simd, window::Window};
+                    $($parse)::+(Window { bytes, simd: simd::avx2() }, $($argument),*)
+                }
+                portable => {
+                    use $crate::codec::matching::{simd::PortableSimd, window::Window};
+                    $($parse)::+(Window { bytes, simd: PortableSimd }, $($argument),*)
+                }
+            }
+        }
+    };
+}
+pub(crate) use parser;
