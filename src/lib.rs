@@ -61,7 +61,7 @@ pub use codec::Chain;
 pub use error::{Error, Result};
 pub use folder::{pack_folder, unpack_folder};
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
-pub use input::{Block, Input};
+pub use input::{Block, Input, Recoded};
 #[cfg(feature = "mount")]
 pub use mount::Mount;
 pub use os::undo::abandon;

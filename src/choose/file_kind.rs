@@ -24,7 +24,7 @@ pub struct FileKind {
 
 impl FileKind {
     pub fn is_compressed(self) -> bool {
-        self.family == Family::Compressed
+        matches!(self.family, Family::Packed | Family::Compressed)
     }
 }
 
@@ -32,6 +32,8 @@ impl FileKind {
 /// and the threads finish together.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 enum Family {
+    /// Compressed in a way that the higher levels look into.
+    Packed,
     Program,
     Binary,
     #[default]
@@ -59,8 +61,8 @@ const SIGNATURES: &[(usize, &[u8], Family)] = &[
     (128, b"DICM", Family::Picture),
     (8, b"WAVEfmt ", Family::Sound),
     (8, b"AIFFCOMM", Family::Sound),
-    (0, b"\x89PNG", Family::Compressed),
-    (0, b"\xff\xd8\xff", Family::Compressed),
+    (0, b"\x89PNG", Family::Packed),
+    (0, b"\xff\xd8\xff", Family::Packed),
     (0, b"GIF8", Family::Compressed),
     (8, b"WEBPVP8", Family::Compressed),
     (4, b"ftyp", Family::Compressed),
@@ -69,8 +71,8 @@ const SIGNATURES: &[(usize, &[u8], Family)] = &[
     (0, b"fLaC", Family::Compressed),
     (0, b"ID3\x03", Family::Compressed),
     (0, b"ID3\x04", Family::Compressed),
-    (0, b"PK\x03\x04", Family::Compressed),
-    (0, b"\x1f\x8b\x08", Family::Compressed),
+    (0, b"PK\x03\x04", Family::Packed),
+    (0, b"\x1f\x8b\x08", Family::Packed),
     (4, b"1AY&SY", Family::Compressed),
     (0, b"\xfd7zXZ", Family::Compressed),
     (0, b"7z\xbc\xaf", Family::Compressed),
@@ -140,7 +142,9 @@ pub fn describe(block: &[u8]) -> &'static str {
         (DataClass::Text | DataClass::Dna, _) => Family::of(classes.largest()),
         // Most of a program may be data, so a little code is enough.
         _ if classes.exceed_one_in(8, &[DataClass::X86, DataClass::Arm64]) => Family::Program,
-        (DataClass::Binary | DataClass::Samples, Some(family)) if family != Family::Compressed => {
+        (DataClass::Binary | DataClass::Samples, Some(family))
+            if !matches!(family, Family::Packed | Family::Compressed) =>
+        {
             family
         }
         (class, _) => Family::of(class),
@@ -153,6 +157,6 @@ pub fn describe(block: &[u8]) -> &'static str {
         Family::Samples => "samples",
         Family::Picture => "image",
         Family::Sound => "sound",
-        Family::Compressed => "compressed",
+        Family::Packed | Family::Compressed => "compressed",
     }
 }

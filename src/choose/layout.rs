@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use super::packed::{Packed, Survey};
 use super::programs::Sections;
 use super::ration::Allowance;
 
@@ -12,6 +13,7 @@ pub struct Layout {
     /// The runs of twins, which no cut may part. They are in order.
     twins: Vec<Range<usize>>,
     pub(super) allowance: Allowance,
+    pub(super) survey: Survey,
 }
 
 /// What the chooser knows of one block beyond its bytes.
@@ -23,6 +25,16 @@ pub struct BlockPlan {
     pub(super) has_twins: bool,
     /// Whether it gets the level's rationed chain.
     pub(super) is_slow: bool,
+    pub(super) packed: Packed,
+    /// Whether it is a small part of a block, on which not every chain is worth a trial.
+    pub(super) is_minor: bool,
+}
+
+impl BlockPlan {
+    /// Leaves its pictures and deflate streams as they are, which takes less memory.
+    pub fn keep_packed(&mut self) {
+        self.packed = Packed::default();
+    }
 }
 
 impl Layout {
@@ -32,6 +44,15 @@ impl Layout {
             last.end = last.end.min(run.start);
         }
         self.twins.push(run);
+    }
+
+    /// Whether the buffer has grown past `block_size` for a run of twins.
+    pub(super) fn is_grown_for_twins(&self, block_size: usize) -> bool {
+        self.twins.first().is_some_and(|run| run.len() > block_size)
+    }
+
+    pub(super) fn forget_twins(&mut self) {
+        self.twins.clear();
     }
 
     fn run_around(&self, offset: usize) -> Option<&Range<usize>> {
@@ -54,15 +75,23 @@ impl Layout {
     }
 
     /// The plan for the block that takes these bytes of the buffer.
-    pub(super) fn plan(&self, block: Range<usize>, is_slow: bool) -> BlockPlan {
+    pub(super) fn plan(&self, block: Range<usize>, is_slow: bool, packed: Packed) -> BlockPlan {
         let runs = self.twins.iter().filter(|run| block.contains(&run.start));
         let has_twins = runs.map(Range::len).sum::<usize>() > block.len() / 4;
-        BlockPlan { len: block.len(), sections: self.sections.part(block), has_twins, is_slow }
+        BlockPlan {
+            len: block.len(),
+            sections: self.sections.part(block),
+            has_twins,
+            is_slow,
+            packed,
+            is_minor: false,
+        }
     }
 
     /// Forgets the first `len` bytes, which have left the buffer.
     pub fn advance(&mut self, len: usize) {
         self.sections = self.sections.part(len..usize::MAX);
+        self.survey.advance(len);
         self.twins.retain(|run| run.start >= len);
         self.twins.iter_mut().for_each(|run| *run = run.start - len..run.end - len);
     }

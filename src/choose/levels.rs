@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use crate::codec::Chain;
+use crate::codec::inflate::Effort;
 
 /// The blocks on which a chain is worth a trial.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +26,14 @@ pub struct Candidate {
     /// If this starts with `delta` or `planes`, the variants that it leaves out are set to what
     /// was found in the block: the sample size, stride and row, or the record width.
     pub chain: Chain,
+}
+
+/// How far a level goes with deflate streams. A level that has this also takes JPEG pictures apart.
+#[derive(Clone, Copy)]
+pub struct Opening {
+    /// A stream that inflates to more than this many times its size costs too much time.
+    pub max_ratio: usize,
+    pub effort: Effort,
 }
 
 pub struct Level {
@@ -55,6 +64,7 @@ pub struct Level {
     /// Such a block gets a slower chain only if the main one saves one byte in this many more than
     /// `quick` does. `None` for a level that is quick on any data.
     pub saving_on_compressed: Option<usize>,
+    pub opening: Option<Opening>,
     /// For names and metadata. It is quick to decode, so that listing an archive is.
     pub entries: Chain,
 }
@@ -78,7 +88,7 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
     LazyLock::new(level_2),
     LazyLock::new(level_3),
     LazyLock::new(|| Level {
-        block_size: 8 * MIB,
+        block_size: 6 * MIB,
         candidates: candidates(&[
             (Suits::Binary, LZ_LAZY),
             (Suits::Samples, "delta:taps=8+rle+huffman:width=8"),
@@ -106,6 +116,7 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
             (Suits::Records, "planes+bwt+arith"),
         ]),
         small_size: 128 * KIB,
+        opening: opening(24, [8, 256], [6, 32]),
         entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
     }),
@@ -121,6 +132,7 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
         rationed: Some(Chain::known("cm:set=light")),
         saving_on_compressed: Some(48),
         confirms_winner: false,
+        opening: opening(64, [256; 2], [5, 16]),
         ..strong_base()
     }),
     LazyLock::new(|| Level { main: Chain::known("cm:set=light"), ..strong_base() }),
@@ -190,6 +202,7 @@ fn fast_base() -> Level {
         ]),
         quick: Chain::known(LZ_FAST),
         saving_on_compressed: None,
+        opening: None,
         entries: Chain::known(LZ_FAST),
     }
 }
@@ -223,9 +236,19 @@ fn strong_base() -> Level {
         confirms_winner: true,
         small_size: 256 * KIB,
         saving_on_compressed: Some(64),
+        opening: opening(200, [2048; 2], [3, 4]),
         entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
     }
+}
+
+/// The numbers are those of [`Effort`], in its order.
+fn opening(max_ratio: usize, steps: [usize; 2], divisors: [usize; 2]) -> Option<Opening> {
+    let ([steps_per_byte, favoured_steps_per_byte], [corrections_divisor, weak_divisor]) =
+        (steps, divisors);
+    let effort =
+        Effort { steps_per_byte, favoured_steps_per_byte, corrections_divisor, weak_divisor };
+    Some(Opening { max_ratio, effort })
 }
 
 fn candidates(rows: &[(Suits, &str)]) -> Vec<Candidate> {

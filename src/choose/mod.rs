@@ -8,6 +8,7 @@ mod cuts;
 mod file_kind;
 mod layout;
 mod levels;
+mod packed;
 mod probe;
 mod programs;
 mod ration;
@@ -29,6 +30,7 @@ use class::ClassSizes;
 pub use file_kind::{FileKind, SNIFF_LEN, describe, sniff};
 pub use layout::{BlockPlan, Layout};
 use levels::{FAST_UNPACK_LEVELS, LEVELS, Level};
+use packed::Nesting;
 use stats::BlockStats;
 pub use trial::Choice;
 pub use twins::{Likeness, Placed, Sketch, arrange, mark_runs};
@@ -37,6 +39,22 @@ pub use twins::{Likeness, Placed, Sketch, arrange, mark_runs};
 const QUICK_SAVING_DIVISOR: usize = 1024;
 /// In 256ths of a grown block: with fewer long repeats, it is cut up again.
 const MIN_REPEATS_OF_TWINS: usize = 8;
+
+/// What may follow the data that is to be cut.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum More {
+    Nothing,
+    /// More data, once some has been cut off.
+    Data,
+    /// The same, and the buffer can also grow, to hold a large picture whole.
+    Room,
+}
+
+pub struct Cuts {
+    pub offsets: Vec<usize>,
+    /// Whether what follows the last cut is a block too. If not, it waits for more data.
+    pub is_complete: bool,
+}
 
 /// Makes every choice for one archive, as a pure function of the bytes.
 #[derive(Clone, Debug)]
@@ -85,33 +103,47 @@ impl Chooser {
         coding.max(entries).max(repeats::memory(size)) + 2 * size
     }
 
-    /// Where the content changes: ascending offsets strictly inside `data`, which is at most a
-    /// block long unless it is a run of twins. Files begin at the ascending offsets `starts`. The writer ends a block at each
-    /// cut, and offers what follows the last one again with more data behind it.
+    /// As [`Self::memory`], for a block that has been planned.
+    pub fn memory_for_plan(&self, size: usize, plan: &BlockPlan) -> usize {
+        self.memory(size) + self.memory_to_open(size, &plan.packed)
+    }
+
+    /// Where blocks should end: ascending offsets strictly inside `data`, in which files begin at
+    /// the ascending offsets `starts`. The writer ends a block at each cut. If more data may come,
+    /// it offers what follows the last cut again, with that behind it.
     ///
-    /// This also adds the headers of the programs in `data` to `layout`.
-    pub fn cuts(&self, data: &[u8], starts: &[usize], layout: &mut Layout) -> Vec<usize> {
-        let file_edges = tar::file_edges(data, starts);
+    /// This also adds to `layout` what is found in `data`: programs, pictures and deflate streams.
+    pub fn cuts(&self, data: &[u8], starts: &[usize], layout: &mut Layout, more: More) -> Cuts {
+        let (file_edges, block_size) = (tar::file_edges(data, starts), self.block_size());
         layout.sections.read_headers(data, &file_edges);
-        if data.len() > self.block_size() {
+        let is_twins = layout.is_grown_for_twins(block_size);
+        let more = if is_twins { More::Nothing } else { more };
+        let unfinished = self.survey(data, starts, layout, more);
+        layout.survey.favour(&file_edges, more);
+        if is_twins {
             // Sketches can mislead, and a large block without repeats only costs time and memory.
-            let has_twins = repeats::long_repeats(data) >= MIN_REPEATS_OF_TWINS;
-            let step = if has_twins { data.len() } else { self.block_size() };
-            return (step..data.len()).step_by(step).collect();
+            if repeats::long_repeats(data) >= MIN_REPEATS_OF_TWINS {
+                return Cuts { offsets: Vec::new(), is_complete: true };
+            }
+            layout.forget_twins();
         }
-        if self.chains.len() == 1 || (self.chains.is_empty() && !self.level().cuts_by_content) {
-            return Vec::new();
-        }
-        let mut cuts = cuts::find(data, &file_edges, &layout.sections);
+        let cuts_by_content =
+            self.chains.len() > 1 || self.chains.is_empty() && self.level().cuts_by_content;
+        let mut cuts = match cuts_by_content {
+            true => cuts::find(data, &file_edges, &layout.sections),
+            false => Vec::new(),
+        };
         cuts.iter_mut().for_each(|cut| *cut = layout.cut_for(*cut));
-        cuts.retain(|cut| (1..data.len()).contains(cut));
-        cuts.dedup();
-        if data.len() == self.block_size() {
-            // More data may follow a full block. Cuts in its last quarter are dropped, unless one
-            // is the first, and are judged again once more of what follows them is known.
+        let mut cuts = packed::place_cuts(cuts, &file_edges, unfinished, layout, block_size);
+        if more == More::Nothing {
+            return Cuts { offsets: cuts, is_complete: true };
+        }
+        // Cuts in the last quarter of a block are dropped, unless one is the first, and are judged
+        // again once more of what follows them is known.
+        if data.len() <= block_size {
             cuts.truncate(cuts.partition_point(|&cut| cut < data.len() / 4 * 3).max(1));
         }
-        cuts
+        Cuts { is_complete: cuts.is_empty() && unfinished.is_none(), offsets: cuts }
     }
 
     /// Plans the next block, which is the `range` of the buffer `data`, or a start of that.
@@ -123,8 +155,10 @@ impl Chooser {
         layout: &mut Layout,
     ) -> BlockPlan {
         let level = self.level();
-        let Some(slow) = level.rationed.as_ref().filter(|_| self.chains.is_empty()) else {
-            return layout.plan(range, false);
+        let packed = layout.survey.packed_in(range.clone(), &layout.sections);
+        let may_ration = self.chains.is_empty() && packed.is_empty();
+        let Some(slow) = level.rationed.as_ref().filter(|_| may_ration) else {
+            return layout.plan(range, false, packed);
         };
         let cut_near = |len: usize| {
             let cut = range.start + len;
@@ -139,21 +173,32 @@ impl Chooser {
         });
         let len = slow_len.unwrap_or(range.len());
         layout.allowance.account(len, slow_len.is_some());
-        layout.plan(range.start..range.start + len, slow_len.is_some())
+        layout.plan(range.start..range.start + len, slow_len.is_some(), packed)
     }
 
     /// Codes one block, or gives `None` if it is best stored.
     pub fn encode(&self, block: &[u8], plan: &BlockPlan, workers: &Workers) -> Choice {
-        let sections = &plan.sections;
-        if !self.chains.is_empty() {
-            let coded = |chain: &Chain| match programs::filter_as_given(block, sections, chain) {
-                Some(filtered) => chain.encode_rest(&filtered, block.len(), workers),
-                None => chain.encode_with(block, workers),
-            };
-            return trial::smallest(
-                self.chains.iter().filter_map(|c| Some((c.clone(), coded(c)?))),
+        if self.chains.is_empty() {
+            return self.encode_opened(
+                block,
+                plan,
+                &mut Nesting::of_frame(self, block.len()),
+                workers,
             );
         }
+        let coded = |chain: &Chain| {
+            let first = programs::filter_as_given(block, &plan.sections, chain);
+            match first.or_else(|| plan.packed.open_as_given(block, chain, workers)) {
+                Some(first) => chain.encode_rest(&first, block.len(), workers),
+                None => chain.encode_with(block, workers),
+            }
+        };
+        trial::smallest(self.chains.iter().filter_map(|c| Some((c.clone(), coded(c)?))))
+    }
+
+    /// Codes a block by what shows on its surface.
+    fn encode_plain(&self, block: &[u8], plan: &BlockPlan, workers: &Workers) -> Choice {
+        let sections = &plan.sections;
         let classes = stats::classify(block, self.level());
         let unfiltered =
             || trial::best_on_whole(&self.finalists(block, classes, plan), block, workers);
@@ -161,14 +206,18 @@ impl Chooser {
             return unfiltered();
         };
         let finalists = self.finalists(filtered.code(), classes, plan);
-        let best = trial::best_after_filter(&finalists, &filtered, block.len(), workers);
+        let best =
+            trial::best_after(&filtered.stage, &filtered.encoded, &finalists, block.len(), workers);
         if self.exhaustive { trial::smallest(best.into_iter().chain(unfiltered())) } else { best }
     }
 
     /// The chains that are run on the whole block: as a rule just one, and none to store it.
     fn finalists(&self, block: &[u8], classes: ClassSizes, plan: &BlockPlan) -> Vec<Chain> {
         let level = self.level();
-        let stats = &BlockStats::of(block, classes, self);
+        let mut stats = BlockStats::of(block, classes, self);
+        stats.is_small &= !plan.is_minor;
+        stats.is_deflated = plan.packed.fills_most_of(block.len());
+        let stats = &stats;
         let slow = level.rationed.clone().filter(|_| plan.is_slow);
         if self.exhaustive {
             return shortlist::every_chain(level, stats).into_iter().chain(slow).collect();

@@ -1,5 +1,5 @@
-//! Rations a slow chain. It takes ten to twenty times as long as the level's others, so it gets only a small
-//! share of an archive's bytes, and only blocks on which it saves much.
+//! Rations a slow chain. It takes ten to twenty times as long as the level's others, so it gets
+//! only a small share of an archive's bytes, and only blocks on which it saves much.
 
 use super::stats::BlockStats;
 use super::trial;
@@ -27,6 +27,8 @@ impl Default for Allowance {
 }
 
 impl Allowance {
+    pub const NONE: Self = Self(0);
+
     /// How much of a block of `len` bytes it would pay for: all, or a start that is nearly as long
     /// as any may be. `cut_near` moves a cut to a better place before it, or to 0 if there is none.
     pub fn affordable(&self, len: usize, cut_near: impl Fn(usize) -> usize) -> Option<usize> {

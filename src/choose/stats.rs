@@ -23,6 +23,8 @@ pub struct BlockStats {
     has_many_backslashes: bool,
     /// Whether the block is within [`Level::small_size`].
     pub is_small: bool,
+    /// Whether most of it is known to be deflate streams.
+    pub is_deflated: bool,
     /// Whether it has grown past the block size, to hold twins.
     pub is_grown: bool,
     pub shape: Option<SampleShape>,
@@ -55,6 +57,7 @@ impl BlockStats {
             has_many_backslashes: is_small
                 && memchr::memchr_iter(b'\\', block).count() > size / BYTES_PER_BACKSLASH,
             is_small,
+            is_deflated: false,
             is_grown: size > chooser.block_size(),
             shape,
             row: shape.and_then(|shape| shape.row(block)).unwrap_or(1),
@@ -79,7 +82,7 @@ impl BlockStats {
 
     /// Whether so much of it is compressed already that a slow chain may not pay for its time.
     pub fn is_mostly_compressed(&self) -> bool {
-        self.classes[DataClass::Compressed] > self.size / 2
+        self.is_deflated || self.classes[DataClass::Compressed] > self.size / 2
     }
 
     /// Whether a compressed block has long repeats or plain stretches, which an excerpt may miss.

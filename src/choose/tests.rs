@@ -5,35 +5,39 @@ use super::programs::Machine;
 use super::programs::samples::{arm64_code, elf, macho, pe, x86_code as code};
 use super::repeats::long_repeats;
 use super::*;
-use crate::codec::Tree;
 use crate::codec::testing::{Rng, check_property};
 
 const KIB: usize = 1 << 10;
 
-fn at(level: u8) -> Chooser {
+pub fn at(level: u8) -> Chooser {
     Chooser { level, chains: Vec::new(), block_size: None, exhaustive: false, fast_unpack: false }
 }
 
-fn with_chains(chains: &[&str]) -> Chooser {
+pub fn with_chains(chains: &[&str]) -> Chooser {
     Chooser { chains: chains.iter().map(|chain| Chain::known(chain)).collect(), ..at(6) }
 }
 
 /// The chain and the coded size, once the block is known to come back.
-fn choice(chooser: &Chooser, block: &[u8]) -> (String, usize) {
+pub fn choice(chooser: &Chooser, block: &[u8]) -> (String, usize) {
     let mut layout = Layout::default();
-    chooser.cuts(block, &[0], &mut layout);
+    cuts_in(chooser, block, &[0], &mut layout);
     let plan = chooser.plan(block, 0..block.len(), &[0], &mut layout);
     let Some((chain, coded)) = chooser.encode(block, &plan, &Workers::new(1)) else {
         return ("store".to_owned(), block.len());
     };
-    let decoded =
-        Tree::parse(&chain, &coded, block.len()).and_then(|tree| tree.decode(&Workers::new(1)));
+    let decoded = chain.decode(&coded, block.len());
     assert!(decoded.as_deref() == Ok(block), "{chain} on {} bytes", block.len());
     (chain.to_string(), coded.len())
 }
 
+/// The cuts in a buffer that is full only if it has the size of a block.
+fn cuts_in(chooser: &Chooser, data: &[u8], starts: &[usize], layout: &mut Layout) -> Vec<usize> {
+    let more = if data.len() == chooser.block_size() { More::Data } else { More::Nothing };
+    chooser.cuts(data, starts, layout, more).offsets
+}
+
 /// Words of a language that `seed` picks, without the long repeats of `Rng::text`.
-fn prose(seed: u64, len: usize) -> Vec<u8> {
+pub fn prose(seed: u64, len: usize) -> Vec<u8> {
     let mut rng = Rng::new(seed);
     let mut text = rng.text(len);
     (0..len / 20).for_each(|i| text[20 * i] = b'a' + rng.below(26) as u8);
@@ -99,14 +103,14 @@ fn content_outranks_the_extension() {
 fn cuts_fall_between_unlike_files() {
     let files = [prose(1, 700_001), dna(500_003), sound(300_000), Rng::new(1).bytes(400_000)];
     let (data, starts) = joined(&files);
-    assert_eq!(at(6).cuts(&data, &starts, &mut Layout::default()), starts[1..]);
+    assert_eq!(cuts_in(&at(6), &data, &starts, &mut Layout::default()), starts[1..]);
     assert_eq!(
-        with_chains(&["lzw", "bwt+arith"]).cuts(&data, &starts, &mut Layout::default()),
+        cuts_in(&with_chains(&["lzw", "bwt+arith"]), &data, &starts, &mut Layout::default()),
         starts[1..]
     );
-    assert_eq!(with_chains(&["lzw"]).cuts(&data, &starts, &mut Layout::default()), []);
+    assert_eq!(cuts_in(&with_chains(&["lzw"]), &data, &starts, &mut Layout::default()), []);
 
-    let in_one_stream = at(6).cuts(&data, &[0], &mut Layout::default());
+    let in_one_stream = cuts_in(&at(6), &data, &[0], &mut Layout::default());
     assert_eq!(in_one_stream.len(), 3);
     assert!(in_one_stream.iter().zip(&starts[1..]).all(|(a, b)| a.abs_diff(*b) <= 32 * KIB));
 }
@@ -114,15 +118,15 @@ fn cuts_fall_between_unlike_files() {
 #[test]
 fn a_late_cut_in_a_full_block_waits_for_more_data() {
     let (data, starts) = joined(&[prose(1, 400 * KIB), dna(600 * KIB), sound(200 * KIB)]);
-    assert_eq!(at(6).cuts(&data, &starts, &mut Layout::default()), starts[1..]);
+    assert_eq!(cuts_in(&at(6), &data, &starts, &mut Layout::default()), starts[1..]);
     let full = Chooser { block_size: Some(data.len()), ..at(6) };
-    assert_eq!(full.cuts(&data, &starts, &mut Layout::default()), starts[1..2]);
+    assert_eq!(cuts_in(&full, &data, &starts, &mut Layout::default()), starts[1..2]);
 }
 
 #[test]
 fn large_texts_of_unlike_bytes_are_parted_and_like_ones_are_not() {
     let (data, starts) = joined(&[prose(1, 1200 * KIB), prose(2, 1200 * KIB), numbers(1200 * KIB)]);
-    assert_eq!(at(6).cuts(&data, &starts, &mut Layout::default()), starts[2..]);
+    assert_eq!(cuts_in(&at(6), &data, &starts, &mut Layout::default()), starts[2..]);
 }
 
 #[test]
@@ -133,7 +137,7 @@ fn a_tar_stream_is_cut_at_its_headers() {
         [header, content].concat()
     };
     let (data, starts) = joined(&[prose(1, 601 * 512), sound(999 * 512), dna(1 << 19)].map(member));
-    assert_eq!(at(6).cuts(&data, &[0], &mut Layout::default()), starts[1..]);
+    assert_eq!(cuts_in(&at(6), &data, &[0], &mut Layout::default()), starts[1..]);
 }
 
 #[test]
@@ -145,7 +149,7 @@ fn a_source_tree_is_not_shredded() {
         (_, len) => prose(i, len),
     };
     let (data, starts) = joined(&(0..400).map(file).collect::<Vec<_>>());
-    assert_eq!(at(6).cuts(&data, &starts, &mut Layout::default()), []);
+    assert_eq!(cuts_in(&at(6), &data, &starts, &mut Layout::default()), []);
 }
 
 #[test]
@@ -158,7 +162,7 @@ fn cuts_ascend_strictly_inside_any_data() {
         let data = &pool[offset.index(pool.len() - len)..][..len];
         let mut starts: Vec<usize> = starts.iter().map(|start| start.index(len + 1)).collect();
         starts.sort_unstable();
-        let cuts = at(6).cuts(data, &starts, &mut Layout::default());
+        let cuts = cuts_in(&at(6), data, &starts, &mut Layout::default());
         assert!(cuts.is_sorted_by(|a, b| a < b) && cuts.iter().all(|cut| (1..len).contains(cut)));
     });
 }
@@ -257,7 +261,7 @@ fn the_users_filter_gets_the_addresses_from_the_headers() {
     let size = |starts: &[usize]| {
         let (chooser, data) = (with_chains(&["x86:form=split+lz77+huffman"]), program.repeat(2));
         let mut layout = Layout::default();
-        chooser.cuts(&data, starts, &mut layout);
+        cuts_in(&chooser, &data, starts, &mut layout);
         let plan = chooser.plan(&data, 0..data.len(), starts, &mut layout);
         chooser.encode(&data, &plan, &Workers::new(1)).unwrap().1.len()
     };
@@ -269,7 +273,7 @@ fn programs_for_two_machines_never_share_a_block() {
     let bytes = Rng::new(1).text(60 * KIB);
     let machines = [Machine::X86_64, Machine::X86_64, Machine::Arm64, Machine::Arm64];
     let (data, starts) = joined(&machines.map(|machine| elf(machine, &bytes)));
-    assert_eq!(at(6).cuts(&data, &starts, &mut Layout::default()), [starts[2]]);
+    assert_eq!(cuts_in(&at(6), &data, &starts, &mut Layout::default()), [starts[2]]);
     let kind = |start: usize, path: &[u8]| sniff(&data[start..][..SNIFF_LEN], 1 << 20, path);
     assert!(kind(starts[0], b"a.so") < kind(starts[2], b"a"));
 }
@@ -279,9 +283,9 @@ fn no_cut_parts_a_run_of_twins() {
     let twin = [prose(1, 500 * KIB), sound(400 * KIB)].concat();
     let (data, starts) = joined(&[twin.clone(), twin, dna(500 * KIB)]);
     let mut layout = Layout::default();
-    assert_eq!(at(6).cuts(&data, &starts, &mut layout).len(), 4);
+    assert_eq!(cuts_in(&at(6), &data, &starts, &mut layout).len(), 4);
     layout.keep_together(0..starts[2]);
-    assert_eq!(at(6).cuts(&data, &starts, &mut layout), [starts[2]]);
+    assert_eq!(cuts_in(&at(6), &data, &starts, &mut layout), [starts[2]]);
 }
 
 #[test]
@@ -336,7 +340,7 @@ fn level_7_rations_its_slow_chain() {
 fn a_grown_block_without_repeats_is_cut_up_again() {
     let (chooser, noise) =
         (Chooser { block_size: Some(100 * KIB), ..at(3) }, Rng::new(1).bytes(250 * KIB));
-    let cuts = |data: &[u8]| chooser.cuts(data, &[0], &mut Layout::default());
+    let cuts = |data: &[u8]| cuts_in(&chooser, data, &[0], &mut Layout::default());
     assert_eq!(cuts(&noise), [100 * KIB, 200 * KIB]);
     assert_eq!(cuts(&noise.repeat(2)), []);
 }
@@ -349,4 +353,12 @@ fn a_grown_block_that_is_too_large_to_sort_still_loses_its_repeats() {
     let chains = shortlist::likely_chains(chooser.level(), &stats);
     assert_eq!(chains[0].to_string(), "lz77:effort=3+huffman:width=8");
     assert!(chains.iter().all(|chain| !chain.to_string().contains("bwt")));
+}
+
+#[test]
+fn a_block_shorter_than_an_excerpt_can_be_tried() {
+    let plan = BlockPlan { is_minor: true, ..BlockPlan::default() };
+    for len in [1, 11_000, 40 * KIB] {
+        assert_eq!(at(6).encode(&Rng::new(1).bytes(len), &plan, &Workers::new(1)), None);
+    }
 }

@@ -4,9 +4,8 @@
 //! A short excerpt shows which chains are far behind. Only a close call between the best two is
 //! given a longer one, so most blocks spend a few hundredths of their time here.
 
-use super::programs::Filtered;
 use super::stats::BlockStats;
-use crate::codec::{Chain, delta};
+use crate::codec::{Chain, Encoded, delta};
 use crate::workers::Workers;
 
 /// A block's chain and the bytes that it made of the block, or `None` if the block is best stored.
@@ -34,16 +33,18 @@ pub fn best_on_whole(chains: &[Chain], block: &[u8], workers: &Workers) -> Choic
     )
 }
 
-/// As [`best_on_whole`], with the filter in front of each chain. The block has `size` bytes.
-pub fn best_after_filter(
+/// As [`best_on_whole`], with the stage `first` in front of each chain. It has made `encoded` of
+/// the block, which has `size` bytes.
+pub fn best_after(
+    first: &Chain,
+    encoded: &Encoded,
     chains: &[Chain],
-    filtered: &Filtered,
     size: usize,
     workers: &Workers,
 ) -> Choice {
     let coded = chains.iter().cloned().filter_map(|mut chain| {
-        chain.prepend(&filtered.stage);
-        chain.encode_rest(&filtered.encoded, size, workers).map(|coded| (chain, coded))
+        chain.prepend(first);
+        chain.encode_rest(encoded, size, workers).map(|coded| (chain, coded))
     });
     smallest(coded)
 }
@@ -105,13 +106,16 @@ fn min_piece_len(block: &[u8], stats: &BlockStats) -> usize {
     (ROWS_IN_A_PIECE * stats.row_len()).min(block.len() / LONG_EXCERPT_DIVISOR).max(MIN_PIECE_LEN)
 }
 
-/// An excerpt of about `len` bytes, which must be at most half of the block. Each piece comes from
-/// the middle of an equal share of the block.
+/// An excerpt of about `len` bytes, or all of a block that is shorter. Each piece comes from the
+/// middle of an equal share of the block.
 fn excerpt(block: &[u8], stats: &BlockStats, len: usize) -> Vec<u8> {
     let alignment = stats.alignment();
     let pieces = (len / min_piece_len(block, stats)).clamp(1, MAX_PIECES);
     let piece_len = (len / pieces).next_multiple_of(alignment);
     let spacing = block.len() / pieces;
+    if piece_len > spacing {
+        return block.to_vec();
+    }
     let mut excerpt = Vec::with_capacity(pieces * piece_len);
     for piece in 0..pieces {
         let start = (piece * spacing + (spacing - piece_len) / 2) / alignment * alignment;

@@ -46,6 +46,30 @@ impl BitWriter {
         self.flush();
     }
 
+    /// The whole bytes so far, if all that was put has been flushed.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Fills the last byte with the low bits of `bits`.
+    pub fn pad(&mut self, bits: u32) {
+        let count = self.count.wrapping_neg() % 8;
+        self.write(u64::from(bits) & ((1 << count) - 1), count);
+    }
+
+    /// Drops the bits of an unfinished byte.
+    pub fn drop_unfinished(&mut self) {
+        (self.pending, self.count) = (0, 0);
+    }
+
+    /// Appends whole bytes behind a whole byte.
+    pub fn extend(&mut self, bytes: &[u8]) {
+        let end = self.len + bytes.len();
+        self.bytes.resize(self.bytes.len().max(end + 8), 0);
+        self.bytes[self.len..end].copy_from_slice(bytes);
+        self.len = end;
+    }
+
     /// Fills the last byte with zeros.
     #[inline]
     pub fn finish(mut self) -> Vec<u8> {

@@ -1,14 +1,19 @@
 //! The stages, and the chain that runs them: bytes in, bytes out, no I/O.
 
 pub mod bits;
+mod budget;
 pub mod buffer;
 mod chain;
 mod code_ranges;
 pub mod cpu;
+mod flag;
 mod matching;
 mod odds;
 mod primer;
 mod range;
+mod run;
+pub mod search;
+mod splice;
 mod stage;
 #[cfg(test)]
 pub mod testing;
@@ -27,6 +32,8 @@ mod deflate;
 pub mod delta;
 mod dict;
 mod huffman;
+pub mod inflate;
+pub mod jpeg;
 mod lz77;
 pub mod lzm;
 mod lzw;
@@ -36,10 +43,12 @@ mod ppm;
 mod rle;
 pub mod x86;
 
+pub use budget::{MAX_DEPTH, max_branch_bytes};
 pub use chain::{Chain, ChainError};
 pub use code_ranges::CodeRange;
+pub use run::{CodedPart, node};
 pub use stage::{Codec, Coded, Corrupt, Encoded, Memory};
-pub use tree::Tree;
+pub use tree::{Opening, Tree};
 pub use variant::{Neighbours, Settings, Variant};
 
 /// The stage table. A new stage needs its file, a row here and a page in `spec/stages/`.
@@ -60,6 +69,8 @@ pub static CODECS: &[&Codec] = &[
     &x86::CODEC,
     &lzm::CODEC,
     &arm64::CODEC,
+    &jpeg::CODEC,
+    &inflate::CODEC,
 ];
 
 /// The largest block, and the largest part inside one.

@@ -1,5 +1,5 @@
-//! The range coder under `arith`, `ppm` and `cm`. Its 64-bit range is renormalised 32 bits at a
-//! time, so the branch is rare, and a carry is added to the bytes already written.
+//! The range coder under every stage that has a model. Its 64-bit range is renormalised 32 bits at
+//! a time, so the branch is rare, and a carry is added to the bytes already written.
 
 use super::bits::word_at;
 use super::{Corrupt, buffer};
@@ -128,6 +128,34 @@ impl<'a> RangeDecoder<'a> {
             true => Ok(()),
             false => Err(Corrupt("a range-coded stream has the wrong length")),
         }
+    }
+}
+
+/// One interface to the range encoder and decoder, so that both directions run the same model.
+pub trait BitCoder {
+    const IS_ENCODER: bool;
+
+    /// Codes a decision that is 1 with `probability`, and returns it. The encoder takes it from
+    /// `actual`, which the decoder ignores.
+    fn decide(&mut self, actual: bool, probability: u32) -> bool;
+}
+
+impl BitCoder for RangeEncoder {
+    const IS_ENCODER: bool = true;
+
+    #[inline(always)]
+    fn decide(&mut self, actual: bool, probability: u32) -> bool {
+        self.bit(actual, probability);
+        actual
+    }
+}
+
+impl BitCoder for RangeDecoder<'_> {
+    const IS_ENCODER: bool = false;
+
+    #[inline(always)]
+    fn decide(&mut self, _: bool, probability: u32) -> bool {
+        self.bit(probability)
     }
 }
 

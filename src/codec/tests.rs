@@ -10,7 +10,7 @@ use super::testing::{
 };
 use super::variant::Values;
 use super::wire::Cursor;
-use super::{CODECS, Chain, Corrupt, Tree, Variant, bwt, delta};
+use super::{CODECS, Chain, Variant, bwt, delta};
 use crate::workers::Workers;
 
 /// `:variant=value`, or half of the time nothing. Numbers are at an end of their range or near the
@@ -48,10 +48,6 @@ fn block() -> impl Strategy<Value = TestBytes> {
     prop_oneof![text, mixed_bytes(len(), 1 << MAX_BITS)]
 }
 
-fn decode(chain: &Chain, coded: &[u8], size: usize) -> Result<Vec<u8>, Corrupt> {
-    Tree::parse(chain, coded, size)?.decode(&Workers::new(1)).map(Vec::from)
-}
-
 #[test]
 fn random_chains_come_back_and_survive_damage() {
     const CASES: u32 = 1000;
@@ -66,10 +62,10 @@ fn random_chains_come_back_and_survive_damage() {
         let mut stored = Vec::new();
         chain.write(&mut stored);
         let read = Chain::read(&mut Cursor::new(&stored)).unwrap();
-        assert!(decode(&read, &coded, raw.len()).as_ref() == Ok(&raw), "the block is not restored");
+        assert!(read.decode(&coded, raw.len()).as_ref() == Ok(&raw), "the block is not restored");
 
         damage.apply(&mut coded);
-        if let Ok(decoded) = decode(&read, &coded, raw.len()) {
+        if let Ok(decoded) = read.decode(&coded, raw.len()) {
             assert_eq!(decoded.len(), raw.len());
         }
     });
@@ -81,7 +77,7 @@ fn helping_threads_change_no_byte() {
     let (chain, raw) = (Chain::known("bwt+arith"), Rng::new(1).text(3 << 20));
     let coded = chain.encode_with(&raw, &Workers::new(4)).unwrap();
     assert!(
-        chain.encode(&raw).as_ref() == Some(&coded) && decode(&chain, &coded, raw.len()) == Ok(raw)
+        chain.encode(&raw).as_ref() == Some(&coded) && chain.decode(&coded, raw.len()) == Ok(raw)
     );
 }
 

@@ -1,174 +1,37 @@
-//! Running a chain. Each stage turns a buffer into a head and parts, and the next stage takes each
+//! Decoding a block. Each stage turns a buffer into a head and parts, and the next stage takes each
 //! part alone, so a coded block is a tree. Its whole shape can be read, and checked against the
 //! format's limits, before anything is decoded or allocated.
 
 use std::borrow::Cow;
 
-use super::chain::{MAX_STAGES, Stage};
-use super::wire::{Cursor, put_bytes, put_varint};
-use super::{Chain, Coded, Corrupt, Encoded, MAX_BLOCK_SIZE, buffer};
+use super::budget::PartBudget;
+use super::chain::Stage;
+use super::wire::Cursor;
+use super::{Chain, ChainError, Coded, Corrupt, inflate, jpeg};
 use crate::workers::Workers;
 
-const MAX_PARTS: usize = 1024;
-/// The parts that one stage makes may add up to this many times the block, plus
-/// [`MAX_GROWTH_BYTES`].
-const MAX_GROWTH_FACTOR: usize = 3;
-const MAX_GROWTH_BYTES: usize = 65_536;
-/// Room for two varints that each hold a size within a block.
-const TWO_SIZES_LEN: usize = 10;
 /// Parts are coded on several threads only if all but the largest add up to this, and none needs
 /// more than so much memory beyond its result.
-const MIN_PARALLEL_SIZE: usize = 1 << 20;
-const MAX_PARALLEL_SCRATCH: usize = 512 << 10;
+pub const MIN_PARALLEL_SIZE: usize = 1 << 20;
+pub const MAX_PARALLEL_SCRATCH: usize = 512 << 10;
 
-/// What is left of the limits on one block's parts.
-struct PartBudget {
-    parts: usize,
-    /// For each stage, by the number of stages after it.
-    bytes: [usize; MAX_STAGES],
-}
-
-impl PartBudget {
-    fn for_block(size: usize) -> Self {
-        Self { parts: MAX_PARTS, bytes: [MAX_GROWTH_FACTOR * size + MAX_GROWTH_BYTES; MAX_STAGES] }
-    }
-
-    /// Counts a part of `size` bytes, made by the stage that has `stages_left` after it.
-    fn take(&mut self, stages_left: usize, size: usize) -> Result<(), Corrupt> {
-        if self.parts == 0 {
-            return Err(Corrupt("more than 1,024 parts"));
-        }
-        self.parts -= 1;
-        if size > MAX_BLOCK_SIZE || size > self.bytes[stages_left] {
-            return Err(Corrupt("a stage's parts are larger than the limit"));
-        }
-        self.bytes[stages_left] -= size;
-        Ok(())
-    }
+/// The pictures or streams that one node has taken out of its input.
+#[derive(Clone, Debug)]
+pub struct Opening {
+    pub stage: &'static str,
+    /// How many deflate streams they lay in.
+    pub depth: usize,
+    pub count: u64,
+    /// The bytes that they had, and those that they take now.
+    pub size: usize,
+    pub stored_size: usize,
 }
 
 impl Chain {
-    /// The coded form of `raw`, or `None` if that would be no smaller.
-    pub(crate) fn encode(&self, raw: &[u8]) -> Option<Vec<u8>> {
-        self.encode_with(raw, &Workers::new(1))
+    /// The `size` bytes that this chain made `coded` of, decoded on this thread alone.
+    pub(crate) fn decode(&self, coded: &[u8], size: usize) -> Result<Vec<u8>, ChainError> {
+        Ok(Tree::parse(self, coded, size)?.decode(&Workers::new(1))?.into_owned())
     }
-
-    /// As [`Self::encode`]. Idle threads help with a large block, which changes no byte.
-    pub(crate) fn encode_with(&self, raw: &[u8], workers: &Workers) -> Option<Vec<u8>> {
-        encode(&self.stages, raw, &mut PartBudget::for_block(raw.len()), workers)
-    }
-
-    /// As [`Self::encode`], for `size` bytes of which the first stage has made `encoded` already.
-    pub(crate) fn encode_rest(
-        &self,
-        encoded: &Encoded,
-        size: usize,
-        workers: &Workers,
-    ) -> Option<Vec<u8>> {
-        let parts = encoded.parts.iter().map(|part| Cow::Borrowed(&part[..])).collect();
-        encode_parts(
-            &self.stages[1..],
-            &encoded.head,
-            parts,
-            size,
-            &mut PartBudget::for_block(size),
-            workers,
-        )
-    }
-
-    /// The memory that encoding `size` bytes takes, if no stage makes its input larger.
-    pub(crate) fn encode_memory(&self, size: usize) -> usize {
-        let stages = self.stages.iter().enumerate();
-        // While a stage runs, its own output and that of each stage before it are held.
-        let peak = stages.map(|(i, s)| (s.codec.memory)(size, s.settings).encode + (i + 1) * size);
-        peak.max().unwrap_or(0)
-    }
-}
-
-/// What `stages` make of `raw`, or `None` if it is to be kept as it is: because no stage is left,
-/// the result is no smaller, or it would pass the limits.
-fn encode(
-    stages: &[Stage],
-    raw: &[u8],
-    budget: &mut PartBudget,
-    workers: &Workers,
-) -> Option<Vec<u8>> {
-    let (stage, rest) = stages.split_first()?;
-    if raw.is_empty() {
-        return None;
-    }
-    encode_node(rest, (stage.codec.encode)(raw, stage.settings), raw.len(), budget, workers)
-}
-
-fn encode_node(
-    rest: &[Stage],
-    encoded: Encoded,
-    size: usize,
-    budget: &mut PartBudget,
-    workers: &Workers,
-) -> Option<Vec<u8>> {
-    let parts = encoded.parts.into_iter().map(Cow::Owned).collect();
-    encode_parts(rest, &encoded.head, parts, size, budget, workers)
-}
-
-/// What the last stage makes of each part, if they are worth threads. Else `None` for each.
-fn encode_ahead(
-    rest: &[Stage],
-    parts: &[Cow<'_, [u8]>],
-    workers: &Workers,
-) -> Vec<Option<Encoded>> {
-    let mut encoded = vec![None; parts.len()];
-    let sizes = || parts.iter().map(|part| part.len());
-    let largest = sizes().max().unwrap_or(0);
-    if let [last] = rest
-        && sizes().sum::<usize>() - largest >= MIN_PARALLEL_SIZE
-        && (last.codec.memory)(largest, last.settings).encode <= MAX_PARALLEL_SCRATCH
-    {
-        workers.share(parts.iter().zip(&mut encoded), |(part, encoded)| {
-            *encoded = (!part.is_empty()).then(|| (last.codec.encode)(part, last.settings));
-        });
-    }
-    encoded
-}
-
-/// The node for `size` bytes that a stage has turned into `head` and `plain_parts`.
-fn encode_parts(
-    rest: &[Stage],
-    head: &[u8],
-    plain_parts: Vec<Cow<'_, [u8]>>,
-    size: usize,
-    budget: &mut PartBudget,
-    workers: &Workers,
-) -> Option<Vec<u8>> {
-    let mut parts = Vec::with_capacity(plain_parts.len());
-    for part in &plain_parts {
-        if budget.take(rest.len(), part.len()).is_err() {
-            return None;
-        }
-    }
-    let ahead = encode_ahead(rest, &plain_parts, workers);
-    for (part, ahead) in plain_parts.into_iter().zip(ahead) {
-        let size = part.len();
-        let coded = match ahead {
-            Some(encoded) => encode_node(&[], encoded, size, budget, workers),
-            None => encode(rest, &part, budget, workers),
-        };
-        // A coded size of 0 marks a part that is kept as it is.
-        parts.push(match coded {
-            Some(coded) => (size, coded.len(), Cow::Owned(coded)),
-            None => (size, 0, part),
-        });
-    }
-    let total: usize = parts.iter().map(|(_, _, bytes)| bytes.len() + TWO_SIZES_LEN).sum();
-    let mut out = buffer::with_capacity(head.len() + total + TWO_SIZES_LEN);
-    put_bytes(&mut out, head);
-    put_varint(&mut out, parts.len() as u64);
-    for (size, coded_size, bytes) in parts {
-        put_varint(&mut out, size as u64);
-        put_varint(&mut out, coded_size as u64);
-        out.extend_from_slice(&bytes);
-    }
-    (out.len() < size).then_some(out)
 }
 
 /// A coded block whose shape is known to be within the limits.
@@ -183,12 +46,12 @@ enum Part<'a> {
 
 impl<'a> Tree<'a> {
     /// Reads the shape of `coded`, which `chain` made of `size` bytes.
-    pub fn parse(chain: &Chain, coded: &'a [u8], size: usize) -> Result<Self, Corrupt> {
+    pub fn parse(chain: &Chain, coded: &'a [u8], size: usize) -> Result<Self, ChainError> {
         if !chain.is_store() {
             return parse(&chain.stages, coded, size, &mut PartBudget::for_block(size)).map(Self);
         }
         if coded.len() != size {
-            return Err(Corrupt("a stored block of the wrong size"));
+            return Err(Corrupt("a stored block of the wrong size").into());
         }
         Ok(Self(Part::Plain(coded)))
     }
@@ -201,6 +64,12 @@ impl<'a> Tree<'a> {
     pub fn decode(&self, workers: &Workers) -> Result<Cow<'a, [u8]>, Corrupt> {
         self.0.decode(workers)
     }
+
+    pub fn openings(&self) -> Vec<Opening> {
+        let mut list = Vec::new();
+        self.0.list_opened(0, &mut list);
+        list
+    }
 }
 
 fn parse<'a>(
@@ -208,20 +77,27 @@ fn parse<'a>(
     coded: &'a [u8],
     size: usize,
     budget: &mut PartBudget,
-) -> Result<Part<'a>, Corrupt> {
+) -> Result<Part<'a>, ChainError> {
     let (&stage, rest) =
         stages.split_first().ok_or(Corrupt("a coded part after the last stage"))?;
     if size == 0 {
-        return Err(Corrupt("an empty buffer is coded"));
+        return Err(Corrupt("an empty buffer is coded").into());
     }
     let mut input = Cursor::new(coded);
     let head = input.bytes()?;
     let mut parts = Vec::new();
     for _ in 0..input.varint()? {
         let part_size = input.size()?;
-        budget.take(rest.len(), part_size)?;
+        budget.take(stage, rest.len(), part_size)?;
         parts.push(match input.size()? {
             0 => Part::Plain(input.take(part_size)?),
+            coded_size if stage.has_branches() => {
+                let mut body = Cursor::new(input.take(coded_size)?);
+                let own = Chain::read(&mut body)?;
+                let stages = if own.is_store() { rest } else { &own.stages };
+                budget
+                    .in_branch(part_size, |budget| parse(stages, body.rest(), part_size, budget))?
+            }
             coded_size => parse(rest, input.take(coded_size)?, part_size, budget)?,
         });
     }
@@ -230,16 +106,58 @@ fn parse<'a>(
 }
 
 impl<'a> Part<'a> {
+    fn size(&self) -> usize {
+        match *self {
+            Self::Plain(bytes) => bytes.len(),
+            Self::Coded { size, .. } => size,
+        }
+    }
+
+    /// Its bytes in the frame, but for the few that give sizes and chains.
+    fn stored_size(&self) -> usize {
+        match self {
+            Self::Plain(bytes) => bytes.len(),
+            Self::Coded { head, parts, .. } => {
+                head.len() + parts.iter().map(Self::stored_size).sum::<usize>()
+            }
+        }
+    }
+
+    /// Adds what `jpeg` and `inflate` have taken out of it, the outermost first.
+    fn list_opened(&self, depth: usize, list: &mut Vec<Opening>) {
+        let Self::Coded { stage, size, head, parts } = self else { return };
+        let is_opener = stage.has_branches() || stage.codec.id == jpeg::CODEC.id;
+        let Some([rest, script, contents @ ..]) = Some(&parts[..]).filter(|_| is_opener) else {
+            return parts.iter().for_each(|part| part.list_opened(depth, list));
+        };
+        // The heads of both start with a count.
+        if let Ok(count @ 1..) = Cursor::new(head).varint() {
+            list.push(Opening {
+                stage: stage.codec.name,
+                depth,
+                count,
+                size: size.saturating_sub(rest.size()),
+                stored_size: head.len()
+                    + script.stored_size()
+                    + contents.iter().map(Self::stored_size).sum::<usize>(),
+            });
+        }
+        contents.iter().for_each(|part| part.list_opened(depth + 1, list));
+        rest.list_opened(depth, list);
+    }
+
     /// The memory that its decoded bytes take. Plain ones are borrowed, and take none.
     fn decoded_size(&self) -> usize {
         if let Self::Coded { size, .. } = self { *size } else { 0 }
     }
 
-    /// Whether there is much work beside the largest part, and two at once take little more memory.
-    fn are_worth_threads(parts: &[Self]) -> bool {
+    /// Whether there is much work beside the largest part. Two at once must take little more memory,
+    /// unless they are branches.
+    fn are_worth_threads(stage: Stage, parts: &[Self]) -> bool {
         let sizes = || parts.iter().map(Self::decoded_size);
+        let is_light = |part: &Self| part.memory() <= part.decoded_size() + MAX_PARALLEL_SCRATCH;
         sizes().sum::<usize>() - sizes().max().unwrap_or(0) >= MIN_PARALLEL_SIZE
-            && parts.iter().all(|part| part.memory() <= part.decoded_size() + MAX_PARALLEL_SCRATCH)
+            && (stage.has_branches() || parts.iter().all(is_light))
     }
 
     fn decode_parallel(parts: &[Self], workers: &Workers) -> Result<Vec<Cow<'a, [u8]>>, Corrupt> {
@@ -252,13 +170,19 @@ impl<'a> Part<'a> {
     fn memory(&self) -> usize {
         let Self::Coded { stage, size, parts, .. } = self else { return 0 };
         // Each decoded part is held while the later ones are decoded, and all while the stage runs.
-        let (mut held, mut peak) = (0, 0);
+        let (mut held, mut peak, mut most_scratch) = (0, 0, [0; 2]);
         for part in parts {
-            peak = peak.max(held + part.memory());
+            let memory = part.memory();
+            peak = peak.max(held + memory);
             held += part.decoded_size();
+            most_scratch[0] = most_scratch[0].max(memory - part.decoded_size());
+            most_scratch.sort_unstable();
         }
-        if Self::are_worth_threads(parts) {
-            peak = held + 2 * MAX_PARALLEL_SCRATCH;
+        if Self::are_worth_threads(*stage, parts) {
+            peak = held + most_scratch[0] + most_scratch[1];
+        }
+        if stage.has_branches() {
+            held += inflate::memory_for(parts.iter().map(Self::size).sum());
         }
         peak.max(held + size + (stage.codec.memory)(*size, stage.settings).decode)
     }
@@ -267,7 +191,7 @@ impl<'a> Part<'a> {
         match *self {
             Self::Plain(bytes) => Ok(Cow::Borrowed(bytes)),
             Self::Coded { stage, size, head, ref parts } => {
-                let parts = match Self::are_worth_threads(parts) {
+                let parts = match Self::are_worth_threads(stage, parts) {
                     true => Self::decode_parallel(parts, workers)?,
                     false => {
                         parts.iter().map(|part| part.decode(workers)).collect::<Result<_, _>>()?

@@ -8,7 +8,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 use super::limits::MAX_ENTRIES_SIZE;
 use super::{Fault, require};
 use crate::codec::wire::Cursor;
-use crate::codec::{Chain, MAX_BLOCK_SIZE, Tree};
+use crate::codec::{Chain, MAX_BLOCK_SIZE, Opening, Tree};
 use crate::workers::Workers;
 
 pub const HEADER_SIZE: usize = size_of::<Header>();
@@ -243,6 +243,11 @@ impl Frame {
     pub fn chain_and_memory(&self) -> crate::Result<(Chain, u64)> {
         let (chain, tree) = self.parse().map_err(|fault| fault.at(self.offset))?;
         Ok((chain, (self.stored.len() + tree.memory()) as u64))
+    }
+
+    /// What `jpeg` and `inflate` have taken out of its block.
+    pub fn openings(&self) -> crate::Result<Vec<Opening>> {
+        Ok(self.parse().map_err(|fault| fault.at(self.offset))?.1.openings())
     }
 
     /// Decodes on this thread alone.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Input;
 use crate::archive::read::{CodedBlock, Span, Spans};
 use crate::choose::describe;
+use crate::codec::Opening;
 use crate::format::records::Record;
 use crate::workers::Cost;
 use crate::{Chain, Error};
@@ -18,6 +19,39 @@ pub struct Block {
     chain: Chain,
     files: Vec<(Arc<[u8]>, u64)>,
     content: Option<&'static str>,
+    recoded: Vec<Recoded>,
+}
+
+/// JPEG pictures or deflate streams that were taken apart, to be coded better.
+#[derive(Clone, Debug)]
+pub struct Recoded(Opening);
+
+impl Recoded {
+    /// The stage that did it: "jpeg" or "inflate".
+    pub fn stage(&self) -> &'static str {
+        self.0.stage
+    }
+
+    /// How many deflate streams they lie in. Those of depth 0 lie in the block itself, and the sizes
+    /// of the others are part of theirs.
+    pub fn depth(&self) -> usize {
+        self.0.depth
+    }
+
+    /// How many there are, without those that repeat another.
+    pub fn count(&self) -> u64 {
+        self.0.count
+    }
+
+    /// The bytes that they had.
+    pub fn raw_size(&self) -> u64 {
+        self.0.size as u64
+    }
+
+    /// The bytes that they take now.
+    pub fn stored_size(&self) -> u64 {
+        self.0.stored_size as u64
+    }
 }
 
 impl Block {
@@ -51,6 +85,11 @@ impl Block {
     /// this.
     pub fn content(&self) -> Option<&'static str> {
         self.content
+    }
+
+    /// What was looked into in this block.
+    pub fn recoded(&self) -> &[Recoded] {
+        &self.recoded
     }
 }
 
@@ -97,6 +136,7 @@ impl Input<'_> {
                     chain,
                     files,
                     content: None,
+                    recoded: frame.openings()?.into_iter().map(Recoded).collect(),
                 };
                 resources.monitor.advance(frame.header.frame_size());
                 if !decodes {

@@ -26,7 +26,7 @@ use std::sync::Arc;
 
 use self::file::ZeroBadSectors;
 use self::foreign::Foreign;
-pub use self::inspect::Block;
+pub use self::inspect::{Block, Recoded};
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
 use crate::archive::read::{EntryFilter, ReadAtCursor, Reader, Scan, SharedBytes, Sink};
 use crate::archive::{READ, Resources};

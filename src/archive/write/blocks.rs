@@ -7,21 +7,20 @@ use super::Writer;
 use super::job::{BlockJob, PackedBlock};
 use crate::Result;
 use crate::archive::WRITE;
+use crate::choose::{Cuts, More};
 use crate::codec::buffer;
 use crate::error::ActionContext;
 use crate::workers::{Cost, Queue};
 
 /// The buffer starts at this size, so that a small archive never allocates a whole block.
 const FIRST_BUFFER_SIZE: usize = 256 << 10;
+/// No block grows past this.
+const MAX_GROWN_SIZE: usize = 128 << 20;
 
 impl<W: Write> Writer<W> {
-    /// Puts the next `size` bytes in one block, which may grow to hold them. It does not grow past
-    /// a size that the user has set, nor if the memory limit would then refuse it.
+    /// Puts the next `size` bytes in one block, which may grow to hold them.
     pub(crate) fn keep_together(&mut self, size: usize) -> Result<()> {
-        let cost = BlockJob::default().cost(size, &self.options);
-        let may_grow =
-            self.options.chooser.lets_blocks_grow() && cost.memory <= self.resources.memory.0;
-        if size > self.block_size && !may_grow {
+        if size > self.block_size && !self.may_grow_to(size) {
             return Ok(());
         }
         self.guarded(|writer| {
@@ -30,12 +29,19 @@ impl<W: Write> Writer<W> {
             }
             if size > writer.block_size {
                 // Waiting now, and not once the buffer is full, keeps one large block fewer in memory.
-                writer.wait_for_room(cost)?;
+                writer.wait_for_room(BlockJob::default().cost(size, &writer.options))?;
                 (writer.buffer, writer.limit) = (buffer::zeroed(size), size);
             }
             writer.layout.keep_together(writer.filled..writer.filled + size);
             Ok(())
         })
+    }
+
+    /// A block does not grow past a size that the user has set, nor if the memory limit would then
+    /// refuse it.
+    fn may_grow_to(&self, size: usize) -> bool {
+        let cost = BlockJob::default().cost(size, &self.options);
+        self.options.chooser.lets_blocks_grow() && cost.memory <= self.resources.memory.0
     }
 
     pub(super) fn make_space(&mut self) -> Result<()> {
@@ -66,10 +72,15 @@ impl<W: Write> Writer<W> {
     /// in the buffer, to start the next block.
     pub(super) fn cut(&mut self, everything: bool) -> Result<()> {
         let starts = self.pending.starts();
-        let mut ends =
-            self.options.chooser.cuts(&self.buffer[..self.filled], &starts, &mut self.layout);
-        let is_grown = self.limit > self.block_size;
-        if everything || is_grown || ends.is_empty() {
+        let larger = self.filled + self.block_size;
+        let more = match everything {
+            true => More::Nothing,
+            false if larger <= MAX_GROWN_SIZE && self.may_grow_to(larger) => More::Room,
+            false => More::Data,
+        };
+        let Cuts { offsets: mut ends, is_complete } =
+            self.options.chooser.cuts(&self.buffer[..self.filled], &starts, &mut self.layout, more);
+        if is_complete {
             ends.push(self.filled);
         }
         let (mut from, mut ends) = (0, ends.into_iter().peekable());
@@ -83,6 +94,9 @@ impl<W: Write> Writer<W> {
                 break;
             }
             let mut job = BlockJob::new(&records, plan);
+            if job.cost(end - from, &self.options).memory > self.resources.memory.0 {
+                job.plan.keep_packed();
+            }
             let cost = job.cost(end - from, &self.options);
             self.resources.memory.check(cost.memory)?;
             self.wait_for_room(cost)?;
@@ -96,8 +110,12 @@ impl<W: Write> Writer<W> {
         }
         self.filled -= from;
         self.layout.advance(from);
-        if is_grown {
-            (self.buffer, self.limit) = (Vec::new(), self.block_size);
+        if self.filled >= self.block_size {
+            // What is left ends in an unfinished picture.
+            self.limit = self.filled + self.block_size;
+            self.buffer.resize(self.limit, 0);
+        } else if self.limit > self.block_size {
+            (self.buffer, self.limit) = (self.buffer[..self.filled].to_vec(), self.block_size);
         }
         Ok(())
     }

@@ -2,7 +2,6 @@
 
 use crate::archive::options::WriteOptions;
 use crate::choose::{BlockPlan, Choice};
-use crate::codec::Tree;
 use crate::format::frame::{FrameKind, PackedFrame};
 use crate::format::records::{Record, write_records};
 use crate::workers::{Cost, Workers};
@@ -13,7 +12,7 @@ pub struct BlockJob {
     /// The raw bytes of its entries frame. Empty if the whole block continues the open file.
     entries: Vec<u8>,
     pub block: Vec<u8>,
-    plan: BlockPlan,
+    pub plan: BlockPlan,
 }
 
 pub struct PackedBlock {
@@ -49,7 +48,8 @@ impl BlockJob {
     /// Counts the block twice: the writer fills the next one meanwhile.
     pub fn cost(&self, block_size: usize, options: &WriteOptions) -> Cost {
         let size = block_size + self.entries.len();
-        Cost { size: size as u64, memory: (2 * size + options.chooser.memory(size)) as u64 }
+        let memory = 2 * size + options.chooser.memory_for_plan(size, &self.plan);
+        Cost { size: size as u64, memory: memory as u64 }
     }
 
     pub fn run(mut self, options: &WriteOptions, workers: &Workers) -> Result<PackedBlock> {
@@ -76,8 +76,7 @@ fn pack_frame(
     let Some((chain, coded)) = choice else {
         return Ok(PackedFrame::plain(kind, std::mem::take(raw)));
     };
-    let decode = || Tree::parse(&chain, &coded, raw.len())?.decode(&Workers::new(1));
-    if verify && decode().as_deref() != Ok(raw) {
+    if verify && chain.decode(&coded, raw.len()).as_ref() != Ok(raw) {
         let why = format!("a block coded with {chain} does not decode to its bytes");
         return Err(Error::Invalid(format!("{why}: this machine's memory or cz is at fault")));
     }

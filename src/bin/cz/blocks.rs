@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use cz::{Block, Chain, escape};
+use cz::{Block, Chain, Recoded, escape};
 
 use crate::table::Align::{self, Left, Right};
 use crate::table::{Table, grouped, ratio};
@@ -18,6 +18,7 @@ pub struct BlockRow {
     pub chain: Chain,
     /// Empty unless the block was decoded.
     pub content: &'static str,
+    pub recoded: Vec<Recoded>,
     pub file_count: u64,
     /// The first files, each with its bytes in this block.
     pub files: Vec<(String, u64)>,
@@ -31,6 +32,7 @@ impl BlockRow {
             stored_size: block.stored_size(),
             chain: block.chain().clone(),
             content: block.content().unwrap_or_default(),
+            recoded: block.recoded().to_vec(),
             file_count: block.files().len() as u64,
             files: block
                 .files()
@@ -88,4 +90,32 @@ pub fn totals(
                 .collect()
         });
     Table { columns, rows: rows.collect() }
+}
+
+/// What was looked into in `blocks` and what that saved, by kind and depth. `None` if nothing was.
+pub fn recoded_totals(blocks: &[BlockRow]) -> Option<Table> {
+    let mut sums = BTreeMap::<(usize, &str), [u64; 3]>::new();
+    for recoded in blocks.iter().flat_map(|block| &block.recoded) {
+        let sum = sums.entry((recoded.depth(), recoded.stage())).or_default();
+        let count = sum[0].saturating_add(recoded.count());
+        *sum = [count, sum[1] + recoded.raw_size(), sum[2] + recoded.stored_size()];
+    }
+    let row = |((depth, stage), [count, raw, stored]): ((usize, &str), [u64; 3])| {
+        let what = if stage == "jpeg" { "JPEG pictures" } else { "deflate streams" };
+        let place = match depth {
+            0 => String::new(),
+            1 => " inside streams".into(),
+            _ => format!(" inside streams, {depth} deep"),
+        };
+        let saved = format!("{:.1} %", 100.0 * (1.0 - ratio(stored, raw)));
+        vec![format!("{what}{place}"), grouped(count), grouped(raw), grouped(stored), saved]
+    };
+    let columns = &[
+        ("looked_into", Left),
+        ("count", Right),
+        ("raw_size", Right),
+        ("stored_size", Right),
+        ("saved", Right),
+    ];
+    (!sums.is_empty()).then(|| Table { columns, rows: sums.into_iter().map(row).collect() })
 }

@@ -9,7 +9,7 @@ mod tests;
 
 use std::ops::Range;
 
-pub use self::filter::{Filtered, filter, filter_as_given, split_x86};
+pub use self::filter::{filter, filter_as_given, split_x86};
 use self::headers::Program;
 use super::tar;
 use crate::codec::CodeRange;

@@ -9,8 +9,8 @@
 //! All of it is 16-bit arithmetic on whole arrays, which compiles to a few vector instructions a
 //! step. Rounding is dithered, so that a counter's few bits can follow a slow drift.
 
-use super::coder::BitCoder;
 use super::logistic::squash;
+use crate::codec::range::BitCoder;
 
 /// The bits of a counter that hold its count.
 pub const COUNT_MASK: u16 = 0b11100;

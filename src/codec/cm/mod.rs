@@ -10,7 +10,6 @@
 
 mod analysis;
 mod code_tree;
-mod coder;
 mod contexts;
 mod filter;
 mod hash;

@@ -10,7 +10,6 @@
 use std::cell::Cell;
 
 use super::code_tree::{CodeTree, FIRST_DECISION, LEAF};
-use super::coder::BitCoder;
 use super::contexts::ByteContexts;
 use super::hash::{hash, place_in};
 use super::head::Head;
@@ -18,6 +17,7 @@ use super::kinds::ContextState;
 use super::matcher::{Matcher, TRUST_LEVELS};
 use super::mixer::{Mixer, lanes_for};
 use super::slots::{FIRST_COUNTER, SLOT_LEN, Slot, SlotAddress, SlotTable};
+use crate::codec::range::BitCoder;
 use crate::codec::range::{PROBABILITY_BITS, RangeDecoder, RangeEncoder};
 use crate::codec::{Corrupt, buffer};
 

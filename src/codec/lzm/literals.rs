@@ -6,9 +6,8 @@
 
 use std::hint::select_unpredictable;
 
-use super::learner::{Learner, without_youth};
 use super::steps::{PHASES, StepContext};
-use crate::codec::odds::{CHOICES, ChoiceCoder, FULL_WEIGHT, Odds, Reward};
+use crate::codec::odds::{CHOICES, ChoiceCoder, FULL_WEIGHT, Learner, Odds, Reward, without_youth};
 
 /// The node that picks the high bits. Node `n` below it picks the low bits after high bits `n`.
 const HIGH_NODE: usize = CHOICES;

@@ -9,7 +9,6 @@
 
 mod decode;
 mod encode;
-mod learner;
 mod literals;
 mod model;
 mod steps;

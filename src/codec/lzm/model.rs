@@ -1,10 +1,9 @@
 //! All the odds, and how a step's fields become choices. The encoder and the decoder run the same
 //! code: each method takes the encoder's value, which the decoder ignores, and returns the real one.
 
-use super::learner::Learner;
 use super::literals::LiteralModel;
 use super::steps::*;
-use crate::codec::odds::{CHOICES, ChoiceCoder};
+use crate::codec::odds::{CHOICES, ChoiceCoder, Learner};
 
 /// The lowest bits of a long offset are a choice, since they repeat in data made of records.
 pub const LOW_BITS: u32 = 4;

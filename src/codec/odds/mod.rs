@@ -5,8 +5,10 @@
 //! Each operation is the same few steps on every lane, so the compiler makes it a handful of vector
 //! instructions.
 
+mod learner;
 mod reward;
 
+pub use self::learner::{Learner, without_youth};
 pub use self::reward::{KEEP, MIN_REWARD, Reward};
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 

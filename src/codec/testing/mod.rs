@@ -132,3 +132,14 @@ pub fn check_spec_examples(page: &str) {
 pub fn hex(text: &str) -> Vec<u8> {
     text.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
 }
+
+/// A file from `testdata/packed/`.
+pub fn packed_file(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/testdata/packed/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+pub fn gzip(content: &[u8], level: u32) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::new(level));
+    std::io::Write::write_all(&mut encoder, content).unwrap();
+    encoder.finish().unwrap()
+}

@@ -7,7 +7,7 @@ use clap::Args;
 use cz::Block;
 use serde_json::json;
 
-use crate::blocks::{BY_CHAIN, BlockRow, size_cells, totals};
+use crate::blocks::{BY_CHAIN, BlockRow, recoded_totals, size_cells, totals};
 use crate::failure::{Failure, Result, over_memory_limit, shown};
 use crate::open::{self, print};
 use crate::report::Report;
@@ -48,7 +48,7 @@ impl Inspect {
         let add = |block: Block| {
             let row = BlockRow::new(&block, max_names);
             let names = row.files.iter().map(|file| size_of_val(file) + file.0.len());
-            weight += (BLOCK_WEIGHT + names.sum::<usize>()) as u64;
+            weight += (BLOCK_WEIGHT + size_of_val(&row.recoded[..]) + names.sum::<usize>()) as u64;
             blocks.push(row);
             if weight <= limit {
                 Ok(())
@@ -70,7 +70,10 @@ impl Inspect {
             false => {
                 block_table(&blocks).write(out)?;
                 writeln!(out)?;
-                totals(&blocks, BY_CHAIN, |b| b.chain.to_string()).write(out)
+                totals(&blocks, BY_CHAIN, |b| b.chain.to_string()).write(out)?;
+                let Some(recoded) = recoded_totals(&blocks) else { return Ok(()) };
+                writeln!(out)?;
+                recoded.write(out)
             }
         })
         .and(read)
@@ -78,13 +81,26 @@ impl Inspect {
 }
 
 fn to_json(block: &BlockRow) -> serde_json::Value {
-    json!({
+    let recoded = block.recoded.iter().map(|recoded| {
+        json!({
+            "stage": recoded.stage(),
+            "depth": recoded.depth(),
+            "count": recoded.count(),
+            "raw_size": recoded.raw_size(),
+            "stored_size": recoded.stored_size(),
+        })
+    });
+    let mut object = json!({
         "offset": block.offset,
         "raw_size": block.raw_size,
         "stored_size": block.stored_size,
         "chain": block.chain.to_string(),
         "files": block.file_count,
-    })
+    });
+    if !block.recoded.is_empty() {
+        object["recoded"] = recoded.collect();
+    }
+    object
 }
 
 fn block_table(blocks: &[BlockRow]) -> Table {

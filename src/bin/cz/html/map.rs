@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::markup::{page, table};
 use super::plot::text;
-use crate::blocks::{BY_CHAIN, BlockRow, Columns, totals, totals_by};
+use crate::blocks::{BY_CHAIN, BlockRow, Columns, recoded_totals, totals, totals_by};
 use crate::size::human_size;
 use crate::table::Align::{Left, Right};
 use crate::table::{Table, counted, grouped, ratio};
@@ -27,6 +27,7 @@ pub fn block_map(archive: &str, blocks: &[BlockRow]) -> String {
         colours.get(chain).map(swatch).unwrap_or_default()
     };
     let details = blocks.iter().enumerate().map(|(i, block)| details(i, block, &swatch));
+    let recoded = recoded_table(blocks);
     let body = [
         "<h2>Blocks, sized by their raw bytes</h2>\n".into(),
         map(blocks, &colours, |b| b.raw_size),
@@ -36,10 +37,15 @@ pub fn block_map(archive: &str, blocks: &[BlockRow]) -> String {
         table(&by_chain, swatch),
         "<h2>What each kind of content costs</h2>\n".into(),
         table(&totals(blocks, BY_CONTENT, |b| b.content.into()), |_| String::new()),
+        recoded.map(|html| format!("<h2>What was looked into</h2>\n{html}")).unwrap_or_default(),
         "<h2>The files of each block</h2>\n".into(),
         details.collect(),
     ];
     page(archive, &body.concat())
+}
+
+fn recoded_table(blocks: &[BlockRow]) -> Option<String> {
+    recoded_totals(blocks).map(|totals| table(&totals, |_| String::new()))
 }
 
 fn map(blocks: &[BlockRow], colours: &HashMap<&str, String>, size: fn(&BlockRow) -> u64) -> String {
@@ -97,9 +103,10 @@ fn details(i: usize, block: &BlockRow, swatch: &dyn Fn(&str) -> String) -> Strin
     let files = Table { columns: &[("file", Left), ("bytes in this block", Right)], rows };
     // A link to something inside a closed `details` opens it.
     format!(
-        "<details><summary>{}{}</summary><div id=\"block-{i}\">\n{}</div></details>\n",
+        "<details><summary>{}{}</summary><div id=\"block-{i}\">\n{}{}</div></details>\n",
         swatch(&block.chain.to_string()),
         summary(i, block),
+        recoded_table(std::slice::from_ref(block)).unwrap_or_default(),
         table(&files, |_| String::new()),
     )
 }

@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 
-use crate::codec::odds::{CHOICES, ChoiceCoder, FULL_WEIGHT, Odds, Rate};
+use super::{CHOICES, ChoiceCoder, FULL_WEIGHT, Odds, Rate};
 
 /// The rate at which odds that are not mixed settle.
 const LAST_STEP: u16 = 384;
@@ -13,11 +13,13 @@ const LAST_STEP: u16 = 384;
 pub struct Learner(pub Odds);
 
 impl Learner {
-    pub const NEW: Self = {
-        let mut odds = Odds::EVEN;
-        odds.0[0] = u16::MAX;
+    pub const NEW: Self = Self::with_youth(Odds::EVEN, u16::MAX);
+
+    /// Starts from `odds`, which are trusted the more, the lower `youth` is.
+    pub const fn with_youth(mut odds: Odds, youth: u16) -> Self {
+        odds.0[0] = youth;
         Self(odds)
-    };
+    }
 
     #[inline(always)]
     fn youth(&self) -> u16 {

@@ -1,0 +1,245 @@
+//! Codes a block whose items are to be opened: first its streams, and then the pictures that are
+//! left.
+
+use super::Packed;
+use crate::choose::class::DataClass;
+use crate::choose::probe::classify_cells;
+use crate::choose::ration::Allowance;
+use crate::choose::stats::{self, BlockStats};
+use crate::choose::{
+    BlockPlan, Choice, Chooser, FileKind, Layout, More, SNIFF_LEN, repeats, shortlist, sniff, trial,
+};
+use crate::codec::inflate::{self, Content, Opened, Stream};
+use crate::codec::{Chain, CodedPart, MAX_DEPTH, Tree, jpeg, max_branch_bytes, node};
+use crate::workers::Workers;
+
+/// For the scripts of `inflate`, which are short lists of numbers.
+const SCRIPT_CHAIN: &str = "lzm";
+/// In 256ths of a block. With more long repeats, they may be worth more than opening.
+const MANY_REPEATS: usize = 16;
+
+/// A part that is its block divided by this, or smaller, is *minor*.
+const MINOR_DIVISOR: usize = 8;
+/// Pixels are judged by this many probes. A smaller photo does not pay for `delta`'s tables.
+const PHOTO_PROBES: usize = 16;
+const MIN_PHOTO_LEN: usize = 24 << 10;
+/// `delta` makes up to 80 parts of each, and a frame may have only so many.
+const MAX_PHOTOS: usize = 160;
+
+/// How much further a frame may be looked into.
+pub struct Nesting {
+    /// The streams that the block at hand lies in.
+    depth: usize,
+    /// The bytes that branches may still take.
+    room: usize,
+    /// The photos that may still get a branch of their own.
+    photos: usize,
+}
+
+impl Nesting {
+    pub fn of_frame(chooser: &Chooser, size: usize) -> Self {
+        let max_ratio = chooser.level().opening.map_or(0, |opening| opening.max_ratio);
+        let room = size.saturating_mul(max_ratio + 2).min(max_branch_bytes(size) / 8 * 7);
+        Self { depth: 0, room, photos: MAX_PHOTOS }
+    }
+}
+
+impl Chooser {
+    /// What opening the items of a block of `size` bytes takes, beyond [`Self::memory`].
+    pub(in crate::choose) fn memory_to_open(&self, size: usize, packed: &Packed) -> usize {
+        if packed.is_empty() || !self.chains.is_empty() {
+            return 0;
+        }
+        let (content, inner) = (packed.content_len, packed.content_len.min(self.block_size()));
+        let for_pictures = (jpeg::CODEC.memory)(size.max(inner), Default::default()).encode;
+        // Two threads may each code a part.
+        let for_parts = self.memory(inner) + self.memory(inner.min(content - inner).max(inner / 2));
+        let for_streams = 2 * size + content + inflate::memory_for(content).max(for_parts);
+        if packed.streams.is_empty() {
+            for_pictures
+        } else {
+            for_streams.max(for_pictures + content)
+        }
+    }
+
+    /// Codes a block, and looks into its items if that makes it smaller.
+    pub(in crate::choose) fn encode_opened(
+        &self,
+        block: &[u8],
+        plan: &BlockPlan,
+        nesting: &mut Nesting,
+        workers: &Workers,
+    ) -> Choice {
+        let has_pictures = plan.packed.has_pictures;
+        let inflated = self.inflate(block, &plan.packed, nesting, workers);
+        let Some(opened) = inflated.or_else(|| {
+            has_pictures.then(|| self.recode_pictures(block, &plan.packed, workers))?
+        }) else {
+            return self.encode_plain(block, plan, workers);
+        };
+        // Items that are nearly the same, or that failed to open, may share long stretches.
+        let has_repeats = repeats::long_repeats(block) >= MANY_REPEATS;
+        let rival = if self.exhaustive {
+            self.encode_plain(block, plan, workers)
+        } else if has_repeats {
+            let stats = BlockStats::of(block, stats::classify(block, self.level()), self);
+            trial::best_on_whole(&[shortlist::quick_chain(self.level(), &stats)], block, workers)
+        } else {
+            None
+        };
+        trial::smallest([opened].into_iter().chain(rival))
+    }
+
+    /// `None` if no picture could be taken out.
+    fn recode_pictures(&self, block: &[u8], packed: &Packed, workers: &Workers) -> Choice {
+        let encoded = jpeg::encode(block, workers);
+        let rest = encoded.parts.first().filter(|rest| rest.len() < block.len())?;
+        let packed = Packed { deflated_len: packed.deflated_len, ..Packed::default() };
+        let plan = BlockPlan { packed, ..plan_for(rest, block) };
+        let mut chains = self.finalists(rest, stats::classify(rest, self.level()), &plan);
+        if chains.is_empty() {
+            chains.push(self.level().quick.clone());
+        }
+        trial::best_after(&Chain::of(&jpeg::CODEC), &encoded, &chains, block.len(), workers)
+    }
+
+    /// `None` if no stream could be taken out.
+    fn inflate(
+        &self,
+        block: &[u8],
+        packed: &Packed,
+        nesting: &mut Nesting,
+        workers: &Workers,
+    ) -> Choice {
+        let effort = self.level().opening?.effort;
+        // What lies in a stream was not known when the block's memory was counted.
+        let most = if nesting.depth == 0 { usize::MAX } else { 2 * self.block_size() };
+        let room = nesting.room.checked_sub(block.len())?.min(most);
+        let streams = match packed.content_len <= room {
+            true => &packed.streams,
+            false => &Stream::that_fit(&packed.streams, room),
+        };
+        if streams.is_empty() || nesting.depth == MAX_DEPTH {
+            return None;
+        }
+        let mut opened = Opened::new(block, streams, effort).filter(|o| !o.contents.is_empty())?;
+        let (order, photos) = arrange(&opened, &mut nesting.photos);
+        let (joined, starts) = opened.join(&order);
+        let in_order =
+            Vec::from_iter(order.iter().map(|&index| starts[index]).chain([joined.len()]));
+        let (others, photos) =
+            (&in_order[..order.len() - photos], &in_order[order.len() - photos..]);
+        let mut plans = self.plan_contents(&joined[..photos[0]], others.to_vec());
+        for photo in
+            photos.windows(2).flat_map(|ends| joined[ends[0]..ends[1]].chunks(self.block_size()))
+        {
+            plans.push(plan_for(photo, block));
+        }
+        plans.iter_mut().for_each(|plan| plan.is_minor = plan.len < block.len() / MINOR_DIVISOR);
+        let mut left = &joined[..];
+        let parts = Vec::from_iter(plans.iter().filter_map(|plan| left.split_off(..plan.len)));
+        let script = opened.proven_script(block, &starts, &parts)?;
+
+        let rest = &opened.rest;
+        nesting.room = nesting.room.saturating_sub(rest.len() + script.len() + joined.len());
+        let deflated_len = packed.deflated_len.saturating_sub(block.len() - rest.len());
+        let left = Packed { has_pictures: packed.has_pictures, deflated_len, ..Packed::default() };
+        let coded_rest = self.encode_opened(
+            rest,
+            &BlockPlan { packed: left, ..plan_for(rest, block) },
+            nesting,
+            workers,
+        );
+        let coded_script = trial::best_on_whole(&[Chain::known(SCRIPT_CHAIN)], &script, workers);
+        let mut branches =
+            vec![CodedPart::branch(rest, coded_rest), CodedPart::branch(&script, coded_script)];
+        let coded = self.encode_contents(&parts, &plans, nesting, workers);
+        branches.extend(
+            parts.into_iter().zip(coded).map(|(part, coded)| CodedPart::branch(part, coded)),
+        );
+        let (chain, coded) =
+            (Chain::of(&inflate::CODEC), node(&opened.head, &branches, block.len())?);
+        // The choices above keep well within the format's limits, but do not count every part.
+        (nesting.depth > 0 || Tree::parse(&chain, &coded, block.len()).is_ok())
+            .then_some((chain, coded))
+    }
+
+    /// Idle threads help with the parts that hold no items. The others take from `nesting`, in turn.
+    fn encode_contents(
+        &self,
+        parts: &[&[u8]],
+        plans: &[BlockPlan],
+        nesting: &mut Nesting,
+        workers: &Workers,
+    ) -> Vec<Choice> {
+        let mut coded = vec![None; parts.len()];
+        let all = parts.iter().zip(plans).zip(&mut coded);
+        let (plain, packed): (Vec<_>, Vec<_>) =
+            all.partition(|((_, plan), _)| plan.packed.is_empty());
+        workers.share(plain.into_iter(), |((part, plan), coded)| {
+            *coded = self.encode_plain(part, plan, workers)
+        });
+        nesting.depth += 1;
+        for ((part, plan), coded) in packed {
+            *coded = self.encode_opened(part, plan, nesting, workers);
+        }
+        nesting.depth -= 1;
+        coded
+    }
+
+    /// Cuts the contents into blocks, as the writer would cut files that begin at `starts`.
+    fn plan_contents(&self, joined: &[u8], mut starts: Vec<usize>) -> Vec<BlockPlan> {
+        starts.dedup();
+        let mut layout = Layout::default();
+        (layout.allowance, layout.survey.is_later) = (Allowance::NONE, true);
+        let ends = self.cuts(joined, &starts, &mut layout, More::Nothing).offsets;
+        let (mut plans, mut from) = (Vec::new(), 0);
+        for end in ends.into_iter().chain([joined.len()]) {
+            while from < end {
+                plans.push(self.plan(joined, from..end, &starts, &mut layout));
+                from += plans[plans.len() - 1].len;
+            }
+        }
+        plans
+    }
+}
+
+/// The plan for a `part` of `block` of which nothing more is known.
+fn plan_for(part: &[u8], block: &[u8]) -> BlockPlan {
+    BlockPlan {
+        len: part.len(),
+        is_minor: part.len() < block.len() / MINOR_DIVISOR,
+        ..BlockPlan::default()
+    }
+}
+
+/// The indexes of the contents, like beside like, and how many at the end are photos. Each of those
+/// gets a branch of its own, since `delta` is set up for one width. They are taken off `photos_left`.
+fn arrange(opened: &Opened, photos_left: &mut usize) -> (Vec<usize>, usize) {
+    #[derive(PartialEq, Eq, PartialOrd, Ord)]
+    enum Kind {
+        File(FileKind),
+        /// With the bytes in a pixel.
+        Drawing(usize),
+        Photo,
+    }
+    let is_photo = |pixels: &[u8]| {
+        let classes = || classify_cells(pixels, pixels.len() / PHOTO_PROBES);
+        pixels.len() >= MIN_PHOTO_LEN && classes()[DataClass::Samples] > pixels.len() / 3
+    };
+    let mut kinds = Vec::new();
+    for (index, Content { bytes, rows }) in opened.contents.iter().enumerate() {
+        let kind = match rows {
+            Some(_) if *photos_left > 0 && is_photo(bytes) => Kind::Photo,
+            Some(rows) => Kind::Drawing(rows.pixel_len),
+            None => {
+                Kind::File(sniff(&bytes[..bytes.len().min(SNIFF_LEN)], bytes.len() as u64, b""))
+            }
+        };
+        *photos_left -= usize::from(kind == Kind::Photo);
+        kinds.push((kind, index));
+    }
+    kinds.sort_unstable();
+    let photos = kinds.iter().filter(|(kind, _)| *kind == Kind::Photo).count();
+    (kinds.into_iter().map(|(_, index)| index).collect(), photos)
+}

@@ -1,0 +1,202 @@
+//! Finds the items in the writer's buffer, and remembers them until their block is cut.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use super::Packed;
+use crate::choose::programs::Sections;
+use crate::choose::{Chooser, Layout, More};
+use crate::codec::inflate::{self, MAX_CONTENT, Stream, StreamFinder};
+use crate::codec::jpeg;
+use crate::codec::search::{Reading, Search};
+
+/// A shorter stream or picture gains less than its description costs.
+const MIN_ITEM_LEN: usize = 48;
+/// A block is looked into if its items have at least this many bytes, and one in so many of its own.
+const MIN_PACKED_LEN: usize = 256;
+const PACKED_DIVISOR: usize = 64;
+/// What is left of a program is filtered without the help of its headers, so it needs more.
+const PACKED_DIVISOR_IN_PROGRAMS: usize = 4;
+/// In a file of this size, streams are most of what can be gained, and in an input below it the
+/// time for them does not matter. So in both they are *favoured*.
+const FAVOURED_LEN: usize = 8 << 20;
+/// The ratio at which a chain that the user has given stops inflating.
+const GIVEN_MAX_RATIO: usize = 16;
+
+#[derive(Debug)]
+pub struct Item {
+    /// With its headers.
+    pub bytes: Range<usize>,
+    /// The length and the checksum of what would be taken out. Items that agree in them are taken
+    /// for copies, which only steers the cuts.
+    pub key: (usize, u32),
+    /// `None` for a picture.
+    pub stream: Option<Stream>,
+}
+
+#[derive(Debug, Default)]
+pub struct Survey {
+    /// By their starts. A picture may overlap a stream.
+    pub items: Vec<Item>,
+    /// Where each stream ends and its length, even if it is no item.
+    deflated: Vec<(usize, usize)>,
+    streams: StreamFinder,
+    /// Where the search for pictures goes on.
+    position: usize,
+    /// Whether the buffer is not the start of the input.
+    pub is_later: bool,
+}
+
+impl Chooser {
+    /// Adds the items of `data` to the layout. Gives the start of one that `data` ends in, if it is
+    /// to be waited for.
+    pub(in crate::choose) fn survey(
+        &self,
+        data: &[u8],
+        starts: &[usize],
+        layout: &mut Layout,
+        more: More,
+    ) -> Option<usize> {
+        let is_given = |codec| self.chains.iter().any(|chain| chain.contains(codec));
+        let opening = self.level().opening.filter(|_| self.chains.is_empty());
+        let max_ratio =
+            opening.map(|o| o.max_ratio).or(is_given(&inflate::CODEC).then_some(GIVEN_MAX_RATIO));
+        let end_of = |offset: usize| {
+            let next = starts.get(starts.partition_point(|&start| start <= offset));
+            next.copied().or((more == More::Nothing).then_some(data.len()))
+        };
+        let (survey, block_size) = (&mut layout.survey, self.block_size());
+        loop {
+            // The last deflate block of a piece, and its window, should still fit in one block.
+            let in_stream = max_ratio
+                .and_then(|ratio| survey.find_streams(data, block_size / 8 * 7, ratio, end_of));
+            let in_picture = (opening.is_some() || is_given(&jpeg::CODEC))
+                .then(|| survey.find_pictures(data, end_of));
+            survey.items.sort_by_key(|item| item.bytes.start);
+            match in_stream.into_iter().chain(in_picture.flatten()).min() {
+                // It starts in the first block that would be cut, and no block can hold it.
+                Some(start) if more == More::Data && start < block_size / 64 => {
+                    survey.skip_to(start + 1)
+                }
+                unfinished => return unfinished,
+            }
+        }
+    }
+}
+
+impl Survey {
+    fn find_streams(
+        &mut self,
+        data: &[u8],
+        piece_len: usize,
+        max_ratio: usize,
+        end_of: impl Fn(usize) -> Option<usize>,
+    ) -> Option<usize> {
+        let is_unfinished = self.streams.search(data, piece_len, end_of, |stream| {
+            let len = stream.packed_len();
+            if len >= MIN_ITEM_LEN {
+                self.deflated.push((stream.end(), len));
+            }
+            if len >= MIN_ITEM_LEN && stream.opened_len() / max_ratio <= len {
+                let key = (len, crc32fast::hash(&data[stream.stretches[0].start..stream.end()]));
+                self.items.push(Item {
+                    bytes: stream.start..stream.end(),
+                    key,
+                    stream: Some(stream),
+                });
+            }
+        });
+        is_unfinished.then_some(self.streams.position)
+    }
+
+    fn find_pictures(
+        &mut self,
+        data: &[u8],
+        end_of: impl Fn(usize) -> Option<usize>,
+    ) -> Option<usize> {
+        let mut search = Search::new(data, self.position, &[jpeg::find::SIGNATURE]);
+        while let Some(start) = search.next() {
+            let file = &data[..end_of(start).unwrap_or(data.len())];
+            match jpeg::find::read_at(file, start) {
+                Reading::Whole(jpeg::find::Found { body, .. }) => {
+                    search.go_to(body.end);
+                    let key = (body.len(), crc32fast::hash(&data[body.clone()]));
+                    self.items.push(Item { bytes: start..body.end, key, stream: None });
+                }
+                Reading::Unfinished if end_of(start).is_none() => {
+                    self.position = start;
+                    return Some(start);
+                }
+                Reading::Unfinished => search.failed(start, file.len()),
+                Reading::Unfit(end) => search.failed(start, end),
+            }
+        }
+        self.position = search.end();
+        None
+    }
+
+    /// Marks the favoured streams. `file_edges` end with the end of the buffer.
+    pub fn favour(&mut self, file_edges: &[usize], more: More) {
+        let len = file_edges.last().copied().unwrap_or(0);
+        let is_small_input = more == More::Nothing && !self.is_later && len < FAVOURED_LEN;
+        for stream in self.items.iter_mut().filter_map(|item| item.stream.as_mut()) {
+            let next = file_edges.partition_point(|&edge| edge <= stream.start);
+            // A file is taken to be large if only a part of it is at hand.
+            let is_whole = next > 0 && (more == More::Nothing || file_edges[next] < len);
+            let is_large = !is_whole || file_edges[next] - file_edges[next - 1] >= FAVOURED_LEN;
+            stream.is_favoured |= is_small_input || is_large;
+        }
+    }
+
+    fn skip_to(&mut self, offset: usize) {
+        self.streams.skip_to(offset);
+        self.position = self.position.max(offset);
+    }
+
+    /// Forgets the first `len` bytes, which have left the buffer.
+    pub fn advance(&mut self, len: usize) {
+        self.is_later |= len > 0;
+        self.skip_to(len);
+        (self.streams.position, self.position) = (self.streams.position - len, self.position - len);
+        self.deflated.retain(|&(end, _)| end > len);
+        self.deflated.iter_mut().for_each(|(end, _)| *end -= len);
+        self.items.retain(|item| item.bytes.start >= len);
+        for Item { bytes, stream, .. } in &mut self.items {
+            *bytes = bytes.start - len..bytes.end - len;
+            stream.iter_mut().for_each(|stream| stream.move_back(len));
+        }
+    }
+
+    /// The items of the block that takes these bytes of the buffer, if they are worth looking into.
+    pub fn packed_in(&self, block: Range<usize>, sections: &Sections) -> Packed {
+        let first = self.items.partition_point(|item| item.bytes.start < block.start);
+        let items = self.items[first..].iter().take_while(|item| item.bytes.start < block.end);
+        let (mut packed, mut seen, mut len) = (Packed::default(), HashSet::new(), 0);
+        for item in items.filter(|item| item.bytes.end <= block.end) {
+            len += item.key.0;
+            let Some(mut stream) = item.stream.clone() else {
+                packed.has_pictures = true;
+                continue;
+            };
+            let content_len = if seen.contains(&item.key) { 0 } else { stream.opened_len() };
+            if packed.content_len + content_len <= MAX_CONTENT {
+                seen.insert(item.key);
+                stream.move_back(block.start);
+                packed.streams.push(stream);
+                packed.content_len += content_len;
+            }
+        }
+        let is_program =
+            sections.part(block.clone()).iter().any(|section| section.machine.is_some());
+        let divisor = if is_program { PACKED_DIVISOR_IN_PROGRAMS } else { PACKED_DIVISOR };
+        if len < MIN_PACKED_LEN.max(block.len() / divisor) {
+            packed = Packed::default();
+        }
+        let [first, last] =
+            [block.start, block.end].map(|at| self.deflated.partition_point(|&(end, _)| end <= at));
+        Packed {
+            deflated_len: self.deflated[first..last].iter().map(|&(_, len)| len).sum(),
+            ..packed
+        }
+    }
+}
