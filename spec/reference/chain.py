@@ -28,6 +28,8 @@ STAGE_NAMES = {
     14: "x86",
     16: "lzm",
     17: "arm64",
+    18: "jpeg",
+    19: "inflate",
 }
 
 
@@ -71,40 +73,71 @@ def read_stage(buffer: Buffer) -> Stage:
     return Stage(name, module.decode, parameters)
 
 
+class Totals:
+    """What is limited over the whole frame."""
+
+    def __init__(self, raw_size: int) -> None:
+        self.parts = 0
+        self.branch_bytes = 0
+        self.most_branch_bytes = min(256 * raw_size + 65536, 2**29)
+
+
+class Tree:
+    """The tree of a frame or of one branch. `nesting` counts the branches that it lies in."""
+
+    def __init__(self, stages: list[Stage], raw_size: int, totals: Totals, nesting: int) -> None:
+        self.stages = stages
+        self.raw_size = raw_size
+        self.totals = totals
+        self.nesting = nesting
+        self.parts = 0
+        self.made_by = [0] * len(stages)
+
+    def read_node(self, body: bytes, depth: int, size: int) -> Node:
+        reject_if(size == 0, "a node has size 0")
+        reject_if(depth == len(self.stages), "a node lies below the last stage")
+        buffer = Buffer(body, "a node")
+        node = Node(self.stages[depth], size, head=buffer.sized(), parts=[])
+        part_count = buffer.varint()
+        self.parts += part_count
+        self.totals.parts += part_count
+        reject_if(self.parts > 1024, "a tree has more than 1,024 parts")
+        reject_if(self.totals.parts > 16384, "a frame has more than 16,384 parts")
+        read = self.read_branch if node.stage.name == "inflate" else self.read_part
+        for _ in range(part_count):
+            node.parts.append(read(buffer, depth, buffer.varint_in(0, 2**28, "part_size")))
+        buffer.finish()
+        return node
+
+    def read_part(self, buffer: Buffer, depth: int, part_size: int) -> bytes | Node:
+        self.made_by[depth] += part_size
+        reject_if(self.made_by[depth] > 3 * self.raw_size + 65536, "a stage's parts are too large")
+        coded_size = buffer.varint()
+        if coded_size == 0:
+            return buffer.take(part_size)
+        return self.read_node(buffer.take(coded_size), depth + 1, part_size)
+
+    def read_branch(self, buffer: Buffer, depth: int, part_size: int) -> bytes | Node:
+        totals = self.totals
+        totals.branch_bytes += part_size
+        reject_if(totals.branch_bytes > totals.most_branch_bytes, "the branches are too large")
+        reject_if(self.nesting == 4, "a branch lies inside four others")
+        coded_size = buffer.varint()
+        if coded_size == 0:
+            return buffer.take(part_size)
+        body = Buffer(buffer.take(coded_size), "a branch")
+        stages = read_chain(body) or self.stages[depth + 1 :]
+        branch = Tree(stages, part_size, totals, self.nesting + 1)
+        return branch.read_node(body.rest(), 0, part_size)
+
+
 def decode(stages: list[Stage], coded: bytes, raw_size: int) -> bytes:
     if not stages:
         reject_if(len(coded) != raw_size, "stored bytes are not of the raw size")
         return coded
-    return decode_node(read_tree(stages, coded, raw_size))
-
-
-def read_tree(stages: list[Stage], coded: bytes, raw_size: int) -> Node:
-    """Reads the whole shape first, so that the limits hold before anything is decoded."""
-    part_total = 0
-    made_by = [0] * len(stages)
-
-    def read_node(body: bytes, depth: int, size: int) -> Node:
-        nonlocal part_total
-        reject_if(size == 0, "a node has size 0")
-        reject_if(depth == len(stages), "a node lies below the last stage")
-        buffer = Buffer(body, "a node")
-        node = Node(stages[depth], size, head=buffer.sized(), parts=[])
-        part_count = buffer.varint()
-        part_total += part_count
-        reject_if(part_total > 1024, "a tree has more than 1,024 parts")
-        for _ in range(part_count):
-            part_size = buffer.varint_in(0, 2**28, "part_size")
-            made_by[depth] += part_size
-            reject_if(made_by[depth] > 3 * raw_size + 65536, "a stage's parts are too large")
-            coded_size = buffer.varint()
-            if coded_size == 0:
-                node.parts.append(buffer.take(part_size))
-            else:
-                node.parts.append(read_node(buffer.take(coded_size), depth + 1, part_size))
-        buffer.finish()
-        return node
-
-    return read_node(coded, 0, raw_size)
+    # The whole shape is read first, so that the limits hold before anything is decoded.
+    tree = Tree(stages, raw_size, Totals(raw_size), nesting=0)
+    return decode_node(tree.read_node(coded, 0, raw_size))
 
 
 def decode_node(node: Node) -> bytes:
