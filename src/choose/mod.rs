@@ -35,7 +35,7 @@ use stats::BlockStats;
 pub use trial::Choice;
 pub use twins::{Likeness, Placed, Sketch, arrange, mark_runs};
 
-/// A block that is compressed already gets the quick chain only if that saves one byte in this many.
+/// A compressed block gets the quick chain only if that saves one byte in this many.
 const QUICK_SAVING_DIVISOR: usize = 1024;
 /// In 256ths of a grown block: with fewer long repeats, it is cut up again.
 const MIN_REPEATS_OF_TWINS: usize = 8;
@@ -92,7 +92,7 @@ impl Chooser {
         self.block_size.is_none() && self.chains.is_empty()
     }
 
-    /// The memory that [`Self::encode`] needs for a block of `size` bytes, without the block itself.
+    /// The memory that [`Self::encode`] needs for a block of `size` bytes, beside the block.
     pub fn memory(&self, size: usize) -> usize {
         let level = self.level();
         let given = self.chains.iter().map(|chain| chain.encode_memory(size)).max();
@@ -143,7 +143,8 @@ impl Chooser {
         if data.len() <= block_size {
             cuts.truncate(cuts.partition_point(|&cut| cut < data.len() / 4 * 3).max(1));
         }
-        Cuts { is_complete: cuts.is_empty() && unfinished.is_none(), offsets: cuts }
+        let may_wait = unfinished.is_some() && more == More::Room;
+        Cuts { is_complete: cuts.is_empty() && !may_wait, offsets: cuts }
     }
 
     /// Plans the next block, which is the `range` of the buffer `data`, or a start of that.

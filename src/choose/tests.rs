@@ -340,7 +340,11 @@ fn level_7_rations_its_slow_chain() {
 fn a_grown_block_without_repeats_is_cut_up_again() {
     let (chooser, noise) =
         (Chooser { block_size: Some(100 * KIB), ..at(3) }, Rng::new(1).bytes(250 * KIB));
-    let cuts = |data: &[u8]| cuts_in(&chooser, data, &[0], &mut Layout::default());
+    let cuts = |data: &[u8]| {
+        let mut layout = Layout::default();
+        layout.keep_together(0..data.len());
+        cuts_in(&chooser, data, &[0], &mut layout)
+    };
     assert_eq!(cuts(&noise), [100 * KIB, 200 * KIB]);
     assert_eq!(cuts(&noise.repeat(2)), []);
 }

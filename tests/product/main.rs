@@ -22,6 +22,7 @@ mod nothing_lost;
 mod operations;
 mod other_formats;
 mod overwriting;
+mod packed;
 #[path = "../../src/codec/testing/property.rs"]
 #[allow(dead_code)]
 mod property;

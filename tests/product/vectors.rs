@@ -154,3 +154,12 @@ fn the_reference_reader_reads_fresh_archives_of_every_level() {
         s.assert_same_tree("in", &format!("{level}/in"));
     }
 }
+
+#[test]
+fn the_reference_reader_makes_fresh_pictures_and_streams_again() {
+    Scratch::new().ok(&format!(
+        "mkdir in; cp $DATA/packed/{{progressive.jpg,thumbnail.jpg,other-writers.gz,document.zip}} in
+         cz create a.cz in --chain inflate+jpeg+lz77+huffman; cz inspect a.cz | grep -q 'JPEG.*inside'
+         {PYTHON} {REFERENCE} a.cz out; diff -r in out/in"
+    ));
+}

@@ -28,7 +28,7 @@ impl<W: Write> Writer<W> {
                 writer.cut(true)?;
             }
             if size > writer.block_size {
-                // Waiting now, and not once the buffer is full, keeps one large block fewer in memory.
+                // Waiting before the buffer is filled keeps one large block fewer in memory.
                 writer.wait_for_room(BlockJob::default().cost(size, &writer.options))?;
                 (writer.buffer, writer.limit) = (buffer::zeroed(size), size);
             }
@@ -110,11 +110,11 @@ impl<W: Write> Writer<W> {
         }
         self.filled -= from;
         self.layout.advance(from);
-        if self.filled >= self.block_size {
-            // What is left ends in an unfinished picture.
+        if self.filled == self.limit {
+            // Nothing could be cut off, since it is all one unfinished picture or stream.
             self.limit = self.filled + self.block_size;
             self.buffer.resize(self.limit, 0);
-        } else if self.limit > self.block_size {
+        } else if self.limit > self.block_size && self.filled < self.block_size {
             (self.buffer, self.limit) = (self.buffer[..self.filled].to_vec(), self.block_size);
         }
         Ok(())

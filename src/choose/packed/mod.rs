@@ -1,8 +1,8 @@
 //! Looks into what is packed already: JPEG pictures and deflate streams, together called *items*.
 //!
 //! The writer's buffer is surveyed for them, so that cuts go between them, and blocks stay short in
-//! time rather than in bytes. A worker then *opens* a block's items. What the streams hold is sorted,
-//! cut and coded like any other data, and may be looked into in turn.
+//! time rather than in bytes. A worker then *opens* a block's items. What the streams hold is
+//! sorted, cut and coded like any other data, and may be looked into in turn.
 
 mod cuts;
 mod open;

@@ -164,7 +164,7 @@ impl Chooser {
             .then_some((chain, coded))
     }
 
-    /// Idle threads help with the parts that hold no items. The others take from `nesting`, in turn.
+    /// Idle threads help with the parts that hold no items. The others share `nesting`.
     fn encode_contents(
         &self,
         parts: &[&[u8]],
@@ -214,7 +214,7 @@ fn plan_for(part: &[u8], block: &[u8]) -> BlockPlan {
 }
 
 /// The indexes of the contents, like beside like, and how many at the end are photos. Each of those
-/// gets a branch of its own, since `delta` is set up for one width. They are taken off `photos_left`.
+/// gets a branch of its own, since `delta` is set up for one width. They use up `photos_left`.
 fn arrange(opened: &Opened, photos_left: &mut usize) -> (Vec<usize>, usize) {
     #[derive(PartialEq, Eq, PartialOrd, Ord)]
     enum Kind {

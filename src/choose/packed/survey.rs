@@ -12,7 +12,7 @@ use crate::codec::search::{Reading, Search};
 
 /// A shorter stream or picture gains less than its description costs.
 const MIN_ITEM_LEN: usize = 48;
-/// A block is looked into if its items have at least this many bytes, and one in so many of its own.
+/// A block is looked into if its items have this many bytes, and one in so many of its own.
 const MIN_PACKED_LEN: usize = 256;
 const PACKED_DIVISOR: usize = 64;
 /// What is left of a program is filtered without the help of its headers, so it needs more.
@@ -118,10 +118,10 @@ impl Survey {
         while let Some(start) = search.next() {
             let file = &data[..end_of(start).unwrap_or(data.len())];
             match jpeg::find::read_at(file, start) {
-                Reading::Whole(jpeg::find::Found { body, .. }) => {
-                    search.go_to(body.end);
+                Reading::Whole(jpeg::find::Found { body, end, .. }) => {
+                    search.go_to(end);
                     let key = (body.len(), crc32fast::hash(&data[body.clone()]));
-                    self.items.push(Item { bytes: start..body.end, key, stream: None });
+                    self.items.push(Item { bytes: start..end, key, stream: None });
                 }
                 Reading::Unfinished if end_of(start).is_none() => {
                     self.position = start;

@@ -53,8 +53,8 @@ fn stir(hash: u32) -> u32 {
 }
 
 per_cpu! {
-    /// Lowers each bin's least hash by the strings of `piece`. That soon becomes rare, so a group is
-    /// first screened as a whole.
+    /// Lowers each bin's least hash by the strings of `piece`. That soon becomes rare, so a group
+    /// is first screened as a whole.
     fn lower(least: &mut [u32; BINS], piece: &[u8]) {
         let mut highest = least.iter().copied().max().unwrap_or(0);
         for shift in 0..WORD {

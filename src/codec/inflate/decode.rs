@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
+use super::chains::Chains;
 use super::corrections::Model;
 use super::format::{DeflateBlock, WINDOW};
-use super::matcher::{Chains, Matcher};
+use super::matcher::Matcher;
 use super::method::Method;
 use super::rows::Rows;
 use super::write::write_block;

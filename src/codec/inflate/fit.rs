@@ -3,9 +3,10 @@
 //! The streams of one file nearly always share a method, so the last one is tried first. The others
 //! are zlib's, adapted to what the tokens show. If none is exact, the best is varied step by step.
 
+use super::chains::Chains;
 use super::corrections::TokenModel;
 use super::format::{MAX_MATCH, MIN_MATCH, Token, WINDOW};
-use super::matcher::{Chains, FAR, Matcher};
+use super::matcher::{FAR, Matcher};
 use super::method::Method;
 use crate::codec::range::BitCoder;
 
@@ -30,9 +31,9 @@ const LEVELS: [(usize, usize); 12] = [
 const STEPS_PER_BIT: usize = 256;
 /// A trial is given up once it is behind, which is checked after this many tokens.
 const TOKENS_PER_CHECK: usize = 256;
-/// Trials may take this much *time*, and one more for each byte of content. A byte or a candidate
+/// Trials may take this much *time*, and two more for each byte of content. A byte or a candidate
 /// counts as one, and a token as [`TIME_PER_TOKEN`].
-const FIRST_ALLOWANCE: isize = 2 << 20;
+const FIRST_ALLOWANCE: isize = 6 << 20;
 const TIME_PER_TOKEN: usize = 16;
 /// A stream with this much content is fitted even if the last method does as well as before.
 const LARGE_LEN: usize = 1 << 20;
@@ -89,7 +90,7 @@ pub struct Fitter {
     last: Method,
     /// The misses in 1,024 tokens that `last` had when it was fitted.
     last_miss_rate: usize,
-    /// The time that trials may still take. It may run out in the middle of a fit.
+    /// The time that trials may still take. Without it, only the usual level is tried.
     allowance: isize,
 }
 
@@ -106,11 +107,12 @@ impl Fitter {
         content_len: usize,
         work: usize,
     ) -> Fit {
-        let (len, may_try) = (sample.tokens.len().max(1), self.allowance > 0);
-        self.allowance += content_len as isize;
+        let (len, may_try) =
+            (sample.tokens.len().max(1), self.allowance > 0 || content_len >= LARGE_LEN);
+        self.allowance += 2 * content_len as isize;
         let (mut best, _) = trial(chains, sample, Method { work, ..self.last }, usize::MAX);
         let is_as_before = 1024 * best.misses / len < self.last_miss_rate + self.last_miss_rate / 4;
-        if best.misses == 0 || content_len < LARGE_LEN && (!may_try || is_as_before) {
+        if best.misses == 0 || content_len < LARGE_LEN && is_as_before {
             return best;
         }
         // Gives the cost, which is only a lower bound if it is above `to_beat`.
@@ -128,11 +130,11 @@ impl Fitter {
         let zlib = |level| adapted(Method { work, ..Method::zlib(level) }, sample);
         let mut leader = (try_out(&mut best, zlib(USUAL_LEVEL), usize::MAX), USUAL_LEVEL);
         for (level, after) in LEVELS {
-            if leader.1 == after {
+            if may_try && leader.1 == after {
                 leader = leader.min((try_out(&mut best, zlib(level), leader.0), level));
             }
         }
-        for vary in VARIATIONS {
+        for vary in VARIATIONS.into_iter().filter(|_| may_try) {
             let (method, to_beat) = (vary(best.method), best.cost());
             try_out(&mut best, method, to_beat);
         }
@@ -182,14 +184,18 @@ fn adapted(mut method: Method, sample: &Sample<'_>) -> Method {
     let matches = || sample.tokens.iter().filter(|token| token.is_match());
     let farthest = matches().map(|token| usize::from(token.value)).max().unwrap_or(0);
     let shortest = matches().map(|token| usize::from(token.len)).min().unwrap_or(MAX_MATCH);
-    if matches().count() >= MIN_MATCHES || sample.tokens.len() >= 64 * MIN_MATCHES {
+    if matches().count() >= MIN_MATCHES || sample.tokens.len() >= 16 * MIN_MATCHES {
         match shortest {
+            _ if farthest <= 1 => {}
             MIN_MATCH => {}
             ..FILTERED_MIN_LEN => (method.min_len, method.hash_len, method.hash_bits) = (4, 4, 16),
             _ => method.min_len = FILTERED_MIN_LEN,
         }
         let window = (farthest + 262).next_power_of_two().max(512);
-        if window > WINDOW {
+        // zlib has a strategy without matches, and one with runs alone.
+        if farthest <= 1 {
+            method.max_distance = farthest;
+        } else if window > WINDOW {
             method.max_distance = WINDOW;
         } else if sample.len() > 8 * window {
             method.max_distance = Method::zlib_distance(window);

@@ -8,6 +8,7 @@
 //! The parts are the *rest* of the input, a *script* that describes the streams, and the contents.
 //! This is the one stage whose parts are *branches*: each may have a chain of its own.
 
+mod chains;
 mod containers;
 mod corrections;
 mod decode;
@@ -18,15 +19,17 @@ mod format;
 mod lengths;
 mod matcher;
 mod method;
+mod opener;
 mod read;
 mod rows;
 #[cfg(test)]
 mod tests;
 mod write;
 
-pub use self::encode::{Content, Effort, Opened};
+pub use self::encode::Opened;
 pub use self::find::{Stream, StreamFinder};
 use self::format::{MAX_TOKENS, Token};
+pub use self::opener::{Content, Effort};
 use super::{Codec, Encoded, Memory};
 
 pub static CODEC: Codec = Codec {
@@ -61,7 +64,7 @@ pub fn memory_for(len: usize) -> usize {
     let (content, two_rows) = (len.min(2 * MAX_CONTENT), 2 * len.min(rows::MAX_ROW_LEN));
     // A vector may have twice the room that it needs.
     let tokens = 2 * size_of::<Token>() * len.min(MAX_TOKENS);
-    content + two_rows + tokens + matcher::MEMORY + corrections::MEMORY
+    content + two_rows + tokens + chains::MEMORY + corrections::MEMORY
 }
 
 /// The most content that [`encode`] takes out of `size` bytes.

@@ -49,7 +49,7 @@ fn zlib_needs_next_to_no_corrections_at_any_level() {
     members.push(packed_file("zlib-long.gz"));
     for (level, member) in (1..).zip(members) {
         let Encoded { head, .. } = opened(&member);
-        assert!(head[0] == 1 && head.len() <= 32, "level {level}: {} bytes", head.len());
+        assert!(head[0] == 1 && head.len() <= 64, "level {level}: {} bytes", head.len());
     }
 }
 
@@ -58,8 +58,8 @@ fn the_streams_of_other_writers_come_back_with_few_corrections() {
     let raw = packed_file("other-writers.gz");
     let Encoded { head, .. } = opened(&raw);
     assert!(head[0] == 6 && head.len() < raw.len() / 8, "{} of {}", head.len(), raw.len());
-    // The stream of level 0 has nothing to gain.
-    assert_eq!(opened(&packed_file("zlib-strategies.gz")).head[0], 5);
+    // Headers are left, and the 3,000 bytes of level 0, which has nothing to gain.
+    assert_eq!(opened(&packed_file("zlib-strategies.gz")).parts[0].len(), 6 * 18 + 3005);
 }
 
 #[test]

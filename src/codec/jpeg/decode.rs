@@ -107,7 +107,7 @@ fn take_rows(
 pub struct PictureWriter<'a> {
     picture: &'a Picture<'a>,
     scans: Vec<ScanWriter<'a>>,
-    /// The bytes that they may still take.
+    /// The bytes that they may take.
     room: usize,
 }
 
@@ -122,8 +122,9 @@ impl<'a> PictureWriter<'a> {
     }
 
     pub fn write_row(&mut self, row: usize, blocks: &mut [Block]) -> Result<(), Corrupt> {
-        let Self { picture, scans, room } = self;
-        scans.iter_mut().try_for_each(|scan| scan.write_row(picture, row, blocks, room))
+        self.scans.iter_mut().try_for_each(|scan| scan.write_row(self.picture, row, blocks))?;
+        let len: usize = self.scans.iter().map(ScanWriter::least_len).sum();
+        if len <= self.room { Ok(()) } else { Err(WRONG_MADE_SIZE) }
     }
 
     /// Appends the data of each scan to `made`.

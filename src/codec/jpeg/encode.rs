@@ -94,7 +94,7 @@ enum Use {
 fn encode_pictures(raw: &[u8], found: &[Found<'_>], workers: &Workers) -> Result<Encoded, Corrupt> {
     let (mut budget, mut bodies) = (Budget::for_size(raw.len()), HashMap::new());
     let (mut uses, mut pictures) = (Vec::new(), Vec::new());
-    for Found { body, picture } in found {
+    for Found { body, picture, .. } in found {
         uses.push(match *bodies.entry(&raw[body.clone()]).or_insert(body.start) {
             source if source < body.start => Use::Repeat(source),
             _ if budget.take(picture) => {
@@ -109,7 +109,7 @@ fn encode_pictures(raw: &[u8], found: &[Found<'_>], workers: &Workers) -> Result
     let mut scans = code_streams(raw, &pictures, workers, &mut head, &mut notes)?.into_iter();
 
     let (mut splicer, mut places, mut last_start) = (Splicer::new(raw), Vec::new(), 0);
-    for (Found { body, picture }, usage) in found.iter().zip(uses) {
+    for (Found { body, picture, .. }, usage) in found.iter().zip(uses) {
         match usage {
             Use::Coded => {
                 let start = splicer.offset_in_rest(body.start);

@@ -15,6 +15,8 @@ const MAX_METADATA_SEGMENTS: usize = 4096;
 pub struct Found<'a> {
     /// From its first table to the end of its last scan. A thumbnail lies before that.
     pub body: Range<usize>,
+    /// Where its last marker ends.
+    pub end: usize,
     pub picture: Picture<'a>,
 }
 
@@ -37,9 +39,11 @@ pub fn read_at(bytes: &[u8], start: usize) -> Reading<Found<'_>> {
         }
     }
     match (body_start, reader.picture.scans.last()) {
-        (Some(body_start), Some(last)) => {
-            Reading::Whole(Found { body: body_start..last.data.end, picture: reader.picture })
-        }
+        (Some(body_start), Some(last)) => Reading::Whole(Found {
+            body: body_start..last.data.end,
+            end: reader.position + 2,
+            picture: reader.picture,
+        }),
         _ => Reading::Unfit(reader.position),
     }
 }

@@ -35,8 +35,10 @@ pub static CODEC: Codec = Codec {
     memory: |size, _| {
         let blocks = MAX_STREAM_BLOCKS.min(MAX_BLOCKS_PER_BYTE * size);
         let stream = blocks * size_of::<Block>() + model::memory(blocks);
+        // The scans grow in vectors of their own, may pass their room by a row, and are then joined.
+        let scans = 3 * size + MAX_BYTES_PER_BLOCK * blocks.min(headers::MAX_ROW_BLOCKS);
         let decode =
-            STREAMS_AT_ONCE * stream + HEADERS_MEMORY.min(64 * size) + 3 * size + (1 << 20);
+            STREAMS_AT_ONCE * stream + HEADERS_MEMORY.min(64 * size) + scans + WRITERS_MEMORY;
         Memory { encode: decode + 2 * size, decode }
     },
 };
@@ -49,6 +51,11 @@ const MAX_VISITS_PER_BYTE: usize = 64;
 const MAX_SCANS_IN_ALL: usize = 16_384;
 /// What that many scans take, each with a picture of its own.
 const HEADERS_MEMORY: usize = MAX_SCANS_IN_ALL * 1024;
+
+/// What the writers of one picture's scans take, with their tables.
+const WRITERS_MEMORY: usize = 1 << 20;
+/// 64 codes with their numbers, and a zero stuffed after every byte.
+const MAX_BYTES_PER_BLOCK: usize = 512;
 
 /// What is left of those limits.
 struct Budget {

@@ -6,8 +6,25 @@ use super::huffman::{MAX_RUN, MAX_WAITING_BITS, SIXTEEN_ZEROS};
 use super::rows::{Block, ScanCoder, walk};
 use crate::codec::Corrupt;
 use crate::codec::cpu::per_cpu;
-use crate::codec::splice::WRONG_MADE_SIZE;
 use crate::codec::wire::Cursor;
+
+/// Bits, 32 to a word. The latest is the lowest.
+#[derive(Default)]
+struct Waiting {
+    words: Vec<u32>,
+    len: usize,
+}
+
+impl Waiting {
+    #[inline(always)]
+    fn push(&mut self, bit: bool) {
+        match self.words.last_mut() {
+            Some(word) if !self.len.is_multiple_of(32) => *word = *word << 1 | u32::from(bit),
+            _ => self.words.push(bit.into()),
+        }
+        self.len += 1;
+    }
+}
 
 pub struct ScanWriter<'a> {
     scan: &'a Scan<'a>,
@@ -18,7 +35,7 @@ pub struct ScanWriter<'a> {
     restarts: u8,
     /// The blocks in the run that is not yet written, and their correction bits.
     run_len: u32,
-    waiting: Vec<bool>,
+    waiting: Waiting,
     /// How often a run can be ended before the next exception, if there is one.
     until_exception: Option<u64>,
     exceptions: Cursor<'a>,
@@ -46,7 +63,7 @@ impl<'a> ScanWriter<'a> {
             last_dc: [0; _],
             restarts: 0,
             run_len: 0,
-            waiting: Vec::new(),
+            waiting: Waiting::default(),
             until_exception: None,
             paddings: notes.bytes()?,
             exceptions: Cursor::new(notes.bytes()?),
@@ -55,18 +72,19 @@ impl<'a> ScanWriter<'a> {
         Ok(writer)
     }
 
-    /// Writes the scan's share of row `row`. The bytes that this takes are deducted from `room`.
+    /// Writes the scan's share of row `row`.
     pub fn write_row(
         &mut self,
         picture: &Picture<'_>,
         row: usize,
         blocks: &mut [Block],
-        room: &mut usize,
     ) -> Result<(), Corrupt> {
-        let before = self.bits.len();
-        write_row(self, picture, row, blocks)?;
-        *room = room.checked_sub(self.bits.len() - before).ok_or(WRONG_MADE_SIZE)?;
-        Ok(())
+        write_row(self, picture, row, blocks)
+    }
+
+    /// The scan will take at least this many bytes.
+    pub fn least_len(&self) -> usize {
+        self.bits.len() + self.waiting.len / 8
     }
 
     pub fn finish(mut self) -> Result<Vec<u8>, Corrupt> {
@@ -189,21 +207,20 @@ impl<'a> ScanWriter<'a> {
             Some(count) => *count -= 1,
             None => {}
         }
-        Ok(is_exception != (self.waiting.len() > MAX_WAITING_BITS))
+        Ok(is_exception != (self.waiting.len > MAX_WAITING_BITS))
     }
 
     fn end_run(&mut self) -> Result<(), Corrupt> {
         let len = std::mem::take(&mut self.run_len);
         if let Some(size) = len.checked_ilog2() {
             self.bits.symbol(&self.tables[0][1], (size as u8) << 4, len, size)?;
-            for bits in self.waiting.chunks(32) {
+            for (word, count) in
+                self.waiting.words.drain(..).zip((1..=self.waiting.len).rev().step_by(32))
+            {
                 self.bits.make_room();
-                self.bits.put(
-                    bits.iter().fold(0, |all, &bit| all << 1 | u32::from(bit)),
-                    bits.len() as u32,
-                );
+                self.bits.put(word, count.min(32) as u32);
             }
-            self.waiting.clear();
+            self.waiting.len = 0;
         }
         Ok(())
     }

@@ -54,6 +54,7 @@ pub fn encode(raw: &[u8], effort: u32) -> Vec<u8> {
 #[cfg(test)]
 pub fn encode_portably(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = StepEncoder::new(bytes);
+    use crate::codec::matching::{simd::PortableSimd, window::Window};
     optimal::parse(Window { bytes, simd: PortableSimd }, WIDE, &mut encoder, START);
     encoder.finish()
 }

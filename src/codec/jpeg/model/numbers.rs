@@ -84,7 +84,7 @@ impl Classes {
                 }
                 // A negative class has the second half of its size's share.
                 let left = if first < 0 { (tail + tail * mean / (mean + 512)) / 2 } else { tail };
-                this.priors[level].0[class] = (((1 << 32) - left) * 65_535 >> 32) as u16;
+                this.priors[level].0[class] = ((((1 << 32) - left) * 65_535) >> 32) as u16;
                 class += 1;
             }
             level += 1;
