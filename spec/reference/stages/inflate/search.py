@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from notation import Buffer, reject_if
+from notation import Buffer, log2, reject_if
 
 
 class Method(NamedTuple):
@@ -98,11 +98,10 @@ class Search:
             yield positions[i]
 
     def common(self, r: int, q: int) -> int:
-        content, most = self.content, min(258, self.n - q)
-        length = 0
-        while length < most and content[r + length] == content[q + length]:
-            length += 1
-        return length
+        most = min(258, self.n - q)
+        # The lowest bit that differs lies in the first byte that does. This spares a slow loop.
+        differences = self.number_at(r, most) ^ self.number_at(q, most)
+        return log2(differences & -differences) // 8 if differences else most
 
     def passes_gate(self, q: int) -> bool:
         if q + 6 > self.n:
