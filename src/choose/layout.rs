@@ -28,6 +28,8 @@ pub struct BlockPlan {
     pub(super) packed: Packed,
     /// Whether it is a small part of a block, on which not every chain is worth a trial.
     pub(super) is_minor: bool,
+    /// Whether it was inflated, and so may be far larger than the bytes that it stands for.
+    pub(super) is_inflated: bool,
 }
 
 impl BlockPlan {
@@ -85,6 +87,7 @@ impl Layout {
             is_slow,
             packed,
             is_minor: false,
+            is_inflated: false,
         }
     }
 

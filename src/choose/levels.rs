@@ -132,7 +132,7 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
         rationed: Some(Chain::known("cm:set=light")),
         saving_on_compressed: Some(48),
         confirms_winner: false,
-        opening: opening(64, [256; 2], [5, 16]),
+        opening: opening(64, [96, 256], [5, 16]),
         ..strong_base()
     }),
     LazyLock::new(|| Level { main: Chain::known("cm:set=light"), ..strong_base() }),
@@ -236,7 +236,7 @@ fn strong_base() -> Level {
         confirms_winner: true,
         small_size: 256 * KIB,
         saving_on_compressed: Some(64),
-        opening: opening(200, [2048; 2], [3, 4]),
+        opening: opening(200, [256, 2048], [3, 12]),
         entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
     }

@@ -218,6 +218,7 @@ impl Chooser {
         let mut stats = BlockStats::of(block, classes, self);
         stats.is_small &= !plan.is_minor;
         stats.is_deflated = plan.packed.fills_most_of(block.len());
+        stats.is_inflated = plan.is_inflated;
         let stats = &stats;
         let slow = level.rationed.clone().filter(|_| plan.is_slow);
         if self.exhaustive {
@@ -242,7 +243,8 @@ impl Chooser {
         let mut finalists = trial::narrow(likely, block, stats);
         if let [winner] = &finalists[..]
             && *winner != main
-            && (level.confirms_winner || shortlist::misses_repeats(winner, stats))
+            && (level.confirms_winner && !plan.is_inflated
+                || shortlist::misses_repeats(winner, stats))
         {
             finalists.insert(0, main);
         }

@@ -11,6 +11,8 @@ use crate::codec::{Chain, bwt, cm, delta, lzm, planes};
 const MIN_LONG_REPEATS: usize = 3;
 /// With this many, the block is taken to hold twins.
 const MANY_LONG_REPEATS: usize = 48;
+/// Inflated content with this many, such as a screenshot, would cost any chain much time for little.
+const HOLLOW_LONG_REPEATS: usize = 144;
 const HUGE_SIZE: usize = 48 << 20;
 
 /// The main chain, then the candidates that suit the block. A block of twins may do without the
@@ -36,8 +38,10 @@ pub fn likely_chains(level: &Level, stats: &BlockStats) -> Vec<Chain> {
         }
     }
     let has_repeats = stats.long_repeats >= MIN_LONG_REPEATS;
+    let is_hollow = stats.is_inflated && stats.long_repeats >= HOLLOW_LONG_REPEATS;
     let adapt = |chain| {
-        adapted(chain, has_repeats && needs_repeat_remover(chain, stats.size), level, stats)
+        let is_needed = is_hollow || needs_repeat_remover(chain, stats.size);
+        adapted(chain, has_repeats && is_needed, level, stats)
     };
     chains.into_iter().map(adapt).collect()
 }

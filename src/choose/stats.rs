@@ -25,6 +25,8 @@ pub struct BlockStats {
     pub is_small: bool,
     /// Whether most of it is known to be deflate streams.
     pub is_deflated: bool,
+    /// Whether it is what such streams hold.
+    pub is_inflated: bool,
     /// Whether it has grown past the block size, to hold twins.
     pub is_grown: bool,
     pub shape: Option<SampleShape>,
@@ -58,6 +60,7 @@ impl BlockStats {
                 && memchr::memchr_iter(b'\\', block).count() > size / BYTES_PER_BACKSLASH,
             is_small,
             is_deflated: false,
+            is_inflated: false,
             is_grown: size > chooser.block_size(),
             shape,
             row: shape.and_then(|shape| shape.row(block)).unwrap_or(1),

@@ -18,6 +18,10 @@ const SCRIPT_CHAIN: &str = "lzm";
 /// In 256ths of a block. With more long repeats, they may be worth more than opening.
 const MANY_REPEATS: usize = 16;
 
+/// Contents that are more than this many times their streams would take too long in `cm`, and
+/// gain little there. They get the chains of the last level that does without it.
+const MAX_MIXED_RATIO: usize = 5;
+const BULKY_LEVEL: u8 = 7;
 /// A part that is its block divided by this, or smaller, is *minor*.
 const MINOR_DIVISOR: usize = 8;
 /// Pixels are judged by this many probes. A smaller photo does not pay for `delta`'s tables.
@@ -135,7 +139,9 @@ impl Chooser {
         {
             plans.push(plan_for(photo, block));
         }
-        plans.iter_mut().for_each(|plan| plan.is_minor = plan.len < block.len() / MINOR_DIVISOR);
+        for plan in &mut plans {
+            (plan.is_inflated, plan.is_minor) = (true, plan.len < block.len() / MINOR_DIVISOR);
+        }
         let mut left = &joined[..];
         let parts = Vec::from_iter(plans.iter().filter_map(|plan| left.split_off(..plan.len)));
         let script = opened.proven_script(block, &starts, &parts)?;
@@ -153,7 +159,11 @@ impl Chooser {
         let coded_script = trial::best_on_whole(&[Chain::known(SCRIPT_CHAIN)], &script, workers);
         let mut branches =
             vec![CodedPart::branch(rest, coded_rest), CodedPart::branch(&script, coded_script)];
-        let coded = self.encode_contents(&parts, &plans, nesting, workers);
+        let is_bulky = joined.len() / MAX_MIXED_RATIO > block.len() - rest.len();
+        let is_favoured = streams.iter().any(|stream| stream.is_favoured);
+        let level = if is_bulky && !is_favoured { self.level.min(BULKY_LEVEL) } else { self.level };
+        let coded =
+            Self { level, ..self.clone() }.encode_contents(&parts, &plans, nesting, workers);
         branches.extend(
             parts.into_iter().zip(coded).map(|(part, coded)| CodedPart::branch(part, coded)),
         );

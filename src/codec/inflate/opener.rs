@@ -20,6 +20,10 @@ use crate::codec::{buffer, jpeg};
 /// A sample has a 24th of a stream's tokens, within these bounds, and covers at most so much.
 const SAMPLE_TOKENS: Range<usize> = 1024..16_384;
 const MAX_SAMPLE_LEN: usize = 512 << 10;
+/// A trial starts with a model that knows nothing, which costs about this many bytes.
+const LEARNING_COST: usize = 24;
+/// A shorter stream always gains much, by sharing a model with its neighbours.
+const MIN_WEAK_LEN: usize = 8 << 10;
 /// A trial on a stream this short would take as long as coding it.
 const SHORT_LEN: usize = 6 << 10;
 /// A stream that inflates by less than one byte in this many has nothing left to gain, unless it
@@ -35,7 +39,8 @@ pub struct Effort {
     pub favoured_steps_per_byte: usize,
     /// A stream is left alone if its corrections take more than one of its bytes in this many.
     pub corrections_divisor: usize,
-    /// The same for pixels, and for a stream that inflates less than twofold. Those gain less.
+    /// The same for a long one that gains less: it inflates less than twofold, or it holds pixels
+    /// and is not favoured.
     pub weak_divisor: usize,
 }
 
@@ -201,10 +206,13 @@ impl Opener {
             (in_sample as u64 * inflated.token_count as u64 / sample.tokens.len().max(1) as u64)
                 as usize
         };
-        let is_weak = stream.rows.is_some() || content.len() < 2 * packed_len;
+        let gains_little =
+            stream.rows.is_some() && !stream.is_favoured || content.len() < 2 * packed_len;
+        let is_weak = gains_little && packed_len >= MIN_WEAK_LEN;
         let divisor =
             if is_weak { self.effort.weak_divisor } else { self.effort.corrections_divisor };
-        let is_close = fit.misses == 0 || in_all(fit.bits / 8) <= packed_len / divisor;
+        let is_close = fit.misses == 0
+            || in_all((fit.bits / 8).saturating_sub(LEARNING_COST)) <= packed_len / divisor;
         // Chains grow until the window is full, though more slowly than it does.
         let filled = |len: usize| (sample.start + len / 2).clamp(1, WINDOW).isqrt();
         let steps = in_all(fit.steps * filled(content.len()) / filled(sample.len()));
