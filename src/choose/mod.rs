@@ -180,12 +180,8 @@ impl Chooser {
     /// Codes one block, or gives `None` if it is best stored.
     pub fn encode(&self, block: &[u8], plan: &BlockPlan, workers: &Workers) -> Choice {
         if self.chains.is_empty() {
-            return self.encode_opened(
-                block,
-                plan,
-                &mut Nesting::of_frame(self, block.len()),
-                workers,
-            );
+            let nesting = &mut Nesting::of_frame(self, block.len());
+            return self.encode_opened(block, plan, nesting, workers);
         }
         let coded = |chain: &Chain| {
             let first = programs::filter_as_given(block, &plan.sections, chain);

@@ -17,10 +17,9 @@ use crate::workers::Workers;
 const SCRIPT_CHAIN: &str = "lzm";
 /// In 256ths of a block. With more long repeats, they may be worth more than opening.
 const MANY_REPEATS: usize = 16;
-
 /// Contents that are more than this many times their streams would take too long in `cm`, and
 /// gain little there. They get the chains of the last level that does without it.
-const MAX_MIXED_RATIO: usize = 5;
+const BULKY_RATIO: usize = 5;
 const BULKY_LEVEL: u8 = 7;
 /// A part that is its block divided by this, or smaller, is *minor*.
 const MINOR_DIVISOR: usize = 8;
@@ -127,21 +126,7 @@ impl Chooser {
             return None;
         }
         let mut opened = Opened::new(block, streams, effort).filter(|o| !o.contents.is_empty())?;
-        let (order, photos) = arrange(&opened, &mut nesting.photos);
-        let (joined, starts) = opened.join(&order);
-        let in_order =
-            Vec::from_iter(order.iter().map(|&index| starts[index]).chain([joined.len()]));
-        let (others, photos) =
-            (&in_order[..order.len() - photos], &in_order[order.len() - photos..]);
-        let mut plans = self.plan_contents(&joined[..photos[0]], others.to_vec());
-        for photo in
-            photos.windows(2).flat_map(|ends| joined[ends[0]..ends[1]].chunks(self.block_size()))
-        {
-            plans.push(plan_for(photo, block));
-        }
-        for plan in &mut plans {
-            (plan.is_inflated, plan.is_minor) = (true, plan.len < block.len() / MINOR_DIVISOR);
-        }
+        let (joined, starts, plans) = self.lay_out(&mut opened, block, &mut nesting.photos);
         let mut left = &joined[..];
         let parts = Vec::from_iter(plans.iter().filter_map(|plan| left.split_off(..plan.len)));
         let script = opened.proven_script(block, &starts, &parts)?;
@@ -150,16 +135,12 @@ impl Chooser {
         nesting.room = nesting.room.saturating_sub(rest.len() + script.len() + joined.len());
         let deflated_len = packed.deflated_len.saturating_sub(block.len() - rest.len());
         let left = Packed { has_pictures: packed.has_pictures, deflated_len, ..Packed::default() };
-        let coded_rest = self.encode_opened(
-            rest,
-            &BlockPlan { packed: left, ..plan_for(rest, block) },
-            nesting,
-            workers,
-        );
+        let plan = BlockPlan { packed: left, ..plan_for(rest, block) };
+        let coded_rest = self.encode_opened(rest, &plan, nesting, workers);
         let coded_script = trial::best_on_whole(&[Chain::known(SCRIPT_CHAIN)], &script, workers);
         let mut branches =
             vec![CodedPart::branch(rest, coded_rest), CodedPart::branch(&script, coded_script)];
-        let is_bulky = joined.len() / MAX_MIXED_RATIO > block.len() - rest.len();
+        let is_bulky = joined.len() / BULKY_RATIO > block.len() - rest.len();
         let is_favoured = streams.iter().any(|stream| stream.is_favoured);
         let level = if is_bulky && !is_favoured { self.level.min(BULKY_LEVEL) } else { self.level };
         let coded =
@@ -172,6 +153,27 @@ impl Chooser {
         // The choices above keep well within the format's limits, but do not count every part.
         (nesting.depth > 0 || Tree::parse(&chain, &coded, block.len()).is_ok())
             .then_some((chain, coded))
+    }
+
+    /// Joins the contents, and gives where each then starts and the plans of the parts.
+    fn lay_out(
+        &self,
+        opened: &mut Opened,
+        block: &[u8],
+        photos_left: &mut usize,
+    ) -> (Vec<u8>, Vec<usize>, Vec<BlockPlan>) {
+        let (order, photo_count) = arrange(opened, photos_left);
+        let (joined, starts) = opened.join(&order);
+        let edges = Vec::from_iter(order.iter().map(|&index| starts[index]).chain([joined.len()]));
+        let (others, photos) = edges.split_at(order.len() - photo_count);
+        let mut plans = self.plan_contents(&joined[..photos[0]], others.to_vec());
+        let photos = photos.windows(2).map(|ends| &joined[ends[0]..ends[1]]);
+        let pieces = photos.flat_map(|photo| photo.chunks(self.block_size()));
+        plans.extend(pieces.map(|piece| plan_for(piece, block)));
+        for plan in &mut plans {
+            (plan.is_inflated, plan.is_minor) = (true, plan.len < block.len() / MINOR_DIVISOR);
+        }
+        (joined, starts, plans)
     }
 
     /// Idle threads help with the parts that hold no items. The others share `nesting`.

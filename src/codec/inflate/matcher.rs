@@ -12,7 +12,7 @@ const INDEXED_AHEAD: usize = 2048;
 /// A match of the least length is not worth a greater distance, to a method that minds.
 pub const FAR: usize = 4096;
 /// The credit that a stream starts with.
-const FIRST_CREDIT: usize = 1 << 16;
+const FIRST_CREDIT: u64 = 1 << 16;
 
 /// What is expected at a position.
 #[derive(Clone, Copy)]
@@ -32,12 +32,12 @@ pub struct Matcher<'a> {
     /// The positions before this are in the chains, or are left out of them.
     indexed: usize,
     /// The candidates that may still be looked at. This bounds the time that any stream can take.
-    credit: usize,
+    credit: u64,
     /// The match at the next position that made a literal of this one.
     deferred: Option<Token>,
     /// The candidates that the encoder has looked at in vain.
-    wasted: usize,
-    /// The candidates that have been looked at in all.
+    wasted: u64,
+    /// The candidates that have been looked at in all. Only short trials ask for it.
     pub steps: usize,
 }
 
@@ -101,7 +101,7 @@ impl<'a> Matcher<'a> {
             }
         }
         self.position += len;
-        self.credit += len * self.method.work;
+        self.credit += (len * self.method.work) as u64;
     }
 
     /// Goes past a stored block.
@@ -127,11 +127,12 @@ impl<'a> Matcher<'a> {
         if best_len >= max_len || reach == 0 || self.method.min_len >= GATE_LEN && is_shut() {
             return NONE;
         }
-        let (allowed, enough) = (depth.min(self.credit), self.method.nice.min(max_len));
+        let (allowed, enough) =
+            (self.credit.min(depth as u64) as usize, self.method.nice.min(max_len));
         let goal = Goal { position, reach, max_len, enough };
         let (best, left) = walk_chain(content, self.chains, goal, best_len, allowed);
-        self.credit -= allowed - left;
-        self.steps += allowed - left;
+        self.credit -= (allowed - left) as u64;
+        self.steps = self.steps.wrapping_add(allowed - left);
         best
     }
 
@@ -147,8 +148,10 @@ impl<'a> Matcher<'a> {
     /// decoder does not look, and so no credit is used. The encoder has its own for such searches.
     pub fn hops_to(&mut self, distance: usize, len: usize, goes_on: bool) -> Option<usize> {
         let (credit, mut hops, mut found) = (self.credit, 0, 0);
-        let allowed = credit
-            .min((FIRST_CREDIT + self.position * self.method.work).saturating_sub(self.wasted));
+        let allowed = credit.min(
+            (FIRST_CREDIT + self.position as u64 * self.method.work as u64)
+                .saturating_sub(self.wasted),
+        );
         self.credit = allowed;
         for next in self.matches(len, goes_on, distance) {
             (hops, found) = (hops + 1, next);
@@ -179,7 +182,7 @@ impl<'a> Matcher<'a> {
                     break;
                 }
                 self.credit -= 1;
-                self.steps += 1;
+                self.steps = self.steps.wrapping_add(1);
                 let candidate = position - distance;
                 if self.content[candidate + len - 1] == self.content[position + len - 1]
                     && self.goes_on(distance, len) == goes_on

@@ -215,7 +215,8 @@ impl Opener {
             || in_all((fit.bits / 8).saturating_sub(LEARNING_COST)) <= packed_len / divisor;
         // Chains grow until the window is full, though more slowly than it does.
         let filled = |len: usize| (sample.start + len / 2).clamp(1, WINDOW).isqrt();
-        let steps = in_all(fit.steps * filled(content.len()) / filled(sample.len()));
+        let steps =
+            in_all((fit.steps / filled(sample.len())).saturating_mul(filled(content.len())));
         (is_close && steps <= max_steps).then_some(fit.method)
     }
 

@@ -4,9 +4,15 @@ use flate2::Compression;
 use flate2::write::{GzEncoder, ZlibEncoder};
 use proptest::prelude::*;
 
+use super::chains::Chains;
+use super::corrections::Model;
+use super::format::{BlockKind, DeflateBlock, Token};
 use super::lengths::predict_lengths;
+use super::matcher::Matcher;
+use super::method::Method;
 use super::rows::{Pass, Rows};
 use super::{Stream, StreamFinder, encode};
+use crate::codec::range::RangeEncoder;
 use crate::codec::testing::{
     Rng, TestBytes, check_property, check_spec_examples, check_stage, damage, decode_stage,
     encode_stage, gzip, mixed_bytes, packed_file, round_trip,
@@ -161,6 +167,22 @@ fn a_fifth_inflate_in_a_chain_is_not_used() {
     assert_eq!(chain.encode(&nested(5)), None);
     let (chain, raw) = (Chain::known("inflate+inflate+inflate+inflate+ppm"), nested(4));
     assert!(chain.decode(&chain.encode(&raw).unwrap(), raw.len()) == Ok(raw));
+}
+
+#[test]
+fn a_block_may_have_only_so_many_tokens() {
+    let is_coded = |count: usize| {
+        let (content, mut chains) = (vec![7; count], Chains::new());
+        let mut matcher =
+            Matcher::new(&mut chains, Method { depth: 0, ..Method::zlib(6) }, &content, 0);
+        let tokens = vec![Token::literal(7); count];
+        let mut block =
+            DeflateBlock { kind: BlockKind::Fixed, len: count, tokens, ..Default::default() };
+        Model::new()
+            .block(&mut RangeEncoder::with_capacity(0), &mut matcher, &mut block, true)
+            .is_ok()
+    };
+    assert_eq!([1 << 23, (1 << 23) + 1].map(is_coded), [true, false]);
 }
 
 #[test]

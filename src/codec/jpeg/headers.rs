@@ -112,7 +112,7 @@ impl Picture<'_> {
     pub fn visits(&self) -> usize {
         let members = self.scans.iter().flat_map(|scan| &scan.members);
         let components = members.map(|member| &self.components[member.component]);
-        self.rows * self.columns * components.map(|c| c.across * c.down).sum::<usize>()
+        (self.rows * self.columns).saturating_mul(components.map(|c| c.across * c.down).sum())
     }
 }
 
