@@ -107,6 +107,17 @@ pub enum Error {
         /// The same for people, with any paths that nearly match.
         description: String,
     },
+    /// The snapshot that was asked for is not in the archive.
+    #[error("no such snapshot: {description}")]
+    #[non_exhaustive]
+    NoSuchSnapshot {
+        /// What the archive has instead.
+        description: String,
+    },
+    /// A snapshot, or a segment with [`dedup`](crate::WriteOptions::dedup), was to be added to an
+    /// archive that was written with neither.
+    #[error("the archive was written without snapshots, and cannot take one")]
+    PlainArchive,
     /// A member is not the file, or the folder, that the call needs.
     #[error("{} is not a {needed}", escape(path))]
     #[non_exhaustive]
@@ -222,9 +233,12 @@ impl From<Error> for io::Error {
             Error::Invalid(_)
             | Error::SameFile { .. }
             | Error::WrongKind { .. }
+            | Error::PlainArchive
             | Error::NotAStream => io::ErrorKind::InvalidInput,
             Error::Exists { .. } | Error::Occupied { .. } => io::ErrorKind::AlreadyExists,
-            Error::NoSuchMember { .. } | Error::MissingTarget { .. } => io::ErrorKind::NotFound,
+            Error::NoSuchMember { .. }
+            | Error::NoSuchSnapshot { .. }
+            | Error::MissingTarget { .. } => io::ErrorKind::NotFound,
             // Not `Interrupted`, which asks the caller to try again.
             Error::Cancelled => io::ErrorKind::Other,
             Error::Truncated { .. } => io::ErrorKind::UnexpectedEof,

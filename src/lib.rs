@@ -7,9 +7,10 @@
 //! | pack or unpack a stream | [`Encoder`], [`Decoder`] |
 //! | pack or unpack a folder in one call | [`pack_folder`], [`unpack_folder`] |
 //! | pack files from the disk | [`Pack`] |
+//! | keep nightly backups, and read any of them | [`Pack::snapshot`], [`At`] |
 //! | write entries one by one, with holes and copies | [`Writer`] |
 //! | write a file safely, or append to an archive | [`Output`] |
-//! | list, extract, verify, salvage, repair, convert or mount | [`Input`] |
+//! | list, extract, verify, salvage, repair, compare, convert or mount | [`Input`] |
 //! | read any part of any member, from any thread | [`Archive`] |
 //! | read entries from a pipe, or from any `Read + Seek` | [`StreamReader`], [`SeekReader`] |
 //! | hear of progress and warnings, or cancel | [`Observer`] |
@@ -51,6 +52,7 @@ mod text;
 mod tree;
 mod workers;
 
+pub use archive::read::history::At;
 pub use archive::read::{
     Archive, Content, Item, Listed, Member, MemberReader, SeekReader, StreamReader,
 };
@@ -61,7 +63,7 @@ pub use codec::Chain;
 pub use error::{Error, Result};
 pub use folder::{pack_folder, unpack_folder};
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
-pub use input::{Block, Input, Recoded};
+pub use input::{Block, Change, Input, Recoded, Snapshot};
 #[cfg(feature = "mount")]
 pub use mount::Mount;
 pub use os::undo::abandon;

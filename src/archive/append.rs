@@ -1,8 +1,9 @@
 //! Finds where a new segment may be added to an archive.
 
 use std::io::{self, BufRead, BufReader};
+use std::ops::Range;
 
-use super::read::layout::FrameReader;
+use super::read::layout::{FrameReader, FrameRef};
 use super::read::scanner::{Found, FrameScanner};
 use super::read::{ReadAt, ReadAtCursor};
 use super::{MemoryLimit, READ};
@@ -17,7 +18,7 @@ const MIN_TRAILING_ZEROS: u64 = 16;
 /// segment from a killed writer or a power cut. Any other damage is an error.
 pub fn whole_length(archive: &dyn ReadAt, memory: MemoryLimit) -> Result<u64> {
     if let Ok(frames) = (FrameReader { source: archive, memory }).locate_all() {
-        return Ok(frames.last().map_or(0, |end| end.offset() + end.frame_size()));
+        return Ok(frames.last().map_or(0, FrameRef::end));
     }
     let mut scanner = FrameScanner::new(ReadAtCursor::new(archive, 0), false, memory);
     let (checked, length) = (scanner.check_rest(), scanner.segment_offset);
@@ -30,9 +31,20 @@ pub fn whole_length(archive: &dyn ReadAt, memory: MemoryLimit) -> Result<u64> {
     }
 }
 
-/// False if the end frames and indexes show damage, as they do after an unfinished segment.
-pub fn has_sound_end(archive: &dyn ReadAt, memory: MemoryLimit) -> bool {
-    !FrameReader { source: archive, memory }.locate_all().is_err_and(|error| error.is_damage())
+/// Whether what starts at `start` is what a killed writer or a power cut leaves of one segment.
+pub fn is_unfinished(archive: &dyn ReadAt, start: u64, memory: MemoryLimit) -> Result<bool> {
+    match FrameScanner::new(ReadAtCursor::new(archive, start), false, memory).check_rest() {
+        Err(Error::Truncated { .. }) => Ok(true),
+        Err(error) if error.is_damage() => is_power_cut(archive, start, memory),
+        Err(error) if !error.is_bad_archive() => Err(error),
+        _ => Ok(false),
+    }
+}
+
+/// False if the end frames and indexes in `range` show damage, as they do after an unfinished segment.
+pub fn has_sound_end(archive: &dyn ReadAt, range: Range<u64>, memory: MemoryLimit) -> bool {
+    let frames = FrameReader { source: archive, memory };
+    range.is_empty() || !frames.locate(range).is_err_and(|error| error.is_damage())
 }
 
 /// A power cut can leave a file longer than what reached the disk, with zeros for the rest. A tail

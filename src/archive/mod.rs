@@ -12,7 +12,7 @@ mod write;
 pub use options::{ReadOptions, WriteOptions};
 pub use plain::{Decoder, Encoder, compress, decompress};
 pub use resources::{MemoryLimit, Resources, SizeBudget};
-pub use write::{FileWriter, MAX_GROUP_WEIGHT, Writer};
+pub use write::{Base, FileWriter, KnownBlocks, MAX_GROUP_WEIGHT, Writer};
 
 /// What failed, for the errors of every read of an archive.
 pub const READ: &str = "read the archive";

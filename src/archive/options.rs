@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::read::history::At;
 use super::resources::{ResourceOptions, SizeBudget};
 use crate::choose::Chooser;
 use crate::codec::{Chain, MAX_BLOCK_SIZE};
@@ -23,6 +24,7 @@ pub struct WriteOptions {
     pub(crate) chooser: Chooser,
     pub(crate) recovery: Option<u8>,
     pub(crate) verify: bool,
+    pub(crate) dedup: bool,
     pub(crate) resources: ResourceOptions,
 }
 
@@ -35,7 +37,8 @@ impl Default for WriteOptions {
             exhaustive: false,
             fast_unpack: false,
         };
-        Self { chooser, recovery: None, verify: false, resources: ResourceOptions::default() }
+        let resources = ResourceOptions::default();
+        Self { chooser, recovery: None, verify: false, dedup: false, resources }
     }
 }
 
@@ -80,6 +83,16 @@ impl WriteOptions {
     /// Adds parity of this percentage, up to 100, from which damage can be repaired.
     pub fn recovery(mut self, percent: u8) -> Self {
         self.recovery = Some(percent);
+        self
+    }
+
+    /// Whether content that repeats is stored once, however far apart it lies. That takes about
+    /// 1.3 MB of memory for each GB that is stored, and 40 bytes for each file.
+    ///
+    /// Such an archive can be read from a pipe only through a temporary file, and not by the first
+    /// release. [Snapshots](crate::Pack::snapshot) can be added to it.
+    pub fn dedup(mut self, dedup: bool) -> Self {
+        self.dedup = dedup;
         self
     }
 
@@ -130,6 +143,7 @@ impl WriteOptions {
 #[must_use]
 pub struct ReadOptions {
     pub(crate) max_size: Option<u64>,
+    pub(crate) at: Option<At>,
     pub(crate) resources: ResourceOptions,
 }
 
@@ -153,10 +167,16 @@ impl ReadOptions {
         self
     }
 
-    /// Limits the total bytes of content that are given out; more is an error. Holes and copies
-    /// count.
+    /// Limits the total bytes of content that are given out; more is an error. Holes, copies
+    /// and repeats count.
     pub fn max_size(mut self, bytes: u64) -> Self {
         self.max_size = Some(bytes);
+        self
+    }
+
+    /// Reads this snapshot instead of the last. Damage that it does not need is then passed over.
+    pub fn at(mut self, at: At) -> Self {
+        self.at = Some(at);
         self
     }
 

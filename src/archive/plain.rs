@@ -100,7 +100,7 @@ impl<R: Read> Read for Decoder<R> {
             }
             let Some(entries) = group.next_group()? else { return Ok(0) };
             if entries[0].kind != EntryKind::Stream {
-                group.scan.fail();
+                group.fail();
                 return Err(Error::NotAStream.into_legacy().into());
             }
         }

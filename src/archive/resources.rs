@@ -91,9 +91,18 @@ impl SizeBudget {
         Self { used: AtomicU64::new(0), limit: limit.unwrap_or(u64::MAX) }
     }
 
+    /// Fails if spending `size` would.
+    pub fn check(&self, size: u64) -> Result<()> {
+        self.check_sum(self.used.load(Relaxed), size)
+    }
+
     pub fn spend(&self, size: u64) -> Result<()> {
         let before = self.used.update(Relaxed, Relaxed, |used| used.saturating_add(size));
-        match before.saturating_add(size) <= self.limit {
+        self.check_sum(before, size)
+    }
+
+    fn check_sum(&self, used: u64, size: u64) -> Result<()> {
+        match used.saturating_add(size) <= self.limit {
             true => Ok(()),
             false => Err(Error::SizeLimit { limit: self.limit }),
         }

@@ -25,6 +25,8 @@ pub struct Entry {
     pub(crate) mtime: Timestamp,
     pub(crate) owner: Arc<Owner>,
     pub(crate) xattrs: Arc<[Xattr]>,
+    /// By which a snapshot knows the file on the disk again, or 0.
+    pub(crate) stamp: u64,
 }
 
 /// An extended attribute's name and value.
@@ -127,7 +129,8 @@ impl Entry {
             _ => 0o644,
         };
         let (mtime, owner) = (Timestamp::default(), NO_OWNER.clone());
-        Self { path: path.as_ref().into(), kind, mode, mtime, owner, xattrs: Arc::default() }
+        let (path, xattrs) = (path.as_ref().into(), Arc::default());
+        Self { path, kind, mode, mtime, owner, xattrs, stamp: 0 }
     }
 
     pub(crate) fn stream() -> Self {

@@ -26,7 +26,9 @@ impl FrameKind {
     pub const DATA: Self = Self(2);
     pub const INDEX: Self = Self(3);
     pub const END: Self = Self(4);
+    pub const SNAPSHOT: Self = Self(6);
     pub const PARITY: Self = Self(0x80);
+    pub const CHUNKS: Self = Self(0x82);
 
     /// Whether a reader may pass over the frame without knowing what it is.
     pub fn is_skippable(self) -> bool {
@@ -34,7 +36,7 @@ impl FrameKind {
     }
 
     pub fn check_known(self) -> Result<(), Fault> {
-        match self.is_skippable() || (1..=4).contains(&self.0) {
+        match self.is_skippable() || (1..=4).contains(&self.0) || self == Self::SNAPSHOT {
             true => Ok(()),
             false => Err(Fault::Refuse(format!("frame kind {}", self.0))),
         }
@@ -89,6 +91,10 @@ impl Header {
 
     pub fn raw_size(&self) -> usize {
         self.raw_size.get() as usize
+    }
+
+    pub fn raw_crc(&self) -> u32 {
+        self.raw_crc.get()
     }
 
     pub fn frame_size(&self) -> u64 {
@@ -234,7 +240,7 @@ impl Frame {
         let mut input = Cursor::new(&self.stored);
         let chain = Chain::read(&mut input)?;
         let may_be_coded = matches!(self.header.kind, FrameKind::ENTRIES | FrameKind::DATA);
-        require(may_be_coded || chain.is_store(), "an index, end or parity frame is coded")?;
+        require(may_be_coded || chain.is_store(), "a frame is coded, and its kind may not be")?;
         let tree = Tree::parse(&chain, input.rest(), self.header.raw_size())?;
         Ok((chain, tree))
     }

@@ -1,5 +1,6 @@
 //! The container's bytes, under the names that `spec/` gives them. Nothing here does I/O.
 
+pub mod chunks;
 pub mod entry;
 pub mod frame;
 pub mod group;
@@ -8,6 +9,7 @@ pub mod parity;
 pub mod path;
 pub mod records;
 pub mod segment;
+pub mod snapshot;
 
 use crate::Error;
 use crate::codec::{ChainError, Corrupt};

@@ -11,6 +11,7 @@ use crate::codec::MAX_BLOCK_SIZE;
 const VERSION: u8 = 1;
 pub const SIGNATURE: [u8; 8] = [0x89, b'c', b'z', b'\r', b'\n', 0x1a, b'\n', VERSION];
 pub const END_FRAME_SIZE: usize = HEADER_SIZE + 1 + size_of::<EndFields>();
+pub const LATE_SNAPSHOT_FRAME: &str = "a snapshot frame is not the first of its segment";
 const MAX_ROWS: usize = MAX_BLOCK_SIZE / size_of::<IndexRow>();
 
 /// Whether `bytes` start with the signature of any version.
@@ -111,9 +112,11 @@ impl Ledger {
         self.next = self.next.after(IndexRow::of(header));
     }
 
-    /// The index of the frames so far, unless so few are found as fast without one.
+    /// The index of the frames so far, unless so few are found as fast without one. A snapshot
+    /// always gets one, since it shows after damage whether any entries are lost.
     pub fn index_frame(&self) -> Option<PackedFrame> {
-        let worth_it = (3..=MAX_ROWS).contains(&self.rows.len());
+        let is_snapshot = self.rows.first().is_some_and(|row| row.kind == FrameKind::SNAPSHOT);
+        let worth_it = (is_snapshot || self.rows.len() >= 3) && self.rows.len() <= MAX_ROWS;
         worth_it.then(|| PackedFrame::plain(FrameKind::INDEX, self.rows.as_bytes().to_vec()))
     }
 
@@ -121,7 +124,7 @@ impl Ledger {
         PackedFrame::plain(FrameKind::END, self.end().as_bytes().to_vec())
     }
 
-    fn end(&self) -> EndFields {
+    pub fn end(&self) -> EndFields {
         EndFields {
             headers_crc: self.headers_crc.clone().finalize().into(),
             index_offset: self.index_offset.into(),
@@ -132,7 +135,8 @@ impl Ledger {
     /// Checks that a frame of this kind may come next.
     pub fn check_order(&self, kind: FrameKind) -> Result<(), Fault> {
         let allowed = self.index_offset == 0 || kind == FrameKind::END || kind.is_skippable();
-        require(allowed, "a frame is out of place after the index")
+        require(allowed, "a frame is out of place after the index")?;
+        require(kind != FrameKind::SNAPSHOT || self.rows.is_empty(), LATE_SNAPSHOT_FRAME)
     }
 
     pub fn check_index(&self, raw: &[u8]) -> Result<(), Fault> {

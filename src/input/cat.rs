@@ -37,7 +37,7 @@ impl Input<'_> {
     pub fn cat_streams(mut self, mut out: impl Write) -> Result<Summary> {
         let monitor = self.resources.monitor.clone();
         let mut writer = ContentWriter { out: &mut out, monitor: &monitor, open: Vec::new() };
-        self.read_in_order(None, None, &mut |piece| match &piece {
+        self.read_all(&mut |piece| match &piece {
             Piece::Begin(group) if group[0].kind != EntryKind::Stream => Err(Error::NotAStream),
             _ => writer.take(piece),
         })?;
@@ -45,9 +45,11 @@ impl Input<'_> {
     }
 
     fn cat_cz(&mut self, selector: &Selector, write: Sink<'_>) -> Result<()> {
-        let Some(reader) = self.reader_if_sound(&selector.few_paths())? else {
-            return self.cat_pipe(None, selector, write);
+        let reader = match self.snapshot_reader(&selector.few_paths())? {
+            Some(reader) => Some(self.judged(reader)?),
+            None => self.reader_if_sound(&selector.few_paths())?,
         };
+        let Some(reader) = reader else { return self.cat_pipe(None, selector, write) };
         let order = output_order(&reader.catalog, selector);
         let budget = self.options.size_budget();
         reader.read(order.chunks(1), self.salvages, &budget, write)?;

@@ -38,7 +38,9 @@ impl Input<'_> {
     /// member of another format that cannot be read is a warning, and the rest go on.
     ///
     /// A cz archive is packed anew, without the entries that later ones have replaced. It keeps its
-    /// percentage of parity, unless `options` set [`recovery`](WriteOptions::recovery).
+    /// percentage of parity, unless `options` set [`recovery`](WriteOptions::recovery). It also keeps its
+    /// snapshots: all, or those of [`Self::keep_last`]. With only [`ReadOptions::at`](crate::ReadOptions::at),
+    /// the new archive has just that tree.
     pub fn convert_to_cz(
         mut self,
         selection: &Selection,
@@ -59,25 +61,45 @@ impl Input<'_> {
             let affordable = self.resources.memory.0 / MEMORY_PER_READING_THREAD;
             let threads = affordable.min(self.resources.workers.threads() as u64) as usize;
             self.resources.workers = Workers::new(threads);
-            let reader = self.any_reader()?;
-            let names = with_parents(&reader.catalog, &selector)?;
-            let options =
-                options.clone().recovery(options.recovery.unwrap_or_else(|| reader.recovery()));
-            writer = Writer::with_resources(&mut output, &options, writing)?;
-            let (runs, budget) = (reader.catalog.runs(&names), self.options.size_budget());
-            let mut run_sizes =
-                twin_runs(&reader, &names, options.chooser.block_size()).into_iter();
-            reader.read(runs, self.salvages, &budget, &mut |piece| {
-                if matches!(piece, Piece::Begin(_))
-                    && let Some(size @ 1..) = run_sizes.next()
-                {
-                    writer.keep_together(size as usize)?;
-                }
-                writer.take(piece)
-            })?;
+            let history = match (self.keep_last, self.options.at) {
+                (Some(_), _) => Some(self.any_history()?),
+                (None, Some(_)) => None,
+                (None, None) => self.history()?,
+            };
+            let with_recovery = |own| options.clone().recovery(options.recovery.unwrap_or(own));
+            if let Some(history) = history {
+                let options = with_recovery(history.recovery());
+                writer = Writer::with_resources(&mut output, &options, writing)?;
+                self.write_snapshots(history, &selector, &mut writer)?;
+            } else {
+                let reader = self.any_reader()?;
+                let options = with_recovery(reader.recovery());
+                writer = Writer::with_resources(&mut output, &options, writing)?;
+                self.write_tree(&reader, &selector, &mut writer)?;
+            }
         }
         writer.finish()?;
         Ok(monitor.summary().with_written(output.commit()?))
+    }
+
+    fn write_tree(
+        &self,
+        reader: &Reader<impl ReadAt>,
+        selector: &Selector,
+        writer: &mut Writer<impl Write>,
+    ) -> Result<()> {
+        let names = with_parents(&reader.catalog, selector)?;
+        let (runs, budget) = (reader.catalog.runs(&names), self.options.size_budget());
+        let block_size = writer.options().chooser.block_size();
+        let mut run_sizes = twin_runs(reader, &names, block_size).into_iter();
+        reader.read(runs, self.salvages, &budget, &mut |piece| {
+            if matches!(piece, Piece::Begin(_))
+                && let Some(size @ 1..) = run_sizes.next()
+            {
+                writer.keep_together(size as usize)?;
+            }
+            writer.take(piece)
+        })
     }
 
     /// Writes the members of a cz archive, and the folders above them, as a tar, and commits
@@ -96,6 +118,9 @@ impl Input<'_> {
     }
 
     fn write_tar(mut self, selection: &Selection, out: &mut dyn Write) -> Result<Summary> {
+        if self.keep_last.is_some() {
+            return Err(Error::Invalid("a tar holds one tree, and no snapshots".into()));
+        }
         let selector = selection.compile(Base::None, &self.resources.monitor)?;
         let mut stream_file = Entry::new(self.stream_name(), EntryKind::File);
         if self.access().is_some() {
@@ -140,11 +165,16 @@ impl Input<'_> {
 
 /// The members and the folders above them, sorted by content. Fails if a member matches nothing.
 fn with_parents(catalog: &Catalog, selector: &Selector) -> Result<Vec<EntryId>> {
+    let mut names = with_folders_above(catalog, selector);
+    catalog.sort_by_content(&mut names);
+    selector.check_found().map(|()| names)
+}
+
+pub(super) fn with_folders_above(catalog: &Catalog, selector: &Selector) -> Vec<EntryId> {
     let mut names = selector.select(catalog);
     let parents = selector.parents(catalog, &names).into_iter();
     names.extend(parents.filter(|&id| *catalog.file_kind(id) == EntryKind::Directory));
-    catalog.sort_by_content(&mut names);
-    selector.check_found().map(|()| names)
+    names
 }
 
 /// For each content of `names`, the bytes of the run of twins that it starts, or 0. Large files of

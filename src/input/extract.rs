@@ -67,7 +67,13 @@ impl Input<'_> {
 
     /// With the names known first, only the newest version of each path is written. `None` for a
     /// pipe, and if the names do not fit in memory.
-    fn reader_for_extracting(&self, selector: &Selector) -> Result<Option<Reader<SharedBytes>>> {
+    fn reader_for_extracting(
+        &mut self,
+        selector: &Selector,
+    ) -> Result<Option<Reader<SharedBytes>>> {
+        if let Some(reader) = self.snapshot_reader(&selector.few_paths())? {
+            return Ok(Some(reader));
+        }
         let Some(source) = self.source() else { return Ok(None) };
         let sound =
             if self.salvages { Ok(None) } else { self.reader_if_sound(&selector.few_paths()) };

@@ -49,6 +49,9 @@ impl Foreign {
     /// As [`Self::detect`], but any whole number of zero blocks is an empty tar.
     pub fn detect_for_converting(input: &mut Input<'_>) -> Result<Option<Self>> {
         let format = format_of(input)?;
+        if format.is_some() && (input.options.at.is_some() || input.keep_last.is_some()) {
+            return Err(super::snapshots::not_cz());
+        }
         let encoding =
             input.encoding.as_deref().map(|label| encoding_of(label, format)).transpose()?;
         if format.is_some_and(|format| !format.is_streamable()) {

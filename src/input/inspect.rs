@@ -118,7 +118,7 @@ impl Input<'_> {
     ) -> Result<(), E> {
         let salvages = self.salvages;
         self.with_bytes(|bytes, resources| {
-            let mut spans = Spans::new(bytes, salvages, resources);
+            let mut spans = Spans::new(bytes, salvages, resources).allowing_snapshots();
             let mut queue = resources.queue::<Result<Block, Error>>();
             let mut open_path = Arc::default();
             while let Some(Span { records, block, damage }) = spans.next()? {

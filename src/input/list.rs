@@ -30,10 +30,7 @@ impl Input<'_> {
         let selector = selection.compile(Base::None, &self.resources.monitor)?;
         let (catalog, read) = match Foreign::detect(&mut self)? {
             Some(foreign) => foreign.catalog(&mut self, true),
-            None => match self.reader_if_sound(&[])? {
-                Some(reader) => (reader.catalog, Ok(())),
-                None => self.scan_names(),
-            },
+            None => self.cz_catalog()?,
         };
         for id in selector.select(&catalog) {
             if let Some(whole) = catalog.versions(id).find(|&id| catalog.is_whole(id)) {
@@ -42,6 +39,19 @@ impl Input<'_> {
         }
         read.and(selector.check_found())?;
         Ok(self.resources.monitor.summary())
+    }
+
+    /// The inner error is damage that has cost the catalog names or content.
+    fn cz_catalog(&mut self) -> crate::Result<(Catalog, crate::Result<()>)> {
+        let reader = match self.snapshot_reader(&[])? {
+            Some(reader) if self.salvages => Some(self.judged(reader)?),
+            Some(mut reader) => {
+                let read = reader.damage.pop().map_or(Ok(()), |damage| Err(damage.error));
+                return Ok((reader.catalog, read));
+            }
+            None => self.reader_if_sound(&[])?,
+        };
+        Ok(reader.map_or_else(|| self.scan_names(), |reader| (reader.catalog, Ok(()))))
     }
 
     fn scan_names(&mut self) -> (Catalog, crate::Result<()>) {

@@ -5,6 +5,7 @@ mod arrange;
 mod cat;
 #[cfg(feature = "formats")]
 mod convert;
+mod diff;
 mod extract;
 mod file;
 #[cfg_attr(not(feature = "formats"), path = "no_foreign.rs")]
@@ -13,22 +14,29 @@ mod held;
 mod inspect;
 mod list;
 mod mapping;
+#[cfg(feature = "formats")]
+mod prune;
 mod repair;
-mod spool;
+mod snapshots;
 mod verify;
+mod verify_snapshots;
 
 use std::collections::HashMap;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::file::ZeroBadSectors;
+pub use self::diff::Change;
 use self::foreign::Foreign;
 pub use self::inspect::{Block, Recoded};
+pub use self::snapshots::Snapshot;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
-use crate::archive::read::{EntryFilter, ReadAtCursor, Reader, Scan, SharedBytes, Sink};
+use crate::archive::read::{
+    EntryFilter, ReadAtCursor, Reader, Scan, SharedBytes, Sink, ZeroBadSectors, spool,
+};
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
 use crate::format::entry::Entry;
@@ -45,6 +53,9 @@ use crate::{Output, ReadOptions, Result, Warning};
 /// gzip, bzip2, xz or zstd. The format is told from the content. A pipe gives the same result as a
 /// file, though some operations then need a temporary file. One exception: if a hard link comes
 /// after its target, as in a tar, a pipe can give it only if the target is selected too.
+///
+/// Of an archive with snapshots, an operation reads the last, or that of [`ReadOptions::at`]. If a later
+/// one is unfinished and none was asked for, the [`Summary`](crate::Summary) is not complete.
 ///
 /// ```
 /// use cz::{ExtractOptions, Input, ReadOptions, Selection};
@@ -72,6 +83,7 @@ pub struct Input<'a> {
     pub(crate) resources: Resources,
     pub(crate) salvages: bool,
     encoding: Option<String>,
+    keep_last: Option<NonZero<u64>>,
 }
 
 /// Which groups a reading from start to end gives.
@@ -116,6 +128,7 @@ impl<'a> Input<'a> {
             resources: options.resources.start(),
             salvages: false,
             encoding: None,
+            keep_last: None,
         }
     }
 
@@ -170,6 +183,15 @@ impl<'a> Input<'a> {
         Some(if self.salvages { Arc::new(ZeroBadSectors(source)) } else { source })
     }
 
+    /// Its bytes. A pipe is first spooled, and `check` sees each stretch of it on the way.
+    fn spool(&mut self, check: impl FnMut(&[u8]) -> Result<()>) -> Result<SharedBytes> {
+        if let Some(source) = self.source() {
+            return Ok(source);
+        }
+        let spooled = spool(&mut self.pipe, self.options.max_size, &self.resources, check)?;
+        Ok(Arc::clone(&self.seekable.insert(spooled).0))
+    }
+
     /// Gives `read` its bytes from the start. A pipe can give them only once.
     fn with_bytes<T>(&mut self, read: impl FnOnce(&mut dyn Read, &Resources) -> T) -> T {
         self.resources.monitor.start_progress(self.size());
@@ -192,6 +214,9 @@ impl<'a> Input<'a> {
     /// scan, whose damage is reported.
     pub(crate) fn any_reader(&mut self) -> Result<Reader<SharedBytes>> {
         let source = self.spool(|_| Ok(()))?;
+        if let Some(reader) = self.snapshot_reader(&[])? {
+            return self.judged(reader);
+        }
         if !self.salvages {
             return Reader::open_or_explain(source, &self.resources);
         }
@@ -199,16 +224,34 @@ impl<'a> Input<'a> {
             Some(reader) => reader,
             None => Reader::salvage(source, &self.resources)?,
         };
-        if reader.catalog.by_path().is_empty()
-            && let Some(damage) = reader.damage.first()
-        {
-            return Err(damage.error.duplicate());
+        self.judged(reader)
+    }
+
+    /// Reports the damage that `reader` has found. Unless salvaging, it is an error if that has cost
+    /// names, and lost content is left for whoever reads it.
+    fn judged(&self, reader: Reader<SharedBytes>) -> Result<Reader<SharedBytes>> {
+        let is_fatal =
+            !self.salvages && reader.has_lost_names || reader.catalog.by_path().is_empty();
+        match reader.damage.first() {
+            Some(damage) if is_fatal => return Err(damage.error.duplicate()),
+            _ if !self.salvages => return Ok(reader),
+            _ => {}
         }
         reader.damage.iter().for_each(|damage| self.resources.monitor.damage(&damage.error));
         if reader.catalog.groups_in_doubt > 0 {
             self.resources.monitor.warn(Warning::maybe_outdated());
         }
         Ok(reader)
+    }
+
+    /// Gives `sink` all of a cz archive, or of the snapshot that is asked for.
+    fn read_all(&mut self, sink: Sink<'_>) -> Result<()> {
+        let Some(reader) = self.snapshot_reader(&[])? else {
+            return self.read_in_order(None, None, sink).map(drop);
+        };
+        let reader = self.judged(reader)?;
+        let (names, budget) = (reader.catalog.by_content(), self.options.size_budget());
+        reader.read(reader.catalog.runs(&names), self.salvages, &budget, sink)
     }
 
     /// Gives `sink` the names that `keep` wants, from start to end of a cz archive or a `foreign` one.
@@ -247,7 +290,6 @@ impl<'a> Input<'a> {
     }
 
     /// Its first `count` bytes, or all if there are fewer. They can still be read afterward.
-    #[cfg(feature = "formats")]
     fn head(&mut self, count: usize) -> Result<Vec<u8>> {
         let mut head = Vec::with_capacity(count);
         if let Some(source) = self.source() {

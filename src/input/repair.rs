@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use super::Input;
-use super::file::ZeroBadSectors;
-use crate::archive::read::ReadAtCursor;
+use crate::archive::read::{ReadAtCursor, ZeroBadSectors};
 use crate::archive::repair::{Healing, Unhealed, repair};
 use crate::error::ActionContext;
 use crate::output::WRITE;
@@ -30,7 +29,8 @@ impl Input<'_> {
         let size = healed.metadata().doing(WRITE)?.len();
         self.seekable = Some((Arc::new(healed.try_clone().doing(WRITE)?), size));
         let keeps_partial = std::mem::replace(&mut self.salvages, true);
-        self.verify_as(None, |_| Ok(()))?;
+        self.options.at = None;
+        self.verify_as(None, None)?;
 
         let monitor = &self.resources.monitor;
         let remaining = match monitor.summary().damage() {

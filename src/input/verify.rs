@@ -10,10 +10,12 @@ use crate::{Result, Summary};
 
 impl Input<'_> {
     /// Decodes everything and checks every byte. With [`salvage`](Self::salvage), it goes on past
-    /// damage, and names each file that this has cost.
+    /// damage, and names each file that this has cost, and in which snapshots.
+    ///
+    /// With [`ReadOptions::at`](crate::ReadOptions::at), it checks only what that snapshot needs.
     pub fn verify(mut self) -> Result<Summary> {
         let foreign = Foreign::detect(&mut self)?;
-        self.verify_as(foreign, |_| Ok(()))?;
+        self.verify_as(foreign, None)?;
         Ok(self.resources.monitor.summary())
     }
 
@@ -23,7 +25,7 @@ impl Input<'_> {
     pub fn verify_against(mut self, folder: impl AsRef<Path>) -> Result<Summary> {
         let mut comparison = Comparison::new(folder.as_ref(), &self.resources)?;
         let foreign = Foreign::detect(&mut self)?;
-        self.verify_as(foreign, |piece| comparison.take(piece))?;
+        self.verify_as(foreign, Some(&mut comparison))?;
         let precision = foreign.map_or(TimePrecision::Exact, Foreign::time_precision);
         comparison.finish(&self.stream_name(), precision, &self.resources)?;
         Ok(self.resources.monitor.summary())
@@ -32,13 +34,25 @@ impl Input<'_> {
     pub(super) fn verify_as(
         &mut self,
         foreign: Option<Foreign>,
-        mut visit: impl FnMut(&Piece) -> Result<()>,
+        mut comparison: Option<&mut Comparison>,
     ) -> Result<()> {
+        if foreign.is_none()
+            && self.options.at.is_none()
+            && let Some(mut history) = self.history()?
+        {
+            let tree = self.verify_all(&mut history)?;
+            let Some(comparison) = comparison else { return Ok(()) };
+            let (reader, budget) = (history.into_reader(tree)?, self.options.size_budget());
+            let (names, sink) = (reader.catalog.by_content(), &mut |piece| comparison.take(&piece));
+            return reader.read(reader.catalog.runs(&names), self.salvages, &budget, sink);
+        }
         let monitor = self.resources.monitor.clone();
         let mut group = Vec::new();
         let mut size = 0u64;
         let mut take = |piece: Piece| {
-            visit(&piece)?;
+            if let Some(comparison) = &mut comparison {
+                comparison.take(&piece)?;
+            }
             match piece {
                 Piece::Begin(names) => (group, size) = (names, 0),
                 Piece::Data(data) => size += data.len() as u64,
@@ -51,6 +65,9 @@ impl Input<'_> {
             }
             Ok(())
         };
-        self.read_in_order(foreign, None, &mut take).map(drop)
+        match foreign {
+            Some(_) => self.read_in_order(foreign, None, &mut take).map(drop),
+            None => self.read_all(&mut take),
+        }
     }
 }

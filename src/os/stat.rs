@@ -10,7 +10,7 @@ use rustix::fs::{self, FileType as RawType};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FileId {
     pub device: u64,
-    inode: u64,
+    pub inode: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -34,7 +34,9 @@ pub struct Stat {
     pub seconds: i64,
     pub nanoseconds: u32,
     /// The low bits of the time of the last change to the inode, in microseconds.
-    changed: u32,
+    pub changed: u32,
+    /// Whether that time has no fraction of a second, as on FAT and on old file systems.
+    pub has_coarse_times: bool,
     pub mode: u32,
     pub uid: u32,
     pub gid: u32,
@@ -79,6 +81,7 @@ impl Stat {
             changed: (stat.st_ctime as u32)
                 .wrapping_mul(1_000_000)
                 .wrapping_add(stat.st_ctime_nsec as u32 / 1000),
+            has_coarse_times: stat.st_ctime_nsec == 0,
             mode: stat.st_mode as u32 & 0o7777,
             uid: stat.st_uid,
             gid: stat.st_gid,

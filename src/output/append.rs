@@ -3,11 +3,14 @@
 use std::fs::{File, TryLockError};
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::file::{OutputFile, Replace};
 use crate::archive::Resources;
 use crate::archive::append::{has_sound_end, whole_length};
+use crate::archive::read::history::History;
+use crate::archive::read::{SharedBytes, ZeroBadSectors};
 use crate::error::ActionContext;
 use crate::os::file_system::{is_unsupported, sync};
 use crate::os::name_bytes;
@@ -20,6 +23,7 @@ use crate::{Error, Result};
 /// How often the archive may be replaced under us before we give up.
 const MAX_TRIES: usize = 100;
 const LOCK_RETRY_INTERVAL: Duration = Duration::from_millis(20);
+const REPLACED: &str = "another program has replaced or removed it, so the snapshot is not taken";
 const KEEPS_CHANGING: &str = "other programs keep replacing it";
 
 /// A segment on its way into an archive. What is written counts only once it is committed.
@@ -27,6 +31,8 @@ pub struct Addition {
     path: PathBuf,
     resources: Resources,
     state: AppendState,
+    /// Whether the segment is a snapshot that builds on the archive as it was at opening.
+    is_tied: bool,
 }
 
 enum AppendState {
@@ -56,13 +62,21 @@ impl Addition {
                 (file, stat) => AppendState::at_end(file, stat.size, path, resources)?,
             },
         };
-        Ok(Self { path: path.into(), resources: resources.clone(), state })
+        Ok(Self { path: path.into(), resources: resources.clone(), state, is_tied: false })
     }
 
     /// Whether there was no archive at opening. Another writer may still make one before the
     /// commit.
     pub fn is_first(&self) -> bool {
         matches!(self.state, AppendState::New { .. })
+    }
+
+    /// The archive's snapshots, if it has any. The segment is then taken to build on them.
+    pub fn history(&mut self, resources: &Resources) -> Result<Option<History<SharedBytes>>> {
+        let AppendState::End { file, .. } = &self.state else { return Ok(None) };
+        let history = history_of(file, &self.path, resources)?;
+        self.is_tied = history.is_some();
+        Ok(history)
     }
 
     pub fn file(&self) -> &File {
@@ -81,14 +95,15 @@ impl Addition {
     }
 
     /// Syncs the segment, and keeps it. If another writer has made or replaced the archive meanwhile,
-    /// the segment goes to the end of that one.
+    /// the segment goes to the end of that one, unless it is tied to the old one.
     pub fn commit(mut self) -> Result<()> {
         let path = self.path.clone();
         let name = name_bytes(&path);
         for _ in 0..MAX_TRIES {
             match self.state {
                 AppendState::End { undo, file, start, .. } => {
-                    if !has_sound_end(&file, self.resources.memory) {
+                    let size = Stat::of(&file).at("write", name)?.size;
+                    if !has_sound_end(&file, start..size, self.resources.memory) {
                         let why = "what was appended is not a whole archive, and is taken back";
                         return Err(Error::Invalid(why.into()));
                     }
@@ -96,6 +111,9 @@ impl Addition {
                     if has_name(&file, &path) {
                         undo.cancel();
                         return Ok(());
+                    }
+                    if self.is_tied {
+                        return Err(io::Error::other(REPLACED)).at("write", name);
                     }
                     let output = OutputFile::beside(&path, Some(&file))?;
                     copy_from(&file, start, output.file()).at("write", name)?;
@@ -118,7 +136,12 @@ impl Addition {
 
 impl AppendState {
     fn at_end(file: File, size: u64, path: &Path, resources: &Resources) -> Result<Self> {
-        let (name, start) = (name_bytes(path), whole_length(&file, resources.memory)?);
+        let name = name_bytes(path);
+        let start = match history_of(&file, path, resources)? {
+            // Backups must go on after damage, which the next snapshot works around.
+            Some(history) if history.finished_size > 0 => history.finished_size,
+            _ => whole_length(&file, resources.memory)?,
+        };
         if start < size {
             let kept = escape(name_bytes(&keep_tail(&file, start, path)?));
             let reason = format!("it ended in an unfinished addition, which is now in {kept}");
@@ -138,9 +161,22 @@ impl Write for Addition {
         undo::unless_abandoned(|| self.file().write(bytes))
     }
 
+    /// A snapshot's blocks reach the disk before its end frame is written. After a power cut it could
+    /// otherwise look finished, and the next would build on bytes that are not there.
     fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+        if self.is_tied { sync(self.file()) } else { Ok(()) }
     }
+}
+
+/// A bad sector reads as zeros, so that it counts as damage and does not stop the backups.
+fn history_of(
+    file: &File,
+    path: &Path,
+    resources: &Resources,
+) -> Result<Option<History<SharedBytes>>> {
+    let source: SharedBytes =
+        Arc::new(ZeroBadSectors(file.try_clone().at("open", name_bytes(path))?));
+    History::find(&source, false, false, resources)
 }
 
 fn open_locked(path: &Path, monitor: &Monitor) -> io::Result<(File, Stat)> {

@@ -11,6 +11,9 @@ use std::path::Path;
 use self::append::Addition;
 use self::file::OutputFile;
 pub use self::file::Replace;
+use crate::archive::Resources;
+use crate::archive::read::SharedBytes;
+use crate::archive::read::history::History;
 use crate::error::ActionContext;
 use crate::os::access::Access;
 use crate::os::blocking::Blocking;
@@ -62,7 +65,7 @@ impl<'a> Output<'a> {
     /// must be written to it, or the commit fails. Its entries then replace earlier ones of the same paths.
     ///
     /// This waits for other writers, and locks the file until the output is committed or dropped.
-    /// It fails if the archive's structure is damaged. What a killed writer has left at its end is
+    /// It fails if the structure of an archive without snapshots is damaged. What a killed writer has left at its end is
     /// moved to a file of its own, with a warning to the observer in `options`.
     pub fn append(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         Ok(Self::new(Target::Addition(Addition::open(path.as_ref(), &options.resources.start())?)))
@@ -118,6 +121,17 @@ impl<'a> Output<'a> {
         if let Target::File(file) = &self.target { file.new_file() } else { None }
     }
 
+    /// The snapshots of the archive that it appends to, if that has any.
+    pub(crate) fn history(
+        &mut self,
+        resources: &Resources,
+    ) -> Result<Option<History<SharedBytes>>> {
+        match &mut self.target {
+            Target::Addition(addition) => addition.history(resources),
+            _ => Ok(None),
+        }
+    }
+
     /// The files that this output is, or will replace.
     pub(crate) fn own_files(&self) -> Vec<Stat> {
         match &self.target {
@@ -161,7 +175,11 @@ impl Write for Output<'_> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        if let Target::Writer(writer) = &mut self.target { writer.flush() } else { Ok(()) }
+        match &mut self.target {
+            Target::Addition(addition) => addition.flush(),
+            Target::Writer(writer) => writer.flush(),
+            _ => Ok(()),
+        }
     }
 }
 

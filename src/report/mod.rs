@@ -68,6 +68,7 @@ pub struct Summary {
     damage: Option<Arc<Error>>,
     written: Option<u64>,
     pub(crate) rebuilt_shards: u64,
+    pub(crate) snapshot: Option<u64>,
 }
 
 impl Summary {
@@ -105,6 +106,11 @@ impl Summary {
     /// How many shards a repair has rebuilt from parity.
     pub fn rebuilt_shards(&self) -> u64 {
         self.rebuilt_shards
+    }
+
+    /// The number of the snapshot that was taken, if one was.
+    pub fn snapshot(&self) -> Option<u64> {
+        self.snapshot
     }
 
     pub(crate) fn with_written(self, written: u64) -> Self {

@@ -15,6 +15,8 @@ use crate::{Error, Result};
 
 /// A cz archive in a file or in memory. Opening it reads all entries, and no content.
 ///
+/// Of an archive with snapshots it shows one: the last, or that of [`ReadOptions::at`].
+///
 /// Any number of threads can read it at once, and clones are cheap. Blocks are decoded when they
 /// are needed, and cached: up to 192 MiB, or half of the memory limit if that is less.
 ///
@@ -50,7 +52,7 @@ impl Archive {
     /// `max_size` is checked here, against the sum of all members. Counting the bytes as they are
     /// read would be wrong, since a member may be read many times.
     pub(crate) fn from_source(source: SharedBytes, options: &ReadOptions) -> Result<Self> {
-        let reader = Reader::open_or_explain(source, &options.resources.start())?;
+        let reader = Reader::open_strictly(source, options.at, &options.resources.start())?;
         reader.check_size(options.max_size)?;
         Ok(Self(Arc::new(reader)))
     }

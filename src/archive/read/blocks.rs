@@ -97,9 +97,9 @@ impl<S: ReadAt> BlockStore<S> {
     }
 
     /// Blocks whose order is known in advance. They bypass the cache, and so take little memory.
-    pub fn in_order<'a>(&'a self, numbers: impl Iterator<Item = u32> + 'a) -> DecodedFrames<'a> {
-        let frames = numbers.map(|number| self.blocks[number as usize]);
-        DecodedFrames::new(self.frames(), frames, &self.resources)
+    pub fn in_order(&self, numbers: &[u32]) -> DecodedFrames {
+        let frames = numbers.iter().map(|&number| self.blocks[number as usize]);
+        DecodedFrames::new(frames.collect(), &self.resources)
     }
 }
 
@@ -112,24 +112,18 @@ fn read_for_decoding(reader: FrameReader<'_>, frame: FrameRef) -> Result<(Frame,
 }
 
 /// The raw bytes of a series of frames. An error comes in the place of the frame that has it.
-pub struct DecodedFrames<'a> {
-    reader: FrameReader<'a>,
-    frames: Box<dyn Iterator<Item = FrameRef> + 'a>,
+pub struct DecodedFrames {
+    frames: std::vec::IntoIter<FrameRef>,
     queue: Queue<Result<RawBytes>>,
     /// A frame that has been read, until the queue has room for it.
     waiting: Option<(Result<Frame>, Cost)>,
     quick_bytes_left: u64,
 }
 
-impl<'a> DecodedFrames<'a> {
-    pub fn new(
-        reader: FrameReader<'a>,
-        frames: impl Iterator<Item = FrameRef> + 'a,
-        resources: &Resources,
-    ) -> Self {
+impl DecodedFrames {
+    pub fn new(frames: Vec<FrameRef>, resources: &Resources) -> Self {
         Self {
-            reader,
-            frames: Box::new(frames),
+            frames: frames.into_iter(),
             queue: resources.queue(),
             waiting: None,
             quick_bytes_left: QUICK_BYTES_WITHOUT_WORKERS,
@@ -137,12 +131,12 @@ impl<'a> DecodedFrames<'a> {
     }
 
     /// The next frame's bytes. Panics if all frames have been taken.
-    pub fn next(&mut self) -> Result<RawBytes> {
+    pub fn next(&mut self, reader: FrameReader<'_>) -> Result<RawBytes> {
         if self.queue.is_empty()
             && self.waiting.is_none()
             && let Some(next) = self.frames.next()
         {
-            let (frame, cost) = read_for_decoding(self.reader, next)?;
+            let (frame, cost) = read_for_decoding(reader, next)?;
             if cost.size < MIN_SIZE_FOR_WORKER {
                 return frame.decode();
             }
@@ -152,17 +146,17 @@ impl<'a> DecodedFrames<'a> {
             }
             self.waiting = Some((Ok(frame), cost));
         }
-        self.fill_queue();
+        self.fill_queue(reader);
         let raw = self.queue.pop().expect("no more frames are taken than were named");
         if self.queue.workers().threads() > 1 {
-            self.fill_queue();
+            self.fill_queue(reader);
         }
         raw
     }
 
-    fn fill_queue(&mut self) {
+    fn fill_queue(&mut self, reader: FrameReader<'_>) {
         while self.queue.has_room(Cost::default()) {
-            let read = |frame| match read_for_decoding(self.reader, frame) {
+            let read = |frame| match read_for_decoding(reader, frame) {
                 Ok((frame, cost)) => (Ok(frame), cost),
                 Err(error) => (Err(error), Cost::default()),
             };

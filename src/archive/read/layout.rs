@@ -1,6 +1,7 @@
 //! Finds the frames of an archive that can seek, from its end frames and indexes.
 
 use std::io::{self, Read};
+use std::ops::Range;
 
 use zerocopy::FromBytes;
 
@@ -23,13 +24,38 @@ pub struct FrameRef {
     /// Its offset counts from the start of the archive, not of the segment.
     place: FramePlace,
     pub row: IndexRow,
+    /// Set once the header has been seen, or a reference has said what it must be.
+    pub raw_crc: Option<u32>,
 }
 
 impl FrameRef {
-    pub fn of(frame: &Frame) -> Self {
-        let (sequence, position) = (frame.header.sequence.get(), frame.header.position.get());
-        let place = FramePlace { offset: frame.offset, sequence, position };
-        Self { place, row: IndexRow::of(&frame.header) }
+    /// That of the frame at `offset`.
+    pub fn of(offset: u64, header: &Header) -> Self {
+        let (sequence, position) = (header.sequence.get(), header.position.get());
+        let place = FramePlace { offset, sequence, position };
+        Self { place, row: IndexRow::of(header), raw_crc: Some(header.raw_crc()) }
+    }
+
+    pub fn kind(&self) -> FrameKind {
+        self.row.kind
+    }
+
+    pub fn sequence(&self) -> u32 {
+        self.place.sequence
+    }
+
+    pub fn position(&self) -> u64 {
+        self.place.position
+    }
+
+    /// Whether no frame is missing between `before` and this one, or else before this one at all.
+    pub fn follows(&self, before: Option<&Self>) -> bool {
+        let next = before.map_or(FramePlace::FIRST, |before| before.place.after(before.row));
+        (next.sequence, next.position) == (self.sequence(), self.position())
+    }
+
+    pub fn end(&self) -> u64 {
+        self.offset() + self.frame_size()
     }
 
     pub fn offset(&self) -> u64 {
@@ -53,46 +79,57 @@ pub struct FrameReader<'a> {
 }
 
 impl FrameReader<'_> {
-    /// Every frame of the archive, in order. The segments are found from the last to the first.
+    /// Every frame of the archive, in order.
     pub fn locate_all(self) -> Result<Vec<FrameRef>> {
-        let (mut frames, mut end) = (Vec::new(), self.source.size().doing(READ)?);
+        self.locate(0..self.source.size().doing(READ)?)
+    }
+
+    /// Every frame of the segments that fill `range`. They are found from the last to the first.
+    pub fn locate(self, mut range: Range<u64>) -> Result<Vec<FrameRef>> {
+        let mut frames = Vec::new();
         loop {
             let first = frames.len();
-            end = self.locate_segment(end, &mut frames)?;
+            range.end = self.locate_segment(range.clone(), &mut frames)?;
             frames[first..].reverse();
-            if end == 0 {
+            if range.is_empty() {
                 frames.reverse();
                 return Ok(frames);
             }
         }
     }
 
-    /// Adds the frames of the segment that stops at `end`, and gives its start.
-    fn locate_segment(self, end: u64, frames: &mut Vec<FrameRef>) -> Result<u64> {
-        let end_offset = end.checked_sub(END_FRAME_SIZE as u64);
-        let end_offset = end_offset.ok_or(Error::Truncated { offset: end })?;
+    /// The raw bytes of the end frame that stops at `end`.
+    pub fn end_fields(self, end: u64) -> Result<EndFields> {
+        let offset = end.checked_sub(END_FRAME_SIZE as u64);
+        let offset = offset.ok_or(Error::Truncated { offset: end })?;
+        let raw = self.raw_within(offset..end, FrameKind::END)?;
+        EndFields::read_from_bytes(&raw).map_err(|_| Fault::Reject(DISAGREES).at(offset))
+    }
+
+    /// Adds the frames of the last segment in `range`, and gives its start.
+    pub fn locate_segment(self, range: Range<u64>, frames: &mut Vec<FrameRef>) -> Result<u64> {
+        let (end, fields) = (range.end, self.end_fields(range.end)?);
+        let end_offset = end - END_FRAME_SIZE as u64;
         let disagrees = || Fault::Reject(DISAGREES).at(end_offset);
-        let raw = self.raw_at(end_offset, FrameKind::END)?;
-        let fields = EndFields::read_from_bytes(&raw).map_err(|_| disagrees())?;
         let size = fields.segment_size.get();
         let has_index = fields.index_offset != 0;
-        if fields.index_offset.get() >= size || size > end {
+        if fields.index_offset.get() >= size || size > end - range.start {
             return Err(disagrees());
         }
         let start = end - size;
         let index_offset = start + fields.index_offset.get();
-        check_signature(&self.bytes_at(start, SIGNATURE.len())?).map_err(|f| f.at(start))?;
+        self.check_signature_at(start)?;
 
         let mut add = |place: FramePlace, row: IndexRow| {
             // The vector doubles as it grows.
             self.memory.check((2 * size_of_val(&frames[..])) as u64)?;
-            frames.push(FrameRef { place, row });
+            frames.push(FrameRef { place, row, raw_crc: None });
             Result::Ok(place.after(row))
         };
         let mut place =
             FramePlace { offset: start + FramePlace::FIRST.offset, ..FramePlace::FIRST };
         if has_index {
-            let raw = self.raw_at(index_offset, FrameKind::INDEX)?;
+            let raw = self.raw_within(index_offset..end, FrameKind::INDEX)?;
             for &row in <[IndexRow]>::ref_from_bytes(&raw).map_err(|_| disagrees())? {
                 if matches!(row.kind, FrameKind::INDEX | FrameKind::END) {
                     return Err(disagrees());
@@ -121,6 +158,10 @@ impl FrameReader<'_> {
                 return Ok(start);
             }
         }
+    }
+
+    pub fn check_signature_at(self, offset: u64) -> Result<()> {
+        check_signature(&self.bytes_at(offset, SIGNATURE.len())?).map_err(|fault| fault.at(offset))
     }
 
     pub fn read(self, frame: FrameRef) -> Result<Frame> {
@@ -153,16 +194,21 @@ impl FrameReader<'_> {
         Ok(())
     }
 
-    fn header_of(self, frame: FrameRef) -> Result<Header> {
+    pub fn header_of(self, frame: FrameRef) -> Result<Header> {
         let header = self.header_at(frame.offset())?;
         let agrees = require(IndexRow::of(&header) == frame.row, DISAGREES);
-        frame.place.check(&header).and(agrees).map_err(|fault| fault.at(frame.offset()))?;
+        let is_as_named = frame.raw_crc.is_none_or(|crc| crc == header.raw_crc());
+        let is_as_named = require(is_as_named, "a block is not the one that a reference names");
+        let checked = frame.place.check(&header).and(agrees).and(is_as_named);
+        checked.map_err(|fault| fault.at(frame.offset()))?;
         Ok(header)
     }
 
-    fn raw_at(self, offset: u64, kind: FrameKind) -> Result<RawBytes> {
-        let header = self.header_at(offset)?;
-        require(header.kind == kind, DISAGREES).map_err(|fault| fault.at(offset))?;
+    /// The raw bytes of the frame at the start of `range`.
+    fn raw_within(self, range: Range<u64>, kind: FrameKind) -> Result<RawBytes> {
+        let (offset, header) = (range.start, self.header_at(range.start)?);
+        require(header.kind == kind && offset + header.frame_size() <= range.end, DISAGREES)
+            .map_err(|fault| fault.at(offset))?;
         self.frame_at(offset, header)?.decode()
     }
 

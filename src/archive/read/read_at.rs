@@ -3,7 +3,10 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex};
 
+use crate::os::is_medium_error;
 use crate::workers::lock;
+
+const SECTOR_SIZE: usize = 512;
 
 /// Bytes that can be read at any offset, through a shared reference.
 pub trait ReadAt {
@@ -100,4 +103,54 @@ pub fn position_after(
         SeekFrom::End(distance) => size()?.checked_add_signed(distance),
     };
     target.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "a seek out of range"))
+}
+
+/// Gives zeros in place of bad sectors. The checksums then show which frames are lost.
+pub struct ZeroBadSectors<S>(pub S);
+
+impl<S: ReadAt> ReadAt for ZeroBadSectors<S> {
+    fn size(&self) -> io::Result<u64> {
+        self.0.size()
+    }
+
+    fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
+        match self.0.read_at(offset, out) {
+            Err(error) if is_medium_error(&error) => {}
+            read => return read,
+        }
+        let in_sector = SECTOR_SIZE - (offset % SECTOR_SIZE as u64) as usize;
+        let count =
+            self.size()?.saturating_sub(offset).min(in_sector.min(out.len()) as u64) as usize;
+        self.0.read_at(offset, &mut out[..count]).or_else(|_| {
+            out[..count].fill(0);
+            Ok(count)
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Fails any read that touches its second sector.
+    struct BadDisk(InMemory<Vec<u8>>);
+
+    impl ReadAt for BadDisk {
+        fn size(&self) -> io::Result<u64> {
+            self.0.size()
+        }
+
+        fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
+            let start = offset as usize;
+            let is_bad = start < 2 * SECTOR_SIZE && start + out.len() > SECTOR_SIZE;
+            if is_bad { Err(io::Error::from_raw_os_error(5)) } else { self.0.read_at(offset, out) }
+        }
+    }
+
+    #[test]
+    fn a_bad_sector_reads_as_zeros() {
+        let (disk, mut read) = (ZeroBadSectors(BadDisk(InMemory(vec![7; 2000]))), Vec::new());
+        ReadAtCursor::new(&disk, 0).read_to_end(&mut read).unwrap();
+        assert_eq!(read, [vec![7; 512], vec![0; 512], vec![7; 976]].concat());
+    }
 }

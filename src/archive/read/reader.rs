@@ -2,6 +2,7 @@
 
 use super::blocks::{BlockStore, DecodedFrames};
 use super::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId};
+use super::history::{At, History};
 use super::layout::{FrameReader, FrameRef};
 use super::piece::Outcome;
 use super::read_at::{ReadAt, ReadAtCursor};
@@ -16,13 +17,15 @@ use crate::{Error, Result};
 
 pub struct Reader<S> {
     pub catalog: Catalog,
-    pub(super) store: BlockStore<S>,
+    pub store: BlockStore<S>,
     /// Every frame, unless the archive was opened by a scan, which has checked them all.
     pub(super) frames: Vec<FrameRef>,
     /// The damage that [`Self::salvage`] has found, in order.
     pub damage: Vec<FoundDamage>,
     /// Whether that damage may have cost entries, and not just content.
     pub has_lost_names: bool,
+    /// Set if the catalog is that of a snapshot: the percentage of parity that the archive asks for.
+    pub(super) snapshot_recovery: Option<u8>,
 }
 
 pub struct FoundDamage {
@@ -58,10 +61,28 @@ impl<S: ReadAt> Reader<S> {
         }
     }
 
+    /// As [`Self::open_or_explain`], or the snapshot `at`. With no summary to put a doubt in, it is an
+    /// error if that may not be the whole tree, or not the last.
+    pub fn open_strictly(source: S, at: Option<At>, resources: &Resources) -> Result<Self>
+    where
+        S: Clone,
+    {
+        let Some(mut history) = History::find(&source, at.is_some(), false, resources)? else {
+            return Self::open_or_explain(source, resources);
+        };
+        if let Some(error) = history.end_fault.take().filter(|_| at.is_none()) {
+            return Err(error);
+        }
+        let tree = history.tree(history.choose(at, false)?, &[])?;
+        tree.check_names()?;
+        history.into_reader(tree)
+    }
+
     fn from_index(source: S, Index { frames, catalog }: Index, resources: &Resources) -> Self {
         let blocks = frames.iter().filter(|frame| frame.row.kind == FrameKind::DATA);
         let store = BlockStore::new(source, blocks.copied().collect(), resources);
-        Self { catalog, store, frames, damage: Vec::new(), has_lost_names: false }
+        let damage = Vec::new();
+        Self { catalog, store, frames, damage, has_lost_names: false, snapshot_recovery: None }
     }
 
     /// Scans the whole archive, and keeps all that can be read past any damage.
@@ -78,7 +99,7 @@ impl<S: ReadAt> Reader<S> {
                 builder.add_weight(2 * size_of::<FoundDamage>())?;
             }
             if let Some(block) = &span.block {
-                blocks.push(FrameRef::of(&block.frame));
+                blocks.push(FrameRef::of(block.frame.offset, &block.frame.header));
                 builder.add_weight(2 * size_of::<FrameRef>())?;
             }
             Ok(())
@@ -100,7 +121,14 @@ impl<S: ReadAt> Reader<S> {
             catalog.groups_in_doubt = 0;
         }
         let store = BlockStore::new(source, blocks, resources);
-        Ok(Self { catalog, store, frames: Vec::new(), damage, has_lost_names })
+        Ok(Self {
+            catalog,
+            store,
+            frames: Vec::new(),
+            damage,
+            has_lost_names,
+            snapshot_recovery: None,
+        })
     }
 
     pub fn resources(&self) -> &Resources {
@@ -126,7 +154,8 @@ impl<S: ReadAt> Reader<S> {
 
     /// The recovery percentage that would protect a copy as well as this archive is protected.
     pub fn recovery(&self) -> u8 {
-        parity::percent_of(self.frames.iter().map(|frame| frame.row))
+        let rows = self.frames.iter().map(|frame| frame.row);
+        self.snapshot_recovery.unwrap_or_else(|| parity::percent_of(rows))
     }
 
     /// Reads some of a content from `offset`, through the cache. Gives 0 at its end.
@@ -182,7 +211,7 @@ fn read_index(source: &dyn ReadAt, only: &[Vec<u8>], resources: &Resources) -> R
     let reader = FrameReader { source, memory: resources.memory };
     let frames = reader.locate_all()?;
     let entries = frames.iter().filter(|frame| frame.row.kind == FrameKind::ENTRIES);
-    let mut decoded = DecodedFrames::new(reader, entries.clone().copied(), resources);
+    let mut decoded = DecodedFrames::new(entries.clone().copied().collect(), resources);
     let mut builder = CatalogBuilder::new(resources.memory);
     let mut sequence = Sequence::default();
     if only.is_empty() {
@@ -194,7 +223,7 @@ fn read_index(source: &dyn ReadAt, only: &[Vec<u8>], resources: &Resources) -> R
         let located = |fault: Fault| fault.at(frame.offset());
         match frame.row.kind {
             FrameKind::ENTRIES => {
-                let raw = decoded.next()?;
+                let raw = decoded.next(reader)?;
                 let records = sequence.entries_at_once(&raw, only).map_err(located)?;
                 builder.add_records(records.map(|r| r.map_err(located)), Ok(block_count))?;
             }

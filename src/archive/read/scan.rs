@@ -8,13 +8,13 @@ use std::sync::Arc;
 use super::piece::{Bytes, EntryFilter, Outcome, Piece};
 use super::scanner::Loss;
 use super::spans::{CodedBlock, Damage, Span, Spans};
+use crate::Result;
 use crate::archive::{Resources, SizeBudget};
 use crate::format::frame::RawBytes;
 use crate::format::group::{inodes, retain_names};
 use crate::format::limits::RECORD_WEIGHT;
 use crate::format::records::Record;
 use crate::workers::{Cost, Queue};
-use crate::{Error, Result};
 
 /// How much memory the names that are read ahead may take.
 const MAX_WEIGHT_AHEAD: usize = 8 << 20;
@@ -54,7 +54,6 @@ pub struct Scan<R> {
     outcome: Option<Outcome>,
     /// How many separate files the current group makes. Each counts against the size limit.
     copies: u64,
-    has_failed: bool,
     /// Whether some damage may have held entries, and not just content.
     pub has_lost_names: bool,
 }
@@ -78,29 +77,13 @@ impl<R: Read> Scan<R> {
             pieces: VecDeque::new(),
             outcome: None,
             copies: 1,
-            has_failed: false,
             has_lost_names: false,
         }
     }
 
     /// The next piece, or `None` when all is read and checked. Only the blocks of names that `keep`
-    /// wants are decoded; it must be the same in every call.
+    /// wants are decoded; it must be the same in every call. It must not be called after an error.
     pub fn next(&mut self, keep: EntryFilter<'_>) -> Result<Option<Piece>> {
-        // An error must never be followed by what looks like a clean end.
-        if self.has_failed {
-            return Err(Error::Invalid("the archive cannot be read after an earlier error".into()));
-        }
-        let piece = self.next_unguarded(keep);
-        self.has_failed = piece.is_err();
-        piece
-    }
-
-    /// Makes every later call fail.
-    pub fn fail(&mut self) {
-        self.has_failed = true;
-    }
-
-    fn next_unguarded(&mut self, keep: EntryFilter<'_>) -> Result<Option<Piece>> {
         while self.pieces.is_empty() {
             let Some(span) = self.ahead.next(keep, &self.resources)? else { return Ok(None) };
             self.resources.monitor.check_cancelled()?;

@@ -12,12 +12,15 @@ use crate::format::frame::{Frame, FrameKind, HEADER_SIZE, Header};
 use crate::format::segment::{
     EndFields, FramePlace, IndexRow, Ledger, SIGNATURE, check_signature, has_signature,
 };
+use crate::format::snapshot::SnapshotFields;
 use crate::{Error, Result};
 
 /// What the scanner has found next.
 pub enum Found {
     /// An entries frame or a data frame.
     Frame(Frame),
+    /// The segment starts with a snapshot frame.
+    Snapshot,
     /// The end frame at this offset.
     SegmentEnd(u64),
     /// Something may be missing here.
@@ -150,6 +153,10 @@ impl<R: Read> FrameScanner<R> {
         }
         let found = match header.kind {
             FrameKind::ENTRIES | FrameKind::DATA => Some(Found::Frame(frame)),
+            FrameKind::SNAPSHOT => {
+                SnapshotFields::read(&frame.decode()?).map_err(here)?;
+                Some(Found::Snapshot)
+            }
             FrameKind::INDEX if self.has_all_frames => {
                 ledger.check_index(&frame.decode()?).map_err(here)?;
                 None

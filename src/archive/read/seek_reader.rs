@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::io::{self, Read, Seek};
+use std::sync::Arc;
 
 use super::catalog::{GroupId, Listed};
 use super::content::Content;
@@ -36,7 +37,7 @@ pub struct SeekReader<R: Read + Seek> {
 
 /// Reads the content that was opened last.
 struct CurrentContent<R> {
-    reader: Reader<Seeking<R>>,
+    reader: Reader<Arc<Seeking<R>>>,
     group: GroupId,
     position: u64,
     budget: SizeBudget,
@@ -55,7 +56,7 @@ impl<R: Read + Seek> SeekReader<R> {
     /// Reads the index and all the names.
     pub fn new(input: R, options: &ReadOptions) -> Result<Self> {
         let resources = options.resources.start();
-        let reader = Reader::open_or_explain(Seeking::new(input), &resources)?;
+        let reader = Reader::open_strictly(Arc::new(Seeking::new(input)), options.at, &resources)?;
         let (mut listed, mut weight) = (Vec::new(), 0);
         for id in reader.catalog.by_content() {
             weight += 2 * (size_of::<Listed>() + reader.catalog.path(id).len());

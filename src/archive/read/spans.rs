@@ -9,6 +9,9 @@ use crate::format::frame::{Frame, FrameKind};
 use crate::format::records::{Record, Sequence};
 use crate::{Error, Result};
 
+const UNMARKED_SNAPSHOTS: &str = "the archive has snapshots, but its first frame does not say so; \
+                                  it can be read from a file, but not from a pipe";
+
 #[derive(Default)]
 pub struct Span {
     pub records: Vec<Record>,
@@ -35,6 +38,7 @@ pub struct Damage {
 pub struct Spans<R> {
     pub scanner: FrameScanner<R>,
     sequence: Sequence,
+    allows_snapshots: bool,
     resources: Resources,
 }
 
@@ -42,7 +46,13 @@ impl<R: Read> Spans<R> {
     /// With `salvages`, damage is part of a span and not an error.
     pub fn new(input: R, salvages: bool, resources: &Resources) -> Self {
         let scanner = FrameScanner::new(input, salvages, resources.memory);
-        Self { scanner, sequence: Sequence::default(), resources: resources.clone() }
+        let resources = resources.clone();
+        Self { scanner, sequence: Sequence::default(), allows_snapshots: false, resources }
+    }
+
+    /// For a caller that wants only the blocks. No tree can be made of snapshots in one pass.
+    pub fn allowing_snapshots(self) -> Self {
+        Self { allows_snapshots: true, ..self }
     }
 
     pub fn next(&mut self) -> Result<Option<Span>> {
@@ -53,6 +63,11 @@ impl<R: Read> Spans<R> {
                 (self.entries(frame), Loss::NamesAndContent)
             }
             Some(Found::Frame(frame)) => (self.data(frame), Loss::Content),
+            Some(Found::Snapshot) if self.allows_snapshots => {
+                self.sequence.is_snapshot = true;
+                return Ok(Some(Span::default()));
+            }
+            Some(Found::Snapshot) => return Err(Error::Invalid(UNMARKED_SNAPSHOTS.into())),
             Some(Found::SegmentEnd(offset)) => {
                 let ended = self.sequence.end_segment().map_err(|fault| fault.at(offset));
                 (ended.map(|()| Span::default()), Loss::Content)
@@ -71,8 +86,8 @@ impl<R: Read> Spans<R> {
     fn entries(&mut self, frame: Frame) -> Result<Span> {
         let offset = frame.offset;
         self.resources.memory.check(frame.chain_and_memory()?.1)?;
-        let records = self.sequence.entries(&frame.decode()?).map_err(|fault| fault.at(offset))?;
-        Ok(Span { records, ..Span::default() })
+        let records = self.sequence.entries(&frame.decode()?, &[]);
+        Ok(Span { records: records.map_err(|fault| fault.at(offset))?, ..Span::default() })
     }
 
     fn data(&mut self, frame: Frame) -> Result<Span> {

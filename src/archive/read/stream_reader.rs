@@ -5,7 +5,7 @@ use std::io::{self, Read};
 
 use super::content::Content;
 use super::piece::{Bytes, Outcome, Piece};
-use super::scan::Scan;
+use super::pipe::PipeReader;
 use crate::archive::ReadOptions;
 use crate::format::entry::Entry;
 use crate::{Error, Result};
@@ -15,6 +15,9 @@ use crate::{Error, Result};
 /// It gives each content once, with all the names that it has: identical files and hard links are
 /// stored together. Where a path comes twice, as after `cz add`, the later entry replaces the
 /// earlier. The archive is known to be whole once `next_item` has given `None`.
+///
+/// An archive with snapshots, or with [`dedup`](crate::WriteOptions::dedup), is first kept in a temporary
+/// file. The items are then those of one snapshot, and each path comes once.
 ///
 /// ```
 /// use std::io::Read;
@@ -44,8 +47,8 @@ pub struct StreamReader<R: Read> {
 impl<R: Read> StreamReader<R> {
     /// `input` needs no buffering.
     pub fn new(input: R, options: &ReadOptions) -> Self {
-        let scan = Scan::new(input, false, options.size_budget(), &options.resources.start());
-        Self { group: GroupReader { scan, data: None, zeros: 0, outcome: Some(Outcome::Whole) } }
+        let pieces = PipeReader::Unopened(input, options.clone());
+        Self { group: GroupReader { pieces, data: None, zeros: 0, outcome: Some(Outcome::Whole) } }
     }
 
     /// The next content and its names. Any unread rest of the previous one is skipped.
@@ -65,7 +68,7 @@ impl<R: Read> fmt::Debug for StreamReader<R> {
 
 /// Reads the content of the group that a scan is in.
 pub(crate) struct GroupReader<R> {
-    pub scan: Scan<R>,
+    pieces: PipeReader<R>,
     /// What is left of the last piece.
     data: Option<Bytes>,
     zeros: u64,
@@ -74,9 +77,14 @@ pub(crate) struct GroupReader<R> {
 }
 
 impl<R: Read> GroupReader<R> {
+    /// Makes every later call fail.
+    pub fn fail(&mut self) {
+        self.pieces = PipeReader::Failed;
+    }
+
     pub fn next_group(&mut self) -> Result<Option<Vec<Entry>>> {
         (self.data, self.zeros, self.outcome) = (None, 0, Some(Outcome::Whole));
-        while let Some(piece) = self.scan.next(None)? {
+        while let Some(piece) = self.pieces.next()? {
             if let Piece::Begin(entries) = piece {
                 self.outcome = None;
                 return Ok(Some(entries));
@@ -89,7 +97,7 @@ impl<R: Read> GroupReader<R> {
 impl<R: Read> Read for GroupReader<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         while self.data.is_none() && self.zeros == 0 && self.outcome.is_none() {
-            match self.scan.next(None)? {
+            match self.pieces.next()? {
                 Some(Piece::Data(data)) => self.data = Some(data),
                 Some(Piece::Hole(size)) => self.zeros = size,
                 Some(Piece::End(outcome)) => self.outcome = Some(outcome),

@@ -89,7 +89,11 @@ impl<W: Write> Writer<W> {
                 self.options.chooser.plan(&self.buffer, from..end, &starts, &mut self.layout);
             let end = from + plan.len;
             ends.next_if_eq(&end);
-            let records = self.pending.take(end - from, everything && end == self.filled);
+            if self.is_deduplicating() && end > from {
+                self.dedup.blocks.add(&self.buffer[from..end]);
+            }
+            let takes_all = everything && end == self.filled;
+            let records = self.pending.take(end - from, takes_all, &self.dedup.blocks);
             if records.is_empty() {
                 break;
             }

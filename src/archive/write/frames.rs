@@ -4,9 +4,11 @@ use std::io::{self, Write};
 
 use zerocopy::IntoBytes;
 
+use crate::format::entry::Timestamp;
 use crate::format::frame::PackedFrame;
 use crate::format::parity::Stripe;
-use crate::format::segment::{Ledger, SIGNATURE};
+use crate::format::segment::{EndFields, Ledger, SIGNATURE};
+use crate::format::snapshot::SnapshotFields;
 
 /// A stripe ends with the frame that takes it past this size. A burst of damage can be healed up
 /// to the parity of one stripe, and the writer holds one stripe in memory.
@@ -19,11 +21,24 @@ pub struct FrameWriter<W> {
     recovery: u8,
     /// What has been written since the last parity frame.
     stripe: Vec<u8>,
+    /// Set if it is a snapshot segment.
+    pub snapshot: Option<SnapshotFields>,
+    /// The end frame, once it is written.
+    end: Option<EndFields>,
 }
 
 impl<W: Write> FrameWriter<W> {
     pub fn new(out: W, recovery: u8) -> Self {
-        Self { out, ledger: Ledger::default(), started: false, recovery, stripe: Vec::new() }
+        let (ledger, stripe) = (Ledger::default(), Vec::new());
+        Self { out, ledger, started: false, recovery, stripe, snapshot: None, end: None }
+    }
+
+    /// After [`Self::finish`], goes on with a snapshot segment that follows that one.
+    pub fn start_next_snapshot(&mut self, time: Option<Timestamp>) {
+        let earlier = self.snapshot.map_or(0, |last| last.earlier) + 1;
+        let (previous, recovery) = (self.end.take(), self.recovery);
+        self.snapshot = Some(SnapshotFields { earlier, previous, time, recovery });
+        (self.ledger, self.started) = (Ledger::default(), false);
     }
 
     pub fn write(&mut self, frame: &PackedFrame) -> io::Result<()> {
@@ -43,15 +58,17 @@ impl<W: Write> FrameWriter<W> {
         if self.recovery > 0 {
             self.write_parity(true)?;
         }
+        self.end = Some(self.ledger.end());
         self.put(&self.ledger.end_frame(), false)?;
         self.out.flush()
     }
 
     fn start(&mut self) -> io::Result<()> {
-        match std::mem::replace(&mut self.started, true) {
-            true => Ok(()),
-            false => self.put_bytes(&SIGNATURE, true),
+        if std::mem::replace(&mut self.started, true) {
+            return Ok(());
         }
+        self.put_bytes(&SIGNATURE, true)?;
+        self.snapshot.map_or(Ok(()), |fields| self.put(&fields.to_frame(), true))
     }
 
     fn put(&mut self, frame: &PackedFrame, in_stripe: bool) -> io::Result<()> {

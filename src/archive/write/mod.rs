@@ -1,6 +1,7 @@
 //! The streaming writer: takes entries and their content. `blocks` turns those into frames.
 
 mod blocks;
+mod dedup;
 mod file_writer;
 mod frames;
 mod job;
@@ -10,6 +11,8 @@ use std::fmt;
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
+use self::dedup::Dedup;
+pub use self::dedup::{Base, KnownBlocks};
 pub use self::file_writer::FileWriter;
 use self::frames::FrameWriter;
 use self::job::PackedBlock;
@@ -21,6 +24,7 @@ use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::limits::MAX_ENTRIES_SIZE;
 use crate::format::records::Record;
+use crate::format::snapshot::SnapshotFields;
 use crate::text::escape;
 use crate::workers::Queue;
 use crate::{Error, Result};
@@ -58,6 +62,8 @@ pub struct Writer<W: Write> {
     /// A buffer that has come back from a worker. A new one would cost page faults.
     recycled: Vec<u8>,
     pending: PendingRecords,
+    /// Used only in a snapshot segment.
+    pub(crate) dedup: Box<Dedup>,
     /// The names of the open group, if there is one.
     group: Vec<Entry>,
     /// The open group's bytes of content so far.
@@ -79,7 +85,7 @@ impl<W: Write> Writer<W> {
         resources: Resources,
     ) -> Result<Self> {
         options.check()?;
-        Ok(Self {
+        let mut writer = Self {
             frames: FrameWriter::new(out, options.recovery.unwrap_or(0)),
             options: Arc::new(options.clone()),
             queue: resources.queue(),
@@ -91,11 +97,16 @@ impl<W: Write> Writer<W> {
             filled: 0,
             recycled: Vec::new(),
             pending: PendingRecords::default(),
+            dedup: Box::new(Dedup::new(KnownBlocks::new(None))),
             group: Vec::new(),
             group_size: 0,
             late_links: Vec::new(),
             failed: false,
-        })
+        };
+        if options.dedup {
+            writer.start_snapshot(SnapshotFields::default(), KnownBlocks::new(None));
+        }
+        Ok(writer)
     }
 
     /// Adds an entry without content: a folder, a link, an empty file and so on.
@@ -123,10 +134,18 @@ impl<W: Write> Writer<W> {
 
     /// Writes what remains, the index and the end frame, and flushes the output.
     pub fn finish(mut self) -> Result<W> {
+        self.end_segment().map(|()| self.frames.out)
+    }
+
+    fn end_segment(&mut self) -> Result<()> {
         self.check_no_group_is_open()?;
         self.flush()?;
-        self.frames.finish().doing(WRITE)?;
-        Ok(self.frames.out)
+        self.write_chunk_frames()?;
+        self.frames.finish().doing(WRITE)
+    }
+
+    pub(crate) fn options(&self) -> &WriteOptions {
+        &self.options
     }
 
     pub(crate) fn resources(&self) -> &Resources {
@@ -165,12 +184,26 @@ impl<W: Write> Writer<W> {
             return Err(invalid(&group[0], "its metadata is larger than 8 MiB"));
         }
         (self.group, self.group_size, self.late_links) = (group.clone(), 0, late_links);
-        self.push(Record::Group(group))
+        if !self.is_deduplicating() {
+            return self.push(Record::Group(group));
+        }
+        self.dedup.begin(group);
+        self.guarded(|_| Ok(()))
     }
 
     /// Adds up to `limit` bytes of `content` to the open group. The outer error is the archive's,
     /// and the inner one the content's.
     pub(crate) fn fill(&mut self, content: &mut dyn Read, limit: u64) -> Result<io::Result<u64>> {
+        if self.is_deduplicating() {
+            return self.stage(content, limit);
+        }
+        match self.fill_buffer(content, limit)? {
+            Ok(count) => self.grow_group(count).map(|()| Ok(count)),
+            failed => Ok(failed),
+        }
+    }
+
+    fn fill_buffer(&mut self, content: &mut dyn Read, limit: u64) -> Result<io::Result<u64>> {
         let mut total = 0;
         while total < limit {
             // A full block is not cut until one more byte has been read. If the file ends here, its
@@ -190,7 +223,6 @@ impl<W: Write> Writer<W> {
                         self.buffer[self.filled] = next_byte[0];
                     }
                     self.filled += count;
-                    self.grow_group(count as u64)?;
                     self.pending.push(Record::Data(count));
                     total += count as u64;
                 }
@@ -207,8 +239,11 @@ impl<W: Write> Writer<W> {
     }
 
     pub(crate) fn hole(&mut self, size: u64) -> Result<()> {
-        self.grow_group(size)?;
-        if size == 0 { Ok(()) } else { self.push(Record::Hole(size)) }
+        match size {
+            0 => Ok(()),
+            _ if self.is_deduplicating() => self.stage_hole(size),
+            _ => self.grow_group(size).and_then(|()| self.push(Record::Hole(size))),
+        }
     }
 
     fn grow_group(&mut self, size: u64) -> Result<()> {
@@ -221,9 +256,11 @@ impl<W: Write> Writer<W> {
 
     pub(crate) fn end(&mut self) -> Result<()> {
         self.guarded(|_| Ok(()))?;
-        self.pending.push(Record::End);
-        for entry in std::mem::take(&mut self.group) {
-            self.resources.monitor.entry(&entry, self.group_size);
+        let is_written = !self.is_deduplicating() || self.end_staged()?;
+        let group = std::mem::take(&mut self.group);
+        if is_written {
+            self.pending.push(Record::End);
+            group.iter().for_each(|entry| self.resources.monitor.entry(entry, self.group_size));
         }
         std::mem::take(&mut self.late_links).iter().try_for_each(|link| self.add(link))
     }
@@ -233,12 +270,15 @@ impl<W: Write> Writer<W> {
         self.late_links.clear();
         let Some(first) = std::mem::take(&mut self.group).into_iter().next() else { return Ok(()) };
         self.failed |= first.kind == EntryKind::Stream;
-        self.push(Record::Withdraw)
+        if self.dedup.withdraw() { self.guarded(|_| Ok(())) } else { self.push(Record::Withdraw) }
     }
 
     /// Ends the block here, and writes everything so far.
     pub(crate) fn flush(&mut self) -> Result<()> {
         self.guarded(|writer| {
+            if writer.is_deduplicating() {
+                writer.flush_staged()?;
+            }
             writer.cut(true)?;
             while writer.write_oldest(Queue::pop)? {}
             writer.frames.out.flush().doing(WRITE)

@@ -1,30 +1,68 @@
 //! The records that describe the writer's buffer, until their block is cut.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
+use super::dedup::KnownBlocks;
 use crate::format::limits::{MAX_ENTRIES_SIZE, RECORD_WEIGHT};
 use crate::format::records::Record;
 
+/// A range of the buffer becomes one reference for each block that it is cut into. Room is kept for a
+/// cut in every so many bytes, which is far more than the chooser makes.
+const BYTES_PER_CUT: u64 = 1 << 10;
+
+enum Pending {
+    Record(Record),
+    /// Stored bytes, by their addresses, and the weight that is kept for their references.
+    Range(Range<u64>, usize),
+}
+
 #[derive(Default)]
 pub struct PendingRecords {
-    records: VecDeque<Record>,
+    records: VecDeque<Pending>,
     weight: usize,
+}
+
+/// The first part of `range`, and the most that its references weigh.
+fn first_part(range: Range<u64>, blocks: &KnownBlocks) -> (Range<u64>, usize) {
+    let part = blocks.first_part(range);
+    let cuts =
+        if part.start < blocks.end { 0 } else { 2 + (part.end - part.start) / BYTES_PER_CUT };
+    (part, (1 + cuts as usize) * RECORD_WEIGHT)
 }
 
 impl PendingRecords {
     /// Whether `record` fits in the entries frame, with two more. The data and the end that follow
     /// it are then sure to fit, and are pushed without this check.
     pub fn has_room_for(&self, record: &Record) -> bool {
-        self.weight + record.weight() + 2 * RECORD_WEIGHT <= MAX_ENTRIES_SIZE
+        self.has_room(record.weight())
+    }
+
+    /// As [`Self::has_room_for`], for [`Self::push_range`].
+    pub fn has_room_for_range(&self, range: Range<u64>, blocks: &KnownBlocks) -> bool {
+        self.has_room(first_part(range, blocks).1)
+    }
+
+    fn has_room(&self, weight: usize) -> bool {
+        self.weight + weight + 2 * RECORD_WEIGHT <= MAX_ENTRIES_SIZE
     }
 
     pub fn push(&mut self, record: Record) {
-        if let (Some(Record::Data(size)), Record::Data(more)) = (self.records.back_mut(), &record) {
-            *size += more;
-        } else {
-            self.weight += record.weight();
-            self.records.push_back(record);
+        match (self.records.back_mut(), &record) {
+            (Some(Pending::Record(Record::Data(size))), Record::Data(more)) => *size += more,
+            _ => {
+                self.weight += record.weight();
+                self.records.push_back(Pending::Record(record));
+            }
         }
+    }
+
+    /// Refers to a first part of the bytes at these addresses, and gives where the rest starts.
+    pub fn push_range(&mut self, range: Range<u64>, blocks: &KnownBlocks) -> u64 {
+        let (part, weight) = first_part(range, blocks);
+        self.weight += weight;
+        self.records.push_back(Pending::Range(part.clone(), weight));
+        part.end
     }
 
     /// Where in the buffer each file's content starts.
@@ -32,8 +70,8 @@ impl PendingRecords {
         let (mut starts, mut offset, mut is_new) = (Vec::new(), 0, false);
         for record in &self.records {
             match record {
-                Record::Group(_) => is_new = true,
-                Record::Data(size) => {
+                Pending::Record(Record::Group(_)) => is_new = true,
+                Pending::Record(Record::Data(size)) => {
                     starts.extend(std::mem::take(&mut is_new).then_some(offset));
                     offset += size;
                 }
@@ -43,23 +81,32 @@ impl PendingRecords {
         starts
     }
 
-    /// The records for the next `size` bytes. Groups that follow those bytes wait for their own
-    /// block, unless `all` is set.
-    pub fn take(&mut self, mut size: usize, all: bool) -> Vec<Record> {
+    /// The records for the next `size` bytes, which `blocks` has if there are any references. Groups
+    /// that follow those bytes wait for their own block, unless `all` is set.
+    pub fn take(&mut self, mut size: usize, all: bool, blocks: &KnownBlocks) -> Vec<Record> {
         let mut taken = Vec::new();
-        while let Some(record) = self.records.front_mut() {
-            match record {
-                Record::Group(_) | Record::Data(_) if size == 0 && !all => break,
-                Record::Data(more) if *more > size => {
+        while let Some(next) = self.records.front_mut() {
+            match next {
+                Pending::Record(Record::Group(_) | Record::Data(_)) if size == 0 && !all => break,
+                Pending::Record(Record::Data(more)) if *more > size => {
                     *more -= size;
                     taken.push(Record::Data(size));
                     break;
                 }
-                Record::Data(fits) => size -= *fits,
+                Pending::Record(Record::Data(fits)) => size -= *fits,
                 _ => {}
             }
-            self.weight -= record.weight();
-            taken.extend(self.records.pop_front());
+            match self.records.pop_front() {
+                Some(Pending::Record(record)) => {
+                    self.weight -= record.weight();
+                    taken.push(record);
+                }
+                Some(Pending::Range(range, weight)) => {
+                    self.weight -= weight;
+                    taken.extend(blocks.references(range).map(Record::Reference));
+                }
+                None => {}
+            }
         }
         taken
     }

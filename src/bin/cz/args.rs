@@ -5,8 +5,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgAction, ArgMatches, Args, value_parser};
-use cz::{Chain, Input, ReadOptions, Replace, Selection, WriteOptions};
+use cz::{At, Chain, Input, ReadOptions, Replace, Selection, WriteOptions};
 
+use crate::dates::parse_at;
 use crate::failure::Result;
 use crate::file_list;
 use crate::report::Report;
@@ -29,6 +30,9 @@ pub struct Packing {
     /// Try every chain of the level on every whole block
     #[arg(long)]
     exhaustive: bool,
+    /// Store content once, however far apart it repeats; reading from a pipe then takes a temporary file
+    #[arg(long)]
+    dedup: bool,
     /// Add this much parity, from which `cz repair` heals damage
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
     recovery: Option<u8>,
@@ -42,7 +46,7 @@ impl Packing {
         let options = self.level.0.into_iter().fold(options, WriteOptions::level);
         let options = self.chains.iter().cloned().fold(options, WriteOptions::chain);
         let options = self.recovery.into_iter().fold(options, WriteOptions::recovery);
-        let options = options.fast_unpack(self.fast_unpack);
+        let options = options.fast_unpack(self.fast_unpack).dedup(self.dedup);
         with_block_size(options, self.block_size).exhaustive(self.exhaustive).verify(self.verify)
     }
 }
@@ -181,6 +185,19 @@ pub struct SizeLimit {
 impl SizeLimit {
     pub fn apply(&self, options: ReadOptions) -> ReadOptions {
         self.max_size.into_iter().fold(options, ReadOptions::max_size)
+    }
+}
+
+#[derive(Args)]
+pub struct SnapshotChoice {
+    /// Read this snapshot: a number, or the last one up to a date such as 2026-03-01 [default: the latest]
+    #[arg(long, value_name = "SNAPSHOT", value_parser = parse_at)]
+    at: Option<At>,
+}
+
+impl SnapshotChoice {
+    pub fn apply(&self, options: ReadOptions) -> ReadOptions {
+        self.at.into_iter().fold(options, ReadOptions::at)
     }
 }
 

@@ -16,6 +16,7 @@ Examples:
   cz extract docs.cz -C out           unpack it into out/
   cz cat docs.cz some/folder/a.txt    print one file
   cz extract photos.zip -C out        zip, 7z and tar open too
+  cz snapshot home.cz projects        back up what has changed since the last time
   pg_dump | cz > db.cz                pack a stream; `cz -d < db.cz` gives it back
   tar -I cz -cf a.tar.cz dir          serve as tar's compressor
 
@@ -61,6 +62,10 @@ enum Command {
     /// Append to an archive, leaving its old bytes untouched
     #[command(visible_alias = "a")]
     Add(add::Add),
+    /// Back up folders: append what has changed since the last snapshot
+    Snapshot(snapshot::Snapshot),
+    /// Show the paths that differ between two snapshots
+    Diff(diff::Diff),
     /// Turn tar, zip or 7z into cz, or cz into tar
     Convert(convert::Convert),
     /// Show an archive as a read-only folder
@@ -81,7 +86,7 @@ enum Command {
 impl Cli {
     /// Those that do not are spared the thread that cleans up, which a short run would notice.
     pub fn may_change_files(&self) -> bool {
-        !matches!(self.command, Some(Command::List(_) | Command::Cat(_)))
+        !matches!(self.command, Some(Command::List(_) | Command::Cat(_) | Command::Diff(_)))
     }
 }
 
@@ -97,6 +102,8 @@ pub fn run(cli: Cli, report: &Arc<Report>) -> Result<()> {
         Command::Verify(verify) => verify.run(report),
         Command::Cat(cat) => cat.run(report),
         Command::Add(add) => add.run(report),
+        Command::Snapshot(snapshot) => snapshot.run(report),
+        Command::Diff(diff) => diff.run(report),
         Command::Convert(convert) => convert.run(report),
         Command::Mount(mount) => mount.run(report),
         Command::Repair(repair) => repair.run(report),

@@ -78,6 +78,8 @@ pub fn describe(error: &Error) -> String {
         }
         Error::Exists { .. } => "; -f replaces it",
         Error::MissingTarget { .. } => "; name that too",
+        Error::NoSuchSnapshot { .. } => "; `cz list --snapshots` shows them",
+        Error::PlainArchive => "; `cz convert --dedup OLD.cz NEW.cz` makes one that can",
         Error::NotAStream => "; use `cz extract` or `cz cat`",
         _ => "",
     };

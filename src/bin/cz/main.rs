@@ -6,6 +6,7 @@ mod blocks;
 mod cli;
 mod commands;
 mod common;
+mod dates;
 mod failure;
 mod file_list;
 mod habits;
@@ -18,6 +19,7 @@ mod report;
 mod sample;
 mod signals;
 mod size;
+mod snapshot_table;
 mod startup;
 mod table;
 

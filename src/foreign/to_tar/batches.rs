@@ -49,16 +49,20 @@ pub struct Contents<'a, S> {
 }
 
 impl<'a, S: ReadAt> Contents<'a, S> {
-    pub fn new(reader: &'a Reader<S>, streams: Option<GroupId>, members: &'a [TarMember]) -> Self {
+    pub fn new(
+        reader: &'a Reader<S>,
+        streams: Option<GroupId>,
+        members: &'a [TarMember],
+    ) -> Result<Self> {
         let in_memory = (reader.resources().memory.0 / MEMORY_SHARE).clamp(1, MAX_IN_MEMORY);
-        let mut batches = plan(reader, members, in_memory);
+        let mut batches = plan(reader, members, in_memory)?;
         let groups = Vec::from_iter(streams.into_iter().chain(requests(&batches))).into_iter();
         let extents = Box::new(groups.clone().flat_map(|group| reader.catalog.extents(group, 0)));
         batches.reverse();
-        let data = JoinedData { planned: reader.plan(groups), extents, bytes: None };
+        let data = JoinedData { reader, planned: reader.plan(groups)?, extents, bytes: None };
         let in_memory = in_memory as usize;
         let held = SpooledTempFile::new(in_memory);
-        Self { data, members, batches, in_memory, held, offsets: HashMap::new() }
+        Ok(Self { data, members, batches, in_memory, held, offsets: HashMap::new() })
     }
 
     /// The streams' data, which must be read before any member's.
@@ -92,14 +96,14 @@ impl<'a, S: ReadAt> Contents<'a, S> {
 }
 
 /// The smallest batches, from `size` bytes up, that do not decode too much.
-fn plan(reader: &Reader<impl ReadAt>, members: &[TarMember], mut size: u64) -> Vec<Batch> {
+fn plan(reader: &Reader<impl ReadAt>, members: &[TarMember], mut size: u64) -> Result<Vec<Batch>> {
     let cost = |batches: &[Batch]| reader.decoding_cost(requests(batches));
     let written = members.iter().fold(0u64, |sum, member| sum.saturating_add(member.data_size));
-    let allowed = cost(&split(members, u64::MAX)).max(written).saturating_mul(MAX_OVERHEAD);
+    let allowed = cost(&split(members, u64::MAX))?.max(written).saturating_mul(MAX_OVERHEAD);
     loop {
         let batches = split(members, size);
-        if cost(&batches) <= allowed {
-            return batches;
+        if cost(&batches)? <= allowed {
+            return Ok(batches);
         }
         size = size.saturating_mul(2);
     }
@@ -131,7 +135,8 @@ fn requests(batches: &[Batch]) -> impl Iterator<Item = GroupId> {
 
 /// The data of all that was requested, joined, without the holes.
 struct JoinedData<'a, S> {
-    planned: Planned<'a, S>,
+    reader: &'a Reader<S>,
+    planned: Planned,
     extents: Box<dyn Iterator<Item = Extent> + 'a>,
     /// What is left of the last extent.
     bytes: Option<Bytes>,
@@ -145,7 +150,7 @@ impl<S: ReadAt> Read for JoinedData<'_, S> {
             }
             self.bytes = None;
             let Some(extent) = self.extents.next() else { return Ok(0) };
-            self.bytes = self.planned.bytes(&extent)?;
+            self.bytes = self.planned.bytes(&self.reader.store, &extent)?;
         }
     }
 }
@@ -172,8 +177,8 @@ mod tests {
             (InMemory(writer.finish().unwrap()), ReadOptions::new().resources.start());
         let reader = Reader::open(archive, &[], &resources).unwrap();
         let members = in_tree_order(&reader.catalog, reader.catalog.by_content());
-        let batches = plan(&reader, &members, 50 * FILE_SIZE as u64);
-        (batches.len(), reader.decoding_cost(requests(&batches)))
+        let batches = plan(&reader, &members, 50 * FILE_SIZE as u64).unwrap();
+        (batches.len(), reader.decoding_cost(requests(&batches)).unwrap())
     }
 
     #[test]

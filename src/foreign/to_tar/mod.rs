@@ -56,7 +56,10 @@ pub fn write(
     let members = in_tree_order(catalog, names);
 
     let files = members.iter().filter(|member| member.target.is_none()).map(|member| member.group);
-    files.chain(streams).try_for_each(|group| budget.spend(catalog.size(group)))?;
+    for group in files.chain(streams) {
+        reader.check_whole(group)?;
+        budget.spend(catalog.size(group))?;
+    }
     if streams.is_some_and(|streams| i64::try_from(catalog.size(streams)).is_err()) {
         return Err(Error::SizeLimit { limit: i64::MAX as u64 });
     }
@@ -66,7 +69,7 @@ pub fn write(
         return streams::copy(reader, streams, out);
     }
 
-    let (mut contents, mut tar) = (Contents::new(reader, streams, &members), TarWriter::new(out));
+    let (mut contents, mut tar) = (Contents::new(reader, streams, &members)?, TarWriter::new(out));
     if let Some(streams) = streams {
         let entry = Entry { path: catalog.free_name(&stream_file.path).into(), ..stream_file };
         tar.add(&entry, &layout(catalog, streams), contents.streams()).doing(WRITE)?;

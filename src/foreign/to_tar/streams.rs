@@ -20,9 +20,9 @@ pub fn are_tar(reader: &Reader<impl ReadAt>, streams: GroupId) -> Result<bool> {
 }
 
 pub fn copy(reader: &Reader<impl ReadAt>, streams: GroupId, out: &mut impl Write) -> Result<()> {
-    let mut planned = reader.plan(std::iter::once(streams));
+    let mut planned = reader.plan(std::iter::once(streams))?;
     for extent in reader.catalog.extents(streams, 0) {
-        match planned.bytes(&extent)? {
+        match planned.bytes(&reader.store, &extent)? {
             Some(bytes) => out.write_all(&bytes),
             None => io::copy(&mut io::repeat(0).take(extent.size()), out).map(drop),
         }

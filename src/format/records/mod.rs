@@ -1,11 +1,15 @@
 //! The raw bytes of an entries frame: records that name things and divide the next block.
 
 mod read;
+mod reference;
 mod sequence;
 mod write;
 
+pub use reference::{BlockName, Reference, ReferenceCoder};
 pub use sequence::Sequence;
 pub use write::write_records;
+
+use std::sync::Arc;
 
 use super::entry::{Entry, EntryKind};
 use super::limits::RECORD_WEIGHT;
@@ -20,15 +24,22 @@ pub enum Record {
     Data(usize),
     /// So many zeros that are not stored.
     Hole(u64),
+    /// Bytes that are stored already. Only a snapshot has this, and the last two.
+    Reference(Reference),
     End,
     /// The writer could not read the content, and takes the group back.
     Withdraw,
+    /// Takes away this path, and all below it.
+    Remove(Arc<[u8]>),
+    /// Takes away every entry.
+    Clear,
 }
 
 impl Record {
     pub fn weight(&self) -> usize {
         match self {
             Self::Group(group) => group.iter().map(Entry::weight).sum(),
+            Self::Remove(path) => RECORD_WEIGHT + path.len(),
             _ => RECORD_WEIGHT,
         }
     }
@@ -50,6 +61,10 @@ mod tag {
     pub const HOLE: u8 = 17;
     pub const LAST: u8 = 18;
     pub const WITHDRAW: u8 = 19;
+    pub const REFERENCE: u8 = 21;
+    pub const NEXT_REFERENCE: u8 = 22;
+    pub const REMOVE: u8 = 23;
+    pub const CLEAR: u8 = 24;
     pub const FIRST_SKIPPABLE: u8 = 0x80;
 }
 
@@ -58,10 +73,10 @@ mod field {
     pub const MODE: u8 = 1;
     pub const OWNER: u8 = 2;
     pub const MTIME: u8 = 4;
-    pub const INHERITED: u8 = MODE | OWNER | MTIME;
     pub const XATTRS: u8 = 8;
     pub const REFUSED: u8 = 0x30;
-    pub const SKIPPED: [u8; 2] = [0x40, 0x80];
+    pub const STAMP: u8 = 0x40;
+    pub const SKIPPED: u8 = 0x80;
 }
 
 /// What the first entry of a frame is compared with.

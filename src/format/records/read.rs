@@ -3,7 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
-use super::{Record, blank_entry, field, tag};
+use super::{Record, ReferenceCoder, blank_entry, field, tag};
 use crate::codec::MAX_BLOCK_SIZE;
 use crate::codec::wire::Cursor;
 use crate::format::entry::{
@@ -25,12 +25,19 @@ pub fn read_records<'a>(
         only,
         path: Vec::new(),
         previous: blank_entry(),
+        references: ReferenceCoder::default(),
         records: VecDeque::new(),
         group: Vec::new(),
         records_left: MAX_RECORDS as u64,
         path_bytes: 0,
     };
     std::iter::from_fn(move || parser.next().transpose())
+}
+
+/// A signed number, with its sign in the lowest bit.
+pub fn read_step(input: &mut Cursor<'_>) -> Result<i64, Fault> {
+    let zigzag = input.varint()?;
+    Ok((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
 }
 
 fn continues_group(tag: u8) -> bool {
@@ -50,10 +57,11 @@ fn without_replaced(group: Vec<Entry>) -> Vec<Entry> {
 struct Parser<'a> {
     input: Cursor<'a>,
     only: &'a [Vec<u8>],
-    /// That of the last entry.
+    /// That of the last entry or removal.
     path: Vec<u8>,
     /// The fields that the next entry inherits.
     previous: Entry,
+    references: ReferenceCoder,
     /// Those that are complete and have not been given out.
     records: VecDeque<Record>,
     /// The names that a `copy` or a `link` would join.
@@ -95,6 +103,15 @@ impl Parser<'_> {
             }
             tag::HOLE => self.records.push_back(Record::Hole(self.input.varint()?)),
             tag::WITHDRAW => self.records.push_back(Record::Withdraw),
+            tag::REFERENCE | tag::NEXT_REFERENCE => {
+                let reference = self.references.read(tag, &mut self.input)?;
+                self.records.push_back(Record::Reference(reference));
+            }
+            tag::REMOVE => {
+                self.read_path()?;
+                self.records.push_back(Record::Remove(self.path[..].into()));
+            }
+            tag::CLEAR => self.records.push_back(Record::Clear),
             tag::FIRST_SKIPPABLE.. => _ = self.input.bytes()?,
             _ => return Err(Fault::Refuse(format!("record type {tag}"))),
         }
@@ -130,17 +147,24 @@ impl Parser<'_> {
         }
         self.read_path()?;
         self.inherited_fields(fields)?;
-        if fields & !field::INHERITED == 0 && self.can_leave_out(tag) {
+        let xattrs = if fields & field::XATTRS != 0 { Some(self.xattrs()?) } else { None };
+        let stamp = if fields & field::STAMP != 0 { self.input.bytes()? } else { &[] };
+        if fields & field::SKIPPED != 0 {
+            self.input.bytes()?;
+        }
+        if xattrs.is_none() && self.can_leave_out(tag) {
             self.records.push_back(Record::Group(Vec::new()));
             self.end_if(tag == tag::DIRECTORY);
             return Ok(());
         }
-        let xattrs = if fields & field::XATTRS != 0 { self.xattrs()? } else { Arc::default() };
-        for _ in field::SKIPPED.iter().filter(|&bit| fields & bit != 0) {
-            self.input.bytes()?;
-        }
-        let (path, owner) = (self.path[..].into(), Arc::clone(&self.previous.owner));
-        let entry = Entry { path, kind: self.kind(tag)?, owner, xattrs, ..self.previous };
+        let entry = Entry {
+            path: self.path[..].into(),
+            kind: self.kind(tag)?,
+            owner: Arc::clone(&self.previous.owner),
+            xattrs: xattrs.unwrap_or_default(),
+            stamp: stamp.try_into().map_or(0, u64::from_le_bytes),
+            ..self.previous
+        };
         entry.check_target_and_xattrs().map_err(Fault::Reject)?;
         if self.group.is_empty() {
             // Most groups have one name, and a reader may hold very many.
@@ -186,9 +210,7 @@ impl Parser<'_> {
             self.previous.owner = Arc::new(owner);
         }
         if fields & field::MTIME != 0 {
-            let zigzag = self.input.varint()?;
-            let step = (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64);
-            let seconds = self.previous.mtime.seconds().wrapping_add(step);
+            let seconds = self.previous.mtime.seconds().wrapping_add(read_step(&mut self.input)?);
             self.previous.mtime = Timestamp::new(seconds, self.number(999_999_999)?);
         }
         Ok(())

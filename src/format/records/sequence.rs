@@ -27,12 +27,14 @@ pub struct Sequence {
     claimed: u64,
     /// The records that wait for that block.
     waiting: Vec<Record>,
+    /// Whether the segment may have references and removals.
+    pub is_snapshot: bool,
 }
 
 impl Sequence {
-    /// Takes the raw bytes of an entries frame.
-    pub fn entries(&mut self, raw: &[u8]) -> Result<Vec<Record>, Fault> {
-        let records = self.entries_at_once(raw, &[])?.collect::<Result<_, _>>()?;
+    /// Takes the raw bytes of an entries frame. [`read_records`] explains `only`.
+    pub fn entries(&mut self, raw: &[u8], only: &[Vec<u8>]) -> Result<Vec<Record>, Fault> {
+        let records = self.entries_at_once(raw, only)?.collect::<Result<_, _>>()?;
         if self.claimed == 0 {
             return Ok(records);
         }
@@ -40,8 +42,7 @@ impl Sequence {
         Ok(Vec::new())
     }
 
-    /// As [`Self::entries`], but the records do not wait for their block. [`read_records`] explains
-    /// `only`.
+    /// As [`Self::entries`], but the records do not wait for their block.
     pub fn entries_at_once<'a>(
         &'a mut self,
         raw: &'a [u8],
@@ -68,7 +69,7 @@ impl Sequence {
     pub fn end_segment(&mut self) -> Result<(), Fault> {
         let is_closed = self.claimed == 0 && !matches!(self.open, OpenGroup::Known { .. });
         require(is_closed, "a segment ends in the middle of a file")?;
-        self.open = OpenGroup::None;
+        (self.open, self.is_snapshot) = (OpenGroup::None, false);
         Ok(())
     }
 
@@ -89,12 +90,17 @@ impl Sequence {
         let (claimed, added) = match *record {
             Record::Data(size) => (size as u64, size as u64),
             Record::Hole(size) => (0, size),
+            Record::Reference(reference) => (0, reference.size.into()),
             _ => (0, 0),
         };
+        let needs_snapshot =
+            matches!(record, Record::Reference(_) | Record::Remove(_) | Record::Clear);
+        require(self.is_snapshot || !needs_snapshot, "a reference or a removal is in no snapshot")?;
         self.open = match (record, self.open) {
-            (Record::Group(_), OpenGroup::Known { .. }) => {
+            (Record::Group(_) | Record::Remove(_) | Record::Clear, OpenGroup::Known { .. }) => {
                 return Err(Fault::Reject("a file has no end"));
             }
+            (Record::Remove(_) | Record::Clear, _) => OpenGroup::None,
             (Record::Group(group), _) => {
                 let is_stream = group.first().is_some_and(|first| first.kind == EntryKind::Stream);
                 OpenGroup::Known { is_stream, size: 0 }

@@ -27,6 +27,11 @@ fn sample() -> Vec<Record> {
     records.extend([Record::Data(3), Record::End]);
     records.extend(whole(link));
     records.extend(whole(Entry::new("empty", EntryKind::File)));
+    let block = BlockName { back: 3, position: 1 << 40, raw_crc: u32::MAX };
+    let reference = |start| Record::Reference(Reference { block, start, size: 7 });
+    records.extend([Record::Clear, Record::Remove(b"emptied/folder".as_slice().into())]);
+    let stamped = Entry { stamp: u64::MAX, ..Entry::new("emptied/file", EntryKind::File) };
+    records.extend([Record::Group(vec![stamped]), reference(90), reference(5), Record::End]);
     records.extend([Record::Group(vec![Entry::stream()]), Record::Data(9)]);
     records
 }

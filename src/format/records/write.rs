@@ -1,12 +1,13 @@
 //! Writing records. An entry spells out only what differs from the one before it.
 
-use super::{Record, blank_entry, field, tag};
+use super::{Record, ReferenceCoder, blank_entry, field, tag};
 use crate::codec::wire::{put_bytes, put_varint};
 use crate::format::entry::{Entry, EntryKind};
 
 pub fn write_records(records: &[Record]) -> Vec<u8> {
     let (mut out, blank) = (Vec::new(), blank_entry());
-    let mut previous = &blank;
+    let (mut previous, mut previous_path) = (&blank, &b""[..]);
+    let mut references = ReferenceCoder::default();
     let mut records = records.iter().peekable();
     while let Some(record) = records.next() {
         let mut counted = |tag, count| {
@@ -21,11 +22,18 @@ pub fn write_records(records: &[Record]) -> Vec<u8> {
             Record::Hole(size) => counted(tag::HOLE, *size),
             Record::End => counted(tag::LAST, 0),
             Record::Withdraw => out.push(tag::WITHDRAW),
+            Record::Reference(reference) => references.write(&mut out, *reference),
+            Record::Remove(path) => {
+                out.push(tag::REMOVE);
+                put_path(&mut out, path, previous_path);
+                previous_path = path;
+            }
+            Record::Clear => out.push(tag::CLEAR),
             Record::Group(group) if group[0].kind == EntryKind::Stream => out.push(tag::STREAM),
             Record::Group(group) => {
                 for (i, entry) in group.iter().enumerate() {
-                    write_entry(&mut out, entry, i == 0, previous);
-                    previous = entry;
+                    write_entry(&mut out, entry, i == 0, previous, previous_path);
+                    (previous, previous_path) = (entry, &entry.path);
                 }
                 if !group[0].kind.has_content() {
                     records.next_if_eq(&&Record::End);
@@ -36,7 +44,13 @@ pub fn write_records(records: &[Record]) -> Vec<u8> {
     out
 }
 
-fn write_entry(out: &mut Vec<u8>, entry: &Entry, leads: bool, previous: &Entry) {
+fn write_entry(
+    out: &mut Vec<u8>,
+    entry: &Entry,
+    leads: bool,
+    previous: &Entry,
+    previous_path: &[u8],
+) {
     let tag = match (&entry.kind, leads) {
         (EntryKind::HardLink(_), true) => tag::LATE_LINK,
         (EntryKind::HardLink(_), false) => tag::LINK,
@@ -51,16 +65,10 @@ fn write_entry(out: &mut Vec<u8>, entry: &Entry, leads: bool, previous: &Entry) 
     let fields = u8::from(entry.mode != previous.mode) * field::MODE
         + u8::from(entry.owner != previous.owner) * field::OWNER
         + u8::from(entry.mtime != previous.mtime) * field::MTIME
-        + u8::from(!entry.own_xattrs().is_empty()) * field::XATTRS;
+        + u8::from(!entry.own_xattrs().is_empty()) * field::XATTRS
+        + u8::from(entry.stamp != 0 && !entry.is_hard_link()) * field::STAMP;
     out.extend([tag, fields]);
-
-    // The count of dropped bytes repeats more often than that of kept ones, and a terminator is
-    // easier to predict than a length.
-    let shared = entry.path.iter().zip(&*previous.path).take_while(|(a, b)| a == b).count();
-    put_varint(out, (previous.path.len() - shared) as u64);
-    out.extend_from_slice(&entry.path[shared..]);
-    out.push(0);
-
+    put_path(out, &entry.path, previous_path);
     write_fields(out, entry, fields, previous);
     match &entry.kind {
         EntryKind::Symlink(target) | EntryKind::HardLink(target) if leads => put_bytes(out, target),
@@ -70,6 +78,20 @@ fn write_entry(out: &mut Vec<u8>, entry: &Entry, leads: bool, previous: &Entry) 
         }
         _ => {}
     }
+}
+
+/// The count of dropped bytes repeats more often than that of kept ones, and a terminator is easier
+/// to predict than a length.
+fn put_path(out: &mut Vec<u8>, path: &[u8], previous: &[u8]) {
+    let shared = path.iter().zip(previous).take_while(|(a, b)| a == b).count();
+    put_varint(out, (previous.len() - shared) as u64);
+    out.extend_from_slice(&path[shared..]);
+    out.push(0);
+}
+
+/// A signed number, with its sign in the lowest bit.
+pub fn put_step(out: &mut Vec<u8>, step: i64) {
+    put_varint(out, ((step << 1) ^ (step >> 63)) as u64);
 }
 
 fn write_fields(out: &mut Vec<u8>, entry: &Entry, fields: u8, previous: &Entry) {
@@ -83,8 +105,7 @@ fn write_fields(out: &mut Vec<u8>, entry: &Entry, fields: u8, previous: &Entry) 
         put_bytes(out, &entry.owner.group);
     }
     if fields & field::MTIME != 0 {
-        let step = entry.mtime.seconds().wrapping_sub(previous.mtime.seconds());
-        put_varint(out, ((step << 1) ^ (step >> 63)) as u64);
+        put_step(out, entry.mtime.seconds().wrapping_sub(previous.mtime.seconds()));
         put_varint(out, entry.mtime.nanoseconds().into());
     }
     if fields & field::XATTRS != 0 {
@@ -93,5 +114,8 @@ fn write_fields(out: &mut Vec<u8>, entry: &Entry, fields: u8, previous: &Entry) 
             put_bytes(out, name);
             put_bytes(out, value);
         }
+    }
+    if fields & field::STAMP != 0 {
+        put_bytes(out, &entry.stamp.to_le_bytes());
     }
 }

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::list::{FileList, ListedName};
 use super::order::OrderedName;
+use super::snapshot::stamp;
 use crate::archive::MAX_GROUP_WEIGHT;
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp, Xattr};
 use crate::os::source::{DiskName, Opener};
@@ -18,6 +19,7 @@ pub struct Describer<'a> {
     pub list: &'a FileList,
     /// If it is set, owners are dropped, and later times are moved back to this second.
     reproducible: Option<i64>,
+    pub makes_stamps: bool,
     owners: Mutex<HashMap<(u32, u32), Arc<Owner>>>,
 }
 
@@ -30,7 +32,7 @@ pub struct Described {
 
 impl<'a> Describer<'a> {
     pub fn new(list: &'a FileList, reproducible: Option<i64>) -> Self {
-        Self { list, reproducible, owners: Mutex::default() }
+        Self { list, reproducible, makes_stamps: false, owners: Mutex::default() }
     }
 
     /// The names of something that has no content.
@@ -87,6 +89,9 @@ impl<'a> Describer<'a> {
         xattrs: io::Result<Vec<Xattr>>,
         warnings: &mut Vec<Warning>,
     ) -> Entry {
+        // What could not be read whole must be tried again.
+        let has_stamp = self.makes_stamps && xattrs.is_ok();
+        let stamp = if has_stamp { stamp::of(self.list, listed) } else { 0 };
         let xattrs = match xattrs {
             Ok(xattrs) if !xattrs.is_empty() => xattrs.into(),
             Ok(_) => Arc::default(),
@@ -105,7 +110,7 @@ impl<'a> Describer<'a> {
             Some(latest) => (NO_OWNER.clone(), mtime.min(Timestamp::new(latest, 0))),
             None => (self.owner(stat), mtime),
         };
-        Entry { path: listed.path.clone(), kind, mode: stat.mode, mtime, owner, xattrs }
+        Entry { path: listed.path.clone(), kind, mode: stat.mode, mtime, owner, xattrs, stamp }
     }
 
     fn owner(&self, &Stat { uid, gid, .. }: &Stat) -> Arc<Owner> {

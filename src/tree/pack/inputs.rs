@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::Pack;
 use super::list::Root;
@@ -21,7 +22,6 @@ const NO_DATA: &str = "it is a pipe or a device, so only its name is stored";
 /// An input that exists and is not excluded.
 pub struct FoundInput {
     pub root: Root,
-    pub path: Vec<u8>,
     pub stat: Stat,
     pub place: DiskPlace,
 }
@@ -38,12 +38,14 @@ struct Finder<'a> {
 }
 
 /// Calls `take` for each input that is to be packed. Fails if a named one cannot be read, or none can.
+/// A named one that `may_be_missing` counts as a listed one. Gives the paths of those that are missing.
 pub fn find(
     options: &Pack,
     excludes: &Excludes,
     monitor: &Monitor,
+    may_be_missing: &dyn Fn(&[u8]) -> bool,
     mut take: impl FnMut(FoundInput),
-) -> Result<()> {
+) -> Result<Vec<Arc<[u8]>>> {
     let mut finder = Finder {
         options,
         excludes,
@@ -54,19 +56,20 @@ pub fn find(
     };
     let named = options.named.iter().map(|input| (input, true));
     let mut not_failed = options.named.len() + options.listed.len();
-    let mut has_noted_paths = false;
+    let (mut missing, mut has_noted_paths) = (Vec::new(), false);
     for (input, is_named) in named.chain(options.listed.iter().map(|input| (input, false))) {
         let is_empty = input.as_os_str().is_empty();
         let on_disk = if is_empty { PathBuf::new() } else { options.base.join(input) };
         let (path, was_shortened) = relative_path(name_bytes(input));
         let place = excludes.place_of(&on_disk);
         match finder.look_at(name_bytes(&on_disk)) {
-            Err(error) if is_named || not_failed == 1 => {
+            Err(error) if is_named && !may_be_missing(&path) || not_failed == 1 => {
                 return Err(error).at("read", name_bytes(&on_disk));
             }
             Err(error) => {
                 monitor.warn(Warning::failed(name_bytes(&on_disk), &error));
                 not_failed -= 1;
+                missing.push(path.into());
                 continue;
             }
             Ok(_) if excludes.covers_at(&path, &place) => {
@@ -75,15 +78,15 @@ pub fn find(
             Ok((stat, followed)) => {
                 finder.report_if_without_data(&on_disk, &stat, is_named);
                 let on_disk = name_bytes(&on_disk).to_vec();
-                let root = Root { on_disk, stored_size: path.len(), followed };
-                take(FoundInput { root, path, stat, place });
+                let root = Root { on_disk, path: path.into(), followed };
+                take(FoundInput { root, stat, place });
             }
         }
         if was_shortened && !std::mem::replace(&mut has_noted_paths, true) {
             monitor.warn(Warning::relative_paths());
         }
     }
-    Ok(())
+    Ok(missing)
 }
 
 impl Finder<'_> {

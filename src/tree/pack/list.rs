@@ -9,6 +9,7 @@ use crate::os::stat::{FileType, Stat};
 use crate::os::xattrs::{Xattrs, are_none_at};
 
 /// One name on the disk. There may be millions, so it is small.
+#[derive(Clone)]
 pub struct ListedName {
     pub path: Arc<[u8]>,
     pub stat: Stat,
@@ -17,10 +18,11 @@ pub struct ListedName {
 }
 
 /// One of the paths that the user gave.
+#[derive(Clone)]
 pub struct Root {
     pub on_disk: Vec<u8>,
-    /// The length of its path in the archive.
-    pub stored_size: usize,
+    /// Its path in the archive.
+    pub path: Arc<[u8]>,
     /// The length of the prefix of `on_disk` in which symlinks are followed. A folder after it that
     /// is swapped for a symlink during packing then leads nowhere.
     pub followed: usize,
@@ -29,15 +31,35 @@ pub struct Root {
 pub struct FileList {
     /// Once the walk is over: sorted by path, each path once.
     pub names: Vec<ListedName>,
-    pub roots: Vec<Root>,
+    pub roots: Arc<Vec<Root>>,
+    /// The paths that could not be found, looked at or listed. What they hold is not known.
+    pub unread: Vec<Arc<[u8]>>,
     /// Whether all symlinks are followed.
     pub follows: bool,
 }
 
 impl FileList {
+    /// The index of the name with this path.
+    pub fn find(&self, path: &[u8]) -> Option<usize> {
+        self.names.binary_search_by(|listed| listed.path[..].cmp(path)).ok()
+    }
+
+    pub fn has_below(&self, folder: &[u8]) -> bool {
+        let prefix = [folder, b"/"].concat();
+        let next = self.names.get(self.names.partition_point(|listed| *listed.path < *prefix));
+        next.is_some_and(|listed| listed.path.starts_with(&prefix))
+    }
+
+    /// The names that `keep` wants, which is given each with its index.
+    pub fn subset(&self, mut keep: impl FnMut(usize, &ListedName) -> bool) -> Self {
+        let names = self.names.iter().enumerate().filter(|(index, listed)| keep(*index, listed));
+        let names = names.map(|(_, listed)| listed.clone()).collect();
+        Self { names, roots: Arc::clone(&self.roots), unread: Vec::new(), follows: self.follows }
+    }
+
     pub fn on_disk(&self, listed: &ListedName) -> Vec<u8> {
         let root = &self.roots[listed.root as usize];
-        let below = &listed.path[root.stored_size..];
+        let below = &listed.path[root.path.len()..];
         join(&root.on_disk, below.strip_prefix(b"/").unwrap_or(below))
     }
 

@@ -8,7 +8,6 @@ use std::fs::File;
 use std::io::{Read, Write};
 
 use super::describe::{Described, Describer};
-use super::list::FileList;
 use super::order::{Order, SharedContent};
 use super::small_files::has_ended_unchanged;
 use super::store::Store;
@@ -36,13 +35,12 @@ struct Load<'a> {
 
 pub fn store_all<W: Write>(
     writer: &mut Writer<W>,
-    list: &FileList,
+    describer: &Describer<'_>,
     order: &Order,
-    reproducible: Option<i64>,
 ) -> Result<()> {
     let resources = writer.resources().clone();
     let workers = FileWorkers::new(&resources);
-    let describer = Describer::new(list, reproducible);
+    let list = describer.list;
     let threads = resources.workers.threads();
     let capacity = ((threads * BYTES_PER_THREAD) as u64).min(resources.memory.0 / MEMORY_DIVISOR);
     // The room that a group needs in the buffer.
@@ -50,7 +48,7 @@ pub fn store_all<W: Write>(
         Stat { kind: FileType::File, size, .. } if group.content.is_none() => size,
         _ => 0,
     };
-    let mut store = Store::new(writer, &describer);
+    let mut store = Store::new(writer, describer);
     let (mut groups, mut buffer) = (order.groups().peekable(), Vec::new());
     while let Some(next) = groups.peek() {
         if !workers.has_idle_thread() || room_for(next) > capacity {
@@ -68,7 +66,7 @@ pub fn store_all<W: Write>(
             loads.push(Load { group, content, described: None });
         }
         workers
-            .for_each(&mut loads, |opener, load| load.described = load.run(opener, &describer))?;
+            .for_each(&mut loads, |opener, load| load.described = load.run(opener, describer))?;
         for Load { group, content, described } in loads {
             store.expect_run(group.run_size)?;
             match described {

@@ -1,5 +1,5 @@
 //! Packing a tree: `walk` lists it, `order` sorts it and finds the copies and hard links, and
-//! `load` and `store` read the files into the archive.
+//! `load` and `store` read the files into the archive. A `snapshot` gives those only what has changed.
 
 mod describe;
 mod gitignore;
@@ -10,33 +10,51 @@ mod load;
 mod options;
 mod order;
 mod small_files;
+mod snapshot;
 mod store;
 mod walk;
 
+use std::io::Write;
+
+use self::describe::Describer;
 pub(super) use self::describe::kind_of;
 pub use self::options::Pack;
 use crate::os::stat::Stat;
 use crate::select::excludes::{Base, Excludes};
-use crate::{Output, Result, Summary, WriteOptions, Writer};
+use crate::{Error, Output, Result, Summary, WriteOptions, Writer};
 
 impl Pack {
     /// Writes the archive, and commits `output`. A file that cannot be read, or that changes
     /// meanwhile, is a warning, and the rest go on.
+    ///
+    /// If `output` appends to an archive with snapshots, this takes one that removes nothing.
     pub fn write(&self, mut output: Output<'_>, options: &WriteOptions) -> Result<Summary> {
-        // Refuse to overwrite one of the inputs, as `cz create -f a.cz *.cz` would.
-        for path in self.named.iter().map(|path| self.base.join(path)) {
-            output.check_is_not(&path, Stat::at(&path).ok())?;
+        let resources = options.resources.start();
+        match output.history(&resources)? {
+            history @ Some(_) => return self.write_snapshot(output, history, false, options),
+            None if options.dedup && output.is_appending() => return Err(Error::PlainArchive),
+            None => {}
         }
-        let excludes = Excludes::new(&self.excludes, Base::Source(&self.base))?;
-        let own_files = output.own_files();
-        let mut writer = Writer::new(&mut output, options)?;
-        let resources = writer.resources().clone();
-
-        let list = walk::walk(self, &excludes, &own_files, &resources)?;
-        let order = order::order(&list, options.chooser.finds_twins(), &resources)?;
-        resources.monitor.start_progress(Some(order.bytes_to_read));
-        load::store_all(&mut writer, &list, &order, self.reproducible)?;
+        let (excludes, own_files) = (self.check(&output)?, output.own_files());
+        let mut writer = Writer::with_resources(&mut output, options, resources.clone())?;
+        let list = walk::walk(self, &excludes, &own_files, &|_| false, &resources)?;
+        store_list(&Describer::new(&list, self.reproducible), &mut writer)?;
         writer.finish()?;
         Ok(resources.monitor.summary().with_written(output.commit()?))
     }
+
+    /// Refuses to overwrite one of the inputs, as `cz create -f a.cz *.cz` would. Gives the excludes.
+    fn check(&self, output: &Output<'_>) -> Result<Excludes> {
+        for path in self.named.iter().map(|path| self.base.join(path)) {
+            output.check_is_not(&path, Stat::at(&path).ok())?;
+        }
+        Excludes::new(&self.excludes, Base::Source(&self.base))
+    }
+}
+
+fn store_list(describer: &Describer<'_>, writer: &mut Writer<impl Write>) -> Result<()> {
+    let (finds_twins, resources) = (writer.options().chooser.finds_twins(), writer.resources());
+    let order = order::order(describer.list, finds_twins, resources)?;
+    resources.monitor.start_progress(Some(order.bytes_to_read));
+    load::store_all(writer, describer, &order)
 }

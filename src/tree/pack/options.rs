@@ -30,6 +30,7 @@ pub struct Pack {
     pub(super) no_recursion: bool,
     pub(super) one_file_system: bool,
     pub(super) reproducible: Option<i64>,
+    pub(super) rescan: bool,
 }
 
 impl Pack {
@@ -84,8 +85,14 @@ impl Pack {
         Self { one_file_system, ..self }
     }
 
+    /// Whether a [snapshot](Self::snapshot) reads every file, and decodes every block that it would
+    /// keep. What lies in damage is then stored again.
+    pub fn rescan(self, rescan: bool) -> Self {
+        Self { rescan, ..self }
+    }
+
     /// Drops owners, and clamps modification times to `latest`, in seconds since 1970. Equal trees
-    /// then give equal archives.
+    /// then give equal archives. A snapshot gets `latest` as its time, and has to read every file.
     pub fn reproducible(self, latest: i64) -> Self {
         Self { reproducible: Some(latest), ..self }
     }

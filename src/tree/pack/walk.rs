@@ -65,6 +65,7 @@ struct Walked {
     /// The folders that are still to be listed.
     folders: VecDeque<Visit>,
     warnings: Vec<Warning>,
+    unread: Vec<Arc<[u8]>>,
     has_excluded: bool,
 }
 
@@ -77,18 +78,21 @@ struct Walker<'a> {
     own_files: &'a [Stat],
 }
 
-/// Goes breadth first, and lists many folders at once.
+/// Goes breadth first, and lists many folders at once. [`inputs::find`] explains `may_be_missing`.
 pub fn walk(
     options: &Pack,
     excludes: &Excludes,
     own_files: &[Stat],
+    may_be_missing: &dyn Fn(&[u8]) -> bool,
     resources: &Resources,
 ) -> Result<FileList> {
     let monitor = &resources.monitor;
-    let list = FileList { names: Vec::new(), roots: Vec::new(), follows: options.follow_symlinks };
+    let (roots, follows) = (Arc::default(), options.follow_symlinks);
+    let list = FileList { names: Vec::new(), roots, unread: Vec::new(), follows };
     let mut walker = Walker { list, options, excludes, own_files };
     let mut all = Walked::default();
-    inputs::find(options, excludes, monitor, |input| walker.add_input(input, &mut all))?;
+    let take = |input| walker.add_input(input, &mut all);
+    all.unread = inputs::find(options, excludes, monitor, may_be_missing, take)?;
     all.warnings.drain(..).for_each(|warning| monitor.warn(warning));
     all.has_excluded = !options.named.is_empty() && walker.list.roots.is_empty();
 
@@ -104,6 +108,7 @@ pub fn walk(
         })?;
         for (_, mut found) in round {
             all.names.append(&mut found.names);
+            all.unread.append(&mut found.unread);
             all.folders.append(&mut found.folders);
             all.has_excluded |= found.has_excluded;
             found.warnings.into_iter().for_each(|warning| monitor.warn(warning));
@@ -113,7 +118,7 @@ pub fn walk(
         let reason = "the excludes leave nothing to pack";
         monitor.warn(Warning::loss(WarningKind::Excluded, b"the archive", reason));
     }
-    let mut list = FileList { names: all.names, ..walker.list };
+    let mut list = FileList { names: all.names, unread: all.unread, ..walker.list };
     drop_repeats(&mut list, monitor);
     drop_conflicts(&mut list, monitor);
     Ok(list)
@@ -129,15 +134,12 @@ impl Walked {
 }
 
 impl Walker<'_> {
-    fn add_input(
-        &mut self,
-        FoundInput { root, path, stat, place }: FoundInput,
-        found: &mut Walked,
-    ) {
+    fn add_input(&mut self, FoundInput { root, stat, place }: FoundInput, found: &mut Walked) {
         let needs_rules = self.options.gitignore && stat.kind == FileType::Directory;
         let rules = needs_rules.then(|| Rules::above(&root.on_disk)).flatten();
-        let listed = ListedName { path: path.into(), stat, root: self.list.roots.len() as u32 };
-        self.list.roots.push(root);
+        let listed =
+            ListedName { path: root.path.clone(), stat, root: self.list.roots.len() as u32 };
+        Arc::make_mut(&mut self.list.roots).push(root);
         self.add(Visit { listed, above: None, rules, place }, found);
     }
 
@@ -182,6 +184,7 @@ impl Walker<'_> {
         if let Err(error) = read {
             let reason = format_args!("cannot list it: {error}");
             found.warnings.push(Warning::loss(WarningKind::Io, &on_disk, reason));
+            found.unread.push(Arc::clone(&folder.path));
         }
         let identity = identity_of(&folder.stat, &children);
         let mut ancestors = std::iter::successors(above.as_deref(), |next| next.above.as_deref());
@@ -211,7 +214,10 @@ impl Walker<'_> {
                     let listed = ListedName { path: path.into(), stat, root: folder.root };
                     self.add(Visit { listed, above: above.clone(), rules, place }, found);
                 }
-                Err(error) => found.warnings.push(Warning::failed(&join(&on_disk, &name), &error)),
+                Err(error) => {
+                    found.warnings.push(Warning::failed(&join(&on_disk, &name), &error));
+                    found.unread.push(path.into());
+                }
             }
         }
         found.has_excluded = excluded > 0;

@@ -79,7 +79,7 @@ pub struct Scheduler {
     max_in_flight: usize,
     /// How many batches are done.
     finished: u64,
-    /// The size of the block that the last data lay in.
+    /// The size of the block that the data since the last one lay in.
     block_size: usize,
 }
 
@@ -113,7 +113,7 @@ impl Scheduler {
         let size = match &piece {
             Piece::BlockDone => return self.let_go_of_block(),
             Piece::Data(data) => {
-                self.block_size = data.block_size();
+                self.block_size = self.block_size.max(data.block_size());
                 data.len()
             }
             _ => 0,

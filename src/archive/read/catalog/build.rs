@@ -192,6 +192,8 @@ impl CatalogBuilder {
                 Record::Hole(size) => self.extend(size, ExtentPlace::Hole)?,
                 Record::End => self.end(Outcome::Whole),
                 Record::Withdraw => self.end(Outcome::Withdrawn),
+                // The sequence lets these pass only in snapshots, which `history` reads.
+                Record::Reference(_) | Record::Remove(_) | Record::Clear => {}
             }
         }
         Ok(())

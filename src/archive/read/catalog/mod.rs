@@ -46,10 +46,19 @@ impl Listed {
 }
 
 /// A stretch of a content. It starts where the one before it ends.
-#[derive(Clone, Copy, Debug)]
-struct StoredExtent {
-    end: u64,
-    place: ExtentPlace,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StoredExtent {
+    pub end: u64,
+    pub place: ExtentPlace,
+}
+
+/// The extents of a content, from the one that holds the byte at `offset`.
+pub fn extents_from(stored: &[StoredExtent], offset: u64) -> impl Iterator<Item = Extent> + Clone {
+    let first = stored.partition_point(|extent| extent.end <= offset);
+    (first..stored.len()).map(|i| {
+        let start = i.checked_sub(1).map_or(0, |before| stored[before].end);
+        Extent { range: start..stored[i].end, place: stored[i].place }
+    })
 }
 
 /// A stretch of a content, and where its bytes are.
@@ -193,6 +202,7 @@ impl Catalog {
             mtime: Timestamp::new(name.seconds, name.nanoseconds),
             owner: Arc::clone(&shared.owner),
             xattrs: Arc::clone(&shared.xattrs),
+            stamp: 0,
         }
     }
 
@@ -268,11 +278,6 @@ impl Catalog {
 
     /// The extents of a content, from the one that holds the byte at `offset`. None is empty.
     pub fn extents(&self, group: GroupId, offset: u64) -> impl Iterator<Item = Extent> + Clone {
-        let stored = self.stored_extents(group);
-        let first = stored.partition_point(|extent| extent.end <= offset);
-        (first..stored.len()).map(|i| {
-            let start = i.checked_sub(1).map_or(0, |before| stored[before].end);
-            Extent { range: start..stored[i].end, place: stored[i].place }
-        })
+        extents_from(self.stored_extents(group), offset)
     }
 }

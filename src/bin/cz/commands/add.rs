@@ -1,6 +1,6 @@
 //! `cz add`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
@@ -30,18 +30,23 @@ pub struct Add {
 
 impl Add {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        report.begin(&self.archive);
-        let output = match open::is_standard(&self.archive) {
-            true => open::new_archive(&self.archive, Replace::Nothing)?,
-            false => match Output::append(&self.archive, &report.read_options()) {
-                Err(error @ (Error::Damaged { .. } | Error::Truncated { .. })) => {
-                    report.fail(&error.into());
-                    report.notice(&format!("nothing was added; {REMEDIES}"));
-                    return Ok(());
-                }
-                opened => opened?,
-            },
-        };
+        let Some(output) = open_end(&self.archive, report)? else { return Ok(()) };
         self.inputs.pack(&self.archive, output, report)
+    }
+}
+
+/// The end of `archive`. `None` if that is too damaged to be added to, which has then been reported.
+pub fn open_end(archive: &Path, report: &Arc<Report>) -> Result<Option<Output<'static>>> {
+    report.begin(archive);
+    if open::is_standard(archive) {
+        return open::new_archive(archive, Replace::Nothing).map(Some);
+    }
+    match Output::append(archive, &report.read_options()) {
+        Err(error @ (Error::Damaged { .. } | Error::Truncated { .. })) => {
+            report.fail(&error.into());
+            report.notice(&format!("nothing was added; {REMEDIES}"));
+            Ok(None)
+        }
+        opened => Ok(Some(opened?)),
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use clap::Args;
 
-use crate::args::{Encoding, Members, SizeLimit};
+use crate::args::{Encoding, Members, SizeLimit, SnapshotChoice};
 use crate::failure::Result;
 use crate::open;
 use crate::report::Report;
@@ -25,13 +25,16 @@ pub struct Cat {
     #[command(flatten)]
     encoding: Encoding,
     #[command(flatten)]
+    snapshot: SnapshotChoice,
+    #[command(flatten)]
     limit: SizeLimit,
 }
 
 impl Cat {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let selection = self.members.selection(Path::new(""), report)?;
-        let input = open::archive(&self.archive, &self.limit.apply(report.read_options()), report)?;
+        let options = self.snapshot.apply(self.limit.apply(report.read_options()));
+        let input = open::archive(&self.archive, &options, report)?;
         open::with_stdout(|out| Ok(self.encoding.apply(input).cat(&selection, out)?))
     }
 }

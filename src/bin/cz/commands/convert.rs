@@ -1,13 +1,14 @@
 //! `cz convert`.
 
+use std::num::NonZero;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use cz::Replace;
+use cz::{Input, Replace};
 
-use crate::args::{Encoding, Force, Members, Packing, SizeLimit};
+use crate::args::{Encoding, Force, Members, Packing, SizeLimit, SnapshotChoice};
 use crate::failure::{Failure, Result, shown};
 use crate::open;
 use crate::report::Report;
@@ -19,7 +20,8 @@ Examples:
   curl -L $URL/src.tar.xz | cz convert - src.cz
   cz convert docs.cz - | tar -tvf -
   cz convert backup.tar etc.cz etc --exclude '*.bak'
-  cz convert -9 old.cz smaller.cz";
+  cz convert -9 old.cz smaller.cz
+  cz convert home.cz pruned.cz --keep-last 7";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -34,6 +36,11 @@ pub struct Convert {
     members: Members,
     #[command(flatten)]
     encoding: Encoding,
+    #[command(flatten)]
+    snapshot: SnapshotChoice,
+    /// Keep only the last N snapshots [default: all]
+    #[arg(long, value_name = "N")]
+    keep_last: Option<NonZero<u64>>,
     #[command(flatten)]
     force: Force,
     #[command(flatten)]
@@ -52,8 +59,10 @@ enum OutputFormat {
 impl Convert {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let selection = self.members.selection(Path::new(""), report)?;
-        let input = open::archive(&self.input, &self.limit.apply(report.read_options()), report)?;
-        let mut input = self.encoding.apply(input);
+        let options = self.snapshot.apply(self.limit.apply(report.read_options()));
+        let input = open::archive(&self.input, &options, report)?;
+        let mut input =
+            self.keep_last.into_iter().fold(self.encoding.apply(input), Input::keep_last);
         let format = self.output_format(input.is_cz()?)?;
         let output = open::new_archive(&self.output, self.force.allows(Replace::Anything))?;
         report.show_progress();

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{ArgGroup, Args};
-use cz::{Output, Pack, Replace};
+use cz::{Output, Pack, Replace, WriteOptions};
 
 use crate::args::{Excluding, Force, Packing};
 use crate::failure::{Failure, Result};
@@ -16,6 +16,7 @@ Examples:
   cz create docs.cz some/folder
   cz create -9 --recovery 5 photos.cz -C ~/Pictures .
   cz create src.cz . --gitignore --exclude .git
+  cz create --dedup vms.cz images
   cz create - some/folder | ssh host cz extract - -C backup";
 
 const FOREIGN_ENDINGS: [&str; 8] = ["zip", "tar", "gz", "tgz", "xz", "bz2", "zst", "7z"];
@@ -78,6 +79,18 @@ pub struct Inputs {
 impl Inputs {
     pub fn pack(&self, archive: &Path, output: Output<'_>, report: &Arc<Report>) -> Result<()> {
         let verb = if output.is_appending() { "added" } else { "packed" };
+        let (pack, options) = self.prepare(archive, &output, report)?;
+        report.close(verb, pack.write(output, &options)?.written());
+        Ok(())
+    }
+
+    /// What to pack into `archive`, and how. It also starts the progress bar.
+    pub fn prepare(
+        &self,
+        archive: &Path,
+        output: &Output<'_>,
+        report: &Arc<Report>,
+    ) -> Result<(Pack, WriteOptions)> {
         let has_foreign_ending = archive
             .extension()
             .is_some_and(|end| FOREIGN_ENDINGS.iter().any(|other| end == *other));
@@ -86,9 +99,7 @@ impl Inputs {
         }
         let pack = self.to_pack(report)?;
         report.show_progress();
-        let summary = pack.write(output, &self.packing.apply(report.write_options()))?;
-        report.close(verb, summary.written());
-        Ok(())
+        Ok((pack, self.packing.apply(report.write_options())))
     }
 
     fn to_pack(&self, report: &Report) -> Result<Pack> {

@@ -7,7 +7,7 @@ use clap::Args;
 use cz::{Error, ExtractOptions, Owners};
 
 use super::{REMEDIES, UNNAMED};
-use crate::args::{Encoding, Members, SizeLimit};
+use crate::args::{Encoding, Members, SizeLimit, SnapshotChoice};
 use crate::failure::Result;
 use crate::open;
 use crate::report::Report;
@@ -28,6 +28,8 @@ pub struct Extract {
     members: Members,
     #[command(flatten)]
     encoding: Encoding,
+    #[command(flatten)]
+    snapshot: SnapshotChoice,
     /// Unpack into DIR, which is made if need be
     #[arg(short = 'C', long, value_name = "DIR", default_value = ".")]
     directory: PathBuf,
@@ -59,7 +61,8 @@ pub struct Extract {
 impl Extract {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let selection = self.members.selection(&self.directory, report)?;
-        let input = open::archive(&self.archive, &self.limit.apply(report.read_options()), report)?;
+        let options = self.snapshot.apply(self.limit.apply(report.read_options()));
+        let input = open::archive(&self.archive, &options, report)?;
         let mut input = self.encoding.apply(input).salvage(self.salvage);
         let (size, is_cz) = (input.size().filter(|_| self.members.are_all()), input.is_cz()?);
         report.show_progress();

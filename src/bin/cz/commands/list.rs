@@ -9,17 +9,19 @@ use cz::{EntryKind, Listed, escape};
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
-use crate::args::{Encoding, Members};
+use crate::args::{Encoding, Members, SnapshotChoice};
 use crate::blocks::{STREAM, shown_path};
+use crate::dates::shown_time;
 use crate::failure::{Doing, Result};
-use crate::json;
 use crate::open::{self, WRITE, with_stdout};
 use crate::report::Report;
+use crate::{json, snapshot_table};
 
 const EXAMPLES: &str = "\
 Examples:
   cz list -l docs.cz
   cz list docs.cz '*.pdf'
+  cz list --snapshots home.cz
   cz list docs.cz --json | jq -r 'select(.size > 1e6) | .path'";
 
 #[derive(Args)]
@@ -31,6 +33,8 @@ pub struct List {
     members: Members,
     #[command(flatten)]
     encoding: Encoding,
+    #[command(flatten)]
+    snapshot: SnapshotChoice,
     /// Show modes, owners, sizes and times too
     #[arg(short, long)]
     long: bool,
@@ -40,13 +44,19 @@ pub struct List {
     /// Print each path as it is, and end it in NUL, for `xargs -0`
     #[arg(long, conflicts_with_all = ["long", "json"])]
     null: bool,
+    /// List the snapshots instead: number, date, files, their size, and bytes added
+    #[arg(long, conflicts_with_all = ["members", "exclude", "exclude_from", "at", "null"])]
+    snapshots: bool,
 }
 
 impl List {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let selection = self.members.selection(Path::new(""), report)?;
-        let input =
-            self.encoding.apply(open::archive(&self.archive, &report.read_options(), report)?);
+        let options = self.snapshot.apply(report.read_options());
+        let input = self.encoding.apply(open::archive(&self.archive, &options, report)?);
+        if self.snapshots {
+            return snapshot_table::list(input, self.json);
+        }
         let zone = (self.long || report.common.verbose).then(TimeZone::system);
         with_stdout(|out| {
             input.list(&selection, |listed| {
@@ -68,7 +78,7 @@ fn write_null(out: &mut dyn Write, path: &[u8]) -> io::Result<()> {
 }
 
 /// The name in JSON, and the letter in a long listing.
-fn type_of(kind: &EntryKind) -> (&'static str, char) {
+pub fn type_of(kind: &EntryKind) -> (&'static str, char) {
     match kind {
         EntryKind::File => ("file", '-'),
         EntryKind::Directory => ("dir", 'd'),
@@ -91,11 +101,7 @@ fn write_long(out: &mut dyn Write, listed: &Listed, zone: &TimeZone) -> io::Resu
         }
         _ => listed.size().to_string(),
     };
-    let seconds = entry.mtime().seconds();
-    let time = jiff::Timestamp::from_second(seconds).map_or_else(
-        |_| format!("@{seconds}"),
-        |time| zone.to_datetime(time).strftime("%Y-%m-%d %H:%M").to_string(),
-    );
+    let time = shown_time(entry.mtime(), zone, "%Y-%m-%d %H:%M");
     let target = match entry.kind() {
         EntryKind::Symlink(target) => format!(" -> {}", escape(target)),
         EntryKind::HardLink(target) => format!(" link to {}", escape(target)),

@@ -5,6 +5,7 @@ pub mod bench;
 pub mod cat;
 pub mod convert;
 pub mod create;
+pub mod diff;
 pub mod extract;
 pub mod filter;
 pub mod inspect;
@@ -12,6 +13,7 @@ pub mod list;
 pub mod manual;
 pub mod mount;
 pub mod repair;
+pub mod snapshot;
 pub mod verify;
 
 const REMEDIES: &str = "if it was made with --recovery, try `cz repair`; \

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use clap::Args;
 use cz::Error;
 
+use crate::args::SnapshotChoice;
 use crate::failure::{Result, shown};
 use crate::report::Report;
 use crate::{open, signals};
@@ -24,11 +25,14 @@ pub struct MountArgs {
     /// The folder to show it in
     #[arg(value_name = "DIR")]
     folder: PathBuf,
+    #[command(flatten)]
+    snapshot: SnapshotChoice,
 }
 
 impl MountArgs {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let input = open::archive(&self.archive, &report.read_options(), report)?;
+        let input =
+            open::archive(&self.archive, &self.snapshot.apply(report.read_options()), report)?;
         let mount = input.salvage(true).mount(&self.folder)?;
         signals::cancel_on_interrupt();
         report.say(&format!("mounted on {}; Ctrl-C unmounts", shown(&self.folder)));

@@ -9,7 +9,7 @@ use cz::{Warning, WarningKind};
 use serde_json::{Value, json};
 
 use super::{REMEDIES, UNNAMED};
-use crate::args::Encoding;
+use crate::args::{Encoding, SnapshotChoice};
 use crate::failure::{Result, shown};
 use crate::json;
 use crate::open::{self, print};
@@ -34,6 +34,8 @@ pub struct Verify {
     json: bool,
     #[command(flatten)]
     encoding: Encoding,
+    #[command(flatten)]
+    snapshot: SnapshotChoice,
 }
 
 impl Verify {
@@ -48,7 +50,7 @@ impl Verify {
     }
 
     fn verify(&self, archive: &Path, report: &Arc<Report>) -> Tally {
-        let input = open::archive(archive, &report.read_options(), report);
+        let input = open::archive(archive, &self.snapshot.apply(report.read_options()), report);
         report.keep_findings();
         report.show_progress();
         let (mut size, mut is_cz) = (None, true);

@@ -1,0 +1,72 @@
+//! Turns versions back into groups, in the order in which they are fastest to read.
+
+use super::tree::{SnapshotTree, StoredContent, Version};
+use crate::Result;
+use crate::archive::MemoryLimit;
+use crate::archive::read::Outcome;
+use crate::archive::read::catalog::{Catalog, CatalogBuilder, ExtentPlace};
+use crate::format::entry::{Entry, EntryKind};
+
+/// Sorts by where the content starts, with lost contents last, and the names of each together.
+pub fn sort_for_reading(versions: &mut [&Version]) {
+    versions.sort_by_cached_key(|version| {
+        let content = &version.content;
+        let start = content.extents().find_map(|extent| match extent.place {
+            ExtentPlace::Block { number, start } => Some((number, start)),
+            _ => None,
+        });
+        (content.outcome != Outcome::Whole, start, content.id, version.inode, version.id)
+    });
+}
+
+/// The groups of `versions`, in which those of one content, and of one file, stand together.
+pub fn groups<'a>(
+    versions: &'a [&'a Version],
+) -> impl Iterator<Item = (Vec<Entry>, &'a StoredContent)> + Clone {
+    versions.chunk_by(|a, b| a.content.id == b.content.id).map(|run| {
+        let mut entries = Vec::with_capacity(run.len());
+        for names in run.chunk_by(|a, b| a.inode == b.inode) {
+            let file = &names[0].entry;
+            let link = |name: &&Version| Entry {
+                kind: EntryKind::HardLink(file.path.clone()),
+                ..name.entry.clone()
+            };
+            entries.push(file.clone());
+            entries.extend(names[1..].iter().map(link));
+        }
+        (entries, &*run[0].content)
+    })
+}
+
+impl SnapshotTree {
+    /// Its versions, as [`groups`] needs them.
+    pub fn in_reading_order(&self) -> Vec<&Version> {
+        let mut versions = Vec::from_iter(self.versions());
+        // Of two entries that clash, the first is extracted, so their order must stay.
+        match self.has_clash() {
+            true => versions.sort_by_key(|version| (version.content.id, version.inode, version.id)),
+            false => sort_for_reading(&mut versions),
+        }
+        versions
+    }
+
+    /// Whether there are entries below one that is no folder.
+    pub fn has_clash(&self) -> bool {
+        self.versions().zip(self.versions().skip(1)).any(|(version, next)| {
+            let Entry { path, kind, .. } = &version.entry;
+            !matches!(kind, EntryKind::Directory | EntryKind::Stream)
+                && next.entry.path.starts_with(path)
+                && self.below(path).next().is_some()
+        })
+    }
+
+    pub fn to_catalog(&self, memory: MemoryLimit) -> Result<Catalog> {
+        let mut builder = CatalogBuilder::new(memory);
+        for (entries, content) in groups(&self.in_reading_order()) {
+            builder.begin(&entries)?;
+            content.extents().try_for_each(|extent| builder.extend(extent.size(), extent.place))?;
+            builder.end(content.outcome);
+        }
+        Ok(builder.finish(&Ok(())))
+    }
+}

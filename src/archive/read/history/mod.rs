@@ -1,0 +1,226 @@
+//! An archive as a series of snapshots, each of which changes the tree of the one before.
+//!
+//! Damage is expected here, since backups go on after it. It is no error until it touches the
+//! snapshot that is asked for.
+
+mod blocks;
+mod frames;
+mod groups;
+mod replay;
+mod segments;
+mod tree;
+
+use std::io::Read;
+
+use self::blocks::BlockTable;
+pub use self::groups::{groups, sort_for_reading};
+use self::replay::Replay;
+pub use self::segments::Segment;
+pub use self::tree::{SnapshotTree, StoredContent, Version};
+use super::catalog::GroupId;
+use super::layout::{FrameReader, FrameRef};
+use super::reader::FoundDamage;
+use super::{BlockStore, Outcome, ReadAt, ReadAtCursor, Reader};
+use crate::archive::append::is_unfinished;
+use crate::archive::{READ, Resources, hints};
+use crate::error::ActionContext;
+use crate::format::entry::Timestamp;
+use crate::format::frame::FrameKind;
+use crate::format::segment::has_signature;
+use crate::format::{Fault, parity};
+use crate::{Error, Result};
+
+/// Which snapshot of an archive is meant. In an archive without snapshots, each segment that was
+/// added counts as one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum At {
+    /// The one with this number. The first is 1.
+    Number(u64),
+    /// The last that was taken no later than this.
+    Time(Timestamp),
+    /// The last that is finished, even if the archive stops in the middle of another.
+    Latest,
+}
+
+pub struct History<S> {
+    pub source: S,
+    pub resources: Resources,
+    pub segments: Vec<Segment>,
+    pub blocks: BlockTable,
+    /// Set if the archive does not stop with a sound end frame, so that later snapshots may be lost.
+    pub end_fault: Option<Error>,
+    /// Where what a killed writer has left starts, or else the archive's size.
+    pub finished_size: u64,
+}
+
+impl<S: ReadAt + Clone> History<S> {
+    /// `None` for an archive without snapshots, unless it `is_wanted` as a history all the same.
+    pub fn find(
+        source: &S,
+        is_wanted: bool,
+        salvages: bool,
+        resources: &Resources,
+    ) -> Result<Option<Self>> {
+        let reader = FrameReader { source, memory: resources.memory };
+        let (frames, is_sound) = match reader.locate_all() {
+            Ok(frames) => (frames, true),
+            Err(error) if !error.is_bad_archive() => return Err(error),
+            Err(_) if is_worth_searching(reader, salvages)? => (frames::search(reader)?, false),
+            Err(_) => return Ok(None),
+        };
+        // If the snapshot frame is lost, the chunk frames still show what the segment was.
+        let is_mark = |frame: &FrameRef| {
+            frame.kind() == FrameKind::SNAPSHOT || !is_sound && frame.kind() == FrameKind::CHUNKS
+        };
+        if frames.is_empty() || !is_wanted && !frames.iter().any(is_mark) {
+            return Ok(None);
+        }
+        let segments = segments::divide(reader, frames)?;
+        let mut blocks = BlockTable::of(&segments);
+        let is_counted = |segment: &Segment| {
+            segment.fields.is_none_or(|fields| fields.earlier == segment.number - 1)
+        };
+        if !is_sound || !segments.iter().all(is_counted) {
+            blocks.read_checksums(reader)?;
+        }
+        let mut history = Self {
+            source: source.clone(),
+            resources: resources.clone(),
+            segments,
+            blocks,
+            end_fault: None,
+            finished_size: source.size().doing(READ)?,
+        };
+        history.judge_end()?;
+        Ok(Some(history))
+    }
+}
+
+/// A tar may hold a cz archive, and a large file of another kind is better refused at once.
+fn is_worth_searching(reader: FrameReader<'_>, salvages: bool) -> Result<bool> {
+    let mut head = Vec::new();
+    let mut input = ReadAtCursor::new(reader.source, 0).take(hints::HEAD_SIZE as u64);
+    input.read_to_end(&mut head).doing(READ)?;
+    let has_end = reader.end_fields(reader.source.size().doing(READ)?).is_ok();
+    Ok(has_signature(&head) || hints::hint(&head).is_none() && (salvages || has_end))
+}
+
+impl<S: ReadAt> History<S> {
+    pub fn frames(&self) -> FrameReader<'_> {
+        FrameReader { source: &self.source, memory: self.resources.memory }
+    }
+
+    pub fn last(&self) -> &Segment {
+        &self.segments[self.segments.len() - 1]
+    }
+
+    fn judge_end(&mut self) -> Result<()> {
+        let (last, size) = (self.last(), self.finished_size);
+        let range = last.range();
+        let is_closed = last.has_end_frame() && range.end <= size;
+        if is_closed && range.end == size {
+            return Ok(());
+        }
+        let tail = if is_closed { range.end } else { range.start };
+        if is_unfinished(&self.source, tail, self.resources.memory)? {
+            (self.finished_size, self.end_fault) = (tail, Some(Error::Truncated { offset: size }));
+        } else {
+            let fault = Fault::Reject("the archive does not stop with a sound end frame");
+            self.end_fault = Some(fault.at(range.end.min(size)));
+        }
+        Ok(())
+    }
+
+    /// The segments, without one that a killed writer has left.
+    pub fn finished(&self) -> &[Segment] {
+        let is_unfinished = self.last().range().start >= self.finished_size;
+        &self.segments[..self.segments.len() - usize::from(is_unfinished)]
+    }
+
+    /// The percentage of parity that later segments should get.
+    pub fn recovery(&self) -> u8 {
+        let rows = self.segments.iter().flat_map(|segment| &segment.frames).map(|frame| frame.row);
+        let fields = self.segments.iter().rev().find_map(|segment| segment.fields);
+        fields.map_or_else(|| parity::percent_of(rows), |fields| fields.recovery)
+    }
+
+    /// The index of the segment that `at` means.
+    pub fn choose(&self, at: Option<At>, salvages: bool) -> Result<usize> {
+        let finished = self.finished();
+        let count = finished.last().map_or(0, |last| last.number);
+        let missing = |description| Error::NoSuchSnapshot { description };
+        let at_end = || self.end_fault.as_ref().map(Error::duplicate);
+        match at {
+            Some(At::Number(number)) => {
+                match self.segments.binary_search_by_key(&number, |segment| segment.number) {
+                    Ok(index) if index < finished.len() || salvages => Ok(index),
+                    Err(next @ 1..) if next < self.segments.len() => {
+                        let start = self.segments[next - 1].range().end;
+                        Err(Fault::Reject("that snapshot is lost").at(start))
+                    }
+                    _ => Err(at_end().filter(|_| number > count).unwrap_or_else(|| {
+                        missing(format!("the archive has no number {number}; its last is {count}"))
+                    })),
+                }
+            }
+            Some(At::Time(time)) => {
+                let is_early = |segment: &Segment| segment.time().is_some_and(|own| own <= time);
+                let index = finished.iter().rposition(is_early);
+                index.ok_or_else(|| missing("none was taken by that time".into()))
+            }
+            // Half of a snapshot's changes would make a tree that never was. Half of an archive
+            // that was only joined to this one is worth having.
+            None if salvages && self.last().fields.is_none_or(|fields| fields.earlier == 0) => {
+                Ok(self.segments.len() - 1)
+            }
+            None | Some(At::Latest) => finished.len().checked_sub(1).ok_or_else(|| {
+                at_end().unwrap_or_else(|| missing("the archive has none that is finished".into()))
+            }),
+        }
+    }
+
+    /// Makes `tree`, which is that of the segment before, the tree of the one at `index`.
+    pub fn apply(&mut self, index: usize, tree: &mut SnapshotTree, only: &[Vec<u8>]) -> Result<()> {
+        let Self { source, resources, segments, blocks, .. } = self;
+        let reader = FrameReader { source, memory: resources.memory };
+        Replay { reader, resources, segment: &segments[index], blocks, tree, only }.run()
+    }
+
+    /// The tree of the segment at `index`. [`Reader::open`] explains `only`.
+    pub fn tree(&mut self, index: usize, only: &[Vec<u8>]) -> Result<SnapshotTree> {
+        let mut tree = SnapshotTree::default();
+        (0..=index).try_for_each(|index| self.apply(index, &mut tree, only))?;
+        // What was left out may be a link's target, or the near match for a path that is missing.
+        if !only.is_empty() && (tree.has_late_links || !only.iter().all(|path| tree.has(path))) {
+            drop(tree);
+            return self.tree(index, &[]);
+        }
+        Ok(tree)
+    }
+
+    pub fn into_store(self) -> BlockStore<S> {
+        BlockStore::new(self.source, self.blocks.frames, &self.resources)
+    }
+
+    /// A reader of `tree`. Its damage is what has cost that tree names or content.
+    pub fn into_reader(self, mut tree: SnapshotTree) -> Result<Reader<S>> {
+        let mut catalog = tree.to_catalog(self.resources.memory)?;
+        let mut damage = Vec::new();
+        let has_lost_names = tree.doubt.is_some();
+        let lost = catalog.by_path().iter().map(|&id| catalog.group(id));
+        let first_lost = lost.filter(|&group| catalog.outcome(group) != Outcome::Whole).min();
+        if let Some(error) = tree.doubt.take() {
+            damage.push(FoundDamage { groups_before: 0, error });
+            if self.segments.len() > 1 {
+                catalog.groups_in_doubt = GroupId::MAX;
+            }
+        } else if let Some(groups_before) = first_lost {
+            let error = tree.loss.take().unwrap_or(Fault::Reject("a block is lost").at(0));
+            damage.push(FoundDamage { groups_before, error });
+        }
+        let (frames, snapshot_recovery) = (Vec::new(), Some(self.recovery()));
+        let store = self.into_store();
+        Ok(Reader { catalog, store, frames, damage, has_lost_names, snapshot_recovery })
+    }
+}

@@ -1,0 +1,79 @@
+//! The snapshot frame, which starts a segment that may remove paths and refer to earlier bytes.
+
+use zerocopy::little_endian::{I64, U32, U64};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+
+use super::entry::Timestamp;
+use super::frame::{FrameKind, HEADER_SIZE, Header, PackedFrame};
+use super::segment::{EndFields, SIGNATURE, has_signature};
+use super::{Fault, require};
+
+/// How many bytes [`starts_with_snapshot`] needs.
+pub const MARK_SIZE: usize = SIGNATURE.len() + HEADER_SIZE;
+
+const HAS_PREVIOUS: u8 = 1;
+const HAS_TIME: u8 = 2;
+
+/// Whether an archive that starts with `head` says in its first frame that it has snapshots.
+pub fn starts_with_snapshot(head: &[u8]) -> bool {
+    let header = head.get(SIGNATURE.len()..).and_then(|rest| Header::parse(rest).ok());
+    has_signature(head) && header.is_some_and(|header| header.kind == FrameKind::SNAPSHOT)
+}
+
+#[derive(FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct RawFields {
+    earlier: U64,
+    flags: u8,
+    previous: EndFields,
+    seconds: I64,
+    nanoseconds: U32,
+    recovery: u8,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SnapshotFields {
+    /// How many segments stood before it when it was written.
+    pub earlier: u64,
+    /// The end frame of the last of those.
+    pub previous: Option<EndFields>,
+    pub time: Option<Timestamp>,
+    /// The percentage of parity that later segments should get.
+    pub recovery: u8,
+}
+
+impl SnapshotFields {
+    pub fn read(raw: &[u8]) -> Result<Self, Fault> {
+        let (raw, _) = RawFields::read_from_prefix(raw)
+            .or(Err(Fault::Reject("a snapshot frame is too short")))?;
+        let unknown = raw.flags & !(HAS_PREVIOUS | HAS_TIME);
+        if unknown != 0 {
+            return Err(Fault::Refuse(format!("snapshot flag {}", unknown.trailing_zeros())));
+        }
+        let has_previous = raw.flags & HAS_PREVIOUS != 0;
+        let is_valid = raw.nanoseconds < 1_000_000_000
+            && raw.recovery <= 100
+            && (raw.earlier > 0 || !has_previous);
+        require(is_valid, "a snapshot frame's fields are out of range")?;
+        Ok(Self {
+            earlier: raw.earlier.get(),
+            previous: has_previous.then_some(raw.previous),
+            time: (raw.flags & HAS_TIME != 0)
+                .then(|| Timestamp::new(raw.seconds.get(), raw.nanoseconds.get())),
+            recovery: raw.recovery,
+        })
+    }
+
+    pub fn to_frame(self) -> PackedFrame {
+        let time = self.time.unwrap_or_default();
+        let raw = RawFields {
+            earlier: self.earlier.into(),
+            flags: self.previous.map_or(0, |_| HAS_PREVIOUS) | self.time.map_or(0, |_| HAS_TIME),
+            previous: self.previous.unwrap_or_else(EndFields::new_zeroed),
+            seconds: time.seconds().into(),
+            nanoseconds: time.nanoseconds().into(),
+            recovery: self.recovery,
+        };
+        PackedFrame::plain(FrameKind::SNAPSHOT, raw.as_bytes().to_vec())
+    }
+}

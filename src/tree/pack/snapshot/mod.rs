@@ -1,0 +1,196 @@
+//! Taking a snapshot: the walk is held against the archive's last tree, and only what differs is read.
+//!
+//! `removals` decides what is gone, `changes` what must be read, and `scrub` looks for damage in what
+//! would be kept.
+
+mod changes;
+mod removals;
+mod scrub;
+pub mod stamp;
+
+use std::io::Write;
+use std::time::{Instant, SystemTime};
+
+use self::changes::Changes;
+use super::describe::Describer;
+use super::list::FileList;
+use super::{Pack, walk};
+use crate::archive::read::SharedBytes;
+use crate::archive::read::history::{History, SnapshotTree, groups};
+use crate::archive::{Base, KnownBlocks};
+use crate::format::entry::Timestamp;
+use crate::format::snapshot::SnapshotFields;
+use crate::report::{Monitor, Warning, WarningKind};
+use crate::{Error, Output, Result, Summary, WriteOptions, Writer};
+
+/// What the archive has so far.
+#[derive(Default)]
+struct Earlier {
+    history: Option<History<SharedBytes>>,
+    tree: SnapshotTree,
+    /// What ties the next segment to it.
+    fields: SnapshotFields,
+    /// Set if readers cannot be sure of `tree`, so that the next segment must name everything again.
+    doubt: Option<Error>,
+}
+
+impl Earlier {
+    fn read(history: Option<History<SharedBytes>>) -> Result<Self> {
+        let Some(mut history) = history else { return Ok(Self::default()) };
+        let mut tree = history.tree(history.segments.len() - 1, &[])?;
+        let last = history.last();
+        let previous = last.end.filter(|_| history.end_fault.is_none());
+        let (earlier, recovery) = (last.number, history.recovery());
+        let lost_end = || {
+            let reason = "the last end frame is not sound";
+            previous.is_none().then(|| Error::Damaged { offset: last.range().end, reason })
+        };
+        match tree.doubt.take().or_else(lost_end) {
+            Some(too_new) if !too_new.is_damage() => Err(too_new),
+            doubt => {
+                let fields = SnapshotFields { earlier, previous, time: None, recovery };
+                Ok(Self { history: Some(history), tree, fields, doubt })
+            }
+        }
+    }
+}
+
+impl Pack {
+    /// Appends what has changed since the last snapshot, and commits `output`, which as a rule comes
+    /// from [`Output::append`]. Any other output gets the first snapshot of a new archive.
+    ///
+    /// Only files whose size, times or inode have changed are read. What is gone from the paths is
+    /// recorded as removed. What cannot be read, or seems not to be mounted, is a warning, and stays as
+    /// it was. Parity goes on as in the last snapshot, unless `options` set
+    /// [`recovery`](WriteOptions::recovery).
+    ///
+    /// ```
+    /// use cz::{Archive, At, Output, Pack, ReadOptions, WriteOptions};
+    /// # let scratch = tempfile::tempdir()?;
+    /// # let (notes, backup) = (scratch.path().join("notes"), scratch.path().join("notes.cz"));
+    /// # std::fs::create_dir(&notes)?;
+    ///
+    /// let pack = Pack::new().base(&notes).path(".");
+    /// for weather in ["rain", "sunshine"] {
+    ///     std::fs::write(notes.join("today.txt"), weather)?;
+    ///     let output = Output::append(&backup, &ReadOptions::new())?;
+    ///     assert!(pack.snapshot(output, &WriteOptions::new())?.is_complete());
+    /// }
+    /// let first = Archive::open(&backup, &ReadOptions::new().at(At::Number(1)))?;
+    /// assert_eq!(std::io::read_to_string(first.open_member("today.txt")?)?, "rain");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn snapshot(&self, mut output: Output<'_>, options: &WriteOptions) -> Result<Summary> {
+        let history = output.history(&options.resources.start())?;
+        if history.is_none() && output.is_appending() {
+            return Err(Error::PlainArchive);
+        }
+        self.write_snapshot(output, history, true, options)
+    }
+
+    /// Unless it `removes`, this only adds, and reads every file.
+    pub(super) fn write_snapshot(
+        &self,
+        mut output: Output<'_>,
+        history: Option<History<SharedBytes>>,
+        removes: bool,
+        options: &WriteOptions,
+    ) -> Result<Summary> {
+        let (excludes, own_files) = (self.check(&output)?, output.own_files());
+        let resources = history.as_ref().map(|history| history.resources.clone());
+        let resources = resources.unwrap_or_else(|| options.resources.start());
+        let time = Some(self.reproducible.map_or_else(now, |latest| Timestamp::new(latest, 0)));
+        let Earlier { history, mut tree, fields, doubt } = Earlier::read(history)?;
+        let options = options.clone().recovery(options.recovery.unwrap_or(fields.recovery));
+        let mut writer = Writer::with_resources(&mut output, &options, resources.clone())?;
+        writer.start_snapshot(SnapshotFields { time, ..fields }, KnownBlocks::new(history));
+
+        let may_be_missing = |path: &[u8]| removes && tree.has(path);
+        let list = walk::walk(self, &excludes, &own_files, &may_be_missing, &resources)?;
+        let walked = Instant::now();
+        let mut changes = Changes::new(&list, self.rescan || !removes);
+        let mut removed = Vec::new();
+        if removes {
+            let found = removals::find(self, &excludes, &list, &tree, &resources.monitor);
+            changes.leave_alone(&found.unmounted);
+            for path in &found.gone {
+                removed.append(&mut tree.remove(path));
+                if doubt.is_none() {
+                    writer.remove(path)?;
+                }
+            }
+        }
+        scrub::check(&tree, self.rescan, &mut writer.dedup.blocks)?;
+        if doubt.is_some() {
+            name_all_again(&tree, &mut writer)?;
+        }
+        writer.dedup.base = Base::new(tree);
+        changes.add_moved(removed, &mut writer)?;
+        self.store_changes(&mut changes, walked, &mut writer)?;
+        report_damage(doubt, &changes, &mut writer, &resources.monitor);
+        writer.finish()?;
+        let mut summary = resources.monitor.summary().with_written(output.commit()?);
+        summary.snapshot = Some(fields.earlier + 1);
+        Ok(summary)
+    }
+
+    /// Storing a file may bring damage to light that others share, and those are then read too.
+    fn store_changes(
+        &self,
+        changes: &mut Changes<'_>,
+        walked: Instant,
+        writer: &mut Writer<impl Write>,
+    ) -> Result<()> {
+        loop {
+            let damaged_count = writer.dedup.blocks.damaged_count;
+            let list: FileList = changes.take_due(&writer.dedup.base.tree, &writer.dedup.blocks);
+            let mut describer = Describer::new(&list, self.reproducible);
+            // Stamps differ between equal trees.
+            describer.makes_stamps = self.reproducible.is_none();
+            if describer.makes_stamps {
+                stamp::wait_for_next_tick(&list, walked);
+            }
+            super::store_list(&describer, writer)?;
+            if writer.dedup.blocks.damaged_count == damaged_count {
+                return Ok(());
+            }
+        }
+    }
+}
+
+fn now() -> Timestamp {
+    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    Timestamp::new(since_1970.as_secs() as i64, since_1970.subsec_nanos())
+}
+
+/// Starts the tree anew, with all of `tree` that is whole.
+fn name_all_again(tree: &SnapshotTree, writer: &mut Writer<impl Write>) -> Result<()> {
+    writer.remove(&Default::default())?;
+    for (entries, content) in groups(&tree.in_reading_order()) {
+        writer.add_again(entries, content)?;
+    }
+    Ok(())
+}
+
+fn report_damage(
+    doubt: Option<Error>,
+    changes: &Changes<'_>,
+    writer: &mut Writer<impl Write>,
+    monitor: &Monitor,
+) {
+    let (tree, blocks) = (&mut writer.dedup.base.tree, &mut writer.dedup.blocks);
+    let mut lost = tree.versions().filter(|version| blocks.is_lost(&version.content)).peekable();
+    let has_lost = lost.peek().is_some();
+    for version in lost.filter(|version| !changes.was_taken(&version.entry.path)) {
+        let reason = "lost: it lies in damage, and could not be read again from the disk";
+        monitor.warn(Warning::loss(WarningKind::Damaged, &version.entry.path, reason));
+    }
+    if let Some(error) =
+        doubt.or(blocks.first_damage.take()).or(tree.loss.take().filter(|_| has_lost))
+    {
+        let reason = format_args!(
+            "{error}; this snapshot does not rely on that part, but earlier ones may have lost files"
+        );
+        monitor.warn(Warning::caution(WarningKind::Damaged, b"the archive", reason));
+    }
+}

@@ -1,0 +1,185 @@
+//! Decides which paths of the last snapshot are gone. In doubt a path stays, since pruning would one
+//! day make a wrong removal final.
+
+use std::collections::HashSet;
+use std::io::ErrorKind;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::stamp;
+use crate::archive::read::history::{SnapshotTree, Version};
+use crate::format::entry::EntryKind;
+use crate::format::path::{ancestors, depth, split_path};
+use crate::os::name_path;
+use crate::os::stat::FileType;
+use crate::report::{Monitor, Warning, WarningKind};
+use crate::select::excludes::Excludes;
+use crate::tree::pack::Pack;
+use crate::tree::pack::list::{FileList, ListedName, Root};
+
+const UNMOUNTED: &str = "it seems not to be mounted, so what it held stays as it was; \
+                         if that is gone for good, exclude the folder once";
+
+#[derive(Default)]
+pub struct Removals {
+    /// Each stands for all below it too.
+    pub gone: Vec<Arc<[u8]>>,
+    /// Folders that seem not to be mounted. They keep their entries, by which the next snapshot can
+    /// tell that too.
+    pub unmounted: Vec<Arc<[u8]>>,
+}
+
+enum Verdict {
+    Gone,
+    /// It stays, and so does all below it.
+    Kept,
+    /// It stays, and what is below it is judged on its own.
+    KeptAlone,
+}
+
+struct Judge<'a> {
+    pack: &'a Pack,
+    excludes: &'a Excludes,
+    list: &'a FileList,
+    tree: &'a SnapshotTree,
+    monitor: &'a Monitor,
+    /// The inputs' paths in the archive, and the folders that those lie in.
+    inputs: HashSet<&'a [u8]>,
+    input_folders: HashSet<&'a [u8]>,
+    /// The folders on the disk that stand for the top of the archive. As a rule there is one.
+    tops: HashSet<&'a Path>,
+}
+
+/// `tree` is that of the last snapshot.
+pub fn find(
+    pack: &Pack,
+    excludes: &Excludes,
+    list: &FileList,
+    tree: &SnapshotTree,
+    monitor: &Monitor,
+) -> Removals {
+    let inputs = HashSet::from_iter(list.roots.iter().map(|root| &root.path[..]));
+    let input_folders = inputs.iter().map(|path| split_path(path).0).collect();
+    let tops = list.roots.iter().filter_map(top_of).collect();
+    let judge = Judge { pack, excludes, list, tree, monitor, inputs, input_folders, tops };
+    let mut removals = Removals::default();
+    let mut settled = HashSet::<&[u8]>::from_iter(list.unread.iter().map(|path| &path[..]));
+    if judge.is_top_unmounted() {
+        monitor.warn(Warning::loss(WarningKind::Io, &list.roots[0].on_disk, EMPTY_TOP));
+        return removals;
+    }
+    let mut on_disk = list.names.iter().peekable();
+    // A folder comes before all that is in it.
+    for version in tree.versions().filter(|version| !version.entry.path.is_empty()) {
+        let path = &version.entry.path;
+        while on_disk.next_if(|listed| listed.path < *path).is_some() {}
+        let is_settled = || ancestors(path).any(|path| settled.contains(path));
+        match on_disk.peek().filter(|listed| listed.path == *path) {
+            Some(listed) if judge.is_unmounted(version, listed) && !is_settled() => {
+                monitor.warn(Warning::loss(WarningKind::Io, &list.on_disk(listed), UNMOUNTED));
+                removals.unmounted.push(Arc::clone(path));
+            }
+            Some(_) => continue,
+            None if is_settled() => continue,
+            None => match judge.verdict(version) {
+                Verdict::Gone => removals.gone.push(Arc::clone(path)),
+                Verdict::Kept => {}
+                Verdict::KeptAlone => continue,
+            },
+        }
+        settled.insert(path);
+    }
+    removals
+}
+
+const EMPTY_TOP: &str = "it is empty, and may not be mounted, so what it held stays as it was";
+
+fn top_of(root: &Root) -> Option<&Path> {
+    let parts = if root.path.is_empty() { 0 } else { depth(&root.path) + 1 };
+    name_path(&root.on_disk).ancestors().nth(parts)
+}
+
+impl Judge<'_> {
+    /// The top has no entry, and so no stamp that could tell an emptied folder from another.
+    fn is_top_unmounted(&self) -> bool {
+        let is_empty = |root: &Root| root.path.is_empty() && is_empty_folder(&root.on_disk);
+        self.list.names.is_empty()
+            && self.list.roots.iter().any(is_empty)
+            && self.tree.below(b"").next().is_some()
+    }
+
+    /// Whether a folder on the disk only has the place of the one that `version` describes.
+    fn is_unmounted(&self, version: &Version, listed: &ListedName) -> bool {
+        let (entry, stat) = (&version.entry, &listed.stat);
+        if entry.kind != EntryKind::Directory
+            || stat.kind != FileType::Directory
+            || stamp::matches(entry.stamp, stat)
+        {
+            return false;
+        }
+        let is_bare = match stamp::was_mount_point(entry.stamp) {
+            true => !stamp::is_mount_point(self.list, listed),
+            false => {
+                self.inputs.contains(&entry.path[..])
+                    && stamp::is_another_folder(entry.stamp, stat)
+                    && is_empty_folder(&self.list.on_disk(listed))
+            }
+        };
+        let is_missing = |below: &Version| self.list.find(&below.entry.path).is_none();
+        is_bare && self.tree.below(&entry.path).any(is_missing)
+    }
+
+    /// For a path that the walk has not come upon.
+    fn verdict(&self, version: &Version) -> Verdict {
+        let (path, is_folder) = (&version.entry.path, version.entry.kind == EntryKind::Directory);
+        let is_no_folder = |path| {
+            let listed = self.list.find(path).map(|index| &self.list.names[index]);
+            listed.is_some_and(|listed| listed.stat.kind != FileType::Directory)
+        };
+        if self.list.has_below(path) {
+            return if is_folder { Verdict::KeptAlone } else { Verdict::Gone };
+        }
+        if ancestors(path).skip(1).any(is_no_folder) || self.is_excluded(path) {
+            return Verdict::Gone;
+        }
+        if is_folder && stamp::was_mount_point(version.entry.stamp) && self.is_missing(path) {
+            self.monitor.warn(Warning::loss(WarningKind::Io, path, UNMOUNTED));
+            return Verdict::Kept;
+        }
+        if !self.pack.no_recursion && ancestors(path).any(|path| self.inputs.contains(path)) {
+            return Verdict::Gone;
+        }
+        // A list of files, or a shell's `*`, simply leaves out what has been deleted.
+        let is_listing = !self.pack.listed.is_empty();
+        if (is_listing || self.input_folders.contains(split_path(path).0)) && self.is_missing(path)
+        {
+            if !is_listing {
+                let reason = "it is neither an input nor on the disk, and is recorded as removed";
+                self.monitor.warn(Warning::note(WarningKind::Excluded, path, reason));
+            }
+            return Verdict::Gone;
+        }
+        let reason = "it is not among the inputs, and stays as it was; an exclude would remove it";
+        self.monitor.warn(Warning::note(WarningKind::Excluded, path, reason));
+        Verdict::Kept
+    }
+
+    fn is_excluded(&self, path: &[u8]) -> bool {
+        let is_at = |top: &&Path| {
+            self.excludes.covers_at(path, &self.excludes.place_of(&top.join(name_path(path))))
+        };
+        self.excludes.covers(path) || !self.excludes.is_empty() && self.tops.iter().any(is_at)
+    }
+
+    fn is_missing(&self, path: &[u8]) -> bool {
+        let is_missing_in = |top: &&Path| {
+            let found = top.join(name_path(path)).symlink_metadata();
+            found.is_err_and(|e| matches!(e.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory))
+        };
+        !self.tops.is_empty() && self.tops.iter().all(is_missing_in)
+    }
+}
+
+fn is_empty_folder(on_disk: &[u8]) -> bool {
+    name_path(on_disk).read_dir().is_ok_and(|mut names| names.next().is_none())
+}

@@ -1,0 +1,72 @@
+//! Stamps, by which a snapshot knows that a file is as the last one saw it.
+//!
+//! A stamp is a hash of the file's stat. The device is left out, since its number may change at each
+//! boot. A folder's stamp also tells its inode, and whether something was mounted on it.
+
+use std::time::{Duration, Instant};
+
+use crate::format::path::join;
+use crate::os::name_path;
+use crate::os::stat::{FileType, Stat};
+use crate::tree::pack::list::{FileList, ListedName};
+
+const MOUNT_POINT: u64 = 1;
+/// Keeps a stamp from being 0, which stands for none.
+const IS_SET: u64 = 2;
+/// A folder's stamp has the low bits of its inode's number here.
+const INODE_SHIFT: u32 = 32;
+
+/// The kernel moves a file's times in steps of at most 10 ms, and Windows in steps of 16.
+const FINE_TICK: Duration = Duration::from_millis(20);
+/// Of the file systems without fractions of a second, FAT has the longest step.
+const COARSE_TICK: Duration = Duration::from_millis(2020);
+
+pub fn of_stat(stat: &Stat) -> u64 {
+    let mut hasher = blake3::Hasher::new();
+    let ids = [stat.nanoseconds, stat.changed, stat.mode, stat.uid, stat.gid].map(u64::from);
+    for field in [stat.size, stat.seconds as u64, stat.id.inode].into_iter().chain(ids) {
+        hasher.update(&field.to_le_bytes());
+    }
+    let digest = hasher.finalize();
+    let hash = u64::from_le_bytes(std::array::from_fn(|i| digest.as_bytes()[i]));
+    let stamp = match stat.kind {
+        FileType::Directory => stat.id.inode << INODE_SHIFT | hash >> INODE_SHIFT,
+        _ => hash,
+    };
+    stamp & !MOUNT_POINT | IS_SET
+}
+
+/// The stamp of a name as the walk saw it, which is before it was read.
+pub fn of(list: &FileList, listed: &ListedName) -> u64 {
+    of_stat(&listed.stat) | if is_mount_point(list, listed) { MOUNT_POINT } else { 0 }
+}
+
+pub fn matches(stamp: u64, stat: &Stat) -> bool {
+    stamp & !MOUNT_POINT == of_stat(stat)
+}
+
+pub fn was_mount_point(folder_stamp: u64) -> bool {
+    folder_stamp & MOUNT_POINT != 0
+}
+
+/// Whether a folder has been put in the place of the one that had this stamp.
+pub fn is_another_folder(folder_stamp: u64, stat: &Stat) -> bool {
+    folder_stamp != 0 && (folder_stamp ^ stat.id.inode << INODE_SHIFT) >> INODE_SHIFT != 0
+}
+
+pub fn is_mount_point(list: &FileList, listed: &ListedName) -> bool {
+    let above = || Stat::at(name_path(&join(&list.on_disk(listed), b"..")));
+    listed.stat.kind == FileType::Directory
+        && above().is_ok_and(|above| above.id.device != listed.stat.id.device)
+}
+
+/// Waits until a change to any of these files must give it other times than the walk saw.
+///
+/// A file that changes twice within one tick of its file system's clock keeps its stamp. If it is read
+/// only after that tick, the second change is either read or shows in the next stamp. No clock is
+/// compared with another, so this holds on a server whose clock is wrong too.
+pub fn wait_for_next_tick(list: &FileList, walked: Instant) {
+    let tick_of = |stat: &Stat| if stat.has_coarse_times { COARSE_TICK } else { FINE_TICK };
+    let tick = list.names.iter().map(|listed| tick_of(&listed.stat)).max();
+    std::thread::sleep(tick.unwrap_or_default().saturating_sub(walked.elapsed()));
+}
