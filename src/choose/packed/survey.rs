@@ -20,8 +20,6 @@ const PACKED_DIVISOR_IN_PROGRAMS: usize = 4;
 /// In a file of this size, streams are most of what can be gained, and in an input below it the
 /// time for them does not matter. So in both they are *favoured*.
 const FAVOURED_LEN: usize = 8 << 20;
-/// The ratio at which a chain that the user has given stops inflating.
-const GIVEN_MAX_RATIO: usize = 16;
 
 #[derive(Debug)]
 pub struct Item {
@@ -59,8 +57,9 @@ impl Chooser {
     ) -> Option<usize> {
         let is_given = |codec| self.chains.iter().any(|chain| chain.contains(codec));
         let opening = self.level().opening.filter(|_| self.chains.is_empty());
-        let max_ratio =
-            opening.map(|o| o.max_ratio).or(is_given(&inflate::CODEC).then_some(GIVEN_MAX_RATIO));
+        let max_ratio = opening
+            .map(|o| o.max_ratio)
+            .or(is_given(&inflate::CODEC).then_some(inflate::GIVEN_MAX_RATIO));
         let end_of = |offset: usize| {
             let next = starts.get(starts.partition_point(|&start| start <= offset));
             next.copied().or((more == More::Nothing).then_some(data.len()))
@@ -94,10 +93,11 @@ impl Survey {
     ) -> Option<usize> {
         let is_unfinished = self.streams.search(data, piece_len, end_of, |stream| {
             let len = stream.packed_len();
-            if len >= MIN_ITEM_LEN {
-                self.deflated.push((stream.end(), len));
+            if len < MIN_ITEM_LEN {
+                return;
             }
-            if len >= MIN_ITEM_LEN && stream.opened_len() / max_ratio <= len {
+            self.deflated.push((stream.end(), len));
+            if stream.opened_len() / max_ratio <= len {
                 let key = (len, crc32fast::hash(&data[stream.stretches[0].start..stream.end()]));
                 self.items.push(Item {
                     bytes: stream.start..stream.end(),

@@ -67,9 +67,12 @@ pub fn memory_for(len: usize) -> usize {
     content + two_rows + tokens + chains::MEMORY + corrections::MEMORY
 }
 
+/// The ratio at which a chain that the user has given stops inflating.
+pub const GIVEN_MAX_RATIO: usize = 16;
+
 /// The most content that [`encode`] takes out of `size` bytes.
 fn max_plain_content(size: usize) -> usize {
-    (16 * size + (64 << 10)).min(MAX_CONTENT / 2)
+    (GIVEN_MAX_RATIO * size + (64 << 10)).min(MAX_CONTENT / 2)
 }
 
 /// For a chain that the user has given. All parts go through the rest of it, so the contents stay in

@@ -121,13 +121,8 @@ impl Inflated {
 /// Whether `content` seems to hold a picture or a further stream. gzip's signature is so short
 /// that it counts only at the start of a file or of a tar's member.
 fn may_hold_more(content: &[u8]) -> bool {
-    let mut search = Search::new(content, 0, &[jpeg::find::SIGNATURE]);
-    while let Some(start) = search.next() {
-        match jpeg::find::read_at(content, start) {
-            Reading::Whole(_) => return true,
-            Reading::Unfinished => search.failed(start, content.len()),
-            Reading::Unfit(end) => search.failed(start, end),
-        }
+    if !jpeg::find::find(content, 1).is_empty() {
+        return true;
     }
     let mut search = Search::new(content, 0, containers::SIGNATURES);
     while let Some(start) = search.next() {
