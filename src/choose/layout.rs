@@ -30,6 +30,8 @@ pub struct BlockPlan {
     pub(super) is_minor: bool,
     /// Whether it was inflated, and so may be far larger than the bytes that it stands for.
     pub(super) is_inflated: bool,
+    /// Whether it holds what a snapshot adds to earlier ones.
+    pub is_increment: bool,
 }
 
 impl BlockPlan {
@@ -88,6 +90,7 @@ impl Layout {
             packed,
             is_minor: false,
             is_inflated: false,
+            is_increment: false,
         }
     }
 

@@ -39,6 +39,9 @@ pub use twins::{Likeness, Placed, Sketch, arrange, mark_runs};
 const QUICK_SAVING_DIVISOR: usize = 1024;
 /// In 256ths of a grown block: with fewer long repeats, it is cut up again.
 const MIN_REPEATS_OF_TWINS: usize = 8;
+/// An increment up to this size, at a level up to this, gets a chain that decodes quickly.
+const MAX_QUICK_INCREMENT_LEN: usize = 1 << 20;
+const MAX_QUICK_INCREMENT_LEVEL: u8 = 6;
 
 /// What may follow the data that is to be cut.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,7 +108,21 @@ impl Chooser {
 
     /// As [`Self::memory`], for a block that has been planned.
     pub fn memory_for_plan(&self, size: usize, plan: &BlockPlan) -> usize {
-        self.memory(size) + self.memory_to_open(size, &plan.packed)
+        match self.for_increment(plan) {
+            Some(quick) => quick.memory(size).max(self.memory(size)),
+            None => self.memory(size) + self.memory_to_open(size, &plan.packed),
+        }
+    }
+
+    /// Restoring a snapshot decodes a small block from each night before it, though little of each is
+    /// still needed. A quick chain makes such a block a tenth larger, and several times as fast.
+    fn for_increment(&self, plan: &BlockPlan) -> Option<Self> {
+        let is_quick = plan.is_increment
+            && plan.len <= MAX_QUICK_INCREMENT_LEN
+            && plan.packed.is_empty()
+            && self.level <= MAX_QUICK_INCREMENT_LEVEL
+            && !(self.fast_unpack || self.exhaustive);
+        is_quick.then(|| Self { fast_unpack: true, ..self.clone() })
     }
 
     /// Where blocks should end: ascending offsets strictly inside `data`, in which files begin at
@@ -179,6 +196,9 @@ impl Chooser {
 
     /// Codes one block, or gives `None` if it is best stored.
     pub fn encode(&self, block: &[u8], plan: &BlockPlan, workers: &Workers) -> Choice {
+        if let Some(quick) = self.for_increment(plan) {
+            return quick.encode(block, plan, workers);
+        }
         if self.chains.is_empty() {
             let nesting = &mut Nesting::of_frame(self, block.len());
             return self.encode_opened(block, plan, nesting, workers);

@@ -28,14 +28,17 @@ fn read_all(mut content: impl Read) -> io::Result<Vec<u8>> {
     content.read_to_end(&mut bytes).map(|_| bytes)
 }
 
-#[test]
-fn the_writer_gives_the_example_in_the_spec() {
-    let page = include_str!("../../spec/container.md");
+/// The bytes of the archive that a page of the spec spells out.
+pub fn example_in(page: &str) -> Vec<u8> {
     let example = page.split("```archive").nth(1).unwrap().split("```").next().unwrap();
     let digits =
         example.lines().flat_map(|line| line.split('#').next().unwrap().split_whitespace());
-    let expected: Vec<u8> = digits.map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect();
+    digits.map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
+}
 
+#[test]
+fn the_writer_gives_the_example_in_the_spec() {
+    let expected = example_in(include_str!("../../spec/container.md"));
     let entry = |path, kind| Entry::new(path, kind).with_mtime(Timestamp::new(1000, 0));
     let mut writer = Writer::new(Vec::new(), &WriteOptions::new()).unwrap();
     writer.add(&entry("d", EntryKind::Directory)).unwrap();

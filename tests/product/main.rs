@@ -33,6 +33,7 @@ mod scratch;
 #[allow(dead_code)]
 mod seeded;
 mod selecting;
+mod snapshots;
 mod threads;
 mod trees;
 mod trouble;

@@ -5,7 +5,7 @@ use crate::seeded::Rng;
 use crate::trees::ODD_TREE;
 
 /// Mounts `archive` on `m` and runs `script`. Then it presses Ctrl-C, and exits as cz does.
-fn while_mounted(s: &Scratch, archive: &str, script: &str) -> Run {
+pub fn while_mounted(s: &Scratch, archive: &str, script: &str) -> Run {
     s.run_with_mounts(&format!(
         "mkdir -p m; env --default-signal=INT cz mount {archive} m & cz=$!
          for _ in {{1..999}}; do mountpoint -q m && break; kill -0 $cz; sleep 0.01; done

@@ -98,6 +98,7 @@ impl<W: Write> Writer<W> {
                 break;
             }
             let mut job = BlockJob::new(&records, plan);
+            job.plan.is_increment = self.frames.snapshot.is_some_and(|fields| fields.earlier > 0);
             if job.cost(end - from, &self.options).memory > self.resources.memory.0 {
                 job.plan.keep_packed();
             }

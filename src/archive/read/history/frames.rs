@@ -6,17 +6,21 @@
 use std::io::Read;
 
 use crate::Result;
-use crate::archive::READ;
 use crate::archive::read::ReadAtCursor;
 use crate::archive::read::layout::{FrameReader, FrameRef};
-use crate::archive::read::lookahead::Lookahead;
+use crate::archive::{READ, hints};
 use crate::error::ActionContext;
 use crate::format::frame::{FrameKind, HEADER_SIZE, Header};
-use crate::format::segment::SIGNATURE;
+use crate::format::segment::{SIGNATURE, has_signature};
+
+const MAX_STEP: usize = 256 << 10;
 
 /// Every frame that has a sound header, or that the index of its segment lists.
-pub fn search(reader: FrameReader<'_>) -> Result<Vec<FrameRef>> {
+pub fn search(reader: FrameReader<'_>, salvages: bool) -> Result<Vec<FrameRef>> {
     let mut frames = Vec::<FrameRef>::new();
+    if !is_worth_searching(reader, salvages)? {
+        return Ok(frames);
+    }
     // Where the last end frame stops.
     let mut ended = 0;
     while let Some(frame) = next_frame(reader, frames.last())? {
@@ -45,14 +49,34 @@ fn next_frame(reader: FrameReader<'_>, last: Option<&FrameRef>) -> Result<Option
         Some(last) if last.kind() != FrameKind::END => last.end(),
         _ => last.map_or(0, FrameRef::end) + SIGNATURE.len() as u64,
     };
-    let mut bytes = Vec::with_capacity(HEADER_SIZE);
-    let mut input = ReadAtCursor::new(reader.source, expected).take(HEADER_SIZE as u64);
-    input.read_to_end(&mut bytes).doing(READ)?;
-    if let Ok(header) = Header::parse(&bytes) {
+    if let Ok(header) = Header::parse(&bytes_at(reader, expected, HEADER_SIZE)?) {
         return Ok(Some(FrameRef::of(expected, &header)));
     }
-    // Bytes may have been cut out of the last frame, so the search starts inside it.
-    let from = last.map_or(0, |last| last.offset() + HEADER_SIZE as u64);
-    let mut input = Lookahead::new(ReadAtCursor::new(reader.source, from));
-    Ok(input.find_header()?.map(|header| FrameRef::of(from + input.offset, &header)))
+    // Bytes may have been cut out of the last frame, so the search starts inside it. Its steps start
+    // small, since a file may be all headers.
+    let mut offset = last.map_or(0, |last| last.offset() + HEADER_SIZE as u64);
+    let mut step = 2 * HEADER_SIZE;
+    loop {
+        let bytes = bytes_at(reader, offset, step)?;
+        match Header::find(&bytes) {
+            Some((at, header)) => return Ok(Some(FrameRef::of(offset + at as u64, &header))),
+            None if bytes.len() < step => return Ok(None),
+            None => offset += (step - HEADER_SIZE + 1) as u64,
+        }
+        step = MAX_STEP.min(2 * step);
+    }
+}
+
+/// A tar may hold a cz archive, and a large file of another kind is better refused at once.
+fn is_worth_searching(reader: FrameReader<'_>, salvages: bool) -> Result<bool> {
+    let head = bytes_at(reader, 0, hints::HEAD_SIZE)?;
+    let has_end = reader.end_fields(reader.source.size().doing(READ)?).is_ok();
+    Ok(has_signature(&head) || hints::hint(&head).is_none() && (salvages || has_end))
+}
+
+/// Fewer than `count` bytes only at the end.
+pub fn bytes_at(reader: FrameReader<'_>, offset: u64, count: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::with_capacity(count);
+    let mut input = ReadAtCursor::new(reader.source, offset).take(count as u64);
+    input.read_to_end(&mut bytes).doing(READ).map(|_| bytes)
 }

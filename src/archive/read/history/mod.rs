@@ -10,8 +10,6 @@ mod replay;
 mod segments;
 mod tree;
 
-use std::io::Read;
-
 use self::blocks::BlockTable;
 pub use self::groups::{groups, sort_for_reading};
 use self::replay::Replay;
@@ -20,13 +18,13 @@ pub use self::tree::{SnapshotTree, StoredContent, Version};
 use super::catalog::GroupId;
 use super::layout::{FrameReader, FrameRef};
 use super::reader::FoundDamage;
-use super::{BlockStore, Outcome, ReadAt, ReadAtCursor, Reader};
+use super::{BlockStore, Outcome, ReadAt, Reader};
 use crate::archive::append::is_unfinished;
-use crate::archive::{READ, Resources, hints};
+use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
 use crate::format::entry::Timestamp;
 use crate::format::frame::FrameKind;
-use crate::format::segment::has_signature;
+use crate::format::snapshot::{MARK_SIZE, starts_with_snapshot};
 use crate::format::{Fault, parity};
 use crate::{Error, Result};
 
@@ -63,11 +61,21 @@ impl<S: ReadAt + Clone> History<S> {
         resources: &Resources,
     ) -> Result<Option<Self>> {
         let reader = FrameReader { source, memory: resources.memory };
-        let (frames, is_sound) = match reader.locate_all() {
-            Ok(frames) => (frames, true),
-            Err(error) if !error.is_bad_archive() => return Err(error),
-            Err(_) if is_worth_searching(reader, salvages)? => (frames::search(reader)?, false),
-            Err(_) => return Ok(None),
+        let located = reader.locate_all();
+        let is_sound = located.is_ok();
+        let frames = match located {
+            Err(error) if error.is_bad_archive() => frames::search(reader, salvages),
+            located => located,
+        };
+        let frames = match frames {
+            // A plain archive can still be scanned, which takes no memory for its frames.
+            Err(Error::MemoryLimit { .. })
+                if !is_wanted
+                    && !starts_with_snapshot(&frames::bytes_at(reader, 0, MARK_SIZE)?) =>
+            {
+                return Ok(None);
+            }
+            frames => frames?,
         };
         // If the snapshot frame is lost, the chunk frames still show what the segment was.
         let is_mark = |frame: &FrameRef| {
@@ -79,7 +87,8 @@ impl<S: ReadAt + Clone> History<S> {
         let segments = segments::divide(reader, frames)?;
         let mut blocks = BlockTable::of(&segments);
         let is_counted = |segment: &Segment| {
-            segment.fields.is_none_or(|fields| fields.earlier == segment.number - 1)
+            segment.fault.is_none()
+                && segment.fields.is_none_or(|fields| fields.earlier == segment.number - 1)
         };
         if !is_sound || !segments.iter().all(is_counted) {
             blocks.read_checksums(reader)?;
@@ -95,15 +104,6 @@ impl<S: ReadAt + Clone> History<S> {
         history.judge_end()?;
         Ok(Some(history))
     }
-}
-
-/// A tar may hold a cz archive, and a large file of another kind is better refused at once.
-fn is_worth_searching(reader: FrameReader<'_>, salvages: bool) -> Result<bool> {
-    let mut head = Vec::new();
-    let mut input = ReadAtCursor::new(reader.source, 0).take(hints::HEAD_SIZE as u64);
-    input.read_to_end(&mut head).doing(READ)?;
-    let has_end = reader.end_fields(reader.source.size().doing(READ)?).is_ok();
-    Ok(has_signature(&head) || hints::hint(&head).is_none() && (salvages || has_end))
 }
 
 impl<S: ReadAt> History<S> {

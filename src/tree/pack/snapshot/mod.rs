@@ -189,7 +189,7 @@ fn report_damage(
         doubt.or(blocks.first_damage.take()).or(tree.loss.take().filter(|_| has_lost))
     {
         let reason = format_args!(
-            "{error}; this snapshot does not rely on that part, but earlier ones may have lost files"
+            "{error}; what the disk has is stored again, but earlier snapshots may have lost files"
         );
         monitor.warn(Warning::caution(WarningKind::Damaged, b"the archive", reason));
     }

@@ -1,0 +1,250 @@
+//! What a snapshot reads, stores, keeps and removes.
+
+use crate::Rng;
+use crate::scratch::{MOUNTS, STRACE, Scratch, failing, lacks};
+use crate::trees::ODD_TREE;
+
+/// One of many kinds of change to the paths `a` and `b`. It may fail, and then changes nothing.
+fn edit(rng: &mut Rng) -> String {
+    let mut path = || {
+        let parts = (0..1 + rng.below(3)).map(|_| ["x", "x.y", "xy"][rng.below(3)]);
+        Vec::from_iter(parts).join("/")
+    };
+    let (a, b) = (path(), path());
+    let (skip, size) = (rng.below(200_000), rng.below(150_000));
+    let some = format!("tail -c +{skip} ../noise | head -c {size}");
+    let edit = match rng.below(12) {
+        0 => format!("rm -rf {a}"),
+        1 => format!("rm -f {a}; mkdir -p {a}"),
+        2 | 3 => format!("rm -rf {a}; {some} >{a}"),
+        4 => format!("[ -f {a} ] && {some} >>{a}"),
+        5 => format!("[ -f {a} ] && truncate -s {} {a}", 4 * size),
+        6 => format!("mv -T {a} {b}"),
+        7 => format!("ln -fT {a} {b}"),
+        8 => format!("cp -aT {a} {b}"),
+        9 => format!("rm -rf {a}; ln -s nowhere/{b} {a}"),
+        10 => format!("chmod 7{}0 {a}", rng.below(8)),
+        _ => format!("[ -f {a} ] && echo x | dd of={a} bs=1 seek={size} conv=notrunc"),
+    };
+    format!("({edit}) 2>/dev/null || true\n")
+}
+
+#[test]
+fn every_snapshot_of_a_tree_that_changes_in_every_way_comes_back_also_after_pruning() {
+    const NIGHTS: usize = 14;
+    for seed in 0..3 {
+        let (s, mut rng) = (Scratch::new(), Rng::new(seed));
+        s.write("noise", rng.bytes(300_000));
+        s.ok("mkdir -p in/x/x in/xy; touch in/kept");
+        for night in 1..=NIGHTS {
+            let edits = String::from_iter((0..12).map(|_| edit(&mut rng)));
+            s.ok(&format!("cd in\n{edits}cd ..; cp -a in night-{night}"));
+            s.snapshot(["", "--block-size 20K", "--rescan"][night % 3]);
+        }
+        s.ok("cz verify a.cz --against .; cz convert -1 a.cz pruned.cz --keep-last 6; cz verify pruned.cz");
+        for night in 1..=NIGHTS {
+            s.assert_restores(&format!("a.cz --at {night}"), &format!("night-{night}"));
+        }
+        for kept in 1..=6 {
+            s.assert_restores(
+                &format!("pruned.cz --at {kept}"),
+                &format!("night-{}", NIGHTS - 6 + kept),
+            );
+        }
+        s.ok("mv pruned.cz a.cz");
+        assert!(s.snapshot("") < 300, "a pruned archive still knows the files");
+    }
+}
+
+#[test]
+fn odd_trees_come_back_and_cost_nothing_the_next_night() {
+    let s = Scratch::unprivileged();
+    s.ok(ODD_TREE);
+    s.snapshot("");
+    for options in ["", "--rescan"] {
+        assert!(s.snapshot(options) < 300, "{options}");
+    }
+    s.assert_restores("a.cz", "in");
+    assert_eq!(s.ok("cz diff a.cz 1 3"), "");
+}
+
+#[test]
+fn moves_appends_and_insertions_cost_about_what_is_new() {
+    let (s, mut rng) = (Scratch::new(), Rng::new(1));
+    let large = rng.bytes(3_000_000);
+    s.write("in/d/large", &large);
+    s.write("in/d/log", rng.bytes(20_000));
+    s.snapshot("");
+    let first = s.read("a.cz");
+    for change in ["mv in/d in/e", "mv in/e/large in/big", "cp in/big in/copy", "touch in/big"] {
+        s.ok(change);
+        assert!(s.snapshot("") < 1000, "{change}");
+    }
+    for _ in 0..3 {
+        s.ok("echo one more line >>in/e/log");
+        assert!(s.snapshot("") < 1000);
+    }
+    s.ok("mv in/e/log in/log.1");
+    assert!(s.snapshot("") < 1000, "a file that has grown is still known by its content");
+    s.write("in/big", [&large[..1_234_567], b"inserted", &large[1_234_567..]].concat());
+    assert!(s.snapshot("") < 150_000);
+    assert!(s.read("a.cz").starts_with(&first));
+    s.assert_restores("a.cz", "in");
+}
+
+#[test]
+fn a_small_night_gets_a_chain_that_decodes_quickly_up_to_the_default_level() {
+    let (s, mut rng) = (Scratch::new(), Rng::new(2));
+    for level in [6, 6, 7] {
+        s.write("in/text", rng.text(50_000));
+        s.ok(&format!("cz snapshot -{level} a.cz in"));
+    }
+    let is_quick =
+        |block: &serde_json::Value| block["chain"].as_str().unwrap().starts_with("lz77+huffman");
+    assert!(s.json("cz inspect a.cz --json").iter().map(is_quick).eq([false, true, false]));
+}
+
+#[test]
+fn only_what_has_changed_is_opened_unless_all_is_rescanned() {
+    if lacks(&[STRACE]) {
+        return;
+    }
+    let s = Scratch::with_tree();
+    s.snapshot("");
+    let opened = |options: &str| {
+        s.ok(&format!(
+            "strace -f -o log -e trace=openat,openat2 cz snapshot a.cz in {options}
+             grep -oE 'a\\.txt|b\\.txt|noise\\.bin' log | sort -u | paste -sd' ' || true"
+        ))
+    };
+    assert_eq!(opened(""), "\n");
+    s.ok("echo more >>in/sub/b.txt");
+    assert_eq!(opened(""), "b.txt\n");
+    assert_eq!(opened("--rescan"), "a.txt b.txt noise.bin\n");
+}
+
+#[test]
+fn a_change_that_keeps_the_size_and_the_time_is_not_missed() {
+    let s = Scratch::new();
+    s.ok("mkdir in; for i in {1..9}; do echo $i >in/f; touch -d @1000 in/f; cz snapshot -1 a.cz in; done");
+    let each = s.ok("for i in {1..9}; do cz cat a.cz --at $i; done | paste -sd ''");
+    assert_eq!(each, "123456789\n");
+}
+
+#[test]
+fn what_cannot_be_read_is_reported_and_stays() {
+    let s = Scratch::unprivileged();
+    s.ok("mkdir -p in/{closed,dark} other; cd in; echo old | tee secret closed/a dark/b gone ../other/c
+          cd ..; cz snapshot a.cz in other
+          echo new >in/secret; chmod 0 in/secret in/closed; chmod 444 in/dark; rm in/gone; mv other away");
+    for _ in 0..2 {
+        let run = s.run("cz snapshot -v a.cz in other").exits(1);
+        run.says("in/secret").says("in/closed").says("in/dark/b").says("other: skipped");
+    }
+    assert_eq!(s.latest(), "in in/closed in/closed/a in/dark in/dark/b in/secret other other/c");
+    assert_eq!(s.ok("cz cat a.cz in/secret"), "old\n");
+    s.run("cz snapshot a.cz other").exits(2);
+    s.run("cz snapshot a.cz in typo").exits(2);
+    assert_eq!(s.json("cz list --snapshots --json a.cz").len(), 3);
+    s.ok("chmod 755 in/*; mv away other; cz snapshot a.cz in other");
+    assert_eq!(s.ok("cz cat a.cz in/secret"), "new\n");
+}
+
+#[test]
+fn an_empty_folder_in_the_place_of_an_input_removes_nothing_but_an_emptied_one_does() {
+    let s = Scratch::new();
+    s.ok("mkdir in; touch in/f; cz snapshot a.cz in; cz snapshot top.cz -C in .; mv in away; mkdir in");
+    for _ in 0..2 {
+        s.run("cz snapshot a.cz in").exits(1).says("not to be mounted");
+    }
+    s.run("cz snapshot top.cz -C in .").exits(1).says("may not be mounted");
+    assert_eq!((s.latest(), s.ok("cz list top.cz")), ("in in/f".into(), "f\n".into()));
+    s.ok("rmdir in; mv away in; rm in/f; cz snapshot a.cz in");
+    assert_eq!(s.latest(), "in");
+}
+
+#[test]
+fn a_disk_that_is_not_mounted_removes_nothing_until_it_is_excluded() {
+    if lacks(&[MOUNTS]) {
+        return;
+    }
+    let s = Scratch::new();
+    s.run_with_mounts(
+        "mkdir -p in/disk; mount -t tmpfs none in/disk; touch in/disk/f; cz snapshot a.cz in",
+    )
+    .exits(0);
+    for change in ["true", "touch in/disk/stray", "true", "rm -r in/disk"] {
+        s.run(&format!("{change}; cz snapshot a.cz in")).exits(1).says("in/disk: it seems not");
+    }
+    assert_eq!(s.latest(), "in in/disk in/disk/f in/disk/stray");
+    s.ok("cz snapshot a.cz in --exclude in/disk; cz snapshot a.cz in");
+    assert_eq!(s.latest(), "in");
+}
+
+#[test]
+fn what_is_no_input_any_more_stays_until_it_is_deleted_or_excluded() {
+    let s = Scratch::new();
+    s.ok("mkdir a b c; touch a/{1,2.o} b/3 c/4 d; cz snapshot a.cz a b c d; rm d");
+    s.run("cz snapshot a.cz a --exclude '*.o' --exclude c").exits(0).says("b: it is not among");
+    assert_eq!(s.latest(), "a a/1 b b/3");
+    s.ok("find a b -type f | cz snapshot list.cz -T -; rm -r b; find a -type f | cz snapshot list.cz -T -");
+    assert_eq!(s.ok("cz list list.cz"), "a/1\na/2.o\n");
+}
+
+#[test]
+fn parity_goes_on_in_every_later_segment() {
+    let s = Scratch::with_tree();
+    s.snapshot("--recovery 20");
+    s.ok("seq 9000 >in/new; cz snapshot a.cz in; seq 5 7000 >added; cz add a.cz added
+          cz convert a.cz b.cz --keep-last 2; seq 2 2 9000 >in/newer; cz snapshot b.cz in");
+    for name in ["a.cz", "b.cz"] {
+        let blocks = s.json(&format!("cz inspect {name} --json"));
+        let mut archive = s.read(name);
+        blocks
+            .iter()
+            .for_each(|block| archive[block["offset"].as_u64().unwrap() as usize + 50] ^= 1);
+        s.write("damaged.cz", archive);
+        s.ok(&format!("cz repair -f damaged.cz healed.cz; cmp healed.cz {name}"));
+    }
+}
+
+#[test]
+fn add_takes_a_snapshot_that_removes_nothing_and_a_plain_archive_takes_none() {
+    let s = Scratch::with_tree();
+    s.snapshot("");
+    s.ok("rm in/a.txt; touch in/new; cz add a.cz in; cz create plain.cz in; cp plain.cz before");
+    assert_eq!(s.ok("cz diff a.cz 1 2"), "added    in/new\n");
+    for command in ["snapshot", "add --dedup"] {
+        s.run(&format!("cz {command} plain.cz in")).exits(2).says("cz convert --dedup");
+    }
+    s.ok("cmp plain.cz before; cz convert -f --dedup plain.cz a.cz");
+    assert!(s.snapshot("") < 1500);
+}
+
+#[test]
+fn a_snapshot_that_fails_leaves_the_archive_as_it_was() {
+    if lacks(&[STRACE]) {
+        return;
+    }
+    let s = Scratch::with_tree();
+    s.snapshot("");
+    s.write("in/new", Rng::new(2).bytes(300_000));
+    s.ok("cp a.cz before; mkfifo list");
+    s.run("ulimit -f 100; cz snapshot a.cz in").exits(2);
+    s.run(&failing("fsync", "ENOSPC", "cz snapshot a.cz in")).exits(2);
+    s.ok("cmp a.cz before");
+    // It opens the archive before it reads the list.
+    s.run("cz snapshot a.cz -T list & exec 3>list; cp a.cz new; mv new a.cz; echo in >&3; exec 3>&-; wait $!")
+        .exits(2)
+        .says("replaced");
+    s.ok("cmp a.cz before");
+}
+
+#[test]
+fn equal_trees_give_equal_reproducible_snapshots() {
+    let s = Scratch::with_tree();
+    s.ok("mkdir other; cp -r in other; export SOURCE_DATE_EPOCH=1000
+          for i in 1 2; do cz snapshot --reproducible a.cz in; cz snapshot --reproducible -j1 b.cz -C other in; done
+          cmp a.cz b.cz");
+    assert!(s.snapshot("--reproducible --exclude nothing") < 1000);
+}
