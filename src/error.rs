@@ -107,6 +107,23 @@ pub enum Error {
         /// The same for people, with any paths that nearly match.
         description: String,
     },
+    /// The archive is sealed, and no [`Key`](crate::Key) of the kind that opens it was given.
+    #[error("the archive is sealed, and needs {}", if *is_password { "its password" } else { "an identity" })]
+    #[non_exhaustive]
+    NeedsKey {
+        /// Whether that is a password, and not an identity.
+        is_password: bool,
+    },
+    /// The keys that were given do not open the archive. It is not known to be damaged.
+    #[error("{}", if *is_password { "wrong password" } else { "wrong key: the archive is sealed for others" })]
+    #[non_exhaustive]
+    WrongKey {
+        /// Whether it is sealed with a password.
+        is_password: bool,
+    },
+    /// A key was given, and the archive is not sealed. It may have been put in the place of one that was.
+    #[error("a key or a password was given, but the archive is not sealed")]
+    NotSealed,
     /// The snapshot that was asked for is not in the archive.
     #[error("no such snapshot: {description}")]
     #[non_exhaustive]
@@ -235,6 +252,7 @@ impl From<Error> for io::Error {
             | Error::WrongKind { .. }
             | Error::PlainArchive
             | Error::NotAStream => io::ErrorKind::InvalidInput,
+            Error::NeedsKey { .. } | Error::WrongKey { .. } => io::ErrorKind::PermissionDenied,
             Error::Exists { .. } | Error::Occupied { .. } => io::ErrorKind::AlreadyExists,
             Error::NoSuchMember { .. }
             | Error::NoSuchSnapshot { .. }

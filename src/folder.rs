@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use crate::workers::lock;
 use crate::{
-    Entry, Error, Input, Observer, Output, Pack, ReadOptions, Replace, Result, Severity, Warning,
-    WriteOptions,
+    Entry, Error, Input, Key, Observer, Output, Pack, ReadOptions, Replace, Result, Severity,
+    Warning, WriteOptions,
 };
 
 /// Packs what `folder` holds into the new file `archive`, which appears only when it is whole.
@@ -88,6 +88,10 @@ impl Observer for Losses {
         if warning.severity() == Severity::Loss {
             lock(&self.kept).push(warning.clone());
         }
+    }
+
+    fn keys(&self, is_password: bool) -> Vec<Key> {
+        self.observer.as_ref().map(|observer| observer.keys(is_password)).unwrap_or_default()
     }
 
     fn is_cancelled(&self) -> bool {

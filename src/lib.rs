@@ -9,7 +9,8 @@
 //! | pack files from the disk | [`Pack`] |
 //! | keep nightly backups, and read any of them | [`Pack::snapshot`], [`At`] |
 //! | write entries one by one, with holes and copies | [`Writer`] |
-//! | write a file safely, or append to an archive | [`Output`] |
+//! | encrypt and authenticate | [`Key`] |
+//! | write a file or volumes safely, or append to an archive | [`Output`] |
 //! | list, extract, verify, salvage, repair, compare, convert or mount | [`Input`] |
 //! | read any part of any member, from any thread | [`Archive`] |
 //! | read entries from a pipe, or from any `Read + Seek` | [`StreamReader`], [`SeekReader`] |
@@ -25,9 +26,10 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
+//! | `encryption` | Passwords and keys, without which no sealed archive can be written or read. |
 //! | `formats` | Reading tar, zip and 7z through [`Input`], and converting. |
 //! | `mount` | Mounting through FUSE. |
-//! | `cli` | Both, and the `cz` command. It is the default. |
+//! | `cli` | All three, and the `cz` command. It is the default. |
 
 // Parts of the lower layers serve only the features.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
@@ -47,6 +49,7 @@ mod mount;
 mod os;
 mod output;
 mod report;
+mod seal;
 mod select;
 mod text;
 mod tree;
@@ -63,12 +66,13 @@ pub use codec::Chain;
 pub use error::{Error, Result};
 pub use folder::{pack_folder, unpack_folder};
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
-pub use input::{Block, Change, Input, Recoded, Snapshot};
+pub use input::{Block, Change, Input, Recoded, Snapshot, Volumes};
 #[cfg(feature = "mount")]
 pub use mount::Mount;
 pub use os::undo::abandon;
 pub use output::{Output, Replace};
 pub use report::{Observer, Severity, Summary, Warning, WarningKind};
+pub use seal::Key;
 pub use select::Selection;
 pub use text::escape;
 pub use tree::pack::Pack;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::read::layout::{FrameReader, FrameRef};
 use super::read::scanner::{Found, FrameScanner};
 use super::read::{ReadAt, ReadAtCursor};
-use super::{MemoryLimit, READ};
+use super::{MemoryLimit, READ, Resources};
 use crate::error::ActionContext;
 use crate::{Error, Result};
 
@@ -16,8 +16,9 @@ const MIN_TRAILING_ZEROS: u64 = 16;
 
 /// The length of the archive's whole segments. What follows them, if anything, is an unfinished
 /// segment from a killed writer or a power cut. Any other damage is an error.
-pub fn whole_length(archive: &dyn ReadAt, memory: MemoryLimit) -> Result<u64> {
-    if let Ok(frames) = (FrameReader { source: archive, memory }).locate_all() {
+pub fn whole_length(archive: &dyn ReadAt, resources: &Resources) -> Result<u64> {
+    let memory = resources.memory;
+    if let Ok(frames) = FrameReader::new(archive, resources).locate_all() {
         return Ok(frames.last().map_or(0, FrameRef::end));
     }
     let mut scanner = FrameScanner::new(ReadAtCursor::new(archive, 0), false, memory);
@@ -31,19 +32,25 @@ pub fn whole_length(archive: &dyn ReadAt, memory: MemoryLimit) -> Result<u64> {
     }
 }
 
-/// Whether what starts at `start` is what a killed writer or a power cut leaves of one segment.
-pub fn is_unfinished(archive: &dyn ReadAt, start: u64, memory: MemoryLimit) -> Result<bool> {
+/// Whether what starts at `start` is what a killed writer leaves of one segment, or if it
+/// `may_have_zeros`, what a power cut does.
+pub fn is_unfinished(
+    archive: &dyn ReadAt,
+    start: u64,
+    may_have_zeros: bool,
+    memory: MemoryLimit,
+) -> Result<bool> {
     match FrameScanner::new(ReadAtCursor::new(archive, start), false, memory).check_rest() {
         Err(Error::Truncated { .. }) => Ok(true),
-        Err(error) if error.is_damage() => is_power_cut(archive, start, memory),
+        Err(error) if error.is_damage() && may_have_zeros => is_power_cut(archive, start, memory),
         Err(error) if !error.is_bad_archive() => Err(error),
         _ => Ok(false),
     }
 }
 
 /// False if the end frames and indexes in `range` show damage, as they do after an unfinished segment.
-pub fn has_sound_end(archive: &dyn ReadAt, range: Range<u64>, memory: MemoryLimit) -> bool {
-    let frames = FrameReader { source: archive, memory };
+pub fn has_sound_end(archive: &dyn ReadAt, range: Range<u64>, resources: &Resources) -> bool {
+    let frames = FrameReader::new(archive, resources);
     range.is_empty() || !frames.locate(range).is_err_and(|error| error.is_damage())
 }
 

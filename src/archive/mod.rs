@@ -3,15 +3,18 @@
 pub mod append;
 pub mod hints;
 mod options;
+pub mod parity_check;
 mod plain;
 pub mod read;
 pub mod repair;
 mod resources;
+mod temporary;
 mod write;
 
 pub use options::{ReadOptions, WriteOptions};
 pub use plain::{Decoder, Encoder, compress, decompress};
 pub use resources::{MemoryLimit, Resources, SizeBudget};
+pub use temporary::TemporaryStore;
 pub use write::{Base, FileWriter, KnownBlocks, MAX_GROUP_WEIGHT, Writer};
 
 /// What failed, for the errors of every read of an archive.

@@ -7,6 +7,7 @@ use super::resources::{ResourceOptions, SizeBudget};
 use crate::choose::Chooser;
 use crate::codec::{Chain, MAX_BLOCK_SIZE};
 use crate::report::Observer;
+use crate::seal::{Key, Sealing};
 use crate::{Error, Result};
 
 const MIN_BLOCK_SIZE: usize = 256;
@@ -25,6 +26,7 @@ pub struct WriteOptions {
     pub(crate) recovery: Option<u8>,
     pub(crate) verify: bool,
     pub(crate) dedup: bool,
+    pub(crate) sealing: Sealing,
     pub(crate) resources: ResourceOptions,
 }
 
@@ -37,8 +39,8 @@ impl Default for WriteOptions {
             exhaustive: false,
             fast_unpack: false,
         };
-        let resources = ResourceOptions::default();
-        Self { chooser, recovery: None, verify: false, dedup: false, resources }
+        let (sealing, resources) = (Sealing::Unset, ResourceOptions::default());
+        Self { chooser, recovery: None, verify: false, dedup: false, sealing, resources }
     }
 }
 
@@ -94,6 +96,22 @@ impl WriteOptions {
     pub fn dedup(mut self, dedup: bool) -> Self {
         self.dedup = dedup;
         self
+    }
+
+    /// Seals the archive, so that this key opens it: a password, or any number of recipients and
+    /// identities. Each archive then gets random keys of its own, so no two have the same bytes.
+    pub fn key(mut self, key: Key) -> Self {
+        match &mut self.sealing {
+            Sealing::New(keys) => keys.push(key),
+            sealing => *sealing = Sealing::New(vec![key]),
+        }
+        self
+    }
+
+    /// Has converting write an archive that is not sealed, even from one that is. It also takes back
+    /// any [`key`](Self::key).
+    pub fn unsealed(self) -> Self {
+        Self { sealing: Sealing::Never, ..self }
     }
 
     /// Whether to check that each block decodes to its content before it is written.
@@ -171,6 +189,13 @@ impl ReadOptions {
     /// and repeats count.
     pub fn max_size(mut self, bytes: u64) -> Self {
         self.max_size = Some(bytes);
+        self
+    }
+
+    /// Adds a password or an identity to open the archive with. An archive that is not sealed is then
+    /// refused. Without any, the [`Observer`] is asked if one is needed.
+    pub fn key(mut self, key: Key) -> Self {
+        self.resources.keys.push(key);
         self
     }
 

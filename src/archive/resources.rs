@@ -5,10 +5,11 @@ use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::read::keyring::Keyring;
 use crate::os::machine::{affordable_threads, default_memory, rlimit_memory};
 use crate::report::{Monitor, Observer};
 use crate::workers::{Queue, Workers};
-use crate::{Error, Result};
+use crate::{Error, Key, Result};
 
 /// A request for threads is capped at the larger of these two.
 const MAX_THREADS: usize = 64;
@@ -21,6 +22,8 @@ pub struct ResourceOptions {
     pub threads: usize,
     pub max_memory: Option<u64>,
     pub observer: Option<Arc<dyn Observer>>,
+    /// Those that open the archive which is read.
+    pub keys: Vec<Key>,
 }
 
 impl ResourceOptions {
@@ -39,6 +42,7 @@ impl ResourceOptions {
             workers: Workers::new(threads.min(affordable_threads())),
             memory: self.memory(),
             monitor: Monitor::new(self.observer.clone()),
+            keyring: Arc::new(Keyring::new(self.keys.clone(), self.observer.clone())),
         }
     }
 }
@@ -57,6 +61,7 @@ pub struct Resources {
     pub workers: Workers,
     pub memory: MemoryLimit,
     pub monitor: Monitor,
+    pub keyring: Arc<Keyring>,
 }
 
 impl Resources {

@@ -8,11 +8,6 @@ use crate::codec::wire::{Cursor, put_varint};
 /// The start of a chunk's BLAKE3 hash. Finding two chunks with one name takes about 2^80 hashes.
 pub type ChunkName = [u8; 20];
 
-pub fn name_of(chunk: &[u8]) -> ChunkName {
-    let hash = blake3::hash(chunk);
-    std::array::from_fn(|i| hash.as_bytes()[i])
-}
-
 /// The rows of one chunk frame.
 #[derive(Default)]
 pub struct ChunkRows {

@@ -6,16 +6,23 @@ use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 use super::limits::MAX_ENTRIES_SIZE;
+use super::sealing::NOT_SEALED;
+use super::segment::FramePlace;
 use super::{Fault, require};
 use crate::codec::wire::Cursor;
 use crate::codec::{Chain, MAX_BLOCK_SIZE, Opening, Tree};
+use crate::seal::{SegmentKey, TAG_SIZE};
 use crate::workers::Workers;
 
 pub const HEADER_SIZE: usize = size_of::<Header>();
 const SYNC: [u8; 4] = *b"\xf7czF";
 const MAX_STORED_SIZE: usize = MAX_BLOCK_SIZE + 1024;
+const SEALED_FLAG: u16 = 2;
 /// Flags that a later version may define, and that a reader must not ignore.
-const REFUSED_FLAGS: u16 = 0x00ff;
+const REFUSED_FLAGS: u16 = 0x00ff & !SEALED_FLAG;
+const CRC_SIZE: usize = size_of::<u32>();
+/// What sealing adds to a frame.
+pub const SEAL_SIZE: usize = CRC_SIZE + TAG_SIZE;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(transparent)]
@@ -27,6 +34,8 @@ impl FrameKind {
     pub const INDEX: Self = Self(3);
     pub const END: Self = Self(4);
     pub const SNAPSHOT: Self = Self(6);
+    pub const KEY: Self = Self(7);
+    pub const TRAILER: Self = Self(8);
     pub const PARITY: Self = Self(0x80);
     pub const CHUNKS: Self = Self(0x82);
 
@@ -35,8 +44,13 @@ impl FrameKind {
         self.0 >= 0x80
     }
 
+    /// Whether it stays unsealed in a sealed segment, because it is needed without the key.
+    pub fn is_open(self) -> bool {
+        matches!(self, Self::KEY | Self::INDEX | Self::PARITY | Self::END)
+    }
+
     pub fn check_known(self) -> Result<(), Fault> {
-        match self.is_skippable() || (1..=4).contains(&self.0) || self == Self::SNAPSHOT {
+        match self.is_skippable() || matches!(self.0, 1..=4 | 6..=8) {
             true => Ok(()),
             false => Err(Fault::Refuse(format!("frame kind {}", self.0))),
         }
@@ -93,8 +107,28 @@ impl Header {
         self.raw_size.get() as usize
     }
 
-    pub fn raw_crc(&self) -> u32 {
-        self.raw_crc.get()
+    /// A skippable frame's flags mean nothing outside a sealed segment, so this is false for it.
+    pub fn is_sealed(&self) -> bool {
+        self.flags.get() & SEALED_FLAG != 0 && !self.kind.is_skippable()
+    }
+
+    /// `None` if it lies inside the seal.
+    pub fn raw_crc(&self) -> Option<u32> {
+        (!self.is_sealed()).then(|| self.raw_crc.get())
+    }
+
+    /// How many entries frames a sealed frame says come before it.
+    pub fn entries_before(&self) -> Option<u32> {
+        self.is_sealed().then(|| self.raw_crc.get())
+    }
+
+    /// The nonce and the associated data with which its frame is sealed.
+    fn seal_inputs(&self) -> ([u8; 24], Vec<u8>) {
+        let mut nonce = [0; 24];
+        let place = [self.sequence.as_bytes(), self.position.as_bytes()].concat();
+        nonce[..place.len()].copy_from_slice(&place);
+        let kind_to_raw_size = SYNC.len()..std::mem::offset_of!(Self, stored_crc);
+        (nonce, [&self.as_bytes()[kind_to_raw_size], self.raw_crc.as_bytes()].concat())
     }
 
     pub fn frame_size(&self) -> u64 {
@@ -176,6 +210,31 @@ impl PackedFrame {
         Header { header_crc: header.own_crc().into(), ..header }
     }
 
+    pub fn kind(&self) -> FrameKind {
+        self.header.kind
+    }
+
+    /// Fills `stored` with its stored bytes as a sealed frame at `place`, and gives that one's header.
+    pub fn seal(&self, key: &SegmentKey, place: FramePlace, stored: &mut Vec<u8>) -> Header {
+        stored.clear();
+        stored.reserve(SEAL_SIZE + self.header.stored_size());
+        for part in [self.header.raw_crc.as_bytes(), &self.chain, &self.body] {
+            stored.extend_from_slice(part);
+        }
+        apply_mask(&mut stored[CRC_SIZE..], self.header.mask);
+        let mut header = Header {
+            mask: 0,
+            flags: SEALED_FLAG.into(),
+            stored_size: U32::new((stored.len() + TAG_SIZE) as u32),
+            raw_crc: place.entries_before.unwrap_or(0).into(),
+            ..self.header(place.sequence, place.position)
+        };
+        let (nonce, associated) = header.seal_inputs();
+        key.seal(&nonce, &associated, stored);
+        header.stored_crc = crc32fast::hash(stored).into();
+        Header { header_crc: header.own_crc().into(), ..header }
+    }
+
     pub fn to_bytes(&self, header: &Header) -> Vec<u8> {
         [header.as_bytes(), &self.chain, &self.body].concat()
     }
@@ -207,7 +266,11 @@ pub struct Frame {
     /// Where it starts in the archive.
     pub offset: u64,
     pub header: Header,
+    /// `None` while it is sealed.
+    pub raw_crc: Option<u32>,
     stored: Vec<u8>,
+    /// Where the chain starts in `stored`.
+    start: usize,
 }
 
 /// Raw bytes that have passed their checksum. A stored block stays in the buffer it was read into.
@@ -233,11 +296,32 @@ impl std::ops::Deref for RawBytes {
 impl Frame {
     pub fn new(offset: u64, header: Header, mut stored: Vec<u8>) -> Self {
         apply_mask(&mut stored, header.mask);
-        Self { offset, header, stored }
+        Self { offset, header, raw_crc: header.raw_crc(), stored, start: 0 }
+    }
+
+    /// Holds a frame of a sealed segment to that one's rules, and decrypts it if its kind is sealed.
+    pub fn unseal(&mut self, key: Option<&SegmentKey>) -> Result<(), Fault> {
+        let Header { kind, mask, flags, .. } = self.header;
+        require(kind.is_open() || flags.get() & SEALED_FLAG != 0, NOT_SEALED)?;
+        let is_unchanged = flags == if kind.is_open() { 0 } else { SEALED_FLAG }
+            && (mask == 0 || kind == FrameKind::PARITY);
+        require(is_unchanged, "a frame of a sealed segment has a flag or a mask that it may not")?;
+        if kind.is_open() {
+            return Ok(());
+        }
+        let key = key.ok_or(Fault::Reject("the key frames of a sealed segment are lost"))?;
+        let (nonce, associated) = self.header.seal_inputs();
+        let is_authentic = key.open(&nonce, &associated, &mut self.stored);
+        require(is_authentic, "a frame fails authentication: it was changed, moved or put in")?;
+        let raw_crc =
+            self.stored.first_chunk().ok_or(Fault::Reject("a sealed frame is too short"))?;
+        (self.raw_crc, self.start) = (Some(u32::from_le_bytes(*raw_crc)), CRC_SIZE);
+        Ok(())
     }
 
     fn parse(&self) -> Result<(Chain, Tree<'_>), Fault> {
-        let mut input = Cursor::new(&self.stored);
+        require(self.raw_crc.is_some(), "a frame is sealed, and has no key")?;
+        let mut input = Cursor::new(&self.stored[self.start..]);
         let chain = Chain::read(&mut input)?;
         let may_be_coded = matches!(self.header.kind, FrameKind::ENTRIES | FrameKind::DATA);
         require(may_be_coded || chain.is_store(), "a frame is coded, and its kind may not be")?;
@@ -273,7 +357,7 @@ impl Frame {
                 RawBytes { start: self.stored.len() - tail.len(), bytes: self.stored }
             }
         };
-        let sound = self.header.raw_crc == crc32fast::hash(&raw);
+        let sound = self.raw_crc == Some(crc32fast::hash(&raw));
         require(sound, "the checksum of a frame's decoded bytes is wrong").map(|()| raw)
     }
 }

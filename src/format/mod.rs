@@ -8,6 +8,7 @@ pub mod limits;
 pub mod parity;
 pub mod path;
 pub mod records;
+pub mod sealing;
 pub mod segment;
 pub mod snapshot;
 

@@ -12,11 +12,16 @@ const VERSION: u8 = 1;
 pub const SIGNATURE: [u8; 8] = [0x89, b'c', b'z', b'\r', b'\n', 0x1a, b'\n', VERSION];
 pub const END_FRAME_SIZE: usize = HEADER_SIZE + 1 + size_of::<EndFields>();
 pub const LATE_SNAPSHOT_FRAME: &str = "a snapshot frame is not the first of its segment";
-const MAX_ROWS: usize = MAX_BLOCK_SIZE / size_of::<IndexRow>();
+pub const MAX_ROWS: usize = MAX_BLOCK_SIZE / size_of::<IndexRow>();
 
 /// Whether `bytes` start with the signature of any version.
 pub fn has_signature(bytes: &[u8]) -> bool {
     bytes.starts_with(&SIGNATURE[..7])
+}
+
+/// The header of the first frame of a segment that starts with `head`.
+pub fn first_header(head: &[u8]) -> Option<Header> {
+    Header::parse(head.get(SIGNATURE.len()..)?).ok().filter(|_| has_signature(head))
 }
 
 pub fn check_signature(bytes: &[u8]) -> Result<(), Fault> {
@@ -59,23 +64,40 @@ pub struct FramePlace {
     pub offset: u64,
     pub sequence: u32,
     pub position: u64,
+    /// How many entries frames come before it. After damage, only a sealed frame can tell.
+    pub entries_before: Option<u32>,
 }
 
 impl FramePlace {
-    pub const FIRST: Self = Self { offset: SIGNATURE.len() as u64, sequence: 0, position: 0 };
+    pub const FIRST: Self =
+        Self { offset: SIGNATURE.len() as u64, sequence: 0, position: 0, entries_before: Some(0) };
+
+    /// The place that a frame at `offset` claims.
+    pub fn of(offset: u64, header: &Header) -> Self {
+        let (sequence, position) = (header.sequence.get(), header.position.get());
+        Self { offset, sequence, position, entries_before: header.entries_before() }
+    }
+
+    /// Whether both have the same frames before them, as far as that is known.
+    pub fn agrees_with(&self, other: &Self) -> bool {
+        (self.sequence, self.position) == (other.sequence, other.position)
+            && self.entries_before.zip(other.entries_before).is_none_or(|(own, other)| own == other)
+    }
 
     /// The place of the frame that follows `row`, which lies here.
     pub fn after(self, row: IndexRow) -> Self {
+        let is_entries = row.kind == FrameKind::ENTRIES;
         let data = if row.kind == FrameKind::DATA { row.raw_size.get() } else { 0 };
         Self {
             offset: self.offset + HEADER_SIZE as u64 + u64::from(row.stored_size.get()),
             sequence: self.sequence.wrapping_add(1),
             position: self.position.wrapping_add(data.into()),
+            entries_before: self.entries_before.map(|count| count.wrapping_add(is_entries.into())),
         }
     }
 
     pub fn check(&self, header: &Header) -> Result<(), Fault> {
-        let in_place = header.sequence == self.sequence && header.position == self.position;
+        let in_place = self.agrees_with(&Self::of(self.offset, header));
         require(in_place, "a frame is missing, repeated or out of order")
     }
 }
@@ -109,7 +131,12 @@ impl Ledger {
             self.rows.push(IndexRow::of(header));
         }
         self.headers_crc.update(header.fields());
+        self.next.entries_before = self.next.entries_before.or(header.entries_before());
         self.next = self.next.after(IndexRow::of(header));
+    }
+
+    pub fn rows(&self) -> &[IndexRow] {
+        &self.rows
     }
 
     /// The index of the frames so far, unless so few are found as fast without one. A snapshot
@@ -136,7 +163,8 @@ impl Ledger {
     pub fn check_order(&self, kind: FrameKind) -> Result<(), Fault> {
         let allowed = self.index_offset == 0 || kind == FrameKind::END || kind.is_skippable();
         require(allowed, "a frame is out of place after the index")?;
-        require(kind != FrameKind::SNAPSHOT || self.rows.is_empty(), LATE_SNAPSHOT_FRAME)
+        let is_head = matches!(self.rows[..], [] | [IndexRow { kind: FrameKind::KEY, .. }]);
+        require(kind != FrameKind::SNAPSHOT || is_head, LATE_SNAPSHOT_FRAME)
     }
 
     pub fn check_index(&self, raw: &[u8]) -> Result<(), Fault> {

@@ -4,20 +4,21 @@ use zerocopy::little_endian::{I64, U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use super::entry::Timestamp;
-use super::frame::{FrameKind, HEADER_SIZE, Header, PackedFrame};
-use super::segment::{EndFields, SIGNATURE, has_signature};
+use super::frame::{FrameKind, HEADER_SIZE, PackedFrame};
+use super::sealing::starts_with_sealed_snapshot;
+use super::segment::{EndFields, SIGNATURE, first_header};
 use super::{Fault, require};
 
 /// How many bytes [`starts_with_snapshot`] needs.
-pub const MARK_SIZE: usize = SIGNATURE.len() + HEADER_SIZE;
+pub const MARK_SIZE: usize = SIGNATURE.len() + HEADER_SIZE + 2;
 
 const HAS_PREVIOUS: u8 = 1;
 const HAS_TIME: u8 = 2;
 
 /// Whether an archive that starts with `head` says in its first frame that it has snapshots.
 pub fn starts_with_snapshot(head: &[u8]) -> bool {
-    let header = head.get(SIGNATURE.len()..).and_then(|rest| Header::parse(rest).ok());
-    has_signature(head) && header.is_some_and(|header| header.kind == FrameKind::SNAPSHOT)
+    first_header(head).is_some_and(|header| header.kind == FrameKind::SNAPSHOT)
+        || starts_with_sealed_snapshot(head)
 }
 
 #[derive(FromBytes, IntoBytes, Immutable)]

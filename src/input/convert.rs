@@ -16,6 +16,7 @@ use crate::foreign::to_tar;
 use crate::format::entry::{Entry, EntryKind};
 use crate::os::access::PRIVATE;
 use crate::output::WRITE;
+use crate::seal::{NO_SALT, Sealing};
 use crate::select::Selector;
 use crate::select::excludes::Base;
 use crate::workers::Workers;
@@ -41,6 +42,9 @@ impl Input<'_> {
     /// percentage of parity, unless `options` set [`recovery`](WriteOptions::recovery). It also keeps its
     /// snapshots: all, or those of [`Self::keep_last`]. With only [`ReadOptions::at`](crate::ReadOptions::at),
     /// the new archive has just that tree.
+    ///
+    /// A sealed archive stays so, for the same keys, unless `options` have a [`key`](WriteOptions::key) or are
+    /// [`unsealed`](WriteOptions::unsealed).
     pub fn convert_to_cz(
         mut self,
         selection: &Selection,
@@ -55,7 +59,8 @@ impl Input<'_> {
             Resources { monitor: monitor.without_progress(), ..options.resources.start() };
         let mut writer;
         if let Some(foreign) = Foreign::detect_for_converting(&mut self)? {
-            writer = Writer::with_resources(&mut output, options, writing)?;
+            let options = output.seal(options)?;
+            writer = Writer::with_resources(&mut output, &options, writing)?;
             self.write_foreign(foreign, &selector, &options.chooser, &mut writer)?;
         } else {
             let affordable = self.resources.memory.0 / MEMORY_PER_READING_THREAD;
@@ -66,20 +71,30 @@ impl Input<'_> {
                 (None, Some(_)) => None,
                 (None, None) => self.history()?,
             };
-            let with_recovery = |own| options.clone().recovery(options.recovery.unwrap_or(own));
             if let Some(history) = history {
-                let options = with_recovery(history.recovery());
+                let options = output.seal(&self.like_own(options, history.recovery()))?;
                 writer = Writer::with_resources(&mut output, &options, writing)?;
                 self.write_snapshots(history, &selector, &mut writer)?;
             } else {
                 let reader = self.any_reader()?;
-                let options = with_recovery(reader.recovery());
+                let options = output.seal(&self.like_own(options, reader.recovery()))?;
                 writer = Writer::with_resources(&mut output, &options, writing)?;
                 self.write_tree(&reader, &selector, &mut writer)?;
             }
         }
         writer.finish()?;
         Ok(monitor.summary().with_written(output.commit()?))
+    }
+
+    /// `options`, with this archive's `recovery` and seal where they set none. It must have been opened.
+    fn like_own(&self, options: &WriteOptions, recovery: u8) -> WriteOptions {
+        let mut options = options.clone().recovery(options.recovery.unwrap_or(recovery));
+        if let (Sealing::Unset, Some(key)) =
+            (&options.sealing, self.resources.keyring.archive_key())
+        {
+            options.sealing = Sealing::Known(key, NO_SALT);
+        }
+        options
     }
 
     fn write_tree(

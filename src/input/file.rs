@@ -6,16 +6,21 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::Volumes;
 use crate::archive::READ;
 use crate::archive::read::ReadAt;
 use crate::error::ActionContext;
 use crate::os::name_bytes;
 use crate::os::stat::{FileType, Stat};
+use crate::output::volumes::names::VolumeSet;
 use crate::{Archive, Error, ReadOptions, Result};
 
 impl Archive {
-    /// Opens the archive at `path`, which must be a file.
+    /// Opens the archive at `path`, which must be a file, or stand for volumes as in [`Input::open`](crate::Input::open).
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        if let Some(set) = VolumeSet::named_by(path.as_ref()) {
+            return Self::from_source(Arc::new(Volumes::open(&set)?), options);
+        }
         Self::from_file(File::open(&path).at("open", name_bytes(path.as_ref()))?, options)
     }
 

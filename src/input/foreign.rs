@@ -52,6 +52,9 @@ impl Foreign {
         if format.is_some() && (input.options.at.is_some() || input.keep_last.is_some()) {
             return Err(super::snapshots::not_cz());
         }
+        if format.is_some() {
+            input.resources.keyring.allow_plain()?;
+        }
         let encoding =
             input.encoding.as_deref().map(|label| encoding_of(label, format)).transpose()?;
         if format.is_some_and(|format| !format.is_streamable()) {

@@ -1,13 +1,11 @@
 //! Holds content back, in memory or a temporary file, until all names are known.
 
-use std::io::{self, Read, Seek, SeekFrom, Write};
-
-use tempfile::SpooledTempFile;
+use std::io::{self, Read, Write};
 
 use crate::Result;
-use crate::archive::MemoryLimit;
 use crate::archive::read::Piece;
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId};
+use crate::archive::{MemoryLimit, TemporaryStore};
 use crate::error::ActionContext;
 
 const HOLD: &str = "use a temporary file";
@@ -16,8 +14,7 @@ const CHUNK_SIZE: u64 = 256 << 10;
 
 /// Content without its holes.
 pub struct HeldContent {
-    file: SpooledTempFile,
-    size: u64,
+    file: TemporaryStore,
     /// Where each group's data starts.
     starts: Vec<u64>,
 }
@@ -25,18 +22,15 @@ pub struct HeldContent {
 impl HeldContent {
     pub fn new(memory: MemoryLimit) -> Self {
         // A quarter of the limit, since the spool's vector doubles as it grows.
-        let file = SpooledTempFile::new(MAX_IN_MEMORY.min(memory.0 / 4) as usize);
-        Self { file, size: 0, starts: Vec::new() }
+        let file = TemporaryStore::new(MAX_IN_MEMORY.min(memory.0 / 4) as usize);
+        Self { file, starts: Vec::new() }
     }
 
     /// Keeps a piece's data, and adds the piece to `builder`, whose catalog [`Self::give`] needs.
     pub fn take(&mut self, piece: &Piece, builder: &mut CatalogBuilder) -> Result<()> {
         match piece {
-            Piece::Begin(_) => self.starts.push(self.size),
-            Piece::Data(data) => {
-                self.file.write_all(data).doing(HOLD)?;
-                self.size += data.len() as u64;
-            }
+            Piece::Begin(_) => self.starts.push(self.file.len()),
+            Piece::Data(data) => self.file.write_all(data).doing(HOLD)?,
             _ => {}
         }
         builder.add_piece(piece)
@@ -49,7 +43,7 @@ impl HeldContent {
         group: GroupId,
         mut write: impl FnMut(Piece) -> Result<()>,
     ) -> Result<()> {
-        self.file.seek(SeekFrom::Start(self.starts[group as usize])).doing(HOLD)?;
+        self.file.position = self.starts[group as usize];
         for extent in catalog.extents(group, 0) {
             if extent.place == ExtentPlace::Hole {
                 write(Piece::Hole(extent.size()))?;

@@ -17,9 +17,11 @@ mod mapping;
 #[cfg(feature = "formats")]
 mod prune;
 mod repair;
+mod sealed;
 mod snapshots;
 mod verify;
 mod verify_snapshots;
+mod volumes;
 
 use std::collections::HashMap;
 use std::fmt;
@@ -33,9 +35,10 @@ pub use self::diff::Change;
 use self::foreign::Foreign;
 pub use self::inspect::{Block, Recoded};
 pub use self::snapshots::Snapshot;
+pub use self::volumes::Volumes;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
 use crate::archive::read::{
-    EntryFilter, ReadAtCursor, Reader, Scan, SharedBytes, Sink, ZeroBadSectors, spool,
+    EntryFilter, ReadAt, ReadAtCursor, Reader, Scan, SharedBytes, Sink, ZeroBadSectors, spool,
 };
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
@@ -45,6 +48,7 @@ use crate::os::blocking::Blocking;
 use crate::os::descriptors::{open_named, stdin};
 use crate::os::name_bytes;
 use crate::os::stat::Stat;
+use crate::output::volumes::names::VolumeSet;
 use crate::{Output, ReadOptions, Result, Warning};
 
 /// An archive in a file or a pipe, for one operation on it as a whole.
@@ -75,6 +79,8 @@ pub struct Input<'a> {
     /// For messages, and for the name of its nameless streams.
     path: PathBuf,
     file: Option<Arc<File>>,
+    /// Set if it is in volumes, of which `file` is the first that is there.
+    volumes: Option<Arc<Volumes>>,
     /// Its bytes, as far as they have not been read.
     pipe: Box<dyn Read + Send + 'a>,
     /// If it can seek: all of its bytes, and their count.
@@ -102,9 +108,14 @@ impl Wanted<'_> {
 }
 
 impl<'a> Input<'a> {
-    /// A file, a named pipe, or a descriptor's path such as `/dev/fd/3`.
+    /// A file, a named pipe, or a descriptor's path such as `/dev/fd/3`. For an archive in
+    /// [volumes](Output::volumes), it is any of those, or their name without a number. Each that is missing
+    /// or has the wrong size is a warning, and counts as damage where it is read.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
+        if let Some(set) = VolumeSet::named_by(path) {
+            return Self::from_volumes(&set, options);
+        }
         // Opened anew, a descriptor's file is read from its start, whoever else reads it.
         let file =
             File::open(path).or_else(|_| open_named(path, File::options().read(true)).map(|f| f.0));
@@ -122,6 +133,7 @@ impl<'a> Input<'a> {
         Self {
             path: PathBuf::new(),
             file: None,
+            volumes: None,
             pipe: Box::new(reader),
             seekable: None,
             options: options.clone(),
@@ -138,6 +150,26 @@ impl<'a> Input<'a> {
         let seekable = size.map(|size| (Arc::clone(&file) as SharedBytes, size));
         let pipe = Self::from_reader(Blocking(Arc::clone(&file)), options);
         Ok(Self { path: path.into(), file: Some(file), seekable, ..pipe })
+    }
+
+    fn from_volumes(set: &VolumeSet, options: &ReadOptions) -> Result<Self> {
+        let (volumes, first) =
+            (Arc::new(Volumes::open(set)?), set.paths().next().unwrap_or_default());
+        let (source, size): (SharedBytes, _) = (volumes.clone(), volumes.size().doing(READ)?);
+        let input = Self {
+            path: set.archive.clone(),
+            file: Some(Arc::new(File::open(&first).at("open", name_bytes(&first))?)),
+            volumes: Some(Arc::clone(&volumes)),
+            seekable: Some((Arc::clone(&source), size)),
+            ..Self::from_reader(ReadAtCursor::new(source, 0), options)
+        };
+        volumes.report_faults(&input.resources.monitor);
+        Ok(input)
+    }
+
+    /// Its volumes, if it is split. They can say which of them an error points to.
+    pub fn volumes(&self) -> Option<Arc<Volumes>> {
+        self.volumes.clone()
     }
 
     /// Whether to go on past damage, and give all that is whole. Each damaged place and each lost
@@ -278,15 +310,19 @@ impl<'a> Input<'a> {
         })
     }
 
+    /// Reports damage when salvaging. Any other error is returned.
+    fn report_damage(&self, error: crate::Error) -> Result<()> {
+        if !self.salvages || !error.is_bad_archive() {
+            return Err(error);
+        }
+        self.resources.monitor.damage(&error);
+        Ok(())
+    }
+
     /// A damaged member of a foreign archive does not stop the reading. This reports it afterward,
     /// or fails unless salvaging.
     fn judge_damaged_member(&self, path: Option<Vec<u8>>) -> Result<()> {
-        match path.map(|path| crate::Error::DamagedMember { path }) {
-            Some(error) if self.salvages => self.resources.monitor.damage(&error),
-            Some(error) => return Err(error),
-            None => {}
-        }
-        Ok(())
+        path.map_or(Ok(()), |path| self.report_damage(crate::Error::DamagedMember { path }))
     }
 
     /// Its first `count` bytes, or all if there are fewer. They can still be read afterward.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Input;
+use crate::archive::read::keyring::Keyring;
 use crate::archive::read::{ReadAtCursor, ZeroBadSectors};
 use crate::archive::repair::{Healing, Unhealed, repair};
 use crate::error::ActionContext;
@@ -15,6 +16,7 @@ const MAX_NAMED_STRIPES: usize = 20;
 impl Input<'_> {
     /// Writes a cz archive again, with all damage healed that its parity can heal. The input must be
     /// a file, and `output` a new one. The result is verified, and committed if it is whole.
+    /// Without its key, only the stored bytes of a sealed one are verified.
     ///
     /// Otherwise the observer hears of the damage that remains, and this ends in
     /// [`Error::BeyondRepair`]. With [`salvage`](Self::salvage), the result is committed even so.
@@ -30,7 +32,12 @@ impl Input<'_> {
         self.seekable = Some((Arc::new(healed.try_clone().doing(WRITE)?), size));
         let keeps_partial = std::mem::replace(&mut self.salvages, true);
         self.options.at = None;
-        self.verify_as(None, None)?;
+        // No one is asked for a key, since a repair needs none.
+        self.resources.keyring = Arc::new(Keyring::new(self.options.resources.keys.clone(), None));
+        match self.verify_as(None, None) {
+            Err(Error::NeedsKey { .. }) => self.check_stored()?,
+            verified => verified.or_else(|error| self.report_damage(error))?,
+        }
 
         let monitor = &self.resources.monitor;
         let remaining = match monitor.summary().damage() {

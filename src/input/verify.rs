@@ -34,6 +34,16 @@ impl Input<'_> {
     pub(super) fn verify_as(
         &mut self,
         foreign: Option<Foreign>,
+        comparison: Option<&mut Comparison>,
+    ) -> Result<()> {
+        self.verify_content(foreign, comparison)?;
+        let is_whole_sealed = self.resources.keyring.is_sealed() && self.options.at.is_none();
+        if is_whole_sealed { self.check_parity() } else { Ok(()) }
+    }
+
+    fn verify_content(
+        &mut self,
+        foreign: Option<Foreign>,
         mut comparison: Option<&mut Comparison>,
     ) -> Result<()> {
         if foreign.is_none()

@@ -39,6 +39,15 @@ impl Input<'_> {
         {
             self.report_damage(fault)?;
         }
+        if let (Some(Error::Truncated { .. }), Some(last)) =
+            (&history.end_fault, history.finished().last())
+        {
+            let reason = format_args!(
+                "what follows snapshot {} is unfinished; the next one sets it aside",
+                last.number
+            );
+            monitor.warn(Warning::caution(WarningKind::MaybeOutdated, b"the archive", reason));
+        }
         let is_alone = history.segments.len() == 1;
         self.report_lost(&mut tree, is_alone);
         for doubted in doubts.into_iter().filter(|_| !is_alone) {
@@ -56,20 +65,12 @@ impl Input<'_> {
         Ok(tree)
     }
 
-    fn report_damage(&self, error: Error) -> Result<()> {
-        if !self.salvages || !error.is_bad_archive() {
-            return Err(error);
-        }
-        self.resources.monitor.damage(&error);
-        Ok(())
-    }
-
     /// Scans the archive, and notes each block that does not decode as unreadable.
     fn check_frames(&self, history: &mut History<SharedBytes>) -> Result<()> {
         let (resources, blocks) = (&self.resources, &mut history.blocks);
         resources.monitor.start_progress(self.size());
         let bytes = ReadAtCursor::new(&history.source, 0);
-        let mut scanner = FrameScanner::new(bytes, self.salvages, resources.memory);
+        let mut scanner = FrameScanner::unsealing(bytes, self.salvages, resources);
         let (mut queue, budget) = (resources.queue(), self.options.size_budget());
         // A block that the scan does not come to is lost, unless the scan stops at what is too new.
         let mut outcomes = vec![None; blocks.frames.len()];
@@ -104,7 +105,7 @@ impl Input<'_> {
             let number = blocks.frames.binary_search_by_key(&seen.offset(), FrameRef::offset).ok();
             let number = number.filter(|&number| blocks.frames[number].row == seen.row);
             if let Some(number) = number {
-                blocks.frames[number].raw_crc = seen.raw_crc;
+                blocks.frames[number].raw_crc = frame.raw_crc;
             }
             budget.spend(seen.raw_size())?;
             let memory = frame.chain_and_memory().map_or(0, |(_, memory)| memory);

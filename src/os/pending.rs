@@ -32,6 +32,15 @@ impl Temporary {
         Ok((Self { dir: Arc::clone(dir), name, _removal: removal }, made))
     }
 
+    /// A new, empty file.
+    pub fn file(dir: &Arc<Dir>, mode: u32) -> io::Result<(Self, File)> {
+        let flags = OFlags::CREATE | OFlags::EXCL | OFlags::RDWR | OFlags::CLOEXEC;
+        Self::new(
+            dir,
+            |name| Ok(fs::openat(&**dir, name, flags, Mode::from_raw_mode(mode))?.into()),
+        )
+    }
+
     /// Unless it may `replace`, this fails if `name` exists.
     pub fn commit(&self, name: &[u8], replace: bool) -> io::Result<()> {
         let (dir, from) = (&*self.dir, &self.name[..]);
@@ -83,10 +92,8 @@ impl PendingFile {
     }
 
     fn named(dir: &Arc<Dir>, mode: u32) -> io::Result<Self> {
-        let flags = OFlags::CREATE | OFlags::EXCL | OFlags::RDWR | OFlags::CLOEXEC;
-        let create = |name: &[u8]| Ok(fs::openat(&**dir, name, flags, Mode::from_raw_mode(mode))?);
-        let (temporary, file) = Temporary::new(dir, create)?;
-        Ok(Self { file: file.into(), dir: Arc::clone(dir), temporary: Some(temporary) })
+        let (temporary, file) = Temporary::file(dir, mode)?;
+        Ok(Self { file, dir: Arc::clone(dir), temporary: Some(temporary) })
     }
 
     /// Gives the file its name in one step. Unless it may `replace`, this fails if `name` exists.

@@ -4,7 +4,7 @@ use std::io;
 use std::os::fd::AsFd;
 use std::path::Path;
 
-use rustix::fs::{self, FileType as RawType};
+use rustix::fs::{self, AtFlags, FileType as RawType, StatxAttributes, StatxFlags};
 
 /// The same for every name of one file. Union and FUSE file systems give it to other files too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -58,6 +58,15 @@ impl Stat {
     /// Of a path that the user named, so symlinks are followed.
     pub fn at(path: &Path) -> io::Result<Self> {
         Ok(Self::new(&fs::stat(path)?))
+    }
+
+    /// Whether a file system is mounted on the folder at `path`. Only newer kernels can tell that of a
+    /// part of the same file system.
+    pub fn is_mount_point(path: &Path) -> bool {
+        let is_root = |stat: fs::Statx| stat.stx_attributes.contains(StatxAttributes::MOUNT_ROOT);
+        let device = |path: &Path| Self::at(path).map(|stat| stat.id.device).ok();
+        fs::statx(fs::CWD, path, AtFlags::empty(), StatxFlags::empty()).is_ok_and(is_root)
+            || device(path).zip(device(&path.join(".."))).is_some_and(|(own, above)| own != above)
     }
 
     // The fields' types differ between architectures.

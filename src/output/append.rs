@@ -1,29 +1,35 @@
 //! Adding a segment to an archive file, so that no failure and no other writer harms either.
 
 use std::fs::{File, TryLockError};
-use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::file::{OutputFile, Replace};
-use crate::archive::Resources;
+use super::seal_guard::SealGuard;
+use super::volumes::names::VolumeSet;
 use crate::archive::append::{has_sound_end, whole_length};
 use crate::archive::read::history::History;
-use crate::archive::read::{SharedBytes, ZeroBadSectors};
+use crate::archive::read::{ReadAtCursor, SharedBytes, ZeroBadSectors};
+use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
+use crate::format::sealing::{KEY_HEAD_SIZE, starts_sealed};
 use crate::os::file_system::{is_unsupported, sync};
 use crate::os::name_bytes;
 use crate::os::stat::{FileType, Stat};
 use crate::os::undo::{self, Undo};
 use crate::report::{Monitor, Warning, WarningKind};
+use crate::seal::Sealing;
 use crate::text::escape;
 use crate::{Error, Result};
 
 /// How often the archive may be replaced under us before we give up.
 const MAX_TRIES: usize = 100;
 const LOCK_RETRY_INTERVAL: Duration = Duration::from_millis(20);
-const REPLACED: &str = "another program has replaced or removed it, so the snapshot is not taken";
+const REPLACED: &str = "another program has replaced or removed it, so nothing is added";
+const NO_ROOM_FOR_TAIL: &str = "there is no room to move its unfinished end away, so that stays \
+                                in it, and counts as a damaged snapshot until it is pruned";
 const KEEPS_CHANGING: &str = "other programs keep replacing it";
 
 /// A segment on its way into an archive. What is written counts only once it is committed.
@@ -33,6 +39,7 @@ pub struct Addition {
     state: AppendState,
     /// Whether the segment is a snapshot that builds on the archive as it was at opening.
     is_tied: bool,
+    pub guard: SealGuard,
 }
 
 enum AppendState {
@@ -46,6 +53,14 @@ impl Addition {
     /// Waits for any other writer. An unfinished segment at the end is moved to a file of its own.
     pub fn open(path: &Path, resources: &Resources) -> Result<Self> {
         let (name, monitor) = (name_bytes(path), &resources.monitor);
+        if let Some(set) = VolumeSet::named_by(path) {
+            if set.is_split() {
+                let what = "is in volumes, which cannot be added to; join them with `cat`";
+                return Err(Error::Occupied { path: set.archive, what });
+            }
+            let reason = "it is made anew, and from now on hides the file of its name and a number";
+            monitor.warn(Warning::caution(WarningKind::Exists, name, reason));
+        }
         let state = match open_locked(path, monitor) {
             Err(error) if error.kind() == ErrorKind::NotFound && !path.is_symlink() => {
                 AppendState::New { output: OutputFile::beside(path, None)?, empty: None }
@@ -62,7 +77,8 @@ impl Addition {
                 (file, stat) => AppendState::at_end(file, stat.size, path, resources)?,
             },
         };
-        Ok(Self { path: path.into(), resources: resources.clone(), state, is_tied: false })
+        let guard = SealGuard::new(state.sealing(resources)?);
+        Ok(Self { path: path.into(), resources: resources.clone(), state, is_tied: false, guard })
     }
 
     /// Whether there was no archive at opening. Another writer may still make one before the
@@ -74,7 +90,8 @@ impl Addition {
     /// The archive's snapshots, if it has any. The segment is then taken to build on them.
     pub fn history(&mut self, resources: &Resources) -> Result<Option<History<SharedBytes>>> {
         let AppendState::End { file, .. } = &self.state else { return Ok(None) };
-        let history = history_of(file, &self.path, resources)?;
+        let keyring = Arc::clone(&self.resources.keyring);
+        let history = history_of(file, &self.path, &Resources { keyring, ..resources.clone() })?;
         self.is_tied = history.is_some();
         Ok(history)
     }
@@ -103,7 +120,7 @@ impl Addition {
             match self.state {
                 AppendState::End { undo, file, start, .. } => {
                     let size = Stat::of(&file).at("write", name)?.size;
-                    if !has_sound_end(&file, start..size, self.resources.memory) {
+                    if !has_sound_end(&file, start..size, &self.resources) {
                         let why = "what was appended is not a whole archive, and is taken back";
                         return Err(Error::Invalid(why.into()));
                     }
@@ -112,7 +129,7 @@ impl Addition {
                         undo.cancel();
                         return Ok(());
                     }
-                    if self.is_tied {
+                    if self.is_tied || self.guard.sealing.seals() {
                         return Err(io::Error::other(REPLACED)).at("write", name);
                     }
                     let output = OutputFile::beside(&path, Some(&file))?;
@@ -135,18 +152,45 @@ impl Addition {
 }
 
 impl AppendState {
+    /// How the new segment must be sealed.
+    fn sealing(&self, resources: &Resources) -> Result<Sealing> {
+        let keyring = &resources.keyring;
+        let Self::End { file, start, .. } = self else {
+            let keys = keyring.given().to_vec();
+            return Ok(if keys.is_empty() { Sealing::Unset } else { Sealing::New(keys) });
+        };
+        if let Some((key, salt)) = keyring.archive_key().zip(keyring.salt_before(*start)) {
+            return Ok(Sealing::Known(key, salt));
+        }
+        let mut head = Vec::new();
+        ReadAtCursor::new(file, 0).take(KEY_HEAD_SIZE as u64).read_to_end(&mut head).doing(READ)?;
+        match starts_sealed(&head) {
+            true => Err(Error::Invalid("the archive's frames do not fit in memory".into())),
+            false => keyring.allow_plain().map(|()| Sealing::Never),
+        }
+    }
+
     fn at_end(file: File, size: u64, path: &Path, resources: &Resources) -> Result<Self> {
         let name = name_bytes(path);
-        let start = match history_of(&file, path, resources)? {
-            // Backups must go on after damage, which the next snapshot works around.
-            Some(history) if history.finished_size > 0 => history.finished_size,
-            _ => whole_length(&file, resources.memory)?,
-        };
+        // Backups must go on after damage, which the next snapshot works around.
+        let finished = history_of(&file, path, resources)?.map(|history| history.finished_size);
+        let finished = finished.filter(|&finished| finished > 0);
+        let mut start = finished.map_or_else(|| whole_length(&file, resources), Ok)?;
         if start < size {
-            let kept = escape(name_bytes(&keep_tail(&file, start, path)?));
-            let reason = format!("it ended in an unfinished addition, which is now in {kept}");
-            resources.monitor.warn(Warning::caution(WarningKind::Unfinished, name, reason));
-            file.set_len(start).at("write", name)?;
+            let (kind, reason) = match keep_tail(&file, start, path) {
+                Err(Error::Io { source, .. }) if finished.is_some() && is_disk_full(&source) => {
+                    start = size;
+                    (WarningKind::Damaged, NO_ROOM_FOR_TAIL.into())
+                }
+                kept => {
+                    let kept = escape(name_bytes(&kept?));
+                    file.set_len(start).at("write", name)?;
+                    let reason =
+                        format!("it ended in an unfinished addition, which is now in {kept}");
+                    (WarningKind::Unfinished, reason)
+                }
+            };
+            resources.monitor.warn(Warning::caution(kind, name, reason));
         }
         (&file).seek(SeekFrom::Start(start)).at("open", name)?;
         let stat = Stat::of(&file).at("open", name)?;
@@ -157,8 +201,10 @@ impl AppendState {
 
 impl Write for Addition {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.guard.check(bytes)?;
         // Nothing may be written after a signal has cut the archive back.
         undo::unless_abandoned(|| self.file().write(bytes))
+            .inspect(|&n| self.guard.advance(&bytes[..n]))
     }
 
     /// A snapshot's blocks reach the disk before its end frame is written. After a power cut it could
@@ -177,6 +223,10 @@ fn history_of(
     let source: SharedBytes =
         Arc::new(ZeroBadSectors(file.try_clone().at("open", name_bytes(path))?));
     History::find(&source, false, false, resources)
+}
+
+fn is_disk_full(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
 }
 
 fn open_locked(path: &Path, monitor: &Monitor) -> io::Result<(File, Stat)> {

@@ -112,11 +112,7 @@ impl OutputFile {
     }
 
     fn renamed(path: PathBuf, old: Option<Stat>, source: Option<Access>) -> io::Result<Self> {
-        if path.file_name().is_none() || name_bytes(&path).ends_with(b"/") {
-            return Err(ErrorKind::InvalidFilename.into());
-        }
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        let dir = Arc::new(Dir::open(folder.unwrap_or(Path::new(".")))?);
+        let dir = folder_of(&path)?;
         let replaced = old.map(|_| Access::of(&DiskName::inside(&dir, last_part(&path))));
         let origins = Origins { content: source, replaced: replaced.transpose()?.flatten() };
         let pending = PendingFile::new(&dir, origins.first_mode())?;
@@ -170,8 +166,7 @@ impl OutputFile {
                 sync(&to).map(|()| undo.cancel())
             }
             renamed => {
-                // A folder that cannot be read cannot be synced; the archive is whole all the same.
-                let _ = dir.open_folder(b".").and_then(|folder| folder.sync_all());
+                sync_folder(dir);
                 renamed
             }
         }
@@ -190,7 +185,21 @@ fn open_descriptor(path: &Path) -> io::Result<Option<Blocking>> {
     Ok((descriptor == Descriptor::STDOUT || !overwrites).then_some(file))
 }
 
-fn last_part(path: &Path) -> &[u8] {
+/// The folder that a new file at `path` lies in.
+pub(super) fn folder_of(path: &Path) -> io::Result<Arc<Dir>> {
+    if path.file_name().is_none() || name_bytes(path).ends_with(b"/") {
+        return Err(ErrorKind::InvalidFilename.into());
+    }
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    Dir::open(folder.unwrap_or(Path::new("."))).map(Arc::new)
+}
+
+/// A folder that cannot be read cannot be synced; the archive is whole all the same.
+pub(super) fn sync_folder(dir: &Dir) {
+    let _ = dir.open_folder(b".").and_then(|folder| folder.sync_all());
+}
+
+pub(super) fn last_part(path: &Path) -> &[u8] {
     path.file_name().map(name_bytes).unwrap_or_default()
 }
 
@@ -212,7 +221,7 @@ fn is_fixed_in_place(error: &io::Error) -> bool {
     matches!(error.kind(), ResourceBusy | PermissionDenied | ReadOnlyFilesystem)
 }
 
-fn is_archive(path: &Path) -> bool {
+pub(super) fn is_archive(path: &Path) -> bool {
     let mut start = Vec::new();
     let read = fs::File::open(path)
         .and_then(|file| file.take(SIGNATURE.len() as u64).read_to_end(&mut start));

@@ -2,15 +2,19 @@
 
 mod append;
 mod file;
+mod seal_guard;
+pub mod volumes;
 
 use std::fmt;
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use self::append::Addition;
 use self::file::OutputFile;
 pub use self::file::Replace;
+use self::volumes::names::VolumeSet;
+use self::volumes::{VolumeFiles, remove_stale};
 use crate::archive::Resources;
 use crate::archive::read::SharedBytes;
 use crate::archive::read::history::History;
@@ -19,7 +23,8 @@ use crate::os::access::Access;
 use crate::os::blocking::Blocking;
 use crate::os::descriptors::stdout;
 use crate::os::stat::Stat;
-use crate::{Error, ReadOptions, Result};
+use crate::seal::Sealing;
+use crate::{Error, ReadOptions, Result, WriteOptions};
 
 pub const WRITE: &str = "write the output";
 
@@ -44,11 +49,14 @@ pub const WRITE: &str = "write the output";
 pub struct Output<'a> {
     target: Target<'a>,
     written: u64,
+    /// The volumes that a single file takes the place of.
+    stale: Vec<PathBuf>,
 }
 
 enum Target<'a> {
     File(OutputFile),
-    Addition(Addition),
+    Volumes(Box<VolumeFiles>),
+    Addition(Box<Addition>),
     Stdout(Blocking),
     Writer(&'a mut (dyn Write + Send)),
 }
@@ -56,9 +64,21 @@ enum Target<'a> {
 impl<'a> Output<'a> {
     /// A new file, which gets its name when it is committed. If it takes another's place, it takes
     /// that one's owner, mode and ACL too. A pipe, a device and a descriptor's path, such as
-    /// `/dev/stdout`, are written in place.
+    /// `/dev/stdout`, are written in place. An archive of that name in volumes is replaced too,
+    /// unless nothing may be.
     pub fn create(path: impl AsRef<Path>, replace: Replace) -> Result<Self> {
-        Ok(Self::new(Target::File(OutputFile::create(path.as_ref(), replace)?)))
+        let path = path.as_ref();
+        let may_replace = replace != Replace::Nothing && path.symlink_metadata().is_err();
+        let set = may_replace.then(|| VolumeSet::of(path)).flatten().filter(VolumeSet::is_split);
+        let stale = set.iter().flat_map(VolumeSet::paths).collect();
+        Ok(Self { stale, ..Self::new(Target::File(OutputFile::create(path, replace)?)) })
+    }
+
+    /// New files of `volume_size` bytes each, called `PATH.001`, `PATH.002` and so on. Joined, they are
+    /// what [`Self::create`] would give. They take the place of `path` and of all its old volumes.
+    pub fn volumes(path: impl AsRef<Path>, volume_size: u64, replace: Replace) -> Result<Self> {
+        let volumes = VolumeFiles::create(path.as_ref(), volume_size, replace)?;
+        Ok(Self::new(Target::Volumes(Box::new(volumes))))
     }
 
     /// The end of a cz archive, which is made if it is missing or empty. Exactly one whole archive
@@ -67,8 +87,12 @@ impl<'a> Output<'a> {
     /// This waits for other writers, and locks the file until the output is committed or dropped.
     /// It fails if the structure of an archive without snapshots is damaged. What a killed writer has left at its end is
     /// moved to a file of its own, with a warning to the observer in `options`.
+    ///
+    /// A sealed archive needs its key in `options`, and a new one is sealed with that. A
+    /// [`Writer`](crate::Writer) must then get its options through [`Self::seal`].
     pub fn append(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        Ok(Self::new(Target::Addition(Addition::open(path.as_ref(), &options.resources.start())?)))
+        let addition = Addition::open(path.as_ref(), &options.resources.start())?;
+        Ok(Self::new(Target::Addition(Box::new(addition))))
     }
 
     /// Standard output, without a buffer. Committing it does not wait for the disk.
@@ -82,7 +106,7 @@ impl<'a> Output<'a> {
     }
 
     fn new(target: Target<'a>) -> Self {
-        Self { target, written: 0 }
+        Self { target, written: 0, stale: Vec::new() }
     }
 
     /// Whether it is a terminal, to which a program may want to refuse to write an archive.
@@ -95,16 +119,37 @@ impl<'a> Output<'a> {
         matches!(&self.target, Target::Addition(addition) if !addition.is_first())
     }
 
+    /// Whether it adds to an archive that is sealed.
+    pub fn is_sealed(&self) -> bool {
+        self.is_appending()
+            && matches!(&self.target, Target::Addition(a) if a.guard.sealing.seals())
+    }
+
+    /// `options`, with the seal that what is appended must have. Fails if they have a key, and the archive
+    /// is not sealed. Packing and converting call this themselves.
+    pub fn seal(&self, options: &WriteOptions) -> Result<WriteOptions> {
+        let Target::Addition(addition) = &self.target else { return Ok(options.clone()) };
+        let sealing = match (&addition.guard.sealing, &options.sealing) {
+            (Sealing::Never, own) if own.seals() => return Err(Error::NotSealed),
+            (Sealing::Unset | Sealing::Never, own) | (Sealing::New(_), own @ Sealing::New(_)) => {
+                own
+            }
+            (needed, _) => needed,
+        };
+        Ok(WriteOptions { sealing: sealing.clone(), ..options.clone() })
+    }
+
     /// Makes the output permanent, and returns how many bytes were written to it. A new file is
     /// synced, and then gets its name.
     pub fn commit(self) -> Result<u64> {
         match self.target {
             Target::File(file) => file.commit()?,
+            Target::Volumes(volumes) => volumes.commit()?,
             Target::Addition(addition) => addition.commit()?,
             Target::Stdout(stdout) => stdout.close().doing(WRITE)?,
             Target::Writer(writer) => writer.flush().doing(WRITE)?,
         }
-        Ok(self.written)
+        remove_stale(&self.stale).map(|()| self.written)
     }
 
     fn file(&self) -> Option<&File> {
@@ -112,7 +157,7 @@ impl<'a> Output<'a> {
             Target::File(file) => Some(file.file().0),
             Target::Addition(addition) => Some(addition.file()),
             Target::Stdout(stdout) => Some(stdout),
-            Target::Writer(_) => None,
+            Target::Volumes(_) | Target::Writer(_) => None,
         }
     }
 
@@ -135,7 +180,11 @@ impl<'a> Output<'a> {
     /// The files that this output is, or will replace.
     pub(crate) fn own_files(&self) -> Vec<Stat> {
         match &self.target {
-            Target::File(file) => file.own_files.clone(),
+            Target::File(file) => {
+                let stale = self.stale.iter().filter_map(|path| Stat::at(path).ok());
+                stale.chain(file.own_files.iter().copied()).collect()
+            }
+            Target::Volumes(volumes) => volumes.own_files.clone(),
             Target::Addition(addition) => addition.own_files(),
             _ => Vec::from_iter(self.file().and_then(Stat::of_regular)),
         }
@@ -153,10 +202,15 @@ impl<'a> Output<'a> {
     /// Closes a new file to all who lack this access.
     pub(crate) fn restricted(self, access: Option<Access>) -> Result<Self> {
         match self.target {
-            Target::File(_) if self.written > 0 => {
+            Target::File(_) | Target::Volumes(_) if self.written > 0 => {
                 Err(Error::Invalid("the output has already been written to".into()))
             }
-            Target::File(file) => Ok(Self::new(Target::File(file.restricted(access)?))),
+            Target::File(file) => {
+                Ok(Self { target: Target::File(file.restricted(access)?), ..self })
+            }
+            Target::Volumes(volumes) => {
+                Ok(Self::new(Target::Volumes(Box::new(volumes.restricted(access)?))))
+            }
             _ => Ok(self),
         }
     }
@@ -166,6 +220,7 @@ impl Write for Output<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let count = match &mut self.target {
             Target::File(file) => file.file().write(bytes),
+            Target::Volumes(volumes) => volumes.write(bytes),
             Target::Addition(addition) => addition.write(bytes),
             Target::Stdout(stdout) => stdout.write(bytes),
             Target::Writer(writer) => writer.write(bytes),

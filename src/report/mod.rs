@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 pub use self::warning::{Severity, Warning, WarningKind, refusal};
 use crate::format::entry::{Entry, EntryKind};
 use crate::workers::lock;
-use crate::{Error, Result};
+use crate::{Error, Key, Result};
 
 /// The most that a [`Summary`] keeps, so that trouble with every file cannot fill the memory.
 const MAX_KEPT_WARNINGS: usize = 1000;
@@ -49,6 +49,13 @@ pub trait Observer: Send + Sync {
     /// The archive is damaged or too new at some place, and reading goes on past it.
     fn damage(&self, error: &Error) {
         let _ = error;
+    }
+
+    /// Is asked once for the keys of a sealed archive, if none were given: for its password if
+    /// `is_password`, and otherwise for identities.
+    fn keys(&self, is_password: bool) -> Vec<Key> {
+        let _ = is_password;
+        Vec::new()
     }
 
     /// Is asked between blocks and between files. If it is true, the work ends with

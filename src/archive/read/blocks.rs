@@ -39,7 +39,7 @@ impl<S: ReadAt> BlockStore<S> {
     }
 
     pub fn frames(&self) -> FrameReader<'_> {
-        FrameReader { source: &self.source, memory: self.resources.memory }
+        FrameReader::new(&self.source, &self.resources)
     }
 
     /// One block, from the cache if it is there. Any number of threads may ask at once, and each

@@ -5,8 +5,9 @@ use std::ops::Range;
 
 use zerocopy::FromBytes;
 
+use super::keyring::Keyring;
 use super::read_at::{ReadAt, ReadAtCursor};
-use crate::archive::{MemoryLimit, READ};
+use crate::archive::{MemoryLimit, READ, Resources};
 use crate::codec::buffer;
 use crate::error::ActionContext;
 use crate::format::frame::{Frame, FrameKind, HEADER_SIZE, Header, RawBytes};
@@ -24,16 +25,29 @@ pub struct FrameRef {
     /// Its offset counts from the start of the archive, not of the segment.
     place: FramePlace,
     pub row: IndexRow,
-    /// Set once the header has been seen, or a reference has said what it must be.
+    /// Set for a block once it has been seen, or a reference has said what it must be.
     pub raw_crc: Option<u32>,
 }
 
 impl FrameRef {
     /// That of the frame at `offset`.
     pub fn of(offset: u64, header: &Header) -> Self {
-        let (sequence, position) = (header.sequence.get(), header.position.get());
-        let place = FramePlace { offset, sequence, position };
-        Self { place, row: IndexRow::of(header), raw_crc: Some(header.raw_crc()) }
+        let place = FramePlace::of(offset, header);
+        let raw_crc = header.raw_crc().filter(|_| header.kind == FrameKind::DATA);
+        Self { place, row: IndexRow::of(header), raw_crc }
+    }
+
+    /// Takes the count of entries frames from the frame before, if it follows that and has none.
+    pub fn after(mut self, before: Option<&Self>) -> Self {
+        if self.follows(before) {
+            self.place.entries_before =
+                self.place.entries_before.or(Self::next(before).entries_before);
+        }
+        self
+    }
+
+    fn next(before: Option<&Self>) -> FramePlace {
+        before.map_or(FramePlace::FIRST, |before| before.place.after(before.row))
     }
 
     pub fn kind(&self) -> FrameKind {
@@ -50,8 +64,7 @@ impl FrameRef {
 
     /// Whether no frame is missing between `before` and this one, or else before this one at all.
     pub fn follows(&self, before: Option<&Self>) -> bool {
-        let next = before.map_or(FramePlace::FIRST, |before| before.place.after(before.row));
-        (next.sequence, next.position) == (self.sequence(), self.position())
+        Self::next(before).agrees_with(&self.place)
     }
 
     pub fn end(&self) -> u64 {
@@ -76,9 +89,14 @@ impl FrameRef {
 pub struct FrameReader<'a> {
     pub source: &'a dyn ReadAt,
     pub memory: MemoryLimit,
+    pub keyring: &'a Keyring,
 }
 
-impl FrameReader<'_> {
+impl<'a> FrameReader<'a> {
+    pub fn new(source: &'a dyn ReadAt, resources: &'a Resources) -> Self {
+        Self { source, memory: resources.memory, keyring: &resources.keyring }
+    }
+
     /// Every frame of the archive, in order.
     pub fn locate_all(self) -> Result<Vec<FrameRef>> {
         self.locate(0..self.source.size().doing(READ)?)
@@ -165,7 +183,10 @@ impl FrameReader<'_> {
     }
 
     pub fn read(self, frame: FrameRef) -> Result<Frame> {
-        self.frame_at(frame.offset(), self.header_of(frame)?)
+        let read = self.frame_at(frame.offset(), self.header_of(frame)?)?;
+        let is_as_named = frame.raw_crc.is_none() || frame.raw_crc == read.raw_crc;
+        let named = require(is_as_named, "a block is not the one that a reference names");
+        named.map(|()| read).map_err(|fault| fault.at(frame.offset()))
     }
 
     /// Makes the checks that a scan makes and seeking skips: every header, each end frame's
@@ -197,10 +218,7 @@ impl FrameReader<'_> {
     pub fn header_of(self, frame: FrameRef) -> Result<Header> {
         let header = self.header_at(frame.offset())?;
         let agrees = require(IndexRow::of(&header) == frame.row, DISAGREES);
-        let is_as_named = frame.raw_crc.is_none_or(|crc| crc == header.raw_crc());
-        let is_as_named = require(is_as_named, "a block is not the one that a reference names");
-        let checked = frame.place.check(&header).and(agrees).and(is_as_named);
-        checked.map_err(|fault| fault.at(frame.offset()))?;
+        frame.place.check(&header).and(agrees).map_err(|fault| fault.at(frame.offset()))?;
         Ok(header)
     }
 
@@ -220,7 +238,8 @@ impl FrameReader<'_> {
     fn frame_at(self, offset: u64, header: Header) -> Result<Frame> {
         let stored = self.bytes_at(offset + HEADER_SIZE as u64, header.stored_size())?;
         header.check_stored(&stored).map_err(|fault| fault.at(offset))?;
-        Ok(Frame::new(offset, header, stored))
+        let mut frame = Frame::new(offset, header, stored);
+        self.keyring.unseal(&mut frame).map(|()| frame)
     }
 
     fn bytes_at(self, offset: u64, count: usize) -> Result<Vec<u8>> {

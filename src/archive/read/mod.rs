@@ -7,7 +7,7 @@
 //! An archive with snapshots is always read by seeking. Its `history` works out one snapshot's tree,
 //! and fills a catalog with that.
 //!
-//! A scan has three layers: `scanner` checks the frames, `spans` pairs each block with its records,
+//! A scan has three layers: `scanner` checks the frames and has `unsealer` decrypt them, `spans` pairs each block with its records,
 //! and `scan` decodes the blocks and cuts them into pieces.
 
 mod archive;
@@ -16,6 +16,7 @@ mod cache;
 pub mod catalog;
 mod content;
 pub mod history;
+pub mod keyring;
 pub mod layout;
 pub mod lookahead;
 mod piece;
@@ -30,6 +31,7 @@ mod seek_reader;
 mod spans;
 mod spool;
 mod stream_reader;
+mod unsealer;
 
 pub use self::archive::{Archive, Member, MemberReader};
 pub use self::blocks::{BlockStore, DecodedFrames};
@@ -37,9 +39,7 @@ pub use self::catalog::Listed;
 pub use self::content::Content;
 pub use self::piece::{Bytes, EntryFilter, Outcome, Piece, Sink};
 pub use self::planned::Planned;
-#[cfg(test)]
-pub use self::read_at::InMemory;
-pub use self::read_at::{ReadAt, ReadAtCursor, SharedBytes, ZeroBadSectors};
+pub use self::read_at::{InMemory, ReadAt, ReadAtCursor, SharedBytes, ZeroBadSectors};
 pub use self::reader::Reader;
 pub use self::scan::Scan;
 pub use self::seek_reader::SeekReader;

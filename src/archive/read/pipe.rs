@@ -89,7 +89,7 @@ impl Spooled {
         let Some(run) = catalog.runs(&self.names[self.next_name..]).next() else {
             if std::mem::take(&mut self.checks_all) {
                 let bytes = ReadAtCursor::new(&store.source, 0);
-                FrameScanner::new(bytes, false, store.resources.memory).check_rest()?;
+                FrameScanner::unsealing(bytes, false, &store.resources).check_rest()?;
             }
             return Ok(None);
         };

@@ -29,6 +29,16 @@ impl<T: ReadAt + ?Sized> ReadAt for Arc<T> {
     }
 }
 
+impl<T: ReadAt + ?Sized> ReadAt for &T {
+    fn size(&self) -> io::Result<u64> {
+        T::size(self)
+    }
+
+    fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
+        T::read_at(self, offset, out)
+    }
+}
+
 /// A slice, a vector or a mapped file.
 pub struct InMemory<T>(pub T);
 
@@ -65,18 +75,18 @@ impl<R: Read + Seek> ReadAt for Seeking<R> {
 }
 
 /// `Read` and `Seek` over a [`ReadAt`], with a position of its own.
-pub struct ReadAtCursor<'a> {
-    source: &'a dyn ReadAt,
+pub struct ReadAtCursor<S> {
+    source: S,
     position: u64,
 }
 
-impl<'a> ReadAtCursor<'a> {
-    pub fn new(source: &'a dyn ReadAt, position: u64) -> Self {
+impl<S: ReadAt> ReadAtCursor<S> {
+    pub fn new(source: S, position: u64) -> Self {
         Self { source, position }
     }
 }
 
-impl Read for ReadAtCursor<'_> {
+impl<S: ReadAt> Read for ReadAtCursor<S> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let count = self.source.read_at(self.position, out)?;
         self.position += count as u64;
@@ -84,7 +94,7 @@ impl Read for ReadAtCursor<'_> {
     }
 }
 
-impl Seek for ReadAtCursor<'_> {
+impl<S: ReadAt> Seek for ReadAtCursor<S> {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.position = position_after(to, self.position, || self.source.size())?;
         Ok(self.position)

@@ -3,6 +3,7 @@
 use super::blocks::{BlockStore, DecodedFrames};
 use super::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId};
 use super::history::{At, History};
+use super::keyring::SegmentCheck;
 use super::layout::{FrameReader, FrameRef};
 use super::piece::Outcome;
 use super::read_at::{ReadAt, ReadAtCursor};
@@ -85,7 +86,8 @@ impl<S: ReadAt> Reader<S> {
         Self { catalog, store, frames, damage, has_lost_names: false, snapshot_recovery: None }
     }
 
-    /// Scans the whole archive, and keeps all that can be read past any damage.
+    /// Scans the whole archive, and keeps all that can be read past any damage. The keys of a sealed one
+    /// must have been gathered, as [`History::find`] does.
     pub fn salvage(source: S, resources: &Resources) -> Result<Self> {
         let mut builder = CatalogBuilder::new(resources.memory);
         let (mut blocks, mut damage) = (Vec::new(), Vec::new());
@@ -208,8 +210,14 @@ struct Index {
 }
 
 fn read_index(source: &dyn ReadAt, only: &[Vec<u8>], resources: &Resources) -> Result<Index> {
-    let reader = FrameReader { source, memory: resources.memory };
+    let reader = FrameReader::new(source, resources);
     let frames = reader.locate_all()?;
+    resources.keyring.gather(reader, &frames)?;
+    if resources.keyring.is_sealed() {
+        let mut check = SegmentCheck::new(false);
+        let mut segments = frames.split_inclusive(|frame| frame.kind() == FrameKind::END);
+        segments.try_for_each(|segment| check.next(reader, segment))?;
+    }
     let entries = frames.iter().filter(|frame| frame.row.kind == FrameKind::ENTRIES);
     let mut decoded = DecodedFrames::new(entries.clone().copied().collect(), resources);
     let mut builder = CatalogBuilder::new(resources.memory);

@@ -6,7 +6,8 @@ use std::io::Read;
 use zerocopy::FromBytes;
 
 use super::lookahead::Lookahead;
-use crate::archive::{MemoryLimit, hints};
+use super::unsealer::Unsealer;
+use crate::archive::{MemoryLimit, Resources, hints};
 use crate::format::Fault;
 use crate::format::frame::{Frame, FrameKind, HEADER_SIZE, Header};
 use crate::format::segment::{
@@ -38,6 +39,8 @@ pub enum Loss {
 pub struct FrameScanner<R> {
     input: Lookahead<R>,
     memory: MemoryLimit,
+    /// Without this, sealed frames are given out as they are.
+    unsealer: Option<Unsealer>,
     /// Whether damage is reported and skipped. Otherwise it is an error.
     pub salvages: bool,
     /// Where the current segment starts.
@@ -58,6 +61,7 @@ impl<R: Read> FrameScanner<R> {
         Self {
             input: Lookahead::new(input),
             memory,
+            unsealer: None,
             salvages,
             segment_offset: 0,
             has_many_segments: false,
@@ -66,6 +70,12 @@ impl<R: Read> FrameScanner<R> {
             bad_frame: None,
             finished: false,
         }
+    }
+
+    /// A scanner that decrypts and authenticates the frames of a sealed archive.
+    pub fn unsealing(input: R, salvages: bool, resources: &Resources) -> Self {
+        let unsealer = Some(Unsealer::new(resources));
+        Self { unsealer, ..Self::new(input, salvages, resources.memory) }
     }
 
     /// The offset in the archive of the next byte to be read.
@@ -151,9 +161,27 @@ impl<R: Read> FrameScanner<R> {
         if self.has_all_frames {
             ledger.check_order(header.kind).map_err(here)?;
         }
+        let unsealed = match &mut self.unsealer {
+            Some(unsealer) => unsealer.take(frame, self.has_all_frames),
+            None => Ok(Some(frame)),
+        };
+        let frame = match unsealed {
+            Ok(Some(frame)) => frame,
+            Ok(None) => {
+                ledger.record(&header);
+                return Ok(None);
+            }
+            Err(error) => {
+                // The next frame's place shows whether this was all that is lost. A key frame that
+                // fails may stand for whole segments that are.
+                self.bad_frame =
+                    (header.kind != FrameKind::KEY).then_some((header, self.input.offset));
+                return Err(error);
+            }
+        };
         let found = match header.kind {
             FrameKind::ENTRIES | FrameKind::DATA => Some(Found::Frame(frame)),
-            FrameKind::SNAPSHOT => {
+            FrameKind::SNAPSHOT if frame.raw_crc.is_some() => {
                 SnapshotFields::read(&frame.decode()?).map_err(here)?;
                 Some(Found::Snapshot)
             }
@@ -165,6 +193,9 @@ impl<R: Read> FrameScanner<R> {
                 let raw = frame.decode()?;
                 if self.has_all_frames {
                     ledger.check_end(&raw).map_err(here)?;
+                }
+                if let Some(unsealer) = &mut self.unsealer {
+                    unsealer.end_segment(self.has_all_frames.then(|| ledger.rows()), offset)?;
                 }
                 let size = EndFields::read_from_bytes(&raw).map(|end| end.segment_size.get());
                 self.has_many_segments |= size.is_ok_and(|size| size < self.input.offset);
@@ -236,7 +267,9 @@ impl<R: Read> FrameScanner<R> {
             expected.is_none() && self.input.offset - start == SIGNATURE.len() as u64;
         let mut ledger = Ledger::default();
         self.has_all_frames = ledger.next.check(&next).is_ok();
-        (ledger.next.sequence, ledger.next.position) = (next.sequence.get(), next.position.get());
+        if !self.has_all_frames {
+            ledger.next = FramePlace::of(ledger.next.offset, &next);
+        }
         self.ledger = Some(ledger);
         Ok(if is_only_signature { Loss::Content } else { Loss::NamesAndContent })
     }

@@ -45,7 +45,7 @@ pub struct Spans<R> {
 impl<R: Read> Spans<R> {
     /// With `salvages`, damage is part of a span and not an error.
     pub fn new(input: R, salvages: bool, resources: &Resources) -> Self {
-        let scanner = FrameScanner::new(input, salvages, resources.memory);
+        let scanner = FrameScanner::unsealing(input, salvages, resources);
         let resources = resources.clone();
         Self { scanner, sequence: Sequence::default(), allows_snapshots: false, resources }
     }

@@ -3,10 +3,8 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::sync::Arc;
 
-use tempfile::SpooledTempFile;
-
-use super::read_at::{Seeking, SharedBytes};
-use crate::archive::{READ, Resources};
+use super::read_at::SharedBytes;
+use crate::archive::{READ, Resources, TemporaryStore};
 use crate::error::ActionContext;
 use crate::{Error, Result};
 
@@ -28,7 +26,7 @@ pub fn spool(
     mut check: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<(SharedBytes, u64)> {
     let in_memory = (resources.memory.0 / MEMORY_DIVISOR).min(MAX_IN_MEMORY);
-    let (mut spool, mut size) = (SpooledTempFile::new(in_memory as usize), 0);
+    let (mut spool, mut size) = (TemporaryStore::new(in_memory as usize), 0);
     let mut pipe = BufReader::with_capacity(BUFFER_SIZE, pipe);
     while let bytes @ [_, ..] = pipe.fill_buf().doing(READ)? {
         resources.monitor.check_cancelled()?;
@@ -43,5 +41,5 @@ pub fn spool(
         spool.write_all(bytes).doing(KEEP)?;
         pipe.consume(count);
     }
-    Ok((Arc::new(Seeking::new(spool)), size))
+    Ok((Arc::new(spool), size))
 }

@@ -1,14 +1,17 @@
-//! Lays packed frames out as one segment, with its parity, index and end frame.
+//! Lays packed frames out as one segment, with its seal, parity, index and end frame.
 
 use std::io::{self, Write};
+use std::sync::Arc;
 
 use zerocopy::IntoBytes;
 
 use crate::format::entry::Timestamp;
-use crate::format::frame::PackedFrame;
+use crate::format::frame::{HEADER_SIZE, PackedFrame};
 use crate::format::parity::Stripe;
-use crate::format::segment::{EndFields, Ledger, SIGNATURE};
+use crate::format::sealing::{KeyFields, TRAILER_FRAME_SIZE, trailer_frame};
+use crate::format::segment::{EndFields, IndexRow, Ledger, MAX_ROWS, SIGNATURE};
 use crate::format::snapshot::SnapshotFields;
+use crate::seal::{ArchiveKey, Salt, SegmentKey, random};
 
 /// A stripe ends with the frame that takes it past this size. A burst of damage can be healed up
 /// to the parity of one stripe, and the writer holds one stripe in memory.
@@ -25,12 +28,28 @@ pub struct FrameWriter<W> {
     pub snapshot: Option<SnapshotFields>,
     /// The end frame, once it is written.
     end: Option<EndFields>,
+    /// Set if it is sealed: the archive's key, and the salt of the last segment that was started.
+    pub sealing: Option<(Arc<ArchiveKey>, Salt)>,
+    /// Set once a sealed segment has started.
+    key: Option<(KeyFields, SegmentKey)>,
+    /// A sealed frame's stored bytes. A new buffer for each would cost page faults.
+    sealed: Vec<u8>,
 }
 
 impl<W: Write> FrameWriter<W> {
-    pub fn new(out: W, recovery: u8) -> Self {
-        let (ledger, stripe) = (Ledger::default(), Vec::new());
-        Self { out, ledger, started: false, recovery, stripe, snapshot: None, end: None }
+    pub fn new(out: W, recovery: u8, sealing: Option<(Arc<ArchiveKey>, Salt)>) -> Self {
+        Self {
+            out,
+            ledger: Ledger::default(),
+            started: false,
+            recovery,
+            stripe: Vec::new(),
+            snapshot: None,
+            end: None,
+            sealing,
+            key: None,
+            sealed: Vec::new(),
+        }
     }
 
     /// After [`Self::finish`], goes on with a snapshot segment that follows that one.
@@ -52,8 +71,15 @@ impl<W: Write> FrameWriter<W> {
     /// Ends the segment.
     pub fn finish(&mut self) -> io::Result<()> {
         self.start()?;
-        if let Some(index) = self.ledger.index_frame() {
-            self.write(&index)?;
+        if let Some((fields, _)) = &self.key {
+            self.write(&fields.to_frame())?;
+            self.write_trailer()?;
+        }
+        // A stripe may end before the index, but not after a trailer, which has counted what follows.
+        match self.ledger.index_frame() {
+            Some(index) if self.key.is_some() => self.put(&index, true)?,
+            Some(index) => self.write(&index)?,
+            None => {}
         }
         if self.recovery > 0 {
             self.write_parity(true)?;
@@ -68,14 +94,54 @@ impl<W: Write> FrameWriter<W> {
             return Ok(());
         }
         self.put_bytes(&SIGNATURE, true)?;
+        if let Some((archive_key, last_salt)) = &mut self.sealing {
+            let salt = **random()?;
+            let fields = KeyFields {
+                has_snapshot: self.snapshot.is_some(),
+                salt,
+                previous: std::mem::replace(last_salt, salt),
+                wrapped: archive_key.wrapped.clone(),
+            };
+            let (frame, key) =
+                (fields.to_frame(), archive_key.for_segment(&salt, &fields.to_bytes()));
+            self.key = Some((fields, key));
+            self.put(&frame, true)?;
+        }
         self.snapshot.map_or(Ok(()), |fields| self.put(&fields.to_frame(), true))
     }
 
+    fn write_trailer(&mut self) -> io::Result<()> {
+        let rows = self.ledger.rows();
+        let index_size = HEADER_SIZE + 1 + (rows.len() + 1) * size_of::<IndexRow>();
+        let last_stripe = self.stripe.len() + TRAILER_FRAME_SIZE + index_size;
+        let parity_count = match self.recovery {
+            0 => 0,
+            percent => Stripe::plan(0, last_stripe, percent, true).parity_count(),
+        };
+        self.put(&trailer_frame(rows, parity_count as u16), true)
+    }
+
     fn put(&mut self, frame: &PackedFrame, in_stripe: bool) -> io::Result<()> {
-        let header = frame.header(self.ledger.next.sequence, self.ledger.next.position);
+        let place = self.ledger.next;
+        let Some((_, key)) = self.key.as_ref().filter(|_| !frame.kind().is_open()) else {
+            let header = frame.header(place.sequence, place.position);
+            self.ledger.record(&header);
+            self.put_bytes(&[header.as_bytes(), &frame.chain].concat(), in_stripe)?;
+            return self.put_bytes(&frame.body, in_stripe);
+        };
+        // The index must hold them all. That also keeps the sequence, which is the nonce, from wrapping.
+        if self.ledger.rows().len() >= MAX_ROWS {
+            return Err(io::Error::other(
+                "a sealed segment has too many frames; use larger blocks",
+            ));
+        }
+        let mut sealed = std::mem::take(&mut self.sealed);
+        let header = frame.seal(key, place, &mut sealed);
         self.ledger.record(&header);
-        self.put_bytes(&[header.as_bytes(), &frame.chain].concat(), in_stripe)?;
-        self.put_bytes(&frame.body, in_stripe)
+        self.put_bytes(header.as_bytes(), in_stripe)?;
+        self.put_bytes(&sealed, in_stripe)?;
+        self.sealed = sealed;
+        Ok(())
     }
 
     fn put_bytes(&mut self, bytes: &[u8], in_stripe: bool) -> io::Result<()> {

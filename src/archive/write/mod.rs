@@ -86,7 +86,11 @@ impl<W: Write> Writer<W> {
     ) -> Result<Self> {
         options.check()?;
         let mut writer = Self {
-            frames: FrameWriter::new(out, options.recovery.unwrap_or(0)),
+            frames: FrameWriter::new(
+                out,
+                options.recovery.unwrap_or(0),
+                options.sealing.start(resources.memory.0)?,
+            ),
             options: Arc::new(options.clone()),
             queue: resources.queue(),
             resources,

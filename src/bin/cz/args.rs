@@ -202,6 +202,13 @@ impl SnapshotChoice {
 }
 
 #[derive(Args)]
+pub struct VolumeSize {
+    /// Split the archive into files of this size, called NAME.001, NAME.002 and so on
+    #[arg(long = "volume-size", value_name = "SIZE", value_parser = parse_size)]
+    pub bytes: Option<u64>,
+}
+
+#[derive(Args)]
 pub struct Force {
     /// Replace the output if it exists
     #[arg(short, long)]

@@ -17,13 +17,14 @@ Examples:
   cz cat docs.cz some/folder/a.txt    print one file
   cz extract photos.zip -C out        zip, 7z and tar open too
   cz snapshot home.cz projects        back up what has changed since the last time
+  cz create --encrypt taxes.cz taxes  seal it with a password
   pg_dump | cz > db.cz                pack a stream; `cz -d < db.cz` gives it back
   tar -I cz -cf a.tar.cz dir          serve as tar's compressor
 
 Exit status:
   0  all done
   1  finished, but a file was skipped, changed while it was read, lacks metadata, or differs
-  2  failed: wrong usage, an I/O error or a limit
+  2  failed: wrong usage, a wrong password, an I/O error or a limit
   3  the archive is damaged, or is not one that this version can read";
 
 /// Packs folders and streams, giving each block of data the chain of codecs that suits it.
@@ -91,6 +92,7 @@ impl Cli {
 }
 
 pub fn run(cli: Cli, report: &Arc<Report>) -> Result<()> {
+    report.load_keys()?;
     let Some(command) = cli.command else { return cli.filter.run(Cli::command, report) };
     if cli.filter != filter::Filter::default() {
         return Err(Failure::usage("a command's options go after it: cz create -9 ..."));

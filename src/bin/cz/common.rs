@@ -3,6 +3,7 @@
 use clap::Args;
 use cz::{ReadOptions, WriteOptions};
 
+use crate::keys::KeyFiles;
 use crate::size::parse_size;
 
 #[derive(Args, Clone)]
@@ -20,6 +21,8 @@ pub struct Common {
     /// Name each file, and give each warning a line of its own
     #[arg(short, long, global = true, overrides_with = "quiet")]
     pub verbose: bool,
+    #[command(flatten)]
+    pub key_files: KeyFiles,
 }
 
 impl Common {

@@ -80,6 +80,11 @@ pub fn describe(error: &Error) -> String {
         Error::MissingTarget { .. } => "; name that too",
         Error::NoSuchSnapshot { .. } => "; `cz list --snapshots` shows them",
         Error::PlainArchive => "; `cz convert --dedup OLD.cz NEW.cz` makes one that can",
+        Error::NeedsKey { is_password: true, .. } => "; use --password-file or CZ_PASSWORD",
+        Error::NeedsKey { .. } => "; use --identity",
+        Error::NotSealed => {
+            "; if that is as it should be, give none and unset CZ_PASSWORD; `cz convert --encrypt` seals it"
+        }
         Error::NotAStream => "; use `cz extract` or `cz cat`",
         _ => "",
     };
@@ -103,7 +108,9 @@ pub fn advice_on(kind: WarningKind) -> &'static str {
         WarningKind::NoData => "; to pack its data, use `cz < PATH > NEW.cz`",
         WarningKind::Encoding => "; --encoding says how to read it",
         WarningKind::MemoryLimit => "; --max-memory raises the limit",
-        WarningKind::Unfinished => ": delete it, or use `cz extract --salvage` on it",
+        WarningKind::Unfinished => {
+            "; if no job was killed, the archive was cut, and `cz extract --salvage` on that gives what is whole"
+        }
         _ => "",
     }
 }

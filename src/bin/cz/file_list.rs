@@ -1,15 +1,12 @@
 //! Lists of files and of patterns, however an editor or a shell has saved them.
 
 use std::ffi::OsStr;
-use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use cz::ReadOptions;
-
-use crate::failure::{Doing, Failure, Result, shown};
-use crate::open;
+use crate::failure::{Failure, Result, shown};
 use crate::report::Report;
+use crate::text_file::{self, UTF8_MARK};
 
 /// The names in the file `list`. They are relative to `base`, and end in NUL if `null`.
 pub fn read(list: &Path, null: bool, base: &Path) -> Result<Vec<PathBuf>> {
@@ -32,9 +29,7 @@ pub fn read_patterns(list: &Path, base: &Path, report: &Report) -> Result<Vec<Ve
 
 fn load(list: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    let mut input = open::input(list, &ReadOptions::new())?;
-    input.read_to_end(&mut bytes).doing(format_args!("read {}", shown(list)))?;
-    Ok(bytes)
+    text_file::load(list, &mut bytes, u64::MAX).map(|()| bytes)
 }
 
 fn parse(list: &Path, bytes: &[u8], null: bool, base: &Path) -> Result<Vec<Vec<u8>>> {
@@ -67,26 +62,9 @@ fn names(
     Ok(text.split(|&byte| byte == separator).map(tidy).filter(|name| !name.is_empty()).collect())
 }
 
-const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
-
-/// Drops a byte-order mark, and decodes UTF-16.
+/// Zeros are taken for UTF-16 only in a list of lines.
 fn to_utf8(bytes: &[u8], null: bool) -> std::result::Result<Vec<u8>, &'static str> {
-    let has_zeros_at = |parity: usize| {
-        let zeros = bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
-        !null && bytes.len().is_multiple_of(2) && zeros * 4 > bytes.len()
-    };
-    let (units, unit): (_, fn([u8; 2]) -> u16) = match bytes {
-        [0xff, 0xfe, units @ ..] => (units, u16::from_le_bytes),
-        [0xfe, 0xff, units @ ..] => (units, u16::from_be_bytes),
-        _ if has_zeros_at(1) && bytes.contains(&b'\n') => (bytes, u16::from_le_bytes),
-        _ if has_zeros_at(0) && bytes.contains(&b'\n') => (bytes, u16::from_be_bytes),
-        _ => return Ok(bytes.strip_prefix(UTF8_MARK).unwrap_or(bytes).into()),
-    };
-    let (pairs, odd) = units.as_chunks();
-    let text: std::result::Result<String, _> =
-        char::decode_utf16(pairs.iter().copied().map(unit)).collect();
-    let text = text.ok().filter(|_| odd.is_empty());
-    text.map(String::into_bytes).ok_or("it starts as UTF-16 does, but is not valid UTF-16")
+    text_file::to_utf8(bytes, !null && bytes.contains(&b'\n'))
 }
 
 #[cfg(test)]

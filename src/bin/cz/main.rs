@@ -12,16 +12,19 @@ mod file_list;
 mod habits;
 mod html;
 mod json;
+mod keys;
 mod open;
 mod progress;
 mod repeats;
 mod report;
 mod sample;
+mod secrets;
 mod signals;
 mod size;
 mod snapshot_table;
 mod startup;
 mod table;
+mod text_file;
 
 use std::process::ExitCode;
 

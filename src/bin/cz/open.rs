@@ -30,6 +30,7 @@ pub fn input(path: &Path, options: &ReadOptions) -> Result<Input<'static>> {
 pub fn archive(path: &Path, options: &ReadOptions, report: &Report) -> Result<Input<'static>> {
     report.begin(path);
     let input = input(path, options)?;
+    report.set_volumes(input.volumes());
     match input.is_terminal() {
         true => Err(Failure::usage("an archive is not read from a terminal; redirect it with <")),
         false => Ok(input),
@@ -40,8 +41,19 @@ pub fn output(path: &Path, replace: Replace) -> cz::Result<Output<'static>> {
     Output::create(if is_standard(path) { Path::new("/dev/stdout") } else { path }, replace)
 }
 
-pub fn new_archive(path: &Path, replace: Replace) -> Result<Output<'static>> {
-    match output(path, replace) {
+pub fn new_archive(
+    path: &Path,
+    replace: Replace,
+    volume_size: Option<u64>,
+) -> Result<Output<'static>> {
+    let output = match volume_size {
+        Some(_) if is_standard(path) => {
+            return Err(Failure::usage("volumes need a name, and not -"));
+        }
+        Some(size) => Output::volumes(path, size, replace),
+        None => output(path, replace),
+    };
+    match output {
         Err(error @ Error::Occupied { .. }) if path.exists() => {
             let advice = if path.is_dir() { "" } else { ", so even -f keeps it" };
             Err(Failure::Usage(format!("{error}{advice}; the archive's name comes first")))

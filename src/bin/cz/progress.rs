@@ -46,8 +46,15 @@ impl Progress {
     }
 
     pub fn print(&self, line: &str) {
-        let print = || write_stderr(format!("{line}\n").as_bytes());
-        self.0.as_ref().map_or_else(print, |bar| bar.suspend(print));
+        self.suspend(|| write_stderr(format!("{line}\n").as_bytes()));
+    }
+
+    /// Hides the bar while `work` uses the terminal.
+    pub fn suspend<T>(&self, work: impl FnOnce() -> T) -> T {
+        match &self.0 {
+            Some(bar) => bar.suspend(work),
+            None => work(),
+        }
     }
 }
 

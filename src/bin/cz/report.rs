@@ -1,21 +1,22 @@
 //! All that goes to standard error, and the exit status that follows from it.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
 use cz::{
-    Entry, EntryKind, Error, Observer, ReadOptions, Severity, Warning, WarningKind, WriteOptions,
-    escape,
+    Entry, EntryKind, Error, Key, Observer, ReadOptions, Severity, Volumes, Warning, WarningKind,
+    WriteOptions, escape,
 };
 
 use crate::common::Common;
 use crate::failure::{Failure, advice_on, describe, shown};
+use crate::keys::GivenKeys;
 use crate::progress::Progress;
 use crate::repeats::Repeats;
-use crate::signals;
 use crate::size::human_size;
 use crate::table::{counted, ratio};
+use crate::{secrets, signals};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
@@ -49,6 +50,7 @@ pub struct Findings {
 
 struct ReportState {
     archive: String,
+    volumes: Option<Arc<Volumes>>,
     started: Instant,
     tally: Tally,
     worst: Status,
@@ -58,6 +60,7 @@ struct ReportState {
 
 pub struct Report {
     pub common: Common,
+    keys: OnceLock<GivenKeys>,
     state: Mutex<ReportState>,
 }
 
@@ -65,13 +68,14 @@ impl Report {
     pub fn new(common: &Common) -> Arc<Self> {
         let state = ReportState {
             archive: String::new(),
+            volumes: None,
             started: Instant::now(),
             tally: Tally::default(),
             worst: Status::Done,
             progress: Progress::default(),
             repeats: Repeats::default(),
         };
-        Arc::new(Self { common: common.clone(), state: Mutex::new(state) })
+        Arc::new(Self { common: common.clone(), keys: OnceLock::new(), state: Mutex::new(state) })
     }
 
     fn state(&self) -> MutexGuard<'_, ReportState> {
@@ -83,7 +87,25 @@ impl Report {
     }
 
     pub fn read_options(self: &Arc<Self>) -> ReadOptions {
+        self.keys().all().fold(self.keyless_options(), ReadOptions::key)
+    }
+
+    /// With these, an archive need not be sealed. If it is, it still gets the keys that were given.
+    pub fn keyless_options(self: &Arc<Self>) -> ReadOptions {
         self.common.read_options().observer(self.clone())
+    }
+
+    pub fn load_keys(&self) -> Result<(), Failure> {
+        self.common.key_files.load().map(|keys| _ = self.keys.set(keys))
+    }
+
+    pub fn keys(&self) -> &GivenKeys {
+        self.keys.get_or_init(GivenKeys::default)
+    }
+
+    /// Has later damage say which of these volumes it lies in.
+    pub fn set_volumes(&self, volumes: Option<Arc<Volumes>>) {
+        self.state().volumes = volumes;
     }
 
     /// Names the archive that later faults belong to, and starts the clock.
@@ -160,6 +182,11 @@ impl Report {
     /// Something that is worth knowing, which `-q` silences.
     pub fn notice(&self, text: &str) {
         self.say(&format!("cz: {text}"));
+    }
+
+    /// Something that the user may not have meant, which even `-q` shows.
+    pub fn caution(&self, text: &str) {
+        self.state().print(&format!("cz: {text}"));
     }
 
     /// Prints a warning, now or together with others of its reason.
@@ -259,9 +286,24 @@ impl Observer for Report {
     fn damage(&self, error: &Error) {
         let status = if error.is_bad_archive() { Status::BadArchive } else { Status::Failed };
         let mut state = self.state();
-        state.add_error(status, describe(error));
+        let volumes = state.volumes.as_ref().and_then(|volumes| volumes.explain(error));
+        state.add_error(
+            status,
+            describe(error) + &volumes.map_or(String::new(), |v| format!("; {v}")),
+        );
         state.tally.is_damaged |=
             error.is_bad_archive() && !matches!(error, Error::Unsupported { .. });
+    }
+
+    fn keys(&self, is_password: bool) -> Vec<Key> {
+        let given = Vec::from_iter(self.keys().all());
+        if !given.is_empty() || !is_password || !secrets::can_ask() {
+            return given;
+        }
+        let state = self.state();
+        let asked =
+            state.progress.suspend(|| secrets::ask(&format!("Password for {}: ", state.archive)));
+        Vec::from_iter(asked.inspect_err(|failure| state.print(&format!("cz: {failure}"))))
     }
 
     fn is_cancelled(&self) -> bool {

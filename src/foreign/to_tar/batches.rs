@@ -6,13 +6,12 @@
 //! few blocks twice. Otherwise they are made larger, and overflow to a temporary file.
 
 use std::collections::{BTreeMap, HashMap};
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Read};
 use std::ops::Range;
-
-use tempfile::SpooledTempFile;
 
 use super::TarMember;
 use crate::Result;
+use crate::archive::TemporaryStore;
 use crate::archive::read::catalog::{Extent, GroupId};
 use crate::archive::read::{Bytes, Planned, ReadAt, Reader};
 use crate::error::ActionContext;
@@ -43,7 +42,7 @@ pub struct Contents<'a, S> {
     /// The current batch is the last, with only the reads that are still to come.
     batches: Vec<Batch>,
     in_memory: usize,
-    held: SpooledTempFile,
+    held: TemporaryStore,
     /// Where each content that is held lies in `held`.
     offsets: HashMap<GroupId, u64>,
 }
@@ -61,7 +60,7 @@ impl<'a, S: ReadAt> Contents<'a, S> {
         batches.reverse();
         let data = JoinedData { reader, planned: reader.plan(groups)?, extents, bytes: None };
         let in_memory = in_memory as usize;
-        let held = SpooledTempFile::new(in_memory);
+        let held = TemporaryStore::new(in_memory);
         Ok(Self { data, members, batches, in_memory, held, offsets: HashMap::new() })
     }
 
@@ -74,7 +73,7 @@ impl<'a, S: ReadAt> Contents<'a, S> {
     /// order.
     pub fn open(&mut self, position: usize) -> Result<&mut dyn Read> {
         if self.batches.pop_if(|batch| !batch.members.contains(&position)).is_some() {
-            self.held = SpooledTempFile::new(self.in_memory);
+            self.held = TemporaryStore::new(self.in_memory);
             self.offsets.clear();
         }
         let member = &self.members[position];
@@ -87,10 +86,10 @@ impl<'a, S: ReadAt> Contents<'a, S> {
             if group == member.group && !fetch.is_shared {
                 return Ok(&mut self.data);
             }
-            self.offsets.insert(group, self.held.seek(SeekFrom::End(0)).doing(HOLD)?);
+            self.offsets.insert(group, self.held.len());
             io::copy(&mut (&mut self.data).take(fetch.data_size), &mut self.held).doing(HOLD)?;
         }
-        self.held.seek(SeekFrom::Start(self.offsets[&member.group])).doing(HOLD)?;
+        self.held.position = self.offsets[&member.group];
         Ok(&mut self.held)
     }
 }

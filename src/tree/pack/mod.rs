@@ -29,7 +29,7 @@ impl Pack {
     ///
     /// If `output` appends to an archive with snapshots, this takes one that removes nothing.
     pub fn write(&self, mut output: Output<'_>, options: &WriteOptions) -> Result<Summary> {
-        let resources = options.resources.start();
+        let (options, resources) = (&output.seal(options)?, options.resources.start());
         match output.history(&resources)? {
             history @ Some(_) => return self.write_snapshot(output, history, false, options),
             None if options.dedup && output.is_appending() => return Err(Error::PlainArchive),

@@ -5,7 +5,7 @@ use std::io::Read;
 use cz::{Archive, At, Input, ReadOptions};
 
 use crate::Rng;
-use crate::scratch::Scratch;
+use crate::scratch::{MOUNTS, Scratch, lacks};
 
 /// Three snapshots, whose trees are kept as `1`, `2` and `3`.
 fn three_nights() -> Scratch {
@@ -117,6 +117,9 @@ fn lost_names_put_later_snapshots_in_doubt_until_one_names_everything_again() {
     s.run("cz extract a.cz -C out").exits(3);
     assert!(!s.exists("out"));
     s.run("cz extract a.cz --salvage -C out").exits(3).says("later versions");
+    s.run("touch other; cp a.cz b.cz; cz snapshot b.cz other")
+        .exits(1)
+        .says("may hide a later version");
     s.snapshot("");
     s.run("cz verify a.cz").exits(3).says("snapshots 2 to 3: names lie in damage");
     s.assert_restores("a.cz --at 1", "1");
@@ -141,12 +144,44 @@ fn a_snapshot_that_is_killed_at_any_byte_costs_no_earlier_one() {
         for zeros in [0, 5000] {
             s.write(
                 "a.cz",
-                [&whole[..len.min(whole.len() - 70 * zeros.min(1))], &vec![0; zeros]].concat(),
+                [&whole[..len.min(whole.len() - 200 * zeros.min(1))], &vec![0; zeros]].concat(),
             );
             s.run("rm -rf out a.cz.*; cz extract a.cz -C out").exits(3).says("this is snapshot 2");
             s.ok("diff -r 2 out/in; cz verify a.cz --at 2; flock a.cz cz list --snapshots a.cz");
             s.run("cz snapshot -1 a.cz in").exits(0).says("unfinished").says("snapshot 3");
             s.ok("cz verify a.cz --against .");
         }
+    }
+}
+
+#[test]
+fn a_finished_snapshot_whose_end_is_wiped_stays_in_the_archive_for_repair() {
+    let s = Scratch::with_tree();
+    s.snapshot("--recovery 30");
+    s.write("in/only", Rng::new(1).bytes(50_000));
+    s.snapshot("");
+    s.ok("mv in/only .; truncate -s -512 a.cz; truncate -s +512 a.cz");
+    s.run("cz snapshot a.cz in").exits(0).never_says("unfinished").says("snapshot 3");
+    s.ok("cz repair a.cz healed.cz; cz cat healed.cz --at 2 in/only | cmp - only");
+    s.assert_restores("healed.cz", "in");
+}
+
+#[test]
+fn an_unfinished_end_gives_its_whole_files_and_needs_no_room() {
+    let s = Scratch::with_tree();
+    s.snapshot("");
+    s.write("in/new", Rng::new(1).bytes(600_000));
+    s.snapshot("");
+    s.run("truncate -s -10 a.cz; cp a.cz cut.cz; cz verify a.cz")
+        .exits(3)
+        .says("follows snapshot 1");
+    s.ok("cz snapshot a.cz in");
+    s.run("cz extract --salvage a.cz.unfinished-1 -C out").exits(3);
+    s.ok("cmp out/in/new in/new");
+    if !lacks(&[MOUNTS]) {
+        let script = "mkdir small; mount -t tmpfs -o size=800k none small; cp cut.cz small/a.cz
+                      cz snapshot small/a.cz in; cp small/a.cz a.cz";
+        s.run_with_mounts(script).exits(0).says("no room");
+        s.assert_restores("a.cz", "in");
     }
 }

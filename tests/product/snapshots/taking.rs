@@ -182,11 +182,29 @@ fn a_disk_that_is_not_mounted_removes_nothing_until_it_is_excluded() {
 }
 
 #[test]
-fn what_is_no_input_any_more_stays_until_it_is_deleted_or_excluded() {
+fn a_missing_mount_is_noticed_whatever_its_kind() {
+    if lacks(&[MOUNTS]) {
+        return;
+    }
+    for (mount, inputs) in [
+        ("mount --bind real m; touch m/f", "."),
+        ("mount -t tmpfs none m; mkdir m/me; touch m/me/f", "m/me"),
+        ("mount -t tmpfs none m; mkdir m/d; touch m/d/f; ln -s m/d link", "-L link"),
+    ] {
+        let (s, snapshot) = (Scratch::new(), format!("cz snapshot a.cz {inputs} --exclude real"));
+        s.run_with_mounts(&format!("mkdir -p real m/me; touch m/me/stray; {mount}; {snapshot}"))
+            .exits(0);
+        s.run(&snapshot).exits(1).says("not to be mounted");
+        assert_eq!(s.ok("cz list a.cz '*/f'").lines().count(), 1, "{mount}");
+    }
+}
+
+#[test]
+fn what_is_no_input_any_more_stays_until_it_is_excluded_or_a_list_lacks_it() {
     let s = Scratch::new();
     s.ok("mkdir a b c; touch a/{1,2.o} b/3 c/4 d; cz snapshot a.cz a b c d; rm d");
     s.run("cz snapshot a.cz a --exclude '*.o' --exclude c").exits(0).says("b: it is not among");
-    assert_eq!(s.latest(), "a a/1 b b/3");
+    assert_eq!(s.latest(), "a a/1 b b/3 d");
     s.ok("find a b -type f | cz snapshot list.cz -T -; rm -r b; find a -type f | cz snapshot list.cz -T -");
     assert_eq!(s.ok("cz list list.cz"), "a/1\na/2.o\n");
 }

@@ -32,12 +32,13 @@ impl BlockTable {
         table
     }
 
-    /// Reads every block's header, so that a block is found even if segments are miscounted.
+    /// Reads every block's header, so that a block is found even if segments are miscounted. That
+    /// does not work for a sealed one, whose header has no checksum of it.
     pub fn read_checksums(&mut self, reader: FrameReader<'_>) -> Result<()> {
         for (frame, number) in self.frames.iter_mut().zip(0..) {
             if frame.raw_crc.is_none() {
                 match reader.header_of(*frame) {
-                    Ok(header) => frame.raw_crc = Some(header.raw_crc()),
+                    Ok(header) => frame.raw_crc = header.raw_crc(),
                     Err(error) if error.is_bad_archive() => {}
                     Err(error) => return Err(error),
                 }

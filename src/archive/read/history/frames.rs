@@ -26,7 +26,7 @@ pub fn search(reader: FrameReader<'_>, salvages: bool) -> Result<Vec<FrameRef>> 
     while let Some(frame) = next_frame(reader, frames.last())? {
         // The vector doubles as it grows.
         reader.memory.check((2 * size_of_val(&frames[..])) as u64)?;
-        frames.push(frame);
+        frames.push(frame.after(frames.last()));
         if frame.kind() != FrameKind::END || frame.offset() < ended {
             continue;
         }

@@ -54,13 +54,14 @@ pub struct History<S> {
 
 impl<S: ReadAt + Clone> History<S> {
     /// `None` for an archive without snapshots, unless it `is_wanted` as a history all the same.
+    /// Either way, the keys of a sealed archive have then been gathered.
     pub fn find(
         source: &S,
         is_wanted: bool,
         salvages: bool,
         resources: &Resources,
     ) -> Result<Option<Self>> {
-        let reader = FrameReader { source, memory: resources.memory };
+        let reader = FrameReader::new(source, resources);
         let located = reader.locate_all();
         let is_sound = located.is_ok();
         let frames = match located {
@@ -77,6 +78,7 @@ impl<S: ReadAt + Clone> History<S> {
             }
             frames => frames?,
         };
+        resources.keyring.gather(reader, &frames)?;
         // If the snapshot frame is lost, the chunk frames still show what the segment was.
         let is_mark = |frame: &FrameRef| {
             frame.kind() == FrameKind::SNAPSHOT || !is_sound && frame.kind() == FrameKind::CHUNKS
@@ -87,7 +89,7 @@ impl<S: ReadAt + Clone> History<S> {
         let segments = segments::divide(reader, frames)?;
         let mut blocks = BlockTable::of(&segments);
         let is_counted = |segment: &Segment| {
-            segment.fault.is_none()
+            segment.link_fault.is_none()
                 && segment.fields.is_none_or(|fields| fields.earlier == segment.number - 1)
         };
         if !is_sound || !segments.iter().all(is_counted) {
@@ -108,7 +110,7 @@ impl<S: ReadAt + Clone> History<S> {
 
 impl<S: ReadAt> History<S> {
     pub fn frames(&self) -> FrameReader<'_> {
-        FrameReader { source: &self.source, memory: self.resources.memory }
+        FrameReader::new(&self.source, &self.resources)
     }
 
     pub fn last(&self) -> &Segment {
@@ -123,7 +125,9 @@ impl<S: ReadAt> History<S> {
             return Ok(());
         }
         let tail = if is_closed { range.end } else { range.start };
-        if is_unfinished(&self.source, tail, self.resources.memory)? {
+        // Zeros after an index are as likely to be damage to a finished snapshot as a power cut.
+        let has_index = last.frames.iter().any(|frame| frame.kind() == FrameKind::INDEX);
+        if is_unfinished(&self.source, tail, is_closed || !has_index, self.resources.memory)? {
             (self.finished_size, self.end_fault) = (tail, Some(Error::Truncated { offset: size }));
         } else {
             let fault = Fault::Reject("the archive does not stop with a sound end frame");
@@ -171,7 +175,9 @@ impl<S: ReadAt> History<S> {
             }
             // Half of a snapshot's changes would make a tree that never was. Half of an archive
             // that was only joined to this one is worth having.
-            None if salvages && self.last().fields.is_none_or(|fields| fields.earlier == 0) => {
+            None if salvages
+                && (count == 0 || self.last().fields.is_none_or(|f| f.earlier == 0)) =>
+            {
                 Ok(self.segments.len() - 1)
             }
             None | Some(At::Latest) => finished.len().checked_sub(1).ok_or_else(|| {
@@ -183,7 +189,7 @@ impl<S: ReadAt> History<S> {
     /// Makes `tree`, which is that of the segment before, the tree of the one at `index`.
     pub fn apply(&mut self, index: usize, tree: &mut SnapshotTree, only: &[Vec<u8>]) -> Result<()> {
         let Self { source, resources, segments, blocks, .. } = self;
-        let reader = FrameReader { source, memory: resources.memory };
+        let reader = FrameReader::new(source, resources);
         Replay { reader, resources, segment: &segments[index], blocks, tree, only }.run()
     }
 

@@ -53,7 +53,7 @@ impl Replay<'_> {
             entries_offset: 0,
         };
         progress.sequence.is_snapshot = !segment.is_plain();
-        if let Some(fault) = &segment.fault {
+        for fault in [&segment.link_fault, &segment.own_fault].into_iter().flatten() {
             self.doubt(fault);
         }
         let (mut last, mut is_past_index) = (None, false);
@@ -104,7 +104,9 @@ impl Replay<'_> {
             FrameKind::INDEX | FrameKind::END => {
                 progress.sequence.end_segment().map_err(located)?
             }
-            FrameKind::SNAPSHOT if frame.sequence() > 0 => {
+            FrameKind::SNAPSHOT
+                if self.segment.head().is_none_or(|head| head.offset() != frame.offset()) =>
+            {
                 return Err(located(Fault::Reject(LATE_SNAPSHOT_FRAME)));
             }
             kind => kind.check_known().map_err(located)?,
@@ -179,9 +181,7 @@ impl Replay<'_> {
             (Record::Remove(path), _) => _ = self.tree.remove(&path),
             (Record::Clear, _) => {
                 self.tree.remove(b"");
-                // This segment's own snapshot frame may be what is too new.
-                let own = self.segment.fault.as_ref().filter(|fault| !fault.is_damage());
-                self.tree.doubt = own.map(Error::duplicate);
+                self.tree.doubt = self.segment.own_fault.as_ref().map(Error::duplicate);
             }
             _ => {}
         }

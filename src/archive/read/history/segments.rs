@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::archive::read::keyring::SegmentCheck;
 use crate::archive::read::layout::{FrameReader, FrameRef};
 use crate::format::Fault;
 use crate::format::entry::Timestamp;
@@ -25,7 +26,9 @@ pub struct Segment {
     /// Its end frame, if that is sound.
     pub end: Option<EndFields>,
     /// Why the segments before it may not give the tree that it changes.
-    pub fault: Option<Error>,
+    pub link_fault: Option<Error>,
+    /// Why it cannot be trusted itself.
+    pub own_fault: Option<Error>,
 }
 
 impl Segment {
@@ -41,7 +44,20 @@ impl Segment {
 
     /// Whether it is known to be no snapshot segment.
     pub fn is_plain(&self) -> bool {
-        self.frames[0].sequence() == 0 && self.frames[0].kind() != FrameKind::SNAPSHOT
+        self.head().is_some_and(|head| head.kind() != FrameKind::SNAPSHOT)
+    }
+
+    /// The frame that stands where a snapshot frame would, unless that is lost.
+    pub fn head(&self) -> Option<&FrameRef> {
+        match &self.frames[..] {
+            [first, ..] if first.sequence() == 1 && first.kind() == FrameKind::SNAPSHOT => {
+                Some(first)
+            }
+            [key, rest @ ..] if key.kind() == FrameKind::KEY => {
+                rest.first().filter(|second| second.sequence() == 1)
+            }
+            frames => frames.first().filter(|first| first.sequence() == 0),
+        }
     }
 
     pub fn has_end_frame(&self) -> bool {
@@ -58,14 +74,22 @@ pub fn divide(reader: FrameReader<'_>, frames: Vec<FrameRef>) -> Result<Vec<Segm
     let (mut segments, mut block_count) = (Vec::<Segment>::new(), 0u32);
     // How many segments have been joined in front of the archive that the last one was written to.
     let mut joined = 0;
+    let mut seals = SegmentCheck::new(true);
     for frames in split(frames) {
         reader.memory.check((2 * size_of_val(&segments[..])) as u64)?;
         let (first_block, before) = (block_count, segments.last());
         block_count += frames.iter().filter(|frame| frame.kind() == FrameKind::DATA).count() as u32;
         let number = before.map_or(1, |before| before.number + 1);
-        let mut segment =
-            Segment { number, frames, first_block, fields: None, end: None, fault: None };
-        segment.read_ends(reader)?;
+        let mut segment = Segment {
+            number,
+            frames,
+            first_block,
+            fields: None,
+            end: None,
+            link_fault: None,
+            own_fault: None,
+        };
+        segment.read_ends(reader, &mut seals)?;
         segment.follow(before, joined);
         if let Some(fields) = segment.fields {
             joined = (segment.number - 1).saturating_sub(fields.earlier);
@@ -108,7 +132,8 @@ fn unless_damaged<T>(result: Result<T>) -> Result<Option<T>> {
 
 impl Segment {
     /// Reads the signature, the snapshot frame and the end frame. Damage to these costs no file.
-    fn read_ends(&mut self, reader: FrameReader<'_>) -> Result<()> {
+    /// A sealed segment is also authenticated.
+    fn read_ends(&mut self, reader: FrameReader<'_>, seals: &mut SegmentCheck) -> Result<()> {
         let first = self.frames[0];
         let mut read = || {
             if self.has_end_frame() {
@@ -117,16 +142,19 @@ impl Segment {
             if first.sequence() == 0 {
                 unless_damaged(reader.check_signature_at(self.range().start))?;
             }
-            if first.kind() == FrameKind::SNAPSHOT
-                && let Some(frame) = unless_damaged(reader.read(first))?
+            if let Some(&head) = self.head().filter(|head| head.kind() == FrameKind::SNAPSHOT)
+                && let Some(frame) = unless_damaged(reader.read(head))?
             {
                 let fields = SnapshotFields::read(&frame.decode()?);
-                self.fields = Some(fields.map_err(|fault| fault.at(first.offset()))?);
+                self.fields = Some(fields.map_err(|fault| fault.at(head.offset()))?);
             }
             Result::Ok(())
         };
-        match read() {
-            Err(error) if error.is_bad_archive() => self.fault = Some(error),
+        let read = read();
+        let sealed =
+            if reader.keyring.is_sealed() { seals.next(reader, &self.frames) } else { Ok(()) };
+        match read.and(sealed) {
+            Err(error) if error.is_bad_archive() => self.own_fault = Some(error),
             read => read?,
         }
         Ok(())
@@ -141,7 +169,7 @@ impl Segment {
         };
         let Some(SnapshotFields { earlier, previous, .. }) = self.fields else {
             if !is_adjacent {
-                self.fault.get_or_insert(Fault::Reject(LOST_SEGMENTS).at(start));
+                self.link_fault.get_or_insert(Fault::Reject(LOST_SEGMENTS).at(start));
             }
             return;
         };
@@ -156,7 +184,7 @@ impl Segment {
             self.number = self.number.max(claimed.min(start));
         }
         if !follows || earlier >= self.number {
-            self.fault.get_or_insert(Fault::Reject(WRONG_PREDECESSOR).at(start));
+            self.link_fault.get_or_insert(Fault::Reject(WRONG_PREDECESSOR).at(start));
         }
     }
 }

@@ -139,7 +139,7 @@ impl KnownBlocks {
         if let Some(history) = self.history.as_ref().filter(|_| is_unchecked) {
             history.resources.monitor.check_cancelled()?;
             let frame = history.frames().read(history.blocks.frames[number as usize]);
-            self.judge(number, frame.map(|frame| frame.header.raw_crc()))?;
+            self.judge(number, frame.map(|frame| frame.raw_crc.unwrap_or_default()))?;
         }
         Ok(self.blocks[number as usize].health != Health::Damaged)
     }

@@ -5,6 +5,7 @@
 //! blocks stay large and solid.
 
 mod base;
+mod chunker;
 mod index;
 mod known;
 
@@ -12,10 +13,9 @@ use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-use fastcdc::v2020::FastCDC;
-
 pub use self::base::Base;
 use self::base::{Repeat, Repeats};
+use self::chunker::{Chunker, MAX_CHUNK_SIZE};
 use self::index::ChunkIndex;
 pub use self::known::KnownBlocks;
 use super::Writer;
@@ -23,16 +23,11 @@ use crate::Result;
 use crate::archive::WRITE;
 use crate::archive::read::history::StoredContent;
 use crate::error::ActionContext;
-use crate::format::chunks::{ChunkName, ChunkRows, name_of};
+use crate::format::chunks::{ChunkName, ChunkRows};
 use crate::format::entry::{Entry, Timestamp};
 use crate::format::records::Record;
 use crate::format::snapshot::SnapshotFields;
 
-/// Smaller chunks make an edit cheaper, and the list of chunks larger. Archives stay readable if these
-/// change, but their next snapshot would store all that it reads again.
-const MIN_CHUNK_SIZE: usize = 8 << 10;
-const USUAL_CHUNK_SIZE: usize = 32 << 10;
-const MAX_CHUNK_SIZE: usize = 128 << 10;
 /// So much content is gathered before it is cut.
 const STAGE_SIZE: usize = 8 * MAX_CHUNK_SIZE;
 /// The last chunk of a file that grows gets one more part each time. With this many, it is stored
@@ -45,6 +40,7 @@ const MAX_HELD_REPEATS: usize = 1 << 20;
 pub struct Dedup {
     pub blocks: KnownBlocks,
     pub base: Base,
+    chunker: Chunker,
     /// Read when the first chunk comes, so that a night without changes is spared that.
     chunks: Option<ChunkIndex>,
     /// How many of those the archive's chunk frames list.
@@ -64,6 +60,7 @@ impl Dedup {
         Self {
             blocks,
             base: Base::default(),
+            chunker: Chunker::default(),
             chunks: None,
             listed_count: 0,
             staged: Vec::new(),
@@ -107,7 +104,7 @@ impl Dedup {
         if !(1..chunk.len() as u64).contains(&size) {
             return Ok(Vec::new());
         }
-        let parts = self.find(&name_of(&chunk[..size as usize]), size as usize)?;
+        let parts = self.find(&self.chunker.name_of(&chunk[..size as usize]), size as usize)?;
         Ok(parts.filter(|parts| parts.len() < MAX_PARTS).unwrap_or_default())
     }
 }
@@ -118,7 +115,8 @@ impl<W: Write> Writer<W> {
     pub(crate) fn start_snapshot(&mut self, fields: SnapshotFields, blocks: KnownBlocks) {
         let recovery = self.options.recovery.unwrap_or(0);
         self.frames.snapshot = Some(SnapshotFields { recovery, ..fields });
-        *self.dedup = Dedup::new(blocks);
+        let chunker = Chunker::new(self.frames.sealing.as_ref().map(|(key, _)| &**key));
+        *self.dedup = Dedup { chunker, ..Dedup::new(blocks) };
     }
 
     /// Ends the segment, and starts the next snapshot.
@@ -204,12 +202,11 @@ impl<W: Write> Writer<W> {
         self.guarded(|writer| {
             let mut staged = std::mem::take(&mut writer.dedup.staged);
             let first_offset = writer.group_size - staged.len() as u64;
-            let cutter = FastCDC::new(&staged, MIN_CHUNK_SIZE, USUAL_CHUNK_SIZE, MAX_CHUNK_SIZE);
             let mut start = 0;
             while staged.len() - start >= min_size {
-                let (_, end) = cutter.cut(start, staged.len() - start);
-                writer.add_chunk(&staged[start..end], first_offset + start as u64)?;
-                start = end;
+                let chunk = writer.dedup.chunker.first_chunk(&staged[start..]);
+                writer.add_chunk(chunk, first_offset + start as u64)?;
+                start += chunk.len();
             }
             staged.drain(..start);
             writer.dedup.staged = staged;
@@ -218,7 +215,7 @@ impl<W: Write> Writer<W> {
     }
 
     fn add_chunk(&mut self, chunk: &[u8], offset: u64) -> Result<()> {
-        let name = name_of(chunk);
+        let name = self.dedup.chunker.name_of(chunk);
         let mut parts = match self.dedup.find(&name, chunk.len())? {
             Some(parts) => parts,
             None => self.dedup.find_start(chunk, offset)?,

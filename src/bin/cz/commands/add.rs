@@ -39,9 +39,12 @@ impl Add {
 pub fn open_end(archive: &Path, report: &Arc<Report>) -> Result<Option<Output<'static>>> {
     report.begin(archive);
     if open::is_standard(archive) {
-        return open::new_archive(archive, Replace::Nothing).map(Some);
+        return open::new_archive(archive, Replace::Nothing, None).map(Some);
     }
-    match Output::append(archive, &report.read_options()) {
+    // For a new archive, it is the sealing options that say whether the keys are used.
+    let is_new = archive.metadata().map_or(true, |stat| stat.len() == 0);
+    let options = if is_new { report.keyless_options() } else { report.read_options() };
+    match Output::append(archive, &options) {
         Err(error @ (Error::Damaged { .. } | Error::Truncated { .. })) => {
             report.fail(&error.into());
             report.notice(&format!("nothing was added; {REMEDIES}"));

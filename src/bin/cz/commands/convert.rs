@@ -8,8 +8,9 @@ use std::sync::Arc;
 use clap::Args;
 use cz::{Input, Replace};
 
-use crate::args::{Encoding, Force, Members, Packing, SizeLimit, SnapshotChoice};
+use crate::args::{Encoding, Force, Members, Packing, SizeLimit, SnapshotChoice, VolumeSize};
 use crate::failure::{Failure, Result, shown};
+use crate::keys::Resealing;
 use crate::open;
 use crate::report::Report;
 
@@ -21,7 +22,8 @@ Examples:
   cz convert docs.cz - | tar -tvf -
   cz convert backup.tar etc.cz etc --exclude '*.bak'
   cz convert -9 old.cz smaller.cz
-  cz convert home.cz pruned.cz --keep-last 7";
+  cz convert home.cz pruned.cz --keep-last 7
+  cz convert sealed.cz new-password.cz --encrypt";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -44,9 +46,13 @@ pub struct Convert {
     #[command(flatten)]
     force: Force,
     #[command(flatten)]
+    volume_size: VolumeSize,
+    #[command(flatten)]
     limit: SizeLimit,
     #[command(flatten)]
     packing: Packing,
+    #[command(flatten)]
+    sealing: Resealing,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,17 +65,25 @@ enum OutputFormat {
 impl Convert {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let selection = self.members.selection(Path::new(""), report)?;
-        let options = self.snapshot.apply(self.limit.apply(report.read_options()));
+        let options = match self.sealing.may_take_password(report.keys()) {
+            true => report.keyless_options(),
+            false => report.read_options(),
+        };
+        let options = self.snapshot.apply(self.limit.apply(options));
         let input = open::archive(&self.input, &options, report)?;
         let mut input =
             self.keep_last.into_iter().fold(self.encoding.apply(input), Input::keep_last);
         let format = self.output_format(input.is_cz()?)?;
-        let output = open::new_archive(&self.output, self.force.allows(Replace::Anything))?;
+        if format != OutputFormat::Cz && self.sealing.is_asked_for() {
+            return Err(Failure::usage("a tar cannot be sealed; give OUT a name that ends in .cz"));
+        }
+        let replace = self.force.allows(Replace::Anything);
+        let output = open::new_archive(&self.output, replace, self.volume_size.bytes)?;
+        let options = self.packing.apply(report.write_options());
+        let options = self.sealing.apply(options, input.unlock()?, report)?;
         report.show_progress();
         let summary = match format {
-            OutputFormat::Cz => {
-                input.convert_to_cz(&selection, output, &self.packing.apply(report.write_options()))
-            }
+            OutputFormat::Cz => input.convert_to_cz(&selection, output, &options),
             OutputFormat::Tar => input.convert_to_tar(&selection, output),
             OutputFormat::TarGz => input.convert_to_tar_gz(&selection, output),
         }?;

@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{ArgGroup, Args};
-use cz::{Output, Pack, Replace, WriteOptions};
+use cz::{Error, Output, Pack, Replace, WriteOptions};
 
-use crate::args::{Excluding, Force, Packing};
+use crate::args::{Excluding, Force, Packing, VolumeSize};
 use crate::failure::{Failure, Result};
+use crate::keys::Sealing;
 use crate::report::Report;
 use crate::{file_list, open};
 
@@ -17,6 +18,7 @@ Examples:
   cz create -9 --recovery 5 photos.cz -C ~/Pictures .
   cz create src.cz . --gitignore --exclude .git
   cz create --dedup vms.cz images
+  cz create --encrypt --volume-size 4G disk.cz photos
   cz create - some/folder | ssh host cz extract - -C backup";
 
 const FOREIGN_ENDINGS: [&str; 8] = ["zip", "tar", "gz", "tgz", "xz", "bz2", "zst", "7z"];
@@ -29,12 +31,15 @@ pub struct Create {
     #[command(flatten)]
     force: Force,
     #[command(flatten)]
+    volume_size: VolumeSize,
+    #[command(flatten)]
     inputs: Inputs,
 }
 
 impl Create {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let output = open::new_archive(&self.archive, self.force.allows(Replace::Archive))?;
+        let replace = self.force.allows(Replace::Archive);
+        let output = open::new_archive(&self.archive, replace, self.volume_size.bytes)?;
         self.inputs.pack(&self.archive, output, report)
     }
 }
@@ -74,6 +79,8 @@ pub struct Inputs {
     reproducible: bool,
     #[command(flatten)]
     packing: Packing,
+    #[command(flatten)]
+    sealing: Sealing,
 }
 
 impl Inputs {
@@ -98,8 +105,17 @@ impl Inputs {
             report.notice("the archive is in cz's format, whatever its name says");
         }
         let pack = self.to_pack(report)?;
+        let mut options = self.packing.apply(report.write_options());
+        match (output.is_appending(), output.is_sealed()) {
+            (false, _) => options = self.sealing.apply(options, report)?,
+            (true, false) if self.sealing.is_asked_for() => return Err(Error::NotSealed.into()),
+            (true, true) if self.sealing.has_recipients() => {
+                report.notice("the archive keeps the keys that it has; `cz convert` changes them");
+            }
+            _ => {}
+        }
         report.show_progress();
-        Ok((pack, self.packing.apply(report.write_options())))
+        Ok((pack, options))
     }
 
     fn to_pack(&self, report: &Report) -> Result<Pack> {

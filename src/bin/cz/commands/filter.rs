@@ -9,6 +9,7 @@ use cz::{Entry, EntryKind, Input, Output, Writer};
 
 use crate::args::{Packing, SizeLimit};
 use crate::failure::{Doing, Result};
+use crate::keys::Sealing;
 use crate::open::{self, WRITE, refuse_terminal, with_stdout};
 use crate::report::Report;
 
@@ -24,6 +25,8 @@ pub struct Filter {
     limit: SizeLimit,
     #[command(flatten)]
     packing: Packing,
+    #[command(flatten)]
+    sealing: Sealing,
 }
 
 impl Filter {
@@ -37,8 +40,8 @@ impl Filter {
             return with_stdout(|out| Ok(input.cat_streams(out)?));
         }
         let (output, input) = (refuse_terminal(Output::stdout()?)?, Input::stdin(&reading)?);
-        let mut writer =
-            Writer::new(output.made_from(&input)?, &self.packing.apply(report.write_options()))?;
+        let options = self.sealing.apply(self.packing.apply(report.write_options()), report)?;
+        let mut writer = Writer::new(output.made_from(&input)?, &options)?;
         writer.add_file(&Entry::new("", EntryKind::Stream), input)?;
         let size = writer.finish()?.commit()?;
         if report.common.verbose {

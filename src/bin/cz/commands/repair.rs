@@ -10,6 +10,7 @@ use crate::args::Force;
 use crate::failure::Result;
 use crate::open;
 use crate::report::{Report, Status};
+use crate::size::human_size;
 use crate::table::counted;
 
 const EXAMPLES: &str = "\
@@ -36,12 +37,22 @@ pub struct Repair {
 impl Repair {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let input = open::archive(&self.damaged, &report.read_options(), report)?;
-        let output = open::new_archive(&self.out, self.force.allows(Replace::Archive))?;
+        let output = open::new_archive(&self.out, self.force.allows(Replace::Archive), None)?;
         report.show_progress();
         let repaired = match input.salvage(self.partial).repair(output) {
             Ok(summary) if summary.is_complete() => {
                 let healed = counted(summary.rebuilt_shards(), "shard");
-                report.close(&format!("rebuilt {healed}; verified"), summary.written());
+                match (summary.files(), summary.written()) {
+                    // That is all that can be done for a sealed archive without its key.
+                    (0, Some(size)) => {
+                        report.take_tally();
+                        report.say(&format!(
+                            "rebuilt {healed}; verified the {} stored",
+                            human_size(size)
+                        ));
+                    }
+                    (_, size) => _ = report.close(&format!("rebuilt {healed}; verified"), size),
+                }
                 return Ok(());
             }
             Err(error @ Error::NotAnArchive { .. }) => return Err(error.into()),

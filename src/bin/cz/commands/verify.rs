@@ -32,6 +32,9 @@ pub struct Verify {
     /// Print one JSON object for each archive
     #[arg(long)]
     json: bool,
+    /// Check only the stored bytes and the parity, which needs no password or key
+    #[arg(long, conflicts_with_all = ["against", "at"])]
+    no_key: bool,
     #[command(flatten)]
     encoding: Encoding,
     #[command(flatten)]
@@ -56,6 +59,9 @@ impl Verify {
         let (mut size, mut is_cz) = (None, true);
         let verified = input.and_then(|input| {
             let mut input = self.encoding.apply(input).salvage(true);
+            if self.no_key {
+                return Ok(input.verify_stored()?);
+            }
             (size, is_cz) = (input.size(), input.is_cz()?);
             Ok(match &self.against {
                 Some(folder) => input.verify_against(folder),
@@ -72,6 +78,16 @@ impl Verify {
         let close =
             |verdict: &str, size| report.close(&format!("{}: {verdict}", shown(archive)), size);
         match report.current_status() {
+            Status::Done if self.no_key => {
+                let tally = report.take_tally();
+                report.say(&format!("{}: ok: the stored bytes are sound", shown(archive)));
+                tally
+            }
+            Status::BadArchive if self.no_key && report.has_met_damage() => {
+                report
+                    .notice("if it was made with --recovery, try `cz repair`, which needs no key");
+                report.take_tally()
+            }
             Status::Done => close("ok:", size),
             Status::Incomplete if differs => close("sound, but differs:", size),
             Status::Incomplete => close("not all could be checked; whole are", size),

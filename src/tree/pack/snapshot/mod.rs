@@ -81,6 +81,7 @@ impl Pack {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn snapshot(&self, mut output: Output<'_>, options: &WriteOptions) -> Result<Summary> {
+        let options = &output.seal(options)?;
         let history = output.history(&options.resources.start())?;
         if history.is_none() && output.is_appending() {
             return Err(Error::PlainArchive);
@@ -123,6 +124,7 @@ impl Pack {
         scrub::check(&tree, self.rescan, &mut writer.dedup.blocks)?;
         if doubt.is_some() {
             name_all_again(&tree, &mut writer)?;
+            report_unconfirmed(&tree, &list, &resources.monitor);
         }
         writer.dedup.base = Base::new(tree);
         changes.add_moved(removed, &mut writer)?;
@@ -170,6 +172,15 @@ fn name_all_again(tree: &SnapshotTree, writer: &mut Writer<impl Write>) -> Resul
         writer.add_again(entries, content)?;
     }
     Ok(())
+}
+
+/// After damage to names, what is not on the disk tonight may have changed or gone in what was lost.
+fn report_unconfirmed(tree: &SnapshotTree, list: &FileList, monitor: &Monitor) {
+    let paths = tree.versions().map(|version| &version.entry.path);
+    for path in paths.filter(|path| list.find(path).is_none()) {
+        let reason = "it is kept as far as it is known, but damage may hide a later version";
+        monitor.warn(Warning::loss(WarningKind::MaybeOutdated, path, reason));
+    }
 }
 
 fn report_damage(

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::stamp;
 use crate::archive::read::history::{SnapshotTree, Version};
 use crate::format::entry::EntryKind;
-use crate::format::path::{ancestors, depth, split_path};
+use crate::format::path::{ancestors, depth};
 use crate::os::name_path;
 use crate::os::stat::FileType;
 use crate::report::{Monitor, Warning, WarningKind};
@@ -18,7 +18,8 @@ use crate::tree::pack::Pack;
 use crate::tree::pack::list::{FileList, ListedName, Root};
 
 const UNMOUNTED: &str = "it seems not to be mounted, so what it held stays as it was; \
-                         if that is gone for good, exclude the folder once";
+                         if that is gone for good, exclude it once";
+const EMPTY_TOP: &str = "it is empty, and may not be mounted, so what it held stays as it was";
 
 #[derive(Default)]
 pub struct Removals {
@@ -43,9 +44,8 @@ struct Judge<'a> {
     list: &'a FileList,
     tree: &'a SnapshotTree,
     monitor: &'a Monitor,
-    /// The inputs' paths in the archive, and the folders that those lie in.
+    /// The inputs' paths in the archive.
     inputs: HashSet<&'a [u8]>,
-    input_folders: HashSet<&'a [u8]>,
     /// The folders on the disk that stand for the top of the archive. As a rule there is one.
     tops: HashSet<&'a Path>,
 }
@@ -59,9 +59,8 @@ pub fn find(
     monitor: &Monitor,
 ) -> Removals {
     let inputs = HashSet::from_iter(list.roots.iter().map(|root| &root.path[..]));
-    let input_folders = inputs.iter().map(|path| split_path(path).0).collect();
     let tops = list.roots.iter().filter_map(top_of).collect();
-    let judge = Judge { pack, excludes, list, tree, monitor, inputs, input_folders, tops };
+    let judge = Judge { pack, excludes, list, tree, monitor, inputs, tops };
     let mut removals = Removals::default();
     let mut settled = HashSet::<&[u8]>::from_iter(list.unread.iter().map(|path| &path[..]));
     if judge.is_top_unmounted() {
@@ -92,8 +91,6 @@ pub fn find(
     removals
 }
 
-const EMPTY_TOP: &str = "it is empty, and may not be mounted, so what it held stays as it was";
-
 fn top_of(root: &Root) -> Option<&Path> {
     let parts = if root.path.is_empty() { 0 } else { depth(&root.path) + 1 };
     name_path(&root.on_disk).ancestors().nth(parts)
@@ -108,25 +105,35 @@ impl Judge<'_> {
             && self.tree.below(b"").next().is_some()
     }
 
-    /// Whether a folder on the disk only has the place of the one that `version` describes.
+    /// Whether what is on the disk only has the place of what `version` describes.
     fn is_unmounted(&self, version: &Version, listed: &ListedName) -> bool {
         let (entry, stat) = (&version.entry, &listed.stat);
+        // A link that is followed is stored as a link only if it leads nowhere.
+        if self.list.follows && stat.kind == FileType::Symlink {
+            return !matches!(entry.kind, EntryKind::Symlink(_));
+        }
         if entry.kind != EntryKind::Directory
             || stat.kind != FileType::Directory
             || stamp::matches(entry.stamp, stat)
         {
             return false;
         }
-        let is_bare = match stamp::was_mount_point(entry.stamp) {
-            true => !stamp::is_mount_point(self.list, listed),
-            false => {
-                self.inputs.contains(&entry.path[..])
-                    && stamp::is_another_folder(entry.stamp, stat)
-                    && is_empty_folder(&self.list.on_disk(listed))
-            }
-        };
+        let has_lost_mount = stamp::has_lost_mount(entry.stamp, self.list, listed);
+        let is_bare = has_lost_mount
+            || self.inputs.contains(&entry.path[..])
+                && stamp::is_another_folder(entry.stamp, stat)
+                && is_empty_folder(&self.list.on_disk(listed));
         let is_missing = |below: &Version| self.list.find(&below.entry.path).is_none();
-        is_bare && self.tree.below(&entry.path).any(is_missing)
+        let is_unmounted = is_bare && self.tree.below(&entry.path).any(is_missing);
+        if has_lost_mount && !is_unmounted && self.tree.below(&entry.path).next().is_some() {
+            let reason = "it is no longer on the disk that it was on, but has all of its files";
+            self.monitor.warn(Warning::caution(
+                WarningKind::Io,
+                &self.list.on_disk(listed),
+                reason,
+            ));
+        }
+        is_unmounted
     }
 
     /// For a path that the walk has not come upon.
@@ -149,14 +156,8 @@ impl Judge<'_> {
         if !self.pack.no_recursion && ancestors(path).any(|path| self.inputs.contains(path)) {
             return Verdict::Gone;
         }
-        // A list of files, or a shell's `*`, simply leaves out what has been deleted.
-        let is_listing = !self.pack.listed.is_empty();
-        if (is_listing || self.input_folders.contains(split_path(path).0)) && self.is_missing(path)
-        {
-            if !is_listing {
-                let reason = "it is neither an input nor on the disk, and is recorded as removed";
-                self.monitor.warn(Warning::note(WarningKind::Excluded, path, reason));
-            }
+        // A list of files simply leaves out what has been deleted.
+        if !self.pack.listed.is_empty() && self.is_missing(path) {
             return Verdict::Gone;
         }
         let reason = "it is not among the inputs, and stays as it was; an exclude would remove it";

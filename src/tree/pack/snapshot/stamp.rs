@@ -1,11 +1,10 @@
 //! Stamps, by which a snapshot knows that a file is as the last one saw it.
 //!
 //! A stamp is a hash of the file's stat. The device is left out, since its number may change at each
-//! boot. A folder's stamp also tells its inode, and whether something was mounted on it.
+//! boot. A folder's stamp also tells its inode and its mount, by which a missing disk is noticed.
 
 use std::time::{Duration, Instant};
 
-use crate::format::path::join;
 use crate::os::name_path;
 use crate::os::stat::{FileType, Stat};
 use crate::tree::pack::list::{FileList, ListedName};
@@ -13,8 +12,12 @@ use crate::tree::pack::list::{FileList, ListedName};
 const MOUNT_POINT: u64 = 1;
 /// Keeps a stamp from being 0, which stands for none.
 const IS_SET: u64 = 2;
+/// An input's stamp has here how many folders deep its file system is mounted.
+const MOUNT_DEPTH_SHIFT: u32 = 2;
+const MAX_MOUNT_DEPTH: u64 = 15;
+const MOUNT_BITS: u64 = MOUNT_POINT | MAX_MOUNT_DEPTH << MOUNT_DEPTH_SHIFT;
 /// A folder's stamp has the low bits of its inode's number here.
-const INODE_SHIFT: u32 = 32;
+const INODE_SHIFT: u32 = 38;
 
 /// The kernel moves a file's times in steps of at most 10 ms, and Windows in steps of 16.
 const FINE_TICK: Duration = Duration::from_millis(20);
@@ -30,19 +33,34 @@ pub fn of_stat(stat: &Stat) -> u64 {
     let digest = hasher.finalize();
     let hash = u64::from_le_bytes(std::array::from_fn(|i| digest.as_bytes()[i]));
     let stamp = match stat.kind {
-        FileType::Directory => stat.id.inode << INODE_SHIFT | hash >> INODE_SHIFT,
+        FileType::Directory => stat.id.inode << INODE_SHIFT | hash >> (u64::BITS - INODE_SHIFT),
         _ => hash,
     };
-    stamp & !MOUNT_POINT | IS_SET
+    stamp & !MOUNT_BITS | IS_SET
 }
 
 /// The stamp of a name as the walk saw it, which is before it was read.
 pub fn of(list: &FileList, listed: &ListedName) -> u64 {
-    of_stat(&listed.stat) | if is_mount_point(list, listed) { MOUNT_POINT } else { 0 }
+    of_stat(&listed.stat) | mount_bits(list, listed)
+}
+
+fn mount_bits(list: &FileList, listed: &ListedName) -> u64 {
+    if listed.stat.kind != FileType::Directory {
+        return 0;
+    }
+    let on_disk = list.on_disk(listed);
+    let is_input = list.roots[listed.root as usize].path == listed.path;
+    let depth =
+        is_input.then(|| name_path(&on_disk).canonicalize().ok()).flatten().map_or(0, |path| {
+            path.ancestors().skip_while(|folder| !Stat::is_mount_point(folder)).skip(1).count()
+                as u64
+        });
+    u64::from(Stat::is_mount_point(name_path(&on_disk)))
+        | depth.min(MAX_MOUNT_DEPTH) << MOUNT_DEPTH_SHIFT
 }
 
 pub fn matches(stamp: u64, stat: &Stat) -> bool {
-    stamp & !MOUNT_POINT == of_stat(stat)
+    stamp & !MOUNT_BITS == of_stat(stat)
 }
 
 pub fn was_mount_point(folder_stamp: u64) -> bool {
@@ -54,10 +72,12 @@ pub fn is_another_folder(folder_stamp: u64, stat: &Stat) -> bool {
     folder_stamp != 0 && (folder_stamp ^ stat.id.inode << INODE_SHIFT) >> INODE_SHIFT != 0
 }
 
-pub fn is_mount_point(list: &FileList, listed: &ListedName) -> bool {
-    let above = || Stat::at(name_path(&join(&list.on_disk(listed), b"..")));
-    listed.stat.kind == FileType::Directory
-        && above().is_ok_and(|above| above.id.device != listed.stat.id.device)
+/// Whether the mount that a folder with this stamp was on, or that an input lay in, has gone.
+pub fn has_lost_mount(folder_stamp: u64, list: &FileList, listed: &ListedName) -> bool {
+    let (then, now) = (folder_stamp & MOUNT_BITS, mount_bits(list, listed));
+    let is_input = list.roots[listed.root as usize].path == listed.path;
+    was_mount_point(then) && !was_mount_point(now)
+        || is_input && now >> MOUNT_DEPTH_SHIFT < then >> MOUNT_DEPTH_SHIFT
 }
 
 /// Waits until a change to any of these files must give it other times than the walk saw.

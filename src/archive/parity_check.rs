@@ -1,0 +1,59 @@
+//! Works an archive's parity out again, and holds it against what is stored.
+//!
+//! No seal can cover parity, since it is made from the sealed bytes and must be mended without a key.
+
+use std::io::Read;
+
+use super::read::ReadAtCursor;
+use super::read::layout::{FrameReader, FrameRef};
+use super::{READ, Resources};
+use crate::Result;
+use crate::error::ActionContext;
+use crate::format::frame::FrameKind;
+use crate::format::parity::Parity;
+use crate::format::segment::SIGNATURE;
+use crate::format::{Fault, require};
+
+const WRONG: &str = "a parity frame is not that of the bytes before it";
+
+/// The archive must have passed a scan.
+pub fn check_parity(reader: FrameReader<'_>, resources: &Resources) -> Result<()> {
+    let frames = reader.locate_all()?;
+    for segment in frames.split_inclusive(|frame| frame.kind() == FrameKind::END) {
+        let segment_start = segment[0].offset() - SIGNATURE.len() as u64;
+        let is_parity = |frame: &FrameRef| frame.kind() == FrameKind::PARITY;
+        let mut start = segment_start;
+        for run in
+            segment.chunk_by(|a, b| is_parity(a) && is_parity(b)).filter(|run| is_parity(&run[0]))
+        {
+            resources.monitor.check_cancelled()?;
+            let (first, end) = (run[0], run[run.len() - 1].end());
+            let located = |fault: Fault| fault.at(first.offset());
+            let stripe = Parity::read(&reader.read(first)?.decode()?).map_err(located)?.stripe;
+            let is_in_place = stripe.offset.get() == start - segment_start
+                && stripe.size() as u64 == first.offset() - start
+                && stripe.parity_count() == run.len()
+                && stripe.is_last() == (end == segment[segment.len() - 1].offset());
+            require(is_in_place, WRONG).map_err(located)?;
+            // The shards, the encoder's copy of them, and the parity in both of its forms.
+            reader
+                .memory
+                .check((2 * stripe.shard_size() * (stripe.data_count() + run.len())) as u64)?;
+            let mut shards = bytes_at(reader, start, stripe.size())?;
+            shards.resize(stripe.data_count() * stripe.shard_size(), 0);
+            for (frame, expected) in run.iter().zip(stripe.frames(&shards)) {
+                let expected =
+                    expected.to_bytes(&expected.header(frame.sequence(), frame.position()));
+                let is_same = bytes_at(reader, frame.offset(), expected.len())? == expected;
+                require(is_same, WRONG).map_err(|fault| fault.at(frame.offset()))?;
+            }
+            start = end;
+        }
+    }
+    Ok(())
+}
+
+fn bytes_at(reader: FrameReader<'_>, offset: u64, count: usize) -> Result<Vec<u8>> {
+    let mut bytes = vec![0; count];
+    ReadAtCursor::new(reader.source, offset).read_exact(&mut bytes).doing(READ).map(|()| bytes)
+}

@@ -1,0 +1,161 @@
+//! The options that open sealed archives, and those that seal new ones.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use cz::{Key, WriteOptions};
+
+use crate::failure::{Failure, Result};
+use crate::report::Report;
+use crate::secrets;
+
+const PASSWORD_VARIABLE: &str = "CZ_PASSWORD";
+const NEW_PASSWORD_VARIABLE: &str = "CZ_NEW_PASSWORD";
+
+#[derive(Args, Clone)]
+pub struct KeyFiles {
+    /// Read the archive's password from FILE, and not from CZ_PASSWORD or the terminal
+    #[arg(long, global = true, value_name = "FILE")]
+    password_file: Option<PathBuf>,
+    /// Use the secret keys in FILE, as age-keygen makes it; may be given several times
+    #[arg(long, global = true, value_name = "FILE")]
+    identity: Vec<PathBuf>,
+}
+
+/// What the user has given, read once: a file may be a pipe.
+#[derive(Default)]
+pub struct GivenKeys {
+    from_file: Option<Key>,
+    from_environment: Option<Key>,
+    identities: Vec<Key>,
+}
+
+impl KeyFiles {
+    pub fn load(&self) -> Result<GivenKeys> {
+        let from_file = self.password_file.as_deref().map(secrets::password_in).transpose()?;
+        // Scripts clear a variable by making it empty. That is refused only where a password is needed.
+        let is_set = std::env::var_os(PASSWORD_VARIABLE).is_some_and(|value| !value.is_empty());
+        let from_environment = secrets::password_from(PASSWORD_VARIABLE)
+            .filter(|_| is_set && from_file.is_none())
+            .transpose()?;
+        let identities = self.identity.iter().map(|path| secrets::identities_in(path));
+        let identities = identities.collect::<Result<Vec<_>>>()?.concat();
+        Ok(GivenKeys { from_file, from_environment, identities })
+    }
+}
+
+impl GivenKeys {
+    fn password(&self) -> Option<&Key> {
+        self.from_file.as_ref().or(self.from_environment.as_ref())
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = Key> {
+        self.identities.iter().chain(self.password()).cloned()
+    }
+}
+
+#[derive(Args, Default, PartialEq)]
+#[command(next_help_heading = "Sealing options")]
+pub struct Sealing {
+    /// Encrypt and authenticate, with a password from the terminal, --password-file or CZ_PASSWORD
+    #[arg(long)]
+    encrypt: bool,
+    /// Encrypt for this public key of age's, age1...; may be given several times
+    #[arg(long, value_name = "KEY")]
+    recipient: Vec<String>,
+}
+
+impl Sealing {
+    pub fn is_asked_for(&self) -> bool {
+        self.encrypt || self.has_recipients()
+    }
+
+    pub fn has_recipients(&self) -> bool {
+        !self.recipient.is_empty()
+    }
+
+    /// What was typed is not shown, since it may be a secret key by mistake.
+    fn recipients(&self) -> Result<Vec<Key>> {
+        Ok(self.recipient.iter().map(|text| Key::recipient(text)).collect::<cz::Result<_>>()?)
+    }
+
+    /// For a new archive. Naming a file of keys asks for a sealed one too.
+    pub fn apply(&self, options: WriteOptions, report: &Report) -> Result<WriteOptions> {
+        let given = report.keys();
+        let mut keys = [self.recipients()?, given.identities.clone()].concat();
+        keys.extend(given.from_file.clone());
+        if keys.is_empty() && self.encrypt {
+            keys.push(new_password(PASSWORD_VARIABLE, "--password-file")?);
+        } else if keys.is_empty() && given.from_environment.is_some() {
+            report.caution("CZ_PASSWORD is set, but without --encrypt the archive is not sealed");
+        }
+        Ok(keys.into_iter().fold(options, WriteOptions::key))
+    }
+}
+
+fn new_password(variable: &str, flag: &str) -> Result<Key> {
+    match secrets::password_from(variable) {
+        Some(password) => password,
+        None if secrets::can_ask() => secrets::ask_twice(),
+        None => Err(Failure::Usage(format!(
+            "there is no terminal to ask for a password on; use {flag} or {variable}"
+        ))),
+    }
+}
+
+/// `convert` has two archives. The keys of every command open the one, and these seal the other.
+#[derive(Args)]
+pub struct Resealing {
+    #[command(flatten)]
+    sealing: Sealing,
+    /// Seal OUT with the password in FILE; with --encrypt, CZ_NEW_PASSWORD serves too
+    #[arg(long, value_name = "FILE", conflicts_with = "recipient")]
+    new_password_file: Option<PathBuf>,
+    /// Write OUT without a seal, even if IN has one
+    #[arg(long, conflicts_with_all = ["encrypt", "recipient", "new_password_file"])]
+    no_encrypt: bool,
+}
+
+impl Resealing {
+    pub fn is_asked_for(&self) -> bool {
+        self.sealing.is_asked_for() || self.new_password_file.is_some()
+    }
+
+    fn has_new_password(&self) -> bool {
+        self.new_password_file.is_some() || std::env::var_os(NEW_PASSWORD_VARIABLE).is_some()
+    }
+
+    /// Whether the password that was given may be meant for OUT, so that IN need not be sealed.
+    pub fn may_take_password(&self, given: &GivenKeys) -> bool {
+        let is_only_in_environment = self.sealing.has_recipients() && given.from_file.is_none();
+        given.identities.is_empty()
+            && (is_only_in_environment || self.sealing.encrypt && !self.has_new_password())
+    }
+
+    pub fn apply(
+        &self,
+        options: WriteOptions,
+        is_sealed: bool,
+        report: &Report,
+    ) -> Result<WriteOptions> {
+        let given = report.keys();
+        let keys = match (&self.new_password_file, given.password()) {
+            _ if self.no_encrypt => return Ok(options.unsealed()),
+            (Some(path), _) => vec![secrets::password_in(path)?],
+            _ if self.sealing.has_recipients() || !self.sealing.encrypt => {
+                self.sealing.recipients()?
+            }
+            _ if self.has_new_password() => vec![new_password(NEW_PASSWORD_VARIABLE, "")?],
+            (_, Some(password)) if !is_sealed || !given.identities.is_empty() => {
+                vec![password.clone()]
+            }
+            (_, Some(password)) if !secrets::can_ask() => {
+                report.caution("the password stays the same; --new-password-file changes it");
+                vec![password.clone()]
+            }
+            _ if is_sealed => vec![new_password(NEW_PASSWORD_VARIABLE, "--new-password-file")?],
+            _ => vec![new_password(PASSWORD_VARIABLE, "--password-file")?],
+        };
+        Ok(keys.into_iter().fold(options, WriteOptions::key))
+    }
+}
