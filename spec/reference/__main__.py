@@ -1,5 +1,6 @@
-"""Checks a cz archive and extracts it: python3 spec/reference ARCHIVE DIR
+"""Checks a cz archive and extracts it: python3 spec/reference ARCHIVE DIR [SNAPSHOT]
 
+SNAPSHOT counts from 1, and is the last by default.
 Exit status: 0 done, 1 an entry was left out, 2 wrong usage or an I/O error, 3 rejected or refused.
 The whole archive is decoded in memory first, so a bad one leaves nothing behind.
 """
@@ -7,9 +8,10 @@ The whole archive is decoded in memory first, so a bad one leaves nothing behind
 import os
 import sys
 
-from container import read_archive
-from extract import extract
-from notation import Refuse, Reject
+from container import Segment, read_archive
+from extract import LeftOut, Tree, extract, settle
+from notation import Refuse, Reject, Unusable
+from snapshots import settle_snapshot
 
 
 def stream_name(archive: str) -> bytes:
@@ -18,22 +20,35 @@ def stream_name(archive: str) -> bytes:
     return b"stream" if stem in (name, b"", b".", b"..") else stem
 
 
+def tree_of(segments: list[Segment], snapshot: str | None, name: bytes, left_out: LeftOut) -> Tree:
+    has_snapshots = any(segment.is_snapshot for segment in segments)
+    if snapshot is not None:
+        if not has_snapshots or snapshot not in (str(n + 1) for n in range(len(segments))):
+            raise Unusable(f"the archive has no snapshot {snapshot}")
+        segments = segments[: int(snapshot)]
+    groups = [group for segment in segments for group in segment.groups]
+    return (settle_snapshot if has_snapshots else settle)(groups, name, left_out)
+
+
 def main(arguments: list[str]) -> int:
-    if len(arguments) != 2:
-        print("usage: python3 spec/reference ARCHIVE DIR", file=sys.stderr)
+    if len(arguments) not in (2, 3):
+        print("usage: python3 spec/reference ARCHIVE DIR [SNAPSHOT]", file=sys.stderr)
         return 2
-    archive, folder = arguments
+    archive, folder = arguments[:2]
+    snapshot = arguments[2] if len(arguments) == 3 else None
+    left_out: LeftOut = []
     try:
         with open(archive, "rb") as file:
-            groups = read_archive(file.read())
-        left_out = extract(groups, folder, stream_name(archive))
+            segments = read_archive(file.read())
+        tree = tree_of(segments, snapshot, stream_name(archive), left_out)
+        extract(tree.inodes, folder, left_out)
     except Reject as fault:
         print(f"the archive is damaged: {fault}", file=sys.stderr)
         return 3
     except Refuse as unknown:
         print(f"the archive needs a newer reader: {unknown}", file=sys.stderr)
         return 3
-    except (OSError, MemoryError) as error:
+    except (Unusable, OSError, MemoryError) as error:
         print(f"failed: {str(error) or 'out of memory'}", file=sys.stderr)
         return 2
     for path, reason in left_out:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import chain
 from entries import Entries, Group
 from notation import Buffer, Refuse, reject_if
+from references import Blocks
+from snapshots import read_snapshot_frame
 
 SIGNATURE = b"\x89cz\r\n\x1a\n"
 SYNC = b"\xf7czF"
-ENTRIES, DATA, INDEX, END = 1, 2, 3, 4
+ENTRIES, DATA, INDEX, END, SNAPSHOT = 1, 2, 3, 4, 6
 SKIPPABLE = 0x80
 
 
@@ -25,15 +27,22 @@ class Header(NamedTuple):
     raw_crc: int
 
 
-def read_archive(data: bytes) -> list[Group]:
+class Segment(NamedTuple):
+    is_snapshot: bool
+    groups: list[Group]
+    blocks: Blocks
+    end_frame: bytes  # its raw bytes
+
+
+def read_archive(data: bytes) -> list[Segment]:
     archive = Buffer(data, "the archive")
-    groups = read_segment(archive)
+    segments = [read_segment(archive, [])]
     while archive.left():
-        groups += read_segment(archive)
-    return groups
+        segments.append(read_segment(archive, segments))
+    return segments
 
 
-def read_segment(archive: Buffer) -> list[Group]:
+def read_segment(archive: Buffer, before: list[Segment]) -> Segment:
     start = archive.offset
     reject_if(archive.take(7) != SIGNATURE, "wrong signature")
     version = archive.u8()
@@ -58,8 +67,13 @@ def read_segment(archive: Buffer) -> list[Group]:
             if header.kind == ENTRIES:
                 entries.read_entries_frame(raw)
             elif header.kind == DATA:
-                entries.read_block(raw)
+                entries.read_block(raw, header.raw_crc)
                 position += header.raw_size
+            elif header.kind == SNAPSHOT:
+                reject_if(sequence != 0, "a snapshot frame is not the first")
+                earlier = read_snapshot_frame(raw, [segment.end_frame for segment in before])
+                in_reach = [segment.blocks for segment in before[len(before) - earlier :]]
+                entries.in_reach = [*in_reach, entries.blocks]
             elif header.kind == INDEX:
                 reject_if(raw != rows, "the index disagrees with the frames")
                 index_offset = offset
@@ -69,7 +83,7 @@ def read_segment(archive: Buffer) -> list[Group]:
                     little(headers_crc, 4) + little(index_offset, 8) + little(segment_size, 8)
                 )
                 reject_if(raw != expected, "the end frame disagrees with the segment")
-                return entries.finish()
+                return Segment(bool(entries.in_reach), entries.finish(), entries.blocks, raw)
 
         sequence += 1
         headers_crc = crc32(fields, headers_crc)
@@ -82,7 +96,7 @@ def read_header(fields: bytes, header_crc: int) -> Header:
     reject_if(crc32(fields) != header_crc, "wrong header_crc")
     header = Header(*(buffer.unsigned(width) for width in (1, 1, 2, 4, 8, 4, 4, 4, 4)))
     if header.kind < SKIPPABLE:
-        if header.kind not in (ENTRIES, DATA, INDEX, END):
+        if header.kind not in (ENTRIES, DATA, INDEX, END, SNAPSHOT):
             raise Refuse(f"frame kind {header.kind}")
         if header.flags & 0xFF:
             raise Refuse(f"frame flags {header.flags:#06x}")
@@ -98,7 +112,8 @@ def decode_frame(header: Header, stored: bytes) -> bytes:
     unmasked = stored.translate(bytes(byte ^ header.mask for byte in range(256)))
     buffer = Buffer(unmasked, "a frame")
     stages = chain.read_chain(buffer)
-    reject_if(header.kind in (INDEX, END) and len(stages) > 0, "an index or end frame has stages")
+    if header.kind not in (ENTRIES, DATA):
+        reject_if(len(stages) > 0, f"a frame of kind {header.kind} has stages")
     raw = chain.decode(stages, buffer.rest(), header.raw_size)
     reject_if(crc32(raw) != header.raw_crc, "wrong raw_crc")
     return raw

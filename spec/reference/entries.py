@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 from notation import Buffer, Refuse, Reject, reject_if, signed, unfold
+from references import Blocks, Reference, read_next_reference, read_reference, resolve
 
 FILE, DIRECTORY, SYMLINK, FIFO, CHAR_DEVICE, BLOCK_DEVICE, LATE_LINK, STREAM = range(1, 9)
 COPY, LINK = 9, 10
 DATA, HOLE, LAST, WITHDRAW = 16, 17, 18, 19
+REFERENCE, NEXT_REFERENCE, REMOVE, CLEAR = 21, 22, 23, 24
 SKIPPABLE = 0x80
 
 MAY_FOLLOW = {COPY: (FILE,), LINK: (FILE, SYMLINK, FIFO, CHAR_DEVICE, BLOCK_DEVICE)}
@@ -27,12 +29,12 @@ class Entry(NamedTuple):
 
 
 class Group:
-    """The names of one content."""
+    """The names of one content. A remove or a clear is kept as a group without names."""
 
     def __init__(self, record_type: int) -> None:
         self.type = record_type
         self.names: list[tuple[int, Entry]] = []  # each with its record's type
-        self.target = b""
+        self.target = b""  # of a symlink, a late link or a remove
         self.device = (0, 0)
         self.size = 0
         self.pieces: list[tuple[int, bytes]] = []  # each with its offset; the rest is holes
@@ -57,6 +59,11 @@ class Entries:
 
     def __init__(self) -> None:
         self.groups: list[Group] = []
+        self.blocks: Blocks = {}
+        self.position = 0  # of the next block
+        self.in_reach: list[Blocks] = []  # what references may name; empty in a plain segment
+        self.waiting: list[tuple[Group, int, Reference]] = []  # for the block; with offsets
+        self.claimed = 0
         self.open: Group | None = None
         self.claims: list[Claim] = []
 
@@ -65,6 +72,7 @@ class Entries:
         buffer = Buffer(raw, "an entries frame")
         entry = Entry()
         naming: Group | None = None  # the group that a copy or link may still join
+        reference: Reference | None = None
         record_count = path_total = 0
         while buffer.left():
             record_type = buffer.u8()
@@ -86,13 +94,28 @@ class Entries:
                 elif naming is None or naming.type not in MAY_FOLLOW[record_type]:
                     raise Reject("a copy or link has no group that it may join")
                 naming.names.append((record_type, entry))
+            elif REFERENCE <= record_type <= CLEAR:
+                reject_if(not self.in_reach, f"record type {record_type} in a plain segment")
+                naming = None
+                if record_type == REFERENCE:
+                    reference = read_reference(buffer)
+                    self.add_reference(reference)
+                elif record_type == NEXT_REFERENCE:
+                    reference = read_next_reference(buffer, reference)
+                    self.add_reference(reference)
+                elif record_type == REMOVE:
+                    entry = entry._replace(path=read_path(buffer, entry.path))
+                    path_total += len(entry.path)
+                    self.start_group(REMOVE).target = entry.path
+                else:
+                    self.start_group(CLEAR)
             else:
                 raise Refuse(f"record type {record_type}")
             reject_if(record_count > 262144, "too many records and extended attributes")
             reject_if(path_total > 2**24, "a frame's paths are too long together")
 
     def start_group(self, record_type: int) -> Group:
-        reject_if(self.open is not None, "a group starts while another is open")
+        reject_if(self.open is not None, f"record type {record_type} while a group is open")
         group = Group(record_type)
         self.groups.append(group)
         if record_type in (FILE, STREAM):
@@ -113,19 +136,34 @@ class Entries:
             self.groups.pop()
         elif size := buffer.varint_in(0, 2**28, "a record's size"):
             self.claims.append(Claim(group, group.grow(size), size))
+            self.claimed += size
         if record_type in (LAST, WITHDRAW):
             self.open = None
 
-    def read_block(self, block: bytes) -> None:
+    def add_reference(self, reference: Reference) -> None:
+        group = self.open_group()
+        offset = group.grow(reference.size)
+        if reference.back == 0 and reference.position == self.position and self.claimed > 0:
+            end = reference.start + reference.size
+            reject_if(end > self.claimed, "a reference names bytes that are not yet claimed")
+            self.waiting.append((group, offset, reference))
+        else:
+            group.pieces.append((offset, resolve(reference, self.in_reach)))
+
+    def read_block(self, block: bytes, raw_crc: int) -> None:
         if not self.claims:
             group = self.open_group()
             self.claims.append(Claim(group, group.grow(len(block)), len(block)))
-        claimed = sum(claim.size for claim in self.claims)
-        reject_if(claimed != len(block), "a block is not of the size claimed")
+            self.claimed = len(block)
+        reject_if(self.claimed != len(block), "a block is not of the size claimed")
         buffer = Buffer(block, "a block")
         for claim in self.claims:
             claim.group.pieces.append((claim.offset, buffer.take(claim.size)))
-        self.claims = []
+        self.blocks[self.position] = (raw_crc, block)
+        self.position += len(block)
+        for group, offset, reference in self.waiting:
+            group.pieces.append((offset, resolve(reference, self.in_reach)))
+        self.claims, self.waiting, self.claimed = [], [], 0
 
     def finish(self) -> list[Group]:
         reject_if(len(self.claims) > 0, "a claimed block is missing")
@@ -137,10 +175,7 @@ def read_entry(buffer: Buffer, previous: Entry) -> Entry:
     fields = buffer.u8()
     if fields & 0x30:
         raise Refuse(f"entry fields {fields:#04x}")
-    kept = len(previous.path) - buffer.varint_in(0, len(previous.path), "dropped")
-    path = previous.path[:kept] + buffer.up_to_zero()
-    check_path(path)
-    entry = previous._replace(path=path, xattrs=())
+    entry = previous._replace(path=read_path(buffer, previous.path), xattrs=())
 
     if fields & 1:
         entry = entry._replace(mode=buffer.varint_in(0, 0o7777, "mode"))
@@ -184,6 +219,13 @@ def read_name(buffer: Buffer, shortest: int, longest: int, field: str) -> bytes:
     name = buffer.take(buffer.varint_in(shortest, longest, f"the length of {field}"))
     reject_if(0 in name, f"{field} holds a 0 byte")
     return name
+
+
+def read_path(buffer: Buffer, previous: bytes) -> bytes:
+    kept = len(previous) - buffer.varint_in(0, len(previous), "dropped")
+    path = previous[:kept] + buffer.up_to_zero()
+    check_path(path)
+    return path
 
 
 def check_path(path: bytes) -> None:

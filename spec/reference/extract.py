@@ -66,8 +66,15 @@ class Tree:
         self.inodes[path] = inode
         return None
 
+    def place_streams(self, streams: list[Group], name: bytes, left_out: LeftOut) -> None:
+        if streams and name in self.shape:
+            left_out.append((name, "an entry has the name that the stream would get"))
+        elif streams:
+            self.place(name, Inode(join(streams), None))
 
-def settle(groups: list[Group], stream_name: bytes, left_out: LeftOut) -> dict[bytes, Inode]:
+
+def settle(groups: list[Group], stream_name: bytes, left_out: LeftOut) -> Tree:
+    """For an archive without snapshots."""
     tree = Tree()
     for group in groups:
         for record_type, entry in group.names:
@@ -83,11 +90,8 @@ def settle(groups: list[Group], stream_name: bytes, left_out: LeftOut) -> dict[b
                 left_out.append((entry.path, reason))
 
     streams = [group for group in groups if group.type == STREAM]
-    if streams and stream_name in tree.shape:
-        left_out.append((stream_name, "an entry has the name that the stream would get"))
-    elif streams:
-        tree.place(stream_name, Inode(join(streams), None))
-    return tree.inodes
+    tree.place_streams(streams, stream_name, left_out)
+    return tree
 
 
 def join(streams: list[Group]) -> Group:
@@ -98,9 +102,7 @@ def join(streams: list[Group]) -> Group:
     return whole
 
 
-def extract(groups: list[Group], folder: str, stream_name: bytes) -> LeftOut:
-    left_out: LeftOut = []
-    tree = settle(groups, stream_name, left_out)
+def extract(tree: dict[bytes, Inode], folder: str, left_out: LeftOut) -> None:
     os.makedirs(folder, exist_ok=True)
     directories = []
     with opened(os.open(folder, os.O_RDONLY | os.O_DIRECTORY)) as root:
@@ -118,7 +120,6 @@ def extract(groups: list[Group], folder: str, stream_name: bytes) -> LeftOut:
         for path in reversed(directories):
             with parent_of(root, path) as (parent, name):
                 restore_metadata(parent, name, tree[path])
-    return left_out
 
 
 def create(root: int, path: bytes, inode: Inode) -> None:

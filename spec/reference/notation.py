@@ -12,6 +12,10 @@ class Refuse(Exception):
     """The archive needs a newer reader."""
 
 
+class Unusable(Exception):
+    """What the reader was given does not fit the archive. That is not damage."""
+
+
 class Variant(NamedTuple):
     """A row of a stage's table of variants. Its place in the table is its flag bit."""
 

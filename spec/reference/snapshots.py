@@ -1,0 +1,85 @@
+"""snapshots.md: the snapshot frame, and the tree of a snapshot."""
+
+from typing import NamedTuple
+
+from entries import CLEAR, DIRECTORY, LATE_LINK, LINK, REMOVE, STREAM, Group
+from extract import Inode, LeftOut, Tree
+from notation import Buffer, Refuse, reject_if
+
+
+class Name(NamedTuple):
+    """An entry of the tree."""
+
+    inode: Inode | None  # None for a dangling link
+    target: "Name | None" = None  # for a late link
+
+
+def read_snapshot_frame(raw: bytes, end_frames: list[bytes]) -> int:
+    """Gives `earlier`. Takes the raw bytes of the end frames of all segments before."""
+    buffer = Buffer(raw, "a snapshot frame")
+    earlier = buffer.unsigned(8)
+    flags = buffer.u8()
+    if flags & ~3:
+        raise Refuse(f"snapshot flags {flags:#04x}")
+    previous = buffer.take(20)
+    buffer.take(8)  # seconds, of which any value is sound
+    reject_if(buffer.unsigned(4) >= 10**9, "a snapshot's nanoseconds are 10^9 or more")
+    reject_if(buffer.u8() > 100, "recovery is more than 100")
+    reject_if(earlier > len(end_frames), "earlier is more than the segments before")
+    if flags & 1:
+        reject_if(earlier == 0, "previous is set, but earlier is 0")
+        reject_if(previous != end_frames[-1], "previous is not the end frame before")
+    return earlier
+
+
+def replay(groups: list[Group]) -> tuple[dict[bytes, Name], list[Group]]:
+    """Gives the entries that the records leave, in the order of their records, and the streams."""
+    names: dict[bytes, Name] = {}
+    streams: list[Group] = []
+
+    def take(path: bytes, name: Name) -> None:
+        names.pop(path, None)  # or it would keep the old entry's place in the order
+        names[path] = name
+
+    for group in groups:
+        if group.type == CLEAR:
+            names.clear()
+            streams.clear()
+        elif group.type == REMOVE:
+            for path in list(names):
+                if path == group.target or path.startswith(group.target + b"/"):
+                    del names[path]
+        elif group.type == STREAM:
+            streams.append(group)
+        elif group.type == LATE_LINK:
+            path = group.names[0][1].path
+            target = names.get(group.target)
+            if target and target.inode and target.inode.group.type != DIRECTORY:
+                take(path, Name(target.inode, target))
+            elif path not in names:
+                take(path, Name(None))
+        else:
+            for record_type, entry in group.names:
+                if record_type != LINK:  # a link keeps the inode of the name before it
+                    inode = Inode(group, entry)
+                take(entry.path, Name(inode))
+    return names, streams
+
+
+def settle_snapshot(groups: list[Group], stream_name: bytes, left_out: LeftOut) -> Tree:
+    names, streams = replay(groups)
+    tree = Tree()
+    unplaced: set[int] = set()  # by identity, since two names of one file compare equal
+    for path, name in names.items():
+        reason: str | None
+        if name.inode is None:
+            reason = "it is a dangling link"
+        elif id(name.target) in unplaced:
+            reason = "its target is left out"
+        else:
+            reason = tree.place(path, name.inode)
+        if reason:
+            left_out.append((path, reason))
+            unplaced.add(id(name))
+    tree.place_streams(streams, stream_name, left_out)
+    return tree
