@@ -1,8 +1,12 @@
 """Checks a cz archive and extracts it: python3 spec/reference ARCHIVE DIR [SNAPSHOT]
 
 SNAPSHOT counts from 1, and is the last by default.
-Exit status: 0 done, 1 an entry was left out, 2 wrong usage or an I/O error, 3 rejected or refused.
-The whole archive is decoded in memory first, so a bad one leaves nothing behind.
+A sealed archive needs CZ_PASSWORD, or an age secret key in CZ_IDENTITY, and the package
+`cryptography`.
+
+Exit status: 0 done, 1 an entry was left out, 2 wrong usage, a wrong key or an I/O error,
+3 rejected or refused. The whole archive is decoded in memory first, so a bad one leaves nothing
+behind.
 """
 
 import os
@@ -10,6 +14,7 @@ import sys
 
 from container import Segment, read_archive
 from extract import LeftOut, Tree, extract, settle
+from keys import keys_from_environment
 from notation import Refuse, Reject, Unusable
 from snapshots import settle_snapshot
 
@@ -39,7 +44,7 @@ def main(arguments: list[str]) -> int:
     left_out: LeftOut = []
     try:
         with open(archive, "rb") as file:
-            segments = read_archive(file.read())
+            segments = read_archive(file.read(), keys_from_environment())
         tree = tree_of(segments, snapshot, stream_name(archive), left_out)
         extract(tree.inodes, folder, left_out)
     except Reject as fault:
@@ -48,7 +53,7 @@ def main(arguments: list[str]) -> int:
     except Refuse as unknown:
         print(f"the archive needs a newer reader: {unknown}", file=sys.stderr)
         return 3
-    except (Unusable, OSError, MemoryError) as error:
+    except (Unusable, ImportError, OSError, MemoryError) as error:
         print(f"failed: {str(error) or 'out of memory'}", file=sys.stderr)
         return 2
     for path, reason in left_out:

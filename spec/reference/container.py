@@ -1,30 +1,32 @@
-"""container.md: segments and frames."""
+"""container.md: segments, and the order of their frames."""
 
 from binascii import crc32
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import chain
 from entries import Entries, Group
-from notation import Buffer, Refuse, reject_if
+from frames import (
+    DATA,
+    END,
+    ENTRIES,
+    INDEX,
+    KEY,
+    SEALED,
+    SKIPPABLE,
+    SNAPSHOT,
+    TRAILER,
+    Header,
+    decode_frame,
+    read_header,
+)
+from keys import Keys
+from notation import Buffer, Refuse, Reject, Unusable, reject_if
 from references import Blocks
 from snapshots import read_snapshot_frame
 
+if TYPE_CHECKING:
+    from sealing import Seal
+
 SIGNATURE = b"\x89cz\r\n\x1a\n"
-SYNC = b"\xf7czF"
-ENTRIES, DATA, INDEX, END, SNAPSHOT = 1, 2, 3, 4, 6
-SKIPPABLE = 0x80
-
-
-class Header(NamedTuple):
-    kind: int
-    mask: int
-    flags: int
-    sequence: int
-    position: int
-    stored_size: int
-    raw_size: int
-    stored_crc: int
-    raw_crc: int
 
 
 class Segment(NamedTuple):
@@ -32,17 +34,21 @@ class Segment(NamedTuple):
     groups: list[Group]
     blocks: Blocks
     end_frame: bytes  # its raw bytes
+    seal: "Seal | None"
 
 
-def read_archive(data: bytes) -> list[Segment]:
+def read_archive(data: bytes, keys: Keys) -> list[Segment]:
     archive = Buffer(data, "the archive")
-    segments = [read_segment(archive, [])]
+    segments = [read_segment(archive, [], keys)]
     while archive.left():
-        segments.append(read_segment(archive, segments))
+        segments.append(read_segment(archive, segments, keys))
+    # Only now, since a key frame in a later segment would have made this damage.
+    if keys.given() and segments[0].seal is None:
+        raise Unusable("a password or identity is given, but the archive is not sealed")
     return segments
 
 
-def read_segment(archive: Buffer, before: list[Segment]) -> Segment:
+def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
     start = archive.offset
     reject_if(archive.take(7) != SIGNATURE, "wrong signature")
     version = archive.u8()
@@ -50,6 +56,7 @@ def read_segment(archive: Buffer, before: list[Segment]) -> Segment:
         raise Refuse(f"format version {version}")
 
     entries = Entries()
+    seal: Seal | None = None
     sequence = position = headers_crc = index_offset = 0
     rows = bytearray()
     while True:
@@ -61,6 +68,15 @@ def read_segment(archive: Buffer, before: list[Segment]) -> Segment:
         stored = archive.take(header.stored_size)
         reject_if(crc32(stored) != header.stored_crc, "wrong stored_crc")
 
+        if sequence == 0:
+            seal = start_seal(header, stored, before, keys)
+        elif seal:
+            seal.check_place(header.kind, sequence)
+        if seal:
+            header, stored = seal.open_frame(header, fields, stored)
+        elif header.kind < SKIPPABLE:
+            reject_if(header.flags & SEALED != 0, "a sealed frame in a segment that is not")
+
         if header.kind < SKIPPABLE:
             reject_if(index_offset != 0 and header.kind != END, "a frame follows the index")
             raw = decode_frame(header, stored)
@@ -70,10 +86,17 @@ def read_segment(archive: Buffer, before: list[Segment]) -> Segment:
                 entries.read_block(raw, header.raw_crc)
                 position += header.raw_size
             elif header.kind == SNAPSHOT:
-                reject_if(sequence != 0, "a snapshot frame is not the first")
+                reject_if(sequence != (1 if seal else 0), "a snapshot frame is not the first")
                 earlier = read_snapshot_frame(raw, [segment.end_frame for segment in before])
                 in_reach = [segment.blocks for segment in before[len(before) - earlier :]]
                 entries.in_reach = [*in_reach, entries.blocks]
+            elif header.kind in (KEY, TRAILER):
+                if seal is None:
+                    raise Reject("a key or trailer frame in a segment that is not sealed")
+                if header.kind == TRAILER:
+                    seal.read_trailer(raw, bytes(rows))
+                elif sequence > 0:
+                    seal.read_second_key_frame(raw)
             elif header.kind == INDEX:
                 reject_if(raw != rows, "the index disagrees with the frames")
                 index_offset = offset
@@ -83,40 +106,23 @@ def read_segment(archive: Buffer, before: list[Segment]) -> Segment:
                     little(headers_crc, 4) + little(index_offset, 8) + little(segment_size, 8)
                 )
                 reject_if(raw != expected, "the end frame disagrees with the segment")
-                return Segment(bool(entries.in_reach), entries.finish(), entries.blocks, raw)
+                return Segment(bool(entries.in_reach), entries.finish(), entries.blocks, raw, seal)
 
         sequence += 1
         headers_crc = crc32(fields, headers_crc)
         rows += little(header.kind, 1) + little(header.stored_size, 4) + little(header.raw_size, 4)
 
 
-def read_header(fields: bytes, header_crc: int) -> Header:
-    buffer = Buffer(fields, "a header")
-    reject_if(buffer.take(4) != SYNC, "wrong sync")
-    reject_if(crc32(fields) != header_crc, "wrong header_crc")
-    header = Header(*(buffer.unsigned(width) for width in (1, 1, 2, 4, 8, 4, 4, 4, 4)))
-    if header.kind < SKIPPABLE:
-        if header.kind not in (ENTRIES, DATA, INDEX, END, SNAPSHOT):
-            raise Refuse(f"frame kind {header.kind}")
-        if header.flags & 0xFF:
-            raise Refuse(f"frame flags {header.flags:#06x}")
-    reject_if(header.stored_size > 2**28 + 1024, "stored_size is too large")
-    reject_if(
-        header.raw_size > 2 ** (24 if header.kind == ENTRIES else 28), "raw_size is too large"
-    )
-    reject_if(header.kind == DATA and header.raw_size == 0, "a data frame is empty")
-    return header
+def start_seal(first: Header, stored: bytes, before: list[Segment], keys: Keys) -> "Seal | None":
+    """Takes a segment's first frame. Gives None if the segment is not sealed."""
+    previous = before[-1].seal if before else None
+    if before:
+        reject_if((first.kind == KEY) != (previous is not None), "only some segments are sealed")
+    if first.kind != KEY:
+        return None
+    from sealing import Seal  # here, since all else runs on the standard library alone
 
-
-def decode_frame(header: Header, stored: bytes) -> bytes:
-    unmasked = stored.translate(bytes(byte ^ header.mask for byte in range(256)))
-    buffer = Buffer(unmasked, "a frame")
-    stages = chain.read_chain(buffer)
-    if header.kind not in (ENTRIES, DATA):
-        reject_if(len(stages) > 0, f"a frame of kind {header.kind} has stages")
-    raw = chain.decode(stages, buffer.rest(), header.raw_size)
-    reject_if(crc32(raw) != header.raw_crc, "wrong raw_crc")
-    return raw
+    return Seal(decode_frame(first, stored), previous, keys)
 
 
 def little(value: int, width: int) -> bytes:
