@@ -71,6 +71,10 @@ impl Input<'_> {
         &mut self,
         selector: &Selector,
     ) -> Result<Option<Reader<SharedBytes>>> {
+        // A key frame's second copy comes only after the frames that it opens.
+        if self.salvages && self.size().is_none() && self.may_be_sealed()? {
+            self.spool(|_| Ok(()))?;
+        }
         if let Some(reader) = self.snapshot_reader(&selector.few_paths())? {
             return Ok(Some(reader));
         }

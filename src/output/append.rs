@@ -11,6 +11,7 @@ use super::seal_guard::SealGuard;
 use super::volumes::names::VolumeSet;
 use crate::archive::append::{has_sound_end, whole_length};
 use crate::archive::read::history::History;
+use crate::archive::read::layout::FrameReader;
 use crate::archive::read::{ReadAtCursor, SharedBytes, ZeroBadSectors};
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
@@ -176,6 +177,10 @@ impl AppendState {
         let finished = history_of(&file, path, resources)?.map(|history| history.finished_size);
         let finished = finished.filter(|&finished| finished > 0);
         let mut start = finished.map_or_else(|| whole_length(&file, resources), Ok)?;
+        if finished.is_none() && resources.keyring.is_sealed() {
+            let reader = FrameReader::new(&file, resources);
+            resources.keyring.authenticate(reader, &reader.locate(0..start)?)?;
+        }
         if start < size {
             let (kind, reason) = match keep_tail(&file, start, path) {
                 Err(Error::Io { source, .. }) if finished.is_some() && is_disk_full(&source) => {

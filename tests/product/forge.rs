@@ -160,17 +160,21 @@ fn read_as_archive(archive: &[u8], options: &cz::ReadOptions) -> std::io::Result
     Ok(contents)
 }
 
-/// Reads everything with all readers, and says whether the stream reader found it sound. Whatever
-/// that one accepts, the seeking ones must, with the same names and the same bytes.
 pub fn read_both_ways(archive: &[u8]) -> bool {
-    let options = cz::ReadOptions::new().threads(1).max_memory(256 << 20);
+    read_both_ways_with(archive, &cz::ReadOptions::new()).is_some()
+}
+
+/// Reads everything with all readers, and gives it if the stream reader found it sound. Whatever
+/// that one accepts, the seeking ones must, with the same names and the same bytes.
+pub fn read_both_ways_with(archive: &[u8], options: &cz::ReadOptions) -> Option<Contents> {
+    let options = options.clone().threads(1).max_memory(256 << 20);
     let sought = read_by_seeking(archive, &options);
-    let Ok((in_order, is_certain)) = read_in_order(archive, &options) else { return false };
+    let (in_order, is_certain) = read_in_order(archive, &options).ok()?;
     let sought = sought.expect("only the seeking reader fails");
     assert!(
         read_as_archive(archive, &options).ok().as_ref() == Some(&sought),
         "the seeking readers differ"
     );
     assert!(!is_certain || sought == in_order, "the readers give other names or bytes");
-    true
+    Some(sought)
 }

@@ -29,6 +29,7 @@ mod property;
 mod repair;
 mod reports;
 mod scratch;
+mod sealing;
 #[path = "../../src/codec/testing/rng.rs"]
 #[allow(dead_code)]
 mod seeded;
@@ -39,5 +40,6 @@ mod trees;
 mod trouble;
 mod twins;
 mod vectors;
+mod volumes;
 
 use seeded::Rng;

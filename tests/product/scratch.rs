@@ -51,6 +51,8 @@ pub const EXFAT: Need = Need(
 );
 pub const ACLS: Need = Need("setfacl and ACLs", "touch f; setfacl -m u:77:r f");
 pub const STRACE: Need = Need("strace", "strace -o /dev/null true");
+pub const AGE: Need = Need("age", "type age age-keygen");
+pub const CRYPTOGRAPHY: Need = Need("Python's cryptography", "$PYTHON -c 'import cryptography'");
 pub const GIT: Need = Need("git", "git --version");
 
 /// Whether the calling test must be skipped. It says so past the harness, which would hide that.
@@ -129,6 +131,8 @@ impl Scratch {
             .env_remove("SOURCE_DATE_EPOCH")
             .env_remove("PYTHONDONTWRITEBYTECODE")
             .env_remove("NO_COLOR")
+            .env_remove("CZ_PASSWORD")
+            .env_remove("CZ_NEW_PASSWORD")
             .stdin(Stdio::null());
         if self.unprivileged.is_some() {
             bash.uid(NOBODY).gid(NOBODY);

@@ -6,14 +6,18 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
+use cz::ReadOptions;
 use serde_json::{Value, json};
 
-use crate::scratch::Scratch;
+use crate::forge::read_both_ways_with;
+use crate::scratch::{CRYPTOGRAPHY, Scratch, lacks};
+use crate::sealing::segments::{Segment, split};
 use crate::seeded::Rng;
 
 const VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/vectors");
-/// `-S` leaves it the standard library alone.
-const PYTHON: &str = "PYTHONPYCACHEPREFIX=$PWD/cache $PYTHON -S";
+/// With `-S` it has only the standard library.
+const PYTHON: &str = "PYTHONPYCACHEPREFIX=$PWD/cache $PYTHON";
+const DRIVER: &str = "$DATA/../tests/product/reference_on_each.py";
 const REFERENCE: &str = "$DATA/../spec/reference";
 
 fn manifest() -> Vec<Value> {
@@ -70,56 +74,124 @@ fn assert_tree(folder: &Path, vector: &Value) {
     assert!(found.is_empty(), "{file} also gives {:?}", found.values());
 }
 
-/// Gives `script` the NAME of each vector whose status is `wanted`, one a line. For each it must
-/// print the exit status, and leave `NAME.stderr` and the tree `NAME.out`.
+/// The flag that gives cz a sealed vector's key in a file, and that key.
+fn key_of(vector: &Value) -> Option<(&'static str, &str)> {
+    let password = vector["password"].as_str().map(|key| ("--password-file", key));
+    password.or(vector["identity"].as_str().map(|key| ("--identity", key)))
+}
+
+/// The vector itself, and then each earlier snapshot that it lists, as a vector with a number `at`.
+fn cases(vector: Value) -> Vec<Value> {
+    let mut cases = vec![vector.clone()];
+    for (tree, at) in vector["snapshots"].as_array().into_iter().flatten().zip(1..) {
+        cases.push(json!({"file": vector["file"], "status": 0, "tree": tree, "at": at}));
+    }
+    cases
+}
+
+/// Gives `script` a line for each case that is `wanted`: a NAME, the vector, the options for its key and
+/// those for its snapshot. For each it must print the exit status, and leave `NAME.stderr` and the tree `NAME.out`.
 fn check_vectors(script: &str, wanted: fn(&Value) -> bool) {
-    let s = Scratch::new();
-    let vectors = Vec::from_iter(manifest().into_iter().filter(|vector| wanted(&vector["status"])));
-    let names = Vec::from_iter(vectors.iter().map(|vector| vector["file"].as_str().unwrap()));
-    s.write("list", names.join("\n") + "\n");
-    let statuses = s.json(&format!("mkdir valid invalid; {script} <list"));
+    let (s, mut list, mut names) = (Scratch::new(), String::new(), Vec::new());
+    let vectors = Vec::from_iter(manifest().into_iter().flat_map(cases).filter(wanted));
+    for vector in &vectors {
+        let (file, at) = (vector["file"].as_str().unwrap(), vector["at"].as_u64());
+        let name = format!("{}/{file}", at.unwrap_or(0));
+        s.write(&format!("{name}.key"), key_of(vector).unwrap_or_default().1);
+        let key = key_of(vector).map(|(flag, _)| format!("{flag} {name}.key")).unwrap_or_default();
+        let at = at.map(|at| format!("--at {at}")).unwrap_or_default();
+        list += &format!("{name},{file},{key},{at}\n");
+        names.push(name);
+    }
+    s.write("list", list);
+    let statuses = s.json(&format!("{script} <list"));
     assert_eq!(statuses.len(), vectors.len());
+    let mut wrong = Vec::new();
     for ((vector, name), status) in vectors.iter().zip(names).zip(statuses) {
         let stderr = String::from_utf8(s.read(&format!("{name}.stderr"))).unwrap();
-        assert_eq!(status, vector["status"], "{name}: {stderr}");
-        match vector["verdict"].as_str() {
-            Some(verdict) => {
-                assert_eq!(stderr.contains("newer"), verdict == "refuse", "{name}: {stderr}")
-            }
-            None => assert_tree(&s.path(&format!("{name}.out")), vector),
+        let is_refused = status == 3 && stderr.contains("newer");
+        if status != vector["status"] || is_refused != (vector["verdict"] == "refuse") {
+            wrong.push(format!("{name} exits with {status}: {stderr}"));
+        } else if status != 3 {
+            assert_tree(&s.path(&format!("{name}.out")), vector);
         }
     }
+    assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }
 
 /// A script for [`check_vectors`], in which `command` extracts the file `$vector`, whose NAME is `$name`.
 fn for_each(command: &str) -> String {
     format!(
-        "while read -r name; do vector=$DATA/vectors/$name; status=0
-         {{ {command} -C $name.out; }} 2>$name.stderr || status=$?; echo $status; done"
+        "while IFS=, read -r name vector key at; do vector=$DATA/vectors/$vector; status=0
+         {{ {command} $key -C $name.out; }} 2>$name.stderr || status=$?; echo $status; done"
     )
 }
 
 #[test]
 fn cz_passes_every_vector() {
-    check_vectors(&for_each("cz extract \"$vector\""), |_| true);
+    check_vectors(&for_each("cz extract \"$vector\" $at"), |_| true);
 }
 
 #[test]
 fn cz_passes_every_vector_without_vector_code() {
-    check_vectors(&for_each("CZ_PORTABLE=1 cz extract \"$vector\""), |_| true);
+    check_vectors(&for_each("CZ_PORTABLE=1 cz extract \"$vector\" $at"), |_| true);
 }
 
 #[test]
 fn every_valid_vector_can_be_read_by_seeking_and_packed_anew() {
-    check_vectors(&for_each("cz convert -1 \"$vector\" $name && cz extract $name"), |status| {
-        status == 0
+    let command = "cz convert -1 \"$vector\" $name $key $at && cz extract $name";
+    check_vectors(&for_each(command), |vector| vector["status"] == 0);
+}
+
+#[test]
+fn cz_passes_every_sealed_vector_from_a_pipe() {
+    let command = "ln -s /dev/stdin $name; cz extract $name < <(cat \"$vector\")";
+    // At its first frame, that one looks like an archive that is not sealed.
+    check_vectors(&for_each(command), |vector| {
+        key_of(vector).is_some() && vector["file"] != "invalid/sealed-plain-before.cz"
     });
 }
 
 #[test]
-fn the_reference_reader_passes_every_vector() {
-    let driver = "$DATA/../tests/product/reference_on_each.py";
-    check_vectors(&format!("PYTHONPATH={REFERENCE} {PYTHON} {driver} {REFERENCE}"), |_| true);
+fn the_reference_reader_passes_every_vector_that_is_not_sealed() {
+    let script = format!("PYTHONPATH={REFERENCE} {PYTHON} -S {DRIVER} {REFERENCE}");
+    check_vectors(&script, |vector| key_of(vector).is_none());
+}
+
+#[test]
+fn the_reference_reader_passes_every_sealed_vector_and_opens_fresh_archives() {
+    if lacks(&[CRYPTOGRAPHY]) {
+        return;
+    }
+    let script = format!("PYTHONPATH={REFERENCE} {PYTHON} {DRIVER} {REFERENCE}");
+    check_vectors(&script, |vector| key_of(vector).is_some());
+    let s = Scratch::with_tree();
+    s.ok(&format!(
+        "export CZ_PASSWORD=sesame; cz snapshot -1 a.cz in --recovery 5; cp in/a.txt in/copy
+         cz snapshot -1 a.cz in; {PYTHON} {REFERENCE} a.cz out"
+    ));
+    s.assert_same_tree("in", "out/in");
+}
+
+#[test]
+fn the_reference_reader_reads_fresh_snapshots() {
+    let s = Scratch::with_tree();
+    s.ok(&format!(
+        "cz snapshot -1 a.cz in; cp -a in first; mv in/sub in/moved; echo more >>in/a.txt; rm in/empty
+         ln in/a.txt in/hard; cz snapshot -1 a.cz in; cz convert -1 a.cz b.cz --keep-last 2
+         for a in a b; do for n in 1 2; do {PYTHON} -S {REFERENCE} $a.cz $a$n $n; done; done"
+    ));
+    for (tree, out) in [("first", "a1/in"), ("first", "b1/in"), ("in", "a2/in"), ("in", "b2/in")] {
+        s.assert_same_tree(tree, out);
+    }
+}
+
+/// A reader of a pipe has given out the first files by the time that it could know, and must fail.
+fn turns_into_snapshots(archive: &[u8]) -> bool {
+    const SNAPSHOT: u8 = 6;
+    let is_snapshot = |segment: &Segment| segment.iter().any(|frame| frame.kind() == SNAPSHOT);
+    let segments = split(archive);
+    segments.iter().any(is_snapshot) && !is_snapshot(&segments[0])
 }
 
 #[test]
@@ -130,12 +202,14 @@ fn the_manifest_lists_every_vector_and_both_library_readers_agree_with_it() {
     }
     for vector in manifest() {
         let archive = fs::read(files.remove(&name(&vector, "file").unwrap()).unwrap()).unwrap();
-        assert_eq!(
-            crate::forge::read_both_ways(&archive),
-            vector["status"] != 3,
-            "{}",
-            vector["file"]
-        );
+        let keys = [
+            vector["password"].as_str().map(cz::Key::password),
+            vector["identity"].as_str().map(cz::Key::identity),
+        ];
+        let keys = keys.into_iter().flatten().map(Result::unwrap);
+        let read = read_both_ways_with(&archive, &keys.fold(ReadOptions::new(), ReadOptions::key));
+        let is_readable = vector["status"] != 3 && !turns_into_snapshots(&archive);
+        assert_eq!(read.is_some(), is_readable, "{}", vector["file"]);
     }
     assert!(files.is_empty(), "not in the manifest: {:?}", files.values());
 }
@@ -149,7 +223,7 @@ fn the_reference_reader_reads_fresh_archives_of_every_level() {
     s.ok("for f in chord.wav readings.csv; do head -c 2K $DATA/sample/$f >in/$f; done");
     for level in 1..=9 {
         s.ok(&format!(
-            "cz create -{level} {level}.cz in --block-size 4K; {PYTHON} {REFERENCE} {level}.cz {level}"
+            "cz create -{level} {level}.cz in --block-size 4K; {PYTHON} -S {REFERENCE} {level}.cz {level}"
         ));
         s.assert_same_tree("in", &format!("{level}/in"));
     }
@@ -160,6 +234,6 @@ fn the_reference_reader_makes_fresh_pictures_and_streams_again() {
     Scratch::new().ok(&format!(
         "mkdir in; cp $DATA/packed/{{progressive.jpg,thumbnail.jpg,other-writers.gz,document.zip}} in
          cz create a.cz in --chain inflate+jpeg+lz77+huffman; cz inspect a.cz | grep -q 'JPEG.*inside'
-         {PYTHON} {REFERENCE} a.cz out; diff -r in out/in"
+         {PYTHON} -S {REFERENCE} a.cz out; diff -r in out/in"
     ));
 }

@@ -15,6 +15,18 @@ use crate::{Error, Result};
 pub const STRAY_SEAL: &str = "a frame is sealed, though the archive does not start so";
 const KEY_IS_LOST: &str = "every key frame of the sealed archive is lost";
 
+/// A segment has two copies of the wrapped key. Each try may take a second, or ask the user.
+const MAX_TRIES: usize = 2;
+
+/// What has come of opening wrapped keys so far.
+#[derive(Default)]
+struct Unwrapping {
+    key: Option<Arc<ArchiveKey>>,
+    /// The observer's answer.
+    asked: Option<Vec<Key>>,
+    failures: Vec<Error>,
+}
+
 /// A segment's key, and where the frames that it opens start.
 struct PlacedKey {
     start: u64,
@@ -27,7 +39,7 @@ pub struct Keyring {
     given: Vec<Key>,
     /// Is asked for keys if none were given.
     observer: Option<Arc<dyn Observer>>,
-    archive_key: Mutex<Option<Arc<ArchiveKey>>>,
+    unwrapping: Mutex<Unwrapping>,
     /// Set once an archive that can seek has been found to be sealed. In the archive's order.
     segment_keys: OnceLock<Vec<PlacedKey>>,
 }
@@ -43,41 +55,44 @@ impl Keyring {
 
     /// To be called for an archive that is not sealed. It may have been put in the place of one that was.
     pub fn allow_plain(&self) -> Result<()> {
-        if self.given.is_empty() { Ok(()) } else { Err(Error::NotSealed) }
+        let has_key = !self.given.is_empty() || self.archive_key().is_some();
+        if has_key { Err(Error::NotSealed) } else { Ok(()) }
     }
 
     /// The archive key, if the archive is sealed and has been opened.
     pub fn archive_key(&self) -> Option<Arc<ArchiveKey>> {
-        lock(&self.archive_key).clone()
+        lock(&self.unwrapping).key.clone()
     }
 
-    /// The key of the segment whose key frame at `offset` has these `fields`. Only the first wrapped
-    /// key is opened, so an archive cannot have a password tried again and again.
+    /// The key of the segment whose key frame at `offset` has these `fields`.
     pub fn unlock(
         &self,
         fields: &KeyFields,
         offset: u64,
         memory: MemoryLimit,
     ) -> Result<SegmentKey> {
-        let archive_key = &mut *lock(&self.archive_key);
-        let archive_key = match archive_key {
-            Some(known) => known,
-            None => {
-                let keys = match &self.observer {
-                    Some(observer) if self.given.is_empty() => {
-                        observer.keys(seal::wants_password(&fields.wrapped))
-                    }
-                    _ => self.given.clone(),
-                };
-                archive_key.insert(Arc::new(seal::unwrap(
-                    &fields.wrapped,
-                    &keys,
-                    offset,
-                    memory.0,
-                )?))
-            }
-        };
+        let archive_key = self.unwrap(&fields.wrapped, offset, memory)?;
         Ok(archive_key.for_segment(&fields.salt, &fields.to_bytes()))
+    }
+
+    /// The first wrapped key that opens serves for the whole archive.
+    fn unwrap(&self, wrapped: &[u8], offset: u64, memory: MemoryLimit) -> Result<Arc<ArchiveKey>> {
+        let Unwrapping { key, asked, failures } = &mut *lock(&self.unwrapping);
+        if let Some(key) = key {
+            return Ok(Arc::clone(key));
+        }
+        if let Some(last) = failures.get(MAX_TRIES - 1) {
+            return Err(last.duplicate());
+        }
+        let keys = match &self.observer {
+            Some(observer) if self.given.is_empty() => {
+                asked.get_or_insert_with(|| observer.keys(seal::wants_password(wrapped)))
+            }
+            _ => &self.given,
+        };
+        let opened = seal::unwrap(wrapped, keys, offset, memory.0)
+            .inspect_err(|error| failures.push(error.duplicate()))?;
+        Ok(Arc::clone(key.insert(Arc::new(opened))))
     }
 
     /// Whether [`Self::gather`] has found the archive sealed.
@@ -120,15 +135,17 @@ impl Keyring {
             }
             last = Some(frame);
             let Some(start) = unkeyed.filter(|_| frame.kind() == FrameKind::KEY) else { continue };
-            let fields = match read_key(reader, frame) {
+            let opened = read_key(reader, frame).and_then(|fields| {
+                Ok((fields.salt, self.unlock(&fields, frame.offset(), reader.memory)?))
+            });
+            let (salt, key) = match opened {
                 Err(error) if error.is_bad_archive() => {
                     first_fault.get_or_insert(error);
                     continue;
                 }
-                fields => fields?,
+                opened => opened?,
             };
-            let key = Arc::new(self.unlock(&fields, frame.offset(), reader.memory)?);
-            keys.push(PlacedKey { start, salt: fields.salt, key });
+            keys.push(PlacedKey { start, salt, key: Arc::new(key) });
             unkeyed = None;
         }
         if keys.is_empty() {
@@ -136,6 +153,14 @@ impl Keyring {
         }
         self.segment_keys.get_or_init(|| keys);
         Ok(())
+    }
+
+    /// As [`Self::gather`], for the `frames` of whole segments. If they are sealed, they are authenticated.
+    pub fn authenticate(&self, reader: FrameReader<'_>, frames: &[FrameRef]) -> Result<()> {
+        self.gather(reader, frames)?;
+        let mut check = SegmentCheck::new(false);
+        let segments = frames.split_inclusive(|frame| frame.kind() == FrameKind::END);
+        segments.filter(|_| self.is_sealed()).try_for_each(|segment| check.next(reader, segment))
     }
 
     /// Decrypts a frame that was found by seeking, if the archive is sealed.

@@ -3,7 +3,6 @@
 use super::blocks::{BlockStore, DecodedFrames};
 use super::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId};
 use super::history::{At, History};
-use super::keyring::SegmentCheck;
 use super::layout::{FrameReader, FrameRef};
 use super::piece::Outcome;
 use super::read_at::{ReadAt, ReadAtCursor};
@@ -212,12 +211,7 @@ struct Index {
 fn read_index(source: &dyn ReadAt, only: &[Vec<u8>], resources: &Resources) -> Result<Index> {
     let reader = FrameReader::new(source, resources);
     let frames = reader.locate_all()?;
-    resources.keyring.gather(reader, &frames)?;
-    if resources.keyring.is_sealed() {
-        let mut check = SegmentCheck::new(false);
-        let mut segments = frames.split_inclusive(|frame| frame.kind() == FrameKind::END);
-        segments.try_for_each(|segment| check.next(reader, segment))?;
-    }
+    resources.keyring.authenticate(reader, &frames)?;
     let entries = frames.iter().filter(|frame| frame.row.kind == FrameKind::ENTRIES);
     let mut decoded = DecodedFrames::new(entries.clone().copied().collect(), resources);
     let mut builder = CatalogBuilder::new(resources.memory);

@@ -57,6 +57,9 @@ impl Unsealer {
                 self.take_key(fields, offset, is_first, is_intact)?;
             }
             FrameKind::TRAILER => self.trailer = Some(frame.decode()?),
+            FrameKind::SNAPSHOT if self.key.as_ref().is_some_and(|(key, _)| !key.has_snapshot) => {
+                return Err(located(Fault::Reject("a key frame does not announce its snapshot")));
+            }
             _ => return Ok(Some(frame)),
         }
         Ok(None)

@@ -79,12 +79,18 @@ impl Sealing {
         Ok(self.recipient.iter().map(|text| Key::recipient(text)).collect::<cz::Result<_>>()?)
     }
 
-    /// For a new archive. Naming a file of keys asks for a sealed one too.
-    pub fn apply(&self, options: WriteOptions, report: &Report) -> Result<WriteOptions> {
+    /// For a new archive. Naming a file of keys asks for a sealed one too. So does a password in the
+    /// environment if the command `may_append`: a nightly job must not turn plain when its archive is gone.
+    pub fn apply(
+        &self,
+        options: WriteOptions,
+        may_append: bool,
+        report: &Report,
+    ) -> Result<WriteOptions> {
         let given = report.keys();
         let mut keys = [self.recipients()?, given.identities.clone()].concat();
         keys.extend(given.from_file.clone());
-        if keys.is_empty() && self.encrypt {
+        if keys.is_empty() && (self.encrypt || may_append && given.from_environment.is_some()) {
             keys.push(new_password(PASSWORD_VARIABLE, "--password-file")?);
         } else if keys.is_empty() && given.from_environment.is_some() {
             report.caution("CZ_PASSWORD is set, but without --encrypt the archive is not sealed");

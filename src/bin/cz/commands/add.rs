@@ -31,7 +31,10 @@ pub struct Add {
 impl Add {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let Some(output) = open_end(&self.archive, report)? else { return Ok(()) };
-        self.inputs.pack(&self.archive, output, report)
+        let verb = if output.is_appending() { "added" } else { "packed" };
+        let (pack, options) = self.inputs.prepare(&self.archive, &output, true, report)?;
+        report.close(verb, pack.write(output, &options)?.written());
+        Ok(())
     }
 }
 

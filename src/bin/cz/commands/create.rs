@@ -40,7 +40,9 @@ impl Create {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let replace = self.force.allows(Replace::Archive);
         let output = open::new_archive(&self.archive, replace, self.volume_size.bytes)?;
-        self.inputs.pack(&self.archive, output, report)
+        let (pack, options) = self.inputs.prepare(&self.archive, &output, false, report)?;
+        report.close("packed", pack.write(output, &options)?.written());
+        Ok(())
     }
 }
 
@@ -84,18 +86,12 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub fn pack(&self, archive: &Path, output: Output<'_>, report: &Arc<Report>) -> Result<()> {
-        let verb = if output.is_appending() { "added" } else { "packed" };
-        let (pack, options) = self.prepare(archive, &output, report)?;
-        report.close(verb, pack.write(output, &options)?.written());
-        Ok(())
-    }
-
     /// What to pack into `archive`, and how. It also starts the progress bar.
     pub fn prepare(
         &self,
         archive: &Path,
         output: &Output<'_>,
+        may_append: bool,
         report: &Arc<Report>,
     ) -> Result<(Pack, WriteOptions)> {
         let has_foreign_ending = archive
@@ -107,7 +103,7 @@ impl Inputs {
         let pack = self.to_pack(report)?;
         let mut options = self.packing.apply(report.write_options());
         match (output.is_appending(), output.is_sealed()) {
-            (false, _) => options = self.sealing.apply(options, report)?,
+            (false, _) => options = self.sealing.apply(options, may_append, report)?,
             (true, false) if self.sealing.is_asked_for() => return Err(Error::NotSealed.into()),
             (true, true) if self.sealing.has_recipients() => {
                 report.notice("the archive keeps the keys that it has; `cz convert` changes them");

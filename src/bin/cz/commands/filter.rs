@@ -40,7 +40,8 @@ impl Filter {
             return with_stdout(|out| Ok(input.cat_streams(out)?));
         }
         let (output, input) = (refuse_terminal(Output::stdout()?)?, Input::stdin(&reading)?);
-        let options = self.sealing.apply(self.packing.apply(report.write_options()), report)?;
+        let options =
+            self.sealing.apply(self.packing.apply(report.write_options()), false, report)?;
         let mut writer = Writer::new(output.made_from(&input)?, &options)?;
         writer.add_file(&Entry::new("", EntryKind::Stream), input)?;
         let size = writer.finish()?.commit()?;

@@ -36,7 +36,7 @@ pub struct Snapshot {
 impl Snapshot {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let Some(output) = open_end(&self.archive, report)? else { return Ok(()) };
-        let (pack, options) = self.inputs.prepare(&self.archive, &output, report)?;
+        let (pack, options) = self.inputs.prepare(&self.archive, &output, true, report)?;
         let summary = pack.rescan(self.rescan).snapshot(output, &options)?;
         let (number, added) = (summary.snapshot().unwrap_or(1), summary.written().unwrap_or(0));
         report

@@ -1,0 +1,126 @@
+//! Where passwords and keys come from.
+
+use super::segments::split;
+use super::{OTHER_PUBLIC, PUBLIC, SECRET, sealed_tree};
+use crate::forge::HEADER_SIZE;
+use crate::scratch::{AGE, Scratch, lacks};
+
+fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(bytes).collect()
+}
+
+/// Runs `command` on a terminal, and types each answer once it has been asked for.
+fn on_terminal(command: &str, answers: &str) -> String {
+    format!(
+        "rm -f screen; touch screen; asked=0
+         for answer in {answers}; do
+             asked=$((asked + 1))
+             for _ in {{1..999}}; do (($(grep -c -E '(assword.*|again): ' screen) < asked)) || break; sleep 0.02; done
+             sleep 0.2; echo $answer
+         done | script -qefc '{command}' /dev/null >screen"
+    )
+}
+
+#[test]
+fn a_password_is_the_same_however_its_file_was_saved() {
+    let s = Scratch::new();
+    s.ok("echo hi | CZ_PASSWORD='caf\u{e9} 1' cz --encrypt >a.cz");
+    let files = [
+        "\u{feff}caf\u{e9} 1\r\n".into(),
+        utf16("\u{feff}cafe\u{301} 1\r\n", u16::to_le_bytes),
+        utf16("caf\u{e9} 1", u16::to_be_bytes),
+    ];
+    for file in files {
+        s.write("password", file);
+        assert_eq!(s.ok("cz -d --password-file password <a.cz"), "hi\n");
+    }
+}
+
+#[test]
+fn what_is_no_password_is_refused_and_nothing_is_written() {
+    let s = Scratch::with_tree();
+    let files: [(&[u8], _); 5] = [
+        (b"", "empty"),
+        (b"\xef\xbb\xbf\r\n", "empty"),
+        (b"\xff\xfe", "empty"),
+        (b"one\ntwo\n", "more than one line"),
+        (b"caf\xe9\n", "UTF-8"),
+    ];
+    for (bytes, why) in files {
+        s.write("password", bytes);
+        s.run("cz create a.cz in --encrypt --password-file password").exits(2).says(why);
+    }
+    s.run("CZ_PASSWORD= cz create a.cz in --encrypt").exits(2).says("empty");
+    s.run("cz create a.cz in --encrypt").exits(2).says("no terminal");
+    s.run("cz create a.cz in --encrypt --password-file gone").exits(2).says("gone");
+    s.run(&format!("cz create a.cz in --recipient {SECRET}")).exits(2).never_says(SECRET);
+    assert!(!s.exists("a.cz"));
+}
+
+#[test]
+fn a_terminal_is_asked_twice_to_seal_and_once_to_open() {
+    let s = Scratch::with_tree();
+    s.run(&on_terminal("cz create a.cz in --encrypt", "sesame seseme")).exits(2);
+    assert!(!s.exists("a.cz") && s.ok("cat screen").contains("differ"));
+    s.ok(&on_terminal("cz create a.cz in --encrypt", "sesame sesame"));
+    s.ok(&on_terminal("cat a.cz | cz extract - -C out", "sesame"));
+    assert!(!s.ok("cat screen").contains("sesame"));
+    s.assert_same_tree("in", "out/in");
+}
+
+#[test]
+fn convert_changes_a_password_and_a_wrong_one_is_not_damage() {
+    let s = Scratch::with_tree();
+    s.ok("echo old >old; echo new >new; cz create -1 a.cz in --encrypt --password-file old
+          cz convert a.cz b.cz --password-file old --new-password-file new
+          CZ_PASSWORD=new cz extract b.cz -C out");
+    s.assert_same_tree("in", "out/in");
+    let wrong = s.run("CZ_PASSWORD=old cz extract b.cz -C wrong");
+    wrong.exits(2).says("wrong password").never_says("damage");
+    s.run("cz list b.cz").exits(2).says("--password-file or CZ_PASSWORD");
+    s.run("CZ_PASSWORD=new cz list b.cz --max-memory 100M").exits(2).says("256");
+    assert!(!s.exists("wrong"));
+}
+
+#[test]
+fn each_recipient_opens_it_and_no_one_else() {
+    let s = sealed_tree("");
+    s.write(
+        "both",
+        utf16(&format!("\u{feff}{}\r\n{SECRET} \r\n", s.ok("cat other")), u16::to_le_bytes),
+    );
+    s.ok(&format!(
+        "cz create b.cz in --recipient {PUBLIC} --recipient {OTHER_PUBLIC}
+         cz verify b.cz --identity key; cz verify b.cz --identity other
+         cz verify a.cz --identity other --identity key; cz verify a.cz --identity both"
+    ));
+    s.run("cz list a.cz --identity other").exits(2).says("wrong key");
+    s.run("CZ_PASSWORD=x cz list a.cz").exits(2).says("--identity");
+    s.run("cz list a.cz --identity in/a.txt").exits(2).says("in/a.txt");
+}
+
+#[test]
+fn a_key_demands_a_sealed_archive() {
+    let s = sealed_tree("");
+    s.ok("cz create p.cz in; cp p.cz before.cz; tar -cf p.tar in");
+    for command in
+        ["list p.cz", "extract p.cz -C o", "extract - -C o <p.cz", "list p.tar", "add p.cz in"]
+    {
+        s.run(&format!("cz {command} --identity key")).exits(2).says("not sealed");
+    }
+    s.run(&format!("cz add p.cz in --recipient {PUBLIC}")).exits(2).says("not sealed");
+    s.run("CZ_PASSWORD=x cz create q.cz in; cz list q.cz").exits(0).says("not sealed");
+    s.ok("cmp p.cz before.cz; [ ! -e o ]");
+}
+
+#[test]
+fn age_opens_the_wrapped_key_and_makes_keys_for_cz() {
+    if lacks(&[AGE]) {
+        return;
+    }
+    let s = Scratch::new();
+    s.ok("age-keygen -o key; echo hi | cz --recipient $(age-keygen -y key) >a.cz; cz -d --identity key <a.cz");
+    // After the chain's one byte, the flags and two salts.
+    s.write("wrapped", &split(&s.read("a.cz"))[0][0].0[HEADER_SIZE + 66..]);
+    assert_eq!(s.ok("age -d -i key wrapped | wc -c"), "32\n");
+}
