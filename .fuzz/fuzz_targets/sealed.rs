@@ -89,6 +89,14 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     }
     let options = cz::ReadOptions::new().key(cz::Key::identity(IDENTITY).unwrap());
     let read = |all: &[Segment]| forge::read_both_ways_with(&segments::join(all, true), &options);
+    // A later snapshot names the end frame before it, and a mask is not carried over.
+    if let [only] = &plain[..]
+        && only.iter().all(|frame| frame.0[5] == 0)
+        && let Some(contents) =
+            forge::read_both_ways_with(&segments::join(&plain, true), &cz::ReadOptions::new())
+    {
+        assert!(Some(contents) == read(&honest), "sealing changes what is read");
+    }
     if let Some(contents) = read(&forged).filter(|_| forged != honest) {
         assert!(Some(contents) == read(&honest), "a forgery is accepted");
     }

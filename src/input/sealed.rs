@@ -4,6 +4,7 @@ use super::Input;
 use crate::archive::parity_check::check_parity;
 use crate::archive::read::layout::FrameReader;
 use crate::archive::read::scanner::{Found, FrameScanner};
+use crate::format::Fault;
 use crate::format::frame::{Frame, HEADER_SIZE};
 use crate::format::sealing::{KEY_HEAD_SIZE, KeyFields, starts_sealed};
 use crate::format::segment::{SIGNATURE, first_header};
@@ -47,14 +48,24 @@ impl Input<'_> {
         let salvages = self.salvages;
         self.with_bytes(|bytes, resources| {
             let mut scanner = FrameScanner::new(bytes, salvages, resources.memory);
-            let mut checked = 0;
+            let (mut checked, mut is_sealed) = (0, None);
             while let Some(found) = scanner.next()? {
                 resources.monitor.check_cancelled()?;
                 resources.monitor.advance(scanner.offset().saturating_sub(checked));
                 checked = scanner.offset();
-                if let Found::Damage { error, .. } = found {
-                    resources.monitor.damage(&error);
+                let error = match found {
+                    Found::Damage { error, .. } => error,
+                    Found::Frame(Frame { header, offset, .. })
+                        if is_sealed.replace(header.is_sealed()) == Some(!header.is_sealed()) =>
+                    {
+                        Fault::Reject("only a part of the archive is sealed").at(offset)
+                    }
+                    _ => continue,
+                };
+                if !salvages {
+                    return Err(error);
                 }
+                resources.monitor.damage(&error);
             }
             Result::Ok(())
         })?;

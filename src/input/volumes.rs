@@ -77,13 +77,12 @@ impl Volumes {
 
     /// Warns of each that is missing or has the wrong size.
     pub(super) fn report_faults(&self, monitor: &Monitor) {
-        for (index, fault) in (0..self.last()).filter_map(|index| Some((index, self.fault(index)?)))
-        {
-            monitor.warn(Warning::caution(
-                WarningKind::Damaged,
-                name_bytes(&self.path(index)),
-                fault,
-            ));
+        for index in 0..self.last() {
+            let Some(fault) = self.fault(index) else { continue };
+            // Extra bytes are passed over, so nothing else would tell of them.
+            let is_too_long = self.sizes[index as usize] > Some(self.volume_size);
+            let warning = if is_too_long { Warning::loss } else { Warning::caution };
+            monitor.warn(warning(WarningKind::Damaged, name_bytes(&self.path(index)), fault));
         }
     }
 
@@ -110,8 +109,13 @@ impl Volumes {
             }
             _ => return None,
         };
-        if let Some(faulty) = range.clone().find(|&index| self.fault(index).is_some()) {
-            return Some(format!("that is in {}", name(faulty)));
+        if let Some(index) = range.clone().find(|&index| self.fault(index).is_some()) {
+            let state = if self.sizes[index as usize].is_none() {
+                "is missing"
+            } else {
+                "has the wrong size"
+            };
+            return Some(format!("that is in {}, which {state}", name(index)));
         }
         let names = match range.end() - range.start() {
             ..MAX_NAMED => Vec::from_iter(range.map(name)).join(" or "),

@@ -39,7 +39,7 @@ pub fn abandon() {
         return;
     }
     std::mem::forget(CHANGES.write());
-    std::mem::take(&mut *lock(&ACTIONS)).into_values().for_each(|action| action());
+    std::mem::take(&mut *lock(&ACTIONS)).into_values().rev().for_each(|action| action());
 }
 
 /// Runs its action when dropped.
@@ -69,6 +69,22 @@ impl Undo {
     /// Keeps the change.
     pub fn cancel(self) {
         unless_abandoned(|| lock(&ACTIONS).remove(&self.0));
+    }
+}
+
+/// Changes that build on each other. They are kept together, or taken back from the last to the first.
+#[derive(Default)]
+pub struct Undos(pub Vec<Undo>);
+
+impl Undos {
+    pub fn cancel(self) {
+        unless_abandoned(|| self.0.iter().for_each(|undo| drop(lock(&ACTIONS).remove(&undo.0))));
+    }
+}
+
+impl Drop for Undos {
+    fn drop(&mut self) {
+        self.0.reverse();
     }
 }
 

@@ -69,8 +69,8 @@ impl<'a> Output<'a> {
     pub fn create(path: impl AsRef<Path>, replace: Replace) -> Result<Self> {
         let path = path.as_ref();
         let may_replace = replace != Replace::Nothing && path.symlink_metadata().is_err();
-        let set = may_replace.then(|| VolumeSet::of(path)).flatten().filter(VolumeSet::is_split);
-        let stale = set.iter().flat_map(VolumeSet::paths).collect();
+        let set = may_replace.then(|| VolumeSet::of(path)).flatten();
+        let stale = set.map(|set| set.sure_parts()).unwrap_or_default();
         Ok(Self { stale, ..Self::new(Target::File(OutputFile::create(path, replace)?)) })
     }
 

@@ -2,7 +2,8 @@
 
 use crate::Rng;
 use crate::mount::while_mounted;
-use crate::scratch::{FUSE, MOUNTS, Scratch, lacks};
+use crate::scratch::{FUSE, MOUNTS, STRACE, Scratch, failing, lacks};
+use crate::sealing::{OTHER_PUBLIC, PUBLIC, SECRET};
 
 const CREATE: &str = "cz create -1 --block-size 2K";
 
@@ -16,6 +17,11 @@ fn split_archive(options: &str) -> Scratch {
 
 fn names(s: &Scratch) -> String {
     s.ok("ls -A | paste -sd' '").trim().to_owned()
+}
+
+/// How many files are in `out`. Each must be right.
+fn salvaged(s: &Scratch) -> usize {
+    s.ok("cd out/in; for f in *; do cmp $f ../../in/$f; echo; done").len()
 }
 
 #[test]
@@ -65,10 +71,73 @@ fn a_missing_short_or_foreign_volume_is_named_and_the_rest_is_salvaged() {
             s.run("cz verify a.cz").exits(3).says(&volume);
             s.run("cz extract a.cz -C plain").exits(3).says(&volume);
             s.run("cz extract --salvage a.cz -C out").exits(3).says(&volume);
-            let whole = s.ok("cd in; for f in *; do if [ -e ../out/in/$f ]; then cmp $f ../out/in/$f; echo; fi; done");
-            assert!(whole.len() >= 14, "{fault} {n}: {} files", whole.len());
+            assert!(salvaged(&s) >= 14, "{fault} {n}: {} files", salvaged(&s));
         }
     }
+}
+
+#[test]
+fn a_foreign_volume_at_either_end_of_a_sealed_archive_costs_only_its_own_files() {
+    for (n, recipient) in
+        [("001", PUBLIC), ("001", OTHER_PUBLIC), ("006", PUBLIC), ("006", OTHER_PUBLIC)]
+    {
+        let s = split_archive(&format!("--recipient {PUBLIC}"));
+        s.write("key", SECRET);
+        s.ok(&format!(
+            "{CREATE} b.cz in --volume-size 8K --recipient {recipient}; cp b.cz.{n} a.cz.{n}"
+        ));
+        s.run("cz extract --salvage a.cz -C out --identity key")
+            .exits(3)
+            .says(&format!("a.cz.{n}"));
+        assert!(salvaged(&s) >= 14, "{n}: {} files", salvaged(&s));
+        s.ok("rm a.cz.001 a.cz.006");
+        s.run("cz verify a.cz --identity key").exits(3).says("every key frame");
+    }
+}
+
+#[test]
+fn a_foreign_index_does_not_hide_the_files_of_a_snapshot() {
+    let s = split_archive("--dedup");
+    s.ok("cz create -1 --dedup b.cz in --volume-size 8K --block-size 3K; cp b.cz.006 a.cz.006");
+    s.run("cz extract --salvage a.cz -C out").exits(3).says("a.cz.006");
+    assert!(salvaged(&s) >= 14, "{} files", salvaged(&s));
+}
+
+#[test]
+fn extra_bytes_in_a_volume_do_not_pass() {
+    split_archive("").run("echo junk >>a.cz.003; cz verify a.cz").exits(1).says("a.cz.003");
+}
+
+#[test]
+fn force_keeps_what_only_has_the_name_of_a_volume() {
+    let s = split_archive("");
+    s.ok("echo mine | tee a.cz.050 >b.cz.001; cz create -f a.cz in; cz create -f b.cz in
+          cz create n.cz.001 in; cz create n.cz.002 in");
+    s.run("cz create -f n.cz in --volume-size 1M").exits(2).says("n.cz.002");
+    assert_eq!(names(&s), "a.cz a.cz.050 b.cz b.cz.001 in n.cz.001 n.cz.002");
+}
+
+#[test]
+fn racing_writers_leave_one_whole_set() {
+    let s = split_archive("");
+    s.ok("for _ in {1..5}; do
+              cz create -1f a.cz in --volume-size 1K & cz create -1f a.cz in/1* --volume-size 1K
+              wait $!; cz verify a.cz
+          done");
+}
+
+#[test]
+fn old_volumes_come_back_if_a_new_one_cannot_be_named() {
+    if lacks(&[STRACE]) {
+        return;
+    }
+    let s = split_archive("");
+    s.ok("cat a.cz.* >whole");
+    let before = names(&s);
+    let create = "cz create -f a.cz in --volume-size 4K";
+    s.run(&failing("renameat2", "EIO:when=8", create)).exits(2);
+    assert_eq!(names(&s), before);
+    s.ok("cat a.cz.* | cmp - whole");
 }
 
 #[test]

@@ -83,7 +83,7 @@ pub fn describe(error: &Error) -> String {
         Error::NeedsKey { is_password: true, .. } => "; use --password-file or CZ_PASSWORD",
         Error::NeedsKey { .. } => "; use --identity",
         Error::NotSealed => {
-            "; if that is as it should be, give none and unset CZ_PASSWORD; `cz convert --encrypt` seals it"
+            "; if that is as it should be, leave out --password-file, --identity and CZ_PASSWORD"
         }
         Error::NotAStream => "; use `cz extract` or `cz cat`",
         _ => "",

@@ -1,13 +1,14 @@
 //! The options that open sealed archives, and those that seal new ones.
 
-use std::path::PathBuf;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use cz::{Key, WriteOptions};
 
 use crate::failure::{Failure, Result};
 use crate::report::Report;
-use crate::secrets;
+use crate::{open, secrets};
 
 const PASSWORD_VARIABLE: &str = "CZ_PASSWORD";
 const NEW_PASSWORD_VARIABLE: &str = "CZ_NEW_PASSWORD";
@@ -28,20 +29,28 @@ pub struct GivenKeys {
     from_file: Option<Key>,
     from_environment: Option<Key>,
     identities: Vec<Key>,
+    /// Whether one of the files was standard input, which then has no data left.
+    pub has_read_stdin: bool,
 }
 
 impl KeyFiles {
     pub fn load(&self) -> Result<GivenKeys> {
         let from_file = self.password_file.as_deref().map(secrets::password_in).transpose()?;
         // Scripts clear a variable by making it empty. That is refused only where a password is needed.
-        let is_set = std::env::var_os(PASSWORD_VARIABLE).is_some_and(|value| !value.is_empty());
+        let is_filled = std::env::var_os(PASSWORD_VARIABLE).is_some_and(|value| !value.is_empty());
         let from_environment = secrets::password_from(PASSWORD_VARIABLE)
-            .filter(|_| is_set && from_file.is_none())
+            .filter(|_| is_filled && from_file.is_none())
             .transpose()?;
         let identities = self.identity.iter().map(|path| secrets::identities_in(path));
         let identities = identities.collect::<Result<Vec<_>>>()?.concat();
-        Ok(GivenKeys { from_file, from_environment, identities })
+        let has_read_stdin = self.password_file.iter().chain(&self.identity).any(|p| is_stdin(p));
+        Ok(GivenKeys { from_file, from_environment, identities, has_read_stdin })
     }
+}
+
+fn is_stdin(path: &Path) -> bool {
+    let id = |path: &Path| path.metadata().ok().map(|stat| (stat.dev(), stat.ino()));
+    open::is_standard(path) || id(path).is_some_and(|own| Some(own) == id(Path::new("/dev/stdin")))
 }
 
 impl GivenKeys {
@@ -90,13 +99,17 @@ impl Sealing {
         let given = report.keys();
         let mut keys = [self.recipients()?, given.identities.clone()].concat();
         keys.extend(given.from_file.clone());
-        if keys.is_empty() && (self.encrypt || may_append && given.from_environment.is_some()) {
+        if keys.is_empty() && (self.encrypt || may_append && is_set(PASSWORD_VARIABLE)) {
             keys.push(new_password(PASSWORD_VARIABLE, "--password-file")?);
         } else if keys.is_empty() && given.from_environment.is_some() {
             report.caution("CZ_PASSWORD is set, but without --encrypt the archive is not sealed");
         }
         Ok(keys.into_iter().fold(options, WriteOptions::key))
     }
+}
+
+fn is_set(variable: &str) -> bool {
+    std::env::var_os(variable).is_some()
 }
 
 fn new_password(variable: &str, flag: &str) -> Result<Key> {
@@ -128,7 +141,7 @@ impl Resealing {
     }
 
     fn has_new_password(&self) -> bool {
-        self.new_password_file.is_some() || std::env::var_os(NEW_PASSWORD_VARIABLE).is_some()
+        self.new_password_file.is_some() || is_set(NEW_PASSWORD_VARIABLE)
     }
 
     /// Whether the password that was given may be meant for OUT, so that IN need not be sealed.
@@ -145,6 +158,9 @@ impl Resealing {
         report: &Report,
     ) -> Result<WriteOptions> {
         let given = report.keys();
+        if is_set(NEW_PASSWORD_VARIABLE) && !self.is_asked_for() {
+            report.caution("CZ_NEW_PASSWORD is set, but is used only with --encrypt");
+        }
         let keys = match (&self.new_password_file, given.password()) {
             _ if self.no_encrypt => return Ok(options.unsealed()),
             (Some(path), _) => vec![secrets::password_in(path)?],

@@ -99,4 +99,24 @@ impl VolumeSet {
     pub fn is_split(&self) -> bool {
         self.is_cz() && !self.paths().any(|path| is_whole_archive(&path))
     }
+
+    /// A file after the first that is a whole archive, and so no volume: someone has numbered it.
+    pub fn numbered_archive(&self) -> Option<PathBuf> {
+        let later = self.numbers.iter().filter(|&&number| number > 1);
+        later.map(|&number| volume_path(&self.archive, number)).find(|path| is_whole_archive(path))
+    }
+
+    /// Those that are surely the parts of one cz archive: from its start, up to the last that is full or
+    /// has its end.
+    pub fn sure_parts(&self) -> Vec<PathBuf> {
+        let first = volume_path(&self.archive, 1);
+        if !starts_as_archive(&first) || !self.is_split() {
+            return Vec::new();
+        }
+        let size = |path: &Path| path.metadata().ok().map(|stat| stat.len());
+        let is_part = |path: &PathBuf| size(path) == size(&first) || end_frame_of(path).is_some();
+        let mut parts = Vec::from_iter(self.paths());
+        parts.truncate(parts.iter().rposition(is_part).map_or(0, |last| last + 1));
+        parts
+    }
 }

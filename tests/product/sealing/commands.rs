@@ -65,6 +65,7 @@ fn add_refuses_an_archive_with_a_plain_segment() {
     let s = sealed_tree("");
     s.ok("cz create p.cz in; cat p.cz >>a.cz; cp a.cz before.cz");
     s.run("cz add a.cz in --identity key").exits(3).says("not sealed");
+    s.run("cz verify --no-key a.cz").exits(3).says("only a part");
     s.ok("cmp a.cz before.cz");
 }
 

@@ -51,6 +51,8 @@ fn what_is_no_password_is_refused_and_nothing_is_written() {
         s.run("cz create a.cz in --encrypt --password-file password").exits(2).says(why);
     }
     s.run("CZ_PASSWORD= cz create a.cz in --encrypt").exits(2).says("empty");
+    s.run("CZ_PASSWORD= cz snapshot a.cz in").exits(2).says("empty");
+    s.run("echo data | cz --password-file /dev/stdin >f.cz").exits(2).says("both");
     s.run("cz create a.cz in --encrypt").exits(2).says("no terminal");
     s.run("cz create a.cz in --encrypt --password-file gone").exits(2).says("gone");
     s.run(&format!("cz create a.cz in --recipient {SECRET}")).exits(2).never_says(SECRET);

@@ -9,9 +9,10 @@ pub mod segments;
 use crate::scratch::Scratch;
 
 /// Two pairs of keys that guard nothing. Most tests use them, since a password takes a second.
-const PUBLIC: &str = "age1pt5j3n75t8g76h95nk8x8ukvwszpxsslnzp7qlmum0kzqwzvj3eq80ft0x";
-const SECRET: &str = "AGE-SECRET-KEY-1V6YFA80607HRLM924H2PF643ETF8GA5NZ240KCN6JL29RYXVFYSS3H4FDR";
-const OTHER_PUBLIC: &str = "age1q00wj7vw2jx57ed4pxdr0zf7gsj4vndmr48a36nqgex4zx6nscaqh26uk7";
+pub const PUBLIC: &str = "age1pt5j3n75t8g76h95nk8x8ukvwszpxsslnzp7qlmum0kzqwzvj3eq80ft0x";
+pub const SECRET: &str =
+    "AGE-SECRET-KEY-1V6YFA80607HRLM924H2PF643ETF8GA5NZ240KCN6JL29RYXVFYSS3H4FDR";
+pub const OTHER_PUBLIC: &str = "age1q00wj7vw2jx57ed4pxdr0zf7gsj4vndmr48a36nqgex4zx6nscaqh26uk7";
 const OTHER_SECRET: &str =
     "AGE-SECRET-KEY-1JK34UE3V4HKZ8YA0DZ2GKK26YWDEX0N03VG95PNT7V7FYC7PZMEQTFH7WC";
 

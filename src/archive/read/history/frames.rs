@@ -14,6 +14,8 @@ use crate::format::frame::{FrameKind, HEADER_SIZE, Header};
 use crate::format::segment::{SIGNATURE, has_signature};
 
 const MAX_STEP: usize = 256 << 10;
+/// So many headers are held against an index that is in doubt.
+const SAMPLE_COUNT: usize = 16;
 
 /// Every frame that has a sound header, or that the index of its segment lists.
 pub fn search(reader: FrameReader<'_>, salvages: bool) -> Result<Vec<FrameRef>> {
@@ -42,6 +44,29 @@ pub fn search(reader: FrameReader<'_>, salvages: bool) -> Result<Vec<FrameRef>> 
         ended = frame.end();
     }
     Ok(frames)
+}
+
+/// The frames by their headers alone, if most of those are not among the `listed` ones. The index is then
+/// another archive's, as when the last volume has been mixed up.
+pub fn despite_index(
+    reader: FrameReader<'_>,
+    listed: &[FrameRef],
+) -> Result<Option<Vec<FrameRef>>> {
+    let mut sample = listed.iter().step_by(listed.len() / SAMPLE_COUNT + 1);
+    if sample.all(|frame| reader.header_of(*frame).is_ok()) {
+        return Ok(None);
+    }
+    let mut frames = Vec::<FrameRef>::new();
+    while let Some(frame) = next_frame(reader, frames.last())? {
+        reader.memory.check((2 * size_of_val(&frames[..])) as u64)?;
+        frames.push(frame.after(frames.last()));
+    }
+    let is_listed = |frame: &&FrameRef| {
+        let place = listed.binary_search_by_key(&frame.offset(), FrameRef::offset);
+        place.is_ok_and(|place| listed[place].row == frame.row)
+    };
+    let listed_count = frames.iter().filter(is_listed).count();
+    Ok((2 * listed_count < frames.len()).then_some(frames))
 }
 
 fn next_frame(reader: FrameReader<'_>, last: Option<&FrameRef>) -> Result<Option<FrameRef>> {

@@ -16,6 +16,7 @@ use self::replay::Replay;
 pub use self::segments::Segment;
 pub use self::tree::{SnapshotTree, StoredContent, Version};
 use super::catalog::GroupId;
+use super::keyring::has_rival_keys;
 use super::layout::{FrameReader, FrameRef};
 use super::reader::FoundDamage;
 use super::{BlockStore, Outcome, ReadAt, Reader};
@@ -63,9 +64,14 @@ impl<S: ReadAt + Clone> History<S> {
     ) -> Result<Option<Self>> {
         let reader = FrameReader::new(source, resources);
         let located = reader.locate_all();
-        let is_sound = located.is_ok();
+        let mut is_sound = located.is_ok();
         let frames = match located {
             Err(error) if error.is_bad_archive() => frames::search(reader, salvages),
+            Ok(listed) if salvages || has_rival_keys(reader, &listed) => {
+                let found = frames::despite_index(reader, &listed);
+                is_sound = matches!(found, Ok(None));
+                found.map(|found| found.unwrap_or(listed))
+            }
             located => located,
         };
         let frames = match frames {

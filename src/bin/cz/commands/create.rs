@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{ArgGroup, Args};
-use cz::{Error, Output, Pack, Replace, WriteOptions};
+use cz::{Output, Pack, Replace, WriteOptions};
 
 use crate::args::{Excluding, Force, Packing, VolumeSize};
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Result, shown};
 use crate::keys::Sealing;
 use crate::report::Report;
 use crate::{file_list, open};
@@ -41,7 +41,12 @@ impl Create {
         let replace = self.force.allows(Replace::Archive);
         let output = open::new_archive(&self.archive, replace, self.volume_size.bytes)?;
         let (pack, options) = self.inputs.prepare(&self.archive, &output, false, report)?;
-        report.close("packed", pack.write(output, &options)?.written());
+        let summary = pack.write(output, &options)?;
+        let first_volume = self.archive.with_added_extension("001");
+        if self.volume_size.bytes.is_none() && first_volume.exists() {
+            report.notice(&format!("{} is kept, and is no part of it", shown(&first_volume)));
+        }
+        report.close("packed", summary.written());
         Ok(())
     }
 }
@@ -104,7 +109,11 @@ impl Inputs {
         let mut options = self.packing.apply(report.write_options());
         match (output.is_appending(), output.is_sealed()) {
             (false, _) => options = self.sealing.apply(options, may_append, report)?,
-            (true, false) if self.sealing.is_asked_for() => return Err(Error::NotSealed.into()),
+            (true, false) if self.sealing.is_asked_for() => {
+                return Err(Failure::usage(
+                    "the archive is not sealed; `cz convert` can seal a copy",
+                ));
+            }
             (true, true) if self.sealing.has_recipients() => {
                 report.notice("the archive keeps the keys that it has; `cz convert` changes them");
             }

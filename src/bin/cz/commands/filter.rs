@@ -8,7 +8,7 @@ use clap::Args;
 use cz::{Entry, EntryKind, Input, Output, Writer};
 
 use crate::args::{Packing, SizeLimit};
-use crate::failure::{Doing, Result};
+use crate::failure::{Doing, Failure, Result};
 use crate::keys::Sealing;
 use crate::open::{self, WRITE, refuse_terminal, with_stdout};
 use crate::report::Report;
@@ -33,6 +33,9 @@ impl Filter {
     pub fn run(&self, cli: fn() -> clap::Command, report: &Arc<Report>) -> Result<()> {
         if *self == Self::default() && io::stdin().is_terminal() {
             return cli().print_help().doing(WRITE);
+        }
+        if report.keys().has_read_stdin {
+            return Err(Failure::usage("standard input cannot give both the data and the key"));
         }
         let reading = self.limit.apply(report.read_options());
         if self.decompress {

@@ -1,19 +1,24 @@
 //! The keys of one operation on one archive: those that were given, and what they have opened.
 
+mod check;
+mod placement;
+
 use std::sync::{Arc, Mutex, OnceLock};
 
+pub use self::check::SegmentCheck;
+use self::placement::PlacedKey;
+pub use self::placement::has_rival_keys;
 use super::layout::{FrameReader, FrameRef};
 use crate::archive::MemoryLimit;
 use crate::format::frame::{Frame, FrameKind};
-use crate::format::sealing::{KeyFields, NOT_SEALED, WRONG_PREDECESSOR, check_trailer};
-use crate::format::{Fault, require};
+use crate::format::require;
+use crate::format::sealing::KeyFields;
 use crate::report::Observer;
-use crate::seal::{self, ArchiveKey, Key, NO_SALT, Salt, SegmentKey};
+use crate::seal::{self, ArchiveKey, Key, Salt, SegmentKey};
 use crate::workers::lock;
 use crate::{Error, Result};
 
 pub const STRAY_SEAL: &str = "a frame is sealed, though the archive does not start so";
-const KEY_IS_LOST: &str = "every key frame of the sealed archive is lost";
 
 /// A segment has two copies of the wrapped key. Each try may take a second, or ask the user.
 const MAX_TRIES: usize = 2;
@@ -25,13 +30,6 @@ struct Unwrapping {
     /// The observer's answer.
     asked: Option<Vec<Key>>,
     failures: Vec<Error>,
-}
-
-/// A segment's key, and where the frames that it opens start.
-struct PlacedKey {
-    start: u64,
-    salt: Salt,
-    key: Arc<SegmentKey>,
 }
 
 #[derive(Default)]
@@ -117,40 +115,18 @@ impl Keyring {
 
     /// Finds out whether the archive with these frames is sealed, and if so derives its segments' keys.
     pub fn gather(&self, reader: FrameReader<'_>, frames: &[FrameRef]) -> Result<()> {
-        let is_mark =
-            |frame: &&FrameRef| matches!(frame.kind(), FrameKind::KEY | FrameKind::TRAILER);
         if self.is_sealed() || frames.is_empty() {
             return Ok(());
         }
-        let Some(mark) = frames.iter().find(is_mark) else { return self.allow_plain() };
-        let (mut keys, mut last) = (Vec::<PlacedKey>::new(), None::<&FrameRef>);
-        // Where a segment has started, or frames are lost, and no key frame has come since.
-        let mut unkeyed = None;
-        let mut first_fault = None;
-        for frame in frames {
-            if frame.sequence() == 0 || last.is_some_and(|last| last.kind() == FrameKind::END) {
-                unkeyed = Some(frame.offset());
-            } else if !frame.follows(last) {
-                unkeyed.get_or_insert(frame.offset());
-            }
-            last = Some(frame);
-            let Some(start) = unkeyed.filter(|_| frame.kind() == FrameKind::KEY) else { continue };
-            let opened = read_key(reader, frame).and_then(|fields| {
-                Ok((fields.salt, self.unlock(&fields, frame.offset(), reader.memory)?))
-            });
-            let (salt, key) = match opened {
-                Err(error) if error.is_bad_archive() => {
-                    first_fault.get_or_insert(error);
-                    continue;
-                }
-                opened => opened?,
-            };
-            keys.push(PlacedKey { start, salt, key: Arc::new(key) });
-            unkeyed = None;
+        let is_mark =
+            |frame: &FrameRef| matches!(frame.kind(), FrameKind::KEY | FrameKind::TRAILER);
+        // With both its ends lost, only the flags show that an archive was sealed.
+        let is_flagged = |frame: &FrameRef| reader.header_of(*frame).is_ok_and(|h| h.is_sealed());
+        let is_headless = frames[0].sequence() != 0;
+        if !(frames.iter().any(is_mark) || is_headless && frames.iter().any(is_flagged)) {
+            return self.allow_plain();
         }
-        if keys.is_empty() {
-            return Err(first_fault.unwrap_or(Fault::Reject(KEY_IS_LOST).at(mark.offset())));
-        }
+        let keys = self.place_keys(reader, frames)?;
         self.segment_keys.get_or_init(|| keys);
         Ok(())
     }
@@ -170,47 +146,5 @@ impl Keyring {
             false => require(!frame.header.is_sealed(), STRAY_SEAL),
         };
         unsealed.map_err(|fault| fault.at(frame.offset))
-    }
-}
-
-fn read_key(reader: FrameReader<'_>, frame: &FrameRef) -> Result<KeyFields> {
-    KeyFields::read(&reader.read(*frame)?.decode()?).map_err(|fault| fault.at(frame.offset()))
-}
-
-/// Checks the segments of a sealed archive that can seek, one after the other. Once a segment has passed,
-/// its index can be trusted.
-pub struct SegmentCheck {
-    /// Whether one of a segment's two key frames may be damaged.
-    spares_copy: bool,
-    previous: Salt,
-}
-
-impl SegmentCheck {
-    pub fn new(spares_copy: bool) -> Self {
-        Self { spares_copy, previous: NO_SALT }
-    }
-
-    /// `frames` are those of the next segment, as far as they have been found.
-    pub fn next(&mut self, reader: FrameReader<'_>, frames: &[FrameRef]) -> Result<()> {
-        let located = |fault: Fault| fault.at(frames[0].offset());
-        let mut keys = Vec::new();
-        for frame in frames.iter().filter(|frame| frame.kind() == FrameKind::KEY).take(2) {
-            match read_key(reader, frame) {
-                Err(error) if error.is_damage() && self.spares_copy => {}
-                key => keys.push(key?),
-            }
-        }
-        let key = keys.first().ok_or(located(Fault::Reject(NOT_SEALED)))?;
-        let previous = std::mem::replace(&mut self.previous, key.salt);
-        require(key.previous == previous, WRONG_PREDECESSOR).map_err(located)?;
-        keys.iter().try_for_each(|copy| key.check_copy(copy)).map_err(located)?;
-        let trailer = frames.iter().find(|frame| frame.kind() == FrameKind::TRAILER);
-        let trailer = trailer.ok_or(located(Fault::Reject("a sealed segment has no trailer")))?;
-        let rows = frames.iter().map(|frame| frame.row).filter(|row| row.kind != FrameKind::END);
-        let is_complete = frames.last().is_some_and(|last| last.kind() == FrameKind::END)
-            && frames.windows(2).all(|pair| pair[1].follows(Some(&pair[0])));
-        let raw = reader.read(*trailer)?.decode()?;
-        check_trailer(&raw, &Vec::from_iter(rows), key, is_complete)
-            .map_err(|f| f.at(trailer.offset()))
     }
 }
