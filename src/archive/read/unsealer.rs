@@ -47,9 +47,9 @@ impl Unsealer {
             (self.key, self.trailer) = (None, None);
             require(header.kind == FrameKind::KEY, NOT_SEALED).map_err(located)?;
         }
-        // Past damage, only a look at the whole archive can tell which segment this is.
-        let (own, gathered) = (self.key.as_ref().map(|(_, key)| key), self.keyring.key_at(offset));
-        let key = own.filter(|_| is_intact).or(gathered.map(Arc::as_ref)).or(own);
+        // Past damage, or after a foreign key frame, only a look at the whole archive finds the right key.
+        let gathered = self.keyring.key_at(offset).map(Arc::as_ref);
+        let key = gathered.or(self.key.as_ref().map(|(_, key)| key));
         frame.unseal(key).map_err(located)?;
         match header.kind {
             FrameKind::KEY => {

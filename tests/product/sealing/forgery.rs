@@ -200,6 +200,16 @@ fn no_command_gives_out_a_forged_block_or_a_plain_tail_even_in_salvage() {
 }
 
 #[test]
+fn salvage_passes_over_a_first_key_frame_that_is_another_archives() {
+    let s = sealed_tree("");
+    let mut segments = split(&s.read("a.cz"));
+    segments[0][0] = two_segments(2).0[0][0].clone();
+    s.write("b.cz", join(&segments, true));
+    s.run("cz extract --salvage b.cz -C out --identity key").exits(3).says("key frames");
+    s.assert_same_tree("in", "out/in");
+}
+
+#[test]
 fn no_name_content_or_checksum_is_in_the_clear() {
     let s = sealed_tree("");
     let noise = s.read("in/sub/noise.bin");
