@@ -2,13 +2,9 @@
 //!
 //! No seal can cover parity, since it is made from the sealed bytes and must be mended without a key.
 
-use std::io::Read;
-
-use super::read::ReadAtCursor;
+use super::Resources;
 use super::read::layout::{FrameReader, FrameRef};
-use super::{READ, Resources};
 use crate::Result;
-use crate::error::ActionContext;
 use crate::format::frame::FrameKind;
 use crate::format::parity::Parity;
 use crate::format::segment::SIGNATURE;
@@ -39,21 +35,16 @@ pub fn check_parity(reader: FrameReader<'_>, resources: &Resources) -> Result<()
             reader
                 .memory
                 .check((2 * stripe.shard_size() * (stripe.data_count() + run.len())) as u64)?;
-            let mut shards = bytes_at(reader, start, stripe.size())?;
+            let mut shards = reader.bytes_at(start, stripe.size())?;
             shards.resize(stripe.data_count() * stripe.shard_size(), 0);
             for (frame, expected) in run.iter().zip(stripe.frames(&shards)) {
                 let expected =
                     expected.to_bytes(&expected.header(frame.sequence(), frame.position()));
-                let is_same = bytes_at(reader, frame.offset(), expected.len())? == expected;
+                let is_same = reader.bytes_at(frame.offset(), expected.len())? == expected;
                 require(is_same, WRONG).map_err(|fault| fault.at(frame.offset()))?;
             }
             start = end;
         }
     }
     Ok(())
-}
-
-fn bytes_at(reader: FrameReader<'_>, offset: u64, count: usize) -> Result<Vec<u8>> {
-    let mut bytes = vec![0; count];
-    ReadAtCursor::new(reader.source, offset).read_exact(&mut bytes).doing(READ).map(|()| bytes)
 }

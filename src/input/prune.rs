@@ -90,7 +90,7 @@ impl Input<'_> {
             {
                 return Err(error);
             }
-            weight += SnapshotTree::of(step.added.iter().map(|(version, _)| version)).weight;
+            weight += step.added.iter().map(|(version, _)| version.weight()).sum::<usize>();
             self.resources.memory.check(weight as u64)?;
             steps.push(step);
             before = selected;

@@ -242,7 +242,7 @@ impl<'a> FrameReader<'a> {
         self.keyring.unseal(&mut frame).map(|()| frame)
     }
 
-    fn bytes_at(self, offset: u64, count: usize) -> Result<Vec<u8>> {
+    pub fn bytes_at(self, offset: u64, count: usize) -> Result<Vec<u8>> {
         self.memory.check(count as u64)?;
         let mut bytes = buffer::zeroed(count);
         match ReadAtCursor::new(self.source, offset).read_exact(&mut bytes) {

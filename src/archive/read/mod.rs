@@ -7,8 +7,8 @@
 //! An archive with snapshots is always read by seeking. Its `history` works out one snapshot's tree,
 //! and fills a catalog with that.
 //!
-//! A scan has three layers: `scanner` checks the frames and has `unsealer` decrypt them, `spans` pairs each block with its records,
-//! and `scan` decodes the blocks and cuts them into pieces.
+//! A scan has three layers: `scanner` checks the frames and has `unsealer` decrypt them, `spans` pairs
+//! each block with its records, and `scan` decodes the blocks and cuts them into pieces.
 
 mod archive;
 mod blocks;

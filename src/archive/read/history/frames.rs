@@ -25,10 +25,7 @@ pub fn search(reader: FrameReader<'_>, salvages: bool) -> Result<Vec<FrameRef>> 
     }
     // Where the last end frame stops.
     let mut ended = 0;
-    while let Some(frame) = next_frame(reader, frames.last())? {
-        // The vector doubles as it grows.
-        reader.memory.check((2 * size_of_val(&frames[..])) as u64)?;
-        frames.push(frame.after(frames.last()));
+    while let Some(frame) = push_next(reader, &mut frames)? {
         if frame.kind() != FrameKind::END || frame.offset() < ended {
             continue;
         }
@@ -57,16 +54,22 @@ pub fn despite_index(
         return Ok(None);
     }
     let mut frames = Vec::<FrameRef>::new();
-    while let Some(frame) = next_frame(reader, frames.last())? {
-        reader.memory.check((2 * size_of_val(&frames[..])) as u64)?;
-        frames.push(frame.after(frames.last()));
-    }
+    while push_next(reader, &mut frames)?.is_some() {}
     let is_listed = |frame: &&FrameRef| {
         let place = listed.binary_search_by_key(&frame.offset(), FrameRef::offset);
         place.is_ok_and(|place| listed[place].row == frame.row)
     };
     let listed_count = frames.iter().filter(is_listed).count();
     Ok((2 * listed_count < frames.len()).then_some(frames))
+}
+
+/// Adds the first frame with a sound header after `frames`, and gives it.
+fn push_next(reader: FrameReader<'_>, frames: &mut Vec<FrameRef>) -> Result<Option<FrameRef>> {
+    let Some(frame) = next_frame(reader, frames.last())? else { return Ok(None) };
+    // The vector doubles as it grows.
+    reader.memory.check((2 * size_of_val(&frames[..])) as u64)?;
+    frames.push(frame.after(frames.last()));
+    Ok(Some(frame))
 }
 
 fn next_frame(reader: FrameReader<'_>, last: Option<&FrameRef>) -> Result<Option<FrameRef>> {

@@ -79,6 +79,13 @@ pub struct Version {
     pub since: u64,
 }
 
+impl Version {
+    /// About the memory that it takes in a tree.
+    pub fn weight(&self) -> usize {
+        VERSION_WEIGHT + self.entry.weight() + self.content.weight()
+    }
+}
+
 #[derive(Default)]
 pub struct SnapshotTree {
     /// The streams, joined, have the empty path.
@@ -192,7 +199,7 @@ impl SnapshotTree {
     fn insert(&mut self, version: Version) {
         self.files += u64::from(version.entry.kind != EntryKind::Directory);
         self.size = self.size.wrapping_add(version.content.size());
-        self.weight += VERSION_WEIGHT + version.entry.weight() + version.content.weight();
+        self.weight += version.weight();
         if let Some(replaced) = self.versions.insert(version.entry.path.clone(), version) {
             self.subtract(&replaced);
             self.note_if_lost(&replaced);
@@ -207,7 +214,7 @@ impl SnapshotTree {
     fn subtract(&mut self, version: &Version) {
         self.files -= u64::from(version.entry.kind != EntryKind::Directory);
         self.size = self.size.wrapping_sub(version.content.size());
-        self.weight -= VERSION_WEIGHT + version.entry.weight() + version.content.weight();
+        self.weight -= version.weight();
     }
 
     fn note_if_lost(&mut self, version: &Version) {
@@ -215,7 +222,7 @@ impl SnapshotTree {
             && version.content.outcome != Outcome::Whole
             && version.since < self.number
         {
-            self.weight += VERSION_WEIGHT + version.entry.weight() + version.content.weight();
+            self.weight += version.weight();
             lost.push((version.clone(), self.number - 1));
         }
     }
