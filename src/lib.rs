@@ -30,6 +30,9 @@
 //! | `formats` | Reading tar, zip and 7z through [`Input`], and converting. |
 //! | `mount` | Mounting through FUSE. |
 //! | `cli` | All three, and the `cz` command. It is the default. |
+//!
+//! Without a Unix, as on `wasm32-unknown-unknown`, there is all that needs no file system: the writers, the readers,
+//! and of [`Input`] verifying, blocks and snapshots. Only the feature `encryption` can be added there.
 
 // Parts of the lower layers serve only the features.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
@@ -39,6 +42,7 @@ mod archive;
 mod choose;
 mod codec;
 mod error;
+#[cfg(unix)]
 mod folder;
 #[cfg(feature = "formats")]
 mod foreign;
@@ -46,12 +50,16 @@ mod format;
 mod input;
 #[cfg(feature = "mount")]
 mod mount;
+#[cfg_attr(not(unix), path = "os/bare.rs")]
 mod os;
+#[cfg(unix)]
 mod output;
 mod report;
 mod seal;
+#[cfg(unix)]
 mod select;
 mod text;
+#[cfg(unix)]
 mod tree;
 mod workers;
 
@@ -64,18 +72,26 @@ pub use archive::{
 };
 pub use codec::Chain;
 pub use error::{Error, Result};
+#[cfg(unix)]
 pub use folder::{pack_folder, unpack_folder};
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
-pub use input::{Block, Change, Input, Recoded, Snapshot, Volumes};
+pub use input::{Block, Input, Recoded, Snapshot};
+#[cfg(unix)]
+pub use input::{Change, Volumes};
 #[cfg(feature = "mount")]
 pub use mount::Mount;
+#[cfg(unix)]
 pub use os::undo::abandon;
+#[cfg(unix)]
 pub use output::{Output, Replace};
 pub use report::{Observer, Severity, Summary, Warning, WarningKind};
 pub use seal::Key;
+#[cfg(unix)]
 pub use select::Selection;
 pub use text::escape;
+#[cfg(unix)]
 pub use tree::pack::Pack;
+#[cfg(unix)]
 pub use tree::restore::{ExtractOptions, Owners};
 
 impl std::str::FromStr for Chain {

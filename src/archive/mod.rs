@@ -1,6 +1,7 @@
 //! Writing and reading whole archives, through `Write`, `Read` and `ReadAt`.
 
 pub mod append;
+mod hashing;
 pub mod hints;
 mod options;
 pub mod parity_check;
@@ -11,6 +12,7 @@ mod resources;
 mod temporary;
 mod write;
 
+pub use hashing::Hashing;
 pub use options::{ReadOptions, WriteOptions};
 pub use plain::{Decoder, Encoder, compress, decompress};
 pub use resources::{MemoryLimit, Resources, SizeBudget};

@@ -8,6 +8,7 @@ mod cuts;
 mod file_kind;
 mod layout;
 mod levels;
+pub mod order;
 mod packed;
 mod probe;
 mod programs;

@@ -6,9 +6,9 @@ use std::io::{self, Read, Write};
 
 use super::foreign::{Foreign, changed};
 use super::{Input, Wanted};
-use crate::archive::MAX_GROUP_WEIGHT;
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, EntryId};
 use crate::archive::read::{Outcome, Piece};
+use crate::archive::{Hashing, MAX_GROUP_WEIGHT};
 use crate::choose::{FileKind, Likeness, Placed, SNIFF_LEN, Sketch, arrange, sniff};
 use crate::foreign::{ForeignEntry, MemberConverter, OpenContent, Place};
 use crate::format::entry::{Entry, EntryKind};
@@ -160,10 +160,7 @@ impl Surveyed {
     fn look(&mut self, member: &ForeignEntry, content: &mut dyn OpenContent) -> io::Result<()> {
         let (path, size, content) = (&member.entry.path, member.size, content.open()?);
         // One byte more shows whether it ends where it says, and has its checksum checked.
-        let mut data = Hashing {
-            input: content.data.take(size.saturating_add(1)),
-            hasher: blake3::Hasher::new(),
-        };
+        let mut data = Hashing::new(content.data.take(size.saturating_add(1)), true);
         let mut head = Vec::new();
         (&mut data).take(SNIFF_LEN as u64).read_to_end(&mut head)?;
         let kind = sniff(&head, size, path);
@@ -175,22 +172,11 @@ impl Surveyed {
             self.likeness = Likeness::new(sketch, path, size);
             io::copy(&mut data, &mut io::sink())?;
             // A copy is not visited again, so it must have nothing to report.
-            let is_plain = data.hasher.count() == size
+            let is_plain = data.input.limit() == 1
                 && member.findings.is_empty()
                 && member.entry.check().is_ok();
-            self.hash = is_plain.then(|| data.hasher.finalize());
+            self.hash = data.hash().filter(|_| is_plain);
         }
         Ok(())
-    }
-}
-
-struct Hashing<R> {
-    input: R,
-    hasher: blake3::Hasher,
-}
-
-impl<R: Read> Read for Hashing<R> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.input.read(out).inspect(|&count| _ = self.hasher.update(&out[..count]))
     }
 }

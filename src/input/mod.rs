@@ -2,54 +2,62 @@
 
 #[cfg(feature = "formats")]
 mod arrange;
+#[cfg(unix)]
 mod cat;
+#[cfg(unix)]
+mod compare;
 #[cfg(feature = "formats")]
 mod convert;
+#[cfg(unix)]
 mod diff;
+#[cfg(unix)]
 mod extract;
+#[cfg(unix)]
 mod file;
 #[cfg_attr(not(feature = "formats"), path = "no_foreign.rs")]
 mod foreign;
+#[cfg(unix)]
 mod held;
 mod inspect;
+#[cfg(unix)]
 mod list;
+#[cfg(unix)]
 mod mapping;
 #[cfg(feature = "formats")]
 mod prune;
+#[cfg(unix)]
 mod repair;
 mod sealed;
 mod snapshots;
 mod verify;
 mod verify_snapshots;
+#[cfg(unix)]
 mod volumes;
 
 use std::collections::HashMap;
 use std::fmt;
 use std::fs::File;
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, Read, Seek};
 use std::num::NonZero;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
+#[cfg(unix)]
 pub use self::diff::Change;
 use self::foreign::Foreign;
 pub use self::inspect::{Block, Recoded};
 pub use self::snapshots::Snapshot;
+#[cfg(unix)]
 pub use self::volumes::Volumes;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
 use crate::archive::read::{
-    EntryFilter, ReadAt, ReadAtCursor, Reader, Scan, SharedBytes, Sink, ZeroBadSectors, spool,
+    EntryFilter, ReadAt, ReadAtCursor, Reader, Scan, Seeking, SharedBytes, Sink, ZeroBadSectors,
+    spool,
 };
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
 use crate::format::entry::Entry;
-use crate::os::access::Access;
-use crate::os::blocking::Blocking;
-use crate::os::descriptors::{open_named, stdin};
-use crate::os::name_bytes;
-use crate::os::stat::Stat;
-use crate::output::volumes::names::VolumeSet;
-use crate::{Output, ReadOptions, Result, Warning};
+use crate::{Archive, ReadOptions, Result, Summary, Warning};
 
 /// An archive in a file or a pipe, for one operation on it as a whole.
 ///
@@ -80,6 +88,7 @@ pub struct Input<'a> {
     path: PathBuf,
     file: Option<Arc<File>>,
     /// Set if it is in volumes, of which `file` is the first that is there.
+    #[cfg(unix)]
     volumes: Option<Arc<Volumes>>,
     /// Its bytes, as far as they have not been read.
     pipe: Box<dyn Read + Send + 'a>,
@@ -108,31 +117,12 @@ impl Wanted<'_> {
 }
 
 impl<'a> Input<'a> {
-    /// A file, a named pipe, or a descriptor's path such as `/dev/fd/3`. For an archive in
-    /// [volumes](Output::volumes), it is any of those, or their name without a number. Each that is missing
-    /// or has the wrong size is a warning, and counts as damage where it is read.
-    pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let path = path.as_ref();
-        if let Some(set) = VolumeSet::named_by(path) {
-            return Self::from_volumes(&set, options);
-        }
-        // Opened anew, a descriptor's file is read from its start, whoever else reads it.
-        let file =
-            File::open(path).or_else(|_| open_named(path, File::options().read(true)).map(|f| f.0));
-        file.and_then(|file| Self::from_file(path, file, options)).at("open", name_bytes(path))
-    }
-
-    /// Standard input. It can seek if it is a file that has not been read from.
-    pub fn stdin(options: &ReadOptions) -> Result<Self> {
-        let input = stdin().and_then(|file| Self::from_file(Path::new("-"), file.0, options));
-        input.doing("use standard input")
-    }
-
     /// Any reader, which is taken as a pipe. It needs no buffering.
     pub fn from_reader(reader: impl Read + Send + 'a, options: &ReadOptions) -> Self {
         Self {
             path: PathBuf::new(),
             file: None,
+            #[cfg(unix)]
             volumes: None,
             pipe: Box::new(reader),
             seekable: None,
@@ -144,32 +134,25 @@ impl<'a> Input<'a> {
         }
     }
 
-    fn from_file(path: &Path, file: File, options: &ReadOptions) -> io::Result<Self> {
-        let size = file::size_if_seekable(&file)?;
-        let file = Arc::new(file);
-        let seekable = size.map(|size| (Arc::clone(&file) as SharedBytes, size));
-        let pipe = Self::from_reader(Blocking(Arc::clone(&file)), options);
-        Ok(Self { path: path.into(), file: Some(file), seekable, ..pipe })
+    /// The archive that is all of `reader`, which is read as a file would be: only where that is needed.
+    pub fn from_seekable(
+        reader: impl Read + Seek + Send + 'static,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        Self::from_source(Arc::new(Seeking::new(reader)), options)
     }
 
-    fn from_volumes(set: &VolumeSet, options: &ReadOptions) -> Result<Self> {
-        let (volumes, first) =
-            (Arc::new(Volumes::open(set)?), set.paths().next().unwrap_or_default());
-        let (source, size): (SharedBytes, _) = (volumes.clone(), volumes.size().doing(READ)?);
-        let input = Self {
-            path: set.archive.clone(),
-            file: Some(Arc::new(File::open(&first).at("open", name_bytes(&first))?)),
-            volumes: Some(Arc::clone(&volumes)),
-            seekable: Some((Arc::clone(&source), size)),
-            ..Self::from_reader(ReadAtCursor::new(source, 0), options)
-        };
-        volumes.report_faults(&input.resources.monitor);
-        Ok(input)
+    fn from_source(source: SharedBytes, options: &ReadOptions) -> Result<Self> {
+        let seekable = Some((Arc::clone(&source), source.size().doing(READ)?));
+        Ok(Self { seekable, ..Self::from_reader(ReadAtCursor::new(source, 0), options) })
     }
 
-    /// Its volumes, if it is split. They can say which of them an error points to.
-    pub fn volumes(&self) -> Option<Arc<Volumes>> {
-        self.volumes.clone()
+    /// Reads the names of a cz archive, so that any member can then be read. A pipe is first kept in memory or a
+    /// temporary file. With [`salvage`](Self::salvage), a damaged archive gives all the names that are left.
+    /// The summary is not complete if some may be missing.
+    pub fn into_archive(mut self) -> Result<(Archive, Summary)> {
+        let archive = Archive::from_reader(self.any_reader()?, &self.options)?;
+        Ok((archive, self.resources.monitor.summary()))
     }
 
     /// Whether to go on past damage, and give all that is whole. Each damaged place and each lost
@@ -191,22 +174,6 @@ impl<'a> Input<'a> {
     /// The archive's size, unless it is a pipe.
     pub fn size(&self) -> Option<u64> {
         self.seekable.as_ref().map(|(_, size)| *size)
-    }
-
-    /// Whether it is a terminal, which a program may want to refuse as an archive.
-    pub fn is_terminal(&self) -> bool {
-        self.file.as_ref().is_some_and(|file| file.is_terminal())
-    }
-
-    /// Who may read it, if not everyone may.
-    fn access(&self) -> Option<Access> {
-        self.file.as_deref().and_then(Access::if_restricted)
-    }
-
-    /// The name for its nameless streams: `db.sql` for `db.sql.cz`.
-    pub(crate) fn stream_name(&self) -> Vec<u8> {
-        let stem = self.path.file_name().map(name_bytes).and_then(|name| name.strip_suffix(b".cz"));
-        stem.filter(|stem| !matches!(*stem, b"" | b"." | b"..")).unwrap_or(b"stream").into()
     }
 
     /// Its bytes, if it can seek. When salvaging, a bad sector reads as zeros.
@@ -350,15 +317,5 @@ impl Read for Input<'_> {
 impl fmt::Debug for Input<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Input").field("path", &self.path).finish_non_exhaustive()
-    }
-}
-
-impl Output<'_> {
-    /// Declares that this output is made from `input`. A new file then becomes readable by no one
-    /// who cannot read the input. Fails if both are the same file. Call it before writing;
-    /// converting and repairing call it themselves.
-    pub fn made_from(self, input: &Input<'_>) -> Result<Self> {
-        self.check_is_not(&input.path, input.file.as_deref().and_then(Stat::of_regular))?;
-        self.restricted(input.access())
     }
 }

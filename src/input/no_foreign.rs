@@ -4,6 +4,7 @@ use super::{Input, Wanted};
 use crate::archive::read::Sink;
 use crate::archive::read::catalog::Catalog;
 use crate::report::Monitor;
+#[cfg(unix)]
 use crate::tree::compare::TimePrecision;
 use crate::{Error, Result};
 
@@ -23,6 +24,7 @@ impl Foreign {
         match self {}
     }
 
+    #[cfg(unix)]
     pub fn time_precision(self) -> TimePrecision {
         match self {}
     }

@@ -1,12 +1,12 @@
-//! Verifying: decodes everything, names what damage has cost, and compares with the disk on request.
-
-use std::path::Path;
+//! Verifying: decodes everything, and names what damage has cost.
 
 use super::Input;
 use super::foreign::Foreign;
 use crate::archive::read::{Outcome, Piece};
-use crate::tree::compare::{Comparison, TimePrecision};
 use crate::{Result, Summary};
+
+/// Sees each piece of the archive, or of its last snapshot.
+type Compare<'a> = &'a mut dyn FnMut(&Piece) -> Result<()>;
 
 impl Input<'_> {
     /// Decodes everything and checks every byte. With [`salvage`](Self::salvage), it goes on past
@@ -19,24 +19,12 @@ impl Input<'_> {
         Ok(self.resources.monitor.summary())
     }
 
-    /// As [`Self::verify`], and also compares each entry's type, content, mode, link target and
-    /// file time with the same path under `folder`. Each difference is a warning. What only the
-    /// disk has is a note, since it may have been left out on purpose.
-    pub fn verify_against(mut self, folder: impl AsRef<Path>) -> Result<Summary> {
-        let mut comparison = Comparison::new(folder.as_ref(), &self.resources)?;
-        let foreign = Foreign::detect(&mut self)?;
-        self.verify_as(foreign, Some(&mut comparison))?;
-        let precision = foreign.map_or(TimePrecision::Exact, Foreign::time_precision);
-        comparison.finish(&self.stream_name(), precision, &self.resources)?;
-        Ok(self.resources.monitor.summary())
-    }
-
     pub(super) fn verify_as(
         &mut self,
         foreign: Option<Foreign>,
-        comparison: Option<&mut Comparison>,
+        compare: Option<Compare<'_>>,
     ) -> Result<()> {
-        self.verify_content(foreign, comparison)?;
+        self.verify_content(foreign, compare)?;
         let is_whole_sealed = self.resources.keyring.is_sealed() && self.options.at.is_none();
         if is_whole_sealed { self.check_parity() } else { Ok(()) }
     }
@@ -44,24 +32,24 @@ impl Input<'_> {
     fn verify_content(
         &mut self,
         foreign: Option<Foreign>,
-        mut comparison: Option<&mut Comparison>,
+        mut compare: Option<Compare<'_>>,
     ) -> Result<()> {
         if foreign.is_none()
             && self.options.at.is_none()
             && let Some(mut history) = self.history()?
         {
             let tree = self.verify_all(&mut history)?;
-            let Some(comparison) = comparison else { return Ok(()) };
+            let Some(compare) = compare else { return Ok(()) };
             let (reader, budget) = (history.into_reader(tree)?, self.options.size_budget());
-            let (names, sink) = (reader.catalog.by_content(), &mut |piece| comparison.take(&piece));
+            let (names, sink) = (reader.catalog.by_content(), &mut |piece| compare(&piece));
             return reader.read(reader.catalog.runs(&names), self.salvages, &budget, sink);
         }
         let monitor = self.resources.monitor.clone();
         let mut group = Vec::new();
         let mut size = 0u64;
         let mut take = |piece: Piece| {
-            if let Some(comparison) = &mut comparison {
-                comparison.take(&piece)?;
+            if let Some(compare) = &mut compare {
+                compare(&piece)?;
             }
             match piece {
                 Piece::Begin(names) => (group, size) = (names, 0),

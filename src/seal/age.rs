@@ -4,16 +4,17 @@
 #![allow(deprecated)]
 
 use std::io::{Read, Write};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use age::secrecy::SecretString;
 use age::{DecryptError, Decryptor, Encryptor, scrypt, x25519};
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
-use super::Key;
 use super::cipher::{MAX_WRAPPED_SIZE, Secret};
+use super::{Key, KeyState};
 use crate::error::ActionContext;
+use crate::workers::lock;
 use crate::{Error, Result};
 
 /// age's own default, which takes 256 MiB and about a second.
@@ -31,6 +32,10 @@ pub enum AgeKey {
 }
 
 impl Key {
+    fn new(key: AgeKey) -> Self {
+        Self(Arc::new(KeyState { key, opened: Mutex::default() }))
+    }
+
     /// Composed and decomposed accents give the same key. Fails if `password` is empty.
     ///
     /// Sealing or opening with a password takes 256 MiB of memory, and about a second.
@@ -41,21 +46,21 @@ impl Key {
         // A string that grew would leave copies behind.
         let mut composed = Zeroizing::new(String::with_capacity(MAX_NFC_GROWTH * password.len()));
         composed.extend(password.nfc());
-        Ok(Self(Arc::new(AgeKey::Password(composed.as_str().into()))))
+        Ok(Self::new(AgeKey::Password(composed.as_str().into())))
     }
 
     /// A public key, `age1...`. It seals, and cannot open.
     pub fn recipient(public_key: &str) -> Result<Self> {
         let why = "a recipient is a public key of 62 characters that starts with age1";
         let recipient = public_key.trim().parse().map_err(|_| Error::Invalid(why.into()))?;
-        Ok(Self(Arc::new(AgeKey::Recipient(recipient))))
+        Ok(Self::new(AgeKey::Recipient(recipient)))
     }
 
     /// A secret key, `AGE-SECRET-KEY-1...`. It opens, and seals as its public key would.
     pub fn identity(secret_key: &str) -> Result<Self> {
         let why = "an identity is a secret key of 74 characters that starts with AGE-SECRET-KEY-1";
         let identity = secret_key.trim().parse().map_err(|_| Error::Invalid(why.into()))?;
-        Ok(Self(Arc::new(AgeKey::Identity(identity))))
+        Ok(Self::new(AgeKey::Identity(identity)))
     }
 }
 
@@ -66,7 +71,7 @@ pub fn wants_password(wrapped: &[u8]) -> bool {
 pub fn wrap(secret: &[u8], keys: &[Key], max_memory: u64) -> Result<Vec<u8>> {
     let mut recipients = Vec::<Box<dyn age::Recipient>>::new();
     for key in keys {
-        recipients.push(match &*key.0 {
+        recipients.push(match &key.0.key {
             AgeKey::Password(_) if keys.len() > 1 => {
                 return Err(Error::Invalid("a password cannot be one of several keys".into()));
             }
@@ -100,7 +105,12 @@ fn check_memory(work_factor: u8, limit: u64) -> Result<()> {
 pub fn unwrap(wrapped: &[u8], keys: &[Key], offset: u64, max_memory: u64) -> Result<Secret> {
     let damaged = || Error::Damaged { offset, reason: "the wrapped key is not a sound age file" };
     for key in keys {
-        let opened = match &*key.0 {
+        if let Some((known, secret)) = &*lock(&key.0.opened)
+            && known == wrapped
+        {
+            return Ok(secret.clone());
+        }
+        let opened = match &key.0.key {
             AgeKey::Password(password) => {
                 let mut identity = scrypt::Identity::new(password.clone());
                 let affordable = (max_memory / SCRYPT_BLOCK_SIZE).max(1).ilog2() as u8;
@@ -111,7 +121,10 @@ pub fn unwrap(wrapped: &[u8], keys: &[Key], offset: u64, max_memory: u64) -> Res
             AgeKey::Recipient(_) => continue,
         };
         match opened {
-            Ok(secret) => return Ok(secret),
+            Ok(secret) => {
+                *lock(&key.0.opened) = Some((wrapped.into(), secret.clone()));
+                return Ok(secret);
+            }
             Err(DecryptError::NoMatchingKeys | DecryptError::DecryptionFailed) => {}
             Err(DecryptError::ExcessiveWork { required, .. }) if required <= MAX_WORK_FACTOR => {
                 check_memory(required, max_memory)?;
@@ -123,7 +136,7 @@ pub fn unwrap(wrapped: &[u8], keys: &[Key], offset: u64, max_memory: u64) -> Res
         }
     }
     let is_password = wants_password(wrapped);
-    let is_of_that_kind = |key: &Key| match *key.0 {
+    let is_of_that_kind = |key: &Key| match key.0.key {
         AgeKey::Password(_) => is_password,
         AgeKey::Identity(_) => !is_password,
         AgeKey::Recipient(_) => false,

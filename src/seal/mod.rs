@@ -5,7 +5,7 @@ mod age;
 mod cipher;
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use self::age::AgeKey;
 pub use self::age::wants_password;
@@ -16,6 +16,9 @@ use crate::{Error, Result};
 
 /// What seals an archive, or opens a sealed one: a password, or one of [age](https://age-encryption.org)'s
 /// X25519 keys. Making one needs the feature `encryption`.
+///
+/// A key and its clones remember the archive that they opened last, so only the first operation on it
+/// waits for a password to be hashed.
 ///
 /// ```
 /// # #[cfg(feature = "encryption")] {
@@ -29,7 +32,13 @@ use crate::{Error, Result};
 /// # Ok::<(), cz::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Key(Arc<AgeKey>);
+pub struct Key(Arc<KeyState>);
+
+struct KeyState {
+    key: AgeKey,
+    /// The wrapped key that it has opened last, and what that held.
+    opened: Mutex<Option<(Vec<u8>, Secret)>>,
+}
 
 impl fmt::Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

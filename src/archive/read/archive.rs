@@ -49,10 +49,14 @@ impl Archive {
         Self::from_source(Arc::new(InMemory(bytes)), options)
     }
 
-    /// `max_size` is checked here, against the sum of all members. Counting the bytes as they are
-    /// read would be wrong, since a member may be read many times.
     pub(crate) fn from_source(source: SharedBytes, options: &ReadOptions) -> Result<Self> {
         let reader = Reader::open_strictly(source, options.at, &options.resources.start())?;
+        Self::from_reader(reader, options)
+    }
+
+    /// `max_size` is checked here, against the sum of all members. Counting the bytes as they are
+    /// read would be wrong, since a member may be read many times.
+    pub(crate) fn from_reader(reader: Reader<SharedBytes>, options: &ReadOptions) -> Result<Self> {
         reader.check_size(options.max_size)?;
         Ok(Self(Arc::new(reader)))
     }

@@ -39,7 +39,7 @@ pub use self::catalog::Listed;
 pub use self::content::Content;
 pub use self::piece::{Bytes, EntryFilter, Outcome, Piece, Sink};
 pub use self::planned::Planned;
-pub use self::read_at::{InMemory, ReadAt, ReadAtCursor, SharedBytes, ZeroBadSectors};
+pub use self::read_at::{InMemory, ReadAt, ReadAtCursor, Seeking, SharedBytes, ZeroBadSectors};
 pub use self::reader::Reader;
 pub use self::scan::Scan;
 pub use self::seek_reader::SeekReader;

@@ -1,5 +1,6 @@
 //! The streaming writer: takes entries and their content. `blocks` turns those into frames.
 
+mod batch;
 mod blocks;
 mod dedup;
 mod file_writer;

@@ -11,7 +11,7 @@ use crate::dates::parse_at;
 use crate::failure::Result;
 use crate::file_list;
 use crate::report::Report;
-use crate::size::parse_size;
+use crate::view::size::parse_size;
 
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Packing options")]

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use cz::{Error, WarningKind, escape};
 
-use crate::size::human_size;
+use crate::view::size::human_size;
 
 pub type Result<T> = std::result::Result<T, Failure>;
 

@@ -2,7 +2,6 @@
 
 mod allocator;
 mod args;
-mod blocks;
 mod cli;
 mod commands;
 mod common;
@@ -20,11 +19,10 @@ mod report;
 mod sample;
 mod secrets;
 mod signals;
-mod size;
 mod snapshot_table;
 mod startup;
-mod table;
 mod text_file;
+mod view;
 
 use std::process::ExitCode;
 

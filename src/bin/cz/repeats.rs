@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use cz::escape;
 
-use crate::table::grouped;
+use crate::view::table::grouped;
 
 /// Up to so many files with one reason get a line each.
 const MAX_LINES: u64 = 3;

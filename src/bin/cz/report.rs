@@ -14,8 +14,8 @@ use crate::failure::{Failure, advice_on, describe, shown};
 use crate::keys::GivenKeys;
 use crate::progress::Progress;
 use crate::repeats::Repeats;
-use crate::size::human_size;
-use crate::table::{counted, ratio};
+use crate::view::size::human_size;
+use crate::view::table::{counted, ratio};
 use crate::{secrets, signals};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

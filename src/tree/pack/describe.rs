@@ -5,9 +5,9 @@ use std::io;
 use std::sync::{Arc, Mutex};
 
 use super::list::{FileList, ListedName};
-use super::order::OrderedName;
 use super::snapshot::stamp;
 use crate::archive::MAX_GROUP_WEIGHT;
+use crate::choose::order::OrderedName;
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp, Xattr};
 use crate::os::source::{DiskName, Opener};
 use crate::os::stat::{FileType, Stat};

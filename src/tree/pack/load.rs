@@ -8,9 +8,9 @@ use std::fs::File;
 use std::io::{Read, Write};
 
 use super::describe::{Described, Describer};
-use super::order::{Order, SharedContent};
-use super::small_files::has_ended_unchanged;
+use super::small_files::{SmallFiles, has_ended_unchanged};
 use super::store::Store;
+use crate::choose::order::{Order, SharedContent};
 use crate::format::entry::EntryKind;
 use crate::os::file_system::has_unique_ids;
 use crate::os::source::Opener;
@@ -37,15 +37,17 @@ pub fn store_all<W: Write>(
     writer: &mut Writer<W>,
     describer: &Describer<'_>,
     order: &Order,
+    small_files: &SmallFiles,
 ) -> Result<()> {
     let resources = writer.resources().clone();
     let workers = FileWorkers::new(&resources);
     let list = describer.list;
     let threads = resources.workers.threads();
     let capacity = ((threads * BYTES_PER_THREAD) as u64).min(resources.memory.0 / MEMORY_DIVISOR);
+    let kept = |group: &SharedContent<'_>| small_files.get(&group.names[0].index).map(|c| &c[..]);
     // The room that a group needs in the buffer.
     let room_for = |group: &SharedContent<'_>| match list.names[group.names[0].index].stat {
-        Stat { kind: FileType::File, size, .. } if group.content.is_none() => size,
+        Stat { kind: FileType::File, size, .. } if kept(group).is_none() => size,
         _ => 0,
     };
     let mut store = Store::new(writer, describer);
@@ -53,7 +55,7 @@ pub fn store_all<W: Write>(
     while let Some(next) = groups.peek() {
         if !workers.has_idle_thread() || room_for(next) > capacity {
             store.expect_run(next.run_size)?;
-            workers.with_opener(|opener| store.read_and_add(opener, *next))?;
+            workers.with_opener(|opener| store.read_and_add(opener, *next, kept(next)))?;
             groups.next();
             continue;
         }
@@ -65,13 +67,18 @@ pub fn store_all<W: Write>(
             let content = free.split_off_mut(..room_for(&group) as usize).unwrap_or_default();
             loads.push(Load { group, content, described: None });
         }
-        workers
-            .for_each(&mut loads, |opener, load| load.described = load.run(opener, describer))?;
+        workers.for_each(&mut loads, |opener, load| {
+            if kept(&load.group).is_none() {
+                load.described = load.run(opener, describer);
+            }
+        })?;
         for Load { group, content, described } in loads {
             store.expect_run(group.run_size)?;
             match described {
                 Some(described) => store.add(described, content)?,
-                None => workers.with_opener(|opener| store.read_and_add(opener, group))?,
+                None => {
+                    workers.with_opener(|opener| store.read_and_add(opener, group, kept(&group)))?
+                }
             }
         }
     }
@@ -80,11 +87,11 @@ pub fn store_all<W: Write>(
 
 impl Load<'_> {
     fn run(&mut self, opener: &mut Opener, describer: &Describer<'_>) -> Option<Described> {
-        let SharedContent { names, hash, content, .. } = self.group;
+        let SharedContent { names, hash, .. } = self.group;
         let list = describer.list;
         let listed = &list.names[names[0].index];
         let described = match listed.stat.kind {
-            FileType::File if listed.stat.may_have_holes || content.is_some() => return None,
+            FileType::File if listed.stat.may_have_holes => return None,
             FileType::File => {
                 let (file, stat) = list.with_disk_name(opener, listed, |name| name.open()).ok()?;
                 let is_whole = stat == listed.stat

@@ -54,7 +54,7 @@ impl Pack {
 
 fn store_list(describer: &Describer<'_>, writer: &mut Writer<impl Write>) -> Result<()> {
     let (finds_twins, resources) = (writer.options().chooser.finds_twins(), writer.resources());
-    let order = order::order(describer.list, finds_twins, resources)?;
+    let (order, small_files) = order::order(describer.list, finds_twins, resources)?;
     resources.monitor.start_progress(Some(order.bytes_to_read));
-    load::store_all(writer, describer, &order)
+    load::store_all(writer, describer, &order, &small_files)
 }

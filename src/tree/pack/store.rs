@@ -4,10 +4,11 @@
 //! only skips a file.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 
 use super::describe::{Described, Describer};
-use super::order::{OrderedName, SharedContent};
+use crate::archive::Hashing;
+use crate::choose::order::{OrderedName, SharedContent};
 use crate::format::entry::EntryKind;
 use crate::os::file_system::is_kernel_view;
 use crate::os::source::{Opener, next_data};
@@ -27,27 +28,19 @@ pub struct Store<'a, W: Write> {
     describer: &'a Describer<'a>,
 }
 
-/// A file, and the hash of what has been read from it if that is needed.
 struct OpenFile {
-    file: File,
+    content: Hashing<File>,
     stat: Stat,
-    hasher: Option<blake3::Hasher>,
 }
 
 impl OpenFile {
+    fn file(&self) -> &File {
+        &self.content.input
+    }
+
     /// Whether the file is no longer as `other` shows it, or was not when it was opened.
     fn differs_from(&self, other: &Stat) -> bool {
-        !self.stat.is_like(other) && !is_kernel_view(&self.file)
-    }
-}
-
-impl Read for OpenFile {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let count = self.file.read(out)?;
-        if let Some(hasher) = &mut self.hasher {
-            hasher.update(&out[..count]);
-        }
-        Ok(count)
+        !self.stat.is_like(other) && !is_kernel_view(self.file())
     }
 }
 
@@ -77,9 +70,14 @@ impl<'a, W: Write> Store<'a, W> {
     }
 
     /// Stores names that had one content when the tree was ordered. If the first fails or has
-    /// changed since, the others get their own turn.
-    pub fn read_and_add(&mut self, opener: &mut Opener, group: SharedContent<'_>) -> Result<()> {
-        let SharedContent { mut names, mut hash, content, .. } = group;
+    /// changed since, the others get their own turn. `content` is set if the first look has read it all.
+    pub fn read_and_add(
+        &mut self,
+        opener: &mut Opener,
+        group: SharedContent<'_>,
+        content: Option<&[u8]>,
+    ) -> Result<()> {
+        let SharedContent { mut names, mut hash, .. } = group;
         let list = self.describer.list;
         if let Some(content) = content {
             let (stat, no_xattrs) = (&list.names[names[0].index].stat, Ok(Vec::new()));
@@ -143,13 +141,13 @@ impl<'a, W: Write> Store<'a, W> {
             self.describer.group(opener, &names[..sharing], &stat, EntryKind::File, xattrs);
         let count = described.entries.len();
         let has_copies = names[count - 1].inode != names[0].inode;
-        let mut reading = OpenFile { file, stat, hasher: has_copies.then(blake3::Hasher::new) };
+        let mut reading = OpenFile { content: Hashing::new(file, has_copies), stat };
         self.begin(described)?;
         let flaw = match self.content(&mut reading)? {
             Ok(flaw) => flaw.or(reading.differs_from(&listed.stat).then_some(CHANGED)),
             Err(error) => return self.writer.withdraw().map(|()| Err(error)),
         };
-        if reading.hasher.is_some_and(|hasher| Some(hasher.finalize()) != *hash) {
+        if has_copies && reading.content.hash() != *hash {
             *hash = None;
             return self.writer.withdraw().map(|()| Ok(0));
         }
@@ -170,10 +168,10 @@ impl<'a, W: Write> Store<'a, W> {
     /// Reads no further than the size at opening, so that a growing file has an end.
     fn claimed_content(&mut self, reading: &mut OpenFile) -> Result<io::Result<()>> {
         let (mut offset, size) = (0, reading.stat.size);
-        let seeks_holes = reading.stat.may_have_holes && reading.hasher.is_none();
+        let seeks_holes = reading.stat.may_have_holes && !reading.content.is_needed();
         while offset < size {
             let data = if seeks_holes {
-                match next_data(&reading.file, offset..size) {
+                match next_data(reading.file(), offset..size) {
                     Ok(data) => data,
                     Err(error) => return Ok(Err(error)),
                 }
@@ -181,7 +179,7 @@ impl<'a, W: Write> Store<'a, W> {
                 offset..size
             };
             self.writer.hole(data.start - offset)?;
-            match self.writer.fill(reading, data.end - data.start)? {
+            match self.writer.fill(&mut reading.content, data.end - data.start)? {
                 Ok(count) if data.start + count == data.end => offset = data.end,
                 short => return Ok(short.map(drop)),
             }
@@ -195,10 +193,10 @@ impl<'a, W: Write> Store<'a, W> {
         reading: &mut OpenFile,
     ) -> Result<io::Result<Option<&'static str>>> {
         for _ in 0..=MAX_UNCLAIMED / UNCLAIMED_STEP {
-            if Stat::of(&reading.file).ok().is_none_or(|now| reading.differs_from(&now)) {
+            if Stat::of(reading.file()).ok().is_none_or(|now| reading.differs_from(&now)) {
                 return Ok(Ok(Some(CHANGED)));
             }
-            match self.writer.fill(reading, UNCLAIMED_STEP)? {
+            match self.writer.fill(&mut reading.content, UNCLAIMED_STEP)? {
                 Ok(1..) => {}
                 ended => return Ok(ended.map(|_| None)),
             }

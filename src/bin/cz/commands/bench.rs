@@ -13,9 +13,9 @@ use crate::html::plot::Point;
 use crate::open::print;
 use crate::report::Report;
 use crate::sample::{Measured, Sample};
-use crate::size::{human_size, parse_size};
-use crate::table::Align::{Left, Right};
-use crate::table::{Table, counted, grouped, ratio};
+use crate::view::size::{human_size, parse_size};
+use crate::view::table::Align::{Left, Right};
+use crate::view::table::{Table, counted, grouped, ratio};
 use crate::{html, json};
 
 const EXAMPLES: &str = "\

@@ -10,12 +10,12 @@ use serde_json::json;
 
 use super::list::type_of;
 use crate::args::Members;
-use crate::blocks::shown_path;
 use crate::dates::parse_at;
 use crate::failure::{Doing, Result};
 use crate::json;
 use crate::open::{self, WRITE, with_stdout};
 use crate::report::Report;
+use crate::view::blocks::shown_path;
 
 const EXAMPLES: &str = "\
 Examples:

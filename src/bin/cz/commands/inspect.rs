@@ -7,12 +7,14 @@ use clap::Args;
 use cz::Block;
 use serde_json::json;
 
-use crate::blocks::{BY_CHAIN, BlockRow, recoded_totals, size_cells, totals};
 use crate::failure::{Failure, Result, over_memory_limit, shown};
 use crate::open::{self, print};
 use crate::report::Report;
-use crate::table::Align::{Left, Right};
-use crate::table::{Table, grouped};
+use crate::view::blocks::{BY_CHAIN, BlockRow, recoded_totals, size_cells, totals};
+use crate::view::map::{MAX_NAMES_A_BLOCK, block_map};
+use crate::view::markup;
+use crate::view::table::Align::{Left, Right};
+use crate::view::table::{Table, grouped};
 use crate::{html, json};
 
 const EXAMPLES: &str = "\
@@ -20,8 +22,6 @@ Examples:
   cz inspect docs.cz
   cz inspect docs.cz --html map.html";
 
-/// A page with every name of a large archive would be too heavy for a browser.
-const MAX_NAMES_A_BLOCK: usize = 500;
 /// About the memory that a block and its row in the table take.
 const BLOCK_WEIGHT: usize = 512;
 
@@ -61,7 +61,7 @@ impl Inspect {
             report.show_progress();
             input.decoded_blocks(add)?;
             report.take_tally();
-            return page.write(&html::block_map(&shown(&self.archive), &blocks));
+            return page.write(&markup::page(&shown(&self.archive), &block_map(&blocks)));
         }
         let read = input.blocks(add);
         print(|out| match self.json {

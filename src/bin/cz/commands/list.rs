@@ -10,11 +10,11 @@ use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
 use crate::args::{Encoding, Members, SnapshotChoice};
-use crate::blocks::{STREAM, shown_path};
 use crate::dates::shown_time;
 use crate::failure::{Doing, Result};
 use crate::open::{self, WRITE, with_stdout};
 use crate::report::Report;
+use crate::view::blocks::{STREAM, shown_path};
 use crate::{json, snapshot_table};
 
 const EXAMPLES: &str = "\

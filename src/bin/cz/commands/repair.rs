@@ -10,8 +10,8 @@ use crate::args::Force;
 use crate::failure::Result;
 use crate::open;
 use crate::report::{Report, Status};
-use crate::size::human_size;
-use crate::table::counted;
+use crate::view::size::human_size;
+use crate::view::table::counted;
 
 const EXAMPLES: &str = "\
 Only an archive made with --recovery has parity. The result is verified before it gets its name.

@@ -1,7 +1,5 @@
 //! Self-contained pages: no script, and nothing fetched.
 
-mod map;
-mod markup;
 pub mod plot;
 
 use std::io::{Read, Write};
@@ -9,12 +7,11 @@ use std::path::Path;
 
 use cz::{Input, Output, Replace};
 
-pub use self::map::block_map;
-use self::markup::{DOCTYPE, page, table};
 use self::plot::{Plot, Point};
 use crate::failure::{Doing, Failure, Result, shown};
 use crate::open;
-use crate::table::Table;
+use crate::view::markup::{DOCTYPE, page, table};
+use crate::view::table::Table;
 
 /// Where a page will go. It is opened before the long work, so that a bad name fails at once.
 pub struct PageFile(Output<'static>);

@@ -155,6 +155,6 @@ fn label([x, y]: [f64; 2], anchor: &str, colour: &str, content: &str) -> String 
 }
 
 /// Markup that shows `content` as it is, in an element or in a quoted attribute.
-pub fn text(content: &str) -> String {
+fn text(content: &str) -> String {
     content.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -1,14 +1,15 @@
-//! The page of `cz inspect --html`.
+//! The map of an archive's blocks, as HTML.
 
 use std::collections::HashMap;
 
-use super::markup::{page, table};
-use super::plot::text;
-use crate::blocks::{BY_CHAIN, BlockRow, Columns, recoded_totals, totals, totals_by};
-use crate::size::human_size;
-use crate::table::Align::{Left, Right};
-use crate::table::{Table, counted, grouped, ratio};
+use super::blocks::{BY_CHAIN, BlockRow, Columns, recoded_totals, totals, totals_by};
+use super::markup::{table, text};
+use super::size::human_size;
+use super::table::Align::{Left, Right};
+use super::table::{Table, counted, grouped, ratio};
 
+/// A page with every name of a large archive would be too heavy for a browser.
+pub const MAX_NAMES_A_BLOCK: usize = 500;
 const BY_CONTENT: &Columns = &totals_by("content");
 /// The map's width over its height, near enough to keep its tiles square.
 const ASPECT: f64 = 3.3;
@@ -16,7 +17,7 @@ const ASPECT: f64 = 3.3;
 /// Left, top, width and height, in percent of the map.
 type Tile = [f64; 4];
 
-pub fn block_map(archive: &str, blocks: &[BlockRow]) -> String {
+pub fn block_map(blocks: &[BlockRow]) -> String {
     let by_chain = totals(blocks, BY_CHAIN, |b| b.chain.to_string());
     // The golden angle keeps any number of hues apart.
     let colour = |i: usize| format!("hsl({} 62% {}%)", (205 + i * 137) % 360, 74 - i / 8 % 2 * 12);
@@ -28,20 +29,27 @@ pub fn block_map(archive: &str, blocks: &[BlockRow]) -> String {
     };
     let details = blocks.iter().enumerate().map(|(i, block)| details(i, block, &swatch));
     let recoded = recoded_table(blocks);
-    let body = [
+    let parts = [
         "<h2>Blocks, sized by their raw bytes</h2>\n".into(),
         map(blocks, &colours, |b| b.raw_size),
         "<h2>Blocks, sized by their bytes in the archive</h2>\n".into(),
         map(blocks, &colours, |b| b.stored_size),
         "<h2>What each chain costs</h2>\n".into(),
         table(&by_chain, swatch),
-        "<h2>What each kind of content costs</h2>\n".into(),
-        table(&totals(blocks, BY_CONTENT, |b| b.content.into()), |_| String::new()),
+        by_content(blocks).unwrap_or_default(),
         recoded.map(|html| format!("<h2>What was looked into</h2>\n{html}")).unwrap_or_default(),
         "<h2>The files of each block</h2>\n".into(),
         details.collect(),
     ];
-    page(archive, &body.concat())
+    parts.concat()
+}
+
+/// `None` if the blocks were not decoded.
+fn by_content(blocks: &[BlockRow]) -> Option<String> {
+    blocks.iter().any(|block| !block.content.is_empty()).then(|| {
+        let totals = table(&totals(blocks, BY_CONTENT, |b| b.content.into()), |_| String::new());
+        format!("<h2>What each kind of content costs</h2>\n{totals}")
+    })
 }
 
 fn recoded_table(blocks: &[BlockRow]) -> Option<String> {
@@ -55,7 +63,9 @@ fn map(blocks: &[BlockRow], colours: &HashMap<&str, String>, size: fn(&BlockRow)
         let colour = &colours[&block.chain.to_string()[..]];
         let first = text(block.files.first().map_or("", |file| &file.0));
         let ratio = ratio(block.raw_size, block.stored_size);
-        let label = format!("<span><b>{}</b><br>ratio {ratio:.2}<br>{first}</span>", block.content);
+        let title =
+            if block.content.is_empty() { block.chain.to_string() } else { block.content.into() };
+        let label = format!("<span><b>{title}</b><br>ratio {ratio:.2}<br>{first}</span>");
         format!(
             "<a href=\"#block-{i}\" title=\"{}\" style=\"left:{x:.3}%;top:{y:.3}%;\
              width:{width:.3}%;height:{height:.3}%;background:{colour}\">{}</a>\n",
@@ -87,8 +97,9 @@ fn divide(sizes: &[u64], tile: Tile, tiles: &mut Vec<Tile>) {
 fn summary(i: usize, block @ BlockRow { content, file_count, .. }: &BlockRow) -> String {
     let [raw, stored] = [block.raw_size, block.stored_size].map(human_size);
     let (ratio, files) = (ratio(block.raw_size, block.stored_size), counted(*file_count, "file"));
+    let comma = if content.is_empty() { "" } else { ", " };
     text(&format!(
-        "Block {i}: {content}, {files}, {raw} to {stored}, ratio {ratio:.2}, {}",
+        "Block {i}: {content}{comma}{files}, {raw} to {stored}, ratio {ratio:.2}, {}",
         block.chain
     ))
 }

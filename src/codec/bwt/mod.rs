@@ -1,5 +1,5 @@
 //! The Burrows–Wheeler transform: sorts the suffixes and keeps the byte before each, which puts
-//! bytes with like contexts side by side. `libsais` does the sorting.
+//! bytes with like contexts side by side. `libsais` does the sorting, or else `sort`.
 //!
 //! The inverse walks from each suffix to the one a byte longer, and nearly every step misses the
 //! cache. So the head gives the rows of evenly spaced suffixes, and the segments between them are
@@ -10,11 +10,13 @@
 //! A suffix's *row* is its position in sorted order. The *column* is the byte before each suffix,
 //! in that order, and a *place* is a position in the column.
 
+#[cfg(any(test, target_family = "wasm"))]
+mod sort;
+
 use std::borrow::Cow;
 
-use libsais::BwtConstruction;
-use libsais::bwt::AuxIndicesSamplingRate;
-
+#[cfg(target_family = "wasm")]
+use self::sort::transform;
 use super::cpu::prefetch;
 use super::wire::{Cursor, put_varint};
 use super::{Codec, Coded, Corrupt, Encoded, Memory, Variant, buffer};
@@ -64,14 +66,7 @@ fn encode(raw: &[u8], pieces: usize) -> Encoded {
     let mut column = buffer::zeroed(raw.len());
     let mut starts = vec![0; raw.len().div_ceil(1 << shift)];
     if !raw.is_empty() {
-        let mut suffixes = buffer::zeroed::<i32>(raw.len() + SORT_SLACK.min(raw.len()));
-        BwtConstruction::for_text(raw)
-            .in_borrowed_buffer(&mut column)
-            .with_borrowed_temporary_array_buffer(&mut suffixes)
-            .single_threaded()
-            .with_aux_indices_in_buffer(AuxIndicesSamplingRate::from(1 << shift), &mut starts)
-            .run()
-            .expect("suffix sorting fails only when memory runs out");
+        transform(raw, shift, &mut column, &mut starts);
     }
     let mut head = vec![shift as u8];
     for start in starts {
@@ -82,6 +77,19 @@ fn encode(raw: &[u8], pieces: usize) -> Encoded {
         pieces => column.chunks(raw.len().div_ceil(pieces)).map(Vec::from).collect(),
     };
     Encoded { head, parts }
+}
+
+/// Fills in the column, and the row of every suffix that starts at a multiple of 2^`shift`.
+#[cfg(not(target_family = "wasm"))]
+fn transform(raw: &[u8], shift: u32, column: &mut [u8], starts: &mut [i32]) {
+    let mut suffixes = buffer::zeroed::<i32>(raw.len() + SORT_SLACK.min(raw.len()));
+    libsais::BwtConstruction::for_text(raw)
+        .in_borrowed_buffer(column)
+        .with_borrowed_temporary_array_buffer(&mut suffixes)
+        .single_threaded()
+        .with_aux_indices_in_buffer(libsais::bwt::AuxIndicesSamplingRate::from(1 << shift), starts)
+        .run()
+        .expect("suffix sorting fails only when memory runs out");
 }
 
 /// The column, whose parts have `size` bytes in all.
@@ -217,7 +225,7 @@ mod tests {
     #[test]
     fn passes_the_common_checks() {
         check_stage("bwt");
-        check_spec_examples(include_str!("../../spec/stages/bwt.md"));
+        check_spec_examples(include_str!("../../../spec/stages/bwt.md"));
     }
 
     /// The transform as the spec defines it, by plain sorting.

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use cz::{Block, Chain, Recoded, escape};
 
-use crate::table::Align::{self, Left, Right};
-use crate::table::{Table, grouped, ratio};
+use super::table::Align::{self, Left, Right};
+use super::table::{Table, grouped, ratio};
 
 /// What stands for the nameless streams in a listing.
 pub const STREAM: &str = "(stream)";

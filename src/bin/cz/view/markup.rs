@@ -1,7 +1,6 @@
 //! The frame of a page, and its tables.
 
-use super::plot::text;
-use crate::table::{Align, Table};
+use super::table::{Align, Table};
 
 pub const DOCTYPE: &str = "<!doctype html>";
 const STYLE: &str = include_str!("style.css");
@@ -13,6 +12,11 @@ pub fn page(title: &str, body: &str) -> String {
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <title>{title}</title>\n<style>\n{STYLE}</style>\n<h1>{title}</h1>\n{body}</html>\n"
     )
+}
+
+/// Safe as an element's content, and as an attribute in double quotes.
+pub fn text(content: &str) -> String {
+    content.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
 /// `prefix` gives markup for the start of a row's first cell.
@@ -29,5 +33,6 @@ pub fn table(table: &Table, prefix: impl Fn(&str) -> String) -> String {
         });
         format!("<tr>{}</tr>\n", cells.collect::<String>())
     });
-    format!("<table>\n<tr>{titles}</tr>\n{}</table>\n", rows.collect::<String>())
+    let rows: String = rows.collect();
+    format!("<div class=\"wide\"><table>\n<tr>{titles}</tr>\n{rows}</table></div>\n")
 }
