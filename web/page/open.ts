@@ -1,0 +1,232 @@
+// The Open tab: unlocks an archive, and saves, verifies or maps it.
+
+import type { Failure, Outcome, Row, Snapshot, View } from "../protocol.ts";
+import { Browser } from "./browser.ts";
+import { button, byId, element, onClick, onPick, onSubmit } from "./dom.ts";
+import { DownloadLink } from "./download.ts";
+import type { Engine } from "./engine.ts";
+import { counted, date, size } from "./format.ts";
+import { showMap } from "./map.ts";
+import { explain } from "./messages.ts";
+import { hasTrouble, type Status } from "./status.ts";
+import { join, type Joined } from "./volumes.ts";
+
+/** What the engine says of a file that it does not know. Its first bytes may only be damaged. */
+const UNKNOWN_START = "it does not start with the cz signature";
+const IDENTITY = /AGE-SECRET-KEY-1[0-9A-Z]+/gi;
+
+function stemOf(name: string): string | null {
+  const stem = /^(.+)\.cz$/s.exec(name)?.[1];
+  return stem === undefined || stem === "." || stem === ".." ? null : stem;
+}
+
+function amount({ files, bytes }: Outcome): string {
+  return `${counted(files, "file")}, ${size(bytes)}`;
+}
+
+export class OpenTab {
+  private current: { archive: Joined; view: View } | null = null;
+  private serial = 0;
+  private wantsPassword = true;
+  private readonly browser: Browser;
+  private readonly saved = new DownloadLink(element("a", "", "Save it again"));
+
+  private readonly panel = byId("archive", HTMLElement);
+  private readonly title = byId("archive-name", HTMLElement);
+  private readonly summary = byId("archive-summary", HTMLElement);
+  private readonly doubt = byId("archive-doubt", HTMLElement);
+  private readonly snapshotField = byId("snapshot-field", HTMLElement);
+  private readonly snapshot = byId("snapshot", HTMLSelectElement);
+  private readonly map = byId("open-map", HTMLElement);
+  private readonly secret = byId("secret", HTMLInputElement);
+  private readonly secretLabel = byId("secret-label", HTMLElement);
+  private readonly unlockForm = onSubmit("unlock", () => {
+    this.unlock();
+  });
+  private readonly zipButton = onClick("save-zip", () => {
+    this.saveZip();
+  });
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly status: Status,
+  ) {
+    this.browser = new Browser(engine, status, {
+      onSave: (file) => {
+        this.saveFile(file);
+      },
+      onSelect: () => {
+        const count = this.browser.selected.size;
+        const what = count === 0 ? "all" : `${count.toLocaleString("en")} selected`;
+        this.zipButton.textContent = `Save ${what} as zip`;
+      },
+    });
+    onPick("pick-archive", (files) => {
+      this.take(files);
+    });
+    onClick("verify", () => {
+      this.verify();
+    });
+    onClick("show-map", () => {
+      this.drawMap();
+    });
+    this.snapshot.addEventListener("change", () => {
+      this.reopen({ snapshot: Number(this.snapshot.value) });
+    });
+  }
+
+  take(files: File[]): void {
+    const archive = join(files);
+    this.panel.hidden = this.unlockForm.hidden = true;
+    this.map.replaceChildren();
+    if (typeof archive === "string") {
+      this.status.say("bad", archive);
+      return;
+    }
+    const { blob, name } = archive;
+    const streamName = stemOf(name) ?? "stream";
+    const source = { serial: ++this.serial, blob, password: null, identities: [], streamName };
+    this.open(archive, { source, snapshot: null, salvages: false });
+  }
+
+  private unlock(): void {
+    if (!this.current) {
+      return;
+    }
+    const text = this.secret.value;
+    const keys = this.wantsPassword
+      ? { password: text }
+      : { identities: text.match(IDENTITY) ?? [text] };
+    this.reopen({ source: { ...this.current.view.source, ...keys, serial: ++this.serial } });
+  }
+
+  private reopen(change: Partial<View>): void {
+    if (this.current) {
+      this.open(this.current.archive, { ...this.current.view, ...change });
+    }
+  }
+
+  private open(archive: Joined, view: View): void {
+    this.current = { archive, view };
+    const work = async () => {
+      const outcome = await this.engine.call("open", view);
+      await this.browser.show(view, archive.name);
+      if (view.snapshot === null) {
+        this.listSnapshots(await this.engine.call("snapshots", view));
+      }
+      return outcome;
+    };
+    const show = (outcome: Outcome) => {
+      this.show(archive, outcome);
+      (view.snapshot === null ? this.title : this.snapshot).focus();
+    };
+    this.status.run(`Opening ${archive.name}`, work, show, (failure) => {
+      this.refuse(archive, view, failure);
+    });
+  }
+
+  private listSnapshots(snapshots: Snapshot[]): void {
+    const options = snapshots.reverse().map(({ number, time, files }) => {
+      const parts = [`No. ${String(number)}`, date(time), counted(files, "file")];
+      return new Option(parts.filter(Boolean).join(" · "), String(number));
+    });
+    this.snapshot.replaceChildren(...options);
+    this.snapshotField.hidden = snapshots.length < 2;
+  }
+
+  private show(archive: Joined, outcome: Outcome): void {
+    this.unlockForm.hidden = true;
+    this.secret.value = "";
+    this.title.textContent = archive.name;
+    this.summary.textContent = `${amount(outcome)}, packed in ${size(archive.blob.size)}`;
+    this.panel.hidden = false;
+    this.doubt.hidden = !hasTrouble(outcome.trouble);
+    if (!this.doubt.hidden) {
+      this.status.report(outcome.trouble, "What is left of it is shown.");
+    }
+  }
+
+  /** Says why the archive has not opened, and offers the way on. */
+  private refuse(archive: Joined, view: View, failure: Failure): void {
+    const { kind, detail } = failure;
+    this.panel.hidden = true;
+    if (kind === "needsPassword" || kind === "needsIdentity") {
+      this.wantsPassword = kind === "needsPassword";
+      this.secretLabel.textContent = this.wantsPassword ? "Password" : "Secret key";
+      this.unlockForm.hidden = false;
+      this.status.say("neutral", explain(failure));
+    } else if (!view.salvages && (kind === "damaged" || detail === UNKNOWN_START)) {
+      const salvage = button("", "Look for what can be saved", () => {
+        this.reopen({ salvages: true });
+      });
+      this.unlockForm.hidden = true;
+      this.status.fail(failure, archive.isSplit ? " Were all its volumes picked? " : " ", salvage);
+      salvage.focus();
+    } else {
+      this.status.fail(failure);
+    }
+    if (!this.unlockForm.hidden) {
+      this.secret.focus();
+      this.secret.select();
+    }
+  }
+
+  /** A browser may block a download that starts long after the click, so the link stays. */
+  private download(blob: Blob, name: string): (Node | string)[] {
+    this.saved.offer(blob, name);
+    this.saved.anchor.click();
+    return [" ", this.saved.anchor];
+  }
+
+  private saveFile({ id, shown, fileName }: Row): void {
+    if (!this.current) {
+      return;
+    }
+    const { view } = this.current;
+    const work = () => this.engine.call("saveFile", view, id);
+    this.status.run(`Unpacking ${shown}`, work, (blob) => {
+      const link = this.download(blob, fileName);
+      this.status.say("good", `Saved ${shown}, ${size(blob.size)}.`, ...link);
+    });
+  }
+
+  private saveZip(): void {
+    if (!this.current) {
+      return;
+    }
+    const { archive, view } = this.current;
+    const { selected } = this.browser;
+    const work = () => this.engine.call("saveZip", view, selected.size > 0 ? [...selected] : null);
+    this.status.run("Unpacking", work, (result) => {
+      const name = `${stemOf(archive.name) ?? archive.name}.zip`;
+      const rest = hasTrouble(result.trouble) ? " These are not in it:" : "";
+      const link = this.download(result.blob, name);
+      this.status.report(result.trouble, `Saved ${name}: ${amount(result)}.`, ...link, rest);
+    });
+  }
+
+  private verify(): void {
+    if (!this.current) {
+      return;
+    }
+    const { source } = this.current.view;
+    const work = () => this.engine.call("verify", source);
+    this.status.run("Verifying", work, (outcome) => {
+      const verdict = hasTrouble(outcome.trouble) ? "Still whole are" : "The archive is sound:";
+      this.status.report(outcome.trouble, `${verdict} ${amount(outcome)}.`);
+    });
+  }
+
+  private drawMap(): void {
+    if (!this.current) {
+      return;
+    }
+    const { source } = this.current.view;
+    const work = () => this.engine.call("map", source);
+    this.status.run("Reading the blocks", work, (map) => {
+      showMap(this.map, map);
+      this.map.focus({ preventScroll: true });
+      this.map.scrollIntoView();
+    });
+  }
+}

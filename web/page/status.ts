@@ -1,0 +1,116 @@
+// The bar at the foot of the page: progress and Cancel during a job, and then its message.
+
+import type { Failure, Trouble } from "../protocol.ts";
+import { byId, element, onClick } from "./dom.ts";
+import { Failed, type Engine } from "./engine.ts";
+import { size } from "./format.ts";
+import { explain } from "./messages.ts";
+
+type Tone = "good" | "neutral" | "bad";
+
+export function hasTrouble({ damage, noteCount }: Trouble): boolean {
+  return damage !== null || noteCount > 0;
+}
+
+export function failureOf(thrown: unknown): Failure {
+  return thrown instanceof Failed ? thrown.failure : { kind: "crash", detail: String(thrown) };
+}
+
+export class Status {
+  private readonly main = byId("main", HTMLElement);
+  private readonly job = byId("job", HTMLElement);
+  private readonly jobLabel = byId("job-label", HTMLElement);
+  private readonly jobBytes = byId("job-bytes", HTMLElement);
+  private readonly bar = byId("progress", HTMLProgressElement);
+  private readonly message = byId("message", HTMLElement);
+  private readonly notes = byId("notes", HTMLUListElement);
+  private readonly cancelButton = onClick("cancel", () => {
+    this.cancel();
+  });
+  /** Cancels the work that the page does itself. */
+  private controller = new AbortController();
+
+  constructor(private readonly engine: Engine) {
+    addEventListener("keydown", ({ key }) => {
+      if (key === "Escape" && this.isBusy) {
+        this.cancel();
+      }
+    });
+    engine.onProgress = (done, total) => {
+      if (total > 0) {
+        this.bar.value = done / total;
+        this.jobBytes.textContent = `${size(done)} of ${size(total)}`;
+      }
+    };
+  }
+
+  get isBusy(): boolean {
+    return !this.job.hidden;
+  }
+
+  /** Locks the page while `work` runs. `show` then gets its result, or else `fail` its failure. */
+  run<T>(
+    label: string,
+    work: (signal: AbortSignal) => Promise<T>,
+    show: (result: T) => void,
+    fail = (failure: Failure) => {
+      this.fail(failure);
+    },
+  ): void {
+    const focused = document.activeElement;
+    this.clear();
+    this.jobLabel.textContent = `${label}…`;
+    this.jobBytes.textContent = "";
+    this.bar.removeAttribute("value");
+    this.setBusy(true);
+    this.cancelButton.focus();
+    this.controller = new AbortController();
+    work(this.controller.signal)
+      .finally(() => {
+        this.setBusy(false);
+        if (focused instanceof HTMLElement) {
+          focused.focus({ preventScroll: true });
+        }
+      })
+      .then(show)
+      .catch((thrown: unknown) => {
+        fail(failureOf(thrown));
+      });
+  }
+
+  private cancel(): void {
+    const failure: Failure = { kind: "cancelled", detail: "" };
+    this.controller.abort(new Failed(failure));
+    this.engine.stop(failure);
+  }
+
+  private setBusy(isBusy: boolean): void {
+    this.job.hidden = !isBusy;
+    this.main.inert = isBusy;
+  }
+
+  clear(): void {
+    this.say("neutral");
+  }
+
+  say(tone: Tone, ...content: (Node | string)[]): void {
+    this.message.className = tone;
+    this.message.replaceChildren(...content);
+    this.notes.replaceChildren();
+    this.notes.hidden = true;
+  }
+
+  fail(failure: Failure, ...more: (Node | string)[]): void {
+    this.say(failure.kind === "cancelled" ? "neutral" : "bad", explain(failure), ...more);
+  }
+
+  /** Says `content`, after any damage and before any notes. */
+  report(trouble: Trouble, ...content: (Node | string)[]): void {
+    const { damage, notes, noteCount } = trouble;
+    this.say(hasTrouble(trouble) ? "bad" : "good", damage ? `${explain(damage)} ` : "", ...content);
+    const unlisted = noteCount - notes.length;
+    const lines = unlisted > 0 ? [...notes, `and ${unlisted.toLocaleString("en")} more`] : notes;
+    this.notes.append(...lines.map((line) => element("li", "name", line)));
+    this.notes.hidden = lines.length === 0;
+  }
+}
