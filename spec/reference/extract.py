@@ -31,7 +31,7 @@ ENTRY_ERRORS = (errno.EEXIST, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, er
 
 
 class Inode:
-    """What hard links share. A stream has no entry."""
+    """What hard links share. A stream has no entry, and a folder need not have one."""
 
     def __init__(self, group: Group, entry: Entry | None) -> None:
         self.group = group
@@ -46,10 +46,8 @@ class Tree:
         self.inodes: dict[bytes, Inode] = {}
         self.shape: Shape = {}  # also has the folders that have no entry
 
-    def place(self, path: bytes, inode: Inode) -> str | None:
-        """Gives the reason if the entry has to be left out."""
-        if inode.group.type in (CHAR_DEVICE, BLOCK_DEVICE):
-            return "it is a device"
+    def add(self, path: bytes, inode: Inode | None) -> str | None:
+        """Gives the reason if the entry has to be left out. A dangling link has no inode."""
         *folders, name = path.split(b"/")
         parent = self.shape
         for folder in folders:
@@ -57,20 +55,26 @@ class Tree:
             if child is None:
                 return "it lies below something that is not a folder"
             parent = child
+        if folders:  # they stay even if the entry is left out
+            self.inodes.setdefault(b"/".join(folders), Inode(Group(DIRECTORY), None))
+        if inode is None:
+            return "its target is missing or is a directory"
+        if inode.group.type in (CHAR_DEVICE, BLOCK_DEVICE):
+            return "it is a device"
         if inode.group.type == DIRECTORY:
             parent[name] = parent.get(name) or {}
         elif parent.get(name):
-            return "a folder that is not empty is in its place"
+            return "a folder that is not empty has its path"
         else:
             parent[name] = None
         self.inodes[path] = inode
         return None
 
-    def place_streams(self, streams: list[Group], name: bytes, left_out: LeftOut) -> None:
+    def add_streams(self, streams: list[Group], name: bytes, left_out: LeftOut) -> None:
         if streams and name in self.shape:
-            left_out.append((name, "an entry has the name that the stream would get"))
+            left_out.append((name, "something else has the name that the stream would get"))
         elif streams:
-            self.place(name, Inode(join(streams), None))
+            self.add(name, Inode(join(streams), None))
 
 
 def settle(groups: list[Group], stream_name: bytes, left_out: LeftOut) -> Tree:
@@ -80,17 +84,14 @@ def settle(groups: list[Group], stream_name: bytes, left_out: LeftOut) -> Tree:
         for record_type, entry in group.names:
             if record_type == LATE_LINK:
                 target = tree.inodes.get(group.target)
-                if target is None or target.group.type == DIRECTORY:
-                    left_out.append((entry.path, "its target is missing or is a directory"))
-                    continue
-                inode = target
-            elif record_type != LINK:  # a link keeps the inode of the name before it
+                inode = target if target and target.group.type != DIRECTORY else None
+            elif record_type != LINK:  # a link keeps the inode before it, even of one left out
                 inode = Inode(group, entry)
-            if reason := tree.place(entry.path, inode):
+            if reason := tree.add(entry.path, inode):
                 left_out.append((entry.path, reason))
 
     streams = [group for group in groups if group.type == STREAM]
-    tree.place_streams(streams, stream_name, left_out)
+    tree.add_streams(streams, stream_name, left_out)
     return tree
 
 

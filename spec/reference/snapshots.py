@@ -1,17 +1,10 @@
 """snapshots.md: the snapshot frame, and the tree of a snapshot."""
 
-from typing import NamedTuple
-
 from entries import CLEAR, DIRECTORY, LATE_LINK, LINK, REMOVE, STREAM, Group
 from extract import Inode, LeftOut, Tree
 from notation import Buffer, Refuse, reject_if
 
-
-class Name(NamedTuple):
-    """An entry of the tree."""
-
-    inode: Inode | None  # None for a dangling link
-    target: "Name | None" = None  # for a late link
+Names = dict[bytes, Inode | None]  # by path; None for a dangling link
 
 
 def read_snapshot_frame(raw: bytes, end_frames: list[bytes]) -> int:
@@ -32,14 +25,14 @@ def read_snapshot_frame(raw: bytes, end_frames: list[bytes]) -> int:
     return earlier
 
 
-def replay(groups: list[Group]) -> tuple[dict[bytes, Name], list[Group]]:
+def replay(groups: list[Group]) -> tuple[Names, list[Group]]:
     """Gives the entries that the records leave, in the order of their records, and the streams."""
-    names: dict[bytes, Name] = {}
+    names: Names = {}
     streams: list[Group] = []
 
-    def take(path: bytes, name: Name) -> None:
-        names.pop(path, None)  # or it would keep the old entry's place in the order
-        names[path] = name
+    def take(path: bytes, inode: Inode | None) -> None:
+        names.pop(path, None)  # or it would keep the old entry's position in the order
+        names[path] = inode
 
     for group in groups:
         if group.type == CLEAR:
@@ -54,32 +47,23 @@ def replay(groups: list[Group]) -> tuple[dict[bytes, Name], list[Group]]:
         elif group.type == LATE_LINK:
             path = group.names[0][1].path
             target = names.get(group.target)
-            if target and target.inode and target.inode.group.type != DIRECTORY:
-                take(path, Name(target.inode, target))
+            if target and target.group.type != DIRECTORY:
+                take(path, target)
             elif path not in names:
-                take(path, Name(None))
+                take(path, None)
         else:
             for record_type, entry in group.names:
                 if record_type != LINK:  # a link keeps the inode of the name before it
                     inode = Inode(group, entry)
-                take(entry.path, Name(inode))
+                take(entry.path, inode)
     return names, streams
 
 
 def settle_snapshot(groups: list[Group], stream_name: bytes, left_out: LeftOut) -> Tree:
     names, streams = replay(groups)
     tree = Tree()
-    unplaced: set[int] = set()  # by identity, since two names of one file compare equal
-    for path, name in names.items():
-        reason: str | None
-        if name.inode is None:
-            reason = "it is a dangling link"
-        elif id(name.target) in unplaced:
-            reason = "its target is left out"
-        else:
-            reason = tree.place(path, name.inode)
-        if reason:
+    for path, inode in names.items():
+        if reason := tree.add(path, inode):
             left_out.append((path, reason))
-            unplaced.add(id(name))
-    tree.place_streams(streams, stream_name, left_out)
+    tree.add_streams(streams, stream_name, left_out)
     return tree
