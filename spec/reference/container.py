@@ -71,7 +71,7 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
         if sequence == 0:
             seal = start_seal(header, stored, before, keys)
         elif seal:
-            seal.check_place(header.kind, sequence)
+            seal.check_order(header.kind, sequence)
         if seal:
             header, stored = seal.open_frame(header, fields, stored)
         elif header.kind < SKIPPABLE:

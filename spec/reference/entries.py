@@ -21,8 +21,8 @@ class Entry(NamedTuple):
     mode: int = 0o644
     uid: int = 0
     gid: int = 0
-    user: bytes = b""
-    group: bytes = b""
+    uid_name: bytes = b""
+    gid_name: bytes = b""
     seconds: int = 0
     nanoseconds: int = 0
     xattrs: tuple[tuple[bytes, bytes], ...] = ()
@@ -183,8 +183,8 @@ def read_entry(buffer: Buffer, previous: Entry) -> Entry:
         entry = entry._replace(
             uid=buffer.varint_in(0, 2**32 - 1, "uid"),
             gid=buffer.varint_in(0, 2**32 - 1, "gid"),
-            user=read_name(buffer, 0, 255, "user"),
-            group=read_name(buffer, 0, 255, "group"),
+            uid_name=read_name(buffer, 0, 255, "uid_name"),
+            gid_name=read_name(buffer, 0, 255, "gid_name"),
         )
     if fields & 4:
         entry = entry._replace(
@@ -231,5 +231,5 @@ def read_path(buffer: Buffer, previous: bytes) -> bytes:
 def check_path(path: bytes) -> None:
     reject_if(len(path) > 65536, "a path is too long")
     reject_if(0 in path, "a path holds a 0 byte")
-    for part in path.split(b"/"):
-        reject_if(part in (b"", b".", b".."), "a path has a part that is empty, . or ..")
+    for component in path.split(b"/"):
+        reject_if(component in (b"", b".", b".."), "a path's component is empty, . or ..")

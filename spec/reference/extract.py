@@ -1,7 +1,7 @@
 """entries.md, "The tree": settles what each path ends up as, and writes that to a folder.
 
-Every path is walked part by part from the folder's descriptor, so that no symlink is followed,
-whether it came from the archive or was there before. Nothing that exists is overwritten.
+Every path is walked one component at a time from the folder's descriptor, so that no symlink is
+followed, whether it came from the archive or was there before. Nothing that exists is overwritten.
 """
 
 import errno
@@ -166,7 +166,7 @@ def restore_metadata(parent: int, name: bytes, inode: Inode) -> None:
 
 @contextmanager
 def parent_of(root: int, path: bytes) -> Iterator[tuple[int, bytes]]:
-    """Gives the open folder that holds path, and the path's last part."""
+    """Gives the open folder that holds path, and the path's last component."""
     *folders, name = path.split(b"/")
     descriptor = os.dup(root)
     for folder in folders:

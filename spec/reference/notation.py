@@ -1,4 +1,4 @@
-"""The notation of chain.md, which every page uses."""
+"""notation.md: the types, verdicts and arithmetic of every page."""
 
 from collections.abc import Container
 from typing import NamedTuple
@@ -17,7 +17,7 @@ class Unusable(Exception):
 
 
 class Variant(NamedTuple):
-    """A row of a stage's table of variants. Its place in the table is its flag bit."""
+    """A row of a stage's table of variants. Its index in the table is its flag bit."""
 
     name: str
     values: Container[int]

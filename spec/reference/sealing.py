@@ -45,7 +45,7 @@ class Seal:
         self.entries_before = 0
         self.due: list[int] = []  # the kinds that must come next, from the second key frame on
 
-    def check_place(self, kind: int, sequence: int) -> None:
+    def check_order(self, kind: int, sequence: int) -> None:
         """For every frame after the first."""
         reject_if(sequence >= 2**32, "a sealed segment has too many frames")
         is_due = self.has_snapshot and sequence == 1
