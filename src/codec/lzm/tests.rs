@@ -9,6 +9,11 @@ use crate::codec::{Chain, Encoded, MAX_BLOCK_SIZE};
 const EFFORTS: [&str; 3] = ["lzm:effort=1", "lzm:effort=2", "lzm:effort=3"];
 
 #[test]
+fn no_match_looks_ahead_where_addresses_have_32_bits() {
+    crate::codec::testing::round_trip("lzm", &[&[2][..], &[0; 300]].concat());
+}
+
+#[test]
 fn passes_the_common_checks() {
     check_stage("lzm");
     check_spec_examples(include_str!("../../../spec/stages/lzm.md"));

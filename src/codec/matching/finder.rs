@@ -115,7 +115,8 @@ impl<const N: usize> MatchFinder<N> {
     /// between its anchors.
     #[inline(always)]
     pub fn extend_backwards(&mut self, bytes: &[u8]) {
-        let mut carried = u32::MAX;
+        // No offset yet. This one leads outside any block, even where addresses wrap at 32 bits.
+        let mut carried: u32 = 1 << 31;
         for (at, offset) in (self.start..self.end).zip(&mut self.offsets[N - 1]).rev() {
             let goes_on = bytes.get(at.wrapping_sub(carried as usize)) == Some(&bytes[at]);
             carried = select_unpredictable(goes_on, carried, *offset);
