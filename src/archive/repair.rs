@@ -72,7 +72,7 @@ pub fn repair(
         let (number, offset) = found.shards[0];
         let shard_count = stripe.data_count() + stripe.parity_count();
         // The shards, a second reading of them, and the decoder's own two copies.
-        memory.check((4 * stripe.shard_size() * shard_count) as u64)?;
+        memory.check(4 * stripe.shard_size() as u64 * shard_count as u64)?;
         let claimed_start = offset as i64 - stripe.distance_to(number) as i64;
         let start = claimed_start.max(found.earliest_start.max(copied) as i64) as u64;
         let mut shards = found.read_shards(&mut damaged, start as i64)?;

@@ -97,18 +97,18 @@ impl Chooser {
     }
 
     /// The memory that [`Self::encode`] needs for a block of `size` bytes, beside the block.
-    pub fn memory(&self, size: usize) -> usize {
+    pub fn memory(&self, size: usize) -> u64 {
         let level = self.level();
         let given = self.chains.iter().map(|chain| chain.encode_memory(size)).max();
         let coding =
             given.unwrap_or_else(|| shortlist::chain_memory(level, size, self.block_size()));
         let entries = level.entries.encode_memory(size);
         // Two more blocks' worth: the chain's result, and an excerpt or the best result so far.
-        coding.max(entries).max(repeats::memory(size)) + 2 * size
+        coding.max(entries).max(repeats::memory(size) as u64) + 2 * size as u64
     }
 
     /// As [`Self::memory`], for a block that has been planned.
-    pub fn memory_for_plan(&self, size: usize, plan: &BlockPlan) -> usize {
+    pub fn memory_for_plan(&self, size: usize, plan: &BlockPlan) -> u64 {
         match self.for_increment(plan) {
             Some(quick) => quick.memory(size).max(self.memory(size)),
             None => self.memory(size) + self.memory_to_open(size, &plan.packed),

@@ -100,20 +100,20 @@ pub fn misses_repeats(chain: &Chain, stats: &BlockStats) -> bool {
 }
 
 /// The most memory that any of the level's chains needs to encode `size` bytes.
-pub fn chain_memory(level: &Level, size: usize, block_size: usize) -> usize {
+pub fn chain_memory(level: &Level, size: usize, block_size: usize) -> u64 {
     let memory = |chain: &Chain, size: usize| {
         let coded =
             if chain.contains(&bwt::CODEC) { size.min(max_sorted(block_size)) } else { size };
         let mut chain = with_repeat_remover(chain, needs_repeat_remover(chain, size), level);
         chain.prepend(&split_x86());
         // The filter and the repeat remover still get the whole block.
-        chain.encode_memory(coded) + 3 * (size - coded)
+        chain.encode_memory(coded) + 3 * (size - coded) as u64
     };
     let on_any = level.candidates.iter().map(|candidate| memory(&candidate.chain, size));
     let rationed = level.rationed.iter().map(|chain| memory(chain, size.min(MAX_SLOW_LEN)));
     let small_size = size.min(level.small_size);
     let on_small = level.small_candidates.iter().map(|small| memory(&small.chain, small_size));
-    on_any.chain(on_small).chain(rationed).fold(memory(&level.main, size), usize::max)
+    on_any.chain(on_small).chain(rationed).fold(memory(&level.main, size), u64::max)
 }
 
 fn candidates<'a>(level: &'a Level, stats: &BlockStats) -> impl Iterator<Item = &'a Candidate> {

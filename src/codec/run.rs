@@ -81,10 +81,12 @@ impl Chain {
     }
 
     /// The memory that encoding `size` bytes takes, if no stage makes its input larger.
-    pub(crate) fn encode_memory(&self, size: usize) -> usize {
+    pub(crate) fn encode_memory(&self, size: usize) -> u64 {
         let stages = self.stages.iter().enumerate();
         // While a stage runs, its own output and that of each stage before it are held.
-        let peak = stages.map(|(i, s)| (s.codec.memory)(size, s.settings).encode + (i + 1) * size);
+        let peak = stages.map(|(i, s)| {
+            (s.codec.memory)(size, s.settings).encode as u64 + (i as u64 + 1) * size as u64
+        });
         peak.max().unwrap_or(0)
     }
 }

@@ -8,9 +8,10 @@ use super::chain::MAX_STAGES;
 use super::testing::{
     Rng, TestBytes, check_property, damage, length_of_any_magnitude, mixed_bytes,
 };
+use super::tree::Tree;
 use super::variant::Values;
-use super::wire::Cursor;
-use super::{CODECS, Chain, Variant, bwt, delta};
+use super::wire::{Cursor, put_bytes, put_varint};
+use super::{CODECS, Chain, MAX_BLOCK_SIZE, Variant, bwt, delta};
 use crate::workers::Workers;
 
 /// `:variant=value`, or half of the time nothing. Numbers are at an end of their range or near the
@@ -127,4 +128,27 @@ fn the_spec_lists_every_stage_under_its_id() {
         let row = format!("| {} | [`{1}`](stages/{1}.md) |", codec.id, codec.name);
         assert!(page.contains(&row), "{row}");
     }
+}
+
+#[test]
+fn memory_estimates_do_not_wrap_at_32_bits() {
+    for &codec in CODECS {
+        let memory = |size| Chain::of(codec).encode_memory(size);
+        assert!(memory(MAX_BLOCK_SIZE) > memory(MAX_BLOCK_SIZE / 2), "{}", codec.name);
+    }
+    let chain = Chain::known(&["huffman"; MAX_STAGES].join("+"));
+    assert!(chain.encode_memory(MAX_BLOCK_SIZE) > 4 << 30);
+
+    // At each stage, two parts of the largest size are held while a third is decoded.
+    let without_parts = [0, 0];
+    let mut coded = without_parts.to_vec();
+    for _ in 1..MAX_STAGES {
+        let mut node = vec![0, 3];
+        for part in [&without_parts[..], &without_parts, &coded] {
+            put_varint(&mut node, MAX_BLOCK_SIZE as u64);
+            put_bytes(&mut node, part);
+        }
+        coded = node;
+    }
+    assert!(Tree::parse(&chain, &coded, MAX_BLOCK_SIZE).unwrap().memory() > 3 << 30);
 }

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use super::budget::PartBudget;
 use super::chain::Stage;
 use super::wire::Cursor;
-use super::{Chain, ChainError, Coded, Corrupt, inflate, jpeg};
+use super::{Chain, ChainError, Coded, Corrupt, MAX_BLOCK_SIZE, inflate, jpeg};
 use crate::workers::Workers;
 
 /// Parts are coded on several threads only if all but the largest add up to this, and none needs
@@ -58,7 +58,8 @@ impl<'a> Tree<'a> {
 
     /// An upper bound on what [`Tree::decode`] allocates.
     pub fn memory(&self) -> usize {
-        self.0.memory()
+        // With 32 bits the sum may not fit, and the caller adds the stored frame to it.
+        self.0.memory().min((usize::MAX - 2 * MAX_BLOCK_SIZE) as u64) as usize
     }
 
     pub fn decode(&self, workers: &Workers) -> Result<Cow<'a, [u8]>, Corrupt> {
@@ -155,7 +156,8 @@ impl<'a> Part<'a> {
     /// unless they are branches.
     fn are_worth_threads(stage: Stage, parts: &[Self]) -> bool {
         let sizes = || parts.iter().map(Self::decoded_size);
-        let is_light = |part: &Self| part.memory() <= part.decoded_size() + MAX_PARALLEL_SCRATCH;
+        let is_light =
+            |part: &Self| part.memory() <= (part.decoded_size() + MAX_PARALLEL_SCRATCH) as u64;
         sizes().sum::<usize>() - sizes().max().unwrap_or(0) >= MIN_PARALLEL_SIZE
             && (stage.has_branches() || parts.iter().all(is_light))
     }
@@ -167,24 +169,24 @@ impl<'a> Part<'a> {
         decoded.into_iter().collect()
     }
 
-    fn memory(&self) -> usize {
+    fn memory(&self) -> u64 {
         let Self::Coded { stage, size, parts, .. } = self else { return 0 };
         // Each decoded part is held while the later ones are decoded, and all while the stage runs.
         let (mut held, mut peak, mut most_scratch) = (0, 0, [0; 2]);
         for part in parts {
-            let memory = part.memory();
+            let (memory, decoded_size) = (part.memory(), part.decoded_size() as u64);
             peak = peak.max(held + memory);
-            held += part.decoded_size();
-            most_scratch[0] = most_scratch[0].max(memory - part.decoded_size());
+            held += decoded_size;
+            most_scratch[0] = most_scratch[0].max(memory - decoded_size);
             most_scratch.sort_unstable();
         }
         if Self::are_worth_threads(*stage, parts) {
             peak = held + most_scratch[0] + most_scratch[1];
         }
         if stage.has_branches() {
-            held += inflate::memory_for(parts.iter().map(Self::size).sum());
+            held += inflate::memory_for(parts.iter().map(Self::size).sum()) as u64;
         }
-        peak.max(held + size + (stage.codec.memory)(*size, stage.settings).decode)
+        peak.max(held + (size + (stage.codec.memory)(*size, stage.settings).decode) as u64)
     }
 
     fn decode(&self, workers: &Workers) -> Result<Cow<'a, [u8]>, Corrupt> {

@@ -61,10 +61,11 @@ impl<'a> Cursor<'a> {
         Err(Corrupt("a varint of more than 64 bits"))
     }
 
-    /// A varint that counts something in memory.
+    /// A varint that counts something in memory. One that does not fit becomes `usize::MAX`, so that
+    /// it fails the caller's check, for the same reason on every machine.
     #[inline]
     pub fn size(&mut self) -> Result<usize, Corrupt> {
-        usize::try_from(self.varint()?).map_err(|_| Corrupt("a size beyond this machine"))
+        Ok(usize::try_from(self.varint()?).unwrap_or(usize::MAX))
     }
 
     /// The inverse of [`put_bytes`].

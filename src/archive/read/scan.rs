@@ -221,7 +221,9 @@ impl<R: Read> ReadAhead<R> {
             resources.memory.check(block.memory)?;
             self.waiting = Some(block);
         }
-        let weight = RECORD_WEIGHT + records.iter().map(Record::weight).sum::<usize>();
+        let weight = records.iter().map(Record::weight).fold(RECORD_WEIGHT, usize::saturating_add);
+        // This much already stops the reading ahead, and more could overflow the total.
+        let weight = weight.min(MAX_WEIGHT_AHEAD + 1);
         let has_job = self.waiting.is_some();
         let archive_bytes = self.spans.scanner.offset() - start;
         self.weight += weight;

@@ -48,8 +48,8 @@ impl BlockJob {
     /// Counts the block twice: the writer fills the next one meanwhile.
     pub fn cost(&self, block_size: usize, options: &WriteOptions) -> Cost {
         let size = block_size + self.entries.len();
-        let memory = 2 * size + options.chooser.memory_for_plan(size, &self.plan);
-        Cost { size: size as u64, memory: memory as u64 }
+        let memory = 2 * size as u64 + options.chooser.memory_for_plan(size, &self.plan);
+        Cost { size: size as u64, memory }
     }
 
     pub fn run(mut self, options: &WriteOptions, workers: &Workers) -> Result<PackedBlock> {

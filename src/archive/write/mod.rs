@@ -176,16 +176,16 @@ impl<W: Write> Writer<W> {
         let invalid =
             |entry: &Entry, why| Error::Invalid(format!("{}: {why}", escape(&entry.path)));
         group.iter().try_for_each(|entry| entry.check().map_err(|why| invalid(entry, why)))?;
-        let mut weight: usize = group.iter().map(Entry::weight).sum();
+        let mut weight: u64 = group.iter().map(|entry| entry.weight() as u64).sum();
         let overflows = |entry: &mut Entry| {
-            let is_moved = weight > MAX_GROUP_WEIGHT && entry.is_hard_link();
+            let is_moved = weight > MAX_GROUP_WEIGHT as u64 && entry.is_hard_link();
             if is_moved {
-                weight -= entry.weight();
+                weight -= entry.weight() as u64;
             }
             is_moved
         };
         let late_links = group.extract_if(1.., overflows).collect();
-        if weight > MAX_GROUP_WEIGHT {
+        if weight > MAX_GROUP_WEIGHT as u64 {
             return Err(invalid(&group[0], "its metadata is larger than 8 MiB"));
         }
         (self.group, self.group_size, self.late_links) = (group.clone(), 0, late_links);

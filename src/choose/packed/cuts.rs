@@ -107,12 +107,11 @@ impl<'a> Places<'a> {
 }
 
 /// An item's *load* is about in step with the time to decode it, in bytes of ordinary content.
-fn load_of(item: &Item) -> usize {
-    let len = item.key.0;
+fn load_of(item: &Item) -> u64 {
+    let len = item.key.0 as u64;
     // Content beyond ten times the stream's size is mostly long repeats, which cost little.
-    item.stream
-        .as_ref()
-        .map_or(4 * len, |s| 3 * len + s.opened_len().min(10 * len) + s.opened_len() / 8)
+    let opened_len = item.stream.as_ref().map(|stream| stream.opened_len() as u64);
+    opened_len.map_or(4 * len, |opened| 3 * len + opened.min(10 * len) + opened / 8)
 }
 
 /// The cuts that the load calls for, besides the ascending `others`.
@@ -148,20 +147,20 @@ fn by_load(
         let cut = if starts_file { file } else { places.before(item.bytes.start) };
         let is_harmless = parted_len <= MAX_PARTED_LEN as isize && layout.start_of_run(cut) == cut;
         let limit = match (is_harmless, starts_file || item.stream.is_none()) {
-            (true, true) => FULL_LOAD.min(block_size),
-            (true, false) => block_size,
-            (false, _) if item.stream.is_some() => MAX_LOAD_FACTOR * block_size,
-            (false, _) => usize::MAX,
+            (true, true) => FULL_LOAD.min(block_size) as u64,
+            (true, false) => block_size as u64,
+            (false, _) if item.stream.is_some() => (MAX_LOAD_FACTOR * block_size) as u64,
+            (false, _) => u64::MAX,
         };
         // A file goes to the next block if all of it would not fit in this one.
         let file_end =
             places.file_edges.get(places.file_edges.partition_point(|&edge| edge <= file));
         let is_in_file = |next: &&Item| starts_file && Some(&next.bytes.start) < file_end;
         let coming =
-            own_load + items[i + 1..].iter().take_while(is_in_file).map(load_of).sum::<usize>();
+            own_load + items[i + 1..].iter().take_while(is_in_file).map(load_of).sum::<u64>();
         // A little load is not worth a block, even ahead of a large item.
         if load + coming > limit
-            && load >= FULL_LOAD.min(block_size) / 8
+            && load >= FULL_LOAD.min(block_size) as u64 / 8
             && cut > from
             && !is_copy(from)
         {

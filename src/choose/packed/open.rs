@@ -49,19 +49,20 @@ impl Nesting {
 
 impl Chooser {
     /// What opening the items of a block of `size` bytes takes, beyond [`Self::memory`].
-    pub(in crate::choose) fn memory_to_open(&self, size: usize, packed: &Packed) -> usize {
+    pub(in crate::choose) fn memory_to_open(&self, size: usize, packed: &Packed) -> u64 {
         if packed.is_empty() || !self.chains.is_empty() {
             return 0;
         }
         let (content, inner) = (packed.content_len, packed.content_len.min(self.block_size()));
-        let for_pictures = (jpeg::CODEC.memory)(size.max(inner), Default::default()).encode;
+        let for_pictures = (jpeg::CODEC.memory)(size.max(inner), Default::default()).encode as u64;
         // Two threads may each code a part.
         let for_parts = self.memory(inner) + self.memory(inner.min(content - inner).max(inner / 2));
-        let for_streams = 2 * size + content + inflate::memory_for(content).max(for_parts);
+        let for_streams =
+            (2 * size + content) as u64 + for_parts.max(inflate::memory_for(content) as u64);
         if packed.streams.is_empty() {
             for_pictures
         } else {
-            for_streams.max(for_pictures + content)
+            for_streams.max(for_pictures + content as u64)
         }
     }
 

@@ -156,7 +156,7 @@ fn memory(size: usize, settings: Settings) -> Memory {
     // Wide codes take memory for each different symbol, and the encoder holds the codes of all
     // spans at once.
     let pairs = Memory {
-        encode: size + size / 4 + (256 * size).min(4 << 20) + (8 << 10),
+        encode: size + size / 4 + size.saturating_mul(256).min(4 << 20) + (8 << 10),
         decode: wide::BYTES_PER_SYMBOL * (size / 2).min(1 << 16) + (8 << 10),
     };
     let quads = Memory {

@@ -33,7 +33,7 @@ const STEPS_PER_BIT: usize = 256;
 const TOKENS_PER_CHECK: usize = 256;
 /// Trials may take this much *time*, and two more for each byte of content. A byte or a candidate
 /// counts as one, and a token as [`TIME_PER_TOKEN`].
-const FIRST_ALLOWANCE: isize = 6 << 20;
+const FIRST_ALLOWANCE: i64 = 6 << 20;
 const TIME_PER_TOKEN: usize = 16;
 /// A stream with this much content is fitted even if the last method does as well as before.
 const LARGE_LEN: usize = 1 << 20;
@@ -91,7 +91,7 @@ pub struct Fitter {
     /// The misses in 1,024 tokens that `last` had when it was fitted.
     last_miss_rate: usize,
     /// The time that trials may still take. Without it, only the usual level is tried.
-    allowance: isize,
+    allowance: i64,
 }
 
 impl Fitter {
@@ -109,7 +109,7 @@ impl Fitter {
     ) -> Fit {
         let (len, may_try) =
             (sample.tokens.len().max(1), self.allowance > 0 || content_len >= LARGE_LEN);
-        self.allowance += 2 * content_len as isize;
+        self.allowance += 2 * content_len as i64;
         let (mut best, _) = trial(chains, sample, Method { work, ..self.last }, usize::MAX);
         let is_as_before = 1024 * best.misses / len < self.last_miss_rate + self.last_miss_rate / 4;
         if best.misses == 0 || content_len < LARGE_LEN && is_as_before {
@@ -121,7 +121,7 @@ impl Fitter {
                 return best.cost();
             }
             let (fit, time) = trial(chains, sample, method, to_beat);
-            self.allowance -= time as isize;
+            self.allowance -= time as i64;
             if fit.cost() < best.cost() {
                 *best = fit;
             }

@@ -72,7 +72,7 @@ pub const GIVEN_MAX_RATIO: usize = 16;
 
 /// The most content that [`encode`] takes out of `size` bytes.
 fn max_plain_content(size: usize) -> usize {
-    (GIVEN_MAX_RATIO * size + (64 << 10)).min(MAX_CONTENT / 2)
+    size.saturating_mul(GIVEN_MAX_RATIO).saturating_add(64 << 10).min(MAX_CONTENT / 2)
 }
 
 /// For a chain that the user has given. All parts go through the rest of it, so the contents stay in

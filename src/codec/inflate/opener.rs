@@ -189,17 +189,14 @@ impl Opener {
         let Effort { steps_per_byte, favoured_steps_per_byte, .. } = self.effort;
         let steps_per_byte =
             if stream.is_favoured { favoured_steps_per_byte } else { steps_per_byte };
-        let max_steps = steps_per_byte.saturating_mul(packed_len);
+        let max_steps = steps_per_byte as u64 * packed_len as u64;
         // With room for a stretch that needs more than the rest, and rounded so that it seldom changes.
-        let work = (max_steps / content.len().max(1))
-            .saturating_mul(4)
-            .clamp(1, MAX_WORK)
-            .next_power_of_two();
+        let work = (max_steps / content.len().max(1) as u64 * 4).clamp(1, MAX_WORK as u64);
+        let work = (work as usize).next_power_of_two();
         let sample = inflated.sample();
         let fit = self.fitter.fit(&mut self.chains, &sample, content.len(), work);
-        let in_all = |in_sample: usize| {
-            (in_sample as u64 * inflated.token_count as u64 / sample.tokens.len().max(1) as u64)
-                as usize
+        let in_all = |in_sample: u64| {
+            in_sample * inflated.token_count as u64 / sample.tokens.len().max(1) as u64
         };
         let gains_little =
             stream.rows.is_some() && !stream.is_favoured || content.len() < 2 * packed_len;
@@ -207,11 +204,11 @@ impl Opener {
         let divisor =
             if is_weak { self.effort.weak_divisor } else { self.effort.corrections_divisor };
         let is_close = fit.misses == 0
-            || in_all((fit.bits / 8).saturating_sub(LEARNING_COST)) <= packed_len / divisor;
+            || in_all((fit.bits / 8).saturating_sub(LEARNING_COST) as u64)
+                <= (packed_len / divisor) as u64;
         // Chains grow until the window is full, though more slowly than it does.
-        let filled = |len: usize| (sample.start + len / 2).clamp(1, WINDOW).isqrt();
-        let steps =
-            in_all((fit.steps / filled(sample.len())).saturating_mul(filled(content.len())));
+        let filled = |len: usize| (sample.start + len / 2).clamp(1, WINDOW).isqrt() as u64;
+        let steps = in_all(fit.steps as u64 / filled(sample.len()) * filled(content.len()));
         (is_close && steps <= max_steps).then_some(fit.method)
     }
 

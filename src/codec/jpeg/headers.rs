@@ -109,10 +109,11 @@ impl Picture<'_> {
     }
 
     /// How often a scan visits a block, counting the blocks that fill up MCUs.
-    pub fn visits(&self) -> usize {
+    pub fn visits(&self) -> u64 {
         let members = self.scans.iter().flat_map(|scan| &scan.members);
         let components = members.map(|member| &self.components[member.component]);
-        (self.rows * self.columns).saturating_mul(components.map(|c| c.across * c.down).sum())
+        let per_mcu: usize = components.map(|c| c.across * c.down).sum();
+        (self.rows * self.columns) as u64 * per_mcu as u64
     }
 }
 

@@ -37,8 +37,8 @@ pub static CODEC: Codec = Codec {
         let stream = blocks * size_of::<Block>() + model::memory(blocks);
         // The scans grow in vectors of their own, may pass their room by a row, and are then joined.
         let scans = 3 * size + MAX_BYTES_PER_BLOCK * blocks.min(headers::MAX_ROW_BLOCKS);
-        let decode =
-            STREAMS_AT_ONCE * stream + HEADERS_MEMORY.min(64 * size) + scans + WRITERS_MEMORY;
+        let headers = HEADERS_MEMORY.min(size.saturating_mul(64));
+        let decode = STREAMS_AT_ONCE * stream + headers + scans + WRITERS_MEMORY;
         Memory { encode: decode + 2 * size, decode }
     },
 };
@@ -47,7 +47,7 @@ const STREAMS_AT_ONCE: usize = 2;
 /// The limits on one node's pictures, which bound the decoder's time and memory. A block takes at
 /// least a bit in a real picture.
 const MAX_BLOCKS_PER_BYTE: usize = 8;
-const MAX_VISITS_PER_BYTE: usize = 64;
+const MAX_VISITS_PER_BYTE: u64 = 64;
 const MAX_SCANS_IN_ALL: usize = 16_384;
 /// What that many scans take, each with a picture of its own.
 const HEADERS_MEMORY: usize = MAX_SCANS_IN_ALL * 1024;
@@ -60,7 +60,7 @@ const MAX_BYTES_PER_BLOCK: usize = 512;
 /// What is left of those limits.
 struct Budget {
     blocks: usize,
-    visits: usize,
+    visits: u64,
     scans: usize,
 }
 
@@ -68,7 +68,7 @@ impl Budget {
     fn for_size(size: usize) -> Self {
         Self {
             blocks: size.saturating_mul(MAX_BLOCKS_PER_BYTE),
-            visits: size.saturating_mul(MAX_VISITS_PER_BYTE),
+            visits: size as u64 * MAX_VISITS_PER_BYTE,
             scans: MAX_SCANS_IN_ALL,
         }
     }

@@ -59,8 +59,8 @@ impl<'a> Parity<'a> {
 impl Stripe {
     /// The shape that gives `size` bytes at `offset` about `percent` of parity.
     pub fn plan(offset: u64, size: usize, percent: u8, is_last: bool) -> Self {
-        let shard_size = shard_size_for(size);
-        let parity_count = parity_count_for(size, percent);
+        let shard_size = shard_size_for(size as u64);
+        let parity_count = parity_count_for(size as u64, percent);
         Self {
             offset: offset.into(),
             size: U32::new(size as u32),
@@ -144,14 +144,14 @@ impl Stripe {
     }
 }
 
-fn shard_size_for(stripe_size: usize) -> usize {
-    stripe_size.div_ceil(MAX_SHARDS).next_multiple_of(64).max(MIN_SHARD_SIZE)
+fn shard_size_for(stripe_size: u64) -> u64 {
+    stripe_size.div_ceil(MAX_SHARDS as u64).next_multiple_of(64).max(MIN_SHARD_SIZE as u64)
 }
 
-fn parity_count_for(stripe_size: usize, percent: u8) -> usize {
+fn parity_count_for(stripe_size: u64, percent: u8) -> u64 {
     let data_count = stripe_size.div_ceil(shard_size_for(stripe_size));
     // The least damage may lie across two shards.
-    (data_count * usize::from(percent)).div_ceil(100).max(2)
+    (data_count * u64::from(percent)).div_ceil(100).max(2)
 }
 
 /// The percentage of parity in an archive with these frames, or 0 if it has none.
@@ -160,7 +160,7 @@ fn parity_count_for(stripe_size: usize, percent: u8) -> usize {
 /// is the share of the whole archive, or more if that would give any stripe less than it has.
 pub fn percent_of(rows: impl Iterator<Item = IndexRow>) -> u8 {
     let (mut data_total, mut parity_total, mut least) = (0, 0, 0);
-    let (mut size, mut parity_count) = (SIGNATURE.len(), 0);
+    let (mut size, mut parity_count) = (SIGNATURE.len() as u64, 0);
     for row in rows {
         if row.kind == FrameKind::PARITY {
             parity_count += 1;
@@ -176,8 +176,8 @@ pub fn percent_of(rows: impl Iterator<Item = IndexRow>) -> u8 {
             (size, parity_count) = (0, 0);
         }
         size += match row.kind {
-            FrameKind::END => SIGNATURE.len(),
-            _ => HEADER_SIZE + row.stored_size.get() as usize,
+            FrameKind::END => SIGNATURE.len() as u64,
+            _ => HEADER_SIZE as u64 + u64::from(row.stored_size.get()),
         };
     }
     least.max((parity_total.saturating_mul(100) / data_total.max(1)).min(100) as u8)

@@ -69,3 +69,11 @@ fn the_example_is_right() {
         assert!(row.ends_with(&format!("= `{:04X}` |", symbol(shard, 0))), "{row}");
     }
 }
+
+#[test]
+fn the_percentage_is_found_in_an_archive_of_more_than_4_gib() {
+    let row = |kind, size: u32| IndexRow { kind, stored_size: size.into(), raw_size: size.into() };
+    let mut stripe = vec![row(FrameKind::DATA, 64 << 20)];
+    stripe.extend([row(FrameKind::PARITY, 64 << 10); 103]);
+    assert_eq!(percent_of(stripe.repeat(64).into_iter()), 10);
+}

@@ -38,7 +38,8 @@ pub enum Record {
 impl Record {
     pub fn weight(&self) -> usize {
         match self {
-            Self::Group(group) => group.iter().map(Entry::weight).sum(),
+            // Links share their target's path but each counts it, so the sum can pass 4 GiB.
+            Self::Group(group) => group.iter().map(Entry::weight).fold(0, usize::saturating_add),
             Self::Remove(path) => RECORD_WEIGHT + path.len(),
             _ => RECORD_WEIGHT,
         }

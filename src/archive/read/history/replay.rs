@@ -67,7 +67,7 @@ impl Replay<'_> {
                 taken => taken?,
             }
             let open_weight = progress.open.as_ref().map_or(0, |(_, content)| content.weight());
-            self.resources.memory.check((self.tree.weight + open_weight) as u64)?;
+            self.resources.memory.check(self.tree.weight + open_weight as u64)?;
             last = Some(frame);
             is_past_index |= frame.kind() == FrameKind::INDEX;
         }

@@ -106,7 +106,7 @@ pub struct SnapshotTree {
     pub files: u64,
     pub size: u64,
     /// About the memory that it takes.
-    pub weight: usize,
+    pub weight: u64,
     next_id: u64,
 }
 
@@ -199,7 +199,7 @@ impl SnapshotTree {
     fn insert(&mut self, version: Version) {
         self.files += u64::from(version.entry.kind != EntryKind::Directory);
         self.size = self.size.wrapping_add(version.content.size());
-        self.weight += version.weight();
+        self.weight += version.weight() as u64;
         if let Some(replaced) = self.versions.insert(version.entry.path.clone(), version) {
             self.subtract(&replaced);
             self.note_if_lost(&replaced);
@@ -214,7 +214,7 @@ impl SnapshotTree {
     fn subtract(&mut self, version: &Version) {
         self.files -= u64::from(version.entry.kind != EntryKind::Directory);
         self.size = self.size.wrapping_sub(version.content.size());
-        self.weight -= version.weight();
+        self.weight -= version.weight() as u64;
     }
 
     fn note_if_lost(&mut self, version: &Version) {
@@ -222,7 +222,7 @@ impl SnapshotTree {
             && version.content.outcome != Outcome::Whole
             && version.since < self.number
         {
-            self.weight += version.weight();
+            self.weight += version.weight() as u64;
             lost.push((version.clone(), self.number - 1));
         }
     }
