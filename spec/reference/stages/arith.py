@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+import tracing
 from notation import Buffer, Variant, log2, only_part, reject_if
 from stages.range_coder import RangeDecoder
 
@@ -9,7 +10,7 @@ VARIANTS = [Variant("model", range(3), 0)]
 ORDER0, ORDER1, BWT = range(3)
 
 FULL = 65503
-ROOT, LENGTH_NODE = 16, 18
+ROOT, LENGTH_FORK = 16, 18
 USUAL_RATES = (16384, 2816, 4096, 1792, 256)  # fast, medium, by_byte, by_pair, slow
 REPEATING_RATES = (24576, 2816, 8192, 192, 32)
 BASE = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 40, 72, 136, 264, 520, 1544)
@@ -19,6 +20,7 @@ Odds = list[int]
 
 
 def decode(head: bytes, parts: list[bytes], size: int, model: int) -> bytes:
+    tracing.start("arith", size)
     coder = RangeDecoder(only_part(b"" if model == BWT else head, parts))
     if model == BWT:
         out = BwtModel(coder, read_targets(head), size).decode()
@@ -43,15 +45,19 @@ def certain(c: int) -> Odds:
 def learn(odds: Odds, c: int, rate: int) -> None:
     kept = 65536 - rate
     odds[:] = [
-        scale(entry, kept) if i <= c else 65535 - scale(65535 - entry, kept)
-        for i, entry in enumerate(odds)
+        scale(item, kept) if i <= c else 65535 - scale(65535 - item, kept)
+        for i, item in enumerate(odds)
     ]
+    if tracing.on:
+        tracing.show("learn", rate=rate, odds=odds)
 
 
 def mix_counts(all_odds: list[Odds], weights: list[int]) -> dict[int, int]:
     mix = [2 * i for i in range(16)]
     for odds, weight in zip(all_odds, weights, strict=True):
-        mix = [so_far + scale(entry, weight) for so_far, entry in zip(mix, odds, strict=True)]
+        mix = [so_far + scale(item, weight) for so_far, item in zip(mix, odds, strict=True)]
+    if tracing.on:
+        tracing.show("mix", mix=mix)
     mix.append(65536)
     return {i: mix[i + 1] - mix[i] for i in range(16)}
 
@@ -64,9 +70,11 @@ def learn_weights(w: list[int], p: list[Odds], c: int, count: dict[int, int]) ->
         end = p[j][c + 1] if c < 15 else 65535
         share = scale(end - p[j][c], w[j])
         w[j] = scale(w[j], 62464) + scale(share << shift, reward) + 6
+    if tracing.on:
+        tracing.show("learn_weights", shift=shift, reward=reward, w=w)
 
 
-class Node:
+class Fork:
     def __init__(self) -> None:
         self.odds = even()
         self.span = 4
@@ -79,21 +87,24 @@ class Node:
 
 
 def decode_by_order(coder: RangeDecoder, size: int, model: int) -> bytes:
-    nodes: defaultdict[tuple[int, int], Node] = defaultdict(Node)
+    forks: defaultdict[tuple[int, int], Fork] = defaultdict(Fork)
     out = bytearray()
     context = 0
     for _ in range(size):
-        high = nodes[context, ROOT].decode_half(coder)
-        low = nodes[context, high].decode_half(coder)
+        tracing.step = len(out)
+        high = forks[context, ROOT].decode_half(coder)
+        low = forks[context, high].decode_half(coder)
         out.append(16 * high + low)
+        if tracing.on:
+            tracing.show("byte", context=context, high=high, low=low)
         if model == ORDER1:
             context = out[-1]
     return bytes(out)
 
 
 def read_targets(head: bytes) -> list[list[int]]:
-    """For each of the nodes 0 to 17, the target of each choice."""
-    low_halves = [[16 * node + c for c in range(16)] for node in range(16)]
+    """For each of the forks 0 to 17, the target of each choice."""
+    low_halves = [[16 * fork + c for c in range(16)] for fork in range(16)]
     root = high_half = [256 + c for c in range(16)]
     if head:
         fields = Buffer(head, "the head")
@@ -144,19 +155,31 @@ class BwtModel:
             self.calm[n] += 4095
         else:
             self.pair[n] = 16 * last + c
+        if tracing.on:
+            tracing.show(
+                "choose",
+                n=n,
+                situation=situation,
+                on_path=on_path,
+                differs=differs,
+                last=last,
+                c=c,
+                calm=self.calm[n],
+                pair=self.pair[n],
+            )
         return c
 
     def decode_byte(self, after: int) -> int:
         n = ROOT
-        place = 0
+        route = 0
         while True:
             last = self.pair[n] % 16
             differs = after == 6 and self.targets[n][last] == self.previous
-            c = self.choose(n, after + place, place != 1, differs)
+            c = self.choose(n, after + route, route != 1, differs)
             target = self.targets[n][c]
             if target < 256:
                 return target
-            place = 2 if c == last and place != 1 else 1
+            route = 2 if c == last and route != 1 else 1
             n = target - 256
 
     def decode(self) -> bytes:
@@ -164,9 +187,12 @@ class BwtModel:
         repeats = after = 0
         length_is_due = False
         while len(out) < self.size:
+            tracing.step = len(out)
             if length_is_due:
-                length_class = self.choose(LENGTH_NODE, 9, False, False)
+                length_class = self.choose(LENGTH_FORK, 9, False, False)
                 extra = self.coder.decode_uniform(1 << EXTRA_BITS[length_class])
+                if tracing.on:
+                    tracing.show("length", class_=length_class, extra=extra)
                 out += bytes([self.previous]) * (BASE[length_class] + extra)
                 reject_if(len(out) > self.size, "a length passes the output's size")
                 if length_class < 15:
@@ -177,4 +203,6 @@ class BwtModel:
             repeats, after = (repeats + 1, 3) if byte == self.previous else (0, 0)
             self.previous = byte
             length_is_due = repeats >= 8 - 2 * (self.calm[ROOT] >> 14)
+            if tracing.on:
+                tracing.show("byte", target=byte, repeats=repeats, length_is_due=length_is_due)
         return bytes(out)

@@ -13,10 +13,10 @@ def decode(head: bytes, parts: list[bytes], size: int) -> bytes:
     ranks = Buffer(parts[2], "ranks")
 
     count = len(lengths)
-    reject_if(count > 65536, "there are too many entries")
+    reject_if(count > 65536, "there are too many items")
     reject_if(strings.left() > size, "strings is longer than the output")
     reject_if(any(not 1 <= length <= 32 for length in lengths), "a length is outside 1 to 32")
-    entries = [strings.take(length) for length in lengths]
+    items = [strings.take(length) for length in lengths]
     strings.finish()
     if count == 0:
         return ranks.rest()
@@ -27,7 +27,7 @@ def decode(head: bytes, parts: list[bytes], size: int) -> bytes:
         rank = ranks.u8()
         if rank >= short:
             rank = short + (rank - short) * 256 + ranks.u8()
-        reject_if(rank >= count, "a rank has no entry")
-        out += entries[rank]
+        reject_if(rank >= count, "a rank has no item")
+        out += items[rank]
         reject_if(len(out) > size, "the output passes its size")
     return bytes(out)

@@ -83,13 +83,13 @@ def table(head: BitStream, B: int, L: int, max_symbols: int) -> Code:
     return assign_codewords(lengths)
 
 
-def read_selectors(head: BitStream, table_count: int, groups: int) -> list[int]:
+def read_selectors(head: BitStream, table_count: int, batches: int) -> list[int]:
     if table_count == 1:
-        return [0] * groups
+        return [0] * batches
     after = [small_code(head, table_count) for _ in range(table_count)]
     selectors = []
     previous = 0
-    for _ in range(groups):
+    for _ in range(batches):
         previous = symbol(after[previous], head)
         selectors.append(previous)
     return selectors

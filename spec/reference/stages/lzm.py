@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+import tracing
 from notation import Variant, only_part, reject_if
 from stages.arith import FULL, Odds, even, learn, learn_weights, mix_counts
 from stages.range_coder import RangeDecoder
@@ -15,6 +16,7 @@ Table = defaultdict[tuple[int, ...], Odds]
 
 
 def decode(head: bytes, parts: list[bytes], size: int) -> bytes:
+    tracing.start("lzm", size)
     coder = RangeDecoder(only_part(head, parts))
     out = Model(coder).decode(size)
     coder.finish()
@@ -26,7 +28,7 @@ def new_odds() -> Odds:
 
 
 def without_youth(odds: Odds) -> Odds:
-    """The odds as arith has them, whose entry 0 is 0."""
+    """The odds as arith has them, whose item 0 is 0."""
     return [0, *odds[1:]]
 
 
@@ -62,6 +64,7 @@ class Model:
 
     def decode(self, size: int) -> bytes:
         while len(self.out) < size:
+            tracing.step = len(self.out)
             phase = len(self.out) % 4
             kind = self.choose(self.kinds[self.trail, phase])
             if kind == 0:
@@ -69,6 +72,8 @@ class Model:
                 low = self.decode_half(high, phase)
                 self.out.append(16 * high + low)
                 step_class = 0
+                if tracing.on:
+                    tracing.show("literal", trail=self.trail, high=high, low=low)
             else:
                 offset = self.recent[kind - 1] if kind <= 8 else self.decode_offset(kind - 9)
                 length = self.decode_length(self.lengths[phase][kind])
@@ -80,6 +85,16 @@ class Model:
                 del self.recent[self.recent.index(offset) if is_recent else -1]
                 self.recent.insert(0, offset)
                 step_class = 1 if length == 1 else 2 if is_recent else 3
+                if tracing.on:
+                    tracing.show(
+                        "match",
+                        trail=self.trail,
+                        kind=kind,
+                        offset=offset,
+                        length=length,
+                        class_=step_class,
+                        recent=self.recent,
+                    )
             self.trail = (4 * self.trail + step_class) % 64
         return bytes(self.out)
 
@@ -87,6 +102,8 @@ class Model:
         slot = 16 * r + self.choose(self.slots[r])
         width = slot // 4
         extra = self.bits(width) if r == 0 else self.with_low(self.lows[r], width)
+        if tracing.on:
+            tracing.show("decode_offset", r=r, slot=slot, width=width, extra=extra)
         return ((4 + slot % 4) << width) + extra - 3
 
     def decode_length(self, odds: list[Odds]) -> int:
@@ -102,17 +119,27 @@ class Model:
         high = self.bits(width - 4)
         return 16 * high + self.choose(odds)
 
-    def decode_half(self, node: int, phase: int) -> int:
+    def decode_half(self, fork: int, phase: int) -> int:
         last = self.back(1)
         expected = self.back(self.recent[0])
         run = 0 if self.trail % 4 != 0 else 1 if self.trail % 16 != 0 else 2
-        agreement = 0 if node == HIGH_HALF else 2 if node == expected >> 4 else 1
-        known = 16 * node + expected % 16 if agreement == 1 else expected
+        agreement = 0 if fork == HIGH_HALF else 2 if fork == expected >> 4 else 1
+        known = 16 * fork + expected % 16 if agreement == 1 else expected
+        if tracing.on:
+            tracing.show(
+                "decode_half",
+                fork=fork,
+                last=last,
+                expected=expected,
+                run=run,
+                agreement=agreement,
+                known=known,
+            )
 
         p = [
             self.by_expected[min(run, 1), agreement, known],
-            self.by_last[last, node],
-            self.by_phase[last >> 5, phase, node],
+            self.by_last[last, fork],
+            self.by_phase[last >> 5, phase, fork],
         ]
         w = self.weights[run][agreement][phase]
         plain = [without_youth(odds) for odds in p]

@@ -3,6 +3,7 @@
 from collections import Counter, OrderedDict
 from functools import cache
 
+import tracing
 from notation import BitStream, Buffer, Variant, log2, reject_if
 from stages.primer import PRIMER, primer_text
 
@@ -17,7 +18,7 @@ PRUNE = 3
 CLEAR = 256
 
 
-class Entry:
+class Item:
     def __init__(self, parent: int, start: int, length: int) -> None:
         self.parent = parent
         self.start = start
@@ -26,17 +27,22 @@ class Entry:
 
 
 class Dictionary:
-    """The entries since the last clear."""
+    """The items since the last clear."""
 
     def __init__(self, fixed: int, limit: int) -> None:
         self.fixed = self.used = fixed
         self.limit = limit
-        self.entry: dict[int, Entry] = {}
+        self.item: dict[int, Item] = {}
 
     def add(self, parent: int, start: int, length: int) -> None:
         if self.used < self.limit:
-            self.entry[self.used] = Entry(parent, start, length)
+            self.put(self.used, Item(parent, start, length))
             self.used += 1
+
+    def put(self, code: int, item: Item) -> None:
+        self.item[code] = item
+        if tracing.on:
+            tracing.show("add", code=code, parent=item.parent, start=item.start, length=item.length)
 
 
 class PruningDictionary(Dictionary):
@@ -48,41 +54,45 @@ class PruningDictionary(Dictionary):
 
     def add(self, parent: int, start: int, length: int) -> None:
         if parent >= self.fixed:
-            entry = self.entry[parent]
-            entry.uses += 1
-            if entry.children == 0:
+            item = self.item[parent]
+            item.uses += 1
+            if item.children == 0:
                 if self.used == self.limit and self.leaf_count == 1:
                     return
                 self.remove_leaf(parent)
-            entry.children += 1
+            item.children += 1
         if self.used < self.limit:
             code = self.used
             self.used += 1
         else:
             code = self.evict()
-        self.entry[code] = Entry(parent, start, length)
+        self.put(code, Item(parent, start, length))
         self.become_leaf(code)
 
     def evict(self) -> int:
         self.floor = min(self.leaves)
         code = next(iter(self.leaves[self.floor]))
         self.remove_leaf(code)
-        parent = self.entry.pop(code).parent
+        parent = self.item.pop(code).parent
+        if tracing.on:
+            tracing.show("evict", code=code, floor=self.floor, parent=parent)
         if parent >= self.fixed:
-            self.entry[parent].children -= 1
-            if self.entry[parent].children == 0:
+            self.item[parent].children -= 1
+            if self.item[parent].children == 0:
                 self.become_leaf(parent)
         return code
 
     def become_leaf(self, code: int) -> None:
-        entry = self.entry[code]
-        worth = 4 + 32 * (entry.uses + 1) // (entry.length + 4)
-        entry.weight = self.floor + min(worth, 63)
-        self.leaves.setdefault(entry.weight, OrderedDict())[code] = None
+        item = self.item[code]
+        worth = 4 + 32 * (item.uses + 1) // (item.length + 4)
+        item.weight = self.floor + min(worth, 63)
+        self.leaves.setdefault(item.weight, OrderedDict())[code] = None
         self.leaf_count += 1
+        if tracing.on:
+            tracing.show("become_leaf", code=code, uses=item.uses, worth=worth, weight=item.weight)
 
     def remove_leaf(self, code: int) -> None:
-        weight = self.entry[code].weight
+        weight = self.item[code].weight
         del self.leaves[weight][code]
         if not self.leaves[weight]:
             del self.leaves[weight]
@@ -97,7 +107,7 @@ def all_seeds(primer: int) -> list[bytes]:
         strings = [text[i : i + length] for i in range(len(text) - length + 1)]
         counts = Counter(strings)
         for first, string in enumerate(strings):
-            count = counts.pop(string, 0)  # 0 at every place but the first
+            count = counts.pop(string, 0)  # 0 at every offset but the first
             starts_word = string[0] == 0x5C or (first > 0 and text[first - 1] in b" \n")
             if count >= 2 or (count == 1 and starts_word and not has_blank(string[:-1])):
                 seeds.append((-count, length, first, string))
@@ -127,6 +137,7 @@ def decode(
     primer: int,
     codes_are_symbols: int,
 ) -> bytes:
+    tracing.start("lzw", size)
     reject_if(len(head) > 0, "the head is not empty")
     code_parts = parts[:-1] if next_is_byte else parts[:]
     reject_if(not code_parts, "there is no code part")
@@ -139,7 +150,10 @@ def decode(
     dictionary = new_dictionary(fixed, 1 << bits)
     out = bytearray()
     while len(out) < size:
+        tracing.step = len(out)
         code = stream.bits(16) if codes_are_symbols else read_packed_code(stream, dictionary.used)
+        if tracing.on:
+            tracing.show("read_code", used=dictionary.used, code=code)
         reject_if(code >= dictionary.used, "a code is not in the dictionary")
         if code == CLEAR:
             dictionary = new_dictionary(fixed, 1 << bits)
@@ -153,9 +167,9 @@ def decode(
         elif code < fixed:
             out += seeds[code - 257]
         else:
-            entry = dictionary.entry[code]
-            for i in range(entry.length):  # one at a time: the last may be new
-                out.append(out[entry.start + i])
+            item = dictionary.item[code]
+            for i in range(item.length):  # one at a time: the last may be new
+                out.append(out[item.start + i])
         reject_if(len(out) > size, "a phrase passes the output's size")
         dictionary.add(code, start, len(out) - start + 1)
         if next_is_byte and len(out) < size:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+import tracing
 from notation import Variant, clamp, log2, only_part, signed
 from stages.primer import PRIMER, primer_text
 from stages.range_coder import RangeDecoder
@@ -35,7 +36,7 @@ def lg(x: int) -> int:
 
 
 class Context:
-    """Its entries are the keys of `count` and `next`, in the order in which they were added."""
+    """Its items are the keys of `count` and `next`, in the order in which they were added."""
 
     def __init__(self, suffix: "Context | None") -> None:
         self.order: int = 0 if suffix is None else suffix.order + 1
@@ -58,6 +59,8 @@ class Context:
         if self.count[byte] > 1000 or self.total > 30000:
             self.count = {x: (count + 1) // 2 for x, count in self.count.items()}
             self.total = sum(self.count.values())
+            if tracing.on:
+                tracing.show("halve", order=self.order, total=self.total)
 
 
 class Cue:
@@ -87,18 +90,28 @@ class Odds:
         elif self.word != 0:
             self.last_word, self.word = self.word, 0
         self.hash = [mix(scattered), mix(self.word + self.last_word * 0x632BE5AB), mix(self.line)]
+        if tracing.on:
+            tracing.show("advance_hashes", hash=[hex(h) for h in self.hash])
 
     def cues(self, question: int, c: Context, best: int, estimate: int) -> list[Cue]:
         level = clamp(estimate >> 7, -32, 31) + 32
         recent = 2 * (best == c.recent) + (best == c.suffix.recent)
         column = 256 * question + (best if question <= 2 else 0)
+        i0 = 16 * level + scale(len(c.count))
+        i1 = 64 * scale(c.total) + 4 * self.hits + recent
+        i2 = 64 * scale(self.streak) + 4 * min(c.order, 15) + recent
+        i3 = self.row(0) + column
+        i4 = self.row(1) + (mix(self.hash[1] ^ column) >> 28)
+        i5 = self.row(2) + (mix(self.hash[2] ^ column) >> 28)
+        if tracing.on:
+            tracing.show("cues", index=[i0, i1, i2, i3, i4, i5])
         return [
-            self.state_cues[0, question, 16 * level + scale(len(c.count))],
-            self.state_cues[1, question, 64 * scale(c.total) + 4 * self.hits + recent],
-            self.state_cues[2, question, 64 * scale(self.streak) + 4 * min(c.order, 15) + recent],
-            self.text_cues[self.row(0) + column],
-            self.text_cues[self.row(1) + (mix(self.hash[1] ^ column) >> 28)],
-            self.text_cues[self.row(2) + (mix(self.hash[2] ^ column) >> 28)],
+            self.state_cues[0, question, i0],
+            self.state_cues[1, question, i1],
+            self.state_cues[2, question, i2],
+            self.text_cues[i3],
+            self.text_cues[i4],
+            self.text_cues[i5],
         ]
 
     def learn(self, question: int, cues: list[Cue], p: int, answer: int) -> None:
@@ -130,6 +143,7 @@ class Model:
 
     def decode_byte(self, known: int | None) -> None:
         """`known` is the primer's next byte, which stands in for the range coder."""
+        tracing.step = len(self.text)
         c = self.top
         escaped = []
         excluded: set[int] = set()
@@ -145,6 +159,10 @@ class Model:
         self.text.append(byte)
         self.count_byte(c, escaped, byte)
         self.top = self.follow(c, byte)
+        if tracing.on:
+            tracing.show(
+                "byte", byte=byte, count=c.count[byte], top_order=self.top.order, cells=self.cells
+            )
         if self.cells > self.memory * 131072:
             self.restart()
         self.odds.advance_hashes(byte)
@@ -167,6 +185,17 @@ class Model:
         if length < 256:
             uncovered = c.suffix.total - sum(lower[x] for x in c.count)
             escape = 16 * (10 + 2 * length) + (((uncovered + 16) * share) >> 12)
+        if tracing.on:
+            tracing.show(
+                "choose",
+                order=c.order,
+                len=length,
+                share=share,
+                best=best,
+                weight=best_weight,
+                others=others,
+                escape=escape,
+            )
 
         def ask(question: int, yes: int, no: int, known_answer: bool) -> int:
             estimate = lg(yes) - lg(no)
@@ -175,6 +204,16 @@ class Model:
             p = SQUASH[clamp(logit >> 2, -1024, 1023) + 1024]
             answer = self.coder.decode_bit(p) if known is None else int(known_answer)
             self.odds.learn(question, cues, p, answer)
+            if tracing.on:
+                tracing.show(
+                    "ask",
+                    question=question,
+                    estimate=estimate,
+                    logit=logit,
+                    p=p,
+                    answer=answer,
+                    value=[cue.value for cue in cues],
+                )
             return answer
 
         question = 0 if length == 1 else 2 if excluded else 1
@@ -194,6 +233,8 @@ class Model:
             if (len(d.count) + 1).bit_count() == 1:
                 self.cells += 2 * (len(d.count) + 1)
             d.append(byte, first, len(self.text))
+            if tracing.on:
+                tracing.show("count_byte", order=d.order, first=first)
         c.raise_count(byte, 16)
         if c is not self.root and count < 120:
             c.suffix.raise_count(byte, 6)
@@ -222,6 +263,8 @@ class Model:
             base = Context(base)
             base.append(x, count, position + 1)
             d.next[byte] = base
+            if tracing.on:
+                tracing.show("follow", order=base.order, x=x, count=count)
             self.cells += 2
         return base
 
@@ -229,6 +272,7 @@ class Model:
 def decode(
     head: bytes, parts: list[bytes], size: int, order: int, memory: int, primer: int
 ) -> bytes:
+    tracing.start("ppm", size)
     coder = RangeDecoder(only_part(head, parts))
     text = primer_text(primer)
     model = Model(coder, order, memory, len(text) + size)

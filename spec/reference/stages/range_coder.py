@@ -1,5 +1,6 @@
 """range-coder.md"""
 
+import tracing
 from notation import reject_if
 
 
@@ -26,10 +27,14 @@ class RangeDecoder:
     def decode_bit(self, p: int) -> int:
         split = (self.range >> 16) * p
         if self.code < split:
+            bit = 1
             self.narrow(0, split)
-            return 1
-        self.narrow(split, self.range - split)
-        return 0
+        else:
+            bit = 0
+            self.narrow(split, self.range - split)
+        if tracing.on:
+            self.show("decode_bit", p=p, bit=bit)
+        return bit
 
     def decode_symbol(self, counts: dict[int, int]) -> int:
         """The symbols' intervals lie in the order of `counts`."""
@@ -40,6 +45,8 @@ class RangeDecoder:
         for symbol, count in counts.items():
             if point < start + count:
                 self.narrow(unit * start, unit * count)
+                if tracing.on:
+                    self.show("decode_symbol", total=total, start=start, count=count)
                 return symbol
             start += count
         raise AssertionError("point is below total")
@@ -49,7 +56,12 @@ class RangeDecoder:
         unit = self.range // total
         point = min(self.code // unit, total - 1)
         self.narrow(unit * point, unit)
+        if tracing.on:
+            self.show("decode_symbol", total=total, start=point, count=1)
         return point
 
     def finish(self) -> None:
         reject_if(self.offset < len(self.stream), "the range coder's stream is too long")
+
+    def show(self, topic: str, **values: int) -> None:
+        tracing.show(topic, **values, range=hex(self.range), code=hex(self.code))

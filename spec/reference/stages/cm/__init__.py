@@ -1,10 +1,11 @@
-"""cm.md. The big tables are dictionaries, so that an entry is made on first use."""
+"""cm.md. The big tables are dictionaries, so that an item is made on first use."""
 
 from collections import defaultdict
 
+import tracing
 from notation import Buffer, Variant, reject_if
 from stages.cm.code_tree import CodeTree, Fork
-from stages.cm.history import History, hash2, place
+from stages.cm.history import History, hash2, index_in
 from stages.cm.kinds import Outlook, read_kind
 from stages.cm.matcher import Matcher
 from stages.cm.mixer import Counter, Mixer, count
@@ -15,6 +16,7 @@ SETS = [(8, 6, 16), (4, 4, 3)]  # N, G and STREAK, for `full` and `light`
 
 
 def decode(head: bytes, parts: list[bytes], size: int, model_set: int) -> bytes:
+    tracing.start("cm", size)
     reject_if(len(parts) != 1, "there is not exactly one part")
     coder = RangeDecoder(parts[0])
     model = Model(coder, Buffer(head, "the head"), size, model_set)
@@ -47,15 +49,29 @@ class Model:
 
         self.speller = Mixer(coder, self.N)
         self.guesser = Mixer(coder, self.G)
-        self.matchers = [Matcher(self.history, size, length) for length in self.kind.min_lengths]
+        self.matchers = [
+            Matcher(name, self.history, size, min_length)
+            for name, min_length in zip(("long", "short"), self.kind.min_lengths, strict=True)
+        ]
 
     def decode_byte(self) -> None:
+        tracing.step = len(self.history.out)
         outlook = self.kind.outlook()
+        if tracing.on:
+            tracing.show(
+                "kind",
+                select0=outlook.select0,
+                select1=outlook.select1,
+                streak_key=hex(outlook.streak_key),
+                offset=outlook.offset,
+            )
+            for i, context in enumerate(outlook.context[: self.N]):
+                tracing.show("context", i=i, context=hex(context), h=hex(hash2(context, i + 1)))
         long, short = self.matchers
         best = long if long.length >= short.length else short
         guess = best.expected
         t = best.trust()
-        index = place(self.GUESSES, hash2(outlook.streak_key, guess * 64 + t // 4))
+        index = index_in(self.GUESSES, hash2(outlook.streak_key, guess * 64 + t // 4))
         streak = self.streaks[index]
 
         if streak == 255 or t >= 14:
@@ -65,6 +81,17 @@ class Model:
         else:
             tried, hit = False, 0
         byte = guess if hit else self.spell(outlook, tried, guess)
+        if tracing.on:
+            tracing.show(
+                "byte",
+                guess=guess,
+                t=t,
+                index=index,
+                streak=streak,
+                tried=tried,
+                hit=hit,
+                byte=byte,
+            )
 
         self.streaks[index] = min(streak + 1, 255) if byte == guess else streak >> 2
         self.history.append(byte)
@@ -75,11 +102,13 @@ class Model:
     def sure_guess(self, t: int) -> int:
         hit = self.coder.decode_bit(65535 - min(self.surprise[t] >> 8, 32767))
         self.surprise[t] += (1 - hit) * 2**14 - (self.surprise[t] >> 10)
+        if tracing.on:
+            tracing.show("sure_guess", t=t, surprise=self.surprise[t])
         return hit
 
     def likely_guess(self, outlook: Outlook, guess: int, streak: int) -> int:
         counters = [
-            self.guess_counters[place(self.GUESSES, hash2(outlook.context[i], i * 256 + guess))]
+            self.guess_counters[index_in(self.GUESSES, hash2(outlook.context[i], i * 256 + guess))]
             for i in range(self.G)
         ]
         keys = [m.state() * 2 + (m.expected == guess) for m in self.matchers]
@@ -92,11 +121,11 @@ class Model:
         rest = [self.tree.path_of[(m.expected - outlook.offset) % 256] for m in self.matchers]
         rank = [0 if tried and m.expected == guess else 1 + m.state() for m in self.matchers]
         both = 15 if tried else (long.trust() + 1) // 4 * 3 + (short.trust() + 2) // 6
-        node = self.tree.root
+        fork = self.tree.root
         at = 1
-        while isinstance(node, Fork):
+        while isinstance(fork, Fork):
             if at == 1:
-                slots = self.find_slots(h, node.number)
+                slots = self.find_slots(h, fork.number)
             vote = [1 + path[0] if path else 0 for path in rest]
             keys = []
             for m in range(2):
@@ -105,19 +134,20 @@ class Model:
             bit = self.speller.decide(
                 [slot.counter[at] for slot in slots],
                 keys,
-                [node.number, both * 9 + vote[0] * 3 + vote[1], outlook.select0, outlook.select1],
+                [fork.number, both * 9 + vote[0] * 3 + vote[1], outlook.select0, outlook.select1],
             )
             rest = [rest[m][1:] if vote[m] == 1 + bit else [] for m in range(2)]
-            node = node.child[bit]
+            fork = fork.child[bit]
             at = at * 2 + bit if at < 8 else 1
-        return (node + outlook.offset) % 256
+        return (fork + outlook.offset) % 256
 
-    def find_slots(self, h: list[int], node: int) -> list[Slot]:
+    def find_slots(self, h: list[int], fork: int) -> list[Slot]:
         slots = []
         new = []
-        for hashed in h:
-            first, second = self.lines[place(self.LINES, hashed) ^ (node % 64)]
-            check = (hashed % 2**16) ^ node
+        for i, hashed in enumerate(h):
+            line = index_in(self.LINES, hashed) ^ (fork % 64)
+            first, second = self.lines[line]
+            check = (hashed % 2**16) ^ fork
             if first.check == check:
                 slots.append(first)
             elif second.check == check:
@@ -126,6 +156,10 @@ class Model:
                 second_is_rarer = count(second.counter[1].value) < count(first.counter[1].value)
                 slots.append(second if second_is_rarer else first)
                 new.append((slots[-1], check))
+            if tracing.on:
+                slot_name = "first" if slots[i] is first else "second"
+                is_new = check not in (first.check, second.check)
+                tracing.show("find_slots", i=i, line=line, check=check, slot=slot_name, new=is_new)
         for slot, check in new:
             slot.counter.clear()
             slot.check = check

@@ -22,7 +22,7 @@ class CodeTree:
 
     def grow(self, path: list[int]) -> Fork | int:
         reject_if(not self.leaves, "the code tree lacks leaves")
-        reject_if(self.depth[self.leaves[0]] < len(path), "a leaf is too shallow for its place")
+        reject_if(self.depth[self.leaves[0]] < len(path), "a leaf is too shallow for its path")
         if self.depth[self.leaves[0]] == len(path):
             symbol = self.leaves.pop(0)
             self.path_of[symbol] = path

@@ -1,4 +1,4 @@
-"""cm.md, "Notation"."""
+"""cm.md, "Helpers"."""
 
 
 def hash2(a: int, b: int) -> int:
@@ -7,7 +7,7 @@ def hash2(a: int, b: int) -> int:
     return x ^ (x >> 32)
 
 
-def place(count: int, h: int) -> int:
+def index_in(count: int, h: int) -> int:
     return ((h >> 32) * count) >> 32
 
 
@@ -26,7 +26,7 @@ class History:
         return int.from_bytes(self.out[-n:], "big")
 
     def pair(self) -> int:
-        return place(len(self.after_pair), hash2(self.last(2), 0))
+        return index_in(len(self.after_pair), hash2(self.last(2), 0))
 
     def append(self, byte: int) -> None:
         for table, index in (self.after_byte, self.last(1)), (self.after_pair, self.pair()):

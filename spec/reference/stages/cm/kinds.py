@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import tracing
 from notation import Buffer, log2
 from notation import signed as wrap
 from stages.cm.history import History, hash2
@@ -174,14 +175,14 @@ class Samples(Kind):
         self.mean = [0] * self.channels
         self.samples = [0] * 65536
         self.errors = [0] * 65536
-        self.count = self.channel = self.prediction = 0
+        self.sample_count = self.channel = self.prediction = 0
         self.low = 0 if self.width == 2 else None
 
     def sample(self, d: int) -> int:
-        return self.samples[(self.count - d) % 65536]
+        return self.samples[(self.sample_count - d) % 65536]
 
     def error(self, d: int) -> int:
-        return self.errors[(self.count - d) % 65536]
+        return self.errors[(self.sample_count - d) % 65536]
 
     def change(self, a: int, b: int) -> int:
         return wrap(self.sample(a) - self.sample(b), 16)
@@ -206,10 +207,10 @@ class Samples(Kind):
             wrap(c + ((gain * x + 128) >> 8), 32)
             for c, x in zip(self.coefficient[self.channel], self.input, strict=True)
         ]
-        self.samples[self.count % 65536] = value
-        self.errors[self.count % 65536] = e
-        self.count += 1
-        self.channel = self.count % self.channels
+        self.samples[self.sample_count % 65536] = value
+        self.errors[self.sample_count % 65536] = e
+        self.sample_count += 1
+        self.channel = self.sample_count % self.channels
 
         if self.row:
             self.input = [self.change(a, b) for a, b in self.taps]
@@ -219,6 +220,10 @@ class Samples(Kind):
             (c >> 10) * x for c, x in zip(self.coefficient[self.channel], self.input, strict=True)
         )
         self.prediction = wrap(self.sample(self.channels) + (total >> 14), 16)
+        if tracing.on:
+            tracing.show(
+                "sample", value=value, e=e, gain=gain, total=total, prediction=self.prediction
+            )
 
     def outlook(self) -> Outlook:
         gap, error, prediction = self.gap, self.error, self.prediction
@@ -227,24 +232,24 @@ class Samples(Kind):
         R = self.row or 3 * C
         noise = level(mean + 2 * sum(abs(error(d)) for d in (C, R, R + C, R - C, 2 * C, 2 * R)))
         if self.low is None:
-            stage = phase = 2 * self.channel
+            situation = phase = 2 * self.channel
             offset = (prediction + 128) % 256
         else:
             miss = wrap(self.low - prediction, 8)
             phase = 2 * self.channel + 1
-            stage = ((miss % 256) >> 6) * 8 + phase
+            situation = ((miss % 256) >> 6) * 8 + phase
             offset = (((prediction + miss) >> 8) + 128) % 256
         context = [
-            cat(noise // 2, stage),
-            cat(prediction % 65536, stage),
-            cat(signed(2 * gap(C) - gap(2 * C)), noise // 4, stage),
-            cat(signed(error(C)) // 2, signed(error(R)) // 2, stage),
-            cat(signed(gap(C)), signed(gap(R)), stage),
-            stage,
-            cat(signed(gap(C) + gap(R) - gap(R + C)), noise // 4, stage),
-            cat(signed(error(1)), noise // 4, stage),
+            cat(noise // 2, situation),
+            cat(prediction % 65536, situation),
+            cat(signed(2 * gap(C) - gap(2 * C)), noise // 4, situation),
+            cat(signed(error(C)) // 2, signed(error(R)) // 2, situation),
+            cat(signed(gap(C)), signed(gap(R)), situation),
+            situation,
+            cat(signed(gap(C) + gap(R) - gap(R + C)), noise // 4, situation),
+            cat(signed(error(1)), noise // 4, situation),
         ]
-        return Outlook(context, phase * 32 + noise // 4, stage, cat(level(mean), phase), offset)
+        return Outlook(context, phase * 32 + noise // 4, situation, cat(level(mean), phase), offset)
 
 
 def read_kind(head: Buffer, history: History) -> Kind:

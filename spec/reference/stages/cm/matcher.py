@@ -1,11 +1,13 @@
 """cm.md, "Matchers"."""
 
+import tracing
 from notation import log2
-from stages.cm.history import History, hash2, place
+from stages.cm.history import History, hash2, index_in
 
 
 class Matcher:
-    def __init__(self, history: History, size: int, min_length: int) -> None:
+    def __init__(self, name: str, history: History, size: int, min_length: int) -> None:
+        self.name = name
         self.history = history
         self.min_length = min_length
         self.position_count = min(size, 2**22)
@@ -18,7 +20,7 @@ class Matcher:
             self.length = self.length + 1 if byte == self.expected else 0
             self.misses = (self.misses * 2 + (byte != self.expected)) % 256
             self.source += 1
-        index = place(self.position_count, self.pending)
+        index = index_in(self.position_count, self.pending)
         tag = (self.pending % 16) << 28
         candidate = self.positions.get(index, 0) ^ tag
         if self.length < self.min_length and 16 <= candidate < len(out):
@@ -31,6 +33,16 @@ class Matcher:
         self.expected = out[self.source]
         recent = self.history.last(self.min_length - 1)
         self.pending = hash2(recent % 2**64, recent >> 64)
+        if tracing.on:
+            tracing.show(
+                self.name,
+                index=index,
+                source=self.source,
+                length=self.length,
+                misses=self.misses,
+                expected=self.expected,
+                pending=hex(self.pending),
+            )
 
     def trust(self) -> int:
         if self.length == 0:

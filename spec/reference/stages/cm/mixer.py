@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+import tracing
 from notation import clamp, signed
 from stages.range_coder import RangeDecoder
 
@@ -62,6 +63,10 @@ class Mixer:
         for chosen in sets[1:]:
             w = add_sat16(w, self.weight[chosen])
         dot = sum(wj * xj for wj, xj in zip(w, x, strict=True))
+        if tracing.on:
+            tracing.show("select", k=k, v=[v0, *v1_to_v4])
+            tracing.show("inputs", x=x)
+            tracing.show("weights", w=w)
         p = SQUASH[clamp(dot >> 16, -2815, 2815)]
         bit = self.coder.decode_bit(p)
 
@@ -79,5 +84,13 @@ class Mixer:
             q = sat16(q + 2 * (((target - (q >> 1)) * rate) >> 16) + (noise & 31) + 1) & -32
             more = min(count(value) + ((noise >> 2) < rate), 7)
             counter.value = q + more * 4 + (value & 1) * 2 + bit
+        if tracing.on:
+            tracing.show(
+                "learn",
+                dot=dot,
+                error=error,
+                noise=noise,
+                counters=[counter.value for counter in counters],
+            )
         self.steps += 1
         return bit

@@ -1,5 +1,6 @@
 """inflate.md"""
 
+import tracing
 from notation import Buffer, Variant, reject_if
 from stages.inflate.blocks import Blocks
 from stages.inflate.script import read_streams
@@ -12,6 +13,7 @@ VARIANTS: list[Variant] = []
 
 
 def decode(head: bytes, parts: list[bytes], size: int) -> bytes:
+    tracing.start("inflate", size)
     reject_if(len(parts) < 2, "there are fewer than two parts")
     fields, script = Buffer(head, "the head"), Buffer(parts[1], "the script")
     splices = Splices(script, parts[0], size)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import tracing
 from notation import reject_if
 from stages.inflate.codes import Codes, Header
 from stages.inflate.decisions import Decisions
@@ -39,6 +40,7 @@ class Blocks:
     def decode_block(self, s: Search) -> tuple[Stored | Coded, bool]:
         """Gives the block, and whether it is the last."""
         decide = self.decisions.decide
+        tracing.step = s.p
         is_left = s.p < s.n
         if decide("is_dynamic", self.last_kind, is_left):
             kind = DYNAMIC
@@ -63,6 +65,7 @@ class Blocks:
     def decode_stored(self, s: Search, size: int) -> Stored:
         reject_if(size > min(65535, s.n - s.p), "a stored block is too long")
         s.p += size
+        tracing.step = s.p
         s.deferred = None
         return Stored(s.content[s.p - size : s.p], self.decode_padding())
 
@@ -71,4 +74,5 @@ class Blocks:
         while s.p < s.n if count is None else len(tokens) < count:
             reject_if(len(tokens) == 2**23, "a block has too many tokens")
             tokens.append(self.tokens.decode_token(s))
+        tracing.step = s.p
         return tokens

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import tracing
 from notation import reject_if
 from stages.inflate.decisions import Decisions
 from stages.inflate.predicted_lengths import predict_lengths
@@ -37,30 +38,36 @@ class Code:
     def lengths_of(self, frequency: Counter[int]) -> list[int]:
         decisions = self.decisions
         predicted = predict_lengths(frequency, self.most)
-        entries = [predicted[symbol] for symbol in self.order]
-        used = max(i + 1 for i, entry in enumerate(entries) if entry != 0)
+        items = [predicted[symbol] for symbol in self.order]
+        used = max(i + 1 for i, item in enumerate(items) if item != 0)
         count = decisions.expect("written", value=max(self.least, used))
-        reject_if(not self.least <= count <= len(entries), "a number of lengths is out of range")
-        del entries[count:]
+        reject_if(not self.least <= count <= len(items), "a number of lengths is out of range")
+        del items[count:]
+        if tracing.on:
+            tracing.show(
+                "lengths_of",
+                count=count,
+                predicted=[f"{symbol}:{predicted[symbol]}" for symbol in sorted(predicted)],
+            )
         self.were_right = decisions.decide("are_right", self.were_right)
         if self.were_right:
-            return entries
+            return items
         before, right = 0, True
         for i in range(count):
             rarity = min(frequency[self.order[i]], 3)
             right = decisions.decide("length_is_right", rarity, right)
             if not right:
-                entries[i] = self.correct(entries[i], before, rarity)
-            before = entries[i]
-        return entries
+                items[i] = self.correct(items[i], before, rarity)
+            before = items[i]
+        return items
 
-    def correct(self, entry: int, before: int, rarity: int) -> int:
-        if before != entry and self.decisions.decide("is_as_before", rarity):
+    def correct(self, item: int, before: int, rarity: int) -> int:
+        if before != item and self.decisions.decide("is_as_before", rarity):
             return before
         sign = 1 if self.decisions.decide("length_is_longer", rarity) else -1
-        entry += sign * (1 + self.decisions.number("difference", entry > 0))
-        reject_if(not 0 <= entry <= self.most, "a code length is out of range")
-        return entry
+        item += sign * (1 + self.decisions.number("difference", item > 0))
+        reject_if(not 0 <= item <= self.most, "a code length is out of range")
+        return item
 
 
 class Codes:
@@ -79,6 +86,8 @@ class Codes:
         while at < len(joined):
             run, count = self.decode_run(joined, at, len(literals))
             runs.append(run)
+            if tracing.on:
+                tracing.show("run", at=at, symbol=run.symbol, gives=count)
             at += count
         run_lengths = self.run_code.lengths_of(frequency_in(RUN_CODE, runs))
         return Header(literals, distances, runs, run_lengths)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+import tracing
 from notation import log2
 from stages.range_coder import RangeDecoder
 
@@ -27,6 +28,9 @@ class Decisions:
         shift = log2(flag.count + 2)
         flag.P += (2**22 - 1 - flag.P) >> shift if bit else -(flag.P >> shift)
         flag.count = min(flag.count + 1, 256)
+        if tracing.on:
+            name = "".join(f".{k}" if isinstance(k, str) else f"[{k:d}]" for k in key)
+            tracing.show("decide", flag=name[1:], bit=bit, P=flag.P)
         return bit == 1
 
     def number(self, *key: str | int) -> int:
@@ -37,6 +41,8 @@ class Decisions:
         for _ in range(m):
             bit = self.decide(*key, "tops", m, top) if top < 4 else self.coder.decode_bit(32768)
             top = 2 * top + bit
+        if tracing.on:
+            tracing.show("number", m=m, number=top - 1)
         return top - 1
 
     def expect(self, *key: str | int, value: int) -> int:

@@ -28,9 +28,9 @@ class ContentParts:
 
     def take(self, script: Buffer) -> bytes:
         part = script.varint_in(0, len(self.used) - 1, "part")
-        place = script.varint()
+        offset_code = script.varint()
         length = script.varint_in(0, 2**27, "length")
-        offset = self.used[part] if place == 0 else place - 1
+        offset = self.used[part] if offset_code == 0 else offset_code - 1
         start = self.starts[part] + offset
         reject_if(start > self.starts[part + 1], "a stream starts past the end of its part")
         reject_if(start + length > len(self.joined), "a stream passes the end of the last part")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+import tracing
 from notation import Buffer, log2, reject_if
 
 
@@ -53,7 +54,6 @@ class Search:
         self.indexed = 1  # the next position to index; 0 is left out
 
     def number_at(self, q: int, k: int) -> int:
-        """The page's bytes(q, k)."""
         return int.from_bytes(self.content[q : q + k], "little")
 
     def hash(self, q: int) -> int:
@@ -125,4 +125,14 @@ class Search:
                 best = Match(length, q - r)
                 if length >= min(self.method.nice, most):
                     break
+        if tracing.on:
+            has_hash = q + self.method.hash_size <= self.n
+            tracing.show(
+                "search",
+                q=q,
+                hash=self.hash(q) if has_hash else None,
+                tries=tries,
+                best=best,
+                credit=self.credit,
+            )
         return best

@@ -1,5 +1,6 @@
 """inflate-corrections.md, "Tokens". A token is a Match, or the byte of a literal."""
 
+import tracing
 from notation import Reject, reject_if
 from stages.inflate.decisions import Decisions
 from stages.inflate.search import Match, Search
@@ -32,30 +33,41 @@ class Tokens:
         self.history = 0
 
     def decode_token(self, s: Search) -> Token:
+        tracing.step = s.p
         reject_if(s.p == s.n, "a token lies past the content's end")
         best, token, case = predict(s)
         length = 0 if best is None else best.length
-        size = 0 if best is None else 10 if length == 258 else 1 + (length - 3).bit_length()
+        size_class = 0 if best is None else 10 if length == 258 else 1 + (length - 3).bit_length()
         recent = self.history % 4 + (4 if self.history >= 4 else 0)
-        right = self.decisions.decide("is_right", recent, size, case)
+        right = self.decisions.decide("is_right", recent, size_class, case)
         if not right:
-            if isinstance(token, Match) and self.decisions.decide("is_literal", size, case):
+            if isinstance(token, Match) and self.decisions.decide("is_literal", size_class, case):
                 token = s.content[s.p]
             else:
-                token = self.correct(s, max(length, 2), size, case)
+                token = self.correct(s, max(length, 2), size_class, case)
         self.history = (2 * self.history + (not right)) % 65536
         s.move_past(token)
+        if tracing.on:
+            tracing.show(
+                "token",
+                size_class=size_class,
+                case=case,
+                right=right,
+                token=token,
+                history=self.history,
+                credit=s.credit,
+            )
         return token
 
-    def correct(self, s: Search, base: int, size: int, case: int) -> Match:
+    def correct(self, s: Search, base: int, size_class: int, case: int) -> Match:
         """The page's correct(), once it is known that the token is a match."""
         decide, number = self.decisions.decide, self.decisions.number
-        if size > 0 and decide("is_as_long", size, case):
+        if size_class > 0 and decide("is_as_long", size_class, case):
             relation, length = 0, base
-        elif size > 0 and not decide("is_longer", size):
-            relation, length = 1, base - 1 - number("shorter", size)
+        elif size_class > 0 and not decide("is_longer", size_class):
+            relation, length = 1, base - 1 - number("shorter", size_class)
         else:
-            relation, length = 2, base + 1 + number("longer", size)
+            relation, length = 2, base + 1 + number("longer", size_class)
         reject_if(not 3 <= length <= min(258, s.n - s.p), "a corrected length is out of range")
 
         is_cut_short = decide("goes_on", relation)

@@ -1,5 +1,6 @@
 """jpeg.md. All blocks are decoded before any scan is written, which is plain but not frugal."""
 
+import tracing
 from notation import BitStream, Buffer, Variant, reject_if
 from stages.jpeg.block import Lines
 from stages.jpeg.headers import Picture
@@ -13,6 +14,7 @@ VARIANTS: list[Variant] = []
 
 
 def decode(head: bytes, parts: list[bytes], size: int) -> bytes:
+    tracing.start("jpeg", size)
     reject_if(len(parts) != 2, "there are not exactly two parts")
     fields, rest, script = Buffer(head, "the head"), parts[0], Buffer(parts[1], "the script")
     splices = Splices(script, rest, size)

@@ -1,4 +1,4 @@
-"""jpeg.md, "Headers": a picture's segments."""
+"""jpeg.md, "Headers": a picture's marker segments."""
 
 import re
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import NamedTuple
 from notation import Buffer, Reject, clamp, reject_if
 from stages.jpeg.block import ZIGZAG
 
-NEXT_SEGMENT = re.compile(rb"\xff[^\x00\xff\xd0-\xd7]")
+NEXT_MARKER = re.compile(rb"\xff[^\x00\xff\xd0-\xd7]")
 
 Table = dict[int, tuple[int, int]]  # each symbol's code, and its length
 
@@ -24,7 +24,7 @@ class Component:
 
 
 class Member(NamedTuple):
-    component: int  # its place in the frame
+    component: int  # its index in the frame header
     dc_table: Table
     ac_table: Table
 
@@ -59,21 +59,21 @@ class Picture:
         self.steps = [[1] * 64 for _ in range(4)]
         self.tables: list[list[Table]] = [[{} for _ in range(4)] for _ in range(2)]
 
-        segments = Buffer(rest, "the rest")
-        segments.offset = start
+        headers = Buffer(rest, "the rest")
+        headers.offset = start
         while len(self.scans) < scan_count:
-            reject_if(segments.u8() != 0xFF, "a segment does not start with FF")
-            marker, length = segments.u8(), big_endian(segments, 2)
-            reject_if(length < 2, "a segment's length is below 2")
-            self.read_segment(marker, Buffer(segments.take(length - 2), "a segment"))
-            found = NEXT_SEGMENT.search(rest, segments.offset)
-            segments.offset = found.start() if found else len(rest)
-        self.end = segments.offset
+            reject_if(headers.u8() != 0xFF, "a marker segment does not start with FF")
+            marker, length = headers.u8(), big_endian(headers, 2)
+            reject_if(length < 2, "a marker segment's length is below 2")
+            self.read_marker_segment(marker, Buffer(headers.take(length - 2), "a marker segment"))
+            found = NEXT_MARKER.search(rest, headers.offset)
+            headers.offset = found.start() if found else len(rest)
+        self.end = headers.offset
 
     def row_blocks(self) -> int:
         return self.columns * sum(c.across * c.down for c in self.components)
 
-    def read_segment(self, marker: int, body: Buffer) -> None:
+    def read_marker_segment(self, marker: int, body: Buffer) -> None:
         if 0xE0 <= marker <= 0xEF or marker == 0xFE:
             body.rest()
         elif marker == 0xDB:
@@ -145,11 +145,11 @@ class Picture:
             wanted = body.u8()
             dc_table, ac_table = halves(body)
             reject_if(dc_table > 3 or ac_table > 3, "a member's Huffman table is above 3")
-            for place, component in unseen:
+            for index, component in unseen:
                 if component.id == wanted:
                     component.steps = self.steps[component.table]
                     members.append(
-                        Member(place, self.tables[0][dc_table], self.tables[1][ac_table])
+                        Member(index, self.tables[0][dc_table], self.tables[1][ac_table])
                     )
                     break
             else:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
+import tracing
 from notation import clamp, signed
 from stages.arith import FULL, Odds
 from stages.jpeg.block import ZIGZAG, Block, Lines
@@ -30,10 +31,10 @@ class Neighbours(NamedTuple):
         return 3 * (x(self.above) + x(self.left)) + x(self.above_left) + x(self.above_right)
 
     def around_coefficient(self, index: int) -> int:
-        return self.around(lambda block: size(block.c[index]))
+        return self.around(lambda block: magnitude(block.c[index]))
 
     def around_error(self, e: int, f: int) -> int:
-        return self.around(lambda block: size(block.error[e][f]))
+        return self.around(lambda block: magnitude(block.error[e][f]))
 
     def around_length(self, e: int) -> int:
         return self.around(lambda block: block.length[e])
@@ -52,7 +53,7 @@ def limit(x: int, most: int) -> int:
     return clamp(x, -most, most)
 
 
-def size(x: int) -> int:
+def magnitude(x: int) -> int:
     return min(abs(x), 255)
 
 
@@ -61,7 +62,7 @@ def class_of(count: int) -> int:
 
 
 def inner(block: Block, index: int) -> int:
-    return size(block.c[index]) if index >= 8 and index % 8 != 0 else 0
+    return magnitude(block.c[index]) if index >= 8 and index % 8 != 0 else 0
 
 
 def at(e: int, f: int, a: int) -> int:
@@ -88,15 +89,15 @@ class Steps:
 
     def across_border(self, beyond: Block, block: Block, e: int, f: int) -> int:
         """wrap32(beyond.far(e, f) - near(e, f)). One wrap gives the same as the page's three."""
-        level = beyond.c[at(e, f, 0)] * self.w(e, f, 0)
+        brightness = beyond.c[at(e, f, 0)] * self.w(e, f, 0)
         for a in range(1, 8):
             index = at(e, f, a)
             if far_less_near := beyond.c[index] * (-1 if a % 2 else 1) - block.c[index]:
-                level += far_less_near * self.w(e, f, a)
-        return signed(level, 32)
+                brightness += far_less_near * self.w(e, f, a)
+        return signed(brightness, 32)
 
-    def quantize(self, level: int, index: int) -> int:
-        return limit(level, 32767) * (65536 // self.step[index]) >> 16
+    def quantize(self, brightness: int, index: int) -> int:
+        return limit(brightness, 32767) * (65536 // self.step[index]) >> 16
 
 
 class Model:
@@ -154,13 +155,23 @@ class State:
         for e in range(2):
             all_errors += self.decode_edge(block, near, e, forecasts[e], all_errors)
         self.decode_dc(block, near, steps, all_errors)
+        tracing.step += 1
         return block
 
     def decode_interior(self, block: Block, near: Neighbours) -> None:
         by_other = min(3, (class_of(near.other.count) + 2) // 3)
-        odds = self.counts[log(near.around(lambda b: b.count)), by_other]
+        by_around = log(near.around(lambda b: b.count))
+        odds = self.counts[by_around, by_other]
         count_class = self.stream.choose([odds], FULL, 384)
         block.count = LEAST_COUNT[count_class] + self.stream.plain(COUNT_BITS[count_class])
+        if tracing.on:
+            tracing.show(
+                "interior",
+                by_around=by_around,
+                by_other=by_other,
+                count_class=count_class,
+                count=block.count,
+            )
 
         left_over = block.count
         for i, index in enumerate(INTERIOR):
@@ -195,9 +206,12 @@ class State:
         """Gives the edge's `errors`."""
         reach = max((f for f in edge if edge[f].behind > 0), default=0)
         large = max((f for f in edge if edge[f].mean > 128), default=0)
-        p = self.by_neighbours[e, near.around_length(e) // 4, class_of(block.count)]
+        usual = near.around_length(e) // 4
+        p = self.by_neighbours[e, usual, class_of(block.count)]
         q = self.by_reach[e, reach, large]
         length = block.length[e] = self.stream.choose([p, q], 32751, 768) % 8
+        if tracing.on:
+            tracing.show("edge", e=e, usual=usual, reach=reach, large=large, length=length)
 
         errors = 0
         for f in range(length, 0, -1):
@@ -216,6 +230,15 @@ class State:
             weights = self.edge_weights[e][f]
             for j, guess in enumerate(guesses):
                 weights[j] = signed(weights[j] + ((miss * limit(guess, 256) + 32) >> 6), 32)
+            if tracing.on:
+                tracing.show(
+                    "coefficient",
+                    f=f,
+                    guesses=guesses,
+                    prediction=prediction,
+                    value=value,
+                    edge_weights=weights,
+                )
         return errors
 
     def decode_dc(self, block: Block, near: Neighbours, steps: Steps, all_errors: int) -> None:
@@ -244,3 +267,12 @@ class State:
         miss = limit(16 * block.c[0] - prediction, 96)
         for j, guess in enumerate(guesses):
             weights[j] = signed(weights[j] + ((miss * limit(guess, 32) + 16) >> 5), 32)
+        if tracing.on:
+            tracing.show(
+                "dc",
+                base=base,
+                guesses=guesses,
+                prediction=prediction,
+                value=block.c[0],
+                dc_weights=weights,
+            )

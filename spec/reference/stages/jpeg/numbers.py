@@ -4,6 +4,7 @@ from collections import defaultdict
 from functools import cache
 from typing import NamedTuple
 
+import tracing
 from notation import BitStream, clamp, signed
 from stages.arith import FULL, Odds, mix_counts
 from stages.lzm import update, without_youth
@@ -95,7 +96,19 @@ class NumberModel:
         if bits is not None:
             extra = self.stream.plain(bits + 1)
             number = (first + extra // 2) * (-1 if extra % 2 else 1)
-        return signed(number, 16), abs(first)
+        number = signed(number, 16)
+        if tracing.on:
+            tracing.show(
+                "decode_number",
+                mean=mean,
+                contexts=contexts,
+                shape=shape,
+                level=level,
+                class_=choice,
+                surprise=surprise,
+                number=number,
+            )
+        return number, abs(first)
 
     def decode_predicted(
         self, mean: int, contexts: list[int], shape: int, prediction: int
