@@ -1,7 +1,7 @@
 //! Predicts one choice in the output of `bwt`, where the statistics hold for a stretch and then
 //! change without warning.
 //!
-//! Six predictions are averaged: the node's last choice, its recent choices over three spans, and
+//! Six predictions are averaged: the fork's last choice, its recent choices over three spans, and
 //! its choices after the same byte and after the same two choices. Each weight follows its
 //! prediction's share in the latest choices. An average of cumulative odds needs no logarithm, no
 //! prefix sum and no normalising, and comes within a percent of a logistic mix.
@@ -12,12 +12,12 @@ use super::kernel::{FIRST_WEIGHTS, Kernel, Predictions, Weights};
 use super::targets;
 use crate::codec::odds::{CHOICES, ChoiceCoder, Odds, Rate};
 
-/// The node that picks the class of a run's length. It follows the nodes that spell bytes.
-pub const LENGTH_NODE: usize = targets::NODES;
-const NODES: usize = LENGTH_NODE + 1;
+/// The fork that picks the class of a run's length. It follows the forks that spell bytes.
+pub const LENGTH_FORK: usize = targets::FORKS;
+const FORKS: usize = LENGTH_FORK + 1;
 /// The kinds of choice that the caller tells apart. Each has its own weights.
 pub const SITUATIONS: usize = 10;
-/// A node is *calm* when its choices have lately been repeating. The top bits of that measure are
+/// A fork is *calm* when its choices have lately been repeating. The top bits of that measure are
 /// its level, which also picks the weights.
 pub const CALM_LEVELS: usize = 4;
 const CALM_LEVEL_SHIFT: u32 = u16::BITS - CALM_LEVELS.ilog2();
@@ -57,19 +57,19 @@ static RATES: [Rates; 2] = [
 
 /// What is known of a choice before it is coded.
 pub struct ChoiceContext {
-    pub node: usize,
+    pub fork: usize,
     /// Below [`SITUATIONS`].
     pub situation: usize,
     /// The byte before.
     pub previous: u8,
     /// The choices of this byte so far, if any, are those of the previous byte.
     pub on_path: bool,
-    /// The node's last choice is ruled out.
+    /// The fork's last choice is ruled out.
     pub differs: bool,
 }
 
 #[derive(Clone, Copy)]
-struct NodeState {
+struct ForkState {
     fast: Odds,
     medium: Odds,
     slow: Odds,
@@ -81,11 +81,11 @@ struct NodeState {
 
 pub struct BlendModel<K> {
     kernel: K,
-    nodes: [NodeState; NODES],
+    forks: [ForkState; FORKS],
     weights: [[Weights; CALM_LEVELS]; SITUATIONS],
     /// For each row, the odds after the previous byte that maps to it, and those after the `pair`
     /// that does.
-    rows: Vec<[[Odds; NODES]; 2]>,
+    rows: Vec<[[Odds; FORKS]; 2]>,
 }
 
 /// A short input gets smaller tables, which are quicker to set up and to train.
@@ -94,7 +94,7 @@ fn row_count(size: usize) -> usize {
 }
 
 pub fn memory(size: usize) -> usize {
-    2 * row_count(size) * size_of::<[Odds; NODES]>()
+    2 * row_count(size) * size_of::<[Odds; FORKS]>()
 }
 
 impl<K: Kernel> BlendModel<K> {
@@ -103,20 +103,20 @@ impl<K: Kernel> BlendModel<K> {
         let even = Odds::EVEN;
         Self {
             kernel,
-            nodes: [NodeState { fast: even, medium: even, slow: even, pair: 0, calm: 0 }; NODES],
+            forks: [ForkState { fast: even, medium: even, slow: even, pair: 0, calm: 0 }; FORKS],
             weights: [[FIRST_WEIGHTS; CALM_LEVELS]; SITUATIONS],
-            rows: vec![[[even; NODES]; 2]; row_count(size)],
+            rows: vec![[[even; FORKS]; 2]; row_count(size)],
         }
     }
 
     #[inline(always)]
-    pub fn last_choice(&self, node: usize) -> usize {
-        usize::from(self.nodes[node].pair) % CHOICES
+    pub fn last_choice(&self, fork: usize) -> usize {
+        usize::from(self.forks[fork].pair) % CHOICES
     }
 
     #[inline(always)]
-    pub fn calm_level(&self, node: usize) -> usize {
-        usize::from(self.nodes[node].calm >> CALM_LEVEL_SHIFT)
+    pub fn calm_level(&self, fork: usize) -> usize {
+        usize::from(self.forks[fork].calm >> CALM_LEVEL_SHIFT)
     }
 
     /// Codes a choice, learns from it and returns it. The decoder's `choice` is ignored.
@@ -127,13 +127,13 @@ impl<K: Kernel> BlendModel<K> {
         context: ChoiceContext,
         choice: usize,
     ) -> usize {
-        let ChoiceContext { node, situation, previous, on_path, differs } = context;
-        let (last, calm_level) = (self.last_choice(node), self.calm_level(node));
-        let NodeState { fast, medium, slow, pair, calm } = &mut self.nodes[node];
+        let ChoiceContext { fork, situation, previous, on_path, differs } = context;
+        let (last, calm_level) = (self.last_choice(fork), self.calm_level(fork));
+        let ForkState { fast, medium, slow, pair, calm } = &mut self.forks[fork];
         let row_mask = self.rows.len() - 1;
         let (byte_row, pair_row) =
             (usize::from(previous) & row_mask, usize::from(*pair) & row_mask);
-        let (by_byte, by_pair) = (&self.rows[byte_row][0][node], &self.rows[pair_row][1][node]);
+        let (by_byte, by_pair) = (&self.rows[byte_row][0][fork], &self.rows[pair_row][1][fork]);
         let weights = &mut self.weights[situation][calm_level];
 
         let predictions = Predictions {
@@ -153,8 +153,8 @@ impl<K: Kernel> BlendModel<K> {
         fast.learn(choice, &rates.fast);
         medium.learn(choice, &rates.medium);
         slow.learn(choice, &rates.slow);
-        self.rows[byte_row][0][node].learn(choice, &rates.by_byte);
-        self.rows[pair_row][1][node].learn(choice, &rates.by_pair);
+        self.rows[byte_row][0][fork].learn(choice, &rates.by_byte);
+        self.rows[pair_row][1][fork].learn(choice, &rates.by_pair);
         *calm = *calm - (*calm >> CALM_RATE) + (u16::MAX >> CALM_RATE) * u16::from(same);
         *pair = select_unpredictable(same, *pair, *pair << 4 | choice as u8);
         choice

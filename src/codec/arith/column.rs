@@ -2,9 +2,9 @@
 //! run is a few bytes long. The rest of the run is then coded as one length, and the byte after it
 //! is known to differ.
 
-use super::blend::{BlendModel, CALM_LEVELS, ChoiceContext, LENGTH_NODE, SITUATIONS};
+use super::blend::{BlendModel, CALM_LEVELS, ChoiceContext, LENGTH_FORK, SITUATIONS};
 use super::kernel::{self, Kernel};
-use super::targets::{FIRST_NODE, ROOT, Targets};
+use super::targets::{FIRST_FORK, ROOT, Targets};
 use crate::codec::cpu::per_cpu;
 use crate::codec::odds::{CHOICES, ChoiceCoder};
 use crate::codec::range::{RangeDecoder, RangeEncoder};
@@ -31,7 +31,7 @@ const BASES: [usize; CHOICES] = {
 };
 
 // Each choice is coded in a *situation*, which picks the weights of the mix. For a byte's choices
-// it is the sum of two numbers: what came before the byte, and the place of the choice within it.
+// it is the sum of two numbers: what came before the byte, and the route of the choice within it.
 
 /// Before this byte came one that differed from its own predecessor.
 const AFTER_CHANGE: usize = 0;
@@ -74,25 +74,25 @@ impl RunState {
         targets: &Targets,
         mut spelling: usize,
     ) -> u8 {
-        let (mut node, mut place) = (ROOT, AT_ROOT);
+        let (mut fork, mut route) = (ROOT, AT_ROOT);
         let byte = loop {
-            let (node_targets, last) = (&targets.by_node[node], model.last_choice(node));
+            let (fork_targets, last) = (&targets.by_fork[fork], model.last_choice(fork));
             let differs =
-                self.after == AFTER_LENGTH && node_targets[last] == u16::from(self.previous);
+                self.after == AFTER_LENGTH && fork_targets[last] == u16::from(self.previous);
             let context = ChoiceContext {
-                node,
-                situation: self.after + place,
+                fork,
+                situation: self.after + route,
                 previous: self.previous,
-                on_path: place != OFF_PATH,
+                on_path: route != OFF_PATH,
                 differs,
             };
             let choice = model.code(coder, context, spelling % CHOICES);
-            let target = usize::from(node_targets[choice]);
-            if target < FIRST_NODE {
+            let target = usize::from(fork_targets[choice]);
+            if target < FIRST_FORK {
                 break target as u8;
             }
-            place = if choice == last && place != OFF_PATH { ON_PATH } else { OFF_PATH };
-            (node, spelling) = (target - FIRST_NODE, spelling / CHOICES);
+            route = if choice == last && route != OFF_PATH { ON_PATH } else { OFF_PATH };
+            (fork, spelling) = (target - FIRST_FORK, spelling / CHOICES);
         };
         let same = usize::from(byte == self.previous);
         self.previous = byte;
@@ -112,7 +112,7 @@ impl RunState {
         class: usize,
     ) -> usize {
         let context = ChoiceContext {
-            node: LENGTH_NODE,
+            fork: LENGTH_FORK,
             situation: AT_LENGTH,
             previous: self.previous,
             on_path: false,

@@ -12,7 +12,7 @@ const WEIGHTED: usize = 5;
 #[derive(Clone, Copy)]
 pub struct Predictions<'a> {
     pub learned: [&'a Odds; 4],
-    /// Predicts with certainty that the node's last choice comes again.
+    /// Predicts with certainty that the fork's last choice comes again.
     pub last_choice: usize,
     /// Takes the weight that the others leave.
     pub fallback: &'a Odds,

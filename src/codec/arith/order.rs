@@ -7,29 +7,29 @@ use crate::codec::odds::{CHOICES, ChoiceCoder, FULL_WEIGHT, Odds, Rate};
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 use crate::codec::{Corrupt, buffer};
 
-pub const MEMORY: usize = 256 * size_of::<ContextNodes>();
+pub const MEMORY: usize = 256 * size_of::<ContextForks>();
 
-/// The node that picks the high bits. Node `n` below it picks the low bits after high bits `n`.
-const HIGH_NODE: usize = CHOICES;
+/// The fork that picks the high bits. Fork `n` below it picks the low bits after high bits `n`.
+const HIGH_FORK: usize = CHOICES;
 /// The weight of the newest choice falls from 1/`FIRST_SPAN` to 1/`LAST_SPAN`.
 const FIRST_SPAN: u16 = 4;
 const LAST_SPAN: u16 = 1024;
 
-/// The odds and the span of each node in one context.
-struct ContextNodes {
-    odds: [Odds; HIGH_NODE + 1],
-    spans: [u16; HIGH_NODE + 1],
+/// The odds and the span of each fork in one context.
+struct ContextForks {
+    odds: [Odds; HIGH_FORK + 1],
+    spans: [u16; HIGH_FORK + 1],
 }
 
-impl ContextNodes {
+impl ContextForks {
     #[cold]
     fn new() -> Box<Self> {
-        Box::new(Self { odds: [Odds::EVEN; HIGH_NODE + 1], spans: [FIRST_SPAN; HIGH_NODE + 1] })
+        Box::new(Self { odds: [Odds::EVEN; HIGH_FORK + 1], spans: [FIRST_SPAN; HIGH_FORK + 1] })
     }
 
     #[inline(always)]
-    fn code_half(&mut self, coder: &mut impl ChoiceCoder, node: usize, half: u8) -> u8 {
-        let (odds, span) = (&mut self.odds[node], &mut self.spans[node]);
+    fn code_half(&mut self, coder: &mut impl ChoiceCoder, fork: usize, half: u8) -> u8 {
+        let (odds, span) = (&mut self.odds[fork], &mut self.spans[fork]);
         let choice = coder.choice(&Odds::FLOOR.plus(odds, FULL_WEIGHT), half.into());
         if *span < LAST_SPAN {
             odds.learn(choice, &Rate::new(u16::MAX / *span));
@@ -43,7 +43,7 @@ impl ContextNodes {
 
 struct OrderModel {
     /// Each is made on first use, so that a short input is cheap.
-    contexts: [Option<Box<ContextNodes>>; 256],
+    contexts: [Option<Box<ContextForks>>; 256],
     context: u8,
     /// Keeps all of the last byte as the context, or none of it.
     context_mask: u8,
@@ -58,8 +58,8 @@ impl OrderModel {
     #[inline(always)]
     fn code(&mut self, coder: &mut impl ChoiceCoder, byte: u8) -> u8 {
         let context =
-            self.contexts[usize::from(self.context)].get_or_insert_with(ContextNodes::new);
-        let high = context.code_half(coder, HIGH_NODE, byte >> 4);
+            self.contexts[usize::from(self.context)].get_or_insert_with(ContextForks::new);
+        let high = context.code_half(coder, HIGH_FORK, byte >> 4);
         let byte = high << 4 | context.code_half(coder, high.into(), byte & 15);
         self.context = byte & self.context_mask;
         byte

@@ -1,5 +1,5 @@
-//! How the model `bwt` spells a byte as choices among 16. Each choice is made at a *node*, and
-//! leads to a *target*: a byte, or the node of a further choice.
+//! How the model `bwt` spells a byte as choices among 16. Each choice is made at a *fork*, and
+//! leads to a *target*: a byte, or the fork of a further choice.
 //!
 //! By default the first choice is the byte's *group* (its high four bits), and the second its low
 //! four bits. But the time goes by the number of choices, so the head may list common bytes and
@@ -10,13 +10,13 @@ use crate::codec::Corrupt;
 use crate::codec::odds::CHOICES;
 use crate::codec::wire::{Cursor, put_varint};
 
-/// The node of a byte's first choice. Each node below it picks the low bits within one group.
+/// The fork of a byte's first choice. Each fork below it picks the low bits within one group.
 pub const ROOT: usize = 16;
-/// The node that picks the group of a byte that the root does not lead to.
+/// The fork that picks the group of a byte that the root does not lead to.
 const OTHER: usize = 17;
-pub const NODES: usize = 18;
-/// A target below this is a byte. `FIRST_NODE + n` leads to node `n`.
-pub const FIRST_NODE: usize = 256;
+pub const FORKS: usize = 18;
+/// A target below this is a byte. `FIRST_FORK + n` leads to fork `n`.
+pub const FIRST_FORK: usize = 256;
 /// The targets in a list. The root's last choice is kept for [`OTHER`].
 const LISTED: usize = CHOICES - 1;
 
@@ -30,36 +30,36 @@ const SAMPLES: usize = 16 << 10;
 const RUN: usize = 5;
 
 pub struct Targets {
-    /// The target of each choice at each node.
-    pub by_node: [[u16; CHOICES]; NODES],
+    /// The target of each choice at each fork.
+    pub by_fork: [[u16; CHOICES]; FORKS],
 }
 
 impl Targets {
     pub fn from_head(head: &[u8]) -> Result<Self, Corrupt> {
-        let mut targets = std::array::from_fn(|node| {
-            std::array::from_fn(|choice| (node.min(ROOT) * CHOICES + choice) as u16)
+        let mut targets = std::array::from_fn(|fork| {
+            std::array::from_fn(|choice| (fork.min(ROOT) * CHOICES + choice) as u16)
         });
         let mut head = Cursor::new(head);
         if !head.is_empty() {
             let root: &mut [u16; CHOICES] = &mut targets[ROOT];
             for target in &mut root[..LISTED] {
                 *target = match head.size()? {
-                    listed if listed < FIRST_NODE + ROOT => listed as u16,
+                    listed if listed < FIRST_FORK + ROOT => listed as u16,
                     _ => return Err(Corrupt("an arith target out of range")),
                 };
             }
-            root[LISTED] = (FIRST_NODE + OTHER) as u16;
+            root[LISTED] = (FIRST_FORK + OTHER) as u16;
         }
         head.finish()?;
-        Ok(Self { by_node: targets })
+        Ok(Self { by_fork: targets })
     }
 
     /// The fewest choices that lead to each byte, four bits each and the first lowest.
     pub fn spellings(&self) -> [u16; 256] {
-        let choice_of = |target| self.by_node[ROOT].iter().position(|&t| usize::from(t) == target);
+        let choice_of = |target| self.by_fork[ROOT].iter().position(|&t| usize::from(t) == target);
         std::array::from_fn(|byte| {
             let (group, low) = (byte / CHOICES, byte % CHOICES);
-            let in_group = || choice_of(FIRST_NODE + group).map(|choice| choice | low << 4);
+            let in_group = || choice_of(FIRST_FORK + group).map(|choice| choice | low << 4);
             choice_of(byte).or_else(in_group).unwrap_or(LISTED | group << 4 | low << 8) as u16
         })
     }
@@ -71,21 +71,21 @@ pub fn choose_head(column: &[u8]) -> Vec<u8> {
     if column.len() < MIN_LISTED_SIZE {
         return Vec::new();
     }
-    let mut counts = [0; FIRST_NODE + ROOT];
+    let mut counts = [0; FIRST_FORK + ROOT];
     for window in column.windows(RUN).step_by((column.len() / SAMPLES) | 1) {
         if window != [window[0]; RUN] {
             counts[usize::from(window[RUN - 1])] += 1;
-            counts[FIRST_NODE + usize::from(window[RUN - 1]) / CHOICES] += 1;
+            counts[FIRST_FORK + usize::from(window[RUN - 1]) / CHOICES] += 1;
         }
     }
-    let samples: usize = counts[FIRST_NODE..].iter().sum();
+    let samples: usize = counts[FIRST_FORK..].iter().sum();
     // With nothing listed, every byte takes three choices. Listing a group saves one for each of
     // its bytes. Listing a byte saves two, or one if its group is listed already.
     let (mut head, mut choices) = (Vec::new(), 3 * samples);
-    let mut listed = [false; FIRST_NODE + ROOT];
+    let mut listed = [false; FIRST_FORK + ROOT];
     for _ in 0..LISTED {
-        let group_of = |byte: usize| FIRST_NODE + byte / CHOICES;
-        let saves_two = |target: usize| target < FIRST_NODE && !listed[group_of(target)];
+        let group_of = |byte: usize| FIRST_FORK + byte / CHOICES;
+        let saves_two = |target: usize| target < FIRST_FORK && !listed[group_of(target)];
         // In half choices. A saving of two counts as one and a half, since listing the byte's group
         // later would bring one of them anyway.
         let expected_saving =

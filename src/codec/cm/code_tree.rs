@@ -15,7 +15,7 @@ const PERCENT_PER_BIT: u64 = 6;
 const FLAT: [u8; 256] = [8; 256];
 const NO_TREE: Corrupt = Corrupt("the depths in a cm head make no tree");
 
-/// Nodes below this are forks (inner nodes), numbered in preorder. The others are leaves, numbered
+/// Forks below this are forks (inner forks), numbered in preorder. The others are leaves, numbered
 /// `LEAF + symbol`.
 pub const LEAF: usize = 256;
 
@@ -68,7 +68,7 @@ impl CodeTree {
         if rest.is_empty() { Ok(tree) } else { Err(NO_TREE) }
     }
 
-    /// Builds the node at `path` from the next of `leaves`, and gives its number.
+    /// Builds the fork at `path` from the next of `leaves`, and gives its number.
     fn grow(
         &mut self,
         leaves: &mut &[(u8, u8)],

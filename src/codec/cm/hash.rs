@@ -10,6 +10,6 @@ pub fn hash(a: u64, b: u64) -> u64 {
 
 /// An index into a table of `len` entries, from the top half of a hash. `len` may be any number.
 #[inline(always)]
-pub fn place_in(len: usize, hash: u64) -> usize {
+pub fn index_in(len: usize, hash: u64) -> usize {
     (((hash >> 32) * len as u64) >> 32) as usize
 }

@@ -4,7 +4,7 @@
 //! set uses the first four of each list, and the full set all eight, or six for a guess.
 
 use super::contexts::{ByteContexts, ContextValues};
-use super::hash::{hash, place_in};
+use super::hash::{hash, index_in};
 use super::head::BlockKind;
 use super::samples::SamplePredictor;
 use super::text::TextState;
@@ -66,7 +66,7 @@ impl ContextState {
 
     #[inline(always)]
     fn pair_index(&self) -> usize {
-        place_in(self.after_pair.len(), hash(self.recent as u64 & 0xffff, 0))
+        index_in(self.after_pair.len(), hash(self.recent as u64 & 0xffff, 0))
     }
 
     /// Takes in the last byte of `past`.

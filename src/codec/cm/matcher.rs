@@ -2,7 +2,7 @@
 //! came next there. It keeps following after a miss, since records and edited copies soon agree
 //! again.
 
-use super::hash::{hash, place_in};
+use super::hash::{hash, index_in};
 use crate::codec::buffer;
 use crate::codec::cpu::prefetch;
 
@@ -45,7 +45,7 @@ impl Matcher {
             self.misses = self.misses << 1 | u8::from(!hit);
             self.source += 1;
         }
-        let index = place_in(self.positions.len(), self.pending);
+        let index = index_in(self.positions.len(), self.pending);
         let tag = (self.pending as u32) << POSITION_BITS;
         // A wrong tag leaves high bits set, which puts the candidate beyond `past`.
         if self.length < self.min_length
@@ -62,7 +62,7 @@ impl Matcher {
         self.expected = past[self.source];
         let hashed_bytes = recent & ((1 << (8 * (self.min_length - 1))) - 1);
         self.pending = hash(hashed_bytes as u64, (hashed_bytes >> 64) as u64);
-        prefetch(&self.positions, place_in(self.positions.len(), self.pending));
+        prefetch(&self.positions, index_in(self.positions.len(), self.pending));
     }
 
     /// The match's length on a roughly logarithmic scale, below [`TRUST_LEVELS`].

@@ -11,7 +11,7 @@ use std::cell::Cell;
 
 use super::code_tree::{CodeTree, FIRST_DECISION, LEAF};
 use super::contexts::ByteContexts;
-use super::hash::{hash, place_in};
+use super::hash::{hash, index_in};
 use super::head::Head;
 use super::kinds::ContextState;
 use super::matcher::{Matcher, TRUST_LEVELS};
@@ -153,7 +153,7 @@ impl<'a, const N: usize, const LANES: usize, const G: usize, const STREAK: u8>
         let (guess, trust) = (best.expected, best.trust());
         // A streak is kept for each context, guess and rough trust.
         let key = hash(self.state.streak_key(), u64::from(guess) << 6 | trust as u64 >> 2);
-        let index = place_in(self.streaks.len(), key);
+        let index = index_in(self.streaks.len(), key);
         let streak = self.streaks[index];
         let is_sure = streak == u8::MAX || trust >= SURE_TRUST;
         let byte = if is_sure && self.code_sure_guess(coder, trust, actual == guess) {
@@ -197,7 +197,7 @@ impl<'a, const N: usize, const LANES: usize, const G: usize, const STREAK: u8>
         let mut counters = [&table[0]; G];
         for (i, counter) in counters.iter_mut().enumerate() {
             let key = hash(contexts.values[i], (i as u64) << 8 | u64::from(guess));
-            *counter = &table[place_in(table.len(), key)];
+            *counter = &table[index_in(table.len(), key)];
         }
         let key = |matcher: &Matcher| matcher.state() * 2 + usize::from(matcher.expected == guess);
         let keys = [key(&self.matchers[0]), key(&self.matchers[1])];
@@ -223,31 +223,31 @@ impl<'a, const N: usize, const LANES: usize, const G: usize, const STREAK: u8>
         let path_of = |byte: u8| self.tree.paths[usize::from(byte.wrapping_sub(contexts.offset))];
         let mut path = path_of(actual);
         let mut votes = Votes::new(&self.matchers, ruled_out, path_of);
-        // `at` is the counter for `node` within the current slots. Every fourth decision needs new
+        // `at` is the counter for `fork` within the current slots. Every fourth decision needs new
         // slots.
-        let (mut node, mut at) = (0, FIRST_COUNTER);
-        while node < LEAF {
+        let (mut fork, mut at) = (0, FIRST_COUNTER);
+        while fork < LEAF {
             if at == FIRST_COUNTER {
-                addresses.iter().for_each(|&address| self.slots.prefetch(address, node));
+                addresses.iter().for_each(|&address| self.slots.prefetch(address, fork));
             }
             if self.last_counter != NO_COUNTER {
                 let (last_slots, at) = (&self.last_slots, self.last_counter % SLOT_LEN);
                 self.speller.learn(move |i, counter| last_slots[i][at].set(counter));
             }
             if at == FIRST_COUNTER {
-                self.last_slots = self.slots.find(&addresses, node);
+                self.last_slots = self.slots.find(&addresses, fork);
             }
             self.last_counter = at;
             let (keys, summary) = votes.keys_and_selector();
-            let selectors = [node as u8, summary, contexts.selectors[0], contexts.selectors[1]];
+            let selectors = [fork as u8, summary, contexts.selectors[0], contexts.selectors[1]];
             let counter = |i: usize| self.last_slots[i][at % SLOT_LEN].get();
             let bit = self.speller.decide(coder, path >= FIRST_DECISION, counter, keys, selectors);
             path <<= 1;
             votes.follow(bit);
-            node = self.tree.children[node][usize::from(bit)].into();
+            fork = self.tree.children[fork][usize::from(bit)].into();
             at = if at < SLOT_LEN / 2 { at * 2 + usize::from(bit) } else { FIRST_COUNTER };
         }
-        (node as u8).wrapping_add(contexts.offset)
+        (fork as u8).wrapping_add(contexts.offset)
     }
 }
 

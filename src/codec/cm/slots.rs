@@ -1,12 +1,12 @@
-//! The hash table of counters. A *slot* belongs to one context at one node of the code tree, and
-//! holds the counters for the four levels from that node down, so one cache miss serves up to four
+//! The hash table of counters. A *slot* belongs to one context at one fork of the code tree, and
+//! holds the counters for the four levels from that fork down, so one cache miss serves up to four
 //! decisions. The two slots that a context may use share a cache line, and no branch depends on
-//! what is found there. A context's lines for deeper nodes lie close by, which saves TLB misses.
+//! what is found there. A context's lines for deeper forks lie close by, which saves TLB misses.
 
 use std::cell::Cell;
 use std::hint::select_unpredictable;
 
-use super::hash::place_in;
+use super::hash::index_in;
 use super::mixer::COUNT_MASK;
 use crate::codec::cpu::prefetch;
 
@@ -55,22 +55,22 @@ impl<'a> SlotTable<'a> {
 
     #[inline(always)]
     pub fn address(self, hash: u64) -> SlotAddress {
-        SlotAddress { line: place_in(self.lines.len(), hash), check: hash as u16 }
+        SlotAddress { line: index_in(self.lines.len(), hash), check: hash as u16 }
     }
 
     #[inline(always)]
-    pub fn prefetch(self, address: SlotAddress, node: usize) {
-        prefetch(self.lines, address.line ^ (node % LINES_PER_CONTEXT));
+    pub fn prefetch(self, address: SlotAddress, fork: usize) {
+        prefetch(self.lines, address.line ^ (fork % LINES_PER_CONTEXT));
     }
 
-    /// Each context's slot for the subtree at `node`. A context that has none takes over the less
+    /// Each context's slot for the subtree at `fork`. A context that has none takes over the less
     /// used slot of its line. All are chosen before any is written, so that the loads overlap.
     #[inline(always)]
-    pub fn find<const N: usize>(self, addresses: &[SlotAddress; N], node: usize) -> [&'a Slot; N] {
+    pub fn find<const N: usize>(self, addresses: &[SlotAddress; N], fork: usize) -> [&'a Slot; N] {
         let (mut found, mut to_reset) = ([self.dummy; N], [self.dummy; N]);
         for i in 0..N {
-            let line = &self.lines[addresses[i].line ^ (node % LINES_PER_CONTEXT)];
-            let check = addresses[i].check ^ node as u16;
+            let line = &self.lines[addresses[i].line ^ (fork % LINES_PER_CONTEXT)];
+            let check = addresses[i].check ^ fork as u16;
             let (first, second) = (line[0][CHECK].get() == check, line[1][CHECK].get() == check);
             let second_is_weaker = line[1][FIRST_COUNTER].get() & COUNT_MASK
                 < line[0][FIRST_COUNTER].get() & COUNT_MASK;
@@ -79,7 +79,7 @@ impl<'a> SlotTable<'a> {
         }
         for i in 0..N {
             to_reset[i].iter().for_each(|cell| cell.set(0));
-            to_reset[i][CHECK].set(addresses[i].check ^ node as u16);
+            to_reset[i][CHECK].set(addresses[i].check ^ fork as u16);
         }
         found
     }

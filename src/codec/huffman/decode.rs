@@ -5,7 +5,7 @@
 use super::code::{Code, Lookup};
 use super::table::read_small_code;
 use super::{
-    BYTE_CODES, FAST_LIMIT, FAST_ROUND, GROUP, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS,
+    BATCH, BYTE_CODES, FAST_LIMIT, FAST_ROUND, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS,
     stream_size_bits, take_span,
 };
 use crate::codec::bits::{BitReader, word_at};
@@ -37,7 +37,7 @@ fn decode_span(head: &mut BitReader, part: &mut Cursor, span: &mut [u8]) -> Resu
     }
     let codes: Vec<Code> =
         (0..table_count).map(|_| BYTE_CODES.read_table(head, 256)).collect::<Result<_, _>>()?;
-    let selectors = read_selectors(head, table_count, span.len().div_ceil(GROUP))?;
+    let selectors = read_selectors(head, table_count, span.len().div_ceil(BATCH))?;
     let mut streams = SpanStreams::read(head, part, span.len())?;
     match &codes[..] {
         [code] if code.longest() == 0 => span.fill(code.symbols[0] as u8),
@@ -46,14 +46,14 @@ fn decode_span(head: &mut BitReader, part: &mut Cursor, span: &mut [u8]) -> Resu
         }
         _ => {
             let lookups: Vec<FullLookup> = codes.iter().map(Lookup::new).collect();
-            decode_groups(&mut streams, &lookups, &selectors, span);
+            decode_batches(&mut streams, &lookups, &selectors, span);
         }
     }
     streams.finish()
 }
 
-/// The table of each group, or nothing if there is only one table.
-fn read_selectors(head: &mut BitReader, tables: u8, groups: usize) -> Result<Vec<u8>, Corrupt> {
+/// The table of each batch, or nothing if there is only one table.
+fn read_selectors(head: &mut BitReader, tables: u8, batches: usize) -> Result<Vec<u8>, Corrupt> {
     if tables == 1 {
         return Ok(Vec::new());
     }
@@ -64,7 +64,7 @@ fn read_selectors(head: &mut BitReader, tables: u8, groups: usize) -> Result<Vec
         selector = successors[usize::from(selector)].read(head);
         selector
     };
-    Ok((0..groups).map(read_next).collect())
+    Ok((0..batches).map(read_next).collect())
 }
 
 per_cpu! {
@@ -82,17 +82,17 @@ per_cpu! {
 }
 
 per_cpu! {
-    fn decode_groups(
+    fn decode_batches(
         streams: &mut SpanStreams,
         lookups: &[FullLookup],
         selectors: &[u8],
         span: &mut [u8],
     ) {
-        for (index, group) in span.chunks_mut(GROUP).enumerate() {
+        for (index, batch) in span.chunks_mut(BATCH).enumerate() {
             let lookup = &lookups[selectors.get(index).map_or(0, |&table| table.into())];
-            match group.first_chunk_mut::<GROUP>() {
+            match batch.first_chunk_mut::<BATCH>() {
                 Some(round) if streams.count == STREAMS => streams.decode_round(lookup, round),
-                _ => streams.decode_singly(lookup, group),
+                _ => streams.decode_singly(lookup, batch),
             }
         }
     }

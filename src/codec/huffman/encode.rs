@@ -2,13 +2,13 @@
 //! part, while the span is in the cache. The codewords of a round are joined among themselves
 //! first, so that only one shift a round waits for the stream's position.
 
+use super::batches::{self, Batching};
 use super::code::Code;
-use super::groups::{self, Grouping};
 use super::lengths::best_dense_code;
 use super::spans::{Histogram, for_each_span};
 use super::table::write_small_code;
 use super::{
-    BYTE_CODES, FAST_LIMIT, FAST_ROUND, GROUP, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS,
+    BATCH, BYTE_CODES, FAST_LIMIT, FAST_ROUND, SPAN_UNITS_BITS, STREAMS, TABLE_COUNT_BITS,
     stream_size_bits, write_span_size,
 };
 use crate::codec::bits::BitWriter;
@@ -20,17 +20,17 @@ const MIN_INTERLEAVED: usize = 4096;
 /// No table for bytes is this large, so a span that saves more need not work out its table's size.
 const MAX_TABLE_BITS: u64 = 4096;
 
-/// Writes the tables to `head`, and gives the part. `grouped` asks for several tables a span, where
+/// Writes the tables to `head`, and gives the part. `batched` asks for several tables a span, where
 /// they pay.
-pub fn encode_bytes(raw: &[u8], grouped: bool, head: &mut BitWriter) -> Vec<u8> {
+pub fn encode_bytes(raw: &[u8], batched: bool, head: &mut BitWriter) -> Vec<u8> {
     let mut writer = SpanWriter { head, part: buffer::with_capacity(raw.len() + 32) };
-    if !grouped {
+    if !batched {
         for_each_span(raw, |span, counts| writer.write_with_one_table(span, counts));
         return writer.part;
     }
-    for span in groups::spans(raw) {
-        match groups::cluster(span) {
-            Some(grouping) => writer.write_grouped(span, &grouping),
+    for span in batches::spans(raw) {
+        match batches::cluster(span) {
+            Some(batching) => writer.write_batched(span, &batching),
             None => for_each_span(span, |span, counts| writer.write_with_one_table(span, counts)),
         }
     }
@@ -66,8 +66,8 @@ impl SpanWriter<'_> {
         }
     }
 
-    fn write_grouped(&mut self, span: &[u8], grouping: &Grouping) {
-        let Grouping { codes, successors, selectors, bits } = grouping;
+    fn write_batched(&mut self, span: &[u8], batching: &Batching) {
+        let Batching { codes, successors, selectors, bits } = batching;
         self.write_tables(span, codes);
         successors.iter().for_each(|code| write_small_code(code, self.head));
         let successors: Vec<_> =
@@ -80,7 +80,7 @@ impl SpanWriter<'_> {
         }
         let tables: Vec<_> = codes.iter().map(EncodeTable::new).collect();
         let write_stream =
-            |stream, out: &mut _| write_groups(span, stream, &tables, selectors, out);
+            |stream, out: &mut _| write_batches(span, stream, &tables, selectors, out);
         self.write_streams(span, *bits, STREAMS, write_stream);
     }
 
@@ -175,7 +175,7 @@ per_cpu! {
 }
 
 per_cpu! {
-    fn write_groups(
+    fn write_batches(
         span: &[u8],
         stream: usize,
         tables: &[EncodeTable],
@@ -183,7 +183,7 @@ per_cpu! {
         out: &mut [u8],
     ) -> usize {
         let mut out = StreamWriter::new(out);
-        let (rounds, rest) = span[stream..].as_chunks::<GROUP>();
+        let (rounds, rest) = span[stream..].as_chunks::<BATCH>();
         for (round, &selector) in rounds.iter().zip(selectors) {
             out.write(round, &tables[usize::from(selector)]);
         }

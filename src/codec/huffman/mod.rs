@@ -5,10 +5,10 @@
 //! neighbour. *Wide* symbols, of 16 or 32 bits, have far longer spans and one stream. The head
 //! holds the codes, and the part the codewords.
 
+mod batches;
 mod code;
 mod decode;
 mod encode;
-mod groups;
 mod lengths;
 mod screen;
 mod spans;
@@ -40,7 +40,7 @@ pub static CODEC: Codec = Codec {
 const WIDTH: usize = 0;
 const TABLES: usize = 1;
 /// The value of `tables=groups`.
-const GROUPS: u32 = 1;
+const BATCHES: u32 = 1;
 
 /// A symbol's size. The number is the variant's value, and the head's field under `width=auto`.
 #[derive(Clone, Copy, PartialEq)]
@@ -71,9 +71,9 @@ const STREAMS: usize = 8;
 /// A *round* is the bytes that one load from each stream decodes: this many, if no codeword is
 /// longer than [`FAST_LIMIT`].
 const FAST_ROUND: usize = 5 * STREAMS;
-/// A span with several tables has a *selector*, which names a table, for each group of this many
+/// A span with several tables has a *selector*, which names a table, for each batch of this many
 /// bytes.
-const GROUP: usize = 32;
+const BATCH: usize = 32;
 /// Spans are measured in these, so that building tables never outweighs using them.
 const SPAN_UNIT: usize = 1024;
 /// The width of the size field of a span of bytes.
@@ -117,7 +117,7 @@ fn encode(raw: &[u8], settings: Settings) -> Encoded {
     let (mut best, mut bits_to_beat) = (Encoded::default(), u64::MAX);
     if allows(SymbolWidth::Byte) {
         best = with_head(SymbolWidth::Byte, &|head| {
-            encode::encode_bytes(raw, settings[TABLES] == GROUPS, head)
+            encode::encode_bytes(raw, settings[TABLES] == BATCHES, head)
         });
         if stated.is_some() || screen::bytes_are_clearly_best(raw) {
             return best;

@@ -11,7 +11,7 @@ use crate::codec::testing::{
 use crate::codec::{Corrupt, Encoded};
 
 const BYTES: &str = "huffman:width=8";
-const GROUPS: &str = "huffman:width=8:tables=groups";
+const BATCHES: &str = "huffman:width=8:tables=groups";
 const WIDTHS: [&str; 3] = [BYTES, "huffman:width=16", "huffman:width=32"];
 
 /// Mostly small values, as after move-to-front.
@@ -38,7 +38,7 @@ fn drawn(rng: &mut Rng, width: usize, count: usize, len: usize) -> Vec<u8> {
 
 #[test]
 fn passes_the_common_checks() {
-    WIDTHS.into_iter().chain(["huffman", GROUPS]).for_each(check_stage);
+    WIDTHS.into_iter().chain(["huffman", BATCHES]).for_each(check_stage);
     check_spec_examples(include_str!("../../../spec/stages/huffman.md"));
 }
 
@@ -87,7 +87,7 @@ fn the_longest_codewords_come_back() {
     let mut rng = Rng::new(3);
     (1..symbols.len()).for_each(|index| symbols.swap(index, rng.below(index + 1)));
     let pairs: Vec<u8> = symbols.iter().flat_map(|&symbol| [symbol, 255]).collect();
-    for (stage, raw) in [(BYTES, &symbols), (GROUPS, &symbols), (WIDTHS[1], &pairs)] {
+    for (stage, raw) in [(BYTES, &symbols), (BATCHES, &symbols), (WIDTHS[1], &pairs)] {
         assert!(round_trip(stage, raw) < symbols.len() / 3, "{stage}");
     }
 }
@@ -96,7 +96,7 @@ fn the_longest_codewords_come_back() {
 fn rare_bytes_side_by_side_fill_a_whole_word() {
     let mut raw = skewed(&mut Rng::new(4), 200_000);
     raw.splice(1000..1000, 100..=255);
-    for stage in [BYTES, GROUPS] {
+    for stage in [BYTES, BATCHES] {
         assert!(round_trip(stage, &raw) < raw.len() / 3);
     }
 }
@@ -105,7 +105,7 @@ fn rare_bytes_side_by_side_fill_a_whole_word() {
 fn every_remainder_of_a_round_comes_back() {
     let raw = restless(&mut Rng::new(5), 8300);
     for len in (4090..4140).chain(8190..8240) {
-        assert!(round_trip(BYTES, &raw[..len]) >= round_trip(GROUPS, &raw[..len]));
+        assert!(round_trip(BYTES, &raw[..len]) >= round_trip(BATCHES, &raw[..len]));
     }
 }
 
@@ -118,13 +118,13 @@ fn tables_change_where_the_data_does() {
         assert!(round_trip(stage, &halves.concat()) < (1 << 17) + 500, "{stage}");
     }
     let raw = restless(&mut rng, 600_000);
-    assert!(round_trip(GROUPS, &raw) < round_trip(BYTES, &raw) * 9 / 10);
+    assert!(round_trip(BATCHES, &raw) < round_trip(BYTES, &raw) * 9 / 10);
 }
 
 #[test]
 fn noise_hardly_grows_and_a_constant_takes_no_bits() {
     let noise = Rng::new(7).bytes(600_000);
-    for stage in ["huffman", BYTES, GROUPS] {
+    for stage in ["huffman", BYTES, BATCHES] {
         assert!(round_trip(stage, &noise) < noise.len() + 10, "{stage}");
     }
     for stage in WIDTHS {
@@ -168,9 +168,9 @@ fn independent_bytes_need_no_wide_count() {
 }
 
 #[test]
-fn damaged_groups_and_streams_never_panic() {
+fn damaged_batches_and_streams_never_panic() {
     let raw = restless(&mut Rng::new(10), 20_000);
-    for stage in [BYTES, GROUPS] {
+    for stage in [BYTES, BATCHES] {
         let intact = encode_stage(stage, &raw);
         check_property(900, (prop::bool::weighted(0.25), damage()), |(in_part, damage)| {
             let mut encoded = intact.clone();

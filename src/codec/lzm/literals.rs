@@ -9,19 +9,19 @@ use std::hint::select_unpredictable;
 use super::steps::{PHASES, StepContext};
 use crate::codec::odds::{CHOICES, ChoiceCoder, FULL_WEIGHT, Learner, Odds, Reward, without_youth};
 
-/// The node that picks the high bits. Node `n` below it picks the low bits after high bits `n`.
-const HIGH_NODE: usize = CHOICES;
-const NODES: usize = HIGH_NODE + 1;
+/// The fork that picks the high bits. Fork `n` below it picks the low bits after high bits `n`.
+const HIGH_FORK: usize = CHOICES;
+const FORKS: usize = HIGH_FORK + 1;
 
 // The three tables lie end to end.
 /// By whether a match came just before, by the *agreement*, and by eight bits of the expected byte
-/// and the node.
+/// and the fork.
 const BY_EXPECTED: usize = 0;
-/// By the last byte, and the node.
+/// By the last byte, and the fork.
 const BY_LAST: usize = BY_EXPECTED + 2 * AGREEMENTS * 256;
-/// By the last byte's top three bits, the phase and the node.
-const BY_PHASE: usize = BY_LAST + 256 * NODES;
-const LEARNERS: usize = BY_PHASE + 8 * PHASES * NODES;
+/// By the last byte's top three bits, the phase and the fork.
+const BY_PHASE: usize = BY_LAST + 256 * FORKS;
+const LEARNERS: usize = BY_PHASE + 8 * PHASES * FORKS;
 /// The rates at which the odds of each table settle.
 const LAST_STEPS: [u16; 3] = [512, 1024, 768];
 
@@ -47,15 +47,15 @@ struct Inputs {
 
 impl Inputs {
     #[inline(always)]
-    fn new(StepContext { trail, phase, last, expected }: StepContext, node: usize) -> Self {
+    fn new(StepContext { trail, phase, last, expected }: StepContext, fork: usize) -> Self {
         let (last, expected, phase) = (usize::from(last), usize::from(expected), phase % PHASES);
         let run = (trail | 1 << 4).trailing_zeros() as usize / 2;
-        let agreement = if node == HIGH_NODE { 0 } else { 1 + usize::from(node == expected >> 4) };
-        let known = select_unpredictable(agreement == 1, node << 4 | expected & 15, expected) % 256;
+        let agreement = if fork == HIGH_FORK { 0 } else { 1 + usize::from(fork == expected >> 4) };
+        let known = select_unpredictable(agreement == 1, fork << 4 | expected & 15, expected) % 256;
         let learners = [
             BY_EXPECTED + (usize::from(run > 0) * AGREEMENTS + agreement) * 256 + known,
-            BY_LAST + last * NODES + node,
-            BY_PHASE + ((last >> 5) * PHASES + phase) * NODES + node,
+            BY_LAST + last * FORKS + fork,
+            BY_PHASE + ((last >> 5) * PHASES + phase) * FORKS + fork,
         ];
         Self { learners, weights: (run * AGREEMENTS + agreement) * PHASES + phase }
     }
@@ -82,7 +82,7 @@ impl LiteralModel {
     pub fn counts(&self, context: StepContext, byte: u8) -> [u16; 2] {
         let (high, low) = (usize::from(byte >> 4), usize::from(byte & 15));
         [
-            self.mix(Inputs::new(context, HIGH_NODE)).count(high),
+            self.mix(Inputs::new(context, HIGH_FORK)).count(high),
             self.mix(Inputs::new(context, high)).count(low),
         ]
     }
@@ -90,7 +90,7 @@ impl LiteralModel {
     /// Codes a literal, learns from it and returns it. The decoder's `byte` is ignored.
     #[inline(always)]
     pub fn code(&mut self, coder: &mut impl ChoiceCoder, context: StepContext, byte: u8) -> u8 {
-        let high = self.code_half(coder, Inputs::new(context, HIGH_NODE), byte >> 4);
+        let high = self.code_half(coder, Inputs::new(context, HIGH_FORK), byte >> 4);
         (high << 4 | self.code_half(coder, Inputs::new(context, high), byte & 15)) as u8
     }
 
