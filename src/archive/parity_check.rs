@@ -5,7 +5,7 @@
 use super::Resources;
 use super::read::layout::{FrameReader, FrameRef};
 use crate::Result;
-use crate::format::frame::FrameKind;
+use crate::format::frame::{Frame, FrameKind};
 use crate::format::parity::Parity;
 use crate::format::segment::SIGNATURE;
 use crate::format::{Fault, require};
@@ -38,9 +38,11 @@ pub fn check_parity(reader: FrameReader<'_>, resources: &Resources) -> Result<()
             let mut shards = reader.bytes_at(start, stripe.size())?;
             shards.resize(stripe.data_count() * stripe.shard_size(), 0);
             for (frame, expected) in run.iter().zip(stripe.frames(&shards)) {
-                let expected =
-                    expected.to_bytes(&expected.header(frame.sequence(), frame.position()));
-                let is_same = reader.bytes_at(frame.offset(), expected.len())? == expected;
+                // A writer may pick any mask.
+                let header = expected.header(frame.sequence(), frame.position());
+                let stored = [expected.chain, expected.body].concat();
+                let expected = Frame::new(frame.offset(), header, stored).decode()?;
+                let is_same = *reader.read(*frame)?.decode()? == *expected;
                 require(is_same, WRONG).map_err(|fault| fault.at(frame.offset()))?;
             }
             start = end;
