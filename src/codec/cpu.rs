@@ -33,7 +33,11 @@ macro_rules! per_cpu {
                 // SAFETY: the function is safe but for its CPU features, which were just checked.
                 return unsafe { with_avx2($($arg),*) };
             }
-            $portable
+            // A browser swaps in optimised code only at a call.
+            #[cfg_attr(target_family = "wasm", inline(never))]
+            #[cfg_attr(not(target_family = "wasm"), inline(always))]
+            fn portable($($arg: $type),*) $(-> $out)? $portable
+            portable($($arg),*)
         }
     };
     ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $type:ty),* $(,)?) $(-> $out:ty)?

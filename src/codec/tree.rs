@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use super::budget::PartBudget;
 use super::chain::Stage;
 use super::wire::Cursor;
-use super::{Chain, ChainError, Coded, Corrupt, MAX_BLOCK_SIZE, inflate, jpeg};
+use super::{Chain, ChainError, Coded, Corrupt, inflate, jpeg};
 use crate::workers::Workers;
 
 /// Parts are coded on several threads only if all but the largest add up to this, and none needs
@@ -57,9 +57,8 @@ impl<'a> Tree<'a> {
     }
 
     /// An upper bound on what [`Tree::decode`] allocates.
-    pub fn memory(&self) -> usize {
-        // With 32 bits the sum may not fit, and the caller adds the stored frame to it.
-        self.0.memory().min((usize::MAX - 2 * MAX_BLOCK_SIZE) as u64) as usize
+    pub fn memory(&self) -> u64 {
+        self.0.memory()
     }
 
     pub fn decode(&self, workers: &Workers) -> Result<Cow<'a, [u8]>, Corrupt> {

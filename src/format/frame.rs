@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
+use super::crc::crc;
 use super::limits::MAX_ENTRIES_SIZE;
 use super::sealing::NOT_SEALED;
 use super::segment::FramePlace;
@@ -154,7 +155,7 @@ impl Header {
     }
 
     pub fn check_stored(&self, stored: &[u8]) -> Result<(), Fault> {
-        require(self.stored_crc == crc32fast::hash(stored), "a frame's checksum is wrong")
+        require(self.stored_crc == crc(stored), "a frame's checksum is wrong")
     }
 }
 
@@ -168,11 +169,11 @@ pub struct PackedFrame {
 impl PackedFrame {
     /// `body` is what `chain` made of `raw`.
     pub fn coded(kind: FrameKind, raw: &[u8], chain: &Chain, body: Vec<u8>) -> Self {
-        Self::new(kind, raw.len(), crc32fast::hash(raw), chain, body)
+        Self::new(kind, raw.len(), crc(raw), chain, body)
     }
 
     pub fn plain(kind: FrameKind, raw: Vec<u8>) -> Self {
-        Self::new(kind, raw.len(), crc32fast::hash(&raw), &Chain::STORE, raw)
+        Self::new(kind, raw.len(), crc(&raw), &Chain::STORE, raw)
     }
 
     fn new(
@@ -231,7 +232,7 @@ impl PackedFrame {
         };
         let (nonce, associated) = header.seal_inputs();
         key.seal(&nonce, &associated, stored);
-        header.stored_crc = crc32fast::hash(stored).into();
+        header.stored_crc = crc(stored).into();
         Header { header_crc: header.own_crc().into(), ..header }
     }
 
@@ -332,7 +333,7 @@ impl Frame {
     /// The frame's chain, and the memory that holding and decoding it takes.
     pub fn chain_and_memory(&self) -> crate::Result<(Chain, u64)> {
         let (chain, tree) = self.parse().map_err(|fault| fault.at(self.offset))?;
-        Ok((chain, (self.stored.len() + tree.memory()) as u64))
+        Ok((chain, self.stored.len() as u64 + tree.memory()))
     }
 
     /// What `jpeg` and `inflate` have taken out of its block.
@@ -357,7 +358,7 @@ impl Frame {
                 RawBytes { start: self.stored.len() - tail.len(), bytes: self.stored }
             }
         };
-        let sound = self.raw_crc == Some(crc32fast::hash(&raw));
+        let sound = self.raw_crc == Some(crc(&raw));
         require(sound, "the checksum of a frame's decoded bytes is wrong").map(|()| raw)
     }
 }

@@ -1,6 +1,7 @@
 //! The container's bytes, under the names that `spec/` gives them. Nothing here does I/O.
 
 pub mod chunks;
+mod crc;
 pub mod entry;
 pub mod frame;
 pub mod group;
@@ -11,6 +12,7 @@ pub mod records;
 pub mod sealing;
 pub mod segment;
 pub mod snapshot;
+pub mod tree;
 
 use crate::Error;
 use crate::codec::{ChainError, Corrupt};

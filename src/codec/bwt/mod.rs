@@ -2,13 +2,13 @@
 //! bytes with like contexts side by side. `libsais` does the sorting, or else `sort`.
 //!
 //! The inverse walks from each suffix to the one a byte longer, and nearly every step misses the
-//! cache. So the head gives the rows of evenly spaced suffixes, and the segments between them are
+//! cache. So the head gives the rows of evenly spaced suffixes, and the slices between them are
 //! walked in lockstep, which overlaps their misses. A step reads one word: the byte, and how often
 //! it has occurred before in its page of the column. Counting by page keeps that word at 32 bits
 //! for any block, and saves a separate pass for the histogram.
 //!
 //! A suffix's *row* is its position in sorted order. The *column* is the byte before each suffix,
-//! in that order, and a *place* is a position in the column.
+//! in that order, and an *index* is a position in the column.
 
 #[cfg(any(test, target_family = "wasm"))]
 mod sort;
@@ -41,11 +41,11 @@ pub static CODEC: Codec = Codec {
 /// The index of the variant `pieces`.
 const PIECES: usize = 0;
 
-/// The most segments that the format allows.
-const MAX_SEGMENTS: usize = 256;
+/// The most slices that the format allows.
+const MAX_SLICES: usize = 256;
 /// The most that one thread walks at once.
-const SEGMENTS: usize = 32;
-/// A segment has 2^shift bytes. Shorter ones are not worth their three bytes in the head, since a
+const SLICES: usize = 32;
+/// A slice has 2^shift bytes. Shorter ones are not worth their three bytes in the head, since a
 /// small block is in the cache anyway.
 const MIN_SHIFT: u32 = 15;
 const MAX_SHIFT: u32 = 28;
@@ -53,16 +53,16 @@ const MAX_SHIFT: u32 = 28;
 const SORT_SLACK: usize = 6 << 10;
 /// The bytes in a page of the column. A count within one fits in the 24 bits above a byte.
 const PAGE: usize = 1 << 20;
-/// The steps that each walk takes before its bytes are copied out. Segments lie a power of two
-/// apart, so written in place they would all compete for one cache set.
+/// The steps that each walk takes before its bytes are copied out. Slices lie a power of two
+/// apart, so written directly they would all compete for one cache set.
 const TILE: usize = 128;
 
 type PerByte = [u32; 256];
 
 fn encode(raw: &[u8], pieces: usize) -> Encoded {
-    // A large block has enough segments for two threads.
-    let segments = if raw.len() >= 4 * PAGE { 2 * SEGMENTS } else { SEGMENTS };
-    let shift = raw.len().div_ceil(segments).next_power_of_two().ilog2().max(MIN_SHIFT);
+    // A large block has enough slices for two threads.
+    let slices = if raw.len() >= 4 * PAGE { 2 * SLICES } else { SLICES };
+    let shift = raw.len().div_ceil(slices).next_power_of_two().ilog2().max(MIN_SHIFT);
     let mut column = buffer::zeroed(raw.len());
     let mut starts = vec![0; raw.len().div_ceil(1 << shift)];
     if !raw.is_empty() {
@@ -106,7 +106,7 @@ fn joined(mut parts: Vec<Cow<'_, [u8]>>, size: usize) -> Cow<'_, [u8]> {
 
 fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
     let (size, workers) = (coded.size, coded.workers);
-    let (segment, starts) = read_head(coded.head, size)?;
+    let (slice, starts) = read_head(coded.head, size)?;
     if coded.parts.iter().map(|part| part.len()).sum::<usize>() != size {
         return Err(Corrupt("a bwt column of the wrong size"));
     }
@@ -116,30 +116,30 @@ fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
     // The links hold the column's bytes, so its buffer is free to take the output.
     let mut raw = column.into_owned();
 
-    // Each segment is written backwards, from the row of the next; the last from the empty suffix.
-    let mut places: Vec<_> = starts[1..].iter().chain(&[0]).map(|&row| links.place(row)).collect();
-    let mut segments: Vec<_> = raw.chunks_mut(segment).collect();
+    // Each slice is written backwards, from the row of the next; the last from the empty suffix.
+    let mut indexes: Vec<_> = starts[1..].iter().chain(&[0]).map(|&row| links.index(row)).collect();
+    let mut slices: Vec<_> = raw.chunks_mut(slice).collect();
     let uses_threads = size >= PAGE && workers.has_idle_thread();
-    let walks = if uses_threads { segments.len().div_ceil(2).min(SEGMENTS) } else { SEGMENTS };
-    let bundles = places.chunks_mut(walks).zip(segments.chunks_mut(walks));
-    let walk = |(places, segments)| links.walk(places, segments);
+    let walks = if uses_threads { slices.len().div_ceil(2).min(SLICES) } else { SLICES };
+    let bundles = indexes.chunks_mut(walks).zip(slices.chunks_mut(walks));
+    let walk = |(indexes, slices)| links.walk(indexes, slices);
     if uses_threads {
         workers.share(bundles, walk)
     } else {
         bundles.for_each(walk)
     }
-    match places.into_iter().eq(starts.iter().map(|&row| links.place(row))) {
+    match indexes.into_iter().eq(starts.iter().map(|&row| links.index(row))) {
         true => Ok(raw),
-        false => Err(Corrupt("a bwt walk does not end at its segment's start")),
+        false => Err(Corrupt("a bwt walk does not end at its slice's start")),
     }
 }
 
-/// The length of a segment, and the row of each segment's first suffix.
+/// The length of a slice, and the row of each slice's first suffix.
 fn read_head(head: &[u8], size: usize) -> Result<(usize, Vec<u32>), Corrupt> {
     let mut head = Cursor::new(head);
     let shift = u32::from(head.byte()?);
-    if shift > MAX_SHIFT || size.div_ceil(1 << shift) > MAX_SEGMENTS {
-        return Err(Corrupt("a bwt segment length out of range"));
+    if shift > MAX_SHIFT || size.div_ceil(1 << shift) > MAX_SLICES {
+        return Err(Corrupt("a bwt slice length out of range"));
     }
     let starts = (0..size.div_ceil(1 << shift)).map(|_| match head.size()? {
         row if (1..=size).contains(&row) => Ok(row as u32),
@@ -150,13 +150,13 @@ fn read_head(head: &[u8], size: usize) -> Result<(usize, Vec<u32>), Corrupt> {
     Ok((1 << shift, starts))
 }
 
-/// Leads from each place in the column to that of the suffix one byte longer.
+/// Leads from each index in the column to that of the suffix one byte longer.
 struct Links {
     /// A byte, and above it the count of that byte earlier in the page.
     entries: Vec<u32>,
     /// For each page and byte, the row to which its first occurrence there leads.
     bases: Vec<PerByte>,
-    /// The row of the whole block, which has no byte before it and so no place in the column.
+    /// The row of the whole block, which has no byte before it and so no index in the column.
     primary: u32,
 }
 
@@ -184,33 +184,44 @@ impl Links {
     }
 
     #[inline(always)]
-    fn place(&self, row: u32) -> u32 {
+    fn index(&self, row: u32) -> u32 {
         row - u32::from(row >= self.primary)
     }
 
-    /// Fills up to [`SEGMENTS`] segments from their ends, each starting at its entry of `places`.
+    /// Fills up to [`SLICES`] slices from their ends, each starting at its entry of `indexes`.
     /// Only the last may be shorter than the rest.
-    fn walk(&self, places: &mut [u32], segments: &mut [&mut [u8]]) {
-        let mut tiles = [[0; TILE]; SEGMENTS];
-        let mut walks = segments.len();
+    fn walk(&self, indexes: &mut [u32], slices: &mut [&mut [u8]]) {
+        let mut tiles = [[0; TILE]; SLICES];
+        let mut loaded = [0; SLICES];
+        let mut walks = slices.len();
         while walks > 0 {
-            let steps = segments[walks - 1].len().min(TILE);
+            let steps = slices[walks - 1].len().min(TILE);
             for step in (0..steps).rev() {
-                for (place, tile) in places[..walks].iter_mut().zip(&mut tiles) {
-                    let entry = self.entries[*place as usize];
-                    let base = self.bases[*place as usize / PAGE][usize::from(entry as u8)];
+                // WebAssembly cannot prefetch, but loads that stand close together overlap too.
+                if cfg!(target_family = "wasm") {
+                    for (entry, &index) in loaded.iter_mut().zip(&indexes[..walks]) {
+                        *entry = self.entries[index as usize];
+                    }
+                }
+                for (i, (index, tile)) in indexes[..walks].iter_mut().zip(&mut tiles).enumerate() {
+                    let entry = if cfg!(target_family = "wasm") {
+                        loaded[i]
+                    } else {
+                        self.entries[*index as usize]
+                    };
+                    let base = self.bases[*index as usize / PAGE][usize::from(entry as u8)];
                     tile[step] = entry as u8;
-                    *place = self.place(base + (entry >> 8));
-                    prefetch(&self.entries, *place as usize);
+                    *index = self.index(base + (entry >> 8));
+                    prefetch(&self.entries, *index as usize);
                 }
             }
-            for (segment, tile) in segments[..walks].iter_mut().zip(&tiles) {
-                let left = segment.len() - steps;
-                let (rest, end) = std::mem::take(segment).split_at_mut(left);
+            for (slice, tile) in slices[..walks].iter_mut().zip(&tiles) {
+                let left = slice.len() - steps;
+                let (rest, end) = std::mem::take(slice).split_at_mut(left);
                 end.copy_from_slice(&tile[..steps]);
-                *segment = rest;
+                *slice = rest;
             }
-            walks = segments.partition_point(|segment| !segment.is_empty());
+            walks = slices.partition_point(|slice| !slice.is_empty());
         }
     }
 }
@@ -241,10 +252,10 @@ mod tests {
     }
 
     #[test]
-    fn decodes_every_segment_length() {
+    fn decodes_every_slice_length() {
         let mut rng = Rng::new(2);
         for shift in 0..=MAX_SHIFT as u8 {
-            let longest = MAX_SEGMENTS << shift.min(4);
+            let longest = MAX_SLICES << shift.min(4);
             for len in [1, 1 + rng.below(longest), longest] {
                 let raw = rng.patchwork(len);
                 assert_eq!(decode_stage("bwt", &by_definition(&raw, shift), len), Ok(raw));
@@ -272,16 +283,13 @@ mod tests {
             let encoded = Encoded { head: hex(head), parts: vec![column.to_vec()] };
             decode_stage("bwt", &encoded, size).unwrap_err().0
         };
-        assert_eq!(error("1d 04", b"annbaa", 6), "a bwt segment length out of range");
-        assert_eq!(error("00", &[0; 257], 257), "a bwt segment length out of range");
+        assert_eq!(error("1d 04", b"annbaa", 6), "a bwt slice length out of range");
+        assert_eq!(error("00", &[0; 257], 257), "a bwt slice length out of range");
         assert_eq!(error("02 04", b"annbaa", 6), "a field runs past the end");
         assert_eq!(error("03 04 05", b"annbaa", 6), "bytes are left over");
         assert_eq!(error("03 00", b"annbaa", 6), "a bwt start row out of range");
         assert_eq!(error("03 07", b"annbaa", 6), "a bwt start row out of range");
         assert_eq!(error("03 04", b"annba", 6), "a bwt column of the wrong size");
-        assert_eq!(
-            error("02 04 06", b"annbaa", 6),
-            "a bwt walk does not end at its segment's start"
-        );
+        assert_eq!(error("02 04 06", b"annbaa", 6), "a bwt walk does not end at its slice's start");
     }
 }

@@ -147,7 +147,9 @@ per_cpu! {
     }
 }
 
+/// If it were inlined, the compiler might make one slow copy of this and the fixed one.
 #[cold]
+#[inline(never)]
 fn copy_literals(out: &mut [u8], literals: &[u8], count: usize) -> Result<(), Corrupt> {
     let literals = literals.get(..count).ok_or(NO_LITERALS)?;
     out.get_mut(..count).ok_or(WRONG_SIZE)?.copy_from_slice(literals);

@@ -2,9 +2,9 @@
 //! choice. A choice is coded from a *mix*: a weighted sum of odds, in which every choice has a
 //! *count* (the width of its interval) above zero.
 //!
-//! Each operation is the same few steps on every lane, so the compiler makes it a handful of vector
-//! instructions.
+//! Each operation is the same few steps on every lane.
 
+mod lanes;
 mod learner;
 mod reward;
 
@@ -83,22 +83,14 @@ impl Odds {
     /// Adds `other`, scaled by `weight`.
     #[inline(always)]
     pub fn plus(mut self, other: &Self, weight: u16) -> Self {
-        for (lane, &other) in self.0.iter_mut().zip(&other.0) {
-            *lane += scale(other, weight);
-        }
+        lanes::add_scaled(&mut self.0, &other.0, weight);
         self
     }
 
     /// Moves toward certainty of `choice`.
     #[inline(always)]
     pub fn learn(&mut self, choice: usize, rate: &Rate) {
-        let mut lanes = self.0;
-        for ((lane, goal), keep) in lanes.iter_mut().zip(Self::certain(choice).0).zip(rate.keep) {
-            // A goal is all zeros or all ones, so the XOR gives the distance to it, and takes it
-            // back.
-            *lane = scale(*lane ^ goal, keep) ^ goal;
-        }
-        self.0 = lanes;
+        self.0 = lanes::approach(self.0, &Self::certain(choice).0, &rate.keep);
     }
 
     #[inline(always)]
@@ -116,8 +108,7 @@ impl Odds {
     /// The choice whose interval holds `point`.
     #[inline(always)]
     fn find(&self, point: u16) -> usize {
-        let reached: u16 = self.0.iter().map(|&start| u16::from(start <= point)).sum();
-        usize::from(reached - 1) % CHOICES
+        usize::from(lanes::count_up_to(&self.0, point) - 1) % CHOICES
     }
 }
 
