@@ -238,6 +238,7 @@ impl Error {
             Self::MemoryLimit { needed, limit } => Self::MemoryLimit { needed, limit },
             Self::DamagedMember { ref path } => Self::DamagedMember { path: path.clone() },
             Self::BeyondRepair { ref reason } => Self::BeyondRepair { reason: reason.clone() },
+            Self::Cancelled => Self::Cancelled,
             Self::NeedsKey { is_password } => Self::NeedsKey { is_password },
             Self::WrongKey { is_password } => Self::WrongKey { is_password },
             _ => Self::Invalid(self.to_string()),

@@ -41,5 +41,6 @@ mod trouble;
 mod twins;
 mod vectors;
 mod volumes;
+mod without_files;
 
 use seeded::Rng;

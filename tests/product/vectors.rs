@@ -80,6 +80,14 @@ fn key_of(vector: &Value) -> Option<(&'static str, &str)> {
     password.or(vector["identity"].as_str().map(|key| ("--identity", key)))
 }
 
+fn options_for(vector: &Value) -> ReadOptions {
+    let keys = [
+        vector["password"].as_str().map(cz::Key::password),
+        vector["identity"].as_str().map(cz::Key::identity),
+    ];
+    keys.into_iter().flatten().map(Result::unwrap).fold(ReadOptions::new(), ReadOptions::key)
+}
+
 /// The vector itself, and then each earlier snapshot that it lists, as a vector with a number `at`.
 fn cases(vector: Value) -> Vec<Value> {
     let mut cases = vec![vector.clone()];
@@ -144,6 +152,35 @@ fn every_valid_vector_can_be_read_by_seeking_and_packed_anew() {
 }
 
 #[test]
+fn every_valid_vector_verifies_and_the_library_knows_its_tree() {
+    for vector in manifest().into_iter().filter(|vector| vector["status"] != 3) {
+        let (file, options) = (vector["file"].as_str().unwrap(), options_for(&vector));
+        let input = || {
+            let bytes = fs::read(Path::new(VECTORS).join(file)).unwrap();
+            cz::Input::from_seekable(std::io::Cursor::new(bytes), &options).unwrap()
+        };
+        assert!(input().verify().is_ok(), "{file}");
+        let (archive, _) = input().into_archive().unwrap();
+        let (members, mut files) = (archive.tree().0, BTreeMap::new());
+        let read = archive.read_each(&members, |member, content| {
+            let mut bytes = Vec::new();
+            content.read_to_end(&mut bytes)?;
+            // A disk cannot hold the longest names, and the manifest gives the streams one.
+            let names = || member.path().split(|&byte| byte == b'/');
+            if member.is_file() && names().all(|name| (1..=255).contains(&name.len())) {
+                files.insert(member.path().to_vec(), json!(crc32fast::hash(&bytes)));
+            }
+            std::io::Result::Ok(())
+        });
+        read.unwrap();
+        let named = vector["tree"].as_array().unwrap().iter().filter(|item| item["mode"].is_u64());
+        let expected = named.filter(|item| item["type"] == "file");
+        let expected = expected.map(|item| (name(item, "path").unwrap(), item["crc32"].clone()));
+        assert_eq!(files, BTreeMap::from_iter(expected), "{file}");
+    }
+}
+
+#[test]
 fn cz_passes_every_sealed_vector_from_a_pipe() {
     let command = "ln -s /dev/stdin $name; cz extract $name < <(cat \"$vector\")";
     // At its first frame, that one looks like an archive that is not sealed.
@@ -171,6 +208,11 @@ fn the_reference_reader_passes_every_sealed_vector_and_opens_fresh_archives() {
          cz snapshot -1 a.cz in; {PYTHON} {REFERENCE} a.cz out"
     ));
     s.assert_same_tree("in", "out/in");
+}
+
+#[test]
+fn the_reference_reader_gives_the_examples_and_traces_of_the_spec() {
+    Scratch::new().ok(&format!("{PYTHON} -S $DATA/../tests/product/spec_traces.py"));
 }
 
 #[test]
@@ -202,12 +244,7 @@ fn the_manifest_lists_every_vector_and_both_library_readers_agree_with_it() {
     }
     for vector in manifest() {
         let archive = fs::read(files.remove(&name(&vector, "file").unwrap()).unwrap()).unwrap();
-        let keys = [
-            vector["password"].as_str().map(cz::Key::password),
-            vector["identity"].as_str().map(cz::Key::identity),
-        ];
-        let keys = keys.into_iter().flatten().map(Result::unwrap);
-        let read = read_both_ways_with(&archive, &keys.fold(ReadOptions::new(), ReadOptions::key));
+        let read = read_both_ways_with(&archive, &options_for(&vector));
         let is_readable = vector["status"] != 3 && !turns_into_snapshots(&archive);
         assert_eq!(read.is_some(), is_readable, "{}", vector["file"]);
     }

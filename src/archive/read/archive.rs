@@ -4,14 +4,15 @@ use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 
-use super::catalog::{GroupId, Node};
+use super::catalog::{EntryId, GroupId, Made, Node};
 use super::read_at::{InMemory, SharedBytes, position_after};
 use super::reader::Reader;
 use crate::archive::ReadOptions;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path::relative_path;
+use crate::format::tree::LeftOut;
 use crate::text::escape;
-use crate::{Error, Result};
+use crate::{Error, Result, Warning, WarningKind};
 
 /// A cz archive in a file or in memory. Opening it reads all entries, and no content.
 ///
@@ -64,10 +65,48 @@ impl Archive {
     /// Every entry that no later one replaces, in the order in which they are fastest to read. All
     /// nameless streams are one member, whose path is empty.
     pub fn members(&self) -> impl Iterator<Item = Member<'_>> {
+        self.member_ids().map(|id| self.member(Node::Named(id)))
+    }
+
+    fn member_ids(&self) -> impl Iterator<Item = EntryId> {
         let catalog = &self.0.catalog;
         let first_stream = catalog.with_path(b"").first().copied();
         let is_member = move |id: &u32| !catalog.path(*id).is_empty() || Some(*id) == first_stream;
-        catalog.by_content().into_iter().filter(is_member).map(|id| self.member(Node::Named(id)))
+        catalog.by_content().into_iter().filter(is_member)
+    }
+
+    /// What extracting into an empty folder makes, in the order in which it is fastest to read, and a warning for
+    /// each entry that is left out, such as a device or a file below a symlink. Each hard link is given as a
+    /// file of its own. A program that writes these members anywhere follows no symlink of the archive's.
+    pub fn tree(&self) -> (Vec<Member<'_>>, Vec<Warning>) {
+        let catalog = &self.0.catalog;
+        let tangled = catalog.tangled();
+        let settled = catalog.settle(&tangled);
+        let plain = self.member_ids().filter(|id| tangled.binary_search(id).is_err());
+        let mut made =
+            Vec::from_iter(plain.map(|id| Made { name: id, file: id }).chain(settled.made));
+        made.sort_by_key(|made| (catalog.inode(made.file), made.name));
+        let member =
+            |Made { name, file }| Member { file: Some(file), ..self.member(Node::Named(name)) };
+        let warning = |(id, reason)| {
+            let (kind, reason) = match reason {
+                LeftOut::BelowFile => {
+                    (WarningKind::Path, "it lies below something that is not a folder")
+                }
+                LeftOut::OverFolder => {
+                    (WarningKind::Path, "a folder that is not empty has its path")
+                }
+                LeftOut::Dangling => {
+                    (WarningKind::Link, "it is a hard link whose target is missing")
+                }
+                LeftOut::Device => (WarningKind::Device, "it is a device"),
+            };
+            Warning::loss(kind, catalog.path(id), format_args!("left out: {reason}"))
+        };
+        (
+            made.into_iter().map(member).collect(),
+            settled.left_out.into_iter().map(warning).collect(),
+        )
     }
 
     /// What is at `path`. A folder is found even if it has no entry, and no symlink is followed.
@@ -100,8 +139,12 @@ impl Archive {
         self.get(&path).ok_or_else(|| Error::no_such_member(path.as_ref()))?.open()
     }
 
+    pub(super) fn reader(&self) -> &Reader<SharedBytes> {
+        &self.0
+    }
+
     fn member(&self, node: Node) -> Member<'_> {
-        Member { archive: self, node }
+        Member { archive: self, node, file: None }
     }
 }
 
@@ -123,6 +166,8 @@ impl fmt::Debug for Archive {
 pub struct Member<'a> {
     archive: &'a Archive,
     node: Node,
+    /// Set by [`Archive::tree`]: the entry that has its content and metadata.
+    file: Option<EntryId>,
 }
 
 impl<'a> Member<'a> {
@@ -133,9 +178,13 @@ impl<'a> Member<'a> {
 
     /// Its path and metadata. A folder that has no entry gets the defaults of [`Entry::new`].
     pub fn entry(&self) -> Entry {
-        match self.node {
-            Node::Named(id) => self.archive.0.catalog.entry(id),
-            Node::Implied { .. } => Entry::new(self.path(), EntryKind::Directory),
+        let catalog = &self.archive.0.catalog;
+        match (self.node, self.file) {
+            (_, Some(file)) => {
+                Entry { path: self.path().into(), ..catalog.entry_linked_to(file, None) }
+            }
+            (Node::Named(id), None) => catalog.entry(id),
+            (Node::Implied { .. }, None) => Entry::new(self.path(), EntryKind::Directory),
         }
     }
 
@@ -159,9 +208,13 @@ impl<'a> Member<'a> {
         Ok(MemberReader { archive: self.archive.clone(), group: self.content()?, position: 0 })
     }
 
-    fn content(&self) -> Result<GroupId> {
+    pub(super) fn is_of(&self, archive: &Archive) -> bool {
+        Arc::ptr_eq(&self.archive.0, &archive.0)
+    }
+
+    pub(super) fn content(&self) -> Result<GroupId> {
         match self.node {
-            Node::Named(id) => self.archive.0.catalog.content(id),
+            Node::Named(id) => self.archive.0.catalog.content(self.file.unwrap_or(id)),
             Node::Implied { .. } => {
                 Err(Error::WrongKind { path: self.path().into(), needed: "file" })
             }

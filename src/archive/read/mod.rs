@@ -16,6 +16,7 @@ mod cache;
 pub mod catalog;
 mod content;
 pub mod history;
+mod in_order;
 pub mod keyring;
 pub mod layout;
 pub mod lookahead;

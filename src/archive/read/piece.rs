@@ -85,8 +85,13 @@ impl Bytes {
     pub fn read(&mut self, out: &mut [u8]) -> usize {
         let count = out.len().min(self.len());
         out[..count].copy_from_slice(&self[..count]);
-        self.range.start += count;
+        self.skip(count);
         count
+    }
+
+    /// Drops up to `count` bytes from its front.
+    pub fn skip(&mut self, count: usize) {
+        self.range.start += count.min(self.range.len());
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::ExtractOptions;
 use crate::archive::read::Outcome;
-use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
+use crate::archive::read::catalog::{Catalog, EntryId, GroupId, Made, Node};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path::depth;
 use crate::select::Selector;
@@ -62,6 +62,7 @@ impl Plan {
         // Without the older version, a folder would be made there, and keep the newest out.
         let clashes = catalog.clashes().filter(|&id| selector.rank(catalog.path(id)).is_some());
         plan.names.extend(clashes.filter_map(|id| catalog.version_in_the_way(id)));
+        plan.add_versions_that_matter(catalog, selector);
         if options.strip_components > 0 && !options.overwrite {
             let versions = selected.iter().flat_map(|&id| catalog.versions(id));
             let mut files = Vec::from_iter(versions.filter(|id| !is_folder(id)));
@@ -83,6 +84,28 @@ impl Plan {
     pub fn doubting(catalog: &Catalog) -> Self {
         let in_doubt = catalog.by_path().iter().map(|&id| catalog.path(id).into()).collect();
         Self { in_doubt, ..Self::default() }
+    }
+
+    /// Once an entry is left out, older versions may decide what is made. They are then all made in turn, as
+    /// from a pipe. That is the last resort, since each replaces what the disk has.
+    fn add_versions_that_matter(&mut self, catalog: &Catalog, selector: &Selector) {
+        let tangled = catalog.tangled();
+        let settled = catalog.settle(&tangled);
+        if settled.left_out.is_empty() {
+            return;
+        }
+        let is_wanted = |id: EntryId| selector.rank(catalog.path(id)).is_some();
+        let files = |mut made: Vec<Made>| {
+            made.retain(|made| is_wanted(made.name) && !catalog.is_folder(Node::Named(made.name)));
+            made
+        };
+        self.names.sort_unstable();
+        let mut planned = tangled.clone();
+        planned.retain(|id| self.names.binary_search(id).is_ok());
+        if files(catalog.settle(&planned).made) != files(settled.made) {
+            self.names
+                .extend(tangled.into_iter().filter(|&id| is_wanted(id) && catalog.is_whole(id)));
+        }
     }
 
     /// Sorts the names. A late link whose target is extracted too keeps its own turn, so that the

@@ -241,6 +241,12 @@ impl CatalogBuilder {
         self.catalog
     }
 
+    /// For the tree of a snapshot, in which a hard link that starts a group is dangling.
+    pub fn finish_snapshot(mut self) -> Catalog {
+        self.catalog.has_settled_links = true;
+        self.finish(&Ok(()))
+    }
+
     fn join_streams(&mut self) {
         let catalog = &mut self.catalog;
         let is_stream = |id: &&EntryId| *catalog.file_kind(**id) == EntryKind::Stream;

@@ -9,12 +9,14 @@
 mod build;
 mod folders;
 mod replace;
+mod settle;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 pub use self::build::CatalogBuilder;
 pub use self::folders::Node;
+pub use self::settle::Made;
 use super::piece::Outcome;
 use crate::format::entry::{Entry, EntryKind, Owner, Timestamp, Xattr};
 use crate::{Error, Result};
@@ -136,6 +138,8 @@ pub struct Catalog {
     by_path: Vec<EntryId>,
     /// Late links whose target is missing. They do not replace the earlier entry at their path.
     pub dropped_links: Vec<EntryId>,
+    /// Set for a snapshot, whose late links have found their targets already or never will.
+    has_settled_links: bool,
     /// A group that has the content of all streams, joined.
     pub streams: Option<GroupId>,
     /// Groups with a lower id precede damage that lost entries, and may have been replaced by

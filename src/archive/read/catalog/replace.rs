@@ -26,7 +26,9 @@ impl Catalog {
                 self.names[pair[1] as usize].previous = pair[0];
             }
         }
-        self.resolve_late_links(&sorted);
+        if !self.has_settled_links {
+            self.resolve_late_links(&sorted);
+        }
 
         let mut is_current = vec![true; self.names.len()];
         for (id, name) in

@@ -6,6 +6,7 @@ use crate::archive::MemoryLimit;
 use crate::archive::read::Outcome;
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, ExtentPlace};
 use crate::format::entry::{Entry, EntryKind};
+use crate::format::tree::{LeftOut, Tree};
 
 /// Sorts by where the content starts, with lost contents last, and the names of each together.
 pub fn sort_for_reading(versions: &mut [&Version]) {
@@ -42,12 +43,24 @@ impl SnapshotTree {
     /// Its versions, as [`groups`] needs them.
     pub fn in_reading_order(&self) -> Vec<&Version> {
         let mut versions = Vec::from_iter(self.versions());
-        // Of two entries that clash, the first is extracted, so their order must stay.
-        match self.has_clash() {
-            true => versions.sort_by_key(|version| (version.content.id, version.inode, version.id)),
-            false => sort_for_reading(&mut versions),
+        if !self.has_clash() && !versions.iter().any(|version| version.entry.is_hard_link()) {
+            sort_for_reading(&mut versions);
+            return versions;
         }
-        versions
+        // The order of the records decides what is left out. That must come when it fails in the same way: a
+        // dangling link before anything that it could find, and any other after what is in its way.
+        versions.sort_by_key(|version| version.id);
+        let (mut tree, [mut first, mut made, mut last]) = (Tree::new(), [vec![], vec![], vec![]]);
+        for version in versions {
+            let Entry { path, kind, .. } = &version.entry;
+            match if path.is_empty() { Ok(()) } else { tree.add(path, kind, ()) } {
+                Ok(()) => made.push(version),
+                Err(LeftOut::Dangling) => first.push(version),
+                Err(_) => last.push(version),
+            }
+        }
+        sort_for_reading(&mut made);
+        [first, made, last].concat()
     }
 
     /// Whether there are entries below one that is no folder.
@@ -67,6 +80,6 @@ impl SnapshotTree {
             content.extents().try_for_each(|extent| builder.extend(extent.size(), extent.place))?;
             builder.end(content.outcome);
         }
-        Ok(builder.finish(&Ok(())))
+        Ok(builder.finish_snapshot())
     }
 }
