@@ -3,6 +3,13 @@
 import type { Picked } from "../protocol.ts";
 import { Failed } from "./engine.ts";
 
+/**
+ * In a page from the disk, Chromium refuses to walk a dropped folder. Its file handles would, but they skip
+ * names such as `a.lnk` without a word. Only a folder input gets all of it.
+ */
+export const CAN_WALK_FOLDERS =
+  location.protocol !== "file:" || !("getAsFileSystemHandle" in DataTransferItem.prototype);
+
 /** Must be called during the drop, after which the browser takes the items back. */
 export function entriesOf(transfer: DataTransfer): (FileSystemEntry | File)[] {
   return [...transfer.items].flatMap((item) => item.webkitGetAsEntry() ?? item.getAsFile() ?? []);

@@ -1,7 +1,7 @@
 // Starts the page: its two tabs, and dropping onto either.
 
 import { byId, onClick } from "./dom.ts";
-import { entriesOf, walk } from "./dropped.ts";
+import { CAN_WALK_FOLDERS, entriesOf, walk } from "./dropped.ts";
 import { Engine } from "./engine.ts";
 import { OpenTab } from "./open.ts";
 import { PackTab } from "./pack.ts";
@@ -13,6 +13,7 @@ type Tab = (typeof TABS)[number];
 const engine = new Engine();
 const status = new Status(engine);
 const [open, pack] = [new OpenTab(engine, status), new PackTab(engine, status)];
+const folderInput = byId("pick-folder-input", HTMLInputElement);
 let shownTab: Tab = "open";
 
 function showTab(tab: Tab): void {
@@ -24,20 +25,27 @@ function showTab(tab: Tab): void {
   }
 }
 
-function drop(transfer: DataTransfer): void {
+function drop(event: DragEvent, transfer: DataTransfer): void {
   const entries = entriesOf(transfer);
+  const hasFolder = entries.some((entry) => "isDirectory" in entry && entry.isDirectory);
   // A folder is never an archive.
-  if (entries.some((entry) => "isDirectory" in entry && entry.isDirectory)) {
+  if (hasFolder) {
     showTab("pack");
   }
-  if (shownTab === "pack") {
-    const work = (signal: AbortSignal) => walk(entries, signal);
+  if (hasFolder && !CAN_WALK_FOLDERS) {
+    if (entries.length === 1 && event.target === folderInput) {
+      return;
+    }
+    status.say("bad", "This browser takes a folder only on its own. Drop or choose one folder.");
+  } else if (shownTab === "open") {
+    open.take([...transfer.files]);
+  } else {
+    const work = (signal: AbortSignal) => walk(hasFolder ? entries : [...transfer.files], signal);
     status.run("Listing the files", work, (items) => {
       pack.take(items);
     });
-  } else {
-    open.take([...transfer.files]);
   }
+  event.preventDefault();
 }
 
 for (const tab of TABS) {
@@ -46,21 +54,38 @@ for (const tab of TABS) {
   });
 }
 
-// Left to itself, the browser would leave the page for the file.
-for (const type of ["dragover", "dragleave", "drop"] as const) {
+/** Left to itself, the browser would leave the page for the file. */
+function onFileDrag(
+  type: "dragover" | "drop",
+  act: (event: DragEvent, transfer: DataTransfer) => void,
+): void {
   addEventListener(type, (event) => {
-    const transfer = event.dataTransfer;
-    if (!transfer?.types.includes("Files")) {
+    if (!event.dataTransfer?.types.includes("Files")) {
       return;
     }
-    event.preventDefault();
-    transfer.dropEffect = status.isBusy ? "none" : "copy";
-    document.body.classList.toggle("dragging", type === "dragover" && !status.isBusy);
-    if (type === "drop" && !status.isBusy) {
-      drop(transfer);
+    if (status.isBusy) {
+      event.preventDefault();
+      event.dataTransfer.dropEffect = "none";
+    } else {
+      act(event, event.dataTransfer);
     }
   });
 }
+
+function endDrag(): void {
+  document.body.classList.remove("dragging");
+}
+
+onFileDrag("dragover", (event) => {
+  event.preventDefault();
+  document.body.classList.add("dragging");
+});
+onFileDrag("drop", (event, transfer) => {
+  // Not before the input has had its turn.
+  setTimeout(endDrag);
+  drop(event, transfer);
+});
+folderInput.addEventListener("dragleave", endDrag);
 
 engine
   .load()

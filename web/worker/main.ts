@@ -1,6 +1,6 @@
 // Runs the engine, away from the page.
 
-import init, { Packer, Session, stage_table, type Opened } from "engine";
+import init, { Packer, Session, stage_table, warm_up, type Opened } from "engine";
 
 import type { Failure, FromWorker, Operations, Source, ToWorker, View } from "../protocol.ts";
 
@@ -77,6 +77,7 @@ function failureOf(thrown: unknown): FromWorker {
   // Rust aborts without a panic's message only if an allocation fails.
   const isMemory =
     thrown instanceof RangeError ||
+    thrown.message.includes("capacity overflow") ||
     (thrown instanceof WebAssembly.RuntimeError && /unreachable/i.test(thrown.message));
   const failure: Failure = isMemory
     ? { kind: "memory", detail: "the browser would give no more" }
@@ -86,7 +87,7 @@ function failureOf(thrown: unknown): FromWorker {
 
 addEventListener("message", ({ data }: MessageEvent<ToWorker>) => {
   if ("wasm" in data) {
-    started = init({ module_or_path: data.wasm });
+    started = init({ module_or_path: data.wasm }).then(warm_up);
     return;
   }
   const operation = operations[data.operation] as (...args: unknown[]) => unknown;

@@ -1,7 +1,6 @@
-//! `Read`, `Write` and `Seek` over blobs. A browser keeps large blobs on the disk, and only a worker may read
+//! Reading and writing blobs. A browser keeps large blobs on the disk, and only a worker may read
 //! them without waiting.
 
-use std::cell::RefCell;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use js_sys::{Array, Uint8Array};
@@ -11,24 +10,20 @@ use web_sys::{Blob, FileReaderSync};
 /// Each read goes to another process, so it fetches at least this much, and twice as much each time while the
 /// reads follow each other.
 const MIN_FETCH: u32 = 64 << 10;
-const MAX_FETCH: u32 = 4 << 20;
+const MAX_FETCH: u32 = 16 << 20;
+/// An archive up to this size is fetched in one read, which takes less time than finding its names in many.
+const MAX_FETCHED_WHOLE: u64 = 32 << 20;
 /// So many bytes are gathered before they are handed to the browser.
-const PART_SIZE: usize = 8 << 20;
+const PART_SIZE: usize = 4 << 20;
+/// The browser takes parts over in the background. Writing waits for it once it is this far behind.
+const MAX_UNCHECKED_PARTS: usize = 16;
 
 fn fetch(blob: &Blob, start: u64, end: u64) -> Result<Uint8Array, JsValue> {
     let slice = blob.slice_with_f64_and_f64(start as f64, end as f64)?;
     Ok(Uint8Array::new(&FileReaderSync::new()?.read_as_array_buffer(&slice)?.into()))
 }
 
-fn position_after(to: SeekFrom, position: u64, size: u64) -> io::Result<u64> {
-    let target = match to {
-        SeekFrom::Start(offset) => Some(offset),
-        SeekFrom::Current(distance) => position.checked_add_signed(distance),
-        SeekFrom::End(distance) => size.checked_add_signed(distance),
-    };
-    target.ok_or_else(|| io::ErrorKind::InvalidInput.into())
-}
-
+#[derive(Clone)]
 pub struct BlobReader {
     blob: Blob,
     size: u64,
@@ -42,6 +37,16 @@ impl BlobReader {
     pub fn new(blob: &Blob) -> Self {
         let (size, window) = (blob.size() as u64, Uint8Array::new_with_length(0));
         Self { blob: blob.clone(), size, position: 0, window, window_start: 0 }
+    }
+
+    /// Its clones then share the bytes.
+    pub fn fetch_if_small(&mut self) {
+        // If this fails, so will the first read.
+        if self.size <= MAX_FETCHED_WHOLE
+            && let Ok(bytes) = fetch(&self.blob, 0, self.size)
+        {
+            (self.window, self.window_start) = (bytes, 0);
+        }
     }
 
     fn window_end(&self) -> u64 {
@@ -80,22 +85,23 @@ impl Read for BlobReader {
 
 impl Seek for BlobReader {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.position = position_after(to, self.position, self.size)?;
+        let target = match to {
+            SeekFrom::Start(offset) => Some(offset),
+            SeekFrom::Current(distance) => self.position.checked_add_signed(distance),
+            SeekFrom::End(distance) => self.size.checked_add_signed(distance),
+        };
+        self.position = target.ok_or(io::ErrorKind::InvalidInput)?;
         Ok(self.position)
     }
 }
 
-/// As with a file, a shared reference writes and seeks.
 #[derive(Default)]
-pub struct BlobWriter(RefCell<Written>);
-
-#[derive(Default)]
-struct Written {
-    /// Each has `PART_SIZE` bytes.
+pub struct BlobWriter {
+    /// What the browser has been handed.
     parts: Vec<Blob>,
     /// The bytes after those.
     tail: Vec<u8>,
-    position: u64,
+    size: u64,
 }
 
 fn no_room(_: JsValue) -> io::Error {
@@ -103,91 +109,65 @@ fn no_room(_: JsValue) -> io::Error {
 }
 
 /// Fails unless the browser has really kept it, which only a read shows.
-fn checked(blob: Result<Blob, JsValue>) -> io::Result<Blob> {
-    let blob = blob.map_err(no_room)?;
+fn check(blob: &Blob) -> io::Result<()> {
     let size = blob.size() as u64;
-    fetch(&blob, size.saturating_sub(1), size).map_err(no_room)?;
-    Ok(blob)
+    fetch(blob, size.saturating_sub(1), size).map(drop).map_err(no_room)
 }
 
-fn blob_of(bytes: &[u8]) -> Result<Blob, JsValue> {
-    Blob::new_with_u8_array_sequence(&Array::of1(&Uint8Array::from(bytes)))
-}
-
-/// `part`, with `bytes` in place of those from `start`.
-fn patched(part: &Blob, start: usize, bytes: &[u8]) -> Result<Blob, JsValue> {
-    let before = part.slice_with_f64_and_f64(0.0, start as f64)?;
-    let after = part.slice_with_f64((start + bytes.len()) as f64)?;
-    Blob::new_with_blob_sequence(&Array::of3(&before, &Uint8Array::from(bytes), &after))
-}
-
-impl Written {
-    fn tail_start(&self) -> u64 {
-        self.parts.len() as u64 * PART_SIZE as u64
-    }
-
-    /// The index of the part that the position is in, and the offset in that part.
-    fn locate(&self) -> (usize, usize) {
-        ((self.position / PART_SIZE as u64) as usize, (self.position % PART_SIZE as u64) as usize)
-    }
-
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let (index, start) = self.locate();
-        let bytes = &bytes[..bytes.len().min(PART_SIZE - start)];
-        if let Some(part) = self.parts.get_mut(index) {
-            *part = patched(part, start, bytes).map_err(no_room)?;
-        } else {
-            let end = self.tail.len().min(start + bytes.len());
-            let (over, after) = bytes.split_at(end - start);
-            self.tail[start..end].copy_from_slice(over);
-            self.tail.extend_from_slice(after);
-        }
-        if self.tail.len() == PART_SIZE {
-            self.parts.push(checked(blob_of(&self.tail))?);
-            self.tail.clear();
-        }
-        self.position += bytes.len() as u64;
-        Ok(bytes.len())
-    }
+#[wasm_bindgen]
+extern "C" {
+    /// An array of one view into the engine's memory, which saves a copy. It must be used at once.
+    #[wasm_bindgen(js_namespace = Array, js_name = of)]
+    fn borrowed(bytes: &[u8]) -> Array;
 }
 
 impl BlobWriter {
-    /// Drops all bytes from the position on.
-    pub fn truncate(&self) -> io::Result<()> {
-        let written = &mut *self.0.borrow_mut();
-        let (index, start) = written.locate();
-        if let Some(part) = written.parts.get(index) {
-            written.tail = fetch(part, 0, start as u64).map_err(no_room)?.to_vec();
-            written.parts.truncate(index);
-        }
-        written.tail.truncate(start);
-        Ok(())
+    pub fn size(&self) -> u64 {
+        self.size
     }
 
-    pub fn finish(&self) -> io::Result<Blob> {
-        let Written { parts, tail, .. } = self.0.take();
-        let all = Array::from_iter(parts);
-        all.push(&Uint8Array::from(&tail[..]));
-        checked(Blob::new_with_blob_sequence(&all))
+    pub fn clear(&mut self) {
+        self.parts.clear();
+        self.tail.clear();
+        self.size = 0;
+    }
+
+    /// Moves all of `other` to the end of this.
+    pub fn append(&mut self, other: &mut Self) -> io::Result<()> {
+        if !other.parts.is_empty() {
+            self.hand_over()?;
+            self.parts.append(&mut other.parts);
+            self.size += other.size - other.tail.len() as u64;
+        }
+        self.write_all(&other.tail).map(|()| other.clear())
+    }
+
+    fn hand_over(&mut self) -> io::Result<()> {
+        self.parts.push(Blob::new_with_u8_array_sequence(&borrowed(&self.tail)).map_err(no_room)?);
+        self.tail.clear();
+        self.parts.iter().nth_back(MAX_UNCHECKED_PARTS).map_or(Ok(()), check)
+    }
+
+    pub fn finish(mut self) -> io::Result<Blob> {
+        self.hand_over()?;
+        let blob = Blob::new_with_blob_sequence(&Array::from_iter(self.parts)).map_err(no_room)?;
+        check(&blob).map(|()| blob)
     }
 }
 
-impl Write for &BlobWriter {
+impl Write for BlobWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.borrow_mut().write(bytes)
+        if self.tail.len() == PART_SIZE {
+            self.hand_over()?;
+        }
+        let count = bytes.len().min(PART_SIZE - self.tail.len());
+        self.tail.reserve_exact(PART_SIZE - self.tail.len());
+        self.tail.extend_from_slice(&bytes[..count]);
+        self.size += count as u64;
+        Ok(count)
     }
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
-    }
-}
-
-/// Only within what has been written.
-impl Seek for &BlobWriter {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let written = &mut *self.0.borrow_mut();
-        let size = written.tail_start() + written.tail.len() as u64;
-        written.position = position_after(to, written.position, size)?.min(size);
-        Ok(written.position)
     }
 }

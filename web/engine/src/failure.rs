@@ -5,7 +5,6 @@ use std::io;
 use cz::Error;
 use serde_json::{Value, json};
 use wasm_bindgen::JsValue;
-use zip::result::ZipError;
 
 use crate::view::size::human_size;
 
@@ -53,15 +52,6 @@ impl From<io::Error> for Failure {
                     if error.kind() == io::ErrorKind::OutOfMemory { "room" } else { "other" };
                 Self(json!({ "kind": kind, "detail": error.to_string() }))
             }
-        }
-    }
-}
-
-impl From<ZipError> for Failure {
-    fn from(error: ZipError) -> Self {
-        match error {
-            ZipError::Io(error) => error.into(),
-            error => io::Error::other(error).into(),
         }
     }
 }

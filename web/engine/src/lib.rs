@@ -3,6 +3,8 @@
 //! Answers and failures are plain objects, whose types are in `web/protocol.ts`.
 
 mod blob;
+#[path = "../../../src/format/crc.rs"]
+mod crc;
 mod failure;
 mod listing;
 mod pack;
@@ -13,6 +15,8 @@ mod session;
 #[allow(dead_code)]
 #[path = "../../../src/bin/cz/view/mod.rs"]
 mod view;
+mod warm_up;
+mod zip;
 
 use wasm_bindgen::prelude::*;
 

@@ -47,7 +47,8 @@ impl Packer {
         password: Option<String>,
         on_progress: &Function,
     ) -> Result<JsValue> {
-        let mut options = WriteOptions::new().threads(1).level(level);
+        // No one knows what a browser's compiler makes of the codecs, so each block is decoded again.
+        let mut options = WriteOptions::new().threads(1).level(level).verify(true);
         let mut read_options = ReadOptions::new().threads(1);
         if let Some(chain) = chain {
             options = options.chain(chain.parse()?);
@@ -60,15 +61,14 @@ impl Packer {
         self.items.sort_by(|a, b| a.0.path().cmp(b.0.path()));
         let (entries, files): (Vec<Entry>, Vec<Option<File>>) = self.items.into_iter().unzip();
 
-        let out = BlobWriter::default();
-        let mut writer = Writer::new(&out, &options.observer(Reporter::new(on_progress)))?;
+        let mut writer =
+            Writer::new(BlobWriter::default(), &options.observer(Reporter::new(on_progress)))?;
         let open = |index: usize| {
             Ok(BlobReader::new(files[index].as_ref().expect("only files are opened")))
         };
         writer.add_all(&entries, open)?;
-        writer.finish()?;
 
-        let (blob, mut map) = (out.finish()?, MapBuilder::default());
+        let (blob, mut map) = (writer.finish()?.finish()?, MapBuilder::default());
         Input::from_seekable(BlobReader::new(&blob), &read_options)?
             .blocks(|block| map.add(block))?;
         Ok(with_blob(&json!({ "map": map.finish() }), &blob))

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cz::{Archive, At, Input, Key, ReadOptions};
+use cz::{Archive, At, Input, Key, Member, ReadOptions};
 use js_sys::Function;
 use serde_json::{Value, json};
 use wasm_bindgen::prelude::*;
@@ -16,7 +16,7 @@ use crate::{save, to_js, with_blob};
 
 #[wasm_bindgen]
 pub struct Session {
-    blob: Blob,
+    reader: BlobReader,
     options: ReadOptions,
     reporter: Arc<Reporter>,
 }
@@ -25,7 +25,7 @@ pub struct Session {
 impl Session {
     #[wasm_bindgen(constructor)]
     pub fn new(
-        blob: Blob,
+        blob: &Blob,
         password: Option<String>,
         identities: Vec<String>,
         on_progress: &Function,
@@ -36,13 +36,15 @@ impl Session {
         for key in passwords.chain(identities.iter().map(|identity| Key::identity(identity))) {
             options = options.key(key?);
         }
-        Ok(Self { blob, options, reporter })
+        let mut reader = BlobReader::new(blob);
+        reader.fetch_if_small();
+        Ok(Self { reader, options, reporter })
     }
 
     fn input(&self, options: &ReadOptions) -> Result<Input<'static>> {
         // An operation that failed may have left some.
         self.reporter.take_trouble(None);
-        Ok(Input::from_seekable(BlobReader::new(&self.blob), options)?)
+        Ok(Input::from_seekable(self.reader.clone(), options)?)
     }
 
     /// Reads the names of a snapshot, or of the last. Nameless streams get `stream_name`.
@@ -87,8 +89,15 @@ impl Session {
 
 /// The first of `name`, `name.2`, `name.3` and so on that no member has.
 fn free_name(archive: &Archive, name: &str) -> String {
+    // A name that only an entry which is left out has is free.
+    let is_taken = |name: &String| {
+        let is_top = |member: &Member<'_>| {
+            member.path().split(|&byte| byte == b'/').next() == Some(name.as_bytes())
+        };
+        archive.get(name).is_some() && archive.tree().0.iter().any(is_top)
+    };
     let mut names = std::iter::once(name.into()).chain((2..).map(|n| format!("{name}.{n}")));
-    names.find(|name| archive.get(name).is_none()).unwrap_or_default()
+    names.find(|name| archive.get("").is_none() || !is_taken(name)).unwrap_or_default()
 }
 
 /// The members of one snapshot. Each is known by an id: its path, with a character for each byte.
@@ -115,7 +124,7 @@ impl Opened {
     }
 
     pub fn save_file(&self, id: &str) -> Result<Blob> {
-        save::file(&self.tree.archive, &path_of(id), &self.reporter)
+        save::file(&self.tree.archive, &path_of(id))
     }
 
     /// These members and all below them, or else everything.
