@@ -33,7 +33,7 @@ pub struct Packing {
     /// Store content once, however far apart it repeats; reading from a pipe then takes a temporary file
     #[arg(long)]
     dedup: bool,
-    /// Add this much parity, from which `cz repair` heals damage
+    /// Add this much parity, 0 to 100 %, from which `cz repair` heals damage
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
     recovery: Option<u8>,
     /// Decode each block, and compare it, before writing it

@@ -69,7 +69,7 @@ pub struct Sealing {
     /// Encrypt and authenticate, with a password from the terminal, --password-file or CZ_PASSWORD
     #[arg(long)]
     encrypt: bool,
-    /// Encrypt for this public key of age's, age1...; may be given several times
+    /// Encrypt for this age public key, age1...; may be given several times
     #[arg(long, value_name = "KEY")]
     recipient: Vec<String>,
 }

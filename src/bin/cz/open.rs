@@ -46,20 +46,37 @@ pub fn new_archive(
     replace: Replace,
     volume_size: Option<u64>,
 ) -> Result<Output<'static>> {
-    let output = match volume_size {
+    match new_output(path, replace, volume_size) {
+        Err(Failure::Library(error @ Error::Occupied { .. })) if path.exists() => {
+            let advice = if path.is_dir() { "" } else { ", so even -f keeps it" };
+            Err(Failure::Usage(format!("{error}{advice}; the archive's name comes first")))
+        }
+        output => output,
+    }
+}
+
+/// For a command whose -f replaces any file.
+pub fn new_file(
+    path: &Path,
+    replace: Replace,
+    volume_size: Option<u64>,
+) -> Result<Output<'static>> {
+    match new_output(path, replace, volume_size) {
+        Err(Failure::Library(error @ Error::Occupied { .. })) if path.is_file() => {
+            Err(Failure::Usage(format!("{error}; -f replaces it")))
+        }
+        output => output,
+    }
+}
+
+fn new_output(path: &Path, replace: Replace, volume_size: Option<u64>) -> Result<Output<'static>> {
+    refuse_terminal(match volume_size {
         Some(_) if is_standard(path) => {
             return Err(Failure::usage("volumes need a name, and not -"));
         }
         Some(size) => Output::volumes(path, size, replace),
         None => output(path, replace),
-    };
-    match output {
-        Err(error @ Error::Occupied { .. }) if path.exists() => {
-            let advice = if path.is_dir() { "" } else { ", so even -f keeps it" };
-            Err(Failure::Usage(format!("{error}{advice}; the archive's name comes first")))
-        }
-        output => refuse_terminal(output?),
-    }
+    }?)
 }
 
 pub fn refuse_terminal(output: Output<'static>) -> Result<Output<'static>> {

@@ -8,7 +8,7 @@ mod batches;
 mod streams;
 mod write;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::Write;
 
 use self::batches::Contents;
@@ -19,7 +19,7 @@ use crate::archive::read::catalog::{Catalog, EntryId, ExtentPlace, GroupId};
 use crate::archive::read::{ReadAt, Reader};
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, SET_ID_BITS};
-use crate::report::Warning;
+use crate::report::{Warning, WarningKind};
 use crate::{Error, Result};
 
 /// A member of the tar.
@@ -53,6 +53,12 @@ pub fn write(
     let (catalog, monitor) = (&reader.catalog, &reader.resources().monitor);
     let streams = catalog.streams.filter(|_| names.iter().any(|&id| catalog.path(id).is_empty()));
     names.retain(|&id| !catalog.path(id).is_empty());
+    let clashes = HashSet::<_>::from_iter(catalog.clashes());
+    for &id in names.iter().filter(|id| clashes.contains(id)) {
+        let reason =
+            "it is no folder, yet the archive has entries below it; tar cannot extract both";
+        monitor.warn(Warning::caution(WarningKind::Path, catalog.path(id), reason));
+    }
     let members = in_tree_order(catalog, names);
 
     let files = members.iter().filter(|member| member.target.is_none()).map(|member| member.group);

@@ -99,3 +99,12 @@ fn a_stream_that_starts_with_zeros_is_not_a_tar() {
     );
     assert_eq!(s.ok("cz convert image.cz image.tar; stat -c %a image.tar"), "600\n");
 }
+
+#[test]
+fn what_tar_cannot_extract_is_named_and_the_hint_for_an_old_output_is_true() {
+    let s = Scratch::new();
+    s.ok("mkdir d; touch d/f; cz create a.cz d; rm -r d; touch d; cz add a.cz d");
+    s.run("cz convert a.cz a.tar").exits(0).says("d: it is no folder, yet");
+    s.run("cz convert a.cz a.tar").exits(2).says("; -f replaces it");
+    s.ok("cz convert -f a.cz a.tar");
+}

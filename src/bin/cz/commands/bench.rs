@@ -19,8 +19,8 @@ use crate::view::table::{Table, counted, grouped, ratio};
 use crate::{html, json};
 
 const EXAMPLES: &str = "\
-Without --level or --chain, it runs every level and every classical chain. Sizes are those of whole
-archives, names included; identical files count once.
+Without --level or --chain, it runs every level, and common chains from rle to ppm. Sizes are
+those of whole archives, names included; identical files count once.
 
 Examples:
   cz bench some/folder
@@ -55,7 +55,7 @@ pub struct Bench {
     /// The files and folders to measure on; they must fit in memory
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<PathBuf>,
-    /// Measure these levels
+    /// Measure these levels, such as 1,6
     #[arg(long = "level", value_name = "N", value_delimiter = ',')]
     #[arg(value_parser = value_parser!(u8).range(1..=9))]
     levels: Vec<u8>,

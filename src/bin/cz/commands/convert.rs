@@ -41,7 +41,7 @@ pub struct Convert {
     #[command(flatten)]
     snapshot: SnapshotChoice,
     /// Keep only the last N snapshots [default: all]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = parse_count)]
     keep_last: Option<NonZero<u64>>,
     #[command(flatten)]
     force: Force,
@@ -62,6 +62,10 @@ enum OutputFormat {
     TarGz,
 }
 
+fn parse_count(text: &str) -> std::result::Result<NonZero<u64>, &'static str> {
+    text.parse().or(Err("use a whole number from 1"))
+}
+
 impl Convert {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let selection = self.members.selection(Path::new(""), report)?;
@@ -78,7 +82,7 @@ impl Convert {
             return Err(Failure::usage("a tar cannot be sealed; give OUT a name that ends in .cz"));
         }
         let replace = self.force.allows(Replace::Anything);
-        let output = open::new_archive(&self.output, replace, self.volume_size.bytes)?;
+        let output = open::new_file(&self.output, replace, self.volume_size.bytes)?;
         let options = self.packing.apply(report.write_options());
         let options = self.sealing.apply(options, input.unlock()?, report)?;
         report.show_progress();

@@ -18,4 +18,5 @@ pub mod verify;
 
 const REMEDIES: &str = "if it was made with --recovery, try `cz repair`; \
                         otherwise `cz extract --salvage` restores what is whole";
-const UNNAMED: &str = "files whose names lay in the damage are lost too, and cannot be listed";
+const UNNAMED: &str =
+    "if any names lay in the damage, those files are lost too, and cannot be listed";

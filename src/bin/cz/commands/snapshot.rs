@@ -12,8 +12,9 @@ use crate::report::Report;
 use crate::view::size::human_size;
 
 const EXAMPLES: &str = "\
-It reads only the files whose size, times or inode have changed, and stores only the parts of them that
-the archive lacks. What is gone is recorded as removed. What cannot be read stays as it was.
+It reads only the files whose size, times or inode have changed, and stores only the parts of
+them that the archive lacks. What is gone is recorded as removed. What cannot be read stays
+as it was.
 
 Examples:
   cz snapshot home.cz projects --recovery 5
