@@ -8,7 +8,7 @@
 //! | pack or unpack a folder in one call | [`pack_folder`], [`unpack_folder`] |
 //! | pack files from the disk | [`Pack`] |
 //! | keep nightly backups, and read any of them | [`Pack::snapshot`], [`At`] |
-//! | write entries one by one, with holes and copies | [`Writer`] |
+//! | write entries one by one or all at once, with holes and copies | [`Writer`] |
 //! | encrypt and authenticate | [`Key`] |
 //! | write a file or volumes safely, or append to an archive | [`Output`] |
 //! | list, extract, verify, salvage, repair, compare, convert or mount | [`Input`] |
@@ -32,7 +32,7 @@
 //! | `cli` | All three, and the `cz` command. It is the default. |
 //!
 //! Without a Unix, as on `wasm32-unknown-unknown`, there is all that needs no file system: the writers, the readers,
-//! and of [`Input`] verifying, blocks and snapshots. Only the feature `encryption` can be added there.
+//! and of [`Input`] verifying, salvage, blocks and snapshots. Only the feature `encryption` can be added there.
 
 // Parts of the lower layers serve only the features.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]

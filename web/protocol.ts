@@ -105,7 +105,7 @@ export interface Operations {
   saveFile: (view: View, id: string) => Blob;
   saveZip: (view: View, ids: string[] | null) => Outcome & { blob: Blob };
   verify: (source: Source) => Outcome;
-  map: (source: Source) => BlockMap;
+  map: (source: Source) => { map: BlockMap; trouble: Trouble };
   pack: (items: Picked[], options: PackOptions) => { blob: Blob; map: BlockMap };
   stages: () => string;
 }

@@ -55,19 +55,17 @@ export class Browser {
 
   /** Starts at the top, or inside the folder that is all that the top holds. */
   async show(view: View, name: string): Promise<void> {
-    this.view = view;
-    this.folders = [{ id: "", shown: name }];
-    this.limit = ROWS_AT_A_TIME;
+    const folders = [{ id: "", shown: name }];
+    let listing = await this.engine.call("list", view, "", ROWS_AT_A_TIME);
+    const [only] = listing.rows;
+    if (listing.total === 1 && only?.kind === "folder") {
+      folders.push(only);
+      listing = await this.engine.call("list", view, only.id, ROWS_AT_A_TIME);
+    }
+    [this.view, this.folders, this.limit] = [view, folders, ROWS_AT_A_TIME];
     this.search.value = "";
     this.selected.clear();
-    const top = await this.load(view, this.limit);
-    const [only] = top.rows;
-    if (top.total === 1 && only?.kind === "folder") {
-      this.folders.push(only);
-      this.draw(await this.load(view, this.limit));
-    } else {
-      this.draw(top);
-    }
+    this.draw(listing);
   }
 
   private get query(): string {

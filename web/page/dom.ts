@@ -22,7 +22,12 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
 export function button(className: string, label: string, act: () => void): HTMLButtonElement {
   const made = element("button", className, label);
   made.type = "button";
-  made.addEventListener("click", act);
+  made.addEventListener("click", ({ detail }) => {
+    // The second half of a double click may land on a row that the first has brought.
+    if (detail < 2) {
+      act();
+    }
+  });
   return made;
 }
 

@@ -17,8 +17,10 @@ const folderInput = byId("pick-folder-input", HTMLInputElement);
 let shownTab: Tab = "open";
 
 function showTab(tab: Tab): void {
+  if (tab !== shownTab) {
+    status.swapMessage();
+  }
   shownTab = tab;
-  status.clear();
   for (const other of TABS) {
     byId(other, HTMLElement).hidden = other !== tab;
     byId(`${other}-tab`, HTMLElement).setAttribute("aria-pressed", String(other === tab));

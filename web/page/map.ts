@@ -4,16 +4,17 @@ import type { BlockMap } from "../protocol.ts";
 import { element } from "./dom.ts";
 import { counted } from "./format.ts";
 
-/** The blocks are numbered in their ids, so only one map is in the page at a time. */
-export function showMap(holder: HTMLElement, { html, blocks, leftOut }: BlockMap): void {
-  for (const other of document.querySelectorAll(".block-map")) {
-    other.replaceChildren();
-  }
+/** `prefix` keeps the ids of its blocks apart from those of the other tab's map. */
+export function showMap(
+  holder: HTMLElement,
+  { html, blocks, leftOut }: BlockMap,
+  prefix = "",
+): void {
   if (blocks === 0) {
-    holder.append(element("p", "", "There are no blocks, since no file has any content."));
+    holder.replaceChildren(element("p", "", "There are no blocks of content."));
     return;
   }
-  holder.innerHTML = html;
+  holder.innerHTML = html.replaceAll(/(href="#|id=")block-/g, `$1${prefix}block-`);
   if (leftOut > 0) {
     const note = `Only the first ${counted(blocks, "block")} are here, of ${counted(blocks + leftOut, "block")}.`;
     holder.prepend(element("p", "", note));

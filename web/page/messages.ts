@@ -2,6 +2,15 @@
 
 import type { Failure } from "../protocol.ts";
 
+/** For damage that an operation has gone past. It is then known to be an archive. */
+export function explainDamage(damage: Failure): string {
+  if (damage.kind === "newer") {
+    return explain(damage);
+  }
+  const repair = "If it was packed with --recovery, the command cz repair may heal it.";
+  return `${explain({ ...damage, kind: "damaged" })} ${repair}`;
+}
+
 export function explain({ kind, detail }: Failure): string {
   switch (kind) {
     case "foreign":
@@ -9,7 +18,7 @@ export function explain({ kind, detail }: Failure): string {
     case "newer":
       return `This archive needs a newer version of this page (${detail}).`;
     case "damaged":
-      return `The archive is damaged (${detail}).`;
+      return `The archive is damaged (${detail.replace(/^damaged /, "")}).`;
     case "needsPassword":
       return "This archive is encrypted. Enter its password.";
     case "needsIdentity":
@@ -30,6 +39,6 @@ export function explain({ kind, detail }: Failure): string {
     case "crash":
       return `The page has failed, through a fault of its own: ${detail}`;
     case "other":
-      return `${detail.charAt(0).toUpperCase()}${detail.slice(1)}.`;
+      return `That did not work: ${detail}.`;
   }
 }

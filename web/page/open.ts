@@ -71,7 +71,7 @@ export class OpenTab {
       this.drawMap();
     });
     this.snapshot.addEventListener("change", () => {
-      this.reopen({ snapshot: Number(this.snapshot.value) });
+      this.reopen({ snapshot: Number(this.snapshot.value) || null });
     });
   }
 
@@ -79,6 +79,7 @@ export class OpenTab {
     const archive = join(files);
     this.panel.hidden = this.unlockForm.hidden = true;
     this.map.replaceChildren();
+    this.secret.value = "";
     if (typeof archive === "string") {
       this.status.say("bad", archive);
       return;
@@ -107,13 +108,14 @@ export class OpenTab {
   }
 
   private open(archive: Joined, view: View): void {
+    const before = this.current;
     this.current = { archive, view };
     const work = async () => {
       const outcome = await this.engine.call("open", view);
-      await this.browser.show(view, archive.name);
       if (view.snapshot === null) {
-        this.listSnapshots(await this.engine.call("snapshots", view));
+        this.listSnapshots(await this.engine.call("snapshots", view), view.salvages);
       }
+      await this.browser.show(view, archive.name);
       return outcome;
     };
     const show = (outcome: Outcome) => {
@@ -121,17 +123,29 @@ export class OpenTab {
       (view.snapshot === null ? this.title : this.snapshot).focus();
     };
     this.status.run(`Opening ${archive.name}`, work, show, (failure) => {
-      this.refuse(archive, view, failure);
+      if (failure.kind === "cancelled" && before && !this.panel.hidden) {
+        // Another snapshot was asked for, and the table still shows the one before.
+        this.current = before;
+        this.snapshot.value = String(before.view.snapshot);
+        this.snapshot.selectedIndex = Math.max(this.snapshot.selectedIndex, 0);
+        this.status.fail(failure);
+      } else {
+        this.refuse(archive, view, failure);
+      }
     });
   }
 
-  private listSnapshots(snapshots: Snapshot[]): void {
+  private listSnapshots(snapshots: Snapshot[], salvages: boolean): void {
     const options = snapshots.reverse().map(({ number, time, files }) => {
       const parts = [`No. ${String(number)}`, date(time), counted(files, "file")];
       return new Option(parts.filter(Boolean).join(" · "), String(number));
     });
+    // What is salvaged may be part of a snapshot after the last finished one.
+    if (salvages) {
+      options.unshift(new Option("All that is left", ""));
+    }
     this.snapshot.replaceChildren(...options);
-    this.snapshotField.hidden = snapshots.length < 2;
+    this.snapshotField.hidden = options.length < 2;
   }
 
   private show(archive: Joined, outcome: Outcome): void {
@@ -152,7 +166,7 @@ export class OpenTab {
     this.panel.hidden = true;
     if (kind === "needsPassword" || kind === "needsIdentity") {
       this.wantsPassword = kind === "needsPassword";
-      this.secretLabel.textContent = this.wantsPassword ? "Password" : "Secret key";
+      this.secretLabel.textContent = `${this.wantsPassword ? "Password" : "Secret key"} for ${archive.name}`;
       this.unlockForm.hidden = false;
       this.status.say("neutral", explain(failure));
     } else if (!view.salvages && (kind === "damaged" || detail === UNKNOWN_START)) {
@@ -184,9 +198,12 @@ export class OpenTab {
     }
     const { view } = this.current;
     const work = () => this.engine.call("saveFile", view, id);
-    this.status.run(`Unpacking ${shown}`, work, (blob) => {
+    const show = (blob: Blob) => {
       const link = this.download(blob, fileName);
       this.status.say("good", `Saved ${shown}, ${size(blob.size)}.`, ...link);
+    };
+    this.status.run(`Unpacking ${shown}`, work, show, (failure) => {
+      this.status.fail(failure, ` ${shown} was not saved.`);
     });
   }
 
@@ -199,9 +216,14 @@ export class OpenTab {
     const work = () => this.engine.call("saveZip", view, selected.size > 0 ? [...selected] : null);
     this.status.run("Unpacking", work, (result) => {
       const name = `${stemOf(archive.name) ?? archive.name}.zip`;
-      const rest = hasTrouble(result.trouble) ? " These are not in it:" : "";
+      const { files, trouble } = result;
+      if (files === 0 && trouble.noteCount > 0) {
+        this.status.report(trouble, "No file could be saved.");
+        return;
+      }
+      const rest = trouble.noteCount > 0 ? ", without those below" : "";
       const link = this.download(result.blob, name);
-      this.status.report(result.trouble, `Saved ${name}: ${amount(result)}.`, ...link, rest);
+      this.status.report(trouble, `Saved ${name}: ${amount(result)}${rest}.`, ...link);
     });
   }
 
@@ -212,8 +234,10 @@ export class OpenTab {
     const { source } = this.current.view;
     const work = () => this.engine.call("verify", source);
     this.status.run("Verifying", work, (outcome) => {
-      const verdict = hasTrouble(outcome.trouble) ? "Still whole are" : "The archive is sound:";
-      this.status.report(outcome.trouble, `${verdict} ${amount(outcome)}.`);
+      const isSound = !hasTrouble(outcome.trouble);
+      this.doubt.hidden &&= isSound;
+      const verdict = isSound ? "The archive is sound." : `Still whole: ${amount(outcome)}.`;
+      this.status.report(outcome.trouble, verdict);
     });
   }
 
@@ -223,8 +247,11 @@ export class OpenTab {
     }
     const { source } = this.current.view;
     const work = () => this.engine.call("map", source);
-    this.status.run("Reading the blocks", work, (map) => {
+    this.status.run("Reading the blocks", work, ({ map, trouble }) => {
       showMap(this.map, map);
+      if (hasTrouble(trouble)) {
+        this.status.report(trouble, "The map lacks any block that is damaged.");
+      }
       this.map.focus({ preventScroll: true });
       this.map.scrollIntoView();
     });

@@ -14,6 +14,11 @@ function archiveName(items: Picked[]): string {
   return `${first ?? ""}${others.length > 0 ? `-and-${String(others.length)}-more` : ""}.cz`;
 }
 
+/** In the path, Chromium turns a name's backslashes into slashes. */
+function pathOf({ name, webkitRelativePath }: File): string {
+  return webkitRelativePath.slice(0, -name.length) + name;
+}
+
 function sizeOf(items: Picked[]): number {
   return items.reduce((sum, { file }) => sum + (file?.size ?? 0), 0);
 }
@@ -38,9 +43,11 @@ export class PackTab {
     private readonly engine: Engine,
     private readonly status: Status,
   ) {
+    // What was packed with other options must not be saved in the belief that it has these.
+    this.form.addEventListener("input", () => (this.result.hidden = true));
     for (const id of ["pick-files", "pick-folder"]) {
       onPick(id, (files) => {
-        this.take(files.map((file) => ({ path: file.webkitRelativePath || file.name, file })));
+        this.take(files.map((file) => ({ path: pathOf(file), file })));
       });
     }
   }
@@ -51,6 +58,7 @@ export class PackTab {
 
   take(items: Picked[]): void {
     this.items = items;
+    this.password.value = this.repeated.value = "";
     this.form.hidden = items.length === 0;
     this.result.hidden = true;
     if (items.length === 0) {
@@ -83,7 +91,8 @@ export class PackTab {
       setText("size-before", size(before));
       setText("size-after", size(blob.size));
       setText("ratio", (before / blob.size).toFixed(2));
-      showMap(byId("pack-map", HTMLElement), map);
+      setText("sealed", options.password === null ? "none" : "set");
+      showMap(byId("pack-map", HTMLElement), map, "packed-");
       this.link.offer(blob, name);
       this.link.anchor.textContent = `Save ${name}`;
       this.result.hidden = false;

@@ -4,7 +4,7 @@ import type { Failure, Trouble } from "../protocol.ts";
 import { byId, element, onClick } from "./dom.ts";
 import { Failed, type Engine } from "./engine.ts";
 import { size } from "./format.ts";
-import { explain } from "./messages.ts";
+import { explain, explainDamage } from "./messages.ts";
 
 type Tone = "good" | "neutral" | "bad";
 
@@ -29,6 +29,12 @@ export class Status {
   });
   /** Cancels the work that the page does itself. */
   private controller = new AbortController();
+
+  private otherMessage: { tone: Tone; content: Node[]; notes: Node[] } = {
+    tone: "neutral",
+    content: [],
+    notes: [],
+  };
 
   constructor(private readonly engine: Engine) {
     addEventListener("keydown", ({ key }) => {
@@ -89,6 +95,23 @@ export class Status {
     this.main.inert = isBusy;
   }
 
+  /** Each of the two tabs has its own message. */
+  swapMessage(): void {
+    const { tone, content, notes } = this.otherMessage;
+    this.otherMessage = {
+      tone: this.message.className as Tone,
+      content: [...this.message.childNodes],
+      notes: [...this.notes.childNodes],
+    };
+    this.say(tone, ...content);
+    this.listNotes(notes);
+  }
+
+  private listNotes(notes: Node[]): void {
+    this.notes.replaceChildren(...notes);
+    this.notes.hidden = notes.length === 0;
+  }
+
   clear(): void {
     this.say("neutral");
   }
@@ -96,8 +119,7 @@ export class Status {
   say(tone: Tone, ...content: (Node | string)[]): void {
     this.message.className = tone;
     this.message.replaceChildren(...content);
-    this.notes.replaceChildren();
-    this.notes.hidden = true;
+    this.listNotes([]);
   }
 
   fail(failure: Failure, ...more: (Node | string)[]): void {
@@ -107,10 +129,13 @@ export class Status {
   /** Says `content`, after any damage and before any notes. */
   report(trouble: Trouble, ...content: (Node | string)[]): void {
     const { damage, notes, noteCount } = trouble;
-    this.say(hasTrouble(trouble) ? "bad" : "good", damage ? `${explain(damage)} ` : "", ...content);
+    this.say(
+      hasTrouble(trouble) ? "bad" : "good",
+      damage ? `${explainDamage(damage)} ` : "",
+      ...content,
+    );
     const unlisted = noteCount - notes.length;
     const lines = unlisted > 0 ? [...notes, `and ${unlisted.toLocaleString("en")} more`] : notes;
-    this.notes.append(...lines.map((line) => element("li", "name", line)));
-    this.notes.hidden = lines.length === 0;
+    this.listNotes(lines.map((line) => element("li", "name", line)));
   }
 }

@@ -99,6 +99,39 @@ pageTest("any snapshot opens, after the right password", async ({ driver, page, 
   assert.equal(sh('cat "$1"', (await driver.saved(() => driver.press("a"))).path), "1\n");
 });
 
+pageTest(
+  "a snapshot before a cut one opens, also after Cancel",
+  async ({ driver, page, sh, at }) => {
+    sh(`echo old >f; cz create a.cz f; seq 200000 >f; cz add a.cz f --chain store --block-size 64K
+      truncate -s 300000 a.cz`);
+    await driver.open(at("a.cz"));
+    await page.click("#pack-tab");
+    await page.click("#open-tab");
+    await driver.press("Look for what can be saved");
+    assert.match(await driver.press("Save all as zip"), /No file could be saved/);
+    await page.evaluate(() => {
+      document.querySelector("#snapshot").value = "1";
+      document.querySelector("#snapshot").dispatchEvent(new Event("change"));
+      document.querySelector("#cancel").click();
+    });
+    assert.equal(await driver.settled(), "Cancelled.");
+    assert.equal(await page.inputValue("#snapshot"), "");
+    await page.selectOption("#snapshot", "1");
+    await driver.settled();
+    assert.equal(sh('cat "$1"', (await driver.saved(() => driver.press("f"))).path), "old\n");
+  },
+);
+
+pageTest(
+  "Verify notices a file that has changed since it was opened",
+  async ({ driver, sh, at }) => {
+    sh("echo a >a; cz create a.cz a; touch -d 2001-01-01 a.cz");
+    await driver.open(at("a.cz"));
+    sh("truncate -s 99 a.cz");
+    assert.match(await driver.press("Verify"), /changed or removed after it was picked/);
+  },
+);
+
 pageTest("a key is taken as it is pasted", async ({ driver, sh, at }) => {
   sh('echo hi >a; cz create a.cz a --recipient "$(age-keygen -y <<<$1)"', IDENTITY);
   assert.match(await driver.open(at("a.cz")), /Paste the secret key/);
@@ -133,11 +166,14 @@ pageTest("damage costs only the files in it, and is named", async ({ driver, pag
       cz create --chain store --block-size 1M a.cz in; head -c -3000000 a.cz >cut.cz
       printf XXXX | dd of=a.cz bs=1 seek=19000000 conv=notrunc`);
   assert.equal(await driver.open(at("a.cz")), "");
-  assert.match(await driver.press("Verify"), /^The archive is damaged.*Still whole are 2 files/);
+  assert.match(await driver.press("Verify"), /^The archive is damaged.*Still whole: 2 files/);
   assert.match(await page.textContent("#notes"), /^in\/2: lost/);
-  assert.match(await driver.press("2"), /^The archive is damaged/);
+  assert.ok(await page.isVisible("#archive-doubt"));
+  assert.match(await driver.press("2"), /^The archive is damaged.* 2 was not saved/);
+  assert.match(await driver.press("Map of blocks"), /The map lacks any block that is damaged/);
+  assert.ok((await page.locator("#open-map summary").count()) > 20);
   const zip = await saveZip(driver);
-  assert.equal(await page.textContent("#notes"), "in/2: left out: it lies in damage");
+  assert.equal(await page.textContent("#notes"), "in/2: left out: its bytes are damaged");
   sh('unzip -q "$1" -d out; cmp in/1 out/in/1; cmp in/3 out/in/3; test ! -e out/in/2', zip.path);
 
   assert.match(await driver.open(at("cut.cz")), /^The archive is damaged \(cut short/);

@@ -93,7 +93,7 @@ pageTest("a chain is used, and the result is shown", async ({ driver, page, sh, 
 
 pageTest("a dropped folder is packed whole, under a password", async ({ driver, page, sh, at }) => {
   sh(
-    "mkdir -p in/many; touch in/{a.lnk,b:c,d.}; for n in $(seq 250); do echo $n >in/many/$n; done",
+    "mkdir -p in/many; touch in/{a.lnk,b:c,d.} 'in/e\\\\f'; for n in $(seq 250); do echo $n >in/many/$n; done",
   );
   assert.equal(await drop(driver, [at("in")]), "");
   await page.getByText("Encrypt with a password").click();
@@ -102,6 +102,13 @@ pageTest("a dropped folder is packed whole, under a password", async ({ driver, 
   await page.fill("#repeated-password", "sesame");
   const { path } = await pack(driver);
   sh('CZ_PASSWORD=sesame cz extract "$1" -C out; diff -r in out/in', path);
+  assert.equal(await page.textContent("#sealed"), "set");
+
+  await page.fill("#new-password", "other");
+  assert.ok(await page.isHidden("#save-archive"));
+  await pick(page, "pick-files", at("in/many/1"));
+  assert.equal(sh('cz list "$1"', (await pack(driver)).path), "1\n");
+  assert.equal(await page.textContent("#sealed"), "none");
 });
 
 pageTest(
@@ -111,7 +118,7 @@ pageTest(
     await pick(page, "pick-files", at("a"));
     await page.getByText("1 file, 4 B").waitFor();
     sh("echo newer >a");
-    assert.match(await driver.press("Pack"), /^Cannot read a: it was changed or removed/);
+    assert.match(await driver.press("Pack"), /cannot read a: it was changed or removed/);
     assert.ok(await page.isHidden("#packed"));
   },
 );

@@ -21,11 +21,17 @@ pub struct Reporter {
     /// Takes the bytes that are done, and their total.
     on_progress: Function,
     notes: Mutex<(Vec<String>, u64)>,
+    /// The first that an operation has passed over.
+    damage: Mutex<Option<Value>>,
 }
 
 impl Reporter {
     pub fn new(on_progress: &Function) -> Arc<Self> {
-        Arc::new(Self { on_progress: on_progress.clone(), notes: Mutex::default() })
+        Arc::new(Self {
+            on_progress: on_progress.clone(),
+            notes: Mutex::default(),
+            damage: Mutex::default(),
+        })
     }
 
     pub fn note(&self, path: &[u8], reason: &str) {
@@ -36,10 +42,11 @@ impl Reporter {
         }
     }
 
-    /// The notes since the last call, and `damage`.
+    /// All trouble since the last call. `damage` goes before any that was heard of.
     pub fn take_trouble(&self, damage: Option<&Error>) -> Value {
         let (notes, count) = std::mem::take(&mut *self.notes.lock().unwrap());
-        json!({ "damage": damage.map(described), "notes": notes, "noteCount": count })
+        let damage = damage.map(described).or(self.damage.lock().unwrap().take());
+        json!({ "damage": damage, "notes": notes, "noteCount": count })
     }
 
     pub fn outcome(&self, summary: &Summary) -> Value {
@@ -53,6 +60,10 @@ impl Observer for Reporter {
         let [done, total] = [done, total.unwrap_or(0)].map(|bytes| JsValue::from(bytes as f64));
         // Progress that is not shown does no harm.
         let _ = self.on_progress.call2(&JsValue::NULL, &done, &total);
+    }
+
+    fn damage(&self, error: &Error) {
+        self.damage.lock().unwrap().get_or_insert_with(|| described(error));
     }
 
     fn warning(&self, warning: &Warning) {

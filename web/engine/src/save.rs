@@ -103,7 +103,7 @@ impl Zip<'_> {
         let error = error.downcast::<Error>()?;
         let reason = match error {
             Error::Unsupported { .. } => "it needs a newer cz",
-            _ if error.is_bad_archive() => "it lies in damage",
+            _ if error.is_bad_archive() => "its bytes are damaged",
             _ => return Err(error.into()),
         };
         self.damage.get_or_insert(error);

@@ -16,6 +16,7 @@ use crate::{save, to_js, with_blob};
 
 #[wasm_bindgen]
 pub struct Session {
+    blob: Blob,
     reader: BlobReader,
     options: ReadOptions,
     reporter: Arc<Reporter>,
@@ -38,7 +39,7 @@ impl Session {
         }
         let mut reader = BlobReader::new(blob);
         reader.fetch_if_small();
-        Ok(Self { reader, options, reporter })
+        Ok(Self { blob: blob.clone(), reader, options, reporter })
     }
 
     fn input(&self, options: &ReadOptions) -> Result<Input<'static>> {
@@ -76,14 +77,24 @@ impl Session {
     }
 
     pub fn verify(&self) -> Result<JsValue> {
-        let summary = self.input(&self.options)?.salvage(true).verify()?;
+        self.reporter.take_trouble(None);
+        // It is the file that is in question, and not the bytes that were fetched earlier.
+        let input = Input::from_seekable(BlobReader::new(&self.blob), &self.options)?;
+        let summary = input.salvage(true).verify()?;
         Ok(to_js(&self.reporter.outcome(&summary)))
     }
 
+    /// Blocks that are damaged are left out.
     pub fn map(&self) -> Result<JsValue> {
         let mut map = MapBuilder::default();
-        self.input(&self.options)?.decoded_blocks(|block| map.add(block))?;
-        Ok(to_js(&map.finish()))
+        let read = self.input(&self.options)?.salvage(true).decoded_blocks(|block| map.add(block));
+        match read {
+            Err(error) if !error.is_bad_archive() => Err(error.into()),
+            read => {
+                let trouble = self.reporter.take_trouble(read.err().as_ref());
+                Ok(to_js(&json!({ "map": map.finish(), "trouble": trouble })))
+            }
+        }
     }
 }
 
