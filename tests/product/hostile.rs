@@ -14,7 +14,11 @@ use crate::scratch::Scratch;
 use crate::seeded::Rng;
 
 fn archive_of(entries: &[(&str, EntryKind)]) -> Vec<u8> {
-    let mut writer = Writer::new(Vec::new(), &WriteOptions::new()).unwrap();
+    archive_with(entries, &WriteOptions::new())
+}
+
+fn archive_with(entries: &[(&str, EntryKind)], options: &WriteOptions) -> Vec<u8> {
+    let mut writer = Writer::new(Vec::new(), options).unwrap();
     for (path, kind) in entries {
         match Entry::new(path, kind.clone()).with_mode(0o777) {
             file if *kind == EntryKind::File => {
@@ -82,6 +86,28 @@ fn no_link_leads_a_write_outside() {
             s.write("a.cz", archive_of(&entries));
             s.run(&format!("{on_disk}\ncz extract {source} -C out --overwrite")).exits(status);
             assert_neighbour_untouched(&s);
+        }
+    }
+}
+
+#[test]
+fn what_is_left_out_displaces_no_file() {
+    let link = |target: &str| EntryKind::HardLink(target.as_bytes().into());
+    let (file, folder) = (|| EntryKind::File, || EntryKind::Directory);
+    for (entries, files) in [
+        (vec![("b", file()), ("b/x", folder()), ("b/x", folder())], "b\n"),
+        (vec![("b/x", file()), ("b", link("b/x")), ("b/x", file())], "b/x\n"),
+        (vec![("c", file()), ("b", file()), ("b/x", link("c")), ("c", file())], "b\nc\n"),
+        (vec![("a", file()), ("a/x/y", link("a"))], "a\n"),
+    ] {
+        let (s, snapshot) = (Scratch::new(), WriteOptions::new().dedup(true));
+        s.write("a.cz", archive_of(&entries));
+        s.write("snapshot.cz", archive_with(&entries, &snapshot));
+        let sources = ["a.cz", "- < <(cat a.cz)", "snapshot.cz"];
+        // With snapshots, an entry that is replaced plays no part.
+        for source in &sources[..if entries.len() == 2 { 3 } else { 2 }] {
+            s.run(&format!("rm -rf out; cz extract {source} -C out")).exits(1);
+            assert_eq!(s.ok("find out -type f -printf '%P\\n' | sort"), files, "{source}");
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Plans an extraction from the catalog, for an archive whose entries can be read before its
 //! content.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::ExtractOptions;
@@ -95,14 +96,27 @@ impl Plan {
             return;
         }
         let is_wanted = |id: EntryId| selector.rank(catalog.path(id)).is_some();
-        let files = |mut made: Vec<Made>| {
-            made.retain(|made| is_wanted(made.name) && !catalog.is_folder(Node::Named(made.name)));
+        let is_old_folder =
+            |id| catalog.is_folder(Node::Named(id)) && catalog.with_path(catalog.path(id)) != [id];
+        let result = |mut made: Vec<Made>| {
+            made.retain(|made| is_wanted(made.name) && !is_old_folder(made.name));
             made
         };
+        // Made early, these would keep out what is in their way.
+        let left_out =
+            HashSet::<_>::from_iter(settled.left_out.iter().map(|&(id, _)| catalog.path(id)));
+        self.late_folders.retain(|folder| !left_out.contains(&folder.path[..]));
+
         self.names.sort_unstable();
-        let mut planned = tangled.clone();
-        planned.retain(|id| self.names.binary_search(id).is_ok());
-        if files(catalog.settle(&planned).made) != files(settled.made) {
+        let is_planned = |id: &EntryId| self.names.binary_search(id).is_ok();
+        let planned = Vec::from_iter(tangled.iter().copied().filter(is_planned));
+        // Without its target, a link would be made in its target's turn and not in its own.
+        let is_early = |&id: &EntryId| {
+            catalog.late_target(id).is_some_and(|target| is_wanted(target) && !is_planned(&target))
+        };
+        if planned.iter().any(is_early)
+            || result(catalog.settle(&planned).made) != result(settled.made)
+        {
             self.names
                 .extend(tangled.into_iter().filter(|&id| is_wanted(id) && catalog.is_whole(id)));
         }

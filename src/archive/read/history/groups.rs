@@ -6,6 +6,7 @@ use crate::archive::MemoryLimit;
 use crate::archive::read::Outcome;
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, ExtentPlace};
 use crate::format::entry::{Entry, EntryKind};
+use crate::format::path::are_nested;
 use crate::format::tree::{LeftOut, Tree};
 
 /// Sorts by where the content starts, with lost contents last, and the names of each together.
@@ -24,7 +25,11 @@ pub fn sort_for_reading(versions: &mut [&Version]) {
 pub fn groups<'a>(
     versions: &'a [&'a Version],
 ) -> impl Iterator<Item = (Vec<Entry>, &'a StoredContent)> + Clone {
-    versions.chunk_by(|a, b| a.content.id == b.content.id).map(|run| {
+    // The names of a group may be made in any order, which must not decide between two that clash.
+    let are_one_group = |a: &&Version, b: &&Version| {
+        a.content.id == b.content.id && !are_nested(&a.entry.path, &b.entry.path)
+    };
+    versions.chunk_by(are_one_group).map(|run| {
         let mut entries = Vec::with_capacity(run.len());
         for names in run.chunk_by(|a, b| a.inode == b.inode) {
             let file = &names[0].entry;
