@@ -217,7 +217,7 @@ export class OpenTab {
     this.status.run("Unpacking", work, (result) => {
       const name = `${stemOf(archive.name) ?? archive.name}.zip`;
       const { files, trouble } = result;
-      if (files === 0 && trouble.noteCount > 0) {
+      if (files === 0 && trouble.damage) {
         this.status.report(trouble, "No file could be saved.");
         return;
       }
