@@ -13,7 +13,7 @@ const [engine, out] = process.argv.slice(2);
 if (engine === undefined || out === undefined) {
   throw new Error("usage: node assemble.js ENGINE_FOLDER OUT.html");
 }
-const alias = { engine: join(engine, "engine.js") };
+const alias = { engine: join(engine, "engine.js"), blobs: "./worker/blobs.ts" };
 
 /** @param {string} entry @returns {string} */
 function bundle(entry) {

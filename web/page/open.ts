@@ -15,6 +15,11 @@ import { join, type Joined } from "./volumes.ts";
 const UNKNOWN_START = "it does not start with the cz signature";
 const IDENTITY = /AGE-SECRET-KEY-1[0-9A-Z]+/gi;
 
+interface Picked {
+  archive: Joined;
+  view: View;
+}
+
 function stemOf(name: string): string | null {
   const stem = /^(.+)\.cz$/s.exec(name)?.[1];
   return stem === undefined || stem === "." || stem === ".." ? null : stem;
@@ -25,7 +30,7 @@ function amount({ files, bytes }: Outcome): string {
 }
 
 export class OpenTab {
-  private current: { archive: Joined; view: View } | null = null;
+  private current: Picked | null = null;
   private serial = 0;
   private wantsPassword = true;
   private readonly browser: Browser;
@@ -90,21 +95,24 @@ export class OpenTab {
     this.open(archive, { source, snapshot: null, salvages: false });
   }
 
-  private unlock(): void {
+  /** The controls that need it are hidden until an archive is picked. */
+  private get opened(): Picked {
     if (!this.current) {
-      return;
+      throw new Error("no archive is open");
     }
+    return this.current;
+  }
+
+  private unlock(): void {
     const text = this.secret.value;
     const keys = this.wantsPassword
       ? { password: text }
       : { identities: text.match(IDENTITY) ?? [text] };
-    this.reopen({ source: { ...this.current.view.source, ...keys, serial: ++this.serial } });
+    this.reopen({ source: { ...this.opened.view.source, ...keys, serial: ++this.serial } });
   }
 
   private reopen(change: Partial<View>): void {
-    if (this.current) {
-      this.open(this.current.archive, { ...this.current.view, ...change });
-    }
+    this.open(this.opened.archive, { ...this.opened.view, ...change });
   }
 
   private open(archive: Joined, view: View): void {
@@ -193,10 +201,7 @@ export class OpenTab {
   }
 
   private saveFile({ id, shown, fileName }: Row): void {
-    if (!this.current) {
-      return;
-    }
-    const { view } = this.current;
+    const { view } = this.opened;
     const work = () => this.engine.call("saveFile", view, id);
     const show = (blob: Blob) => {
       const link = this.download(blob, fileName);
@@ -208,10 +213,7 @@ export class OpenTab {
   }
 
   private saveZip(): void {
-    if (!this.current) {
-      return;
-    }
-    const { archive, view } = this.current;
+    const { archive, view } = this.opened;
     const { selected } = this.browser;
     const work = () => this.engine.call("saveZip", view, selected.size > 0 ? [...selected] : null);
     this.status.run("Unpacking", work, (result) => {
@@ -228,10 +230,7 @@ export class OpenTab {
   }
 
   private verify(): void {
-    if (!this.current) {
-      return;
-    }
-    const { source } = this.current.view;
+    const { source } = this.opened.view;
     const work = () => this.engine.call("verify", source);
     this.status.run("Verifying", work, (outcome) => {
       const isSound = !hasTrouble(outcome.trouble);
@@ -242,10 +241,7 @@ export class OpenTab {
   }
 
   private drawMap(): void {
-    if (!this.current) {
-      return;
-    }
-    const { source } = this.current.view;
+    const { source } = this.opened.view;
     const work = () => this.engine.call("map", source);
     this.status.run("Reading the blocks", work, ({ map, trouble }) => {
       showMap(this.map, map);

@@ -8,6 +8,9 @@ import { explain, explainDamage } from "./messages.ts";
 
 type Tone = "good" | "neutral" | "bad";
 
+/** A bar without a value is redrawn all the time, which would slow a short job. */
+const STILL_BAR_MS = 500;
+
 export function hasTrouble({ damage, noteCount }: Trouble): boolean {
   return damage !== null || noteCount > 0;
 }
@@ -67,12 +70,18 @@ export class Status {
     this.clear();
     this.jobLabel.textContent = `${label}…`;
     this.jobBytes.textContent = "";
-    this.bar.removeAttribute("value");
+    this.bar.value = 0;
+    const timer = setTimeout(() => {
+      if (this.jobBytes.textContent === "") {
+        this.bar.removeAttribute("value");
+      }
+    }, STILL_BAR_MS);
     this.setBusy(true);
     this.cancelButton.focus();
     this.controller = new AbortController();
     work(this.controller.signal)
       .finally(() => {
+        clearTimeout(timer);
         this.setBusy(false);
         if (focused instanceof HTMLElement) {
           focused.focus({ preventScroll: true });

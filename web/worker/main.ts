@@ -3,10 +3,13 @@
 import init, { Packer, Session, stage_table, warm_up, type Opened } from "engine";
 
 import type { Failure, FromWorker, Operations, Source, ToWorker, View } from "../protocol.ts";
+import { fetchIfSmall } from "./blobs.ts";
 
 const PROGRESS_INTERVAL_MS = 80;
 
 let started: Promise<unknown> = Promise.resolve();
+/** The page takes answers in the order of its requests, so each waits for the one before. */
+let lastRequest = Promise.resolve();
 let lastProgress = 0;
 let session: { serial: number; value: Session } | null = null;
 let opened: { key: string; value: Opened } | null = null;
@@ -28,21 +31,23 @@ function closeView(): void {
   opened = null;
 }
 
-function sessionFor({ serial, blob, password, identities }: Source): Session {
+async function sessionFor({ serial, blob, password, identities }: Source): Promise<Session> {
   if (session?.serial !== serial) {
     closeView();
     session?.value.free();
     session = null;
-    session = { serial, value: new Session(blob, password, identities, onProgress) };
+    const slices = await fetchIfSmall(blob);
+    session = { serial, value: new Session(blob, slices, password, identities, onProgress) };
   }
   return session.value;
 }
 
-function openedFor({ source, snapshot, salvages }: View): Opened {
+async function openedFor({ source, snapshot, salvages }: View): Promise<Opened> {
   const key = [source.serial, snapshot, salvages].join();
   if (opened?.key !== key) {
     closeView();
-    opened = { key, value: sessionFor(source).open(snapshot, salvages, source.streamName) };
+    const value = (await sessionFor(source)).open(snapshot, salvages, source.streamName);
+    opened = { key, value };
   }
   return opened.value;
 }
@@ -50,14 +55,18 @@ function openedFor({ source, snapshot, salvages }: View): Opened {
 const operations: {
   [Name in keyof Operations]: (...args: Parameters<Operations[Name]>) => unknown;
 } = {
-  open: (view): unknown => openedFor(view).outcome(),
-  snapshots: (view): unknown => sessionFor(view.source).snapshots(view.salvages),
-  list: (view, folder, limit): unknown => openedFor(view).list(folder, limit),
-  search: (view, query, limit): unknown => openedFor(view).search(query, limit),
-  saveFile: (view, id) => openedFor(view).save_file(id),
-  saveZip: (view, ids): unknown => openedFor(view).save_zip(ids),
-  verify: (source): unknown => sessionFor(source).verify(),
-  map: (source): unknown => sessionFor(source).map(),
+  open: async (view): Promise<unknown> => (await openedFor(view)).outcome(),
+  snapshots: async ({ source, salvages }): Promise<unknown> =>
+    (await sessionFor(source)).snapshots(salvages),
+  list: async (view, folder, limit): Promise<unknown> =>
+    (await openedFor(view)).list(folder, limit),
+  search: async (view, query, limit): Promise<unknown> =>
+    (await openedFor(view)).search(query, limit),
+  saveFile: async (view, id) => (await openedFor(view)).save_file(id),
+  saveZip: async (view, ids): Promise<unknown> => (await openedFor(view)).save_zip(ids),
+  verify: async (source): Promise<unknown> =>
+    (await sessionFor(source)).verify(await fetchIfSmall(source.blob)),
+  map: async (source): Promise<unknown> => (await sessionFor(source)).map(),
   pack: (items, { level, chain, password }): unknown => {
     closeView();
     const packer = new Packer();
@@ -85,23 +94,26 @@ function failureOf(thrown: unknown): FromWorker {
   return { failure, isFatal: true };
 }
 
+async function answer(name: keyof Operations, args: unknown[]): Promise<void> {
+  try {
+    await started;
+  } catch (thrown) {
+    const detail = `this browser cannot run the page: ${String(thrown)}`;
+    send({ failure: { kind: "other", detail }, isFatal: true });
+    return;
+  }
+  try {
+    const operation = operations[name] as (...args: unknown[]) => unknown;
+    send({ answer: await operation(...args) });
+  } catch (thrown) {
+    send(failureOf(thrown));
+  }
+}
+
 addEventListener("message", ({ data }: MessageEvent<ToWorker>) => {
   if ("wasm" in data) {
     started = init({ module_or_path: data.wasm }).then(warm_up);
-    return;
+  } else {
+    lastRequest = lastRequest.then(() => answer(data.operation, data.args));
   }
-  const operation = operations[data.operation] as (...args: unknown[]) => unknown;
-  started.then(
-    () => {
-      try {
-        send({ answer: operation(...data.args) });
-      } catch (thrown) {
-        send(failureOf(thrown));
-      }
-    },
-    (thrown: unknown) => {
-      const detail = `this browser cannot run the page: ${String(thrown)}`;
-      send({ failure: { kind: "other", detail }, isFatal: true });
-    },
-  );
 });

@@ -11,8 +11,6 @@ use web_sys::{Blob, FileReaderSync};
 /// reads follow each other.
 const MIN_FETCH: u32 = 64 << 10;
 const MAX_FETCH: u32 = 16 << 20;
-/// An archive up to this size is fetched in one read, which takes less time than finding its names in many.
-const MAX_FETCHED_WHOLE: u64 = 32 << 20;
 /// So many bytes are gathered before they are handed to the browser.
 const PART_SIZE: usize = 4 << 20;
 /// The browser takes parts over in the background. Writing waits for it once it is this far behind.
@@ -27,8 +25,10 @@ fn fetch(blob: &Blob, start: u64, end: u64) -> Result<Uint8Array, JsValue> {
 pub struct BlobReader {
     blob: Blob,
     size: u64,
+    /// All of the blob, if it was fetched beforehand. Each slice but the last has the size of the first.
+    slices: Vec<Uint8Array>,
     position: u64,
-    /// The bytes that were fetched last, and their offset.
+    /// The bytes that are being read, and their offset.
     window: Uint8Array,
     window_start: u64,
 }
@@ -36,17 +36,12 @@ pub struct BlobReader {
 impl BlobReader {
     pub fn new(blob: &Blob) -> Self {
         let (size, window) = (blob.size() as u64, Uint8Array::new_with_length(0));
-        Self { blob: blob.clone(), size, position: 0, window, window_start: 0 }
+        Self { blob: blob.clone(), size, slices: Vec::new(), position: 0, window, window_start: 0 }
     }
 
-    /// Its clones then share the bytes.
-    pub fn fetch_if_small(&mut self) {
-        // If this fails, so will the first read.
-        if self.size <= MAX_FETCHED_WHOLE
-            && let Ok(bytes) = fetch(&self.blob, 0, self.size)
-        {
-            (self.window, self.window_start) = (bytes, 0);
-        }
+    /// A reader of the same blob. `slices` are all of it, cut evenly, or else there are none.
+    pub fn with_slices(&self, slices: Vec<Uint8Array>) -> Self {
+        Self { slices, ..Self::new(&self.blob) }
     }
 
     fn window_end(&self) -> u64 {
@@ -54,6 +49,13 @@ impl BlobReader {
     }
 
     fn move_window(&mut self, wanted: usize) -> io::Result<()> {
+        if let Some(first) = self.slices.first() {
+            let slice_size = u64::from(first.length());
+            let index = self.position / slice_size;
+            self.window = self.slices[index as usize].clone();
+            self.window_start = index * slice_size;
+            return Ok(());
+        }
         let ahead = if self.position == self.window_end() { 2 * self.window.length() } else { 0 };
         let size = ahead.max(wanted as u32).clamp(MIN_FETCH, MAX_FETCH);
         let end = self.size.min(self.position + u64::from(size));
@@ -114,11 +116,10 @@ fn check(blob: &Blob) -> io::Result<()> {
     fetch(blob, size.saturating_sub(1), size).map(drop).map_err(no_room)
 }
 
-#[wasm_bindgen]
+#[wasm_bindgen(raw_module = "blobs")]
 extern "C" {
-    /// An array of one view into the engine's memory, which saves a copy. It must be used at once.
-    #[wasm_bindgen(js_namespace = Array, js_name = of)]
-    fn borrowed(bytes: &[u8]) -> Array;
+    #[wasm_bindgen(catch, js_name = blobOf)]
+    fn blob_of(bytes: &[u8]) -> Result<Blob, JsValue>;
 }
 
 impl BlobWriter {
@@ -143,7 +144,7 @@ impl BlobWriter {
     }
 
     fn hand_over(&mut self) -> io::Result<()> {
-        self.parts.push(Blob::new_with_u8_array_sequence(&borrowed(&self.tail)).map_err(no_room)?);
+        self.parts.push(blob_of(&self.tail).map_err(no_room)?);
         self.tail.clear();
         self.parts.iter().nth_back(MAX_UNCHECKED_PARTS).map_or(Ok(()), check)
     }
@@ -151,6 +152,7 @@ impl BlobWriter {
     pub fn finish(mut self) -> io::Result<Blob> {
         self.hand_over()?;
         let blob = Blob::new_with_blob_sequence(&Array::from_iter(self.parts)).map_err(no_room)?;
+        assert_eq!(blob.size() as u64, self.size, "the browser has dropped bytes");
         check(&blob).map(|()| blob)
     }
 }

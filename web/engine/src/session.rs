@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use cz::{Archive, At, Input, Key, Member, ReadOptions};
-use js_sys::Function;
+use js_sys::{Function, Uint8Array};
 use serde_json::{Value, json};
 use wasm_bindgen::prelude::*;
 use web_sys::Blob;
@@ -16,7 +16,6 @@ use crate::{save, to_js, with_blob};
 
 #[wasm_bindgen]
 pub struct Session {
-    blob: Blob,
     reader: BlobReader,
     options: ReadOptions,
     reporter: Arc<Reporter>,
@@ -24,9 +23,11 @@ pub struct Session {
 
 #[wasm_bindgen]
 impl Session {
+    /// `slices` are all of `blob`, cut evenly, or else there are none.
     #[wasm_bindgen(constructor)]
     pub fn new(
         blob: &Blob,
+        slices: Vec<Uint8Array>,
         password: Option<String>,
         identities: Vec<String>,
         on_progress: &Function,
@@ -37,9 +38,7 @@ impl Session {
         for key in passwords.chain(identities.iter().map(|identity| Key::identity(identity))) {
             options = options.key(key?);
         }
-        let mut reader = BlobReader::new(blob);
-        reader.fetch_if_small();
-        Ok(Self { blob: blob.clone(), reader, options, reporter })
+        Ok(Self { reader: BlobReader::new(blob).with_slices(slices), options, reporter })
     }
 
     fn input(&self, options: &ReadOptions) -> Result<Input<'static>> {
@@ -76,10 +75,10 @@ impl Session {
         }
     }
 
-    pub fn verify(&self) -> Result<JsValue> {
+    /// It is the file that is in question, so `slices` must have been fetched anew.
+    pub fn verify(&self, slices: Vec<Uint8Array>) -> Result<JsValue> {
         self.reporter.take_trouble(None);
-        // It is the file that is in question, and not the bytes that were fetched earlier.
-        let input = Input::from_seekable(BlobReader::new(&self.blob), &self.options)?;
+        let input = Input::from_seekable(self.reader.with_slices(slices), &self.options)?;
         let summary = input.salvage(true).verify()?;
         Ok(to_js(&self.reporter.outcome(&summary)))
     }
