@@ -81,6 +81,7 @@ fn bad_requests_name_their_cause() {
     let s = Scratch::with_tree();
     for (command, words) in [
         ("create a.cz missing", "cannot read missing: No such file"),
+        ("create a.cz -", "`cz > ARCHIVE` packs standard input"),
         ("list missing.cz", "cannot open missing.cz: No such file"),
         ("create a.cz in --chain bwt+zip", "the stages are store, huffman, rle"),
         ("create a.cz in --chain lzw:size=3", "it has bits=9..16"),
@@ -103,6 +104,8 @@ fn other_formats_are_named_by_the_commands_that_take_only_cz() {
     s.ok("cp $DATA/foreign/info-zip.zip zip; tar -czf gzip in; touch empty");
     s.write("xz", b"\xfd7zXZ\0\0\x04");
     s.write("7z", b"7z\xbc\xaf\x27\x1c\0\x04");
+    let said = s.ok("cz verify --no-key gzip 2>&1 || true");
+    assert!(said.contains("it is a gzip file") && !said.contains("cz repair"), "{said}");
     for (file, words) in [
         ("zip", "it is a zip file; `cz convert"),
         ("gzip", "it is a gzip file"),

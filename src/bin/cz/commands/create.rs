@@ -125,6 +125,13 @@ impl Inputs {
 
     fn to_pack(&self, report: &Report) -> Result<Pack> {
         let base = self.directory.clone().unwrap_or_default();
+        let dash = Path::new("-");
+        if self.paths.iter().any(|path| path == dash) && base.join(dash).symlink_metadata().is_err()
+        {
+            return Err(Failure::usage(
+                "there is no file named -; `cz > ARCHIVE` packs standard input, and `-T -` reads names from it",
+            ));
+        }
         let excludes = self.excluding.patterns(&base, report)?;
         let latest = self.reproducible.then(source_date_epoch).transpose()?;
         let listed = match &self.files_from {

@@ -70,7 +70,9 @@ impl Repair {
             false => "only a newer cz can check the result",
         });
         if !self.partial {
-            report.notice("nothing was written; --partial keeps what could be healed");
+            report.notice(
+                "nothing was written; --partial writes OUT all the same, with what could be healed",
+            );
         }
         Ok(())
     }

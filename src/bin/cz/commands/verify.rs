@@ -60,7 +60,9 @@ impl Verify {
         let verified = input.and_then(|input| {
             let mut input = self.encoding.apply(input).salvage(true);
             if self.no_key {
-                return Ok(input.verify_stored()?);
+                let verified = input.verify_stored();
+                is_cz = !matches!(verified, Err(cz::Error::NotAnArchive { .. }));
+                return Ok(verified?);
             }
             (size, is_cz) = (input.size(), input.is_cz()?);
             Ok(match &self.against {
@@ -83,7 +85,7 @@ impl Verify {
                 report.say(&format!("{}: ok: the stored bytes are sound", shown(archive)));
                 tally
             }
-            Status::BadArchive if self.no_key && report.has_met_damage() => {
+            Status::BadArchive if self.no_key && is_cz && report.has_met_damage() => {
                 report
                     .notice("if it was made with --recovery, try `cz repair`, which needs no key");
                 report.take_tally()
