@@ -148,12 +148,15 @@ fn succeeds(command: &mut Command) -> bool {
 fn draw(rows: &[Row]) -> String {
     let point = |row: &Row| Point {
         label: row.name(),
-        series: usize::from(!row.tool.0.starts_with("cz")),
+        series: usize::from(row.tool.0 != "cz"),
         x: row.seconds[0] + row.seconds[1],
         y: row.size as f64 / 1e6,
         is_best: false,
     };
-    let points = &Point::with_best_marked(rows.iter().map(point).collect());
+    // The line joins the levels in order. `--fast-unpack` is no step on it, and the sum of the two
+    // times hides what it gains.
+    let rows = rows.iter().filter(|row| row.tool.0 != "czfast");
+    let points = &Point::with_best_marked(rows.map(point).collect());
     let x_title = "seconds to pack and unpack";
     Plot { points, series: &["cz", "peers"], x_title, y_title: "archive, MB" }.to_svg()
 }
