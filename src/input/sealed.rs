@@ -34,7 +34,7 @@ impl Input<'_> {
 
     /// Also true if a key is given, since its start may be damaged.
     pub(super) fn may_be_sealed(&mut self) -> Result<bool> {
-        Ok(starts_sealed(&self.head(KEY_HEAD_SIZE)?) || !self.resources.keyring.given().is_empty())
+        Ok(starts_sealed(&self.head(KEY_HEAD_SIZE)?) || self.resources.keyring.is_key_given())
     }
 
     /// Checks the stored bytes of a cz archive against their checksums, and the parity of a file against

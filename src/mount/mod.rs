@@ -53,6 +53,7 @@ impl Input<'_> {
         config.mount_options.push(MountOption::Subtype("cz".into()));
         let reader = self.any_reader()?;
         reader.check_size(self.options.max_size)?;
+        self.resources.keyring.forget_keys();
         if matches!(opened.is_empty_folder(b"."), Ok(false)) {
             let reason = "it is not empty, and what it holds is hidden meanwhile";
             monitor.warn(Warning::note(WarningKind::Exists, name, reason));

@@ -157,7 +157,7 @@ impl AppendState {
     fn sealing(&self, resources: &Resources) -> Result<Sealing> {
         let keyring = &resources.keyring;
         let Self::End { file, start, .. } = self else {
-            let keys = keyring.given().to_vec();
+            let keys = keyring.keys();
             return Ok(if keys.is_empty() { Sealing::Unset } else { Sealing::New(keys) });
         };
         if let Some((key, salt)) = keyring.archive_key().zip(keyring.salt_before(*start)) {

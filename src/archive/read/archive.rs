@@ -59,6 +59,7 @@ impl Archive {
     /// read would be wrong, since a member may be read many times.
     pub(crate) fn from_reader(reader: Reader<SharedBytes>, options: &ReadOptions) -> Result<Self> {
         reader.check_size(options.max_size)?;
+        reader.resources().keyring.forget_keys();
         Ok(Self(Arc::new(reader)))
     }
 

@@ -23,6 +23,7 @@ pub mod lookahead;
 mod piece;
 mod pipe;
 mod planned;
+mod random_access;
 mod read_at;
 mod reader;
 mod scan;

@@ -1,7 +1,7 @@
 //! The reader for all that can seek: a catalog, and the store of the blocks that its extents name.
 
 use super::blocks::{BlockStore, DecodedFrames};
-use super::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId};
+use super::catalog::{Catalog, CatalogBuilder, GroupId};
 use super::history::{At, History};
 use super::layout::{FrameReader, FrameRef};
 use super::piece::Outcome;
@@ -157,31 +157,6 @@ impl<S: ReadAt> Reader<S> {
     pub fn recovery(&self) -> u8 {
         let rows = self.frames.iter().map(|frame| frame.row);
         self.snapshot_recovery.unwrap_or_else(|| parity::percent_of(rows))
-    }
-
-    /// Reads some of a content from `offset`, through the cache. Gives 0 at its end.
-    pub fn read_at(&self, group: GroupId, offset: u64, out: &mut [u8]) -> Result<usize> {
-        self.resources().monitor.check_cancelled()?;
-        self.check_whole(group)?;
-        let Some(extent) = self.catalog.extents(group, offset).next() else { return Ok(0) };
-        let count = (extent.range.end - offset).min(out.len() as u64) as usize;
-        match extent.place {
-            ExtentPlace::Block { number, start } if count > 0 => {
-                let start = start as usize + (offset - extent.range.start) as usize;
-                out[..count].copy_from_slice(&self.store.get(number)?[start..][..count]);
-            }
-            _ => out[..count].fill(0),
-        }
-        Ok(count)
-    }
-
-    /// Fills `out` from `offset`, as far as the content goes, and gives the count of bytes.
-    pub fn read_fully_at(&self, group: GroupId, offset: u64, out: &mut [u8]) -> Result<usize> {
-        let mut filled = 0;
-        while let count @ 1.. = self.read_at(group, offset + filled as u64, &mut out[filled..])? {
-            filled += count;
-        }
-        Ok(filled)
     }
 
     /// Fails if the scan has found that some of this content is lost.

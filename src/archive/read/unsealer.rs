@@ -38,7 +38,7 @@ impl Unsealer {
             header.is_sealed() || matches!(header.kind, FrameKind::KEY | FrameKind::TRAILER);
         let is_first = header.sequence.get() == 0;
         // After damage at the start, a frame that is not sealed does not show that the archive is not.
-        let is_expected = self.keyring.is_sealed() || !is_first && !self.keyring.given().is_empty();
+        let is_expected = self.keyring.is_sealed() || !is_first && self.keyring.is_key_given();
         if !*self.is_sealed.get_or_insert(is_mark || is_expected) {
             self.keyring.allow_plain()?;
             return require(!is_mark, STRAY_SEAL).map(|()| Some(frame)).map_err(located);

@@ -27,14 +27,14 @@ const MAX_TRIES: usize = 2;
 #[derive(Default)]
 struct Unwrapping {
     key: Option<Arc<ArchiveKey>>,
-    /// The observer's answer.
-    asked: Option<Vec<Key>>,
+    /// Those that were given, or else the observer's answer once it has been asked.
+    keys: Option<Vec<Key>>,
     failures: Vec<Error>,
 }
 
 #[derive(Default)]
 pub struct Keyring {
-    given: Vec<Key>,
+    is_key_given: bool,
     /// Is asked for keys if none were given.
     observer: Option<Arc<dyn Observer>>,
     unwrapping: Mutex<Unwrapping>,
@@ -44,16 +44,28 @@ pub struct Keyring {
 
 impl Keyring {
     pub fn new(given: Vec<Key>, observer: Option<Arc<dyn Observer>>) -> Self {
-        Self { given, observer, ..Self::default() }
+        let is_key_given = !given.is_empty();
+        let unwrapping = Unwrapping { keys: is_key_given.then_some(given), ..Default::default() };
+        Self { is_key_given, observer, unwrapping: unwrapping.into(), ..Self::default() }
     }
 
-    pub fn given(&self) -> &[Key] {
-        &self.given
+    pub fn is_key_given(&self) -> bool {
+        self.is_key_given
+    }
+
+    /// The passwords and identities that it has.
+    pub fn keys(&self) -> Vec<Key> {
+        lock(&self.unwrapping).keys.clone().unwrap_or_default()
+    }
+
+    /// Drops the passwords and identities. A reader that stays open needs only the segments' keys.
+    pub fn forget_keys(&self) {
+        *lock(&self.unwrapping) = Unwrapping { keys: Some(Vec::new()), ..Default::default() };
     }
 
     /// To be called for an archive that is not sealed. It may have been put in the place of one that was.
     pub fn allow_plain(&self) -> Result<()> {
-        let has_key = !self.given.is_empty() || self.archive_key().is_some();
+        let has_key = self.is_key_given || self.archive_key().is_some();
         if has_key { Err(Error::NotSealed) } else { Ok(()) }
     }
 
@@ -75,19 +87,15 @@ impl Keyring {
 
     /// The first wrapped key that opens serves for the whole archive.
     fn unwrap(&self, wrapped: &[u8], offset: u64, memory: MemoryLimit) -> Result<Arc<ArchiveKey>> {
-        let Unwrapping { key, asked, failures } = &mut *lock(&self.unwrapping);
+        let Unwrapping { key, keys, failures } = &mut *lock(&self.unwrapping);
         if let Some(key) = key {
             return Ok(Arc::clone(key));
         }
         if let Some(last) = failures.get(MAX_TRIES - 1) {
             return Err(last.duplicate());
         }
-        let keys = match &self.observer {
-            Some(observer) if self.given.is_empty() => {
-                asked.get_or_insert_with(|| observer.keys(seal::wants_password(wrapped)))
-            }
-            _ => &self.given,
-        };
+        let ask = |observer: &Arc<dyn Observer>| observer.keys(seal::wants_password(wrapped));
+        let keys = keys.get_or_insert_with(|| self.observer.as_ref().map_or(Vec::new(), ask));
         let opened = seal::unwrap(wrapped, keys, offset, memory.0)
             .inspect_err(|error| failures.push(error.duplicate()))?;
         Ok(Arc::clone(key.insert(Arc::new(opened))))
