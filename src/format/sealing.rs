@@ -14,6 +14,7 @@ const FIRST_RAW_OFFSET: usize = SIGNATURE.len() + HEADER_SIZE + 1;
 /// How many bytes of a segment [`KeyFields::of_head`] needs.
 pub const KEY_HEAD_SIZE: usize = FIRST_RAW_OFFSET + 1 + 2 * size_of::<Salt>();
 const HAS_SNAPSHOT: u8 = 1;
+const IS_POST_QUANTUM: u8 = 4;
 const HASH_SIZE: usize = 32;
 pub const TRAILER_FRAME_SIZE: usize = HEADER_SIZE + SEAL_SIZE + 1 + HASH_SIZE + size_of::<u16>();
 
@@ -35,6 +36,8 @@ pub fn starts_with_sealed_snapshot(head: &[u8]) -> bool {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct KeyFields {
     pub has_snapshot: bool,
+    /// Tells a reader without post-quantum keys that it is too old, and not that the key is wrong.
+    pub is_post_quantum: bool,
     pub salt: Salt,
     /// The salt of the segment before.
     pub previous: Salt,
@@ -45,14 +48,21 @@ impl KeyFields {
     pub fn read(raw: &[u8]) -> Result<Self, Fault> {
         let mut input = Cursor::new(raw);
         let flags = input.byte()?;
-        if flags & !HAS_SNAPSHOT != 0 {
-            return Err(Fault::Refuse(format!("key flag {}", (flags >> 1).trailing_zeros() + 1)));
+        let unknown = flags & !(HAS_SNAPSHOT | IS_POST_QUANTUM);
+        if unknown != 0 {
+            return Err(Fault::Refuse(format!("key flag {}", unknown.trailing_zeros())));
         }
         let mut salt =
             || input.take(size_of::<Salt>()).map(|bytes| std::array::from_fn(|i| bytes[i]));
         let (salt, previous) = (salt()?, salt()?);
         require(input.rest().len() <= MAX_WRAPPED_SIZE, "a wrapped key is over 64 KiB")?;
-        Ok(Self { has_snapshot: flags != 0, salt, previous, wrapped: input.rest().into() })
+        Ok(Self {
+            has_snapshot: flags & HAS_SNAPSHOT != 0,
+            is_post_quantum: flags & IS_POST_QUANTUM != 0,
+            salt,
+            previous,
+            wrapped: input.rest().into(),
+        })
     }
 
     /// The fields of a sealed segment's first frame, as far as `head` has them. Nothing is checked.
@@ -61,7 +71,9 @@ impl KeyFields {
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        [&[u8::from(self.has_snapshot)][..], &self.salt, &self.previous, &self.wrapped].concat()
+        let flags = (u8::from(self.has_snapshot) * HAS_SNAPSHOT)
+            | (u8::from(self.is_post_quantum) * IS_POST_QUANTUM);
+        [&[flags][..], &self.salt, &self.previous, &self.wrapped].concat()
     }
 
     pub fn to_frame(&self) -> PackedFrame {

@@ -21,7 +21,7 @@ use crate::os::name_bytes;
 use crate::os::stat::{FileType, Stat};
 use crate::os::undo::{self, Undo};
 use crate::report::{Monitor, Warning, WarningKind};
-use crate::seal::Sealing;
+use crate::seal::{ArchiveKey, Key, Sealing};
 use crate::text::escape;
 use crate::{Error, Result};
 
@@ -95,6 +95,16 @@ impl Addition {
         let history = history_of(file, &self.path, &Resources { keyring, ..resources.clone() })?;
         self.is_tied = history.is_some();
         Ok(history)
+    }
+
+    /// Warns if the archive was to be sealed for one of `keys`, and may not be.
+    pub fn report_unused_keys(&self, archive_key: &ArchiveKey, keys: &[Key]) {
+        let Resources { keyring, memory, monitor, .. } = &self.resources;
+        if !keys.iter().all(|key| archive_key.is_wrapped_for(key, &keyring.keys(), memory.0)) {
+            let reason = "it keeps the keys that it was made with, so a new recipient cannot open it; \
+                          `cz convert` changes them";
+            monitor.warn(Warning::caution(WarningKind::Encrypted, name_bytes(&self.path), reason));
+        }
     }
 
     pub fn file(&self) -> &File {

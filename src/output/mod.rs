@@ -126,13 +126,18 @@ impl<'a> Output<'a> {
     }
 
     /// `options`, with the seal that what is appended must have. Fails if they have a key, and the archive
-    /// is not sealed. Packing and converting call this themselves.
+    /// is not sealed. A sealed archive keeps its keys, and any other in `options` is a warning. Packing and
+    /// converting call this themselves.
     pub fn seal(&self, options: &WriteOptions) -> Result<WriteOptions> {
         let Target::Addition(addition) = &self.target else { return Ok(options.clone()) };
         let sealing = match (&addition.guard.sealing, &options.sealing) {
             (Sealing::Never, own) if own.seals() => return Err(Error::NotSealed),
             (Sealing::Unset | Sealing::Never, own) | (Sealing::New(_), own @ Sealing::New(_)) => {
                 own
+            }
+            (needed @ Sealing::Known(archive_key, _), Sealing::New(keys)) => {
+                addition.report_unused_keys(archive_key, keys);
+                needed
             }
             (needed, _) => needed,
         };

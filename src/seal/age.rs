@@ -1,13 +1,13 @@
 //! Wraps the archive key as a small age file, under a password or for public keys.
 
-// age now prefers its post-quantum keys, but X25519 keys are the ones that users have.
+// age now prefers its post-quantum keys, but most users have X25519 keys.
 #![allow(deprecated)]
 
 use std::io::{Read, Write};
 use std::sync::{Arc, Mutex};
 
 use age::secrecy::SecretString;
-use age::{DecryptError, Decryptor, Encryptor, scrypt, x25519};
+use age::{DecryptError, Decryptor, EncryptError, Encryptor, pq, scrypt, x25519};
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
@@ -24,11 +24,30 @@ const MAX_WORK_FACTOR: u8 = 20;
 const SCRYPT_BLOCK_SIZE: u64 = 1 << 10;
 /// Composing makes a text at most three times as long.
 const MAX_NFC_GROWTH: usize = 3;
+const MIXED_KINDS: &str = "post-quantum keys and classic ones cannot seal one archive together, \
+                           since the classic ones would undo the protection; give keys of one kind";
+const TOO_MANY_KEYS: &str = "an archive can have about 600 classic keys, or 40 post-quantum ones";
+const PQ_STANZA: &[u8] = b"\n-> mlkem768x25519 ";
 
 pub enum AgeKey {
     Password(SecretString),
     Recipient(x25519::Recipient),
     Identity(x25519::Identity),
+    PqRecipient(Box<pq::Recipient>),
+    PqIdentity(Box<pq::Identity>),
+}
+
+impl AgeKey {
+    /// The public key, unless this is a password.
+    fn public_key(&self) -> Option<String> {
+        match self {
+            Self::Password(_) => None,
+            Self::Recipient(recipient) => Some(recipient.to_string()),
+            Self::Identity(identity) => Some(identity.to_public().to_string()),
+            Self::PqRecipient(recipient) => Some(recipient.to_string()),
+            Self::PqIdentity(identity) => Some(identity.to_public().to_string()),
+        }
+    }
 }
 
 impl Key {
@@ -49,19 +68,46 @@ impl Key {
         Ok(Self::new(AgeKey::Password(composed.as_str().into())))
     }
 
-    /// A public key, `age1...`. It seals, and cannot open.
+    /// A public key: `age1...`, or the post-quantum `age1pq1...`. It seals, and cannot open.
     pub fn recipient(public_key: &str) -> Result<Self> {
-        let why = "a recipient is a public key of 62 characters that starts with age1";
-        let recipient = public_key.trim().parse().map_err(|_| Error::Invalid(why.into()))?;
-        Ok(Self::new(AgeKey::Recipient(recipient)))
+        let text = public_key.trim();
+        let why = match (text.parse(), text.parse()) {
+            (Ok(_), _) if is_low_order(text) => "this recipient is the public key of no secret key",
+            (Ok(recipient), _) => return Ok(Self::new(AgeKey::Recipient(recipient))),
+            (_, Ok(recipient)) => return Ok(Self::new(AgeKey::PqRecipient(Box::new(recipient)))),
+            _ => {
+                "a recipient is a public key as age-keygen prints it: age1... with 62 characters, or \
+                 age1pq1... with 1,959; SSH keys and age's plugins do not serve"
+            }
+        };
+        Err(Error::Invalid(why.into()))
     }
 
-    /// A secret key, `AGE-SECRET-KEY-1...`. It opens, and seals as its public key would.
+    /// A secret key: `AGE-SECRET-KEY-1...`, or the post-quantum `AGE-SECRET-KEY-PQ-1...`. It opens,
+    /// and seals as its public key would.
     pub fn identity(secret_key: &str) -> Result<Self> {
-        let why = "an identity is a secret key of 74 characters that starts with AGE-SECRET-KEY-1";
-        let identity = secret_key.trim().parse().map_err(|_| Error::Invalid(why.into()))?;
-        Ok(Self::new(AgeKey::Identity(identity)))
+        let why = "an identity is a secret key as age-keygen writes it: AGE-SECRET-KEY-1... with 74 \
+                   characters, or AGE-SECRET-KEY-PQ-1... with 77; SSH keys and age's plugins do not serve";
+        let text = secret_key.trim();
+        let post_quantum = |_| text.parse().map(|identity| AgeKey::PqIdentity(Box::new(identity)));
+        let key = text.parse().map(AgeKey::Identity).or_else(post_quantum);
+        key.map(Self::new).map_err(|_| Error::Invalid(why.into()))
     }
+}
+
+/// Such an X25519 point gives everyone the same shared secret, and age panics on it.
+fn is_low_order(recipient: &str) -> bool {
+    let point = bech32::decode(recipient).ok().and_then(|(_, bytes)| bytes.try_into().ok());
+    point.is_none_or(|point| x25519_dalek::x25519([1; 32], point) == [0; 32])
+}
+
+/// Whether both are keys of one pair.
+pub fn are_one_pair(a: &Key, b: &Key) -> bool {
+    a.0.key.public_key().is_some_and(|own| Some(own) == b.0.key.public_key())
+}
+
+pub fn is_post_quantum(wrapped: &[u8]) -> bool {
+    memchr::memmem::find(wrapped, PQ_STANZA).is_some()
 }
 
 pub fn wants_password(wrapped: &[u8]) -> bool {
@@ -83,17 +129,22 @@ pub fn wrap(secret: &[u8], keys: &[Key], max_memory: u64) -> Result<Vec<u8>> {
             }
             AgeKey::Recipient(recipient) => Box::new(recipient.clone()),
             AgeKey::Identity(identity) => Box::new(identity.to_public()),
+            AgeKey::PqRecipient(recipient) => recipient.clone(),
+            AgeKey::PqIdentity(identity) => Box::new(identity.to_public()),
         });
     }
     let encryptor = Encryptor::with_recipients(recipients.iter().map(|boxed| &**boxed));
-    let encryptor = encryptor.map_err(|error| Error::Invalid(error.to_string()))?;
+    let encryptor = encryptor.map_err(|error| match error {
+        EncryptError::IncompatibleRecipients { .. } => Error::Invalid(MIXED_KINDS.into()),
+        _ => Error::Invalid(error.to_string()),
+    })?;
     let wrapped = encryptor
         .wrap_output(Vec::new())
         .and_then(|mut file| file.write_all(secret).and_then(|()| file.finish()))
         .doing("wrap the key")?;
     match wrapped.len() <= MAX_WRAPPED_SIZE {
         true => Ok(wrapped),
-        false => Err(Error::Invalid("an archive cannot have more than about 600 keys".into())),
+        false => Err(Error::Invalid(TOO_MANY_KEYS.into())),
     }
 }
 
@@ -118,7 +169,8 @@ pub fn unwrap(wrapped: &[u8], keys: &[Key], offset: u64, max_memory: u64) -> Res
                 open(wrapped, &identity)
             }
             AgeKey::Identity(identity) => open(wrapped, identity),
-            AgeKey::Recipient(_) => continue,
+            AgeKey::PqIdentity(identity) => open(wrapped, &**identity),
+            AgeKey::Recipient(_) | AgeKey::PqRecipient(_) => continue,
         };
         match opened {
             Ok(secret) => {
@@ -138,8 +190,8 @@ pub fn unwrap(wrapped: &[u8], keys: &[Key], offset: u64, max_memory: u64) -> Res
     let is_password = wants_password(wrapped);
     let is_of_that_kind = |key: &Key| match key.0.key {
         AgeKey::Password(_) => is_password,
-        AgeKey::Identity(_) => !is_password,
-        AgeKey::Recipient(_) => false,
+        AgeKey::Identity(_) | AgeKey::PqIdentity(_) => !is_password,
+        AgeKey::Recipient(_) | AgeKey::PqRecipient(_) => false,
     };
     match keys.iter().any(is_of_that_kind) {
         true => Err(Error::WrongKey { is_password }),

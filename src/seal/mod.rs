@@ -8,14 +8,14 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 
 use self::age::AgeKey;
-pub use self::age::wants_password;
+pub use self::age::{is_post_quantum, wants_password};
 pub use self::cipher::{
     ArchiveKey, MAX_WRAPPED_SIZE, NO_SALT, Salt, Secret, SegmentKey, TAG_SIZE, random,
 };
 use crate::{Error, Result};
 
 /// What seals an archive, or opens a sealed one: a password, or one of [age](https://age-encryption.org)'s
-/// X25519 keys. Making one needs the feature `encryption`.
+/// X25519 or post-quantum keys. Making one needs the feature `encryption`.
 ///
 /// A key and its clones remember the archive that they opened last, so only the first operation on it
 /// waits for a password to be hashed.
@@ -90,4 +90,14 @@ pub fn unwrap(wrapped: &[u8], keys: &[Key], offset: u64, max_memory: u64) -> Res
         return Err(Error::NeedsKey { is_password: wants_password(wrapped) });
     }
     Ok(ArchiveKey::new(age::unwrap(wrapped, keys, offset, max_memory)?, wrapped.into()))
+}
+
+impl ArchiveKey {
+    /// Whether it is known to be wrapped for `key`. An age file does not name its recipients, so a public
+    /// key can be confirmed only if its identity is among `identities`.
+    pub fn is_wrapped_for(&self, key: &Key, identities: &[Key], max_memory: u64) -> bool {
+        let pairs = identities.iter().filter(|identity| age::are_one_pair(key, identity));
+        let keys = Vec::from_iter(pairs.chain([key]).cloned());
+        age::unwrap(&self.wrapped, &keys, 0, max_memory).is_ok()
+    }
 }

@@ -13,7 +13,7 @@ import { join, type Joined } from "./volumes.ts";
 
 /** What the engine says of a file that it does not know. Its first bytes may only be damaged. */
 const UNKNOWN_START = "it does not start with the cz signature";
-const IDENTITY = /AGE-SECRET-KEY-1[0-9A-Z]+/gi;
+const IDENTITY = /AGE-SECRET-KEY-(?:PQ-)?1[0-9A-Z]+/gi;
 
 interface Picked {
   archive: Joined;

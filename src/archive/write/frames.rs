@@ -11,7 +11,7 @@ use crate::format::parity::Stripe;
 use crate::format::sealing::{KeyFields, TRAILER_FRAME_SIZE, trailer_frame};
 use crate::format::segment::{EndFields, IndexRow, Ledger, MAX_ROWS, SIGNATURE};
 use crate::format::snapshot::SnapshotFields;
-use crate::seal::{ArchiveKey, Salt, SegmentKey, random};
+use crate::seal::{ArchiveKey, Salt, SegmentKey, is_post_quantum, random};
 
 /// A stripe ends with the frame that takes it past this size. A burst of damage can be healed up
 /// to the parity of one stripe, and the writer holds one stripe in memory.
@@ -98,6 +98,7 @@ impl<W: Write> FrameWriter<W> {
             let salt = **random()?;
             let fields = KeyFields {
                 has_snapshot: self.snapshot.is_some(),
+                is_post_quantum: is_post_quantum(&archive_key.wrapped),
                 salt,
                 previous: std::mem::replace(last_salt, salt),
                 wrapped: archive_key.wrapped.clone(),

@@ -4,6 +4,24 @@ use std::path::Path;
 
 use clap::error::{ContextKind, ContextValue, Error, ErrorKind};
 
+use crate::secrets::redact;
+
+/// Takes out of clap's message what may be a secret: a key, or a password as in `--encrypt=PASSWORD`.
+pub fn without_secrets(mut error: Error) -> Error {
+    for kind in [ContextKind::InvalidArg, ContextKind::InvalidSubcommand, ContextKind::InvalidValue]
+    {
+        let Some(ContextValue::String(typed)) = error.get(kind) else { continue };
+        let is_surplus =
+            (error.kind(), kind) == (ErrorKind::TooManyValues, ContextKind::InvalidValue);
+        let shown = if is_surplus { "...".into() } else { redact(typed).into_owned() };
+        if shown != *typed {
+            error.remove(ContextKind::Suggested);
+            error.insert(kind, ContextValue::String(shown));
+        }
+    }
+    error
+}
+
 /// Replaces clap's guess where a habit is the likelier cause.
 pub fn explain(mut error: Error) -> Error {
     let typed = |kind| error.get(kind).map(ToString::to_string).unwrap_or_default();

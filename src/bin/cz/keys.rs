@@ -8,10 +8,12 @@ use cz::{Key, WriteOptions};
 
 use crate::failure::{Failure, Result};
 use crate::report::Report;
-use crate::{open, secrets};
+use crate::{environment, open, prompt, secrets};
 
 const PASSWORD_VARIABLE: &str = "CZ_PASSWORD";
 const NEW_PASSWORD_VARIABLE: &str = "CZ_NEW_PASSWORD";
+const NO_PASSWORD: &str =
+    "the archive is sealed for keys, and no password opens it: it cannot have both";
 
 #[derive(Args, Clone)]
 pub struct KeyFiles {
@@ -29,6 +31,8 @@ pub struct GivenKeys {
     from_file: Option<Key>,
     from_environment: Option<Key>,
     identities: Vec<Key>,
+    /// For each file of identities with lines that cz cannot use: why not.
+    remarks: Vec<String>,
     /// Whether one of the files was standard input, which then has no data left.
     pub has_read_stdin: bool,
 }
@@ -37,15 +41,29 @@ impl KeyFiles {
     pub fn load(&self) -> Result<GivenKeys> {
         let from_file = self.password_file.as_deref().map(secrets::password_in).transpose()?;
         // Scripts clear a variable by making it empty. That is refused only where a password is needed.
-        let is_filled = std::env::var_os(PASSWORD_VARIABLE).is_some_and(|value| !value.is_empty());
+        let is_filled = secrets::variable(PASSWORD_VARIABLE).is_some_and(|value| !value.is_empty());
         let from_environment = secrets::password_from(PASSWORD_VARIABLE)
             .filter(|_| is_filled && from_file.is_none())
             .transpose()?;
         let identities = self.identity.iter().map(|path| secrets::identities_in(path));
-        let identities = identities.collect::<Result<Vec<_>>>()?.concat();
+        let (identities, remarks): (Vec<_>, Vec<_>) = identities.collect::<Result<_>>()?;
+        let (identities, remarks) = (identities.concat(), remarks.into_iter().flatten().collect());
         let has_read_stdin = self.password_file.iter().chain(&self.identity).any(|p| is_stdin(p));
-        Ok(GivenKeys { from_file, from_environment, identities, has_read_stdin })
+        Ok(GivenKeys { from_file, from_environment, identities, remarks, has_read_stdin })
     }
+
+    /// The options that were given.
+    pub fn flags(&self) -> [(&'static str, bool); 2] {
+        [
+            ("--password-file", self.password_file.is_some()),
+            ("--identity", !self.identity.is_empty()),
+        ]
+    }
+}
+
+/// For a command that stays running, once it has read the keys.
+pub fn wipe_environment() {
+    [PASSWORD_VARIABLE, NEW_PASSWORD_VARIABLE].into_iter().for_each(environment::wipe);
 }
 
 fn is_stdin(path: &Path) -> bool {
@@ -69,7 +87,7 @@ pub struct Sealing {
     /// Encrypt and authenticate, with a password from the terminal, --password-file or CZ_PASSWORD
     #[arg(long)]
     encrypt: bool,
-    /// Encrypt for this age public key, age1...; may be given several times
+    /// Encrypt for this age public key, age1... or age1pq1...; may be given several times
     #[arg(long, value_name = "KEY")]
     recipient: Vec<String>,
 }
@@ -79,13 +97,18 @@ impl Sealing {
         self.encrypt || self.has_recipients()
     }
 
-    pub fn has_recipients(&self) -> bool {
+    fn has_recipients(&self) -> bool {
         !self.recipient.is_empty()
     }
 
     /// What was typed is not shown, since it may be a secret key by mistake.
     fn recipients(&self) -> Result<Vec<Key>> {
         Ok(self.recipient.iter().map(|text| Key::recipient(text)).collect::<cz::Result<_>>()?)
+    }
+
+    /// For a sealed archive that is added to. The library warns of a recipient that it may lack.
+    pub fn apply_to_sealed(&self, options: WriteOptions) -> Result<WriteOptions> {
+        Ok(self.recipients()?.into_iter().fold(options, WriteOptions::key))
     }
 
     /// For a new archive. Naming a file of keys asks for a sealed one too. So does a password in the
@@ -98,6 +121,10 @@ impl Sealing {
     ) -> Result<WriteOptions> {
         let given = report.keys();
         let mut keys = [self.recipients()?, given.identities.clone()].concat();
+        if !keys.is_empty() && (self.encrypt || given.from_environment.is_some()) {
+            report.caution(NO_PASSWORD);
+        }
+        given.remarks.iter().for_each(|remark| report.caution(remark));
         keys.extend(given.from_file.clone());
         if keys.is_empty() && (self.encrypt || may_append && is_set(PASSWORD_VARIABLE)) {
             keys.push(new_password(PASSWORD_VARIABLE, "--password-file")?);
@@ -109,13 +136,13 @@ impl Sealing {
 }
 
 fn is_set(variable: &str) -> bool {
-    std::env::var_os(variable).is_some()
+    secrets::variable(variable).is_some()
 }
 
 fn new_password(variable: &str, flag: &str) -> Result<Key> {
     match secrets::password_from(variable) {
         Some(password) => password,
-        None if secrets::can_ask() => secrets::ask_twice(),
+        None if prompt::can_ask() => prompt::ask_twice(),
         None => Err(Failure::Usage(format!(
             "there is no terminal to ask for a password on; use {flag} or {variable}"
         ))),
@@ -158,8 +185,14 @@ impl Resealing {
         report: &Report,
     ) -> Result<WriteOptions> {
         let given = report.keys();
-        if is_set(NEW_PASSWORD_VARIABLE) && !self.is_asked_for() {
+        if is_set(NEW_PASSWORD_VARIABLE)
+            && !self.sealing.encrypt
+            && self.new_password_file.is_none()
+        {
             report.caution("CZ_NEW_PASSWORD is set, but is used only with --encrypt");
+        }
+        if self.sealing.encrypt && self.sealing.has_recipients() {
+            report.caution(NO_PASSWORD);
         }
         let keys = match (&self.new_password_file, given.password()) {
             _ if self.no_encrypt => return Ok(options.unsealed()),
@@ -171,7 +204,7 @@ impl Resealing {
             (_, Some(password)) if !is_sealed || !given.identities.is_empty() => {
                 vec![password.clone()]
             }
-            (_, Some(password)) if !secrets::can_ask() => {
+            (_, Some(password)) if !prompt::can_ask() => {
                 report.caution("the password stays the same; --new-password-file changes it");
                 vec![password.clone()]
             }

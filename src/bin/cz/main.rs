@@ -6,6 +6,7 @@ mod cli;
 mod commands;
 mod common;
 mod dates;
+mod environment;
 mod failure;
 mod file_list;
 mod habits;
@@ -14,6 +15,7 @@ mod json;
 mod keys;
 mod open;
 mod progress;
+mod prompt;
 mod repeats;
 mod report;
 mod sample;
@@ -35,7 +37,8 @@ use crate::report::Report;
 static ALLOCATOR: allocator::ExitWhenExhausted = allocator::ExitWhenExhausted;
 
 fn main() -> ExitCode {
-    let cli = Cli::try_parse().unwrap_or_else(|error| habits::explain(error).exit());
+    let cli = Cli::try_parse()
+        .unwrap_or_else(|error| habits::explain(habits::without_secrets(error)).exit());
     signals::ignore_file_size_signal();
     if cli.may_change_files() {
         signals::clean_up_on_interrupt();

@@ -1,7 +1,7 @@
 //! All that goes to standard error, and the exit status that follows from it.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use cz::{
@@ -16,7 +16,7 @@ use crate::progress::Progress;
 use crate::repeats::Repeats;
 use crate::view::size::human_size;
 use crate::view::table::{counted, ratio};
-use crate::{secrets, signals};
+use crate::{prompt, secrets, signals};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
@@ -56,11 +56,11 @@ struct ReportState {
     worst: Status,
     progress: Progress,
     repeats: Repeats,
+    keys: Arc<GivenKeys>,
 }
 
 pub struct Report {
     pub common: Common,
-    keys: OnceLock<GivenKeys>,
     state: Mutex<ReportState>,
 }
 
@@ -74,8 +74,9 @@ impl Report {
             worst: Status::Done,
             progress: Progress::default(),
             repeats: Repeats::default(),
+            keys: Arc::default(),
         };
-        Arc::new(Self { common: common.clone(), keys: OnceLock::new(), state: Mutex::new(state) })
+        Arc::new(Self { common: common.clone(), state: Mutex::new(state) })
     }
 
     fn state(&self) -> MutexGuard<'_, ReportState> {
@@ -96,11 +97,15 @@ impl Report {
     }
 
     pub fn load_keys(&self) -> Result<(), Failure> {
-        self.common.key_files.load().map(|keys| _ = self.keys.set(keys))
+        self.common.key_files.load().map(|keys| self.state().keys = keys.into())
     }
 
-    pub fn keys(&self) -> &GivenKeys {
-        self.keys.get_or_init(GivenKeys::default)
+    pub fn keys(&self) -> Arc<GivenKeys> {
+        Arc::clone(&self.state().keys)
+    }
+
+    pub fn forget_keys(&self) {
+        self.state().keys = Arc::default();
     }
 
     /// Has later damage say which of these volumes it lies in.
@@ -216,7 +221,7 @@ impl Report {
 
 impl ReportState {
     fn print(&self, line: &str) {
-        self.progress.print(line);
+        self.progress.print(&secrets::redact(line));
     }
 
     fn raise(&mut self, status: Status) {
@@ -231,7 +236,7 @@ impl ReportState {
         }
         self.raise(status);
         if let Some(findings) = &mut self.tally.findings {
-            findings.errors.push(text);
+            findings.errors.push(secrets::redact(&text).into());
         }
     }
 
@@ -297,13 +302,13 @@ impl Observer for Report {
 
     fn keys(&self, is_password: bool) -> Vec<Key> {
         let given = Vec::from_iter(self.keys().all());
-        if !given.is_empty() || !is_password || !secrets::can_ask() {
+        if !given.is_empty() || !is_password || !prompt::can_ask() {
             return given;
         }
         let state = self.state();
         let asked =
-            state.progress.suspend(|| secrets::ask(&format!("Password for {}: ", state.archive)));
-        Vec::from_iter(asked.inspect_err(|failure| state.print(&format!("cz: {failure}"))))
+            state.progress.suspend(|| prompt::ask(&format!("Password for {}: ", state.archive)));
+        asked.inspect_err(|failure| state.print(&format!("cz: {failure}"))).unwrap_or_default()
     }
 
     fn is_cancelled(&self) -> bool {

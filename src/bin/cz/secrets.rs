@@ -1,14 +1,19 @@
-//! Passwords and identities: from files, from the environment, and from the terminal.
+//! Passwords and identities in files and in the environment, and keeping them out of messages.
 
-use std::io::{self, IsTerminal};
+use std::borrow::Cow;
 use std::path::Path;
 
 use cz::Key;
 use zeroize::Zeroizing;
 
-use crate::failure::{Doing, Failure, Result, shown};
+use crate::failure::{Failure, Result, shown};
 use crate::text_file;
 
+const SECRET_KEY_PREFIX: &str = "AGE-SECRET-KEY-";
+/// How an age file starts, as it is and in its armor.
+const AGE_FILE_STARTS: [&[u8]; 2] = [b"age-encryption.org/", b"-----BEGIN AGE ENCRYPTED FILE-----"];
+const LOCKED: &str =
+    "it is itself encrypted with age; `age -d` unlocks it, and a pipe or - can stand for the file";
 /// No file of keys is larger. A larger one was named by mistake.
 const MAX_FILE_SIZE: usize = 64 << 10;
 
@@ -21,6 +26,9 @@ fn text_of(path: &Path) -> Result<Zeroizing<String>> {
     }
     let text = Zeroizing::new(text_file::to_utf8(&bytes, true).map_err(invalid)?);
     match str::from_utf8(&text) {
+        _ if AGE_FILE_STARTS.iter().any(|start| text.trim_ascii_start().starts_with(start)) => {
+            Err(invalid(LOCKED))
+        }
         Ok(text) if !text.contains('\0') => Ok(Zeroizing::new(text.into())),
         _ => Err(invalid("it is not text in UTF-8 or UTF-16; save it as UTF-8")),
     }
@@ -38,46 +46,49 @@ pub fn password_in(path: &Path) -> Result<Key> {
     password.map_err(|why| Failure::Usage(format!("{}: {why}", shown(path))))
 }
 
-/// The secret keys in a file such as `age-keygen` writes.
-pub fn identities_in(path: &Path) -> Result<Vec<Key>> {
+/// The secret keys in a file such as `age-keygen` writes, and a remark if it has other lines too, such as
+/// the keys of age's plugins.
+pub fn identities_in(path: &Path) -> Result<(Vec<Key>, Option<String>)> {
     let text = text_of(path)?;
+    let (mut keys, mut first_fault) = (Vec::new(), None);
     let lines = text.split(['\r', '\n']).map(str::trim);
-    let keys = lines.filter(|line| !line.is_empty() && !line.starts_with('#')).map(Key::identity);
-    match keys.collect::<cz::Result<Vec<_>>>() {
-        Ok(keys) if keys.is_empty() => {
-            Err(Failure::Usage(format!("{}: it has no key", shown(path))))
+    for line in lines.filter(|line| !line.is_empty() && !line.starts_with('#')) {
+        match Key::identity(line) {
+            Ok(key) => keys.push(key),
+            Err(error) => _ = first_fault.get_or_insert(error),
         }
-        keys => keys.map_err(|error| Failure::Usage(format!("{}: {error}", shown(path)))),
     }
+    let name = shown(path);
+    match first_fault {
+        None if keys.is_empty() => Err(Failure::Usage(format!("{name}: it has no key"))),
+        Some(error) if keys.is_empty() => Err(Failure::Usage(format!("{name}: {error}"))),
+        fault => Ok((keys, fault.map(|why| format!("{name}: not every line is used: {why}")))),
+    }
+}
+
+/// The value of a variable that may hold a secret.
+pub fn variable(name: &str) -> Option<Zeroizing<Vec<u8>>> {
+    Some(std::env::var_os(name)?.into_encoded_bytes().into())
 }
 
 /// `None` if `variable` is not set.
 pub fn password_from(variable: &str) -> Option<Result<Key>> {
-    let value = Zeroizing::new(std::env::var_os(variable)?.into_encoded_bytes());
+    let value = self::variable(variable)?;
     let password = str::from_utf8(&value).map_err(|_| "it is not UTF-8".to_owned());
     let key = password.and_then(|text| Key::password(text).map_err(|error| error.to_string()));
     Some(key.map_err(|why| Failure::Usage(format!("{variable}: {why}"))))
 }
 
-/// A job whose streams are all redirected must fail, and not wait for someone who is not there.
-pub fn can_ask() -> bool {
-    (io::stdin().is_terminal() || io::stdout().is_terminal() || io::stderr().is_terminal())
-        && std::fs::File::open("/dev/tty").is_ok()
-}
-
-fn read_unseen(prompt: &str) -> Result<Zeroizing<String>> {
-    rpassword::prompt_password(prompt).map(Zeroizing::new).doing("read the password")
-}
-
-pub fn ask(prompt: &str) -> Result<Key> {
-    Ok(Key::password(&read_unseen(prompt)?)?)
-}
-
-pub fn ask_twice() -> Result<Key> {
-    let first = read_unseen("New password: ")?;
-    let key = Key::password(&first)?;
-    match read_unseen("The same again: ")? == first {
-        true => Ok(key),
-        false => Err(Failure::usage("the two passwords differ")),
+/// `text` without the secret keys in it. One may have been given in the place of a file's name.
+pub fn redact(text: &str) -> Cow<'_, str> {
+    let mut parts = text.split(SECRET_KEY_PREFIX);
+    let mut redacted = Cow::Borrowed(parts.next().unwrap_or_default());
+    for part in parts {
+        let rest = part.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || c == '-');
+        // Messages name the prefixes themselves.
+        let is_key = part.len() - rest.len() > "PQ-1".len();
+        let kept: [&str; 2] = if is_key { ["...", rest] } else { ["", part] };
+        redacted.to_mut().extend([SECRET_KEY_PREFIX].into_iter().chain(kept));
     }
+    redacted
 }

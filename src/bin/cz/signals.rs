@@ -51,6 +51,11 @@ pub fn die_of_closed_pipe() -> ! {
     die_of(SIGPIPE)
 }
 
+/// Ends as if Ctrl-C had been a signal.
+pub fn die_of_interrupt() -> ! {
+    die_of(SIGINT)
+}
+
 fn die_of(signal: i32) -> ! {
     cz::abandon();
     let _ = emulate_default_handler(signal);

@@ -69,7 +69,7 @@ fn parse_count(text: &str) -> std::result::Result<NonZero<u64>, &'static str> {
 impl Convert {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let selection = self.members.selection(Path::new(""), report)?;
-        let options = match self.sealing.may_take_password(report.keys()) {
+        let options = match self.sealing.may_take_password(&report.keys()) {
             true => report.keyless_options(),
             false => report.read_options(),
         };

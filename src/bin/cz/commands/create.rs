@@ -114,10 +114,8 @@ impl Inputs {
                     "the archive is not sealed; `cz convert` can seal a copy",
                 ));
             }
-            (true, true) if self.sealing.has_recipients() => {
-                report.notice("the archive keeps the keys that it has; `cz convert` changes them");
-            }
-            _ => {}
+            (true, false) => {}
+            (true, true) => options = self.sealing.apply_to_sealed(options)?,
         }
         report.show_progress();
         Ok((pack, options))

@@ -4,12 +4,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
-use cz::Error;
+use cz::{Error, Mount};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::args::SnapshotChoice;
 use crate::failure::{Result, shown};
 use crate::report::Report;
-use crate::{open, signals};
+use crate::{keys, open, signals};
+
+/// More than reading the keys and opening the archive take. The ciphers leave secrets there.
+const USED_STACK_SIZE: usize = 256 << 10;
 
 const EXAMPLES: &str = "\
 It stays in the foreground. Ctrl-C unmounts, and so does `fusermount3 -u DIR`. It needs FUSE.
@@ -31,9 +35,11 @@ pub struct MountArgs {
 
 impl MountArgs {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let input =
-            open::archive(&self.archive, &self.snapshot.apply(report.read_options()), report)?;
-        let mount = input.salvage(true).mount(&self.folder)?;
+        keys::wipe_environment();
+        raise_descriptor_limit();
+        let mount = self.mount(report)?;
+        report.forget_keys();
+        zeroize::zeroize_stack::<USED_STACK_SIZE>();
         signals::cancel_on_interrupt();
         report.say(&format!("mounted on {}; Ctrl-C unmounts", shown(&self.folder)));
         match mount.wait() {
@@ -41,4 +47,17 @@ impl MountArgs {
             Err(error) => Err(error.into()),
         }
     }
+
+    /// Not inlined, so that what it leaves on the stack lies below its caller, and can be wiped.
+    #[inline(never)]
+    fn mount(&self, report: &Arc<Report>) -> Result<Mount> {
+        let options = self.snapshot.apply(report.read_options());
+        Ok(open::archive(&self.archive, &options, report)?.salvage(true).mount(&self.folder)?)
+    }
+}
+
+/// Each volume stays open, as far as the limit allows.
+fn raise_descriptor_limit() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }

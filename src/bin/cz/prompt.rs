@@ -1,0 +1,119 @@
+//! Asking for a password on the terminal.
+
+use std::fs::File;
+use std::io::{self, Cursor, IsTerminal, Read, Write};
+
+use cz::Key;
+use rustix::termios::{
+    InputModes, LocalModes, OptionalActions, SpecialCodeIndex, tcgetattr, tcsetattr,
+};
+use zeroize::Zeroizing;
+
+use crate::failure::{Doing, Failure, Result};
+use crate::signals;
+
+const TERMINAL: &str = "/dev/tty";
+/// A terminal drops what is typed beyond this.
+const MAX_LINE_SIZE: usize = 4095;
+const CTRL_C: u8 = 3;
+
+/// A job whose streams are all redirected must fail, and not wait for someone who is not there.
+pub fn can_ask() -> bool {
+    (io::stdin().is_terminal() || io::stdout().is_terminal() || io::stderr().is_terminal())
+        && File::open(TERMINAL).is_ok()
+}
+
+/// The passwords to try on an archive: the one that is typed, and what earlier releases made of that.
+pub fn ask(prompt: &str) -> Result<Vec<Key>> {
+    let typed = read_unseen(prompt)?;
+    let legacy = legacy_form(&typed).doing("read the password")?;
+    let exact = str::from_utf8(&typed).ok();
+    let legacy = Some(legacy.as_str()).filter(|&text| !text.is_empty() && Some(text) != exact);
+    Ok(exact.into_iter().chain(legacy).map(Key::password).collect::<cz::Result<_>>()?)
+}
+
+pub fn ask_twice() -> Result<Key> {
+    let first = read_unseen("New password: ")?;
+    let key = Key::password(check_new(&first).map_err(Failure::usage)?)?;
+    match read_unseen("The same again: ")? == first {
+        true => Ok(key),
+        false => Err(Failure::usage("the two passwords differ")),
+    }
+}
+
+/// A new password must be one that a file, or another terminal, can give again.
+fn check_new(typed: &[u8]) -> std::result::Result<&str, &'static str> {
+    match str::from_utf8(typed) {
+        _ if typed.len() >= MAX_LINE_SIZE => Err("the password is longer than a terminal can take"),
+        Err(_) => Err("the password is not UTF-8; set the terminal to UTF-8, or type only ASCII"),
+        Ok(text) if text.chars().any(|c| c.is_control() && c != '\t') => {
+            Err("the password has a control character, as from an arrow key; type it without")
+        }
+        Ok(text) => Ok(text),
+    }
+}
+
+/// Earlier releases read the terminal through `rpassword`, which drops control characters, and puts
+/// U+FFFD for what is not UTF-8. Their archives are sealed with the result.
+fn legacy_form(typed: &[u8]) -> io::Result<Zeroizing<String>> {
+    let input = Cursor::new(Zeroizing::new(typed.to_vec()));
+    let config = rpassword::ConfigBuilder::new().input_reader(input).output_discard().build();
+    // The crate leaves copies of the password in memory, so it gets only those that it would change.
+    match str::from_utf8(typed) {
+        Ok(text) if !text.contains(char::is_control) => Ok(text.to_owned().into()),
+        _ => rpassword::read_password_with_config(config).map(Zeroizing::new),
+    }
+}
+
+/// One line, without its end. The terminal does the editing, and echoes nothing.
+fn read_unseen(prompt: &str) -> Result<Zeroizing<Vec<u8>>> {
+    let read = || {
+        let mut terminal = File::options().read(true).write(true).open(TERMINAL)?;
+        let usual = tcgetattr(&terminal)?;
+        let mut unseen = usual.clone();
+        unseen.input_modes.insert(InputModes::ICRNL | InputModes::IUTF8);
+        unseen.local_modes.insert(LocalModes::ICANON);
+        // Ctrl-C only ends the line, so that the echo can be turned on again before cz ends.
+        unseen.local_modes.remove(LocalModes::ECHO | LocalModes::ECHONL | LocalModes::ISIG);
+        unseen.special_codes[SpecialCodeIndex::VEOL] = CTRL_C;
+        tcsetattr(&terminal, OptionalActions::Now, &unseen)?;
+        let line = terminal.write_all(prompt.as_bytes()).and_then(|()| read_line(&terminal));
+        tcsetattr(&terminal, OptionalActions::Now, &usual)?;
+        terminal.write_all(b"\n").and(line)
+    };
+    let mut line = read().doing("read the password")?;
+    if line.pop() == Some(CTRL_C) {
+        signals::die_of_interrupt();
+    }
+    Ok(line)
+}
+
+/// With its last byte, which is a newline or Ctrl-C.
+fn read_line(mut terminal: &File) -> io::Result<Zeroizing<Vec<u8>>> {
+    // A vector that grew would leave copies behind.
+    let (mut line, mut byte) = (Zeroizing::new(Vec::with_capacity(MAX_LINE_SIZE + 1)), [0]);
+    while !matches!(byte, [b'\n' | CTRL_C]) {
+        terminal.read_exact(&mut byte)?;
+        line.extend(byte);
+    }
+    Ok(line)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_legacy_form_is_what_earlier_releases_sealed_with() {
+        let forms: [(&[u8], _); 5] = [
+            ("caf\u{e9} 1".as_bytes(), "caf\u{e9} 1"),
+            (b"a\tb\x1b[Dc", "abc"),
+            (b"ax\x08b", "ab"),
+            (b"\xd3\xc5\xcb\xd21", "\u{fffd}\u{fffd}1"),
+            (b"caf\xe9", "caf\u{fffd}"),
+        ];
+        for (typed, sealed_with) in forms {
+            assert_eq!(*legacy_form(typed).unwrap(), sealed_with);
+        }
+    }
+}
