@@ -104,8 +104,10 @@ pub enum Error {
     NoSuchMember {
         /// As they were given.
         members: Vec<Vec<u8>>,
-        /// The same for people, with any paths that nearly match.
+        /// The same for people, with any paths that nearly match, and any other snapshots that have them.
         description: String,
+        /// If other snapshots have one of them: the last that has the first such member.
+        snapshot: Option<u64>,
     },
     /// The archive is sealed, and no [`Key`](crate::Key) of the kind that opens it was given.
     #[error("the archive is sealed, and needs {}", if *is_password { "its password" } else { "an identity" })]
@@ -203,7 +205,7 @@ impl Error {
     }
 
     pub(crate) fn no_such_member(path: &[u8]) -> Self {
-        Self::NoSuchMember { members: vec![path.into()], description: escape(path) }
+        Self::NoSuchMember { members: vec![path.into()], description: escape(path), snapshot: None }
     }
 
     /// Turns the newer variants back into [`Self::Invalid`], for the functions that were released

@@ -17,7 +17,7 @@ pub use options::{ReadOptions, WriteOptions};
 pub use plain::{Decoder, Encoder, compress, decompress};
 pub use resources::{MemoryLimit, Resources, SizeBudget};
 pub use temporary::TemporaryStore;
-pub use write::{Base, FileWriter, KnownBlocks, MAX_GROUP_WEIGHT, Writer};
+pub use write::{Base, FileWriter, KnownBlocks, Location, MAX_GROUP_WEIGHT, Writer};
 
 /// What failed, for the errors of every read of an archive.
 pub const READ: &str = "read the archive";

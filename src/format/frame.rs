@@ -19,6 +19,8 @@ pub const HEADER_SIZE: usize = size_of::<Header>();
 const SYNC: [u8; 4] = *b"\xf7czF";
 const MAX_STORED_SIZE: usize = MAX_BLOCK_SIZE + 1024;
 const SEALED_FLAG: u16 = 2;
+/// The lineage of a segment's first frame.
+pub const FIRST_LINEAGE: u8 = 1;
 /// Flags that a later version may define, and that a reader must not ignore.
 const REFUSED_FLAGS: u16 = 0x00ff & !SEALED_FLAG;
 const CRC_SIZE: usize = size_of::<u32>();
@@ -39,6 +41,7 @@ impl FrameKind {
     pub const TRAILER: Self = Self(8);
     pub const PARITY: Self = Self(0x80);
     pub const CHUNKS: Self = Self(0x82);
+    pub const CHECKSUMS: Self = Self(0x83);
 
     /// Whether a reader may pass over the frame without knowing what it is.
     pub fn is_skippable(self) -> bool {
@@ -48,6 +51,11 @@ impl FrameKind {
     /// Whether it stays unsealed in a sealed segment, because it is needed without the key.
     pub fn is_open(self) -> bool {
         matches!(self, Self::KEY | Self::INDEX | Self::PARITY | Self::END)
+    }
+
+    /// A repair makes parity frames and the end frame anew, so those have no lineage.
+    pub fn has_lineage(self) -> bool {
+        !matches!(self, Self::PARITY | Self::END)
     }
 
     pub fn check_known(self) -> Result<(), Fault> {
@@ -98,6 +106,28 @@ impl Header {
 
     fn own_crc(&self) -> u32 {
         crc32fast::hash(self.fields())
+    }
+
+    pub fn header_crc(&self) -> u32 {
+        self.header_crc.get()
+    }
+
+    /// A byte that depends on all earlier frames of the segment, or 0 if the writer has set none.
+    pub fn lineage(&self) -> u8 {
+        (self.flags.get() >> 8) as u8
+    }
+
+    /// The lineage of the frame that follows.
+    pub fn next_lineage(&self) -> u8 {
+        match self.lineage() {
+            0 => 0,
+            own => 1 + ((u64::from(own) + u64::from(self.stored_crc.get())) % 255) as u8,
+        }
+    }
+
+    pub fn with_lineage(self, lineage: u8) -> Self {
+        let header = Self { flags: self.flags | U16::new(u16::from(lineage) << 8), ..self };
+        Self { header_crc: header.own_crc().into(), ..header }
     }
 
     pub fn stored_size(&self) -> usize {

@@ -1,5 +1,6 @@
 //! The container's bytes, under the names that `spec/` gives them. Nothing here does I/O.
 
+pub mod checksums;
 pub mod chunks;
 mod crc;
 pub mod entry;

@@ -19,6 +19,7 @@ const HASH_SIZE: usize = 32;
 pub const TRAILER_FRAME_SIZE: usize = HEADER_SIZE + SEAL_SIZE + 1 + HASH_SIZE + size_of::<u16>();
 
 pub const NOT_SEALED: &str = "a frame is not sealed, though the archive is";
+pub const KEY_FRAMES_DIFFER: &str = "the key frames of a segment differ";
 pub const WRONG_PREDECESSOR: &str =
     "a sealed segment does not follow the one that it was written after";
 
@@ -82,7 +83,7 @@ impl KeyFields {
 
     /// Checks a segment's two key frames against each other.
     pub fn check_copy(&self, copy: &Self) -> Result<(), Fault> {
-        require(self == copy, "the key frames of a segment differ")
+        require(self == copy, KEY_FRAMES_DIFFER)
     }
 }
 

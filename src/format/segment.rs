@@ -53,7 +53,7 @@ impl IndexRow {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
 pub struct EndFields {
-    headers_crc: U32,
+    pub headers_crc: U32,
     pub index_offset: U64,
     pub segment_size: U64,
 }

@@ -29,7 +29,7 @@ impl Input<'_> {
             Some(foreign) => self.cat_foreign(foreign, &selector, write)?,
             None => self.cat_cz(&selector, write)?,
         }
-        selector.check_found().map(|()| monitor.summary())
+        self.check_found(&selector).map(|()| monitor.summary())
     }
 
     /// Writes a cz archive's nameless streams to `out`, as they come. It fails at an entry that has
@@ -45,6 +45,10 @@ impl Input<'_> {
     }
 
     fn cat_cz(&mut self, selector: &Selector, write: Sink<'_>) -> Result<()> {
+        // Only the whole shows whose frames are whose.
+        if self.salvages {
+            self.spool()?;
+        }
         let reader = match self.snapshot_reader(&selector.few_paths())? {
             Some(reader) => Some(self.judged(reader)?),
             None => self.reader_if_sound(&selector.few_paths())?,

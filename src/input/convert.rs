@@ -16,6 +16,7 @@ use crate::foreign::to_tar;
 use crate::format::entry::{Entry, EntryKind};
 use crate::os::access::PRIVATE;
 use crate::output::WRITE;
+use crate::report::{Warning, WarningKind};
 use crate::seal::{NO_SALT, Sealing};
 use crate::select::Selector;
 use crate::select::excludes::Base;
@@ -41,7 +42,8 @@ impl Input<'_> {
     /// A cz archive is packed anew, without the entries that later ones have replaced. It keeps its
     /// percentage of parity, unless `options` set [`recovery`](WriteOptions::recovery). It also keeps its
     /// snapshots: all, or those of [`Self::keep_last`]. With only [`ReadOptions::at`](crate::ReadOptions::at),
-    /// the new archive has just that tree.
+    /// the new archive has just that tree. A new file that keeps the snapshots and the seal also gets this
+    /// one's owner, mode and ACL.
     ///
     /// A sealed archive stays so, for the same keys, unless `options` have a [`key`](WriteOptions::key) or are
     /// [`unsealed`](WriteOptions::unsealed).
@@ -72,6 +74,9 @@ impl Input<'_> {
                 (None, None) => self.history()?,
             };
             if let Some(history) = history {
+                if matches!(options.sealing, Sealing::Unset) {
+                    self.pass_on_access(&output);
+                }
                 let options = output.seal(&self.like_own(options, history.recovery()))?;
                 writer = Writer::with_resources(&mut output, &options, writing)?;
                 self.write_snapshots(history, &selector, &mut writer)?;
@@ -84,6 +89,18 @@ impl Input<'_> {
         }
         writer.finish()?;
         Ok(monitor.summary().with_written(output.commit()?))
+    }
+
+    /// A pruned archive takes this one's place, so whoever adds snapshots to this must be able to go on.
+    fn pass_on_access(&self, output: &Output<'_>) {
+        if self.file.as_ref().is_some_and(|file| !output.take_access_of(file)) {
+            let reason = "it belongs to you, and not to the old one's owner, who may not be able to add to it";
+            self.resources.monitor.warn(Warning::caution(
+                WarningKind::Metadata,
+                b"the new archive",
+                reason,
+            ));
+        }
     }
 
     /// `options`, with this archive's `recovery` and seal where they set none. It must have been opened.
@@ -103,7 +120,7 @@ impl Input<'_> {
         selector: &Selector,
         writer: &mut Writer<impl Write>,
     ) -> Result<()> {
-        let names = with_parents(&reader.catalog, selector)?;
+        let names = self.with_parents(&reader.catalog, selector)?;
         let (runs, budget) = (reader.catalog.runs(&names), self.options.size_budget());
         let block_size = writer.options().chooser.block_size();
         let mut run_sizes = twin_runs(reader, &names, block_size).into_iter();
@@ -143,7 +160,7 @@ impl Input<'_> {
         }
         self.salvages = false;
         let reader = self.any_reader()?;
-        let names = with_parents(&reader.catalog, &selector)?;
+        let names = self.with_parents(&reader.catalog, &selector)?;
         let mut out = BufWriter::with_capacity(BUFFER_SIZE, out);
         to_tar::write(&reader, names, stream_file, &self.options.size_budget(), &mut out)?;
         out.flush().doing(WRITE).map(|()| self.resources.monitor.summary())
@@ -159,10 +176,10 @@ impl Input<'_> {
         // Whether a member is wanted may depend on later ones, so the names are then read first.
         let (is_selecting, mut wanted) = (!selector.is_everything(), Wanted::Matching(None));
         if is_selecting {
-            self.spool(|_| Ok(()))?;
+            self.spool()?;
             let (catalog, read) = foreign.catalog(self, false);
             read?;
-            wanted = Wanted::planned(&catalog, &with_parents(&catalog, selector)?);
+            wanted = Wanted::planned(&catalog, &self.with_parents(&catalog, selector)?);
         }
         let is_worth_it = |size| foreign.is_worth_reordering(size, chooser.block_size());
         if chooser.finds_twins()
@@ -171,25 +188,20 @@ impl Input<'_> {
             && (is_selecting || survey.has_distinct_names)
         {
             drop(wanted);
-            let names = with_parents(&survey.catalog, selector)?;
+            let names = self.with_parents(&survey.catalog, selector)?;
             return survey.write(&names, foreign, self, writer);
         }
         foreign.read(self, wanted, &mut |piece| writer.take(piece)).map(drop)
     }
-}
 
-/// The members and the folders above them, sorted by content. Fails if a member matches nothing.
-fn with_parents(catalog: &Catalog, selector: &Selector) -> Result<Vec<EntryId>> {
-    let mut names = with_folders_above(catalog, selector);
-    catalog.sort_by_content(&mut names);
-    selector.check_found().map(|()| names)
-}
-
-pub(super) fn with_folders_above(catalog: &Catalog, selector: &Selector) -> Vec<EntryId> {
-    let mut names = selector.select(catalog);
-    let parents = selector.parents(catalog, &names).into_iter();
-    names.extend(parents.filter(|&id| *catalog.file_kind(id) == EntryKind::Directory));
-    names
+    /// The members and the folders above them, sorted by content. Fails if a member matches nothing.
+    fn with_parents(&self, catalog: &Catalog, selector: &Selector) -> Result<Vec<EntryId>> {
+        let mut names = selector.select(catalog);
+        let parents = selector.parents(catalog, &names).into_iter();
+        names.extend(parents.filter(|&id| *catalog.file_kind(id) == EntryKind::Directory));
+        catalog.sort_by_content(&mut names);
+        self.check_found(selector).map(|()| names)
+    }
 }
 
 /// For each content of `names`, the bytes of the run of twins that it starts, or 0. Large files of

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Input;
 use crate::archive::read::catalog::{Extent, ExtentPlace};
-use crate::archive::read::history::{At, SnapshotTree, StoredContent, Version};
+use crate::archive::read::history::{At, StoredContent, Version};
 use crate::archive::read::{BlockStore, Bytes, Outcome, SharedBytes};
 use crate::format::entry::{Entry, EntryKind};
 use crate::select::excludes::Base;
@@ -39,9 +39,12 @@ impl Input<'_> {
         let (earlier, later) = (indices[0].min(indices[1]), indices[0].max(indices[1]));
         let mut tree = history.tree(earlier, &[])?;
         tree.check_names()?;
-        let copy = SnapshotTree::of(tree.versions());
+        let copy = tree.share_versions();
         (earlier + 1..=later).try_for_each(|index| history.apply(index, &mut tree, &[]))?;
         tree.check_names()?;
+        let is_own = |old: &&Version| tree.get(&old.entry.path).is_none_or(|new| new.id != old.id);
+        let own_weight: usize = copy.versions().filter(is_own).map(Version::weight).sum();
+        self.resources.memory.check(tree.weight + own_weight as u64)?;
         let (old, new) = if indices[0] == earlier { (copy, tree) } else { (tree, copy) };
 
         let removed = old.versions().filter(|version| new.get(&version.entry.path).is_none());
@@ -60,7 +63,7 @@ impl Input<'_> {
             };
             visit(change, &Entry { stamp: 0, ..entry.clone() })?;
         }
-        Ok(selector.check_found()?)
+        Ok(self.check_found(&selector)?)
     }
 }
 

@@ -62,7 +62,7 @@ impl Input<'_> {
                 None => self.extract_in_order(None, &extraction, &Plan::default())?,
             },
         }
-        selector.check_found().map(|()| resources.monitor.summary())
+        self.check_found(selector).map(|()| resources.monitor.summary())
     }
 
     /// With the names known first, only the newest version of each path is written. `None` for a
@@ -71,20 +71,22 @@ impl Input<'_> {
         &mut self,
         selector: &Selector,
     ) -> Result<Option<Reader<SharedBytes>>> {
-        // A key frame's second copy comes only after the frames that it opens.
-        if self.salvages && self.size().is_none() && self.may_be_sealed()? {
-            self.spool(|_| Ok(()))?;
+        // Only the whole shows whose frames are whose, and a key frame's second copy comes last.
+        if self.salvages {
+            self.spool()?;
         }
         if let Some(reader) = self.snapshot_reader(&selector.few_paths())? {
             return Ok(Some(reader));
         }
-        let Some(source) = self.source() else { return Ok(None) };
+        if self.size().is_none() {
+            return Ok(None);
+        }
         let sound =
             if self.salvages { Ok(None) } else { self.reader_if_sound(&selector.few_paths()) };
         let reader = match sound {
             Ok(Some(reader)) => Ok(reader),
             // Even without salvaging, a scan finds the files that precede the damage.
-            Ok(None) => Reader::salvage(source, &self.resources),
+            Ok(None) => self.salvaged_reader(),
             Err(error) => Err(error),
         };
         match reader {

@@ -8,20 +8,25 @@ use std::sync::Arc;
 
 use super::{Input, Volumes};
 use crate::archive::READ;
-use crate::archive::read::{ReadAt, SharedBytes};
+use crate::archive::read::{Prefix, ReadAt, SharedBytes};
 use crate::error::ActionContext;
 use crate::os::access::Access;
+use crate::os::append_lock::Finished;
 use crate::os::blocking::Blocking;
 use crate::os::descriptors::{open_named, stdin};
 use crate::os::name_bytes;
 use crate::os::stat::{FileType, Stat};
 use crate::output::volumes::names::VolumeSet;
+use crate::report::{Warning, WarningKind};
 use crate::{Archive, Error, Output, ReadOptions, Result};
 
 impl Input<'_> {
     /// A file, a named pipe, or a descriptor's path such as `/dev/fd/3`. For an archive in
     /// [volumes](Output::volumes), it is any of those, or their name without a number. Each that is missing
-    /// or has the wrong size is a warning, and counts as damage where it is read.
+    /// or has the wrong size is a warning, and counts as damage where it is read. So is each that belongs to
+    /// another archive.
+    ///
+    /// If a writer is appending to the file, this reads the archive as it was before that began.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
         if let Some(set) = VolumeSet::named_by(path) {
@@ -40,11 +45,44 @@ impl Input<'_> {
     }
 
     fn from_file(path: &Path, file: File, options: &ReadOptions) -> io::Result<Self> {
-        let size = size_if_seekable(&file)?;
+        let finished = can_seek(&file)?.then(|| Finished::of(&file)).transpose()?;
         let file = Arc::new(file);
-        let seekable = size.map(|size| (Arc::clone(&file) as SharedBytes, size));
         let pipe = Self::from_reader(Blocking(Arc::clone(&file)), options);
-        Ok(Self { path: path.into(), file: Some(file), seekable, ..pipe })
+        let mut input = Self { path: path.into(), file: Some(Arc::clone(&file)), ..pipe };
+        if let Some(finished) = finished {
+            input.limit_to(file, finished);
+        }
+        Ok(input)
+    }
+
+    fn limit_to(&mut self, file: Arc<File>, Finished { size, is_appended_to }: Finished) {
+        self.seekable = Some((Arc::new(Prefix { source: file, size }) as SharedBytes, size));
+        if is_appended_to {
+            let reason = "a job is adding to it; this reads what was there before";
+            self.resources.monitor.warn(Warning::note(
+                WarningKind::Lock,
+                name_bytes(&self.path),
+                reason,
+            ));
+        }
+    }
+
+    /// Looks at the file anew if its size has changed, as when a writer has moved an unfinished end away.
+    /// True if it has.
+    pub(super) fn catch_up(&mut self) -> Result<bool> {
+        let Some(file) = self.file.clone().filter(|_| self.volumes.is_none()) else {
+            return Ok(false);
+        };
+        if !can_seek(&file).doing(READ)? {
+            return Ok(false);
+        }
+        let finished = Finished::of(&file).doing(READ)?;
+        if Some(finished.size) == self.size() {
+            return Ok(false);
+        }
+        self.limit_to(file, finished);
+        self.resources.keyring = Arc::new(self.resources.keyring.renewed());
+        Ok(true)
     }
 
     fn from_volumes(set: &VolumeSet, options: &ReadOptions) -> Result<Self> {
@@ -96,7 +134,9 @@ impl Archive {
     /// Opens the archive at `path`, which must be a file, or stand for volumes as in [`Input::open`].
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         if let Some(set) = VolumeSet::named_by(path.as_ref()) {
-            return Self::from_source(Arc::new(Volumes::open(&set)?), options);
+            let mut input = Input::from_volumes(&set, options)?;
+            input.hide_strays()?;
+            return Self::from_source(input.spool()?, options);
         }
         Self::from_file(File::open(&path).at("open", name_bytes(path.as_ref()))?, options)
     }
@@ -104,7 +144,10 @@ impl Archive {
     /// Opens the archive that is all of `file`, whatever the file's position.
     pub fn from_file(file: File, options: &ReadOptions) -> Result<Self> {
         match Stat::of(&file).doing(READ)?.kind {
-            FileType::File => Self::from_source(Arc::new(file), options),
+            FileType::File => {
+                let size = Finished::of(&file).doing(READ)?.size;
+                Self::from_source(Arc::new(Prefix { source: file, size }), options)
+            }
             FileType::Directory => Err(io::ErrorKind::IsADirectory.into()).doing(READ),
             _ => {
                 Err(Error::Invalid("a pipe or a device can be read only from start to end".into()))
@@ -123,13 +166,11 @@ impl ReadAt for File {
     }
 }
 
-/// `None` for a pipe, and for a file whose position is not 0, which is then read as a pipe.
-fn size_if_seekable(mut file: &File) -> io::Result<Option<u64>> {
-    match Stat::of(file)? {
-        Stat { kind: FileType::Directory, .. } => Err(io::ErrorKind::IsADirectory.into()),
-        Stat { kind: FileType::File, size, .. } => {
-            Ok((file.stream_position()? == 0).then_some(size))
-        }
-        _ => Ok(None),
+/// False for a pipe, and for a file whose position is not 0, which is then read as a pipe.
+fn can_seek(mut file: &File) -> io::Result<bool> {
+    match Stat::of(file)?.kind {
+        FileType::Directory => Err(io::ErrorKind::IsADirectory.into()),
+        FileType::File => Ok(file.stream_position()? == 0),
+        _ => Ok(false),
     }
 }

@@ -250,7 +250,7 @@ fn spool(input: &mut Input<'_>, mut is_unknown: bool) -> Result<()> {
             false => Ok(()),
         }
     };
-    input.spool(check).map(drop)
+    input.spool_checked(check).map(drop)
 }
 
 /// Reports the bytes that are read as progress.

@@ -37,7 +37,7 @@ impl Input<'_> {
                 visit(&catalog.listed(whole))?;
             }
         }
-        read.and(selector.check_found())?;
+        read.and_then(|()| self.check_found(&selector))?;
         Ok(self.resources.monitor.summary())
     }
 

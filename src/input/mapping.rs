@@ -3,9 +3,14 @@
 #![allow(unsafe_code)]
 
 use std::fs::File;
+use std::sync::Arc;
 
+use crate::archive::read::{InMemory, Prefix};
 use crate::error::ActionContext;
+use crate::os::append_lock::Finished;
 use crate::{Archive, ReadOptions, Result};
+
+const MAP: &str = "map the archive";
 
 impl Archive {
     /// Opens an archive by mapping `file` into memory. At the fast levels that reads about a tenth
@@ -16,8 +21,9 @@ impl Archive {
     /// No one may change or shorten the file while the archive, or a reader of it, lives. If the
     /// file is shortened, or its disk fails, the process gets SIGBUS and not an error.
     pub unsafe fn map(file: &File, options: &ReadOptions) -> Result<Self> {
+        let size = Finished::of(file).doing(MAP)?.size;
         // SAFETY: the caller promises that the file stays as it is.
-        let mapped = unsafe { memmap2::Mmap::map(file) }.doing("map the archive")?;
-        Self::from_bytes(mapped, options)
+        let source = InMemory(unsafe { memmap2::Mmap::map(file) }.doing(MAP)?);
+        Self::from_source(Arc::new(Prefix { source, size }), options)
     }
 }

@@ -23,12 +23,15 @@ mod inspect;
 mod list;
 #[cfg(unix)]
 mod mapping;
+#[cfg(unix)]
+mod missing;
 #[cfg(feature = "formats")]
 mod prune;
 #[cfg(unix)]
 mod repair;
 mod sealed;
 mod snapshots;
+mod strays;
 mod verify;
 mod verify_snapshots;
 #[cfg(unix)]
@@ -50,9 +53,10 @@ pub use self::snapshots::Snapshot;
 #[cfg(unix)]
 pub use self::volumes::Volumes;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
+use crate::archive::read::keyring::RivalKeys;
 use crate::archive::read::{
-    EntryFilter, ReadAt, ReadAtCursor, Reader, Scan, Seeking, SharedBytes, Sink, ZeroBadSectors,
-    spool,
+    EntryFilter, Prefix, ReadAt, ReadAtCursor, Reader, Scan, Seeking, SharedBytes, Sink,
+    ZeroBadSectors, spool,
 };
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
@@ -97,6 +101,8 @@ pub struct Input<'a> {
     pub(crate) options: ReadOptions,
     pub(crate) resources: Resources,
     pub(crate) salvages: bool,
+    pub(crate) rival_keys: RivalKeys,
+    has_sought_strays: bool,
     encoding: Option<String>,
     keep_last: Option<NonZero<u64>>,
 }
@@ -129,6 +135,8 @@ impl<'a> Input<'a> {
             options: options.clone(),
             resources: options.resources.start(),
             salvages: false,
+            rival_keys: RivalKeys::TakeFirst,
+            has_sought_strays: false,
             encoding: None,
             keep_last: None,
         }
@@ -143,7 +151,9 @@ impl<'a> Input<'a> {
     }
 
     fn from_source(source: SharedBytes, options: &ReadOptions) -> Result<Self> {
-        let seekable = Some((Arc::clone(&source), source.size().doing(READ)?));
+        let size = source.size().doing(READ)?;
+        let source: SharedBytes = Arc::new(Prefix { source, size });
+        let seekable = Some((Arc::clone(&source), size));
         Ok(Self { seekable, ..Self::from_reader(ReadAtCursor::new(source, 0), options) })
     }
 
@@ -160,7 +170,8 @@ impl<'a> Input<'a> {
     /// complete. Otherwise the first damage in what the operation has to read is an error.
     #[must_use]
     pub fn salvage(self, salvages: bool) -> Self {
-        Self { salvages, ..self }
+        let rival_keys = if salvages { RivalKeys::Weigh } else { RivalKeys::TakeFirst };
+        Self { salvages, rival_keys, ..self }
     }
 
     /// Reads a zip's names in this encoding, unless it marks them as UTF-8. The label is one such as
@@ -182,8 +193,13 @@ impl<'a> Input<'a> {
         Some(if self.salvages { Arc::new(ZeroBadSectors(source)) } else { source })
     }
 
-    /// Its bytes. A pipe is first spooled, and `check` sees each stretch of it on the way.
-    fn spool(&mut self, check: impl FnMut(&[u8]) -> Result<()>) -> Result<SharedBytes> {
+    /// Its bytes. A pipe is first spooled.
+    fn spool(&mut self) -> Result<SharedBytes> {
+        self.spool_checked(|_| Ok(()))
+    }
+
+    /// As [`Self::spool`], and `check` sees each stretch of a pipe on the way.
+    fn spool_checked(&mut self, check: impl FnMut(&[u8]) -> Result<()>) -> Result<SharedBytes> {
         if let Some(source) = self.source() {
             return Ok(source);
         }
@@ -202,26 +218,32 @@ impl<'a> Input<'a> {
 
     /// The reader, if this cz archive can seek and its index and names are sound. Otherwise a scan
     /// must take over, which gives all that precedes the damage. [`Reader::open`] explains `only`.
-    fn reader_if_sound(&self, only: &[Vec<u8>]) -> Result<Option<Reader<SharedBytes>>> {
+    fn reader_if_sound(&mut self, only: &[Vec<u8>]) -> Result<Option<Reader<SharedBytes>>> {
         match self.source().map(|source| Reader::open(source, only, &self.resources)) {
-            Some(Err(error)) if error.is_bad_archive() => Ok(None),
+            Some(Err(error)) if error.is_bad_archive() => self.hide_strays().map(|()| None),
             reader => reader.transpose(),
         }
+    }
+
+    /// The reader of all that a scan finds past any damage. The archive must be able to seek.
+    fn salvaged_reader(&mut self) -> Result<Reader<SharedBytes>> {
+        self.hide_strays()?;
+        Reader::salvage(self.spool()?, &self.resources)
     }
 
     /// The reader, also for a pipe, which is spooled. When salvaging, the names may come from a
     /// scan, whose damage is reported.
     pub(crate) fn any_reader(&mut self) -> Result<Reader<SharedBytes>> {
-        let source = self.spool(|_| Ok(()))?;
+        self.spool()?;
         if let Some(reader) = self.snapshot_reader(&[])? {
             return self.judged(reader);
         }
         if !self.salvages {
-            return Reader::open_or_explain(source, &self.resources);
+            return Reader::open_or_explain(self.spool()?, &self.resources);
         }
         let reader = match self.reader_if_sound(&[])? {
             Some(reader) => reader,
-            None => Reader::salvage(source, &self.resources)?,
+            None => self.salvaged_reader()?,
         };
         self.judged(reader)
     }

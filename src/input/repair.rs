@@ -22,6 +22,7 @@ impl Input<'_> {
     /// [`Error::BeyondRepair`]. With [`salvage`](Self::salvage), the result is committed even so.
     pub fn repair(mut self, output: Output<'_>) -> Result<Summary> {
         let output = output.made_from(&self)?;
+        self.hide_strays()?;
         let (Some(healed), Some((damaged, _))) = (output.new_file(), self.seekable.take()) else {
             return Err(Error::Invalid("repair works on files, not on pipes or devices".into()));
         };
@@ -30,6 +31,7 @@ impl Input<'_> {
 
         let size = healed.metadata().doing(WRITE)?.len();
         self.seekable = Some((Arc::new(healed.try_clone().doing(WRITE)?), size));
+        self.file = None;
         let keeps_partial = std::mem::replace(&mut self.salvages, true);
         self.options.at = None;
         // No one is asked for a key, since a repair needs none.

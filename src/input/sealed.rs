@@ -32,11 +32,6 @@ impl Input<'_> {
         Ok(true)
     }
 
-    /// Also true if a key is given, since its start may be damaged.
-    pub(super) fn may_be_sealed(&mut self) -> Result<bool> {
-        Ok(starts_sealed(&self.head(KEY_HEAD_SIZE)?) || self.resources.keyring.is_key_given())
-    }
-
     /// Checks the stored bytes of a cz archive against their checksums, and the parity of a file against
     /// those bytes. It needs no key and decodes nothing, so it finds accidents but not forgery.
     pub fn verify_stored(mut self) -> Result<Summary> {

@@ -1,16 +1,16 @@
 //! Choosing a snapshot to read, and listing them all.
 
-use std::fs::TryLockError;
-use std::sync::Arc;
-
 use super::Input;
 use super::foreign::Foreign;
-use crate::archive::read::history::{At, History, SnapshotTree};
+use crate::archive::read::history::{At, FindOptions, History, SnapshotTree};
 use crate::archive::read::{Reader, SharedBytes};
 use crate::format::entry::Timestamp;
 use crate::format::snapshot::{MARK_SIZE, starts_with_snapshot};
 use crate::report::{Warning, WarningKind};
 use crate::{Error, Result};
+
+/// How often a file whose end looks unfinished is read anew because it has changed meanwhile.
+const MAX_RETRIES: usize = 3;
 
 /// One snapshot of an archive. In an archive without snapshots, each segment that was added counts
 /// as one.
@@ -67,7 +67,7 @@ impl Input<'_> {
             let (time, added) = (segment.time(), segment.range().end - segment.range().start);
             visit(&Snapshot { number: *number, time, files: *files, size: *size, added })?;
         }
-        Ok(doubt.and(self.end_fault(&history).map_or(Ok(()), Err))?)
+        Ok(doubt.and(history.end_fault.map_or(Ok(()), Err))?)
     }
 
     /// The history, if this cz archive has snapshots or one is asked for. A pipe is then spooled.
@@ -84,46 +84,46 @@ impl Input<'_> {
             return Ok(history);
         }
         // Not one frame was found, and a scan says best why.
-        Reader::open_or_explain(self.spool(|_| Ok(()))?, &self.resources)?;
+        Reader::open_or_explain(self.spool()?, &self.resources)?;
         Err(not_cz())
     }
 
     fn history_if(&mut self, is_wanted: bool) -> Result<Option<History<SharedBytes>>> {
         if self.size().is_none() && (is_wanted || starts_with_snapshot(&self.head(MARK_SIZE)?)) {
-            self.spool(|_| Ok(()))?;
+            self.spool()?;
         }
-        let find = |source| History::find(&source, is_wanted, self.salvages, &self.resources);
-        self.source().map_or(Ok(None), find)
+        let Self { salvages, rival_keys, .. } = *self;
+        let options = FindOptions { takes_plain: is_wanted, salvages, rival_keys };
+        let mut retries = 0..MAX_RETRIES;
+        loop {
+            self.hide_strays_if_likely()?;
+            let Some(source) = self.source() else { return Ok(None) };
+            let found = History::find(&source, options, &self.resources);
+            let has_bad_end = match &found {
+                Ok(history) => history.as_ref().is_some_and(|history| history.end_fault.is_some()),
+                Err(error) => error.is_damage(),
+            };
+            if !(has_bad_end && retries.next().is_some() && self.catch_up()?) {
+                return found;
+            }
+        }
     }
 
-    /// Why the last finished snapshot may not be the last that was taken. That is no fault while
-    /// another is being written.
-    fn end_fault(&self, history: &History<SharedBytes>) -> Option<Error> {
-        let is_being_written = |file: &Arc<std::fs::File>| match file.try_lock_shared() {
-            Ok(()) => file.unlock().is_err(),
-            Err(error) => matches!(error, TryLockError::WouldBlock),
-        };
-        let fault = history.end_fault.as_ref()?;
-        let is_cut = matches!(fault, Error::Truncated { .. });
-        (!is_cut || !self.file.as_ref().is_some_and(is_being_written)).then(|| fault.duplicate())
+    /// Only a file can change.
+    #[cfg(not(unix))]
+    fn catch_up(&mut self) -> Result<bool> {
+        Ok(false)
     }
 
     /// The index of the snapshot `at`. If the last is meant and may be lost, this reports that.
     pub(super) fn choose(&self, history: &History<SharedBytes>, at: Option<At>) -> Result<usize> {
         let (index, monitor) = (history.choose(at, self.salvages)?, &self.resources.monitor);
-        let (number, next) = (history.segments[index].number, history.segments.get(index + 1));
-        let is_next_known = next.is_none_or(|next| {
-            next.number == number + 1 && (next.is_plain() || next.fields.is_some())
-        });
-        if let Some(fault) = self.end_fault(history).filter(|_| at.is_none()) {
-            monitor.damage(&fault);
+        if let Some(fault) = history.end_fault.as_ref().filter(|_| at.is_none()) {
+            monitor.damage(fault);
+            let number = history.segments[index].number;
             let reason =
                 format_args!("this is snapshot {number}; a later one is unfinished or lost");
             monitor.warn(Warning::loss(WarningKind::MaybeOutdated, b"the archive", reason));
-        } else if matches!(at, Some(At::Time(_))) && !is_next_known {
-            let reason =
-                format_args!("this is snapshot {number}; the date of the next lies in damage");
-            monitor.warn(Warning::caution(WarningKind::MaybeOutdated, b"the archive", reason));
         }
         Ok(index)
     }

@@ -2,8 +2,11 @@
 
 use super::Input;
 use super::foreign::Foreign;
+use crate::archive::Resources;
+use crate::archive::read::catalog::CatalogBuilder;
 use crate::archive::read::{Outcome, Piece};
-use crate::{Result, Summary};
+use crate::report::Monitor;
+use crate::{Entry, Result, Summary};
 
 /// Sees each piece of the archive, or of its last snapshot.
 type Compare<'a> = &'a mut dyn FnMut(&Piece) -> Result<()>;
@@ -44,28 +47,60 @@ impl Input<'_> {
             let (names, sink) = (reader.catalog.by_content(), &mut |piece| compare(&piece));
             return reader.read(reader.catalog.runs(&names), self.salvages, &budget, sink);
         }
-        let monitor = self.resources.monitor.clone();
-        let mut group = Vec::new();
-        let mut size = 0u64;
+        let mut members = WholeMembers::new(&self.resources);
         let mut take = |piece: Piece| {
-            if let Some(compare) = &mut compare {
-                compare(&piece)?;
-            }
-            match piece {
-                Piece::Begin(names) => (group, size) = (names, 0),
-                Piece::Data(data) => size += data.len() as u64,
-                Piece::Hole(zeros) => size += zeros,
-                Piece::End(Outcome::Whole) => {
-                    group.iter().for_each(|entry| monitor.entry(entry, size))
-                }
-                Piece::End(outcome) => outcome.report(&group, &monitor),
-                Piece::BlockDone => {}
-            }
+            compare.iter_mut().try_for_each(|compare| compare(&piece))?;
+            members.take(piece);
             Ok(())
         };
-        match foreign {
+        let read = match foreign {
             Some(_) => self.read_in_order(foreign, None, &mut take).map(drop),
             None => self.read_all(&mut take),
+        };
+        members.report();
+        read
+    }
+}
+
+/// Reports the members that are whole. That has to wait for the end, since a later entry may replace any.
+struct WholeMembers {
+    monitor: Monitor,
+    /// `None` once the names do not fit in memory. Each entry is then reported as it comes.
+    builder: Option<CatalogBuilder>,
+    /// The names of the open group, and its size so far.
+    group: Vec<Entry>,
+    size: u64,
+}
+
+impl WholeMembers {
+    fn new(resources: &Resources) -> Self {
+        let (monitor, builder) = (resources.monitor.clone(), CatalogBuilder::new(resources.memory));
+        Self { monitor, builder: Some(builder), group: Vec::new(), size: 0 }
+    }
+
+    fn take(&mut self, piece: Piece) {
+        if self.builder.as_mut().is_some_and(|builder| builder.add_piece(&piece).is_err()) {
+            self.report();
+        }
+        match piece {
+            Piece::Begin(names) => (self.group, self.size) = (names, 0),
+            Piece::Data(data) => self.size += data.len() as u64,
+            Piece::Hole(zeros) => self.size += zeros,
+            Piece::End(Outcome::Whole) if self.builder.is_none() => {
+                self.group.iter().for_each(|entry| self.monitor.entry(entry, self.size))
+            }
+            Piece::End(outcome) => outcome.report(&self.group, &self.monitor),
+            Piece::BlockDone => {}
+        }
+    }
+
+    /// Reports all that has been held back, but for the open group.
+    fn report(&mut self) {
+        let Some(mut builder) = self.builder.take() else { return };
+        builder.end(Outcome::Withdrawn);
+        let catalog = builder.finish(&Ok(()));
+        for id in catalog.by_content().into_iter().filter(|&id| catalog.is_whole(id)) {
+            self.monitor.entry(&catalog.entry(id), catalog.size(catalog.group(id)));
         }
     }
 }

@@ -130,7 +130,7 @@ impl Input<'_> {
     fn report_lost(&self, tree: &mut SnapshotTree, is_alone: bool) {
         let gone = tree.lost.take().unwrap_or_default();
         let current = tree.versions().filter(|version| version.content.outcome != Outcome::Whole);
-        let gone = gone.iter().map(|(version, last)| (version, *last));
+        let gone = gone.iter().map(|(version, last)| (&**version, *last));
         let mut lost =
             Vec::<(&Version, u64)>::from_iter(gone.chain(current.map(|v| (v, tree.number))));
         lost.sort_by_key(|(version, _)| (&version.entry.path, version.since));

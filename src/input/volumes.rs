@@ -3,21 +3,27 @@
 //! A volume that is missing or short reads as zeros up to the size of the others. The bytes after it
 //! then keep their offsets, so that the index still leads to them and parity can fill the gap.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use zerocopy::FromBytes;
 
+use crate::archive::read::strays::Strays;
 use crate::archive::read::{ReadAt, ReadAtCursor};
 use crate::error::ActionContext;
 use crate::format::frame::{HEADER_SIZE, Header};
 use crate::format::segment::EndFields;
+use crate::os::dir::Dir;
+use crate::os::file_system::has_unique_ids;
+use crate::os::machine::free_descriptors;
 use crate::os::name_bytes;
-use crate::output::volumes::names::{VolumeSet, end_frame_of, volume_path};
+use crate::os::stat::Stat;
+use crate::output::volumes::names::{VolumeSet, end_frame_of};
+use crate::output::{folder_of, last_part};
 use crate::report::{Monitor, Warning, WarningKind};
 use crate::text::escape_path;
 use crate::workers::lock;
@@ -27,45 +33,75 @@ use crate::{Error, Result};
 const MAX_NAMED: u64 = 20;
 /// An end frame is believed to tell the size of a volume up to so many times the bytes that are there.
 const MAX_MISSING_FACTOR: u64 = 1 << 12;
+/// At most the free descriptors divided by this are kept open. Extracting needs the rest.
+const DESCRIPTORS_DIVISOR: usize = 4;
 
 /// The files that an archive has been split into.
 pub struct Volumes {
-    archive: PathBuf,
-    /// The size of each, from the first to the last that is there. `None` if it is missing.
-    sizes: Vec<Option<u64>>,
+    set: VolumeSet,
+    /// From the first to the last that is there. `None` if it is missing.
+    volumes: Vec<Option<Volume>>,
     /// What all but the last should have.
     volume_size: u64,
-    /// The one that was read last. There may be more of them than a process may have open.
-    open: Mutex<Option<(u64, Arc<File>)>>,
+    /// Set if some could not be kept open. It stays reachable even if something is mounted on it.
+    folder: Option<Arc<Dir>>,
+    /// Of those, the one that was read last.
+    reopened: Mutex<Option<(u64, Arc<File>)>>,
+    /// Those that belong to another archive, once that has been looked into.
+    strays: OnceLock<BTreeSet<u64>>,
+}
+
+struct Volume {
+    stat: Stat,
+    /// `None` if there are more volumes than descriptors to spare.
+    file: Option<Arc<File>>,
 }
 
 impl Volumes {
+    /// Keeps them open, so that it goes on reading these files even if others take their names.
     pub(super) fn open(set: &VolumeSet) -> Result<Self> {
-        let mut sizes = Vec::new();
-        for (&number, path) in set.numbers.iter().zip(set.paths()) {
-            sizes.resize(number as usize - 1, None);
-            sizes.push(Some(path.metadata().at("open", name_bytes(&path))?.len()));
+        let (mut volumes, max_open) = (Vec::new(), free_descriptors() / DESCRIPTORS_DIVISOR);
+        for (count, (&number, path)) in set.numbers.iter().zip(set.paths()).enumerate() {
+            let open = || {
+                let file = (count < max_open).then(|| File::open(&path)).transpose()?;
+                let stat = file.as_ref().map_or_else(|| Stat::at(&path), Stat::of)?;
+                io::Result::Ok(Volume { stat, file: file.map(Arc::new) })
+            };
+            volumes.resize_with(number as usize - 1, || None);
+            volumes.push(Some(open().at("open", name_bytes(&path))?));
         }
-        let volume_size = usual_size(&sizes, &volume_path(&set.archive, sizes.len() as u32));
-        Ok(Self { archive: set.archive.clone(), sizes, volume_size, open: Mutex::default() })
+        let sizes = Vec::from_iter(volumes.iter().map(|volume| Some(volume.as_ref()?.stat.size)));
+        let folder = (set.numbers.len() > max_open).then(|| folder_of(&set.archive)).transpose();
+        Ok(Self {
+            set: set.clone(),
+            volume_size: usual_size(&sizes, &set.path(sizes.len() as u32)),
+            volumes,
+            folder: folder.at("open", name_bytes(&set.archive))?,
+            reopened: Mutex::default(),
+            strays: OnceLock::new(),
+        })
+    }
+
+    fn size_of(&self, index: u64) -> Option<u64> {
+        Some(self.volumes[index as usize].as_ref()?.stat.size)
     }
 
     fn last(&self) -> u64 {
-        self.sizes.len() as u64 - 1
+        self.volumes.len() as u64 - 1
     }
 
     fn path(&self, index: u64) -> PathBuf {
-        volume_path(&self.archive, index as u32 + 1)
+        self.set.path(index as u32 + 1)
     }
 
-    fn index_at(&self, offset: u64) -> u64 {
+    pub(super) fn index_at(&self, offset: u64) -> u64 {
         (offset / self.volume_size).min(self.last())
     }
 
     /// What the size of a volume shows to be wrong with it.
     fn fault(&self, index: u64) -> Option<String> {
         let usual = self.volume_size;
-        match self.sizes[index as usize] {
+        match self.size_of(index) {
             None => Some("this volume is missing".into()),
             Some(size) if size == usual || index == self.last() => None,
             Some(size) => Some(format!(
@@ -77,12 +113,39 @@ impl Volumes {
 
     /// Warns of each that is missing or has the wrong size.
     pub(super) fn report_faults(&self, monitor: &Monitor) {
+        if self.set.aside_count > 0 {
+            let reason =
+                "new volumes have not finished taking the place of the old ones, which are read";
+            monitor.warn(Warning::caution(
+                WarningKind::MaybeOutdated,
+                name_bytes(&self.set.archive),
+                reason,
+            ));
+        }
         for index in 0..self.last() {
             let Some(fault) = self.fault(index) else { continue };
             // Extra bytes are passed over, so nothing else would tell of them.
-            let is_too_long = self.sizes[index as usize] > Some(self.volume_size);
+            let is_too_long = self.size_of(index) > Some(self.volume_size);
             let warning = if is_too_long { Warning::loss } else { Warning::caution };
             monitor.warn(warning(WarningKind::Damaged, name_bytes(&self.path(index)), fault));
+        }
+    }
+
+    /// Warns of each that holds `strays`.
+    pub(super) fn report_strays(&self, strays: &Strays, monitor: &Monitor) {
+        let reason = match strays.is_undecided {
+            true => {
+                "this volume, or another that is named here, belongs to another archive, so none of \
+                     them is used; if you know which, move it away"
+            }
+            false => "this volume belongs to another archive, and is not used",
+        };
+        for &index in self.strays.get_or_init(|| strays.volumes.clone()) {
+            monitor.warn(Warning::caution(
+                WarningKind::Damaged,
+                name_bytes(&self.path(index)),
+                reason,
+            ));
         }
     }
 
@@ -92,7 +155,7 @@ impl Volumes {
         let range = match *error {
             Error::Truncated { .. } => {
                 let (last, next) = (name(self.last()), name(self.last() + 1));
-                return Some(match self.sizes[self.last() as usize] {
+                return Some(match self.size_of(self.last()) {
                     Some(size) if size == self.volume_size && self.last() > 0 => {
                         format!("{next} is missing")
                     }
@@ -109,12 +172,14 @@ impl Volumes {
             }
             _ => return None,
         };
+        if let Some(&index) =
+            self.strays.get().and_then(|strays| strays.range(range.clone()).next())
+        {
+            return Some(format!("that is in {}, which is not used", name(index)));
+        }
         if let Some(index) = range.clone().find(|&index| self.fault(index).is_some()) {
-            let state = if self.sizes[index as usize].is_none() {
-                "is missing"
-            } else {
-                "has the wrong size"
-            };
+            let state =
+                if self.size_of(index).is_none() { "is missing" } else { "has the wrong size" };
             return Some(format!("that is in {}, which {state}", name(index)));
         }
         let names = match range.end() - range.start() {
@@ -124,15 +189,31 @@ impl Volumes {
         Some(format!("{names} is damaged, or belongs to another archive"))
     }
 
-    fn file(&self, index: u64) -> Result<Arc<File>> {
-        let open = &mut *lock(&self.open);
-        let file = match open.take().filter(|(own, _)| *own == index) {
+    fn file(&self, index: u64, volume: &Volume) -> Result<Arc<File>> {
+        if let Some(file) = &volume.file {
+            return Ok(Arc::clone(file));
+        }
+        let reopened = &mut *lock(&self.reopened);
+        let file = match reopened.take().filter(|(own, _)| *own == index) {
             Some((_, file)) => file,
             None => {
-                Arc::new(File::open(self.path(index)).at("open", name_bytes(&self.path(index)))?)
+                let path = self.path(index);
+                Arc::new(self.reopen(&path, &volume.stat).at("open", name_bytes(&path))?)
             }
         };
-        Ok(Arc::clone(&open.insert((index, file)).1))
+        Ok(Arc::clone(&reopened.insert((index, file)).1))
+    }
+
+    fn reopen(&self, path: &Path, before: &Stat) -> io::Result<File> {
+        let folder = self.folder.as_ref().ok_or(io::ErrorKind::NotFound)?;
+        let file = folder.open_named_file(last_part(path))?;
+        // Some file systems give a file another inode number each time that they look it up.
+        let now = Stat::of(&file)?;
+        let now = if has_unique_ids(&file) { now } else { Stat { id: before.id, ..now } };
+        match now.is_like(before) {
+            true => Ok(file),
+            false => Err(io::Error::other("it has been replaced since the archive was opened")),
+        }
     }
 }
 
@@ -155,17 +236,16 @@ fn usual_size(sizes: &[Option<u64>], last: &Path) -> u64 {
 impl ReadAt for Volumes {
     fn size(&self) -> io::Result<u64> {
         let before = self.last().saturating_mul(self.volume_size);
-        Ok(before.saturating_add(self.sizes[self.last() as usize].unwrap_or(0)))
+        Ok(before.saturating_add(self.size_of(self.last()).unwrap_or(0)))
     }
 
     fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
         let index = self.index_at(offset);
-        let (start, size) =
-            (offset - index * self.volume_size, self.sizes[index as usize].unwrap_or(0));
+        let (start, size) = (offset - index * self.volume_size, self.size_of(index).unwrap_or(0));
         let end = if index == self.last() { size } else { self.volume_size };
         let count = end.saturating_sub(start).min(out.len() as u64) as usize;
-        if start < size {
-            return self.file(index)?.read_at(start, &mut out[..count]);
+        if let Some(volume) = self.volumes[index as usize].as_ref().filter(|_| start < size) {
+            return self.file(index, volume)?.read_at(start, &mut out[..count]);
         }
         out[..count].fill(0);
         Ok(count)
@@ -174,6 +254,6 @@ impl ReadAt for Volumes {
 
 impl fmt::Debug for Volumes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Volumes").field("archive", &self.archive).finish_non_exhaustive()
+        f.debug_struct("Volumes").field("archive", &self.set.archive).finish_non_exhaustive()
     }
 }

@@ -47,9 +47,13 @@ pub struct Access {
 impl Access {
     /// `None` if anyone may read `file`, or if it is no file at all.
     pub fn if_restricted(file: &File) -> Option<Self> {
-        let stat = Stat::of(file).ok().filter(|stat| stat.kind == FileType::File)?;
-        let access = Self { stat, acl: xattrs::get(file, acl::ACCESS) };
-        (access.plain_mode() & READABLE_BY_ALL != READABLE_BY_ALL).then_some(access)
+        Self::of_open(file)
+            .filter(|access| access.plain_mode() & READABLE_BY_ALL != READABLE_BY_ALL)
+    }
+
+    /// `None` if it is no file.
+    pub fn of_open(file: &File) -> Option<Self> {
+        Some(Self { stat: Stat::of_regular(file)?, acl: xattrs::get(file, acl::ACCESS) })
     }
 
     /// `None` if it is no file.
@@ -81,7 +85,7 @@ impl Access {
 
     /// Makes `new`, which is [`PRIVATE`], as like this file as it can be without granting more. Not
     /// everyone, nor every file system, can do each step.
-    fn pass_on(&self, new: &File) {
+    pub fn pass_on(&self, new: &File) {
         let new = Handle::Open(new);
         let _ = new.remove_xattr(acl::ACCESS);
         let has_same_group = self.share_group(new);

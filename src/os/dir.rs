@@ -77,6 +77,11 @@ impl Dir {
         Ok(fs::openat(self, name, flags, Mode::empty())?.into())
     }
 
+    /// Opens a file that the user has named for reading, so a symlink is followed.
+    pub fn open_named_file(&self, name: &[u8]) -> io::Result<File> {
+        Ok(fs::openat(self, name, OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty())?.into())
+    }
+
     pub fn is_empty_folder(&self, name: &[u8]) -> io::Result<bool> {
         // Every folder lists `.` and `..`.
         Ok(fs::Dir::new(self.open_folder(name)?)?.nth(2).transpose()?.is_none())

@@ -2,6 +2,7 @@
 
 pub mod access;
 pub mod acl;
+pub mod append_lock;
 pub mod blocking;
 pub mod descent;
 pub mod descriptors;

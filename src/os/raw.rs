@@ -4,7 +4,7 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::{FromRawFd, IntoRawFd, RawFd};
+use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
 
 use rustix::io::Errno;
 
@@ -33,4 +33,35 @@ pub fn duplicate_inherited(number: RawFd) -> io::Result<File> {
 pub fn close(file: File) -> io::Result<()> {
     // SAFETY: the descriptor is ours, and is not used again.
     checked(unsafe { libc::close(file.into_raw_fd()) }).map(drop)
+}
+
+#[derive(Clone, Copy)]
+pub enum RangeLock {
+    Exclusive,
+    Released,
+}
+
+/// Sets a lock on all bytes from `start` on, without waiting. It belongs to the open file and not to the
+/// process, so other threads see it too.
+pub fn lock_from(file: &File, start: u64, lock: RangeLock) -> io::Result<()> {
+    let kind = match lock {
+        RangeLock::Exclusive => libc::F_WRLCK,
+        RangeLock::Released => libc::F_UNLCK,
+    };
+    call_with_range(file, libc::F_OFD_SETLK, kind, start).map(drop)
+}
+
+/// Where another's exclusive lock starts that reaches `offset` or beyond.
+pub fn lock_beyond(file: &File, offset: u64) -> io::Result<Option<u64>> {
+    let found = call_with_range(file, libc::F_OFD_GETLK, libc::F_RDLCK, offset)?;
+    Ok(u64::try_from(found.l_start).ok().filter(|_| i32::from(found.l_type) != libc::F_UNLCK))
+}
+
+fn call_with_range(file: &File, call: i32, kind: i32, start: u64) -> io::Result<libc::flock> {
+    // SAFETY: all zeros are a valid `flock`, and its length of 0 means no end.
+    let mut range: libc::flock = unsafe { std::mem::zeroed() };
+    range.l_type = kind as libc::c_short;
+    range.l_start = start.try_into().map_err(|_| Errno::OVERFLOW)?;
+    // SAFETY: both calls take a pointer to a `flock`, and keep nothing of it.
+    checked(unsafe { libc::fcntl(file.as_raw_fd(), call, &raw mut range) }).map(|_| range)
 }

@@ -10,18 +10,19 @@ use super::file::{OutputFile, Replace};
 use super::seal_guard::SealGuard;
 use super::volumes::names::VolumeSet;
 use crate::archive::append::{has_sound_end, whole_length};
-use crate::archive::read::history::History;
+use crate::archive::read::history::{FindOptions, History, Segment};
 use crate::archive::read::layout::FrameReader;
 use crate::archive::read::{ReadAtCursor, SharedBytes, ZeroBadSectors};
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
 use crate::format::sealing::{KEY_HEAD_SIZE, starts_sealed};
+use crate::os::append_lock;
 use crate::os::file_system::{is_unsupported, sync};
 use crate::os::name_bytes;
 use crate::os::stat::{FileType, Stat};
 use crate::os::undo::{self, Undo};
 use crate::report::{Monitor, Warning, WarningKind};
-use crate::seal::{ArchiveKey, Key, Sealing};
+use crate::seal::{ArchiveKey, Key, NO_SALT, Salt, Sealing};
 use crate::text::escape;
 use crate::{Error, Result};
 
@@ -47,14 +48,15 @@ enum AppendState {
     /// There is no archive yet, or only an `empty` file, which is locked.
     New { output: OutputFile, empty: Option<File> },
     /// The end of the locked archive. `undo` comes first, so that it runs while the lock is held.
-    End { undo: Undo, file: File, start: u64, stat: Stat },
+    /// `salt` is that of its last segment, if it is sealed.
+    End { undo: Undo, file: File, start: u64, stat: Stat, salt: Salt },
 }
 
 impl Addition {
     /// Waits for any other writer. An unfinished segment at the end is moved to a file of its own.
     pub fn open(path: &Path, resources: &Resources) -> Result<Self> {
         let (name, monitor) = (name_bytes(path), &resources.monitor);
-        if let Some(set) = VolumeSet::named_by(path) {
+        if let Some(set) = VolumeSet::named_by(path).filter(|set| set.is_cz() || !path.exists()) {
             if set.is_split() {
                 let what = "is in volumes, which cannot be added to; join them with `cat`";
                 return Err(Error::Occupied { path: set.archive, what });
@@ -95,6 +97,12 @@ impl Addition {
         let history = history_of(file, &self.path, &Resources { keyring, ..resources.clone() })?;
         self.is_tied = history.is_some();
         Ok(history)
+    }
+
+    /// The snapshots as a reader will find them, with the segment that has been written.
+    pub fn reread_history(&self, resources: &Resources) -> Result<Option<History<SharedBytes>>> {
+        let keyring = Arc::new(self.resources.keyring.renewed());
+        history_of(self.file(), &self.path, &Resources { keyring, ..resources.clone() })
     }
 
     /// Warns if the archive was to be sealed for one of `keys`, and may not be.
@@ -138,6 +146,7 @@ impl Addition {
                     sync(&file).at("write", name)?;
                     if has_name(&file, &path) {
                         undo.cancel();
+                        append_lock::withdraw(&file);
                         return Ok(());
                     }
                     if self.is_tied || self.guard.sealing.seals() {
@@ -166,12 +175,12 @@ impl AppendState {
     /// How the new segment must be sealed.
     fn sealing(&self, resources: &Resources) -> Result<Sealing> {
         let keyring = &resources.keyring;
-        let Self::End { file, start, .. } = self else {
+        let Self::End { file, salt, .. } = self else {
             let keys = keyring.keys();
             return Ok(if keys.is_empty() { Sealing::Unset } else { Sealing::New(keys) });
         };
-        if let Some((key, salt)) = keyring.archive_key().zip(keyring.salt_before(*start)) {
-            return Ok(Sealing::Known(key, salt));
+        if let Some(key) = keyring.archive_key().filter(|_| keyring.is_sealed()) {
+            return Ok(Sealing::Known(key, *salt));
         }
         let mut head = Vec::new();
         ReadAtCursor::new(file, 0).take(KEY_HEAD_SIZE as u64).read_to_end(&mut head).doing(READ)?;
@@ -184,20 +193,28 @@ impl AppendState {
     fn at_end(file: File, size: u64, path: &Path, resources: &Resources) -> Result<Self> {
         let name = name_bytes(path);
         // Backups must go on after damage, which the next snapshot works around.
-        let finished = history_of(&file, path, resources)?.map(|history| history.finished_size);
-        let finished = finished.filter(|&finished| finished > 0);
-        let mut start = finished.map_or_else(|| whole_length(&file, resources), Ok)?;
-        if finished.is_none() && resources.keyring.is_sealed() {
+        let history = history_of(&file, path, resources)?;
+        let (mut start, mut salt) = match &history {
+            // No killed job leaves a first snapshot, so that one has been cut, and stays as it is.
+            Some(history) if history.finished().is_empty() => {
+                (size, salt_after(&history.segments)?)
+            }
+            Some(history) => (history.finished_size, salt_after(history.finished())?),
+            None => (whole_length(&file, resources)?, NO_SALT),
+        };
+        if history.is_none() && resources.keyring.is_sealed() {
             let reader = FrameReader::new(&file, resources);
-            resources.keyring.authenticate(reader, &reader.locate(0..start)?)?;
+            salt = resources.keyring.authenticate(reader, &reader.locate(0..start)?)?;
         }
+        append_lock::announce(&file, start);
         if start < size {
-            let (kind, reason) = match keep_tail(&file, start, path) {
-                Err(Error::Io { source, .. }) if finished.is_some() && is_disk_full(&source) => {
-                    start = size;
+            let (kind, reason) = match (keep_tail(&file, start, path), &history) {
+                (Err(Error::Io { source, .. }), Some(history)) if is_disk_full(&source) => {
+                    (start, salt) = (size, salt_after(&history.segments)?);
+                    append_lock::announce(&file, start);
                     (WarningKind::Damaged, NO_ROOM_FOR_TAIL.into())
                 }
-                kept => {
+                (kept, _) => {
                     let kept = escape(name_bytes(&kept?));
                     file.set_len(start).at("write", name)?;
                     let reason =
@@ -210,7 +227,7 @@ impl AppendState {
         (&file).seek(SeekFrom::Start(start)).at("open", name)?;
         let stat = Stat::of(&file).at("open", name)?;
         let undo = Undo::cut_back(&file, start).at("open", name)?;
-        Ok(Self::End { undo, file, start, stat })
+        Ok(Self::End { undo, file, start, stat, salt })
     }
 }
 
@@ -229,6 +246,19 @@ impl Write for Addition {
     }
 }
 
+/// The salt that ties a new segment to these. Fails if another archive has been joined to this one, since
+/// it is then not sure whose key and whose files the new segment should go on with.
+fn salt_after(segments: &[Segment]) -> Result<Salt> {
+    match segments {
+        [first, ..] if first.is_stray => Err(Error::NotSealed),
+        [.., last] => match segments.iter().rev().take_while(|s| s.is_stray).last() {
+            Some(stray) => Err(stray.stray_fault()),
+            None => Ok(last.salt),
+        },
+        [] => Ok(NO_SALT),
+    }
+}
+
 /// A bad sector reads as zeros, so that it counts as damage and does not stop the backups.
 fn history_of(
     file: &File,
@@ -237,7 +267,7 @@ fn history_of(
 ) -> Result<Option<History<SharedBytes>>> {
     let source: SharedBytes =
         Arc::new(ZeroBadSectors(file.try_clone().at("open", name_bytes(path))?));
-    History::find(&source, false, false, resources)
+    History::find(&source, FindOptions::default(), resources)
 }
 
 fn is_disk_full(error: &io::Error) -> bool {

@@ -138,6 +138,11 @@ impl OutputFile {
         matches!(self.route, Route::Renamed { .. }).then(|| self.file().0)
     }
 
+    /// As [`Self::new_file`], unless it replaces another.
+    pub fn first_of_its_name(&self) -> Option<&File> {
+        matches!(self.route, Route::Renamed { old: None, .. }).then(|| self.file().0)
+    }
+
     /// Syncs the file, and then gives it its name.
     pub fn commit(self) -> Result<()> {
         match &self.route {
@@ -186,7 +191,7 @@ fn open_descriptor(path: &Path) -> io::Result<Option<Blocking>> {
 }
 
 /// The folder that a new file at `path` lies in.
-pub(super) fn folder_of(path: &Path) -> io::Result<Arc<Dir>> {
+pub fn folder_of(path: &Path) -> io::Result<Arc<Dir>> {
     if path.file_name().is_none() || name_bytes(path).ends_with(b"/") {
         return Err(ErrorKind::InvalidFilename.into());
     }
@@ -199,7 +204,7 @@ pub(super) fn sync_folder(dir: &Dir) {
     let _ = dir.open_folder(b".").and_then(|folder| folder.sync_all());
 }
 
-pub(super) fn last_part(path: &Path) -> &[u8] {
+pub fn last_part(path: &Path) -> &[u8] {
     path.file_name().map(name_bytes).unwrap_or_default()
 }
 

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use self::append::Addition;
 use self::file::OutputFile;
-pub use self::file::Replace;
+pub use self::file::{Replace, folder_of, last_part};
 use self::volumes::names::VolumeSet;
 use self::volumes::{VolumeFiles, remove_stale};
 use crate::archive::Resources;
@@ -84,7 +84,8 @@ impl<'a> Output<'a> {
     /// The end of a cz archive, which is made if it is missing or empty. Exactly one whole archive
     /// must be written to it, or the commit fails. Its entries then replace earlier ones of the same paths.
     ///
-    /// This waits for other writers, and locks the file until the output is committed or dropped.
+    /// This waits for other writers, and locks the file until the output is committed or dropped. Readers
+    /// meanwhile see the archive as it was.
     /// It fails if the structure of an archive without snapshots is damaged. What a killed writer has left at its end is
     /// moved to a file of its own, with a warning to the observer in `options`.
     ///
@@ -180,6 +181,28 @@ impl<'a> Output<'a> {
             Target::Addition(addition) => addition.history(resources),
             _ => Ok(None),
         }
+    }
+
+    /// As [`Self::history`], once the new segment has been written.
+    pub(crate) fn reread_history(
+        &self,
+        resources: &Resources,
+    ) -> Result<Option<History<SharedBytes>>> {
+        match &self.target {
+            Target::Addition(addition) => addition.reread_history(resources),
+            _ => Ok(None),
+        }
+    }
+
+    /// Gives a new file, unless it replaces one, the owner, mode and ACL of `original`, whose place it is
+    /// meant to take. False if the owner could not be kept.
+    pub(crate) fn take_access_of(&self, original: &File) -> bool {
+        let Target::File(output) = &self.target else { return true };
+        let Some((new, access)) = output.first_of_its_name().zip(Access::of_open(original)) else {
+            return true;
+        };
+        access.pass_on(new);
+        Stat::of(new).ok().map(|stat| stat.uid) == Stat::of(original).ok().map(|stat| stat.uid)
     }
 
     /// The files that this output is, or will replace.

@@ -222,7 +222,9 @@ impl Selector {
         let members = self.missing().map(|member| member.text.clone()).collect();
         match names.is_empty() {
             true => Ok(()),
-            false => Err(Error::NoSuchMember { members, description: names.join(", ") }),
+            false => {
+                Err(Error::NoSuchMember { members, description: names.join(", "), snapshot: None })
+            }
         }
     }
 }

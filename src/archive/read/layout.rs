@@ -14,10 +14,11 @@ use crate::format::frame::{Frame, FrameKind, HEADER_SIZE, Header, RawBytes};
 use crate::format::segment::{
     END_FRAME_SIZE, EndFields, FramePlace, IndexRow, Ledger, SIGNATURE, check_signature,
 };
-use crate::format::{Fault, require};
+use crate::format::{Fault, checksums, require};
 use crate::{Error, Result};
 
 const DISAGREES: &str = "the index or the end frame disagrees with the frames";
+const STRAY_FRAME: &str = "a frame belongs to another archive";
 
 /// Where a frame should be, and what its header should say.
 #[derive(Clone, Copy)]
@@ -27,6 +28,8 @@ pub struct FrameRef {
     pub row: IndexRow,
     /// Set for a block once it has been seen, or a reference has said what it must be.
     pub raw_crc: Option<u32>,
+    /// Set if its header has been seen, or the segment's checksum frame lists it.
+    pub header_crc: Option<u32>,
 }
 
 impl FrameRef {
@@ -34,7 +37,7 @@ impl FrameRef {
     pub fn of(offset: u64, header: &Header) -> Self {
         let place = FramePlace::of(offset, header);
         let raw_crc = header.raw_crc().filter(|_| header.kind == FrameKind::DATA);
-        Self { place, row: IndexRow::of(header), raw_crc }
+        Self { place, row: IndexRow::of(header), raw_crc, header_crc: Some(header.header_crc()) }
     }
 
     /// Takes the count of entries frames from the frame before, if it follows that and has none.
@@ -67,6 +70,17 @@ impl FrameRef {
         Self::next(before).agrees_with(&self.place)
     }
 
+    /// Whether `seen`, whose header has been read, is this frame.
+    pub fn matches(&self, seen: &Self) -> bool {
+        match self.header_crc {
+            Some(_) => self.header_crc == seen.header_crc,
+            None => {
+                (self.offset(), self.row) == (seen.offset(), seen.row)
+                    && self.place.agrees_with(&seen.place)
+            }
+        }
+    }
+
     pub fn end(&self) -> u64 {
         self.offset() + self.frame_size()
     }
@@ -82,6 +96,13 @@ impl FrameRef {
     pub fn frame_size(&self) -> u64 {
         HEADER_SIZE as u64 + u64::from(self.row.stored_size.get())
     }
+}
+
+/// Where a segment lies, by the `fields` of its end frame.
+pub struct SegmentPlace {
+    pub start: u64,
+    pub end: u64,
+    pub fields: EndFields,
 }
 
 /// Reads and checks single frames.
@@ -125,23 +146,34 @@ impl<'a> FrameReader<'a> {
     }
 
     /// Adds the frames of the last segment in `range`, and gives its start.
-    pub fn locate_segment(self, range: Range<u64>, frames: &mut Vec<FrameRef>) -> Result<u64> {
+    fn locate_segment(self, range: Range<u64>, frames: &mut Vec<FrameRef>) -> Result<u64> {
+        let segment = self.last_segment(range)?;
+        self.check_signature_at(segment.start)?;
+        self.list_frames(&segment, frames).map(|()| segment.start)
+    }
+
+    /// Where the end frame at the end of `range` says that its segment lies.
+    pub fn last_segment(self, range: Range<u64>) -> Result<SegmentPlace> {
         let (end, fields) = (range.end, self.end_fields(range.end)?);
+        let size = fields.segment_size.get();
+        if fields.index_offset.get() >= size || size > end - range.start {
+            return Err(Fault::Reject(DISAGREES).at(end - END_FRAME_SIZE as u64));
+        }
+        Ok(SegmentPlace { start: end - size, end, fields })
+    }
+
+    /// Adds the frames of `segment`, whatever has become of its signature.
+    pub fn list_frames(self, segment: &SegmentPlace, frames: &mut Vec<FrameRef>) -> Result<()> {
+        let (&SegmentPlace { start, end, fields }, first) = (segment, frames.len());
         let end_offset = end - END_FRAME_SIZE as u64;
         let disagrees = || Fault::Reject(DISAGREES).at(end_offset);
-        let size = fields.segment_size.get();
         let has_index = fields.index_offset != 0;
-        if fields.index_offset.get() >= size || size > end - range.start {
-            return Err(disagrees());
-        }
-        let start = end - size;
         let index_offset = start + fields.index_offset.get();
-        self.check_signature_at(start)?;
 
-        let mut add = |place: FramePlace, row: IndexRow| {
+        let mut add = |place: FramePlace, row: IndexRow, header_crc: Option<u32>| {
             // The vector doubles as it grows.
             self.memory.check((2 * size_of_val(&frames[..])) as u64)?;
-            frames.push(FrameRef { place, row, raw_crc: None });
+            frames.push(FrameRef { place, row, raw_crc: None, header_crc });
             Result::Ok(place.after(row))
         };
         let mut place =
@@ -153,7 +185,7 @@ impl<'a> FrameReader<'a> {
                     return Err(disagrees());
                 }
                 row.kind.check_known().map_err(|fault| fault.at(place.offset))?;
-                place = add(place, row)?;
+                place = add(place, row, None)?;
             }
             if place.offset != index_offset {
                 return Err(disagrees());
@@ -171,11 +203,33 @@ impl<'a> FrameReader<'a> {
                 .check(&header)
                 .and(require(belongs, DISAGREES))
                 .map_err(|f| f.at(place.offset))?;
-            place = add(place, IndexRow::of(&header))?;
+            place = add(place, IndexRow::of(&header), Some(header.header_crc()))?;
             if header.kind == FrameKind::END {
-                return Ok(start);
+                return self.apply_checksums(&mut frames[first..], fields);
             }
         }
+    }
+
+    /// Gives the frames of a segment the `header_crc` that its checksum frame lists, if it has one that
+    /// agrees with its `end` frame.
+    fn apply_checksums(self, frames: &mut [FrameRef], end: EndFields) -> Result<()> {
+        let is_last_pair = |pair: &[FrameRef]| {
+            (pair[0].kind(), pair[1].kind()) == (FrameKind::CHECKSUMS, FrameKind::INDEX)
+        };
+        let Some(count) = frames.windows(2).position(is_last_pair) else { return Ok(()) };
+        let (earlier, [list, later @ .., _]) = frames.split_at_mut(count) else { return Ok(()) };
+        if list.raw_size() != count as u64 * checksums::CRC_SIZE as u64 {
+            return Ok(());
+        }
+        let read = self.read(*list).and_then(|frame| Ok((frame.header, frame.decode()?)));
+        let Some((header, raw)) = unless_bad(read)? else { return Ok(()) };
+        let listed = checksums::read(&raw).chain([header.header_crc()]);
+        let all = listed.clone().chain(later.iter().filter_map(|frame| frame.header_crc));
+        if checksums::join(all) == end.headers_crc.get() {
+            let frames = earlier.iter_mut().chain([list]);
+            frames.zip(listed).for_each(|(frame, crc)| frame.header_crc = Some(crc));
+        }
+        Ok(())
     }
 
     pub fn check_signature_at(self, offset: u64) -> Result<()> {
@@ -218,8 +272,14 @@ impl<'a> FrameReader<'a> {
     pub fn header_of(self, frame: FrameRef) -> Result<Header> {
         let header = self.header_at(frame.offset())?;
         let agrees = require(IndexRow::of(&header) == frame.row, DISAGREES);
-        frame.place.check(&header).and(agrees).map_err(|fault| fault.at(frame.offset()))?;
-        Ok(header)
+        let is_own = frame.header_crc.is_none_or(|crc| crc == header.header_crc());
+        let checked = frame.place.check(&header).and(agrees).and(require(is_own, STRAY_FRAME));
+        checked.map(|()| header).map_err(|fault| fault.at(frame.offset()))
+    }
+
+    /// Checks a frame's stored bytes, which takes no key.
+    pub fn check_stored(self, frame: FrameRef) -> Result<()> {
+        self.stored_at(frame.offset(), &self.header_of(frame)?).map(drop)
     }
 
     /// The raw bytes of the frame at the start of `range`.
@@ -236,10 +296,13 @@ impl<'a> FrameReader<'a> {
     }
 
     fn frame_at(self, offset: u64, header: Header) -> Result<Frame> {
-        let stored = self.bytes_at(offset + HEADER_SIZE as u64, header.stored_size())?;
-        header.check_stored(&stored).map_err(|fault| fault.at(offset))?;
-        let mut frame = Frame::new(offset, header, stored);
+        let mut frame = Frame::new(offset, header, self.stored_at(offset, &header)?);
         self.keyring.unseal(&mut frame).map(|()| frame)
+    }
+
+    fn stored_at(self, offset: u64, header: &Header) -> Result<Vec<u8>> {
+        let stored = self.bytes_at(offset + HEADER_SIZE as u64, header.stored_size())?;
+        header.check_stored(&stored).map(|()| stored).map_err(|fault| fault.at(offset))
     }
 
     pub fn bytes_at(self, offset: u64, count: usize) -> Result<Vec<u8>> {
@@ -251,5 +314,13 @@ impl<'a> FrameReader<'a> {
             }
             read => read.doing(READ).map(|()| bytes),
         }
+    }
+}
+
+/// `None` in place of damage, or of what needs a newer reader.
+pub fn unless_bad<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if error.is_bad_archive() => Ok(None),
+        result => result.map(Some),
     }
 }

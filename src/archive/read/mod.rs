@@ -29,9 +29,11 @@ mod reader;
 mod scan;
 pub mod scanner;
 mod schedule;
+mod search;
 mod seek_reader;
 mod spans;
 mod spool;
+pub mod strays;
 mod stream_reader;
 mod unsealer;
 
@@ -41,7 +43,9 @@ pub use self::catalog::Listed;
 pub use self::content::Content;
 pub use self::piece::{Bytes, EntryFilter, Outcome, Piece, Sink};
 pub use self::planned::Planned;
-pub use self::read_at::{InMemory, ReadAt, ReadAtCursor, Seeking, SharedBytes, ZeroBadSectors};
+pub use self::read_at::{
+    InMemory, Prefix, ReadAt, ReadAtCursor, Seeking, SharedBytes, ZeroBadSectors,
+};
 pub use self::reader::Reader;
 pub use self::scan::Scan;
 pub use self::seek_reader::SeekReader;

@@ -115,6 +115,25 @@ pub fn position_after(
     target.ok_or_else(|| io::Error::new(io::ErrorKind::InvalidInput, "a seek out of range"))
 }
 
+/// The first `size` bytes of a source. What is appended to it later does not show.
+pub struct Prefix<S> {
+    pub source: S,
+    pub size: u64,
+}
+
+impl<S: ReadAt> ReadAt for Prefix<S> {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.size)
+    }
+
+    fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
+        match self.size.saturating_sub(offset).min(out.len() as u64) as usize {
+            0 => Ok(0),
+            count => self.source.read_at(offset, &mut out[..count]),
+        }
+    }
+}
+
 /// Gives zeros in place of bad sectors. The checksums then show which frames are lost.
 pub struct ZeroBadSectors<S>(pub S);
 

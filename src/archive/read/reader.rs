@@ -2,7 +2,7 @@
 
 use super::blocks::{BlockStore, DecodedFrames};
 use super::catalog::{Catalog, CatalogBuilder, GroupId};
-use super::history::{At, History};
+use super::history::{At, FindOptions, History};
 use super::layout::{FrameReader, FrameRef};
 use super::piece::Outcome;
 use super::read_at::{ReadAt, ReadAtCursor};
@@ -67,7 +67,8 @@ impl<S: ReadAt> Reader<S> {
     where
         S: Clone,
     {
-        let Some(mut history) = History::find(&source, at.is_some(), false, resources)? else {
+        let options = FindOptions { takes_plain: at.is_some(), ..FindOptions::default() };
+        let Some(mut history) = History::find(&source, options, resources)? else {
             return Self::open_or_explain(source, resources);
         };
         if let Some(error) = history.end_fault.take().filter(|_| at.is_none()) {

@@ -228,13 +228,20 @@ impl<R: Read> FrameScanner<R> {
         if self.salvages && self.input.holds_header_within(size) {
             return Err(Fault::Reject("a frame is cut short by another").at(offset));
         }
-        let stored = self.input.take(size)?;
+        let mut stored = self.input.take(size)?;
         let error = match header.check_stored(&stored) {
             _ if stored.len() < size => self.truncated(),
             Ok(()) => return Ok(stored),
             Err(fault) => fault.at(offset),
         };
         self.bad_frame = Some((*header, offset + header.frame_size()));
+        // If the next header is in its place, any that lies inside this frame is another archive's.
+        let mut after = if self.salvages { self.input.take(HEADER_SIZE)? } else { Vec::new() };
+        let expected = FramePlace::of(offset, header).after(IndexRow::of(header));
+        if Header::parse(&after).is_ok_and(|next| expected.check(&next).is_ok()) {
+            stored.clear();
+        }
+        stored.append(&mut after);
         self.input.put_back(stored);
         Err(error)
     }

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use zerocopy::IntoBytes;
 
+use crate::format::checksums;
 use crate::format::entry::Timestamp;
-use crate::format::frame::{HEADER_SIZE, PackedFrame};
+use crate::format::frame::{FIRST_LINEAGE, FrameKind, HEADER_SIZE, Header, PackedFrame};
 use crate::format::parity::Stripe;
 use crate::format::sealing::{KeyFields, TRAILER_FRAME_SIZE, trailer_frame};
 use crate::format::segment::{EndFields, IndexRow, Ledger, MAX_ROWS, SIGNATURE};
@@ -20,6 +21,9 @@ const STRIPE_SIZE: usize = 64 << 20;
 pub struct FrameWriter<W> {
     pub out: W,
     ledger: Ledger,
+    /// Of an unsealed segment: the next frame's lineage, and the checksums of the headers so far.
+    lineage: u8,
+    header_crcs: Vec<u32>,
     started: bool,
     recovery: u8,
     /// What has been written since the last parity frame.
@@ -41,6 +45,8 @@ impl<W: Write> FrameWriter<W> {
         Self {
             out,
             ledger: Ledger::default(),
+            lineage: FIRST_LINEAGE,
+            header_crcs: Vec::new(),
             started: false,
             recovery,
             stripe: Vec::new(),
@@ -58,28 +64,34 @@ impl<W: Write> FrameWriter<W> {
         let (previous, recovery) = (self.end.take(), self.recovery);
         self.snapshot = Some(SnapshotFields { earlier, previous, time, recovery });
         (self.ledger, self.started) = (Ledger::default(), false);
+        (self.lineage, self.header_crcs) = (FIRST_LINEAGE, Vec::new());
     }
 
     pub fn write(&mut self, frame: &PackedFrame) -> io::Result<()> {
-        if self.stripe.len() >= STRIPE_SIZE {
-            self.write_parity(false)?;
-        }
+        self.end_stripe_if_full()?;
         self.start()?;
         self.put(frame, true)
+    }
+
+    fn end_stripe_if_full(&mut self) -> io::Result<()> {
+        if self.stripe.len() >= STRIPE_SIZE { self.write_parity(false) } else { Ok(()) }
     }
 
     /// Ends the segment.
     pub fn finish(&mut self) -> io::Result<()> {
         self.start()?;
+        // The frames from here on list or count the others, so no parity may come between them.
+        self.end_stripe_if_full()?;
+        let rows = self.ledger.rows();
+        let block_count = rows.iter().filter(|row| row.kind == FrameKind::DATA).count();
         if let Some((fields, _)) = &self.key {
-            self.write(&fields.to_frame())?;
+            self.put(&fields.to_frame(), true)?;
             self.write_trailer()?;
+        } else if block_count >= 2 && rows.len() < MAX_ROWS {
+            self.put(&checksums::to_frame(&self.header_crcs), true)?;
         }
-        // A stripe may end before the index, but not after a trailer, which has counted what follows.
-        match self.ledger.index_frame() {
-            Some(index) if self.key.is_some() => self.put(&index, true)?,
-            Some(index) => self.write(&index)?,
-            None => {}
+        if let Some(index) = self.ledger.index_frame() {
+            self.put(&index, true)?;
         }
         if self.recovery > 0 {
             self.write_parity(true)?;
@@ -125,7 +137,7 @@ impl<W: Write> FrameWriter<W> {
     fn put(&mut self, frame: &PackedFrame, in_stripe: bool) -> io::Result<()> {
         let place = self.ledger.next;
         let Some((_, key)) = self.key.as_ref().filter(|_| !frame.kind().is_open()) else {
-            let header = frame.header(place.sequence, place.position);
+            let header = self.link(frame.header(place.sequence, place.position));
             self.ledger.record(&header);
             self.put_bytes(&[header.as_bytes(), &frame.chain].concat(), in_stripe)?;
             return self.put_bytes(&frame.body, in_stripe);
@@ -143,6 +155,21 @@ impl<W: Write> FrameWriter<W> {
         self.put_bytes(&sealed, in_stripe)?;
         self.sealed = sealed;
         Ok(())
+    }
+
+    /// Ties the header of an open frame to those before it, unless the segment's key does that.
+    fn link(&mut self, mut header: Header) -> Header {
+        if self.key.is_some() {
+            return header;
+        }
+        if header.kind.has_lineage() {
+            header = header.with_lineage(self.lineage);
+            self.lineage = header.next_lineage();
+        }
+        if self.header_crcs.len() < MAX_ROWS {
+            self.header_crcs.push(header.header_crc());
+        }
+        header
     }
 
     fn put_bytes(&mut self, bytes: &[u8], in_stripe: bool) -> io::Result<()> {

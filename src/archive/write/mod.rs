@@ -13,7 +13,7 @@ use std::io::{self, Read, Write};
 use std::sync::Arc;
 
 use self::dedup::Dedup;
-pub use self::dedup::{Base, KnownBlocks};
+pub use self::dedup::{Base, KnownBlocks, Location};
 pub use self::file_writer::FileWriter;
 use self::frames::FrameWriter;
 use self::job::PackedBlock;

@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::names::{VolumeSet, volume_path};
+use self::names::{VolumeSet, aside_name, volume_path};
 use super::file::{Replace, folder_of, is_archive, last_part, sync_folder};
 use crate::error::ActionContext;
 use crate::os::access::{Access, Origins};
@@ -40,6 +40,11 @@ impl VolumeFiles {
     pub fn create(archive: &Path, volume_size: u64, replace: Replace) -> Result<Self> {
         if volume_size < MIN_VOLUME_SIZE {
             return Err(Error::Invalid("a volume must have room for at least 1 KiB".into()));
+        }
+        if VolumeSet::half_replaced(archive).is_some() {
+            let dir = folder_of(archive).at("create", name_bytes(archive))?;
+            let _lock = lock(&dir);
+            put_back_old_volumes(archive)?;
         }
         let old = old_files(archive, replace)?;
         Self::start(archive, volume_size, replace, &old, None).at("create", name_bytes(archive))
@@ -82,21 +87,28 @@ impl VolumeFiles {
             .at("create", name_bytes(&self.archive))
     }
 
-    /// The old files are first moved aside. If a name then cannot be given, they come back.
+    /// The old volumes are first moved aside, and the first new one is named last. Until then, readers
+    /// find the old set, however this is killed. If a name cannot be given, the old ones come back.
     pub fn commit(self) -> Result<()> {
-        sync(&self.file).at("write", name_bytes(&self.archive))?;
-        // Two writers must not mix their volumes. Where nothing can be locked, one of them fails.
-        let _lock = self.dir.open_folder(b".").inspect(|folder| _ = folder.lock());
-        let aside = format!("{}.old", String::from_utf8_lossy(&self.volumes[0].name));
-        let (mut undos, mut moved) = (Undos::default(), Vec::new());
-        for (i, path) in old_files(&self.archive, self.replace)?.into_iter().enumerate() {
-            let (from, to) = (path.clone(), path.with_file_name(format!("{aside}{i}")));
-            moved.push(to.clone());
-            let undo = Undo::after(|| rename(&path, &moved[i]), move || _ = rename(to, from));
-            undos.0.push(undo.at("replace", name_bytes(&path))?.0);
+        let archive = &self.archive;
+        sync(&self.file).at("write", name_bytes(archive))?;
+        let _lock = lock(&self.dir);
+        put_back_old_volumes(archive)?;
+        let old = old_files(archive, self.replace)?;
+        let (mut undos, aside) = (Undos::default(), aside_name(archive));
+        if let Some(set) = VolumeSet::of(archive) {
+            remove_volumes(&aside)?;
+            for (path, &number) in set.paths().zip(&set.numbers) {
+                let (from, to) = (path.clone(), volume_path(&aside, number));
+                let move_aside = || rename(&path, volume_path(&aside, number));
+                let undo = Undo::after(move_aside, move || _ = rename(to, from));
+                undos.0.push(undo.at("replace", name_bytes(&path))?.0);
+            }
         }
-        for (volume, number) in self.volumes.iter().zip(1..) {
-            let path = volume_path(&self.archive, number);
+        let has_moved = !undos.0.is_empty();
+        for (volume, number) in self.volumes.iter().zip(1..).skip(1).chain([(&self.volumes[0], 1)])
+        {
+            let path = volume_path(archive, number);
             let (dir, name) = (Arc::clone(&self.dir), last_part(&path).to_vec());
             let commit = || volume.commit(last_part(&path), false);
             let undo = Undo::after(commit, move || _ = dir.remove(&name));
@@ -104,8 +116,39 @@ impl VolumeFiles {
         }
         sync_folder(&self.dir);
         undos.cancel();
-        remove_stale(&moved)
+        remove_stale(&Vec::from_iter(old.into_iter().filter(|path| path == archive)))?;
+        if has_moved { remove_volumes(&aside) } else { Ok(()) }
     }
+}
+
+/// Two writers must not mix their volumes. Where nothing can be locked, one of them fails.
+fn lock(folder: &Dir) -> Option<File> {
+    folder.open_folder(b".").inspect(|folder| _ = folder.lock()).ok()
+}
+
+/// Takes back what a writer had done that was killed while it replaced the volumes of `archive`.
+fn put_back_old_volumes(archive: &Path) -> Result<()> {
+    let Some(old) = VolumeSet::half_replaced(archive) else { return Ok(()) };
+    // New volumes are named only once all old ones are aside.
+    if old.numbers.last() == Some(&old.aside_count) {
+        let names = (2..).map(|number| volume_path(archive, number));
+        let mut new = Vec::from_iter(names.take_while(|path| path.exists()));
+        new.reverse();
+        remove_stale(&new)?;
+    }
+    for &number in old.numbers.iter().rev() {
+        let from = old.path(number);
+        rename(&from, volume_path(archive, number)).at("put back", name_bytes(&from))?;
+    }
+    Ok(())
+}
+
+/// The first goes first, since it makes the others count as a set. The rest go from the end, so that
+/// any that are left can still be found.
+fn remove_volumes(archive: &Path) -> Result<()> {
+    let mut paths = Vec::from_iter(VolumeSet::of(archive).iter().flat_map(VolumeSet::paths));
+    paths.get_mut(1..).unwrap_or_default().reverse();
+    remove_stale(&paths)
 }
 
 /// The files that the volumes of `archive` would take the place of. Fails if they may not.

@@ -74,6 +74,19 @@ impl Extent {
     pub fn size(&self) -> u64 {
         self.range.end - self.range.start
     }
+
+    /// The part of it that lies in `range`, which must overlap it.
+    pub fn within(&self, range: Range<u64>) -> Self {
+        let range = self.range.start.max(range.start)..self.range.end.min(range.end);
+        let place = match self.place {
+            ExtentPlace::Block { number, start } => ExtentPlace::Block {
+                number,
+                start: start + (range.start - self.range.start) as u32,
+            },
+            other => other,
+        };
+        Self { range, place }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::segments::Segment;
 use crate::Result;
 use crate::archive::read::Outcome;
-use crate::archive::read::layout::{FrameReader, FrameRef};
+use crate::archive::read::layout::{FrameReader, FrameRef, unless_bad};
 use crate::format::frame::FrameKind;
 use crate::format::records::Reference;
 
@@ -32,16 +32,16 @@ impl BlockTable {
         table
     }
 
-    /// Reads every block's header, so that a block is found even if segments are miscounted. That
-    /// does not work for a sealed one, whose header has no checksum of it.
-    pub fn read_checksums(&mut self, reader: FrameReader<'_>) -> Result<()> {
+    /// Reads every block's header, so that a block is found even if segments are miscounted. A sealed
+    /// block has its checksum inside, so it is read whole if it starts before `sealed_end`, or else not
+    /// found that way.
+    pub fn read_checksums(&mut self, reader: FrameReader<'_>, sealed_end: u64) -> Result<()> {
         for (frame, number) in self.frames.iter_mut().zip(0..) {
             if frame.raw_crc.is_none() {
-                match reader.header_of(*frame) {
-                    Ok(header) => frame.raw_crc = header.raw_crc(),
-                    Err(error) if error.is_bad_archive() => {}
-                    Err(error) => return Err(error),
-                }
+                frame.raw_crc = unless_bad(reader.header_of(*frame))?.and_then(|h| h.raw_crc());
+            }
+            if frame.raw_crc.is_none() && frame.offset() < sealed_end {
+                frame.raw_crc = unless_bad(reader.read(*frame))?.and_then(|read| read.raw_crc);
             }
             if let Some(raw_crc) = frame.raw_crc {
                 self.by_checksum.entry((frame.position(), raw_crc)).or_insert(number);

@@ -25,23 +25,27 @@ pub fn sort_for_reading(versions: &mut [&Version]) {
 pub fn groups<'a>(
     versions: &'a [&'a Version],
 ) -> impl Iterator<Item = (Vec<Entry>, &'a StoredContent)> + Clone {
-    // The names of a group may be made in any order, which must not decide between two that clash.
-    let are_one_group = |a: &&Version, b: &&Version| {
-        a.content.id == b.content.id && !are_nested(&a.entry.path, &b.entry.path)
-    };
-    versions.chunk_by(are_one_group).map(|run| {
-        let mut entries = Vec::with_capacity(run.len());
-        for names in run.chunk_by(|a, b| a.inode == b.inode) {
-            let file = &names[0].entry;
-            let link = |name: &&Version| Entry {
-                kind: EntryKind::HardLink(file.path.clone()),
-                ..name.entry.clone()
-            };
-            entries.push(file.clone());
-            entries.extend(names[1..].iter().map(link));
-        }
-        (entries, &*run[0].content)
-    })
+    versions.chunk_by(|a, b| are_one_group(a, b)).map(|run| (entries_of(run), &*run[0].content))
+}
+
+/// The names of a group may be made in any order, which must not decide between two that clash.
+pub fn are_one_group(a: &Version, b: &Version) -> bool {
+    a.content.id == b.content.id && !are_nested(&a.entry.path, &b.entry.path)
+}
+
+/// The entries of one group: each file, followed by its hard links.
+pub fn entries_of(group: &[&Version]) -> Vec<Entry> {
+    let mut entries = Vec::with_capacity(group.len());
+    for names in group.chunk_by(|a, b| a.inode == b.inode) {
+        let file = &names[0].entry;
+        let link = |name: &&Version| Entry {
+            kind: EntryKind::HardLink(file.path.clone()),
+            ..name.entry.clone()
+        };
+        entries.push(file.clone());
+        entries.extend(names[1..].iter().map(link));
+    }
+    entries
 }
 
 impl SnapshotTree {
@@ -71,11 +75,15 @@ impl SnapshotTree {
     /// Whether there are entries below one that is no folder.
     pub fn has_clash(&self) -> bool {
         self.versions().zip(self.versions().skip(1)).any(|(version, next)| {
-            let Entry { path, kind, .. } = &version.entry;
-            !matches!(kind, EntryKind::Directory | EntryKind::Stream)
-                && next.entry.path.starts_with(path)
-                && self.below(path).next().is_some()
+            next.entry.path.starts_with(&version.entry.path) && self.blocks_others(version)
         })
+    }
+
+    /// Whether `version` is no folder, and has entries below it.
+    pub fn blocks_others(&self, version: &Version) -> bool {
+        let Entry { path, kind, .. } = &version.entry;
+        !matches!(kind, EntryKind::Directory | EntryKind::Stream)
+            && self.below(path).next().is_some()
     }
 
     pub fn to_catalog(&self, memory: MemoryLimit) -> Result<Catalog> {

@@ -4,42 +4,42 @@
 //! snapshot that is asked for.
 
 mod blocks;
-mod frames;
+mod choice;
 mod groups;
+mod numbering;
 mod replay;
 mod segments;
 mod tree;
 
+use std::ops::RangeInclusive;
+
 use self::blocks::BlockTable;
-pub use self::groups::{groups, sort_for_reading};
+pub use self::choice::At;
+pub use self::groups::{are_one_group, entries_of, groups, sort_for_reading};
 use self::replay::Replay;
 pub use self::segments::Segment;
-pub use self::tree::{SnapshotTree, StoredContent, Version};
+pub use self::tree::{Changes, SnapshotTree, StoredContent, Version};
 use super::catalog::GroupId;
-use super::keyring::has_rival_keys;
+use super::keyring::RivalKeys;
 use super::layout::{FrameReader, FrameRef};
 use super::reader::FoundDamage;
-use super::{BlockStore, Outcome, ReadAt, Reader};
+use super::{BlockStore, Outcome, ReadAt, Reader, search};
 use crate::archive::append::is_unfinished;
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
-use crate::format::entry::Timestamp;
 use crate::format::frame::FrameKind;
 use crate::format::snapshot::{MARK_SIZE, starts_with_snapshot};
 use crate::format::{Fault, parity};
 use crate::{Error, Result};
 
-/// Which snapshot of an archive is meant. In an archive without snapshots, each segment that was
-/// added counts as one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum At {
-    /// The one with this number. The first is 1.
-    Number(u64),
-    /// The last that was taken no later than this.
-    Time(Timestamp),
-    /// The last that is finished, even if the archive stops in the middle of another.
-    Latest,
+/// How [`History::find`] goes about it. The default is for a writer, or a reader that stops at damage.
+#[derive(Clone, Copy, Default)]
+pub struct FindOptions {
+    /// Whether an archive without snapshots is wanted as a history too.
+    pub takes_plain: bool,
+    /// Whether frames are sought in a file that neither starts nor ends as an archive does.
+    pub salvages: bool,
+    pub rival_keys: RivalKeys,
 }
 
 pub struct History<S> {
@@ -51,40 +51,35 @@ pub struct History<S> {
     pub end_fault: Option<Error>,
     /// Where what a killed writer has left starts, or else the archive's size.
     pub finished_size: u64,
+    /// Whether damage has touched what holds the segments together, or they do not count each other.
+    pub is_irregular: bool,
 }
 
 impl<S: ReadAt + Clone> History<S> {
-    /// `None` for an archive without snapshots, unless it `is_wanted` as a history all the same.
-    /// Either way, the keys of a sealed archive have then been gathered.
-    pub fn find(
-        source: &S,
-        is_wanted: bool,
-        salvages: bool,
-        resources: &Resources,
-    ) -> Result<Option<Self>> {
-        let reader = FrameReader::new(source, resources);
+    /// `None` for an archive without snapshots, unless `options` take one. Either way, the keys of a
+    /// sealed archive have then been gathered.
+    pub fn find(source: &S, options: FindOptions, resources: &Resources) -> Result<Option<Self>> {
+        let (reader, is_wanted) = (FrameReader::new(source, resources), options.takes_plain);
         let located = reader.locate_all();
-        let mut is_sound = located.is_ok();
+        let is_sound = located.is_ok();
         let frames = match located {
-            Err(error) if error.is_bad_archive() => frames::search(reader, salvages),
-            Ok(listed) if salvages || has_rival_keys(reader, &listed) => {
-                let found = frames::despite_index(reader, &listed);
-                is_sound = matches!(found, Ok(None));
-                found.map(|found| found.unwrap_or(listed))
+            Err(error) if !error.is_bad_archive() => Err(error),
+            Err(_) if search::is_worth_searching(reader, options.salvages)? => {
+                search::find_frames(reader)
             }
-            located => located,
+            located => Ok(located.unwrap_or_default()),
         };
         let frames = match frames {
             // A plain archive can still be scanned, which takes no memory for its frames.
             Err(Error::MemoryLimit { .. })
                 if !is_wanted
-                    && !starts_with_snapshot(&frames::bytes_at(reader, 0, MARK_SIZE)?) =>
+                    && !starts_with_snapshot(&search::bytes_at(reader, 0, MARK_SIZE)?) =>
             {
                 return Ok(None);
             }
             frames => frames?,
         };
-        resources.keyring.gather(reader, &frames)?;
+        resources.keyring.gather(reader, &frames, options.rival_keys)?;
         // If the snapshot frame is lost, the chunk frames still show what the segment was.
         let is_mark = |frame: &FrameRef| {
             frame.kind() == FrameKind::SNAPSHOT || !is_sound && frame.kind() == FrameKind::CHUNKS
@@ -98,8 +93,15 @@ impl<S: ReadAt + Clone> History<S> {
             segment.link_fault.is_none()
                 && segment.fields.is_none_or(|fields| fields.earlier == segment.number - 1)
         };
-        if !is_sound || !segments.iter().all(is_counted) {
-            blocks.read_checksums(reader)?;
+        let is_irregular = !is_sound || !segments.iter().all(is_counted);
+        if is_irregular {
+            // Earlier releases took two segments for one if damage lay between them, and referred to
+            // blocks by that count.
+            let counts_short = |segment: &&Segment| {
+                !segment.is_stray && segment.fields.is_some_and(|f| f.earlier < segment.number - 1)
+            };
+            let sealed_end = segments.iter().rfind(counts_short).map_or(0, |s| s.range().start);
+            blocks.read_checksums(reader, sealed_end)?;
         }
         let mut history = Self {
             source: source.clone(),
@@ -108,6 +110,7 @@ impl<S: ReadAt + Clone> History<S> {
             blocks,
             end_fault: None,
             finished_size: source.size().doing(READ)?,
+            is_irregular,
         };
         history.judge_end()?;
         Ok(Some(history))
@@ -155,43 +158,6 @@ impl<S: ReadAt> History<S> {
         fields.map_or_else(|| parity::percent_of(rows), |fields| fields.recovery)
     }
 
-    /// The index of the segment that `at` means.
-    pub fn choose(&self, at: Option<At>, salvages: bool) -> Result<usize> {
-        let finished = self.finished();
-        let count = finished.last().map_or(0, |last| last.number);
-        let missing = |description| Error::NoSuchSnapshot { description };
-        let at_end = || self.end_fault.as_ref().map(Error::duplicate);
-        match at {
-            Some(At::Number(number)) => {
-                match self.segments.binary_search_by_key(&number, |segment| segment.number) {
-                    Ok(index) if index < finished.len() || salvages => Ok(index),
-                    Err(next @ 1..) if next < self.segments.len() => {
-                        let start = self.segments[next - 1].range().end;
-                        Err(Fault::Reject("that snapshot is lost").at(start))
-                    }
-                    _ => Err(at_end().filter(|_| number > count).unwrap_or_else(|| {
-                        missing(format!("the archive has no number {number}; its last is {count}"))
-                    })),
-                }
-            }
-            Some(At::Time(time)) => {
-                let is_early = |segment: &Segment| segment.time().is_some_and(|own| own <= time);
-                let index = finished.iter().rposition(is_early);
-                index.ok_or_else(|| missing("none was taken by that time".into()))
-            }
-            // Half of a snapshot's changes would make a tree that never was. Half of an archive
-            // that was only joined to this one is worth having.
-            None if salvages
-                && (count == 0 || self.last().fields.is_none_or(|f| f.earlier == 0)) =>
-            {
-                Ok(self.segments.len() - 1)
-            }
-            None | Some(At::Latest) => finished.len().checked_sub(1).ok_or_else(|| {
-                at_end().unwrap_or_else(|| missing("the archive has none that is finished".into()))
-            }),
-        }
-    }
-
     /// Makes `tree`, which is that of the segment before, the tree of the one at `index`.
     pub fn apply(&mut self, index: usize, tree: &mut SnapshotTree, only: &[Vec<u8>]) -> Result<()> {
         let Self { source, resources, segments, blocks, .. } = self;
@@ -209,6 +175,24 @@ impl<S: ReadAt> History<S> {
             return self.tree(index, &[]);
         }
         Ok(tree)
+    }
+
+    /// Gives `visit` the tree of each segment in `indices`, and how that differs from the one before. In
+    /// the first, every path is new. Its cost follows the changes, and not the size of the trees.
+    pub fn for_each_change(
+        &mut self,
+        indices: RangeInclusive<usize>,
+        mut visit: impl FnMut(&Segment, &mut SnapshotTree, Changes) -> Result<()>,
+    ) -> Result<()> {
+        let mut tree = SnapshotTree::default();
+        for index in 0..=*indices.end() {
+            self.apply(index, &mut tree, &[])?;
+            if indices.contains(&index) {
+                let changes = tree.take_changes();
+                visit(&self.segments[index], &mut tree, changes)?;
+            }
+        }
+        Ok(())
     }
 
     pub fn into_store(self) -> BlockStore<S> {

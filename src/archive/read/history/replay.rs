@@ -44,6 +44,10 @@ impl Replay<'_> {
     pub fn run(&mut self) -> Result<()> {
         let segment = self.segment;
         self.tree.number = segment.number;
+        if segment.is_stray {
+            self.doubt(&segment.stray_fault());
+            return Ok(());
+        }
         let entries = segment.frames.iter().filter(|frame| frame.kind() == FrameKind::ENTRIES);
         let mut progress = Progress {
             sequence: Sequence::default(),

@@ -1,19 +1,16 @@
-//! Divides an archive's frames into numbered segments, and checks that each follows the right one.
+//! Divides an archive's frames into segments, even where damage hides their ends.
 
 use std::ops::Range;
 
+use super::numbering::number_all;
 use crate::archive::read::keyring::SegmentCheck;
-use crate::archive::read::layout::{FrameReader, FrameRef};
-use crate::format::Fault;
+use crate::archive::read::layout::{FrameReader, FrameRef, unless_bad};
 use crate::format::entry::Timestamp;
 use crate::format::frame::FrameKind;
 use crate::format::segment::{EndFields, SIGNATURE};
 use crate::format::snapshot::SnapshotFields;
+use crate::seal::Salt;
 use crate::{Error, Result};
-
-const WRONG_PREDECESSOR: &str =
-    "a snapshot does not follow the one that it was taken after: that is lost, or is another";
-const LOST_SEGMENTS: &str = "whole snapshots may be lost before this one";
 
 pub struct Segment {
     /// From 1. A number is missing if its whole segment lies in damage.
@@ -29,6 +26,10 @@ pub struct Segment {
     pub link_fault: Option<Error>,
     /// Why it cannot be trusted itself.
     pub own_fault: Option<Error>,
+    /// Whether it is another archive's, joined to this one although one of the two is sealed.
+    pub is_stray: bool,
+    /// What a sealed segment that follows it must have as its `previous`.
+    pub salt: Salt,
 }
 
 impl Segment {
@@ -64,6 +65,20 @@ impl Segment {
         self.frames.last().is_some_and(|last| last.kind() == FrameKind::END)
     }
 
+    /// The error for one that [`is_stray`](Self::is_stray).
+    pub fn stray_fault(&self) -> Error {
+        let reason = "another archive is joined on here, and a sealed archive joins no other";
+        Error::Damaged { offset: self.range().start, reason }
+    }
+
+    /// Whether it starts just where the segment `before` ends, or else at the archive's start.
+    pub fn is_right_after(&self, before: Option<&Self>) -> bool {
+        match before {
+            Some(before) => before.has_end_frame() && before.range().end == self.range().start,
+            None => self.range().start == 0,
+        }
+    }
+
     /// How many segments back its references may reach.
     pub fn reach(&self) -> u64 {
         self.fields.map_or(u64::MAX, |fields| fields.earlier).min(self.number - 1)
@@ -72,46 +87,55 @@ impl Segment {
 
 pub fn divide(reader: FrameReader<'_>, frames: Vec<FrameRef>) -> Result<Vec<Segment>> {
     let (mut segments, mut block_count) = (Vec::<Segment>::new(), 0u32);
-    // How many segments have been joined in front of the archive that the last one was written to.
-    let mut joined = 0;
-    let mut seals = SegmentCheck::new(true);
-    for frames in split(frames) {
+    let mut seals = SegmentCheck::sparing_one_key_frame();
+    for frames in split(reader, frames)? {
         reader.memory.check((2 * size_of_val(&segments[..])) as u64)?;
-        let (first_block, before) = (block_count, segments.last());
+        let first_block = block_count;
         block_count += frames.iter().filter(|frame| frame.kind() == FrameKind::DATA).count() as u32;
-        let number = before.map_or(1, |before| before.number + 1);
+        let sealed = seals.next(reader, &frames);
         let mut segment = Segment {
-            number,
+            number: 0,
             frames,
             first_block,
             fields: None,
             end: None,
             link_fault: None,
             own_fault: None,
+            is_stray: seals.is_stray,
+            salt: seals.salt(),
         };
-        segment.read_ends(reader, &mut seals)?;
-        segment.follow(before, joined);
-        if let Some(fields) = segment.fields {
-            joined = (segment.number - 1).saturating_sub(fields.earlier);
+        match segment.read_ends(reader).and(sealed) {
+            Err(error) if error.is_bad_archive() => segment.own_fault = Some(error),
+            read => read?,
         }
         segments.push(segment);
     }
+    number_all(&mut segments);
     Ok(segments)
 }
 
-/// If damage hides where one segment ends and the next starts, the two count as one.
-fn split(frames: Vec<FrameRef>) -> Vec<Vec<FrameRef>> {
+/// If damage hides every sign of where one segment ends and the next starts, the two count as one.
+fn split(reader: FrameReader<'_>, frames: Vec<FrameRef>) -> Result<Vec<Vec<FrameRef>>> {
     let (mut segments, mut is_past_index) = (Vec::<Vec<FrameRef>>::new(), false);
     for frame in frames {
         let may_follow_index = frame.kind().is_skippable() || frame.kind() == FrameKind::END;
-        let continues = |last: &FrameRef| match last.kind() {
-            FrameKind::END => false,
-            _ if frame.follows(Some(last)) => true,
-            _ if is_past_index => may_follow_index && frame.sequence() > last.sequence(),
-            _ => frame.sequence() > 0,
+        let continues = |last: &FrameRef| {
+            let is_later =
+                frame.sequence() > last.sequence() && frame.position() >= last.position();
+            match last.kind() {
+                FrameKind::END => false,
+                _ if frame.follows(Some(last)) => true,
+                _ if is_past_index => may_follow_index && is_later,
+                // Frames that are merely out of order leave no gap for a signature.
+                _ => is_later || frame.sequence() > 0 && frame.offset() == last.end(),
+            }
         };
         match segments.last_mut() {
-            Some(open) if open.last().is_some_and(continues) => open.push(frame),
+            Some(open) if open.last().is_some_and(continues) => {
+                open.push(frame);
+                let own = split_at_start(reader, open)?;
+                segments.extend(own);
+            }
             _ => {
                 segments.push(vec![frame]);
                 is_past_index = false;
@@ -119,7 +143,24 @@ fn split(frames: Vec<FrameRef>) -> Vec<Vec<FrameRef>> {
         }
         is_past_index |= frame.kind() == FrameKind::INDEX;
     }
-    segments
+    Ok(segments)
+}
+
+/// If `frames` stop with an end frame that puts its segment's start in a gap between them, takes those
+/// after that gap away.
+fn split_at_start(
+    reader: FrameReader<'_>,
+    frames: &mut Vec<FrameRef>,
+) -> Result<Option<Vec<FrameRef>>> {
+    let last = frames[frames.len() - 1];
+    let has_gap = || !frames.is_sorted_by(|frame, next| frame.end() == next.offset());
+    if last.kind() != FrameKind::END || !has_gap() {
+        return Ok(None);
+    }
+    let Some(segment) = unless_bad(reader.last_segment(0..last.end()))? else { return Ok(None) };
+    let count = frames.partition_point(|frame| frame.offset() < segment.start);
+    let is_in_gap = (1..frames.len()).contains(&count) && frames[count - 1].end() <= segment.start;
+    Ok(is_in_gap.then(|| frames.split_off(count)))
 }
 
 /// `None` in place of damage.
@@ -132,59 +173,19 @@ fn unless_damaged<T>(result: Result<T>) -> Result<Option<T>> {
 
 impl Segment {
     /// Reads the signature, the snapshot frame and the end frame. Damage to these costs no file.
-    /// A sealed segment is also authenticated.
-    fn read_ends(&mut self, reader: FrameReader<'_>, seals: &mut SegmentCheck) -> Result<()> {
-        let first = self.frames[0];
-        let mut read = || {
-            if self.has_end_frame() {
-                self.end = unless_damaged(reader.end_fields(self.range().end))?;
-            }
-            if first.sequence() == 0 {
-                unless_damaged(reader.check_signature_at(self.range().start))?;
-            }
-            if let Some(&head) = self.head().filter(|head| head.kind() == FrameKind::SNAPSHOT)
-                && let Some(frame) = unless_damaged(reader.read(head))?
-            {
-                let fields = SnapshotFields::read(&frame.decode()?);
-                self.fields = Some(fields.map_err(|fault| fault.at(head.offset()))?);
-            }
-            Result::Ok(())
-        };
-        let read = read();
-        let sealed =
-            if reader.keyring.is_sealed() { seals.next(reader, &self.frames) } else { Ok(()) };
-        match read.and(sealed) {
-            Err(error) if error.is_bad_archive() => self.own_fault = Some(error),
-            read => read?,
+    fn read_ends(&mut self, reader: FrameReader<'_>) -> Result<()> {
+        if self.has_end_frame() {
+            self.end = unless_damaged(reader.end_fields(self.range().end))?;
+        }
+        if self.frames[0].sequence() == 0 {
+            unless_damaged(reader.check_signature_at(self.range().start))?;
+        }
+        if let Some(&head) = self.head().filter(|head| head.kind() == FrameKind::SNAPSHOT)
+            && let Some(frame) = unless_damaged(reader.read(head))?
+        {
+            let fields = SnapshotFields::read(&frame.decode()?);
+            self.fields = Some(fields.map_err(|fault| fault.at(head.offset()))?);
         }
         Ok(())
-    }
-
-    /// Holds it against the segment `before`. After damage it takes the number that it claims.
-    fn follow(&mut self, before: Option<&Self>, joined: u64) {
-        let start = self.range().start;
-        let is_adjacent = match before {
-            Some(before) => before.has_end_frame() && before.range().end == start,
-            None => start == 0,
-        };
-        let Some(SnapshotFields { earlier, previous, .. }) = self.fields else {
-            if !is_adjacent {
-                self.link_fault.get_or_insert(Fault::Reject(LOST_SEGMENTS).at(start));
-            }
-            return;
-        };
-        let claimed = joined.saturating_add(earlier).saturating_add(1);
-        let is_next = earlier > 0 && claimed == self.number;
-        let follows = match (previous, before.and_then(|before| before.end)) {
-            (Some(previous), Some(end)) => previous == end,
-            _ => before.is_some() && is_next || is_adjacent,
-        };
-        if !is_adjacent && !follows {
-            // No archive has more segments than bytes.
-            self.number = self.number.max(claimed.min(start));
-        }
-        if !follows || earlier >= self.number {
-            self.link_fault.get_or_insert(Fault::Reject(WRONG_PREDECESSOR).at(start));
-        }
     }
 }

@@ -86,10 +86,15 @@ impl Version {
     }
 }
 
+/// The paths that have been touched, each with the version that it had before.
+pub type Changes = BTreeMap<Arc<[u8]>, Option<Arc<Version>>>;
+
 #[derive(Default)]
 pub struct SnapshotTree {
     /// The streams, joined, have the empty path.
-    versions: BTreeMap<Arc<[u8]>, Version>,
+    versions: BTreeMap<Arc<[u8]>, Arc<Version>>,
+    /// Kept from the first call of [`Self::take_changes`] on.
+    changes: Option<Changes>,
     /// The snapshot that it is the tree of.
     pub number: u64,
     /// Set if records may have been lost since the tree was last empty.
@@ -100,7 +105,7 @@ pub struct SnapshotTree {
     pub first_fault: Option<Error>,
     /// If this is set, it gets each version that is not whole when that is taken away, with the last
     /// snapshot that had it.
-    pub lost: Option<Vec<(Version, u64)>>,
+    pub lost: Option<Vec<(Arc<Version>, u64)>>,
     pub has_late_links: bool,
     /// How many entries are no folders, and the sum of their sizes, modulo 2^64.
     pub files: u64,
@@ -111,11 +116,21 @@ pub struct SnapshotTree {
 }
 
 impl SnapshotTree {
-    /// A tree of just these versions.
-    pub fn of<'a>(versions: impl Iterator<Item = &'a Version>) -> Self {
-        let mut tree = Self::default();
-        versions.for_each(|version| tree.insert(version.clone()));
-        tree
+    /// A tree that shares its versions with this one.
+    pub fn share_versions(&self) -> Self {
+        Self { versions: self.versions.clone(), weight: self.weight, ..Self::default() }
+    }
+
+    /// What has changed since the last call. At the first, every path is new.
+    pub fn take_changes(&mut self) -> Changes {
+        let all = || self.versions.keys().map(|path| (Arc::clone(path), None)).collect();
+        self.changes.replace(Changes::new()).unwrap_or_else(all)
+    }
+
+    fn note_change(&mut self, path: &Arc<[u8]>, before: Option<&Arc<Version>>) {
+        if let Some(changes) = &mut self.changes {
+            changes.entry(Arc::clone(path)).or_insert_with(|| before.cloned());
+        }
     }
 
     /// Fails if the tree may lack entries, or have some that are replaced or removed.
@@ -124,12 +139,16 @@ impl SnapshotTree {
     }
 
     pub fn get(&self, path: &[u8]) -> Option<&Version> {
+        self.get_shared(path).map(Arc::as_ref)
+    }
+
+    pub fn get_shared(&self, path: &[u8]) -> Option<&Arc<Version>> {
         self.versions.get(path)
     }
 
     /// Sorted by path.
     pub fn versions(&self) -> impl Iterator<Item = &Version> + Clone {
-        self.versions.values()
+        self.versions.values().map(Arc::as_ref)
     }
 
     /// What lies at any depth below `folder`, sorted by path. The empty path is the top.
@@ -137,7 +156,7 @@ impl SnapshotTree {
         let prefix = if folder.is_empty() { Vec::new() } else { [folder, b"/"].concat() };
         let later =
             self.versions.range::<[u8], _>((Bound::Excluded(&prefix[..]), Bound::Unbounded));
-        later.take_while(move |(path, _)| path.starts_with(&prefix)).map(|(_, version)| version)
+        later.take_while(move |(path, _)| path.starts_with(&prefix)).map(|(_, version)| &**version)
     }
 
     /// Whether `path` has an entry, or any below it.
@@ -168,7 +187,7 @@ impl SnapshotTree {
 
     fn add_stream(&mut self, mut content: StoredContent) {
         if let Some(earlier) = self.take(b"") {
-            let mut joined = Arc::unwrap_or_clone(earlier.content);
+            let mut joined = Arc::unwrap_or_clone(Arc::unwrap_or_clone(earlier).content);
             content.extents().for_each(|extent| joined.extend(extent.size(), extent.place));
             if content.outcome != Outcome::Whole {
                 joined.outcome = content.outcome;
@@ -200,15 +219,21 @@ impl SnapshotTree {
         self.files += u64::from(version.entry.kind != EntryKind::Directory);
         self.size = self.size.wrapping_add(version.content.size());
         self.weight += version.weight() as u64;
-        if let Some(replaced) = self.versions.insert(version.entry.path.clone(), version) {
+        let path = Arc::clone(&version.entry.path);
+        let replaced = self.versions.insert(Arc::clone(&path), Arc::new(version));
+        self.note_change(&path, replaced.as_ref());
+        if let Some(replaced) = replaced {
             self.subtract(&replaced);
             self.note_if_lost(&replaced);
         }
     }
 
     /// Takes away `path` alone.
-    pub fn take(&mut self, path: &[u8]) -> Option<Version> {
-        self.versions.remove(path).inspect(|version| self.subtract(version))
+    pub fn take(&mut self, path: &[u8]) -> Option<Arc<Version>> {
+        let version = self.versions.remove(path)?;
+        self.note_change(&version.entry.path, Some(&version));
+        self.subtract(&version);
+        Some(version)
     }
 
     fn subtract(&mut self, version: &Version) {
@@ -217,7 +242,7 @@ impl SnapshotTree {
         self.weight -= version.weight() as u64;
     }
 
-    fn note_if_lost(&mut self, version: &Version) {
+    fn note_if_lost(&mut self, version: &Arc<Version>) {
         if let Some(lost) = &mut self.lost
             && version.content.outcome != Outcome::Whole
             && version.since < self.number
@@ -228,7 +253,7 @@ impl SnapshotTree {
     }
 
     /// Takes away `path` and all below it, and gives what that was. The empty path takes everything.
-    pub fn remove(&mut self, path: &[u8]) -> Vec<Version> {
+    pub fn remove(&mut self, path: &[u8]) -> Vec<Arc<Version>> {
         let paths = self.get(path).into_iter().chain(self.below(path));
         let paths = Vec::from_iter(paths.map(|version| version.entry.path.clone()));
         let removed = Vec::from_iter(paths.iter().filter_map(|path| self.take(path)));

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 pub use self::check::SegmentCheck;
 use self::placement::PlacedKey;
-pub use self::placement::has_rival_keys;
+pub use self::placement::RivalKeys;
 use super::layout::{FrameReader, FrameRef};
 use crate::archive::MemoryLimit;
 use crate::format::frame::{Frame, FrameKind};
@@ -22,6 +22,11 @@ pub const STRAY_SEAL: &str = "a frame is sealed, though the archive does not sta
 
 /// A segment has two copies of the wrapped key. Each try may take a second, or ask the user.
 const MAX_TRIES: usize = 2;
+
+/// Whether only a sealed segment has such a frame.
+fn marks_sealing(frame: &FrameRef) -> bool {
+    matches!(frame.kind(), FrameKind::KEY | FrameKind::TRAILER)
+}
 
 /// What has come of opening wrapped keys so far.
 #[derive(Default)]
@@ -46,6 +51,14 @@ impl Keyring {
     pub fn new(given: Vec<Key>, observer: Option<Arc<dyn Observer>>) -> Self {
         let is_key_given = !given.is_empty();
         let unwrapping = Unwrapping { keys: is_key_given.then_some(given), ..Default::default() };
+        Self { is_key_given, observer, unwrapping: unwrapping.into(), ..Self::default() }
+    }
+
+    /// A keyring with the same keys, for the same archive after it has changed.
+    pub fn renewed(&self) -> Self {
+        let Unwrapping { key, keys, .. } = &*lock(&self.unwrapping);
+        let unwrapping = Unwrapping { key: key.clone(), keys: keys.clone(), failures: Vec::new() };
+        let (is_key_given, observer) = (self.is_key_given, self.observer.clone());
         Self { is_key_given, observer, unwrapping: unwrapping.into(), ..Self::default() }
     }
 
@@ -106,45 +119,48 @@ impl Keyring {
         self.segment_keys.get().is_some()
     }
 
-    fn placed_before(&self, offset: u64) -> Option<&PlacedKey> {
-        let keys = self.segment_keys.get()?;
-        keys[..keys.partition_point(|key| key.start < offset)].last()
-    }
-
     /// The key for the frame at `offset`, if it has been gathered.
     pub fn key_at(&self, offset: u64) -> Option<&Arc<SegmentKey>> {
-        self.placed_before(offset + 1).map(|placed| &placed.key)
-    }
-
-    /// The salt of the last segment that starts before `offset`.
-    pub fn salt_before(&self, offset: u64) -> Option<Salt> {
-        self.placed_before(offset).map(|placed| placed.salt)
+        let keys = self.segment_keys.get()?;
+        keys[..keys.partition_point(|key| key.start <= offset)].last().map(|placed| &placed.key)
     }
 
     /// Finds out whether the archive with these frames is sealed, and if so derives its segments' keys.
-    pub fn gather(&self, reader: FrameReader<'_>, frames: &[FrameRef]) -> Result<()> {
+    pub fn gather(
+        &self,
+        reader: FrameReader<'_>,
+        frames: &[FrameRef],
+        rivals: RivalKeys,
+    ) -> Result<()> {
         if self.is_sealed() || frames.is_empty() {
             return Ok(());
         }
-        let is_mark =
-            |frame: &FrameRef| matches!(frame.kind(), FrameKind::KEY | FrameKind::TRAILER);
+        // A sealed archive that is joined to a plain one must not make that one ask for a key.
+        let starts_plain = frames[0].sequence() == 0 && frames[0].kind() != FrameKind::KEY;
+        if starts_plain
+            && !self.is_key_given
+            && !frames[1..].iter().take_while(|f| f.sequence() > 0).any(marks_sealing)
+        {
+            return self.allow_plain();
+        }
         // With both its ends lost, only the flags show that an archive was sealed.
         let is_flagged = |frame: &FrameRef| reader.header_of(*frame).is_ok_and(|h| h.is_sealed());
         let is_headless = frames[0].sequence() != 0;
-        if !(frames.iter().any(is_mark) || is_headless && frames.iter().any(is_flagged)) {
+        if !(frames.iter().any(marks_sealing) || is_headless && frames.iter().any(is_flagged)) {
             return self.allow_plain();
         }
-        let keys = self.place_keys(reader, frames)?;
+        let keys = self.place_keys(reader, frames, rivals)?;
         self.segment_keys.get_or_init(|| keys);
         Ok(())
     }
 
-    /// As [`Self::gather`], for the `frames` of whole segments. If they are sealed, they are authenticated.
-    pub fn authenticate(&self, reader: FrameReader<'_>, frames: &[FrameRef]) -> Result<()> {
-        self.gather(reader, frames)?;
-        let mut check = SegmentCheck::new(false);
-        let segments = frames.split_inclusive(|frame| frame.kind() == FrameKind::END);
-        segments.filter(|_| self.is_sealed()).try_for_each(|segment| check.next(reader, segment))
+    /// As [`Self::gather`], for the `frames` of whole segments. If they are sealed, they are authenticated,
+    /// and this gives the salt of the last.
+    pub fn authenticate(&self, reader: FrameReader<'_>, frames: &[FrameRef]) -> Result<Salt> {
+        self.gather(reader, frames, RivalKeys::TakeFirst)?;
+        let mut check = SegmentCheck::strict();
+        let mut segments = frames.split_inclusive(|frame| frame.kind() == FrameKind::END);
+        segments.try_for_each(|segment| check.next(reader, segment)).map(|()| check.salt())
     }
 
     /// Decrypts a frame that was found by seeking, if the archive is sealed.

@@ -7,13 +7,25 @@ use crate::Result;
 use crate::archive::read::layout::{FrameReader, FrameRef};
 use crate::format::Fault;
 use crate::format::frame::FrameKind;
-use crate::format::sealing::KeyFields;
-use crate::seal::{Salt, SegmentKey};
+use crate::format::sealing::{KEY_FRAMES_DIFFER, KeyFields};
+use crate::seal::{NO_SALT, Salt, SegmentKey};
 use crate::workers::lock;
 
 const KEY_IS_LOST: &str = "every key frame of the sealed archive is lost";
 /// So many frames are tried, to decide between two archive keys.
 const SAMPLE_COUNT: usize = 16;
+
+/// What to do if a segment starts as one archive's and ends as another's, as when volumes are mixed up.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum RivalKeys {
+    /// The segment then fails its check.
+    #[default]
+    TakeFirst,
+    /// The key that opens more frames wins.
+    Weigh,
+    /// For a reader that passes over failed checks, and must not guess.
+    Refuse,
+}
 
 /// A segment's key, and where the frames that it opens start.
 #[derive(Clone)]
@@ -27,16 +39,19 @@ pub fn read_key(reader: FrameReader<'_>, frame: &FrameRef) -> Result<KeyFields> 
     KeyFields::read(&reader.read(*frame)?.decode()?).map_err(|fault| fault.at(frame.offset()))
 }
 
-/// The wrapped keys of the first and the last key frame, as far as those can be read.
-fn outer_keys(reader: FrameReader<'_>, frames: &[FrameRef]) -> [Option<Vec<u8>>; 2] {
-    let keys = || frames.iter().filter(|frame| frame.kind() == FrameKind::KEY);
-    [keys().next(), keys().next_back()].map(|frame| Some(read_key(reader, frame?).ok()?.wrapped))
-}
-
-/// Whether the start and the end may be those of two archives, as when volumes are mixed up.
-pub fn has_rival_keys(reader: FrameReader<'_>, frames: &[FrameRef]) -> bool {
-    let [first, last] = outer_keys(reader, frames);
-    first != last
+/// Where the first key frame lies that stands for a copy of the one before it, and is another archive's.
+fn find_rival(reader: FrameReader<'_>, frames: &[FrameRef]) -> Option<u64> {
+    let keys = Vec::from_iter((0..frames.len()).filter(|&i| frames[i].kind() == FrameKind::KEY));
+    let is_rival = |pair: &&[usize]| {
+        let (first, copy) = (&frames[pair[0]], &frames[pair[1]]);
+        let fields = || read_key(reader, first).ok().zip(read_key(reader, copy).ok());
+        // After a gap, the copy may be that of a later segment.
+        let has_no_gap = || frames[pair[0]..=pair[1]].is_sorted_by(|a, b| b.follows(Some(a)));
+        first.sequence() == 0
+            && copy.sequence() > 0
+            && fields().is_some_and(|(a, b)| a != b && (a.wrapped != b.wrapped || has_no_gap()))
+    };
+    keys.windows(2).find(is_rival).map(|pair| frames[pair[1]].offset())
 }
 
 /// The share of the sealed frames that `keys` open, judged by a sample.
@@ -50,38 +65,43 @@ fn opened_share(reader: FrameReader<'_>, frames: &[FrameRef], keys: &[PlacedKey]
 }
 
 impl Keyring {
-    /// If the first key frame is another archive's, and the last one opens more, that one decides.
     pub(super) fn place_keys(
         &self,
         reader: FrameReader<'_>,
         frames: &[FrameRef],
+        rivals: RivalKeys,
     ) -> Result<Vec<PlacedKey>> {
-        let by_first = self.place_keys_without(None, reader, frames);
-        let [Some(first), Some(last)] = outer_keys(reader, frames) else { return by_first };
+        let by_first = self.place_keys_from(0, reader, frames);
+        let rival = (rivals != RivalKeys::TakeFirst).then(|| find_rival(reader, frames));
+        let Some(rival) = rival.flatten() else { return by_first };
+        if rivals == RivalKeys::Refuse {
+            return Err(Fault::Reject(KEY_FRAMES_DIFFER).at(rival));
+        }
         let share = |placed: &Result<Vec<_>>| {
             placed.as_ref().map_or(0.0, |keys| opened_share(reader, frames, keys))
         };
-        let first_share = if first == last { 1.0 } else { share(&by_first) };
+        let first_share = share(&by_first);
         if first_share >= 0.5 {
             return by_first;
         }
         let first_key = lock(&self.unwrapping).key.take();
-        let by_last = self.place_keys_without(Some(&first), reader, frames);
-        if share(&by_last) > first_share {
-            return by_last;
+        let by_rival = self.place_keys_from(rival, reader, frames);
+        if share(&by_rival) > first_share {
+            return by_rival;
         }
         lock(&self.unwrapping).key = first_key;
         by_first
     }
 
-    /// Passes over the key frames that have the wrapped key `foreign`.
-    fn place_keys_without(
+    /// Passes over the key frames before the offset `from`, and those of an archive that is joined on.
+    fn place_keys_from(
         &self,
-        foreign: Option<&[u8]>,
+        from: u64,
         reader: FrameReader<'_>,
         frames: &[FrameRef],
     ) -> Result<Vec<PlacedKey>> {
-        let (mut keys, mut last, mut first_fault) = (Vec::new(), None::<&FrameRef>, None);
+        let mut keys = Vec::<PlacedKey>::new();
+        let (mut last, mut first_fault) = (None::<&FrameRef>, None);
         // Where a segment has started, or frames are lost, and no key frame has come since.
         let mut unkeyed = None;
         for frame in frames {
@@ -91,9 +111,13 @@ impl Keyring {
                 unkeyed.get_or_insert(frame.offset());
             }
             last = Some(frame);
-            let Some(start) = unkeyed.filter(|_| frame.kind() == FrameKind::KEY) else { continue };
+            let is_usable = frame.kind() == FrameKind::KEY && frame.offset() >= from;
+            let Some(start) = unkeyed.filter(|_| is_usable) else { continue };
+            let starts_anew = |fields: &KeyFields| {
+                fields.previous == NO_SALT && keys.first().is_some_and(|k| k.salt != fields.salt)
+            };
             let opened = match read_key(reader, frame) {
-                Ok(fields) if foreign == Some(&fields.wrapped) => continue,
+                Ok(fields) if starts_anew(&fields) => continue,
                 fields => fields.and_then(|fields| {
                     Ok((fields.salt, self.unlock(&fields, frame.offset(), reader.memory)?))
                 }),

@@ -37,6 +37,13 @@ const ROWS_PER_FRAME: usize = 1 << 15;
 /// With this many repeats held back, they are written even though the file may prove unchanged.
 const MAX_HELD_REPEATS: usize = 1 << 20;
 
+/// Where the archive has a stretch of a content.
+pub struct Location {
+    /// Where it starts in the content.
+    pub offset: u64,
+    pub addresses: Range<u64>,
+}
+
 pub struct Dedup {
     pub blocks: KnownBlocks,
     pub base: Base,
@@ -53,6 +60,8 @@ pub struct Dedup {
     repeats: Repeats,
     /// The size that the open group's file had in the snapshot before, or 0.
     earlier_size: u64,
+    /// Set if the caller wants to know where the open group's content lies.
+    trace: Option<Vec<Location>>,
 }
 
 impl Dedup {
@@ -67,6 +76,7 @@ impl Dedup {
             held: None,
             repeats: Repeats::default(),
             earlier_size: 0,
+            trace: None,
         }
     }
 
@@ -81,6 +91,24 @@ impl Dedup {
         self.staged.clear();
         self.repeats.0.clear();
         self.held.take().is_some()
+    }
+
+    fn note_place(&mut self, offset: u64, addresses: Range<u64>) {
+        let Some(trace) = &mut self.trace else { return };
+        match trace.last_mut() {
+            Some(Location { offset: start, addresses: last })
+                if last.end == addresses.start && *start + (last.end - last.start) == offset =>
+            {
+                last.end = addresses.end;
+            }
+            _ => trace.push(Location { offset, addresses }),
+        }
+    }
+
+    /// Takes the bytes at `addresses` as the open group's at `offset`.
+    fn add_repeat(&mut self, offset: u64, addresses: Range<u64>) {
+        self.note_place(offset, addresses.clone());
+        self.repeats.push(Repeat::Stored(addresses));
     }
 
     fn chunks(&mut self) -> Result<&mut ChunkIndex> {
@@ -139,6 +167,25 @@ impl<W: Write> Writer<W> {
     /// Says that the open group's file may be one of `size` bytes that has grown.
     pub(crate) fn set_earlier_size(&mut self, size: u64) {
         self.dedup.earlier_size = size;
+    }
+
+    /// Starts to note where the open group's content comes to lie.
+    pub(crate) fn trace_addresses(&mut self) {
+        self.dedup.trace = Some(Vec::new());
+    }
+
+    /// What has been noted since, once the group has ended.
+    pub(crate) fn take_trace(&mut self) -> Vec<Location> {
+        self.dedup.trace.take().unwrap_or_default()
+    }
+
+    /// Adds to the open group bytes that this writer has been given before.
+    pub(crate) fn repeat(&mut self, addresses: Range<u64>) -> Result<()> {
+        self.cut_chunks(1)?;
+        let offset = self.group_size;
+        self.grow_group(addresses.end - addresses.start)?;
+        self.dedup.add_repeat(offset, addresses);
+        Ok(())
     }
 
     /// Adds a group whose content is in the archive, unless that is damaged. True if it has.
@@ -220,8 +267,11 @@ impl<W: Write> Writer<W> {
             Some(parts) => parts,
             None => self.dedup.find_start(chunk, offset)?,
         };
-        let known_size: u64 = parts.iter().map(|part| part.end - part.start).sum();
-        parts.iter().for_each(|part| self.dedup.repeats.push(Repeat::Stored(part.clone())));
+        let mut known_size = 0;
+        for part in &parts {
+            self.dedup.add_repeat(offset + known_size, part.clone());
+            known_size += part.end - part.start;
+        }
         self.resources.monitor.advance(known_size);
         let new = &chunk[known_size as usize..];
         if !new.is_empty() || self.dedup.repeats.0.len() >= MAX_HELD_REPEATS {
@@ -232,6 +282,7 @@ impl<W: Write> Writer<W> {
         }
         let address = self.dedup.blocks.end + self.filled as u64;
         self.fill_buffer(&mut { new }, new.len() as u64)?.doing("read from memory")?;
+        self.dedup.note_place(offset + known_size, address..address + new.len() as u64);
         parts.push(address..address + new.len() as u64);
         let chunks = self.dedup.chunks()?;
         chunks.add(name, parts);

@@ -46,10 +46,11 @@ impl<'a> Changes<'a> {
     /// files in a folder that has been moved, since moving a file itself changes one of its times.
     pub fn add_moved(
         &mut self,
-        removed: Vec<Version>,
+        removed: Vec<Arc<Version>>,
         writer: &mut Writer<impl Write>,
     ) -> Result<()> {
-        let files = removed.iter().filter(|version| version.entry.kind == EntryKind::File);
+        let files =
+            removed.iter().map(Arc::as_ref).filter(|version| version.entry.kind == EntryKind::File);
         let mut files = Vec::from_iter(files.filter(|_| !self.reads_all));
         if files.is_empty() {
             return Ok(());

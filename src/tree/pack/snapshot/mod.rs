@@ -15,9 +15,9 @@ use self::changes::Changes;
 use super::describe::Describer;
 use super::list::FileList;
 use super::{Pack, walk};
-use crate::archive::read::SharedBytes;
-use crate::archive::read::history::{History, SnapshotTree, groups};
-use crate::archive::{Base, KnownBlocks};
+use crate::archive::read::history::{History, SnapshotTree, Version, groups};
+use crate::archive::read::{Outcome, SharedBytes};
+use crate::archive::{Base, KnownBlocks, Resources};
 use crate::format::entry::Timestamp;
 use crate::format::snapshot::SnapshotFields;
 use crate::report::{Monitor, Warning, WarningKind};
@@ -102,6 +102,10 @@ impl Pack {
         let resources = resources.unwrap_or_else(|| options.resources.start());
         let time = Some(self.reproducible.map_or_else(now, |latest| Timestamp::new(latest, 0)));
         let Earlier { history, mut tree, fields, doubt } = Earlier::read(history)?;
+        let is_irregular = history.as_ref().is_some_and(|history| history.is_irregular);
+        if self.reproducible.is_none() {
+            report_wrong_clock(history.as_ref(), time, &resources.monitor);
+        }
         let options = options.clone().recovery(options.recovery.unwrap_or(fields.recovery));
         let mut writer = Writer::with_resources(&mut output, &options, resources.clone())?;
         writer.start_snapshot(SnapshotFields { time, ..fields }, KnownBlocks::new(history));
@@ -131,6 +135,9 @@ impl Pack {
         self.store_changes(&mut changes, walked, &mut writer)?;
         report_damage(doubt, &changes, &mut writer, &resources.monitor);
         writer.finish()?;
+        if is_irregular {
+            check_restores(&output, &resources)?;
+        }
         let mut summary = resources.monitor.summary().with_written(output.commit()?);
         summary.snapshot = Some(fields.earlier + 1);
         Ok(summary)
@@ -156,6 +163,7 @@ impl Pack {
             if writer.dedup.blocks.damaged_count == damaged_count {
                 return Ok(());
             }
+            scrub::check_all(&writer.dedup.base.tree, &mut writer.dedup.blocks)?;
         }
     }
 }
@@ -163,6 +171,28 @@ impl Pack {
 fn now() -> Timestamp {
     let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
     Timestamp::new(since_1970.as_secs() as i64, since_1970.subsec_nanos())
+}
+
+fn report_wrong_clock(
+    history: Option<&History<SharedBytes>>,
+    now: Option<Timestamp>,
+    monitor: &Monitor,
+) {
+    if history.is_some_and(|history| history.last().time() > now) {
+        let reason = "its last snapshot is dated later than now, so a clock is wrong, or was";
+        monitor.warn(Warning::caution(WarningKind::MaybeOutdated, b"the archive", reason));
+    }
+}
+
+/// Reads the new snapshot back as a reader would. Among damage, a writer and a reader might otherwise
+/// disagree on what it builds on. Files that are lost have been reported.
+fn check_restores(output: &Output<'_>, resources: &Resources) -> Result<()> {
+    let Some(mut history) = output.reread_history(resources)? else { return Ok(()) };
+    let mut tree = history.tree(history.segments.len() - 1, &[])?;
+    let is_lost = |version: &Version| version.content.outcome != Outcome::Whole;
+    let has_lost_more = resources.monitor.summary().is_complete() && tree.versions().any(is_lost);
+    let fault = history.end_fault.or(tree.doubt.take()).or(tree.loss.filter(|_| has_lost_more));
+    fault.map_or(Ok(()), Err)
 }
 
 /// Starts the tree anew, with all of `tree` that is whole.

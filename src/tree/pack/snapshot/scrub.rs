@@ -9,9 +9,7 @@ const BYTES_PER_SNAPSHOT: u64 = 64 << 20;
 
 /// If it `is_thorough`, all blocks of `tree` are decoded.
 pub fn check(tree: &SnapshotTree, is_thorough: bool, blocks: &mut KnownBlocks) -> Result<()> {
-    let mut used = Vec::from_iter(tree.versions().flat_map(|version| version.content.blocks()));
-    used.sort_unstable();
-    used.dedup();
+    let used = blocks_of(tree);
     if is_thorough {
         return blocks.decode_all(&used);
     }
@@ -24,5 +22,17 @@ pub fn check(tree: &SnapshotTree, is_thorough: bool, blocks: &mut KnownBlocks) -
         }
         offset += blocks.stored_size(block);
     }
-    Ok(())
+    if blocks.damaged_count > 0 { check_all(tree, blocks) } else { Ok(()) }
+}
+
+/// For when damage has been found, which seldom comes alone.
+pub fn check_all(tree: &SnapshotTree, blocks: &mut KnownBlocks) -> Result<()> {
+    blocks_of(tree).into_iter().try_for_each(|block| blocks.check(block).map(drop))
+}
+
+fn blocks_of(tree: &SnapshotTree) -> Vec<u32> {
+    let mut used = Vec::from_iter(tree.versions().flat_map(|version| version.content.blocks()));
+    used.sort_unstable();
+    used.dedup();
+    used
 }

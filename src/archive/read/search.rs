@@ -4,63 +4,59 @@
 //! damage must not make every later command read all of it.
 
 use std::io::Read;
+use std::ops::Range;
 
+use super::layout::{FrameReader, FrameRef, unless_bad};
+use super::read_at::ReadAtCursor;
 use crate::Result;
-use crate::archive::read::ReadAtCursor;
-use crate::archive::read::layout::{FrameReader, FrameRef};
 use crate::archive::{READ, hints};
 use crate::error::ActionContext;
 use crate::format::frame::{FrameKind, HEADER_SIZE, Header};
 use crate::format::segment::{SIGNATURE, has_signature};
 
 const MAX_STEP: usize = 256 << 10;
-/// So many headers are held against an index that is in doubt.
-const SAMPLE_COUNT: usize = 16;
 
 /// Every frame that has a sound header, or that the index of its segment lists.
-pub fn search(reader: FrameReader<'_>, salvages: bool) -> Result<Vec<FrameRef>> {
+pub fn find_frames(reader: FrameReader<'_>) -> Result<Vec<FrameRef>> {
     let mut frames = Vec::<FrameRef>::new();
-    if !is_worth_searching(reader, salvages)? {
-        return Ok(frames);
-    }
     // Where the last end frame stops.
     let mut ended = 0;
     while let Some(frame) = push_next(reader, &mut frames)? {
-        if frame.kind() != FrameKind::END || frame.offset() < ended {
-            continue;
+        if frame.kind() == FrameKind::END && frame.offset() >= ended {
+            unless_bad(replace_by_index(reader, ended..frame.end(), &mut frames))?;
+            ended = frame.end();
         }
-        let mut listed = Vec::new();
-        match reader.locate_segment(ended..frame.end(), &mut listed) {
-            Ok(start) => {
-                frames.truncate(frames.partition_point(|frame| frame.offset() < start));
-                frames.append(&mut listed);
-            }
-            Err(error) if error.is_bad_archive() => {}
-            Err(error) => return Err(error),
-        }
-        ended = frame.end();
     }
     Ok(frames)
 }
 
-/// The frames by their headers alone, if most of those are not among the `listed` ones. The index is then
-/// another archive's, as when the last volume has been mixed up.
-pub fn despite_index(
+/// Puts the frames that the last segment in `range` lists in the place of those that were found there.
+fn replace_by_index(
     reader: FrameReader<'_>,
-    listed: &[FrameRef],
-) -> Result<Option<Vec<FrameRef>>> {
-    let mut sample = listed.iter().step_by(listed.len() / SAMPLE_COUNT + 1);
-    if sample.all(|frame| reader.header_of(*frame).is_ok()) {
-        return Ok(None);
-    }
-    let mut frames = Vec::<FrameRef>::new();
-    while push_next(reader, &mut frames)?.is_some() {}
-    let is_listed = |frame: &&FrameRef| {
-        let place = listed.binary_search_by_key(&frame.offset(), FrameRef::offset);
-        place.is_ok_and(|place| listed[place].row == frame.row)
+    range: Range<u64>,
+    frames: &mut Vec<FrameRef>,
+) -> Result<()> {
+    let (segment, mut listed) = (reader.last_segment(range)?, Vec::new());
+    reader.list_frames(&segment, &mut listed)?;
+    let first = frames.partition_point(|frame| frame.offset() < segment.start);
+    // If the signature is damaged, only the frames can show that no bytes have been cut out or put in.
+    let is_in_place = |found: &FrameRef| {
+        let own = listed.get(found.sequence() as usize);
+        own.is_some_and(|own| own.offset() == found.offset() && own.matches(found))
     };
-    let listed_count = frames.iter().filter(is_listed).count();
-    Ok((2 * listed_count < frames.len()).then_some(frames))
+    if !frames[first..].iter().all(is_in_place) {
+        reader.check_signature_at(segment.start)?;
+    }
+    frames.truncate(first);
+    frames.append(&mut listed);
+    Ok(())
+}
+
+/// Every frame that has a sound header, whatever the indexes say.
+pub fn find_headers(reader: FrameReader<'_>) -> Result<Vec<FrameRef>> {
+    let mut frames = Vec::new();
+    while push_next(reader, &mut frames)?.is_some() {}
+    Ok(frames)
 }
 
 /// Adds the first frame with a sound header after `frames`, and gives it.
@@ -96,7 +92,7 @@ fn next_frame(reader: FrameReader<'_>, last: Option<&FrameRef>) -> Result<Option
 }
 
 /// A tar may hold a cz archive, and a large file of another kind is better refused at once.
-fn is_worth_searching(reader: FrameReader<'_>, salvages: bool) -> Result<bool> {
+pub fn is_worth_searching(reader: FrameReader<'_>, salvages: bool) -> Result<bool> {
     let head = bytes_at(reader, 0, hints::HEAD_SIZE)?;
     let has_end = reader.end_fields(reader.source.size().doing(READ)?).is_ok();
     Ok(has_signature(&head) || hints::hint(&head).is_none() && (salvages || has_end))

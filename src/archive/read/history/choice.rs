@@ -1,0 +1,105 @@
+//! Which segment a number or a date means.
+
+use super::{History, Segment};
+use crate::archive::read::ReadAt;
+use crate::format::Fault;
+use crate::format::entry::Timestamp;
+use crate::report::{Warning, WarningKind};
+use crate::{Error, Result};
+
+/// Which snapshot of an archive is meant. In an archive without snapshots, each segment that was
+/// added counts as one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum At {
+    /// The one with this number. The first is 1.
+    Number(u64),
+    /// The last that was taken no later than this. The [`Observer`](crate::Observer) is warned if damage
+    /// or a wrong clock may hide a better match.
+    Time(Timestamp),
+    /// The last that is finished, even if the archive stops in the middle of another.
+    Latest,
+}
+
+fn no_such_snapshot(description: impl Into<String>) -> Error {
+    Error::NoSuchSnapshot { description: description.into() }
+}
+
+impl<S: ReadAt> History<S> {
+    /// The index of the segment that `at` means.
+    pub fn choose(&self, at: Option<At>, salvages: bool) -> Result<usize> {
+        let finished = self.finished();
+        let count = finished.last().map_or(0, |last| last.number);
+        let at_end = || self.end_fault.as_ref().map(Error::duplicate);
+        match at {
+            Some(At::Number(number)) => {
+                match self.segments.binary_search_by_key(&number, |segment| segment.number) {
+                    Ok(index) if index < finished.len() || salvages => Ok(index),
+                    Err(next) if number > 0 && next < self.segments.len() => {
+                        let before = self.segments[..next].last();
+                        let start = before.map_or(0, |before| before.range().end);
+                        Err(Fault::Reject("that snapshot is lost").at(start))
+                    }
+                    _ => Err(at_end().filter(|_| number > count).unwrap_or_else(|| {
+                        no_such_snapshot(format!(
+                            "the archive has no number {number}; its last is {count}"
+                        ))
+                    })),
+                }
+            }
+            Some(At::Time(time)) => self.choose_by_time(time),
+            // Half of a snapshot's changes would make a tree that never was. Half of an archive
+            // that was only joined to this one is worth having.
+            None if salvages
+                && (count == 0 || self.last().fields.is_none_or(|f| f.earlier == 0)) =>
+            {
+                Ok(self.segments.len() - 1)
+            }
+            None | Some(At::Latest) => finished.len().checked_sub(1).ok_or_else(|| {
+                at_end()
+                    .unwrap_or_else(|| no_such_snapshot("the archive has none that is finished"))
+            }),
+        }
+    }
+
+    fn choose_by_time(&self, time: Timestamp) -> Result<usize> {
+        let dated =
+            self.finished().iter().zip(0..).filter_map(|(s, index)| Some((s.time()?, index)));
+        let (_, index) = (dated.filter(|&(own, _)| own <= time).max())
+            .ok_or_else(|| no_such_snapshot("none was taken by that time"))?;
+        if let Some(why) = self.why_unsure(index, time) {
+            let reason = format_args!("this is snapshot {}; {why}", self.segments[index].number);
+            let warning = Warning::caution(WarningKind::MaybeOutdated, b"the archive", reason);
+            self.resources.monitor.warn(warning);
+        }
+        Ok(index)
+    }
+
+    /// Why another snapshot than the one at `index` may have been the last by `time`.
+    fn why_unsure(&self, index: usize, time: Timestamp) -> Option<&'static str> {
+        const UNFINISHED: &str = "a later one, which may be of that time, is unfinished or lost";
+        let (chosen, later) = (&self.segments[index], &self.segments[index + 1..]);
+        if self.is_out_of_order(index) || self.is_out_of_order(index + 1) {
+            return Some("the dates around it are out of order, so a clock was wrong");
+        }
+        let is_known = |next: &Segment| {
+            next.number == chosen.number + 1 && (next.is_plain() || next.fields.is_some())
+        };
+        match later.first() {
+            None => self.end_fault.as_ref().map(|_| UNFINISHED),
+            Some(next) if !is_known(next) => Some("the date of the next lies in damage"),
+            Some(next) => match next.time() {
+                Some(own) => (own <= time).then_some(UNFINISHED),
+                None => Some("the next has no date"),
+            },
+        }
+    }
+
+    /// Whether the segment at `index` is dated before an earlier one, or after a later one.
+    fn is_out_of_order(&self, index: usize) -> bool {
+        let Some(time) = self.segments.get(index).and_then(Segment::time) else { return false };
+        let (earlier, later) = self.segments.split_at(index);
+        earlier.iter().filter_map(Segment::time).any(|other| other > time)
+            || later.iter().filter_map(Segment::time).any(|other| other < time)
+    }
+}

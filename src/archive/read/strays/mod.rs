@@ -1,0 +1,127 @@
+//! Finds *stray* frames: those of another archive, as when volumes have been mixed up.
+//!
+//! A stray frame passes its own checks, so a reader that goes on past damage would give out its files.
+//! `sides` sorts the frames by the archive that they belong to, and here the larger side wins. The other
+//! side's headers are then hidden, so that every reader sees plain damage in their place.
+
+mod sides;
+
+use std::collections::BTreeSet;
+use std::io;
+use std::sync::Arc;
+
+use self::sides::{Side, Sorted};
+use super::layout::{FrameReader, FrameRef, unless_bad};
+use super::read_at::{ReadAt, SharedBytes};
+use super::search;
+use crate::Result;
+use crate::format::frame::{FrameKind, HEADER_SIZE};
+
+/// So many headers are compared with the index, to see whether a search for strays is called for.
+const SAMPLE_COUNT: usize = 16;
+
+/// Gives the index of the volume that has the byte at an offset. `None` for a single file.
+pub type VolumeAt<'a> = Option<&'a dyn Fn(u64) -> u64>;
+
+#[derive(Default)]
+pub struct Strays {
+    /// Where their headers start, in order.
+    pub offsets: Vec<u64>,
+    /// The volumes that they lie in.
+    pub volumes: BTreeSet<u64>,
+    /// Set if it cannot be told which side has strayed. Both are then among these.
+    pub is_undecided: bool,
+}
+
+/// Whether the index can be read, and a sample of the headers agrees with it.
+pub fn seems_unmixed(reader: FrameReader<'_>) -> Result<bool> {
+    let Some(frames) = unless_bad(reader.locate_all())? else { return Ok(false) };
+    let mut sample = frames.iter().step_by(frames.len() / SAMPLE_COUNT + 1);
+    Ok(sample.all(|frame| reader.header_of(*frame).is_ok()))
+}
+
+/// Reads every header, and the stored bytes of a few frames if something is wrong.
+pub fn find(reader: FrameReader<'_>, volume_at: VolumeAt<'_>, salvages: bool) -> Result<Strays> {
+    if !search::is_worth_searching(reader, salvages)? {
+        return Ok(Strays::default());
+    }
+    let found = search::find_headers(reader)?;
+    let Sorted { sides, suspects } = sides::sort(reader, &found, volume_at)?;
+    let frames_on = |side| found.iter().zip(&sides).filter(move |(_, own)| **own == side);
+    let frames_on = |side| frames_on(side).map(|(frame, _)| frame);
+    let votes = |side| match volume_at {
+        Some(volume_at) => volumes_of(frames_on(side), volume_at).len() as u64,
+        None => frames_on(side).map(FrameRef::frame_size).sum(),
+    };
+    let losers: &[Side] = match (votes(Side::First), votes(Side::Second)) {
+        (_, 0) => &[],
+        (first, second) if first > second => &[Side::Second],
+        _ if starts_with_whole_archive(reader, &found, &sides)? => &[Side::Second],
+        (first, second) if first < second => &[Side::First],
+        _ => &[Side::First, Side::Second],
+    };
+    let is_undecided = losers.len() > 1 || suspects.len() > 1;
+    let lost = found.iter().zip(&sides).filter(|(_, side)| losers.contains(side));
+    let lost = lost.map(|(frame, _)| frame);
+    let Some(volume_at) = volume_at else {
+        let offsets = lost.map(FrameRef::offset).collect();
+        return Ok(Strays { offsets, volumes: BTreeSet::new(), is_undecided });
+    };
+    // A volume strays as a whole, even where its frames happen to fit.
+    let volumes = &volumes_of(lost, volume_at) | &suspects;
+    let offsets = found.iter().map(FrameRef::offset);
+    let offsets = offsets.filter(|&offset| volumes.contains(&volume_at(offset))).collect();
+    Ok(Strays { offsets, volumes, is_undecided })
+}
+
+fn volumes_of<'a>(
+    frames: impl Iterator<Item = &'a FrameRef>,
+    volume_at: &dyn Fn(u64) -> u64,
+) -> BTreeSet<u64> {
+    frames.map(|frame| volume_at(frame.offset())).collect()
+}
+
+/// True if an archive has been copied over a longer one, whose end is left.
+fn starts_with_whole_archive(
+    reader: FrameReader<'_>,
+    found: &[FrameRef],
+    sides: &[Side],
+) -> Result<bool> {
+    let count = sides.iter().take_while(|&&side| side != Side::Second).count();
+    match found[..count].last().filter(|last| last.kind() == FrameKind::END) {
+        Some(end) => Ok(unless_bad(reader.locate(0..end.end()))?.is_some()),
+        None => Ok(false),
+    }
+}
+
+impl Strays {
+    /// `source`, with zeros for their headers. Their stored bytes stay, since a repair can use any that
+    /// both archives share.
+    pub fn hide_in(self, source: SharedBytes) -> SharedBytes {
+        match self.offsets.is_empty() {
+            true => source,
+            false => Arc::new(WithoutHeaders { source, offsets: self.offsets }),
+        }
+    }
+}
+
+struct WithoutHeaders {
+    source: SharedBytes,
+    offsets: Vec<u64>,
+}
+
+impl ReadAt for WithoutHeaders {
+    fn size(&self) -> io::Result<u64> {
+        self.source.size()
+    }
+
+    fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
+        let count = self.source.read_at(offset, out)?;
+        let in_out = |at: u64| at.saturating_sub(offset).min(count as u64) as usize;
+        let first = self.offsets.partition_point(|&start| start + HEADER_SIZE as u64 <= offset);
+        for &start in self.offsets[first..].iter().take_while(|&&start| in_out(start) < count) {
+            out[in_out(start)..in_out(start + HEADER_SIZE as u64)].fill(0);
+        }
+        Ok(count)
+    }
+}

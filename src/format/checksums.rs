@@ -1,0 +1,38 @@
+//! The checksum frame, which lists the `header_crc` of each frame before it. A reader that seeks can
+//! then tell a frame of this segment from its like in another archive, without reading all headers.
+
+use crc32fast::Hasher;
+
+use super::frame::{FrameKind, HEADER_SIZE, PackedFrame};
+
+pub const CRC_SIZE: usize = size_of::<u32>();
+
+pub fn to_frame(header_crcs: &[u32]) -> PackedFrame {
+    let raw = header_crcs.iter().flat_map(|crc| crc.to_le_bytes());
+    PackedFrame::plain(FrameKind::CHECKSUMS, raw.collect())
+}
+
+pub fn read(raw: &[u8]) -> impl Iterator<Item = u32> + Clone {
+    raw.as_chunks().0.iter().map(|&bytes| u32::from_le_bytes(bytes))
+}
+
+/// The `headers_crc` of a segment whose headers have these checksums.
+pub fn join(header_crcs: impl Iterator<Item = u32>) -> u32 {
+    let mut joined = Hasher::new();
+    for crc in header_crcs {
+        joined.combine(&Hasher::new_with_initial_len(crc, (HEADER_SIZE - CRC_SIZE) as u64));
+    }
+    joined.finalize()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn joined_checksums_are_the_checksum_of_the_joined_headers() {
+        let headers = [[1; 36], [0; 36], [0xf7; 36]];
+        let crcs = headers.iter().map(|header| crc32fast::hash(header));
+        assert_eq!(join(crcs), crc32fast::hash(headers.as_flattened()));
+    }
+}
