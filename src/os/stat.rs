@@ -60,13 +60,32 @@ impl Stat {
         Ok(Self::new(&fs::stat(path)?))
     }
 
-    /// Whether a file system is mounted on the folder at `path`. Only newer kernels can tell that of a
-    /// part of the same file system.
+    /// Whether a file system is mounted on the folder at `path`. An older kernel can tell only whether it
+    /// [starts a device](Self::starts_device).
     pub fn is_mount_point(path: &Path) -> bool {
-        let is_root = |stat: fs::Statx| stat.stx_attributes.contains(StatxAttributes::MOUNT_ROOT);
+        match fs::statx(fs::CWD, path, AtFlags::empty(), StatxFlags::empty()) {
+            Ok(stat) if stat.stx_attributes_mask.contains(StatxAttributes::MOUNT_ROOT) => {
+                stat.stx_attributes.contains(StatxAttributes::MOUNT_ROOT)
+            }
+            _ => Self::starts_device(path),
+        }
+    }
+
+    /// Whether the folder at `path` has another device number than the one above it. So has a Btrfs
+    /// subvolume, though nothing is mounted there.
+    pub fn starts_device(path: &Path) -> bool {
         let device = |path: &Path| Self::at(path).map(|stat| stat.id.device).ok();
-        fs::statx(fs::CWD, path, AtFlags::empty(), StatxFlags::empty()).is_ok_and(is_root)
-            || device(path).zip(device(&path.join(".."))).is_some_and(|(own, above)| own != above)
+        device(path).zip(device(&path.join(".."))).is_some_and(|(own, above)| own != above)
+    }
+
+    /// Whether what `path` leads to is known to be on the same mount as the folder that has that name.
+    pub fn is_on_mount_of_parent(path: &Path) -> bool {
+        let mount = |path: &Path| {
+            let stat = fs::statx(fs::CWD, path, AtFlags::empty(), StatxFlags::MNT_ID).ok()?;
+            (stat.stx_mask & StatxFlags::MNT_ID.bits() != 0).then_some(stat.stx_mnt_id)
+        };
+        let parent = Path::new(".").join(path.parent().unwrap_or(path));
+        mount(path).is_some_and(|own| Some(own) == mount(&parent))
     }
 
     // The fields' types differ between architectures.

@@ -1,4 +1,4 @@
-//! The patterns to leave out. One can name a path in the archive, a place on the disk, or both.
+//! The patterns to leave out, and those to bring back. One can name a path in the archive, a place on the disk, or both.
 
 use std::cell::OnceCell;
 use std::collections::HashSet;
@@ -24,21 +24,103 @@ pub enum Base<'a> {
     Destination(&'a Path),
 }
 
-/// Names, paths and globs. Each also covers all that is below what it matches.
+/// The patterns that the user has given. Each also covers all that is below what it matches.
+#[derive(Clone, Debug, Default)]
+pub struct GivenPatterns {
+    pub excludes: Vec<Vec<u8>>,
+    pub includes: Vec<Vec<u8>>,
+}
+
+/// Tells which paths are left out. Where an exclude and an include both cover a path, the one that matches
+/// deeper in it decides. If they match at the same depth, that is the include.
 #[derive(Clone, Debug, Default)]
 pub struct Excludes {
+    excludes: PatternSet,
+    includes: PatternSet,
+    destination: DiskPlace,
+}
+
+impl Excludes {
+    /// Fails on a pattern that has a `*` and is no valid glob. Any other such pattern is a name.
+    pub fn new(given: &GivenPatterns, base: Base<'_>) -> Result<Self> {
+        let mut all = Self {
+            excludes: PatternSet::new(&given.excludes, base)?,
+            includes: PatternSet::new(&given.includes, base)?,
+            destination: DiskPlace::default(),
+        };
+        if let Base::Destination(folder) = base {
+            all.destination = all.place_of(&folder.join(""));
+        }
+        Ok(all)
+    }
+
+    /// Whether nothing is left out.
+    pub fn is_empty(&self) -> bool {
+        self.excludes.is_empty()
+    }
+
+    /// Whether an archive's `path` is left out.
+    pub fn covers(&self, path: &[u8]) -> bool {
+        !path.is_empty() && self.covers_at(path, &self.destination.below(path))
+    }
+
+    /// As [`Self::covers`], for a path that is packed from `place`.
+    pub fn covers_at(&self, path: &[u8], place: &DiskPlace) -> bool {
+        self.excludes.cover(path, place)
+            && (!self.includes.cover(path, place)
+                || self.excludes.parts_below_match(path, place)
+                    < self.includes.parts_below_match(path, place))
+    }
+
+    /// Whether an include covers `path`, whatever the excludes do.
+    pub fn is_included(&self, path: &[u8], place: &DiskPlace) -> bool {
+        self.includes.cover(path, place)
+    }
+
+    pub fn has_includes(&self) -> bool {
+        !self.includes.is_empty()
+    }
+
+    /// Whether an include may match something below `folder`.
+    pub fn may_include_below(&self, folder: &[u8], place: &DiskPlace) -> bool {
+        !self.includes.stored.at_any_depth.is_empty()
+            || self
+                .includes
+                .starts(folder, place)
+                .any(|(start, folder)| start.starts_with(&folder) || folder.starts_with(start))
+    }
+
+    /// Whether an include spells out a path below `folder`.
+    pub fn names_include_below(&self, folder: &[u8], place: &DiskPlace) -> bool {
+        self.includes.starts(folder, place).any(|(start, folder)| start.starts_with(&folder))
+    }
+
+    /// Where an input lies on the disk. It is left blank if no pattern needs it.
+    pub fn place_of(&self, path: &Path) -> DiskPlace {
+        let needs_place =
+            |set: &PatternSet| !(set.on_disk.is_empty() && set.around_base.is_empty());
+        if !needs_place(&self.excludes) && !needs_place(&self.includes) {
+            return DiskPlace::default();
+        }
+        let place = DiskPlace::of(path);
+        let reaches_past_base = !self.excludes.around_base.cover_place(&place.below(ANY_NAME));
+        DiskPlace { reaches_past_base, ..place }
+    }
+}
+
+/// Names, paths and globs.
+#[derive(Clone, Debug, Default)]
+struct PatternSet {
     stored: Patterns,
     /// Absolute, without the leading `/`.
     on_disk: Patterns,
     /// The same, for absolute patterns that cover all of the base folder. With `-C /mnt`, `/mnt/*`
     /// means the archive's own `mnt`. So these apply only where they leave something of an input.
     around_base: Patterns,
-    destination: DiskPlace,
 }
 
-impl Excludes {
-    /// Fails on a pattern that has a `*` and is no valid glob. Any other such pattern is a name.
-    pub fn new(patterns: &[Vec<u8>], base: Base<'_>) -> Result<Self> {
+impl PatternSet {
+    fn new(patterns: &[Vec<u8>], base: Base<'_>) -> Result<Self> {
         let [mut stored, mut on_disk, mut around_base] = <[PatternsBuilder; 3]>::default();
         // Finding a place asks the disk, and most patterns need none.
         let base_place = OnceCell::new();
@@ -68,45 +150,53 @@ impl Excludes {
                 set.add(Start::In(folder), &rest, star)?;
             }
         }
-        let mut excludes = Self {
+        Ok(Self {
             stored: stored.build()?,
             on_disk: on_disk.build()?,
             around_base: around_base.build()?,
-            destination: DiskPlace::default(),
-        };
-        if let Base::Destination(folder) = base {
-            excludes.destination = excludes.place_of(&folder.join(""));
-        }
-        Ok(excludes)
+        })
     }
 
-    /// Whether nothing is left out.
-    pub fn is_empty(&self) -> bool {
+    fn is_empty(&self) -> bool {
         self.stored.is_empty() && self.on_disk.is_empty()
     }
 
-    /// Whether an archive's `path`, or a folder above it, matches.
-    pub fn covers(&self, path: &[u8]) -> bool {
-        !path.is_empty() && self.covers_at(path, &self.destination.below(path))
+    /// Each kind of pattern, with each form of the path that it is matched against.
+    fn pairs<'a>(
+        &'a self,
+        path: &'a [u8],
+        place: &'a DiskPlace,
+    ) -> impl Iterator<Item = (&'a Patterns, &'a [u8])> {
+        let on_disk =
+            [&self.on_disk].into_iter().chain(place.reaches_past_base.then_some(&self.around_base));
+        let on_disk = on_disk
+            .flat_map(|patterns| place.spellings.iter().map(move |own| (patterns, &own[..])));
+        [(&self.stored, path)].into_iter().chain(on_disk)
     }
 
-    /// As [`Self::covers`], for a path that is packed from `place`.
-    pub fn covers_at(&self, path: &[u8], place: &DiskPlace) -> bool {
-        self.stored.cover(path)
-            || self.on_disk.cover_place(place)
-            || place.reaches_past_base && self.around_base.cover_place(place)
+    /// Whether `path`, or a folder above it, matches.
+    fn cover(&self, path: &[u8], place: &DiskPlace) -> bool {
+        self.pairs(path, place).any(|(patterns, path)| patterns.cover(path))
     }
 
-    /// Where an input lies on the disk. It is left blank if no pattern needs it.
-    pub fn place_of(&self, path: &Path) -> DiskPlace {
-        if self.on_disk.is_empty() && self.around_base.is_empty() {
-            return DiskPlace::default();
-        }
-        let place = DiskPlace::of(path);
-        DiskPlace {
-            reaches_past_base: !self.around_base.cover_place(&place.below(ANY_NAME)),
-            ..place
-        }
+    fn parts_below_match(&self, path: &[u8], place: &DiskPlace) -> Option<usize> {
+        self.pairs(path, place)
+            .filter_map(|(patterns, path)| patterns.parts_below_match(path))
+            .min()
+    }
+
+    /// What each pattern spells out before any glob, with the form of `folder` that it would lie below.
+    fn starts<'a>(
+        &'a self,
+        folder: &'a [u8],
+        place: &'a DiskPlace,
+    ) -> impl Iterator<Item = (&'a [u8], Vec<u8>)> {
+        self.pairs(folder, place).flat_map(|(patterns, folder)| {
+            patterns.at_top.iter().chain(&patterns.at_any_depth).map(move |pattern| {
+                let start = pattern.split(|&byte| is_glob(&[byte]) || byte == b'\\').next();
+                (start.unwrap_or_default(), [folder, b"/"].concat())
+            })
+        })
     }
 }
 
@@ -137,7 +227,7 @@ fn split_at_glob(typed_in: &Path, pattern: &[u8]) -> (PathBuf, Vec<u8>) {
 pub struct DiskPlace {
     /// As it was spelled, and with the symlinks above it resolved; without the leading `/`.
     spellings: Vec<Vec<u8>>,
-    /// Whether its input has more than [`Excludes::around_base`] covers.
+    /// Whether its input has more than [`PatternSet::around_base`] covers.
     reaches_past_base: bool,
 }
 
@@ -203,15 +293,34 @@ impl Patterns {
         if self.is_empty() || path.is_empty() {
             return false;
         }
-        let ends_at = |end: usize| {
-            let starts = memchr::memrchr_iter(b'/', &path[..end]).map(|slash| slash + 1).chain([0]);
-            starts.take_while(|start| end - start <= self.longest).any(|start| {
-                let name = &path[start..end];
-                self.at_any_depth.contains(name) || start == 0 && self.at_top.contains(name)
-            })
-        };
-        memchr::memchr_iter(b'/', path).chain([path.len()]).any(ends_at) || self.globs.cover(path)
+        ends_of_parts(path).any(|end| self.has_name_at_end(&path[..end])) || self.globs.cover(path)
     }
+
+    fn has_name_at_end(&self, path: &[u8]) -> bool {
+        let starts = memchr::memrchr_iter(b'/', path).map(|slash| slash + 1).chain([0]);
+        starts.take_while(|start| path.len() - start <= self.longest).any(|start| {
+            let name = &path[start..];
+            self.at_any_depth.contains(name) || start == 0 && self.at_top.contains(name)
+        })
+    }
+
+    /// How many parts of `path` follow the deepest at which a pattern starts to cover it.
+    fn parts_below_match(&self, path: &[u8]) -> Option<usize> {
+        let (mut parts_below, mut glob_count) = (None, 0);
+        for prefix in ends_of_parts(path).map(|end| &path[..end]) {
+            let count_before =
+                std::mem::replace(&mut glob_count, self.globs.covering(prefix).count());
+            parts_below = match glob_count > count_before || self.has_name_at_end(prefix) {
+                true => Some(0),
+                false => parts_below.map(|count| count + 1),
+            };
+        }
+        parts_below
+    }
+}
+
+fn ends_of_parts(path: &[u8]) -> impl Iterator<Item = usize> {
+    memchr::memchr_iter(b'/', path).chain([path.len()])
 }
 
 #[derive(Default)]
@@ -254,8 +363,14 @@ mod tests {
 
     #[track_caller]
     fn check(patterns: &[&[u8]], covered: &[&[u8]], kept: &[&[u8]]) {
-        let patterns = Vec::from_iter(patterns.iter().map(|pattern| pattern.to_vec()));
-        let excludes = Excludes::new(&patterns, Base::None).unwrap();
+        check_with(patterns, &[], covered, kept);
+    }
+
+    #[track_caller]
+    fn check_with(excludes: &[&[u8]], includes: &[&[u8]], covered: &[&[u8]], kept: &[&[u8]]) {
+        let [excludes, includes] =
+            [excludes, includes].map(|all| all.iter().map(|p| p.to_vec()).collect());
+        let excludes = Excludes::new(&GivenPatterns { excludes, includes }, Base::None).unwrap();
         for path in covered.iter().chain(kept) {
             assert_eq!(excludes.covers(path), covered.contains(path), "{}", path.escape_ascii());
         }
@@ -294,8 +409,30 @@ mod tests {
     }
 
     #[test]
+    fn the_pattern_that_matches_deeper_decides_and_an_include_wins_a_tie() {
+        check_with(
+            &[b"cache/*", b"*.tmp", b"logs"],
+            &[b"cache/wanted", b"keep.tmp", b"*.conf"],
+            &[
+                b"cache/junk",
+                b"cache/wanted/a.tmp",
+                b"cache/wanted/logs/a",
+                b"logs/a",
+                b"a.conf/logs",
+            ],
+            &[
+                b"cache/wanted",
+                b"cache/wanted/deep/f",
+                b"cache/junk/keep.tmp",
+                b"logs/d/a.conf",
+                b"f",
+            ],
+        );
+    }
+
+    #[test]
     fn a_broken_glob_is_an_error() {
-        let error = Excludes::new(&[b"*.{a,b".to_vec()], Base::None).unwrap_err();
+        let error = PatternSet::new(&[b"*.{a,b".to_vec()], Base::None).unwrap_err();
         assert!(error.to_string().starts_with("*.{a,b is no valid glob"), "{error}");
     }
 }

@@ -127,7 +127,8 @@ impl Selector {
 
     /// Whether something that is wanted may lie below `folder`.
     pub fn may_want_below(&self, folder: &[u8]) -> bool {
-        (self.has_globs() || folder.len() < self.longest) && !self.excludes.covers(folder)
+        self.excludes.has_includes()
+            || (self.has_globs() || folder.len() < self.longest) && !self.excludes.covers(folder)
     }
 
     /// The wanted names of a whole archive, sorted by path, each with its [`Self::rank`].

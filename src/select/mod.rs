@@ -4,7 +4,7 @@ pub mod excludes;
 mod globs;
 mod members;
 
-use self::excludes::{Base, Excludes};
+use self::excludes::{Base, Excludes, GivenPatterns};
 pub use self::members::Selector;
 use crate::Result;
 use crate::report::{Monitor, Warning, WarningKind};
@@ -19,7 +19,7 @@ use crate::report::{Monitor, Warning, WarningKind};
 #[must_use]
 pub struct Selection {
     members: Vec<Vec<u8>>,
-    excludes: Vec<Vec<u8>>,
+    patterns: GivenPatterns,
 }
 
 impl Selection {
@@ -39,13 +39,20 @@ impl Selection {
     /// Leaves out what matches, and all below it. It matches at any depth, unless it starts with
     /// `/` or `./`.
     pub fn exclude(mut self, glob: impl AsRef<[u8]>) -> Self {
-        self.excludes.push(glob.as_ref().into());
+        self.patterns.excludes.push(glob.as_ref().into());
+        self
+    }
+
+    /// Brings back what matches, and all below it, from the excludes. An exclude that matches deeper in a
+    /// path still leaves that out. It adds nothing to the members.
+    pub fn include(mut self, glob: impl AsRef<[u8]>) -> Self {
+        self.patterns.includes.push(glob.as_ref().into());
         self
     }
 
     pub(crate) fn compile(&self, base: Base<'_>, monitor: &Monitor) -> Result<Selector> {
         let selector = Selector::new(self.members.iter().map(Vec::as_slice))?;
-        let selector = selector.without(Excludes::new(&self.excludes, base)?);
+        let selector = selector.without(Excludes::new(&self.patterns, base)?);
         for member in selector.excluded() {
             let reason = "it is a member, but an exclude leaves it out";
             monitor.warn(Warning::caution(WarningKind::Excluded, member, reason));

@@ -5,9 +5,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgAction, ArgMatches, Args, value_parser};
-use cz::{At, Chain, Input, ReadOptions, Replace, Selection, WriteOptions};
+use cz::{Chain, Input, ReadOptions, Replace, Selection, WriteOptions};
 
-use crate::dates::parse_at;
+use crate::dates::{TypedAt, parse_at};
 use crate::failure::Result;
 use crate::file_list;
 use crate::report::Report;
@@ -133,11 +133,12 @@ impl Members {
     pub fn selection(&self, folder: &Path, report: &Report) -> Result<Selection> {
         let members = self.members.iter().map(|member| member.as_bytes());
         let selection = members.fold(Selection::new(), Selection::member);
+        let selection = self.excluding.includes().fold(selection, Selection::include);
         Ok(self.excluding.patterns(folder, report)?.iter().fold(selection, Selection::exclude))
     }
 
     pub fn are_all(&self) -> bool {
-        let Excluding { exclude, exclude_from } = &self.excluding;
+        let Excluding { exclude, exclude_from, .. } = &self.excluding;
         self.members.is_empty() && exclude.is_empty() && exclude_from.is_empty()
     }
 }
@@ -163,15 +164,32 @@ pub struct Excluding {
     /// Read more globs to leave out from FILE, one a line; - is standard input
     #[arg(short = 'X', long, value_name = "FILE")]
     exclude_from: Vec<PathBuf>,
+    /// Bring back what matches GLOB from the excludes
+    #[arg(long, value_name = "GLOB")]
+    include: Vec<OsString>,
 }
 
 impl Excluding {
     pub fn patterns(&self, folder: &Path, report: &Report) -> Result<Vec<Vec<u8>>> {
-        let mut patterns = Vec::from_iter(self.exclude.iter().map(|text| text.as_bytes().into()));
+        let mut patterns =
+            Vec::<Vec<u8>>::from_iter(self.exclude.iter().map(|text| text.as_bytes().into()));
         for list in &self.exclude_from {
             patterns.extend(file_list::read_patterns(list, folder, report)?);
         }
+        for pattern in patterns.iter().filter(|pattern| pattern.starts_with(b"!")) {
+            let reason =
+                "this excludes names that start with !; to bring a path back, use --include";
+            report.mention(pattern, reason);
+        }
+        if !["--exclude", "--exclude-from", "--gitignore"].iter().any(|f| report.flags.is_given(f))
+        {
+            report.unused(&["--include"], "it only brings back what an exclude leaves out");
+        }
         Ok(patterns)
+    }
+
+    pub fn includes(&self) -> impl Iterator<Item = &[u8]> {
+        self.include.iter().map(|pattern| pattern.as_bytes())
     }
 }
 
@@ -192,12 +210,12 @@ impl SizeLimit {
 pub struct SnapshotChoice {
     /// Read this snapshot: a number, or the last one up to a date such as 2026-03-01 [default: the latest]
     #[arg(long, value_name = "SNAPSHOT", value_parser = parse_at)]
-    at: Option<At>,
+    at: Option<TypedAt>,
 }
 
 impl SnapshotChoice {
-    pub fn apply(&self, options: ReadOptions) -> ReadOptions {
-        self.at.into_iter().fold(options, ReadOptions::at)
+    pub fn apply(&self, options: ReadOptions, report: &Report) -> ReadOptions {
+        self.at.iter().map(|typed| typed.at(report)).fold(options, ReadOptions::at)
     }
 }
 

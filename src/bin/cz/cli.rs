@@ -7,6 +7,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::commands::*;
 use crate::common::Common;
 use crate::failure::{Failure, Result};
+use crate::keys::KEY_FLAGS;
 use crate::report::Report;
 
 const EXAMPLES: &str = "\
@@ -96,6 +97,9 @@ pub fn run(cli: Cli, report: &Arc<Report>) -> Result<()> {
     let Some(command) = cli.command else { return cli.filter.run(Cli::command, report) };
     if cli.filter != filter::Filter::default() {
         return Err(Failure::usage("a command's options go after it: cz create -9 ..."));
+    }
+    if matches!(command, Command::Bench(_) | Command::Completions(_) | Command::Man) {
+        report.unused(&KEY_FLAGS, "this command opens no archive, and seals none");
     }
     match command {
         Command::Create(create) => create.run(report),

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use cz::{Error, WarningKind, escape};
 
+use crate::flags::Flags;
 use crate::view::size::human_size;
 
 pub type Result<T> = std::result::Result<T, Failure>;
@@ -39,7 +40,7 @@ impl From<Error> for Failure {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Library(error) => f.write_str(&describe(error)),
+            Self::Library(error) => error.fmt(f),
             Self::Io(action, source) => write!(f, "cannot {action}: {source}"),
             Self::Usage(text) => f.write_str(text),
         }
@@ -64,10 +65,15 @@ pub fn shown(path: &Path) -> String {
     escape(path.as_os_str().as_bytes())
 }
 
-pub fn describe(error: &Error) -> String {
+/// `advice`, if the running command has the option `flag`, which that names.
+fn advice_if<'a>(flags: &Flags, flag: &str, advice: &'a str) -> &'a str {
+    if flags.could_help(flag) { advice } else { "" }
+}
+
+pub fn describe(error: &Error, flags: &Flags) -> String {
     let advice = match *error {
         Error::MemoryLimit { needed, limit, .. } => return over_memory_limit(needed, limit),
-        Error::SizeLimit { limit, .. } => {
+        Error::SizeLimit { limit, .. } if flags.is_given("--max-size") => {
             return format!(
                 "the content is larger than the limit (--max-size) of {}",
                 human_size(limit)
@@ -76,7 +82,10 @@ pub fn describe(error: &Error) -> String {
         Error::Io { ref source, .. } if source.kind() == io::ErrorKind::NotConnected => {
             "; if a killed mount is in the way, `fusermount3 -u DIR` removes it"
         }
-        Error::Exists { .. } => "; -f replaces it",
+        Error::NoSuchMember { snapshot: Some(number), .. } if flags.could_help("--at") => {
+            return format!("{error}; --at {number} reads that one");
+        }
+        Error::Exists { .. } => advice_if(flags, "--force", "; -f replaces it"),
         Error::MissingTarget { .. } => "; name that too",
         Error::NoSuchSnapshot { .. } => "; `cz list --snapshots` shows them",
         Error::PlainArchive => "; `cz convert --dedup OLD.cz NEW.cz` makes one that can",
@@ -101,12 +110,12 @@ pub fn over_memory_limit(needed: u64, limit: u64) -> String {
 }
 
 /// What follows the reason of a warning.
-pub fn advice_on(kind: WarningKind) -> &'static str {
+pub fn advice_on(kind: WarningKind, flags: &Flags) -> &'static str {
     match kind {
-        WarningKind::Exists => "; --overwrite replaces it",
-        WarningKind::Device => "; --devices creates it",
+        WarningKind::Exists => advice_if(flags, "--overwrite", "; --overwrite replaces it"),
+        WarningKind::Device => advice_if(flags, "--devices", "; --devices creates it"),
         WarningKind::NoData => "; to pack its data, use `cz < PATH > NEW.cz`",
-        WarningKind::Encoding => "; --encoding says how to read it",
+        WarningKind::Encoding => advice_if(flags, "--encoding", "; --encoding says how to read it"),
         WarningKind::MemoryLimit => "; --max-memory raises the limit",
         WarningKind::Unfinished => {
             "; if no job was killed, the archive was cut, and `cz extract --salvage` on that gives what is whole"

@@ -15,6 +15,9 @@ const NEW_PASSWORD_VARIABLE: &str = "CZ_NEW_PASSWORD";
 const NO_PASSWORD: &str =
     "the archive is sealed for keys, and no password opens it: it cannot have both";
 
+/// Those of [`KeyFiles`].
+pub const KEY_FLAGS: [&str; 2] = ["--password-file", "--identity"];
+
 #[derive(Args, Clone)]
 pub struct KeyFiles {
     /// Read the archive's password from FILE, and not from CZ_PASSWORD or the terminal
@@ -50,14 +53,6 @@ impl KeyFiles {
         let (identities, remarks) = (identities.concat(), remarks.into_iter().flatten().collect());
         let has_read_stdin = self.password_file.iter().chain(&self.identity).any(|p| is_stdin(p));
         Ok(GivenKeys { from_file, from_environment, identities, remarks, has_read_stdin })
-    }
-
-    /// The options that were given.
-    pub fn flags(&self) -> [(&'static str, bool); 2] {
-        [
-            ("--password-file", self.password_file.is_some()),
-            ("--identity", !self.identity.is_empty()),
-        ]
     }
 }
 

@@ -9,6 +9,7 @@ mod dates;
 mod environment;
 mod failure;
 mod file_list;
+mod flags;
 mod habits;
 mod html;
 mod json;
@@ -28,24 +29,32 @@ mod view;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches};
 
 use crate::cli::Cli;
+use crate::flags::Flags;
 use crate::report::Report;
 
 #[global_allocator]
 static ALLOCATOR: allocator::ExitWhenExhausted = allocator::ExitWhenExhausted;
 
 fn main() -> ExitCode {
-    let cli = Cli::try_parse()
-        .unwrap_or_else(|error| habits::explain(habits::without_secrets(error)).exit());
+    let (cli, flags) =
+        parse().unwrap_or_else(|error| habits::explain(habits::without_secrets(error)).exit());
     signals::ignore_file_size_signal();
     if cli.may_change_files() {
         signals::clean_up_on_interrupt();
     }
-    let report = Report::new(&cli.common);
+    let report = Report::new(&cli.common, flags);
     if let Err(failure) = cli::run(cli, &report) {
         report.fail(&failure);
     }
     ExitCode::from(report.finish() as u8)
+}
+
+fn parse() -> Result<(Cli, Flags), clap::Error> {
+    let mut command = Cli::command();
+    let matches = command.try_get_matches_from_mut(std::env::args_os())?;
+    let cli = Cli::from_arg_matches(&matches).map_err(|error| error.format(&mut command))?;
+    Ok((cli, Flags::new(&command, &matches)))
 }

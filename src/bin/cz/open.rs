@@ -41,15 +41,17 @@ pub fn output(path: &Path, replace: Replace) -> cz::Result<Output<'static>> {
     Output::create(if is_standard(path) { Path::new("/dev/stdout") } else { path }, replace)
 }
 
+/// If `path` is something other than an archive, the error ends in `name_advice`.
 pub fn new_archive(
     path: &Path,
     replace: Replace,
     volume_size: Option<u64>,
+    name_advice: &str,
 ) -> Result<Output<'static>> {
     match new_output(path, replace, volume_size) {
         Err(Failure::Library(error @ Error::Occupied { .. })) if path.exists() => {
             let advice = if path.is_dir() { "" } else { ", so even -f keeps it" };
-            Err(Failure::Usage(format!("{error}{advice}; the archive's name comes first")))
+            Err(Failure::Usage(format!("{error}{advice}; {name_advice}")))
         }
         output => output,
     }

@@ -16,6 +16,8 @@ const TERMINAL: &str = "/dev/tty";
 /// A terminal drops what is typed beyond this.
 const MAX_LINE_SIZE: usize = 4095;
 const CTRL_C: u8 = 3;
+const NOT_UTF8_TO_OPEN: &str = "the password is not UTF-8; if it opens the archive, others do too, so \
+                                give that a new one with `cz convert --encrypt`";
 
 /// A job whose streams are all redirected must fail, and not wait for someone who is not there.
 pub fn can_ask() -> bool {
@@ -28,6 +30,9 @@ pub fn ask(prompt: &str) -> Result<Vec<Key>> {
     let typed = read_unseen(prompt)?;
     let legacy = legacy_form(&typed).doing("read the password")?;
     let exact = str::from_utf8(&typed).ok();
+    if exact.is_none() {
+        let _ = writeln!(io::stderr(), "cz: {NOT_UTF8_TO_OPEN}");
+    }
     let legacy = Some(legacy.as_str()).filter(|&text| !text.is_empty() && Some(text) != exact);
     Ok(exact.into_iter().chain(legacy).map(Key::password).collect::<cz::Result<_>>()?)
 }

@@ -11,6 +11,7 @@ use cz::{
 
 use crate::common::Common;
 use crate::failure::{Failure, advice_on, describe, shown};
+use crate::flags::Flags;
 use crate::keys::GivenKeys;
 use crate::progress::Progress;
 use crate::repeats::Repeats;
@@ -61,11 +62,12 @@ struct ReportState {
 
 pub struct Report {
     pub common: Common,
+    pub flags: Flags,
     state: Mutex<ReportState>,
 }
 
 impl Report {
-    pub fn new(common: &Common) -> Arc<Self> {
+    pub fn new(common: &Common, flags: Flags) -> Arc<Self> {
         let state = ReportState {
             archive: String::new(),
             volumes: None,
@@ -76,7 +78,7 @@ impl Report {
             repeats: Repeats::default(),
             keys: Arc::default(),
         };
-        Arc::new(Self { common: common.clone(), state: Mutex::new(state) })
+        Arc::new(Self { common: common.clone(), flags, state: Mutex::new(state) })
     }
 
     fn state(&self) -> MutexGuard<'_, ReportState> {
@@ -162,12 +164,17 @@ impl Report {
 
     /// The closing line: "packed 7 files, 78.1 MiB; archive 11.2 MiB, ratio 6.97; 3.10 s".
     pub fn close(&self, verb: &str, archive_size: Option<u64>) -> Tally {
+        self.close_with(verb, "archive", archive_size)
+    }
+
+    /// As [`Self::close`], with a `label` of its own for the size.
+    pub fn close_with(&self, verb: &str, label: &str, archive_size: Option<u64>) -> Tally {
         let tally = self.take_tally();
         let mut line =
             format!("{verb} {}, {}", counted(tally.files, "file"), human_size(tally.bytes));
         if let Some(size) = archive_size {
             line +=
-                &format!("; archive {}, ratio {:.2}", human_size(size), ratio(tally.bytes, size));
+                &format!("; {label} {}, ratio {:.2}", human_size(size), ratio(tally.bytes, size));
         }
         line += &format!("; {:.2} s", self.state().started.elapsed().as_secs_f64());
         if tally.warnings > 0 {
@@ -192,6 +199,16 @@ impl Report {
     /// Something that the user may not have meant, which even `-q` shows.
     pub fn caution(&self, text: &str) {
         self.state().print(&format!("cz: {text}"));
+    }
+
+    /// Says that those of these options that were typed do nothing here, and `why`.
+    pub fn unused(&self, names: &[impl AsRef<str>], why: &str) {
+        let given = names.iter().map(AsRef::as_ref).filter(|name| self.flags.is_given(name));
+        match &Vec::from_iter(given)[..] {
+            [] => {}
+            [name] => self.caution(&format!("{name} has no effect: {why}")),
+            names => self.caution(&format!("{} have no effect: {why}", names.join(", "))),
+        }
     }
 
     /// Prints a warning, now or together with others of its reason.
@@ -267,7 +284,7 @@ impl Observer for Report {
 
     fn warning(&self, warning: &Warning) {
         use WarningKind::{Damaged, Differs, OnlyOnDisk, TooNew};
-        let (kind, advice) = (warning.kind(), advice_on(warning.kind()));
+        let (kind, advice) = (warning.kind(), advice_on(warning.kind(), &self.flags));
         if warning.severity() == Severity::Note && self.common.quiet {
             return;
         }
@@ -294,7 +311,7 @@ impl Observer for Report {
         let volumes = state.volumes.as_ref().and_then(|volumes| volumes.explain(error));
         state.add_error(
             status,
-            describe(error) + &volumes.map_or(String::new(), |v| format!("; {v}")),
+            describe(error, &self.flags) + &volumes.map_or(String::new(), |v| format!("; {v}")),
         );
         state.tally.is_damaged |=
             error.is_bad_archive() && !matches!(error, Error::Unsupported { .. });
@@ -306,8 +323,8 @@ impl Observer for Report {
             return given;
         }
         let state = self.state();
-        let asked =
-            state.progress.suspend(|| prompt::ask(&format!("Password for {}: ", state.archive)));
+        let prompt = format!("Password for {}: ", secrets::redact(&state.archive));
+        let asked = state.progress.suspend(|| prompt::ask(&prompt));
         asked.inspect_err(|failure| state.print(&format!("cz: {failure}"))).unwrap_or_default()
     }
 

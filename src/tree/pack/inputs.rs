@@ -5,9 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Pack;
+use super::gitignore::Rules;
 use super::list::Root;
 use crate::Result;
+use crate::archive::read::history::SnapshotTree;
 use crate::error::ActionContext;
+use crate::format::entry::EntryKind;
 use crate::format::path::{relative_path, split_path};
 use crate::os::descriptors::Descriptor;
 use crate::os::source::{Follow, Opener, end_of_last_link, split};
@@ -18,42 +21,53 @@ use crate::select::excludes::{DiskPlace, Excludes};
 
 const NULL_DEVICE: FileType = FileType::CharDevice(1, 3);
 const NO_DATA: &str = "it is a pipe or a device, so only its name is stored";
+const BECAME_LINK: &str = "it has become a symlink, so what it held stays as it was; end its name \
+                           with / to pack the folder that it leads to, or exclude it once";
 
-/// An input that exists and is not excluded.
+/// An input that exists, and has something to pack.
 pub struct FoundInput {
     pub root: Root,
     pub stat: Stat,
     pub place: DiskPlace,
+    /// Set for a folder that is entered only because an include may match in it.
+    pub is_excluded: bool,
 }
 
 struct Finder<'a> {
     options: &'a Pack,
     excludes: &'a Excludes,
     monitor: &'a Monitor,
+    last_snapshot: Option<&'a SnapshotTree>,
     opener: Opener,
     /// The folder of the last input.
     last_folder: Vec<u8>,
     /// The [`Root::followed`] of inputs in that folder.
     last_followed: usize,
+    /// Git's rules for what is in that folder, if they are asked for.
+    last_rules: Option<Rules>,
 }
 
 /// Calls `take` for each input that is to be packed. Fails if a named one cannot be read, or none can.
-/// A named one that `may_be_missing` counts as a listed one. Gives the paths of those that are missing.
+/// A named one that the `last_snapshot` has counts as a listed one. Gives the paths of those that are
+/// missing, or have made way for a symlink.
 pub fn find(
     options: &Pack,
     excludes: &Excludes,
     monitor: &Monitor,
-    may_be_missing: &dyn Fn(&[u8]) -> bool,
+    last_snapshot: Option<&SnapshotTree>,
     mut take: impl FnMut(FoundInput),
 ) -> Result<Vec<Arc<[u8]>>> {
     let mut finder = Finder {
         options,
         excludes,
         monitor,
+        last_snapshot,
         opener: Opener::new(2),
         last_folder: Vec::new(),
         last_followed: 0,
+        last_rules: None,
     };
+    let may_be_missing = |path: &[u8]| last_snapshot.is_some_and(|tree| tree.has(path));
     let named = options.named.iter().map(|input| (input, true));
     let mut not_failed = options.named.len() + options.listed.len();
     let (mut missing, mut has_noted_paths) = (Vec::new(), false);
@@ -72,14 +86,29 @@ pub fn find(
                 missing.push(path.into());
                 continue;
             }
-            Ok(_) if excludes.covers_at(&path, &place) => {
-                finder.report_excluded(&on_disk, &path, is_named);
-            }
             Ok((stat, followed)) => {
-                finder.report_if_without_data(&on_disk, &stat, is_named);
-                let on_disk = name_bytes(&on_disk).to_vec();
-                let root = Root { on_disk, path: path.into(), followed };
-                take(FoundInput { root, stat, place });
+                let is_excluded = excludes.covers_at(&path, &place);
+                let is_entered = || {
+                    stat.kind == FileType::Directory && excludes.may_include_below(&path, &place)
+                };
+                if is_excluded && !is_entered() {
+                    finder.report_excluded(&on_disk, &path, is_named);
+                } else if finder.has_become_link(&on_disk, &path, &stat, is_named) {
+                    monitor.warn(Warning::loss(
+                        WarningKind::Link,
+                        name_bytes(&on_disk),
+                        BECAME_LINK,
+                    ));
+                    missing.push(path.into());
+                } else {
+                    finder.report_if_without_data(&on_disk, &path, &stat, is_named);
+                    if !excludes.is_included(&path, &place) {
+                        finder.report_if_ignored(&on_disk, &stat);
+                    }
+                    let on_disk = name_bytes(&on_disk).to_vec();
+                    let root = Root { on_disk, path: path.into(), followed };
+                    take(FoundInput { root, stat, place, is_excluded });
+                }
             }
         }
         if was_shortened && !std::mem::replace(&mut has_noted_paths, true) {
@@ -96,6 +125,7 @@ impl Finder<'_> {
         if folder != self.last_folder {
             self.last_followed = end_of_last_link(folder)?;
             self.last_folder = folder.into();
+            self.last_rules = None;
         }
         let follow = Follow { folders: self.last_followed, last: self.options.follow_symlinks };
         Ok((self.opener.source(on_disk, follow)?.stat()?, follow.folders))
@@ -117,11 +147,38 @@ impl Finder<'_> {
         }
     }
 
+    /// Git's rules apply only to what the walk finds, and an input is packed as it was asked for.
+    fn report_if_ignored(&mut self, on_disk: &Path, stat: &Stat) {
+        let Some(name) = on_disk.file_name().filter(|_| self.options.gitignore) else { return };
+        if self.last_rules.is_none() {
+            let folder = Path::new(".").join(on_disk.parent().unwrap_or(on_disk));
+            self.last_rules = Rules::above(name_bytes(&folder)).map(Rules::with_own_files);
+        }
+        let rules = self.last_rules.as_ref().and_then(|rules| rules.below(name_bytes(name)));
+        if rules.is_some_and(|rules| rules.ignores(stat.kind == FileType::Directory)) {
+            let reason = "git ignores it, but it is an input, and so is packed";
+            self.monitor.warn(Warning::caution(WarningKind::Excluded, name_bytes(on_disk), reason));
+        }
+    }
+
+    /// True for a folder that was backed up, and has been moved away with a link left in its place.
+    fn has_become_link(&self, on_disk: &Path, path: &[u8], stat: &Stat, is_named: bool) -> bool {
+        stat.kind == FileType::Symlink
+            && !self.options.no_recursion
+            && !self.options.follow_symlinks
+            && self.last_snapshot.is_some_and(|tree| tree.below(path).next().is_some())
+            && (is_named || on_disk.is_dir())
+    }
+
     /// Warns of an input that seems to have data, such as a pipe, but will be stored without it.
-    fn report_if_without_data(&self, on_disk: &Path, stat: &Stat, is_named: bool) {
+    fn report_if_without_data(&self, on_disk: &Path, path: &[u8], stat: &Stat, is_named: bool) {
         let is_link = stat.kind == FileType::Symlink;
         let behind = if is_link && is_named { Stat::at(on_disk).unwrap_or(*stat) } else { *stat };
         let name = name_bytes(on_disk);
+        // `None` outside a snapshot. A job that no one watches must tell of a link the first time.
+        let last_kind = self.last_snapshot.map(|tree| Some(&tree.get(path)?.entry.kind));
+        let is_new_link =
+            is_link && last_kind.is_some_and(|kind| !matches!(kind, Some(EntryKind::Symlink(_))));
         match behind.kind {
             NULL_DEVICE => {}
             FileType::Fifo | FileType::CharDevice(..) | FileType::BlockDevice(..) if !is_named => {
@@ -137,7 +194,17 @@ impl Finder<'_> {
             FileType::Directory if is_link => {
                 let reason = "it is a symlink to a folder, and is stored as a link; \
                               end its name with / to pack the folder";
-                self.monitor.warn(Warning::note(WarningKind::Link, name, reason));
+                let warning = if is_new_link { Warning::caution } else { Warning::note };
+                self.monitor.warn(warning(WarningKind::Link, name, reason));
+            }
+            _ if is_named && is_link && last_kind == Some(Some(&EntryKind::File)) => {
+                let reason =
+                    "it has become a symlink, so the backup now has the link and not the file";
+                self.monitor.warn(Warning::caution(WarningKind::Link, name, reason));
+            }
+            FileType::File if is_named && last_kind == Some(Some(&EntryKind::Directory)) => {
+                let reason = "it is no longer a folder, so what that held counts as removed";
+                self.monitor.warn(Warning::caution(WarningKind::Path, name, reason));
             }
             _ => {}
         }

@@ -37,7 +37,7 @@ impl Pack {
         }
         let (excludes, own_files) = (self.check(&output)?, output.own_files());
         let mut writer = Writer::with_resources(&mut output, options, resources.clone())?;
-        let list = walk::walk(self, &excludes, &own_files, &|_| false, &resources)?;
+        let list = walk::walk(self, &excludes, &own_files, None, &resources)?;
         store_list(&Describer::new(&list, self.reproducible), &mut writer)?;
         writer.finish()?;
         Ok(resources.monitor.summary().with_written(output.commit()?))
@@ -48,7 +48,7 @@ impl Pack {
         for path in self.named.iter().map(|path| self.base.join(path)) {
             output.check_is_not(&path, Stat::at(&path).ok())?;
         }
-        Excludes::new(&self.excludes, Base::Source(&self.base))
+        Excludes::new(&self.patterns, Base::Source(&self.base))
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::select::excludes::GivenPatterns;
+
 /// Packs files and folders from the disk. Identical files are stored once, and hard links and holes
 /// are kept.
 ///
@@ -24,7 +26,7 @@ pub struct Pack {
     pub(super) base: PathBuf,
     pub(super) named: Vec<PathBuf>,
     pub(super) listed: Vec<PathBuf>,
-    pub(super) excludes: Vec<Vec<u8>>,
+    pub(super) patterns: GivenPatterns,
     pub(super) gitignore: bool,
     pub(super) follow_symlinks: bool,
     pub(super) no_recursion: bool,
@@ -61,7 +63,14 @@ impl Pack {
     /// Leaves out what matches, and all below it. A glob matches at any depth. One that starts with
     /// `/`, `./`, `../` or `~/` names a place on the disk, or at the top of the archive.
     pub fn exclude(mut self, glob: impl AsRef<[u8]>) -> Self {
-        self.excludes.push(glob.as_ref().into());
+        self.patterns.excludes.push(glob.as_ref().into());
+        self
+    }
+
+    /// Brings back what matches, and all below it, from the excludes and from git's rules. An exclude that
+    /// matches deeper in a path still leaves that out. The glob is written as for [`Self::exclude`].
+    pub fn include(mut self, glob: impl AsRef<[u8]>) -> Self {
+        self.patterns.includes.push(glob.as_ref().into());
         self
     }
 
@@ -80,7 +89,7 @@ impl Pack {
         Self { no_recursion: !recursive, ..self }
     }
 
-    /// Whether to store mount points below the paths as empty folders.
+    /// Whether to store mount points below the paths as empty folders. A Btrfs subvolume is none.
     pub fn one_file_system(self, one_file_system: bool) -> Self {
         Self { one_file_system, ..self }
     }

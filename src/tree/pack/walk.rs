@@ -10,8 +10,10 @@ use super::inputs::{self, FoundInput};
 use super::list::{FileList, ListedName};
 use crate::Result;
 use crate::archive::Resources;
+use crate::archive::read::history::SnapshotTree;
 use crate::format::limits::MAX_PATH_SIZE;
 use crate::format::path::join;
+use crate::os::name_path;
 use crate::os::source::Opener;
 use crate::os::stat::{FileId, FileType, Stat};
 use crate::report::{Monitor, Severity, Warning, WarningKind};
@@ -56,12 +58,24 @@ struct Visit {
     above: Option<Arc<Ancestry>>,
     rules: Option<Rules>,
     place: DiskPlace,
+    /// Whether an exclude covers it, or git ignores it or a folder above it. Such a folder is entered only
+    /// to look for what the includes bring back.
+    is_excluded: bool,
+    is_ignored: bool,
+}
+
+impl Visit {
+    fn is_left_out(&self) -> bool {
+        self.is_excluded || self.is_ignored
+    }
 }
 
 /// What a part of the walk has come upon.
 #[derive(Default)]
 struct Walked {
     names: Vec<ListedName>,
+    /// Folders that are left out, unless an include brings back something below them.
+    searched: Vec<ListedName>,
     /// The folders that are still to be listed.
     folders: VecDeque<Visit>,
     warnings: Vec<Warning>,
@@ -78,12 +92,12 @@ struct Walker<'a> {
     own_files: &'a [Stat],
 }
 
-/// Goes breadth first, and lists many folders at once. [`inputs::find`] explains `may_be_missing`.
+/// Goes breadth first, and lists many folders at once. [`inputs::find`] explains `last_snapshot`.
 pub fn walk(
     options: &Pack,
     excludes: &Excludes,
     own_files: &[Stat],
-    may_be_missing: &dyn Fn(&[u8]) -> bool,
+    last_snapshot: Option<&SnapshotTree>,
     resources: &Resources,
 ) -> Result<FileList> {
     let monitor = &resources.monitor;
@@ -92,9 +106,10 @@ pub fn walk(
     let mut walker = Walker { list, options, excludes, own_files };
     let mut all = Walked::default();
     let take = |input| walker.add_input(input, &mut all);
-    all.unread = inputs::find(options, excludes, monitor, may_be_missing, take)?;
+    all.unread = inputs::find(options, excludes, monitor, last_snapshot, take)?;
     all.warnings.drain(..).for_each(|warning| monitor.warn(warning));
-    all.has_excluded = !options.named.is_empty() && walker.list.roots.is_empty();
+    all.has_excluded =
+        !options.named.is_empty() && walker.list.roots.is_empty() && all.unread.is_empty();
 
     let workers = FileWorkers::new(resources);
     while !all.folders.is_empty() {
@@ -108,6 +123,7 @@ pub fn walk(
         })?;
         for (_, mut found) in round {
             all.names.append(&mut found.names);
+            all.searched.append(&mut found.searched);
             all.unread.append(&mut found.unread);
             all.folders.append(&mut found.folders);
             all.has_excluded |= found.has_excluded;
@@ -120,6 +136,11 @@ pub fn walk(
     }
     let mut list = FileList { names: all.names, unread: all.unread, ..walker.list };
     drop_repeats(&mut list, monitor);
+    all.searched.retain(|folder| list.has_below(&folder.path));
+    if !all.searched.is_empty() {
+        list.names.append(&mut all.searched);
+        drop_repeats(&mut list, monitor);
+    }
     drop_conflicts(&mut list, monitor);
     Ok(list)
 }
@@ -134,13 +155,17 @@ impl Walked {
 }
 
 impl Walker<'_> {
-    fn add_input(&mut self, FoundInput { root, stat, place }: FoundInput, found: &mut Walked) {
+    fn add_input(&mut self, input: FoundInput, found: &mut Walked) {
+        let FoundInput { root, stat, place, is_excluded } = input;
         let needs_rules = self.options.gitignore && stat.kind == FileType::Directory;
         let rules = needs_rules.then(|| Rules::above(&root.on_disk)).flatten();
         let listed =
             ListedName { path: root.path.clone(), stat, root: self.list.roots.len() as u32 };
         Arc::make_mut(&mut self.list.roots).push(root);
-        self.add(Visit { listed, above: None, rules, place }, found);
+        self.add(
+            Visit { listed, above: None, rules, place, is_excluded, is_ignored: false },
+            found,
+        );
     }
 
     fn add(&self, visit: Visit, found: &mut Walked) {
@@ -150,6 +175,15 @@ impl Walker<'_> {
             found.warnings.push(Warning::new(severity, kind, &self.list.on_disk(listed), reason));
         };
         match listed.stat.kind {
+            kind if visit.is_left_out() => {
+                if kind == FileType::Directory
+                    && !self.options.no_recursion
+                    && self.excludes.may_include_below(&listed.path, &visit.place)
+                    && !self.is_off_limits(&visit)
+                {
+                    found.folders.push_back(visit);
+                }
+            }
             _ if self.own_files.contains(&listed.stat) => {
                 warn(Note, Excluded, "skipped: it is the archive itself");
             }
@@ -173,24 +207,29 @@ impl Walker<'_> {
         let device_above = folder.above.as_ref().map(|above| above.identity.id.device);
         self.options.one_file_system
             && device_above.is_some_and(|device| device != folder.listed.stat.id.device)
+            && !Stat::is_on_mount_of_parent(name_path(&self.list.on_disk(&folder.listed)))
     }
 
     fn list_folder(&self, opener: &mut Opener, visit: Visit, found: &mut Walked) {
-        let Visit { listed: folder, above, rules, place } = visit;
+        let is_left_out = visit.is_left_out();
+        let Visit { listed: folder, above, rules, place, is_ignored, .. } = visit;
+        // No one has asked for what is in it, unless an include points there.
+        let is_wanted = !is_left_out || self.excludes.names_include_below(&folder.path, &place);
+        let severity = if is_wanted { Severity::Loss } else { Severity::Note };
         let (on_disk, mut children) = (self.list.on_disk(&folder), Vec::new());
         let read = self.list.with_disk_name(opener, &folder, |folder| {
             folder.list(|name, stat| children.push((name.to_vec(), stat)))
         });
         if let Err(error) = read {
             let reason = format_args!("cannot list it: {error}");
-            found.warnings.push(Warning::loss(WarningKind::Io, &on_disk, reason));
+            found.warnings.push(Warning::new(severity, WarningKind::Io, &on_disk, reason));
             found.unread.push(Arc::clone(&folder.path));
         }
         let identity = identity_of(&folder.stat, &children);
         let mut ancestors = std::iter::successors(above.as_deref(), |next| next.above.as_deref());
         if ancestors.any(|ancestor| ancestor.identity == identity) {
-            let why = "it leads back to a folder above it";
-            found.warnings.push(Warning::skipped(WarningKind::Link, &on_disk, why));
+            let reason = "skipped: it leads back to a folder above it";
+            found.warnings.push(Warning::new(severity, WarningKind::Link, &on_disk, reason));
             return;
         }
         let is_input = above.is_none();
@@ -203,17 +242,17 @@ impl Walker<'_> {
             let (path, place) = (join(&folder.path, &name), place.below(&name));
             let rules = rules.as_ref().and_then(|rules| rules.below(&name));
             let is_folder = stat.as_ref().is_ok_and(|stat| stat.kind == FileType::Directory);
-            if self.excludes.covers_at(&path, &place)
-                || rules.as_ref().is_some_and(|rules| rules.ignores(is_folder))
-            {
-                excluded += 1;
-                continue;
-            }
+            let is_excluded = self.excludes.covers_at(&path, &place);
+            let is_ignored = (is_ignored || rules.as_ref().is_some_and(|r| r.ignores(is_folder)))
+                && !self.excludes.is_included(&path, &place);
+            excluded += usize::from(is_excluded || is_ignored);
             match stat {
                 Ok(stat) => {
-                    let listed = ListedName { path: path.into(), stat, root: folder.root };
-                    self.add(Visit { listed, above: above.clone(), rules, place }, found);
+                    let (listed, above) =
+                        (ListedName { path: path.into(), stat, root: folder.root }, above.clone());
+                    self.add(Visit { listed, above, rules, place, is_excluded, is_ignored }, found);
                 }
+                Err(_) if is_excluded || is_ignored => {}
                 Err(error) => {
                     found.warnings.push(Warning::failed(&join(&on_disk, &name), &error));
                     found.unread.push(path.into());
@@ -221,11 +260,11 @@ impl Walker<'_> {
             }
         }
         found.has_excluded = excluded > 0;
-        if is_input && excluded > 0 && excluded == count {
+        if is_input && excluded > 0 && excluded == count && found.folders.is_empty() {
             let reason = "all that it holds is excluded or ignored";
             found.warnings.push(Warning::caution(WarningKind::Excluded, &on_disk, reason));
         }
-        found.keep(folder);
+        if is_left_out { found.searched.push(folder) } else { found.keep(folder) }
     }
 }
 

@@ -31,9 +31,12 @@ pub struct Add {
 impl Add {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let Some(output) = open_end(&self.archive, report)? else { return Ok(()) };
-        let verb = if output.is_appending() { "added" } else { "packed" };
+        let (verb, label) = match output.is_appending() {
+            true => ("added", "the archive grows by"),
+            false => ("packed", "archive"),
+        };
         let (pack, options) = self.inputs.prepare(&self.archive, &output, true, report)?;
-        report.close(verb, pack.write(output, &options)?.written());
+        report.close_with(verb, label, pack.write(output, &options)?.written());
         Ok(())
     }
 }
@@ -42,7 +45,7 @@ impl Add {
 pub fn open_end(archive: &Path, report: &Arc<Report>) -> Result<Option<Output<'static>>> {
     report.begin(archive);
     if open::is_standard(archive) {
-        return open::new_archive(archive, Replace::Nothing, None).map(Some);
+        return open::new_file(archive, Replace::Nothing, None).map(Some);
     }
     // For a new archive, it is the sealing options that say whether the keys are used.
     let is_new = archive.metadata().map_or(true, |stat| stat.len() == 0);

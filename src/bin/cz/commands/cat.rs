@@ -33,7 +33,7 @@ pub struct Cat {
 impl Cat {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let selection = self.members.selection(Path::new(""), report)?;
-        let options = self.snapshot.apply(self.limit.apply(report.read_options()));
+        let options = self.snapshot.apply(self.limit.apply(report.read_options()), report);
         let input = open::archive(&self.archive, &options, report)?;
         open::with_stdout(|out| Ok(self.encoding.apply(input).cat(&selection, out)?))
     }

@@ -11,8 +11,8 @@ use cz::{Input, Replace};
 use crate::args::{Encoding, Force, Members, Packing, SizeLimit, SnapshotChoice, VolumeSize};
 use crate::failure::{Failure, Result, shown};
 use crate::keys::Resealing;
-use crate::open;
 use crate::report::Report;
+use crate::{flags, open};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -73,13 +73,16 @@ impl Convert {
             true => report.keyless_options(),
             false => report.read_options(),
         };
-        let options = self.snapshot.apply(self.limit.apply(options));
+        let options = self.snapshot.apply(self.limit.apply(options), report);
         let input = open::archive(&self.input, &options, report)?;
         let mut input =
             self.keep_last.into_iter().fold(self.encoding.apply(input), Input::keep_last);
         let format = self.output_format(input.is_cz()?)?;
         if format != OutputFormat::Cz && self.sealing.is_asked_for() {
             return Err(Failure::usage("a tar cannot be sealed; give OUT a name that ends in .cz"));
+        }
+        if format != OutputFormat::Cz {
+            report.unused(&flags::names_in::<Packing>(), "OUT is a tar, and not a cz archive");
         }
         let replace = self.force.allows(Replace::Anything);
         let output = open::new_file(&self.output, replace, self.volume_size.bytes)?;

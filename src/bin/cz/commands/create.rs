@@ -39,7 +39,12 @@ pub struct Create {
 impl Create {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let replace = self.force.allows(Replace::Archive);
-        let output = open::new_archive(&self.archive, replace, self.volume_size.bytes)?;
+        let output = open::new_archive(
+            &self.archive,
+            replace,
+            self.volume_size.bytes,
+            "the archive's name comes first",
+        )?;
         let (pack, options) = self.inputs.prepare(&self.archive, &output, false, report)?;
         let summary = pack.write(output, &options)?;
         let first_volume = self.archive.with_added_extension("001");
@@ -101,9 +106,9 @@ impl Inputs {
     ) -> Result<(Pack, WriteOptions)> {
         let has_foreign_ending = archive
             .extension()
-            .is_some_and(|end| FOREIGN_ENDINGS.iter().any(|other| end == *other));
+            .is_some_and(|end| FOREIGN_ENDINGS.iter().any(|other| end.eq_ignore_ascii_case(other)));
         if has_foreign_ending && !output.is_appending() {
-            report.notice("the archive is in cz's format, whatever its name says");
+            report.caution("the archive is in cz's format, whatever its name says");
         }
         let pack = self.to_pack(report)?;
         let mut options = self.packing.apply(report.write_options());
@@ -147,6 +152,7 @@ impl Inputs {
             .follow_symlinks(self.follow_symlinks);
         let pack = latest.into_iter().fold(pack, Pack::reproducible);
         let pack = excludes.iter().fold(pack, Pack::exclude);
+        let pack = self.excluding.includes().fold(pack, Pack::include);
         Ok(listed.into_iter().fold(self.paths.iter().fold(pack, Pack::path), Pack::listed_path))
     }
 }

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use cz::{At, Change};
+use cz::Change;
 use serde_json::json;
 
 use super::list::type_of;
 use crate::args::Members;
-use crate::dates::parse_at;
+use crate::dates::{TypedAt, parse_at};
 use crate::failure::{Doing, Result};
 use crate::json;
 use crate::open::{self, WRITE, with_stdout};
@@ -29,10 +29,10 @@ pub struct Diff {
     archive: PathBuf,
     /// A snapshot: its number, a date, or latest
     #[arg(value_parser = parse_at)]
-    from: At,
+    from: TypedAt,
     /// The snapshot to compare it with
     #[arg(value_parser = parse_at)]
-    to: At,
+    to: TypedAt,
     #[command(flatten)]
     members: Members,
     /// Print one JSON object for each path
@@ -45,7 +45,7 @@ impl Diff {
         let selection = self.members.selection(Path::new(""), report)?;
         let input = open::archive(&self.archive, &report.read_options(), report)?;
         with_stdout(|out| {
-            input.diff(self.from, self.to, &selection, |change, entry| {
+            input.diff(self.from.at(report), self.to.at(report), &selection, |change, entry| {
                 let change = match change {
                     Change::Added => "added",
                     Change::Removed => "removed",

@@ -61,7 +61,7 @@ pub struct Extract {
 impl Extract {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let selection = self.members.selection(&self.directory, report)?;
-        let options = self.snapshot.apply(self.limit.apply(report.read_options()));
+        let options = self.snapshot.apply(self.limit.apply(report.read_options()), report);
         let input = open::archive(&self.archive, &options, report)?;
         let mut input = self.encoding.apply(input).salvage(self.salvage);
         let (size, is_cz) = (input.size().filter(|_| self.members.are_all()), input.is_cz()?);
@@ -69,7 +69,9 @@ impl Extract {
         let extracted = match input.extract(&selection, &self.directory, &self.options()) {
             Err(error @ Error::Damaged { .. }) if is_cz => {
                 report.fail(&error.into());
-                report.notice(REMEDIES);
+                if !self.salvage {
+                    report.notice(REMEDIES);
+                }
                 return Ok(());
             }
             // All else has been extracted.

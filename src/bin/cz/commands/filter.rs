@@ -9,6 +9,7 @@ use cz::{Entry, EntryKind, Input, Output, Writer};
 
 use crate::args::{Packing, SizeLimit};
 use crate::failure::{Doing, Failure, Result};
+use crate::flags;
 use crate::keys::Sealing;
 use crate::open::{self, WRITE, refuse_terminal, with_stdout};
 use crate::report::Report;
@@ -39,9 +40,14 @@ impl Filter {
         }
         let reading = self.limit.apply(report.read_options());
         if self.decompress {
+            let mut unused = [flags::names_in::<Packing>(), flags::names_in::<Sealing>()].concat();
+            // `tar -I 'cz -3'` passes the level when it unpacks too.
+            unused.retain(|name| name.starts_with("--") && name != "--level");
+            report.unused(&unused, "-d packs nothing");
             let input = open::archive(Path::new("-"), &reading, report)?;
             return with_stdout(|out| Ok(input.cat_streams(out)?));
         }
+        report.unused(&["--max-size"], "it limits only what -d gives");
         let (output, input) = (refuse_terminal(Output::stdout()?)?, Input::stdin(&reading)?);
         let options =
             self.sealing.apply(self.packing.apply(report.write_options()), false, report)?;

@@ -45,16 +45,17 @@ pub struct List {
     #[arg(long, conflicts_with_all = ["long", "json"])]
     null: bool,
     /// List the snapshots instead: number, date, files, their size, and bytes added
-    #[arg(long, conflicts_with_all = ["members", "exclude", "exclude_from", "at", "null"])]
+    #[arg(long, conflicts_with_all = ["members", "exclude", "exclude_from", "include", "at", "null"])]
     snapshots: bool,
 }
 
 impl List {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let selection = self.members.selection(Path::new(""), report)?;
-        let options = self.snapshot.apply(report.read_options());
+        let options = self.snapshot.apply(report.read_options(), report);
         let input = self.encoding.apply(open::archive(&self.archive, &options, report)?);
         if self.snapshots {
+            report.unused(&["--long"], "the list of snapshots has one form");
             return snapshot_table::list(input, self.json);
         }
         let zone = (self.long || report.common.verbose).then(TimeZone::system);

@@ -51,7 +51,7 @@ impl MountArgs {
     /// Not inlined, so that what it leaves on the stack lies below its caller, and can be wiped.
     #[inline(never)]
     fn mount(&self, report: &Arc<Report>) -> Result<Mount> {
-        let options = self.snapshot.apply(report.read_options());
+        let options = self.snapshot.apply(report.read_options(), report);
         Ok(open::archive(&self.archive, &options, report)?.salvage(true).mount(&self.folder)?)
     }
 }

@@ -37,7 +37,8 @@ pub struct Repair {
 impl Repair {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let input = open::archive(&self.damaged, &report.read_options(), report)?;
-        let output = open::new_archive(&self.out, self.force.allows(Replace::Archive), None)?;
+        let replace = self.force.allows(Replace::Archive);
+        let output = open::new_archive(&self.out, replace, None, "give OUT another name")?;
         report.show_progress();
         let repaired = match input.salvage(self.partial).repair(output) {
             Ok(summary) if summary.is_complete() => {

@@ -12,6 +12,7 @@ use super::{REMEDIES, UNNAMED};
 use crate::args::{Encoding, SnapshotChoice};
 use crate::failure::{Result, shown};
 use crate::json;
+use crate::keys::KEY_FLAGS;
 use crate::open::{self, print};
 use crate::report::{Report, Status, Tally};
 
@@ -43,6 +44,10 @@ pub struct Verify {
 
 impl Verify {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
+        if self.no_key {
+            report.unused(&KEY_FLAGS, "--no-key opens no seal");
+            report.unused(&["--encoding"], "--no-key reads no names");
+        }
         for archive in &self.archives {
             let tally = self.verify(archive, report);
             if self.json {
@@ -53,7 +58,8 @@ impl Verify {
     }
 
     fn verify(&self, archive: &Path, report: &Arc<Report>) -> Tally {
-        let input = open::archive(archive, &self.snapshot.apply(report.read_options()), report);
+        let input =
+            open::archive(archive, &self.snapshot.apply(report.read_options(), report), report);
         report.keep_findings();
         report.show_progress();
         let (mut size, mut is_cz) = (None, true);

@@ -110,8 +110,7 @@ impl Pack {
         let mut writer = Writer::with_resources(&mut output, &options, resources.clone())?;
         writer.start_snapshot(SnapshotFields { time, ..fields }, KnownBlocks::new(history));
 
-        let may_be_missing = |path: &[u8]| removes && tree.has(path);
-        let list = walk::walk(self, &excludes, &own_files, &may_be_missing, &resources)?;
+        let list = walk::walk(self, &excludes, &own_files, removes.then_some(&tree), &resources)?;
         let walked = Instant::now();
         let mut changes = Changes::new(&list, self.rescan || !removes);
         let mut removed = Vec::new();

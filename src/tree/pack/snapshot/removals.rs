@@ -32,7 +32,7 @@ pub struct Removals {
 
 enum Verdict {
     Gone,
-    /// It stays, and so does all below it.
+    /// It stays, and so does all below it that is not excluded.
     Kept,
     /// It stays, and what is below it is judged on its own.
     KeptAlone,
@@ -62,31 +62,41 @@ pub fn find(
     let tops = list.roots.iter().filter_map(top_of).collect();
     let judge = Judge { pack, excludes, list, tree, monitor, inputs, tops };
     let mut removals = Removals::default();
-    let mut settled = HashSet::<&[u8]>::from_iter(list.unread.iter().map(|path| &path[..]));
+    let mut kept = HashSet::<&[u8]>::from_iter(list.unread.iter().map(|path| &path[..]));
     if judge.is_top_unmounted() {
         monitor.warn(Warning::loss(WarningKind::Io, &list.roots[0].on_disk, EMPTY_TOP));
-        return removals;
+        kept.insert(b"");
     }
-    let mut on_disk = list.names.iter().peekable();
+    let (mut on_disk, mut gone) = (list.names.iter().peekable(), HashSet::<&[u8]>::new());
     // A folder comes before all that is in it.
     for version in tree.versions().filter(|version| !version.entry.path.is_empty()) {
         let path = &version.entry.path;
         while on_disk.next_if(|listed| listed.path < *path).is_some() {}
-        let is_settled = || ancestors(path).any(|path| settled.contains(path));
-        match on_disk.peek().filter(|listed| listed.path == *path) {
-            Some(listed) if judge.is_unmounted(version, listed) && !is_settled() => {
+        let is_in = |set: &HashSet<&[u8]>| ancestors(path).any(|path| set.contains(path));
+        let verdict = match on_disk.peek().filter(|listed| listed.path == *path) {
+            Some(listed)
+                if judge.is_unmounted(version, listed) && !is_in(&kept) && !is_in(&gone) =>
+            {
                 monitor.warn(Warning::loss(WarningKind::Io, &list.on_disk(listed), UNMOUNTED));
                 removals.unmounted.push(Arc::clone(path));
+                Verdict::Kept
             }
             Some(_) => continue,
-            None if is_settled() => continue,
-            None => match judge.verdict(version) {
-                Verdict::Gone => removals.gone.push(Arc::clone(path)),
-                Verdict::Kept => {}
-                Verdict::KeptAlone => continue,
-            },
+            None if is_in(&gone) => continue,
+            None if is_in(&kept) && (list.has_below(path) || !judge.is_all_excluded(path)) => {
+                continue;
+            }
+            None if is_in(&kept) => Verdict::Gone,
+            None => judge.verdict(version),
+        };
+        match verdict {
+            Verdict::Gone => {
+                removals.gone.push(Arc::clone(path));
+                gone.insert(path);
+            }
+            Verdict::Kept => _ = kept.insert(path),
+            Verdict::KeptAlone => {}
         }
-        settled.insert(path);
     }
     removals
 }
@@ -146,7 +156,7 @@ impl Judge<'_> {
         if self.list.has_below(path) {
             return if is_folder { Verdict::KeptAlone } else { Verdict::Gone };
         }
-        if ancestors(path).skip(1).any(is_no_folder) || self.is_excluded(path) {
+        if ancestors(path).skip(1).any(is_no_folder) || self.is_all_excluded(path) {
             return Verdict::Gone;
         }
         if is_folder && stamp::was_mount_point(version.entry.stamp) && self.is_missing(path) {
@@ -165,11 +175,19 @@ impl Judge<'_> {
         Verdict::Kept
     }
 
+    /// Whether `path` is excluded, and no include brings back anything below it.
+    fn is_all_excluded(&self, path: &[u8]) -> bool {
+        let mut below = self.tree.below(path).take_while(|_| self.excludes.has_includes());
+        self.is_excluded(path) && below.all(|version| self.is_excluded(&version.entry.path))
+    }
+
     fn is_excluded(&self, path: &[u8]) -> bool {
-        let is_at = |top: &&Path| {
+        let is_at = |top: &Path| {
             self.excludes.covers_at(path, &self.excludes.place_of(&top.join(name_path(path))))
         };
-        self.excludes.covers(path) || !self.excludes.is_empty() && self.tops.iter().any(is_at)
+        let mut tops =
+            self.tops.iter().copied().chain(self.tops.is_empty().then_some(&*self.pack.base));
+        !self.excludes.is_empty() && tops.any(is_at)
     }
 
     fn is_missing(&self, path: &[u8]) -> bool {

@@ -3,6 +3,7 @@
 //! A stamp is a hash of the file's stat. The device is left out, since its number may change at each
 //! boot. A folder's stamp also tells its inode and its mount, by which a missing disk is noticed.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crate::os::name_path;
@@ -10,7 +11,8 @@ use crate::os::stat::{FileType, Stat};
 use crate::tree::pack::list::{FileList, ListedName};
 
 const MOUNT_POINT: u64 = 1;
-/// Keeps a stamp from being 0, which stands for none.
+/// Keeps a stamp from being 0, which stands for none. It is left out where a mount bit does that. Earlier
+/// releases set it there too, and took a Btrfs subvolume for a mount.
 const IS_SET: u64 = 2;
 /// An input's stamp has here how many folders deep its file system is mounted.
 const MOUNT_DEPTH_SHIFT: u32 = 2;
@@ -41,10 +43,13 @@ pub fn of_stat(stat: &Stat) -> u64 {
 
 /// The stamp of a name as the walk saw it, which is before it was read.
 pub fn of(list: &FileList, listed: &ListedName) -> u64 {
-    of_stat(&listed.stat) | mount_bits(list, listed)
+    match mount_bits(list, listed, Stat::is_mount_point) {
+        0 => of_stat(&listed.stat),
+        bits => of_stat(&listed.stat) & !IS_SET | bits,
+    }
 }
 
-fn mount_bits(list: &FileList, listed: &ListedName) -> u64 {
+fn mount_bits(list: &FileList, listed: &ListedName, is_mount_point: fn(&Path) -> bool) -> u64 {
     if listed.stat.kind != FileType::Directory {
         return 0;
     }
@@ -52,15 +57,13 @@ fn mount_bits(list: &FileList, listed: &ListedName) -> u64 {
     let is_input = list.roots[listed.root as usize].path == listed.path;
     let depth =
         is_input.then(|| name_path(&on_disk).canonicalize().ok()).flatten().map_or(0, |path| {
-            path.ancestors().skip_while(|folder| !Stat::is_mount_point(folder)).skip(1).count()
-                as u64
+            path.ancestors().skip_while(|folder| !is_mount_point(folder)).skip(1).count() as u64
         });
-    u64::from(Stat::is_mount_point(name_path(&on_disk)))
-        | depth.min(MAX_MOUNT_DEPTH) << MOUNT_DEPTH_SHIFT
+    u64::from(is_mount_point(name_path(&on_disk))) | depth.min(MAX_MOUNT_DEPTH) << MOUNT_DEPTH_SHIFT
 }
 
 pub fn matches(stamp: u64, stat: &Stat) -> bool {
-    stamp & !MOUNT_BITS == of_stat(stat)
+    stamp != 0 && stamp & !MOUNT_BITS | IS_SET == of_stat(stat)
 }
 
 pub fn was_mount_point(folder_stamp: u64) -> bool {
@@ -74,7 +77,11 @@ pub fn is_another_folder(folder_stamp: u64, stat: &Stat) -> bool {
 
 /// Whether the mount that a folder with this stamp was on, or that an input lay in, has gone.
 pub fn has_lost_mount(folder_stamp: u64, list: &FileList, listed: &ListedName) -> bool {
-    let (then, now) = (folder_stamp & MOUNT_BITS, mount_bits(list, listed));
+    let is_mount_point = match folder_stamp & IS_SET {
+        0 => Stat::is_mount_point,
+        _ => |path: &Path| Stat::is_mount_point(path) || Stat::starts_device(path),
+    };
+    let (then, now) = (folder_stamp & MOUNT_BITS, mount_bits(list, listed, is_mount_point));
     let is_input = list.roots[listed.root as usize].path == listed.path;
     was_mount_point(then) && !was_mount_point(now)
         || is_input && now >> MOUNT_DEPTH_SHIFT < then >> MOUNT_DEPTH_SHIFT
