@@ -5,9 +5,10 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::decode::{PictureWriter, decode};
+use super::fill::{between_fill, span_with_fill};
 use super::find::{Found, find};
-use super::headers::Picture;
-use super::read::ScanReader;
+use super::headers::{Picture, Scan};
+use super::read::{BAD_DATA, ScanReader};
 use super::rows::{Band, Block, BlockBuffer, MAX_STREAM_BLOCKS, rows_of};
 use super::{Budget, MAX_SCANS_IN_ALL, STREAMS_AT_ONCE, model};
 use crate::codec::splice::Splicer;
@@ -50,18 +51,21 @@ fn comes_back(raw: &[u8], picture: &Picture<'_>) -> Result<bool, Corrupt> {
     }
     let mut written = Vec::new();
     writer.finish(&mut written)?;
-    Ok(written.iter().eq(scans.into_iter().flat_map(|scan| &raw[scan])))
+    let stretches = scans.into_iter().flat_map(|scan| between_fill(raw, scan));
+    Ok(written.iter().eq(stretches.flat_map(|stretch| &raw[stretch])))
 }
 
 /// Reads all the scans of a picture together.
 struct PictureReader<'a> {
+    raw: &'a [u8],
     picture: &'a Picture<'a>,
     scans: Vec<ScanReader<'a>>,
 }
 
 impl<'a> PictureReader<'a> {
-    fn new(raw: &[u8], picture: &'a Picture<'a>) -> Self {
+    fn new(raw: &'a [u8], picture: &'a Picture<'a>) -> Self {
         Self {
+            raw,
             picture,
             scans: picture.scans.iter().map(|scan| ScanReader::new(raw, scan)).collect(),
         }
@@ -74,12 +78,10 @@ impl<'a> PictureReader<'a> {
 
     /// Appends the notes for the writer, and gives where each scan's data was.
     fn finish(self, notes: &mut Vec<u8>) -> Result<Vec<Range<usize>>, Corrupt> {
-        let starts = self.picture.scans.iter().map(|scan| scan.data.start);
-        self.scans
-            .into_iter()
-            .zip(starts)
-            .map(|(scan, at)| Ok(at..at + scan.finish(notes)?))
-            .collect()
+        let finish = |(reader, scan): (ScanReader<'_>, &Scan<'_>)| {
+            span_with_fill(self.raw, scan.data.clone(), reader.finish(notes)?).ok_or(BAD_DATA)
+        };
+        self.scans.into_iter().zip(&self.picture.scans).map(finish).collect()
     }
 }
 
@@ -116,7 +118,9 @@ fn encode_pictures(raw: &[u8], found: &[Found<'_>], workers: &Workers) -> Result
                 put_varint(&mut places, (start - last_start) as u64);
                 put_varint(&mut places, picture.scans.len() as u64);
                 last_start = start;
-                scans.by_ref().take(picture.scans.len()).for_each(|scan| splicer.take(scan));
+                for scan in scans.by_ref().take(picture.scans.len()) {
+                    between_fill(raw, scan).for_each(|stretch| splicer.take(stretch));
+                }
             }
             Use::Repeat(source) => splicer.take_repeat(body.clone(), source),
             Use::Kept => {}

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::fill::skip_fill;
 use super::headers::{END_OF_IMAGE, HeaderReader, Picture, START_OF_IMAGE, is_metadata};
 use crate::codec::search::{Reading, Search};
 
@@ -22,7 +23,7 @@ pub struct Found<'a> {
 
 /// Reads the headers of the picture whose signature is at `start`.
 pub fn read_at(bytes: &[u8], start: usize) -> Reading<Found<'_>> {
-    let mut reader = HeaderReader::new(bytes, start + 2);
+    let mut reader = HeaderReader::new(bytes, skip_fill(bytes, start + 2));
     let (mut body_start, mut skipped) = (None, 0);
     loop {
         let position = reader.position;

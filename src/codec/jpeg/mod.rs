@@ -11,6 +11,7 @@
 mod bits;
 mod decode;
 mod encode;
+mod fill;
 pub mod find;
 mod headers;
 mod huffman;

@@ -3,6 +3,7 @@
 //!
 //! It is lenient: whether the writer gives the same bytes again is checked by running the writer.
 
+use super::fill::is_fill;
 use super::headers::{MAX_COMPONENTS, Pass, Picture, Scan};
 use super::huffman::{MAX_RUN, MAX_WAITING_BITS, codes};
 use super::rows::{Block, ScanCoder, walk};
@@ -10,7 +11,7 @@ use crate::codec::Corrupt;
 use crate::codec::bits::word_at;
 use crate::codec::wire::{put_bytes, put_varint};
 
-const BAD_DATA: Corrupt = Corrupt("a JPEG scan is not valid");
+pub const BAD_DATA: Corrupt = Corrupt("a JPEG scan is not valid");
 /// Codes up to this long are found by one lookup.
 const QUICK_BITS: u32 = 10;
 
@@ -42,7 +43,7 @@ impl Decoding {
     }
 }
 
-/// A scan's data without its stuffed zeros and restart markers, read from the top bit down.
+/// A scan's data without its stuffed zeros, fill bytes and restart markers, read from the top bit down.
 struct Bits {
     bytes: Vec<u8>,
     position: usize,
@@ -55,7 +56,7 @@ impl Bits {
             if at >= done {
                 let is_stuffed = data.get(at + 1) == Some(&0);
                 bytes.extend_from_slice(&data[done..at + usize::from(is_stuffed)]);
-                done = data.len().min(at + 2);
+                done = if is_fill(data, at) { at + 1 } else { data.len().min(at + 2) };
             }
         }
         bytes.extend_from_slice(&data[done..]);
@@ -136,7 +137,7 @@ impl<'a> ScanReader<'a> {
         if self.bits.position <= 8 * self.bits.bytes.len() { Ok(()) } else { Err(BAD_DATA) }
     }
 
-    /// Appends the notes for the writer, and gives the length of the data that was read.
+    /// Appends the notes for the writer, and gives the length of the data that was read, without fill bytes.
     pub fn finish(mut self, notes: &mut Vec<u8>) -> Result<usize, Corrupt> {
         self.restart()?;
         let read = self.bits.bytes.get(..self.bits.position / 8).ok_or(BAD_DATA)?;
@@ -145,7 +146,7 @@ impl<'a> ScanReader<'a> {
         let odd_paddings = self.paddings.iter().rposition(|&bits| bits != 0).map_or(0, |at| at + 1);
         put_bytes(notes, &self.paddings[..odd_paddings]);
         put_bytes(notes, &self.exceptions);
-        if len <= self.scan.data.len() { Ok(len) } else { Err(BAD_DATA) }
+        Ok(len)
     }
 
     #[inline(always)]

@@ -115,6 +115,47 @@ fn odd_padding_and_runs_that_end_early_come_back() {
     assert!(script(&one_run).ends_with(&[0, 0]) && script(&three_runs).ends_with(&[0, 2, 0, 2]));
 }
 
+/// `picture` with `count` fill bytes ahead of each marker that `is_filled`.
+fn with_fill(picture: &[u8], count: usize, is_filled: fn(u8) -> bool) -> Vec<u8> {
+    let (mut out, mut at) = (picture[..2].to_vec(), 2);
+    while at < picture.len() {
+        let len = match picture[at..] {
+            [0xff, 0xd0..=0xd9, ..] => 2,
+            [0xff, 0xc0..=0xfe, high, low, ..] => 2 + usize::from(u16::from_be_bytes([high, low])),
+            _ => 1,
+        };
+        if len > 1 && is_filled(picture[at + 1]) {
+            out.extend(vec![0xff; count]);
+        }
+        out.extend(&picture[at..at + len]);
+        at += len;
+    }
+    out
+}
+
+#[test]
+fn fill_bytes_before_any_marker_change_nothing_that_is_coded() {
+    let markers: [fn(u8) -> bool; 3] = [|_| true, |m| m == 0xd1, |m| !matches!(m, 0xd0..=0xd7)];
+    for name in ["restarts.jpg", "progressive-restarts.jpg", "thumbnail.jpg"] {
+        let plain = packed_file(name);
+        let head = encode_stage("jpeg", &plain).head;
+        for (count, is_filled) in [1, 2, 7].into_iter().zip(markers) {
+            let filled = with_fill(&plain, count, is_filled);
+            round_trip("jpeg", &filled);
+            assert!(encode_stage("jpeg", &filled).head == head, "{name} with {count}");
+        }
+    }
+}
+
+#[test]
+fn fill_bytes_and_a_stray_byte_after_a_scan_cost_only_that_picture() {
+    let mut odd = with_fill(&packed_file("progressive-restarts.jpg"), 1, |marker| marker == 0xd0);
+    let scan = odd.windows(2).position(|marker| marker == [0xff, 0xda]).unwrap();
+    let next = odd[scan..].windows(2).position(|marker| marker == [0xff, 0xc4]).unwrap();
+    odd.insert(scan + next, 0x12);
+    assert_eq!(taken(&[odd, packed_file("grey.jpg")].concat()), 1);
+}
+
 #[test]
 fn the_largest_coefficients_come_back() {
     let mut rng = Rng::new(3);
