@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{self, Read};
 
+use super::padding::{MAX_RECORD_SIZE, RecentBytes};
 use crate::Error;
 use crate::foreign::pax::BLOCK;
 use crate::foreign::read_up_to;
@@ -12,6 +13,7 @@ pub struct TarInput<R> {
     input: R,
     /// Read from `input`, but not yet taken.
     ahead: VecDeque<u8>,
+    recent: RecentBytes,
     offset: u64,
     /// Where the open member's header starts, for errors.
     member_offset: u64,
@@ -20,7 +22,8 @@ pub struct TarInput<R> {
 
 impl<R: Read> TarInput<R> {
     pub fn new(input: R) -> Self {
-        Self { input, ahead: VecDeque::new(), offset: 0, member_offset: 0, data_left: 0 }
+        let (ahead, recent) = Default::default();
+        Self { input, ahead, recent, offset: 0, member_offset: 0, data_left: 0 }
     }
 
     /// The next `count` bytes, or fewer at the end, without taking them.
@@ -40,6 +43,7 @@ impl<R: Read> TarInput<R> {
     fn take_bytes(&mut self, count: u64) -> io::Result<Vec<u8>> {
         let bytes = self.peek(count as usize)?.to_vec();
         self.ahead.drain(..bytes.len());
+        self.recent.push(&bytes);
         self.offset += bytes.len() as u64;
         Ok(bytes)
     }
@@ -53,6 +57,16 @@ impl<R: Read> TarInput<R> {
         self.take_bytes(self.offset.wrapping_neg() % BLOCK)?;
         self.member_offset = self.offset;
         self.take_block()
+    }
+
+    /// If the block that was just taken starts stale padding, passes the rest of that and says so.
+    pub fn pass_stale_padding(&mut self) -> io::Result<bool> {
+        let count = self.peek(MAX_RECORD_SIZE)?.len();
+        let ahead = &self.ahead.make_contiguous()[..count];
+        match self.recent.stale_padding(self.offset, ahead) {
+            Some(size) => self.take_bytes(size as u64).map(|_| true),
+            None => Ok(false),
+        }
     }
 
     /// Makes the next `size` bytes the open member's data.
@@ -95,6 +109,10 @@ impl<R: Read> Read for TarInput<R> {
             Ok(count) => {
                 self.offset += count as u64;
                 self.data_left -= count as u64;
+                // Only the end of a large member can still be recent when it has been read.
+                if self.data_left < RecentBytes::CAPACITY as u64 {
+                    self.recent.push(&out[..count]);
+                }
                 Ok(count)
             }
             Err(error) => Err(error),

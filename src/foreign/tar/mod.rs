@@ -5,6 +5,7 @@ mod extensions;
 mod header;
 mod input;
 mod metadata;
+mod padding;
 mod reordered;
 mod sparse;
 
@@ -154,6 +155,8 @@ impl<R: Read> TarReader<R> {
                 return Ok(None);
             } else if is_zeros(&block) {
                 zero_blocks += 1;
+            } else if zero_blocks > 0 && self.input.pass_stale_padding()? {
+                continue;
             } else if let Some(header) = TarHeader::parse(&block) {
                 if zero_blocks > 0 {
                     self.note(Finding::note(

@@ -245,3 +245,33 @@ fn a_tar_may_end_in_many_ways() {
         convert(&s, input, "").exits(3).says(words);
     }
 }
+
+#[test]
+fn stale_padding_after_the_end_marker_is_no_member() {
+    let s = forged(
+        r#"def stale(data, record=10240):
+            while len(data) % record: data += data[-record:][:512]
+            return data
+        def two(first, second): return tar("a", "a" * first) + tar("b", "b" * second)
+        save("cut-member", stale(two(3584, 8704) + END))
+        save("lone-block", stale(two(3584, 8704) + bytes(512)))
+        save("only-data", stale(two(9000, 3000) + bytes(512)))
+        save("other-record", stale(two(3584, 31232) + END, record=32768))
+        save("gz", gzip.compress(stale(two(3584, 8704) + END)))
+        save("joined", stale(two(3584, 8704) + END), tar("c", "c"), END)
+        old = tar("b", "b" * 2048) + tar("a", "old") + tar("b", "b" * 6144) + tar("a", "new")
+        save("old-version", stale(old + END))
+        save("cut-second", two(1, 1), END, tar("c", "c" * 9000)[:7168])
+        same = "x" * 9728
+        save("wiped", tar("a", same), bytes(512), tar("b", same)[512:], tar("c"), END)"#,
+    );
+    for input in ["cut-member", "lone-block", "only-data", "other-record", "gz"] {
+        s.run(&format!("cz convert -1 {input} {input}.cz")).exits(0).never_says("end");
+        assert_eq!(listing(&s, input, ""), ["a", "b"]);
+    }
+    convert(&s, "joined", "").exits(0);
+    assert_eq!(listing(&s, "joined", "size"), ["a 3584", "b 8704", "c 1"]);
+    assert_eq!(s.ok("cz cat old-version a"), "new");
+    s.run("cz verify cut-second").exits(3).says("cut short");
+    s.run("cz verify wiped").exits(1).says("may hold members");
+}
