@@ -112,6 +112,19 @@ impl ForeignFormat {
         }
     }
 
+    /// Whether any of it is encrypted. No member is decoded to tell.
+    pub fn is_encrypted(self, mut input: impl BufRead + Seek, memory: MemoryLimit) -> Result<bool> {
+        match self {
+            Self::Tar(_) => Ok(false),
+            Self::Zip => zip::is_encrypted(input, memory),
+            Self::SevenZip => seven_zip::is_encrypted(input, 0, memory),
+            Self::Unknown => match seven_zip::find_after_program(&mut input).doing(READ)? {
+                Some(start) => seven_zip::is_encrypted(input, start, memory),
+                None => zip::is_encrypted(input, memory),
+            },
+        }
+    }
+
     /// Whether [`Self::read_in_order`] can read it.
     pub fn can_reorder(self) -> bool {
         matches!(self, Self::Tar(None) | Self::Zip)

@@ -46,8 +46,10 @@ pub struct Obstacle {
 }
 
 impl Obstacle {
-    pub const ENCRYPTED: Self =
-        Self { kind: WarningKind::Encrypted, text: Cow::Borrowed("it is encrypted") };
+    pub const ENCRYPTED: Self = Self {
+        kind: WarningKind::Encrypted,
+        text: Cow::Borrowed("it is encrypted, and cz cannot decrypt this format"),
+    };
     pub const NEEDS_MEMORY: Self = Self {
         kind: WarningKind::MemoryLimit,
         text: Cow::Borrowed("it needs more memory than the limit allows"),

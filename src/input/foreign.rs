@@ -5,7 +5,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use super::{Input, Wanted};
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, GroupId};
 use crate::archive::read::lookahead::Lookahead;
-use crate::archive::read::{ReadAtCursor, Sink};
+use crate::archive::read::{ReadAtCursor, SharedBytes, Sink};
 use crate::foreign::format::{
     ForeignFormat, HEAD_SIZE, MAX_SIGNATURE_SIZE, has_embedded_signature, is_program,
 };
@@ -52,8 +52,10 @@ impl Foreign {
         if format.is_some() && (input.options.at.is_some() || input.keep_last.is_some()) {
             return Err(super::snapshots::not_cz());
         }
-        if format.is_some() {
-            input.resources.keyring.allow_plain()?;
+        if let Some(format) = format
+            && let Err(refusal) = input.resources.keyring.allow_plain()
+        {
+            return Err(explain_refused_key(input, format, refusal));
         }
         let encoding =
             input.encoding.as_deref().map(|label| encoding_of(label, format)).transpose()?;
@@ -199,6 +201,28 @@ pub fn changed() -> Error {
     Error::Invalid("the archive has changed while it was read".into())
 }
 
+/// Given a key, cz reads no other format: it may have been put in the place of a sealed archive.
+/// But `refusal` says that no key is needed, which is untrue of an encrypted zip or 7z archive, and
+/// may be of a file that is no archive at all.
+fn explain_refused_key(input: &mut Input<'_>, format: ForeignFormat, refusal: Error) -> Error {
+    if format.is_streamable() {
+        return refusal;
+    }
+    let is_unknown = format == ForeignFormat::Unknown;
+    let is_encrypted = spool(input, is_unknown).and_then(|source| {
+        format.is_encrypted(BufReader::new(ReadAtCursor::new(source, 0)), input.resources.memory)
+    });
+    match is_encrypted {
+        Ok(true) => Error::Invalid(format!(
+            "{} is encrypted, and cz cannot decrypt zip or 7z; a program such as 7-Zip can",
+            format.subject()
+        )),
+        Err(error @ Error::NotAnArchive { .. }) if is_unknown => error,
+        Err(Error::Cancelled) => Error::Cancelled,
+        _ => refusal,
+    }
+}
+
 fn format_of(input: &mut Input<'_>) -> Result<Option<ForeignFormat>> {
     // A cz archive in a slow pipe is not kept waiting for the many bytes that tell a tar.
     let start = input.head(SIGNATURE.len())?;
@@ -236,7 +260,7 @@ fn encoding_of(label: &str, format: Option<ForeignFormat>) -> Result<NameEncodin
 
 /// If the format `is_unknown`, this fails unless a zip or 7z signature comes within
 /// [`MAX_PROGRAM_SIZE`] bytes.
-fn spool(input: &mut Input<'_>, mut is_unknown: bool) -> Result<()> {
+fn spool(input: &mut Input<'_>, mut is_unknown: bool) -> Result<SharedBytes> {
     let (mut size, mut unsearched) = (0, Vec::new());
     let check = |bytes: &[u8]| {
         if is_unknown {
@@ -250,7 +274,7 @@ fn spool(input: &mut Input<'_>, mut is_unknown: bool) -> Result<()> {
             false => Ok(()),
         }
     };
-    input.spool_checked(check).map(drop)
+    input.spool_checked(check)
 }
 
 /// Reports the bytes that are read as progress.

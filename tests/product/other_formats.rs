@@ -172,3 +172,31 @@ fn a_replaced_file_still_keeps_out_what_lies_below_it() {
         assert_eq!(s.read("o/a"), b"new\n");
     }
 }
+
+#[test]
+fn a_password_opens_no_other_format_and_the_reason_is_true() {
+    let s = forged(
+        r#"secret = member("secret", "x" * 13, flags=1)
+        save("program", b"MZ", bytes(99), zip_of(member("plain"), secret))
+        save("hidden.zip", local_header(secret | dict(flags=0x2041)), b"x" * 99, end_record(1, 50, 80))
+        save("plain.tar", tar("a"), END)
+        save("plain.zip", zip_of(member("a")))
+        save("cut.zip", zip_of(member("a"))[:40])
+        save("noise", b"no archive" * 9)"#,
+    );
+    s.ok("cp $DATA/foreign/{unreadable.zip,unreadable.7z,encrypted-header.7z,solid.7z} .");
+    let extract = |source: &str| s.run(&format!("CZ_PASSWORD=sesame cz extract -C out {source}"));
+    let piped = "- < <(cat unreadable.zip)";
+    for source in
+        ["unreadable.zip", piped, "program", "hidden.zip", "unreadable.7z", "encrypted-header.7z"]
+    {
+        extract(source).exits(2).says("cannot decrypt").never_says("sealed");
+    }
+    for source in ["plain.tar", "plain.zip", "cut.zip", "solid.7z"] {
+        extract(source).exits(2).says("is not sealed");
+    }
+    extract("noise").exits(3).says("nor is it").never_says("sealed");
+    assert!(!s.exists("out"));
+    s.run("cz verify unreadable.zip").exits(1).says("cannot decrypt");
+    s.run("cz list hidden.zip").exits(3).says("cannot decrypt").never_says("damaged");
+}

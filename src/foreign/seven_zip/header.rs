@@ -23,6 +23,9 @@ use crate::{Error, Result};
 /// may be half as long again as their UTF-16.
 const HEADER_COPIES: u64 = 4;
 
+pub const ENCRYPTED_HEADER: &str =
+    "it is a 7z archive whose list of members is encrypted, and cz cannot decrypt that format";
+
 /// `None` for an empty archive, which has no header.
 pub fn read(
     input: &mut (impl Read + Seek),
@@ -80,7 +83,7 @@ fn unpack(
 /// What it means for the archive that its header cannot be unpacked.
 fn explain(obstacle: &Obstacle, start: &StartHeader) -> Error {
     let hint = match obstacle.kind {
-        WarningKind::Encrypted => "it is a 7z archive whose list of members is encrypted",
+        WarningKind::Encrypted => ENCRYPTED_HEADER,
         WarningKind::Unsupported => {
             "it is a 7z archive whose header is packed by an unsupported method"
         }
@@ -90,20 +93,18 @@ fn explain(obstacle: &Obstacle, start: &StartHeader) -> Error {
 }
 
 fn parse(
-    mut header: Vec<u8>,
+    header: Vec<u8>,
     start: &StartHeader,
     memory: MemoryLimit,
     findings: &mut Vec<Finding>,
 ) -> Result<Archive> {
     let outline = scan::scan(&header).ok_or_else(|| damaged(start))?;
+    drop(header);
+    let mut header = outline.header;
     memory.check(outline.memory.saturating_add(header.len() as u64 * HEADER_COPIES))?;
     if replace_lone_surrogates(&mut header[outline.names]) {
         let text = "some of its names are not valid UTF-16, and get U+FFFD in those places";
         findings.push(Finding::caution(WarningKind::Metadata, text));
-    }
-    // This section is optional, but the crate needs it. An empty one means the same.
-    if let Some(offset) = outline.missing_substreams {
-        header.splice(offset..offset, [id::SUBSTREAMS, id::END]);
     }
     header.splice(..0, start_header_for(&header));
     let archive = Archive::read(&mut Cursor::new(header), &Password::empty());

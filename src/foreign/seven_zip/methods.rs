@@ -23,10 +23,13 @@ const BRANCH_FILTERS: [&[u8]; 8] = [
     EncoderMethod::ID_BCJ_RISCV,
 ];
 
+pub fn is_encrypted(block: &Block) -> bool {
+    block.coders.iter().any(|coder| coder.encoder_method_id() == EncoderMethod::ID_AES256_SHA256)
+}
+
 /// The sum for all of the block's decoders, or why it cannot be decoded with any amount.
 pub fn memory_needed(block: &Block) -> Result<u64, Obstacle> {
-    if block.coders.iter().any(|coder| coder.encoder_method_id() == EncoderMethod::ID_AES256_SHA256)
-    {
+    if is_encrypted(block) {
         return Err(Obstacle::ENCRYPTED);
     }
     if stacks_compressors(block) {

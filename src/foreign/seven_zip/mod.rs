@@ -22,12 +22,12 @@ pub use self::locate::{SIGNATURE, find_after_program};
 use super::READ;
 use super::member::{ForeignContent, ForeignEntry, OpenContent, SeenPaths, Visitor, until_nul};
 use super::problem::{Finding, Obstacle};
-use crate::Result;
 use crate::archive::MemoryLimit;
 use crate::error::ActionContext;
 use crate::format::entry::EntryKind;
 use crate::format::limits::MAX_PATH_SIZE;
 use crate::report::WarningKind;
+use crate::{Error, Result};
 
 /// Visits the members of the archive at offset `start`, and gives the findings on it as a whole.
 pub fn read(
@@ -58,6 +58,15 @@ pub fn read(
         }
     }
     Ok(findings)
+}
+
+/// Whether the header or any member of the archive at offset `start` is encrypted.
+pub fn is_encrypted(mut input: impl Read + Seek, start: u64, memory: MemoryLimit) -> Result<bool> {
+    let start = StartHeader::read(&mut input, start)?;
+    match header::read(&mut input, &start, memory, &mut Vec::new()) {
+        Err(Error::NotAnArchive { hint: header::ENCRYPTED_HEADER }) => Ok(true),
+        read => Ok(read?.is_some_and(|archive| archive.blocks.iter().any(methods::is_encrypted))),
+    }
 }
 
 /// Visits `files`, whose contents lie end to end in `block`.

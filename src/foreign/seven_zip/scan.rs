@@ -1,8 +1,11 @@
-//! Walks a plain header without allocating, to learn what parsing it would cost.
+//! Walks a plain header, to learn what parsing it would cost. It also rewrites what 7-Zip accepts
+//! and the crate does not.
 //!
 //! It must step over each field exactly as the crate does, or the two would see different counts.
 
 use std::ops::Range;
+
+use sevenz_rust2::EncoderMethod;
 
 /// The bytes that introduce the sections and fields of a header.
 pub mod id {
@@ -27,6 +30,7 @@ pub mod id {
     pub const MODIFICATION_TIMES: u8 = 0x14;
     pub const ATTRIBUTES: u8 = 0x15;
     pub const PACKED_HEADER: u8 = 0x17;
+    pub const START_POSITIONS: u8 = 0x18;
 }
 
 /// Bytes of memory for each item, in the crate's lists and in ours, rounded up.
@@ -49,15 +53,16 @@ const ATTRIBUTES_SIZE: u64 = 4;
 pub struct HeaderOutline {
     /// What the parsed lists will take, apart from names and the coders' properties.
     pub memory: u64,
-    /// Where the members' names lie, in UTF-16.
+    /// A header that means the same, in the form that the crate needs.
+    pub header: Vec<u8>,
+    /// Where the members' names lie in that, in UTF-16.
     pub names: Range<usize>,
-    /// Where the section that cuts blocks into members would start, if there is none.
-    pub missing_substreams: Option<usize>,
 }
 
 /// `None` if the header is malformed.
 pub fn scan(header: &[u8]) -> Option<HeaderOutline> {
-    let mut scanner = HeaderScanner { header, position: 0, outline: HeaderOutline::default() };
+    let outline = HeaderOutline::default();
+    let mut scanner = HeaderScanner { header, position: 0, copied: 0, outline };
     scanner.expect(id::HEADER)?;
     if scanner.accept(id::ARCHIVE_PROPERTIES) {
         while scanner.byte()? != id::END {
@@ -70,7 +75,9 @@ pub fn scan(header: &[u8]) -> Option<HeaderOutline> {
     if scanner.accept(id::FILES) {
         scanner.files()?;
     }
-    scanner.expect(id::END).map(|()| scanner.outline)
+    scanner.expect(id::END)?;
+    scanner.replace_from(scanner.position, &[]);
+    Some(scanner.outline)
 }
 
 /// One bit for each of `count` items, from the top of each byte.
@@ -99,10 +106,19 @@ impl Flags<'_> {
 struct HeaderScanner<'a> {
     header: &'a [u8],
     position: usize,
+    /// How much of `header` the outline's header stands for so far.
+    copied: usize,
     outline: HeaderOutline,
 }
 
 impl<'a> HeaderScanner<'a> {
+    /// Puts `bytes` in the place of those that have been consumed since `start`.
+    fn replace_from(&mut self, start: usize, bytes: &[u8]) {
+        self.outline.header.extend_from_slice(&self.header[self.copied..start]);
+        self.outline.header.extend_from_slice(bytes);
+        self.copied = self.position;
+    }
+
     fn streams(&mut self) -> Option<()> {
         if self.accept(id::PACKED_STREAMS) {
             self.packed_streams()?;
@@ -112,7 +128,8 @@ impl<'a> HeaderScanner<'a> {
         if self.accept(id::SUBSTREAMS) {
             self.substreams(block_count, has_crc)?;
         } else {
-            self.outline.missing_substreams = Some(self.position);
+            // This section is optional, but the crate needs it. An empty one means the same.
+            self.replace_from(self.position, &[id::SUBSTREAMS, id::END]);
         }
         self.expect(id::END)
     }
@@ -146,8 +163,7 @@ impl<'a> HeaderScanner<'a> {
     fn block(&mut self) -> Option<u64> {
         let (coder_count, mut input_count) = (self.count_of(CODER_MEMORY)?, 0u64);
         for _ in 0..coder_count {
-            let flags = self.byte()?;
-            self.take((flags & ID_SIZE_BITS).into())?;
+            let flags = self.method()?;
             let mut inputs = 1;
             if flags & HAS_STREAM_COUNTS != 0 {
                 inputs = self.count_of(STREAM_MEMORY)?;
@@ -165,6 +181,22 @@ impl<'a> HeaderScanner<'a> {
             self.skip_numbers(packed_count)?;
         }
         Some(coder_count)
+    }
+
+    /// Gives a coder's flags. Its method's id is a number of any length, so zeros in front mean
+    /// nothing, and no byte at all means Copy. The crate knows only the usual spelling of each.
+    fn method(&mut self) -> Option<u8> {
+        let (start, flags) = (self.position, self.byte()?);
+        let id = self.take((flags & ID_SIZE_BITS).into())?;
+        let digits = id.iter().position(|&byte| byte != 0);
+        let usual = digits.map_or(EncoderMethod::ID_COPY, |first| &id[first..]);
+        if usual != id {
+            self.replace_from(
+                start,
+                &[&[flags & !ID_SIZE_BITS | usual.len() as u8], usual].concat(),
+            );
+        }
+        Some(flags)
     }
 
     /// A substream is the content of one member.
@@ -192,7 +224,7 @@ impl<'a> HeaderScanner<'a> {
         let count = self.count_of(FILE_MEMORY)?;
         let (mut empty_count, mut seen_fields) = (0, 0u32);
         while let field @ 1.. = self.byte()? {
-            let size = self.number()?;
+            let (field_start, size) = (self.position - 1, self.number()?);
             // The crate goes over all members for each of these, however often it is repeated.
             if let id::EMPTY_STREAMS..=id::ATTRIBUTES = field {
                 if seen_fields & 1 << field != 0 {
@@ -202,12 +234,20 @@ impl<'a> HeaderScanner<'a> {
             }
             match field {
                 id::EMPTY_STREAMS => empty_count = self.flags(count)?.count_set(),
+                // The crate refuses these if no list of empty members has come, though they say nothing.
+                id::EMPTY_FILES | id::ANTI_ITEMS if empty_count == 0 && size == 0 => {
+                    self.replace_from(field_start, &[]);
+                }
                 id::EMPTY_FILES | id::ANTI_ITEMS => _ = self.flags(empty_count)?,
+                // 7-Zip extracts such members as any other, and the crate refuses them.
+                id::START_POSITIONS => {
+                    self.take(size)?;
+                    self.replace_from(field_start, &[]);
+                }
                 id::NAMES => {
                     self.expect(INLINE)?;
-                    let start = self.position;
-                    self.take(size.checked_sub(1)?)?;
-                    self.outline.names = start..self.position;
+                    let start = self.outline.header.len() + self.position - self.copied;
+                    self.outline.names = start..start + self.take(size.checked_sub(1)?)?.len();
                 }
                 id::CREATION_TIMES..=id::MODIFICATION_TIMES => self.values(count, TIME_SIZE)?,
                 id::ATTRIBUTES => self.values(count, ATTRIBUTES_SIZE)?,

@@ -31,6 +31,8 @@ const SMALLEST_CONTAINER: u64 = 512;
 const STORED_BLOCK_HEADER_SIZE: u64 = 5;
 
 const SPLIT: &str = "it is one part of a split zip file, whose parts a zip tool must join first";
+pub const ENCRYPTED_DIRECTORY: &str =
+    "it is a zip file whose list of members is encrypted, and cz cannot decrypt that format";
 
 /// Whether an input starts as a zip does.
 pub fn starts_zip(head: &[u8]) -> bool {
@@ -121,8 +123,11 @@ fn note_on_surroundings(
 }
 
 fn why_no_zip(head: &[u8], has_inner_zip: bool) -> Error {
+    let first = LocalHeader::read_from_prefix(head).ok().filter(|_| head.starts_with(&LOCAL));
     if head.starts_with(SPLIT_MARK) {
         Error::NotAnArchive { hint: SPLIT }
+    } else if first.is_some_and(|(first, _)| first.common.has_encrypted_directory()) {
+        Error::NotAnArchive { hint: ENCRYPTED_DIRECTORY }
     } else if starts_zip(head) {
         let reason = "the zip file's directory is missing or damaged; it may have been cut short";
         Error::Damaged { offset: 0, reason }

@@ -12,7 +12,6 @@ use crate::archive::MemoryLimit;
 use crate::foreign::compression::BZIP2_MEMORY;
 use crate::foreign::problem::Obstacle;
 
-const ENCRYPTED_FLAG: u16 = 1;
 const DESCRIPTOR_FLAG: u16 = 1 << 3;
 /// The highest compression ratio that deflate can reach.
 const MAX_DEFLATE_RATIO: u64 = 1032;
@@ -36,9 +35,7 @@ impl ZipMethod {
     pub fn of(record: &ZipEntry) -> Result<Self, Obstacle> {
         let common = &record.header.common;
         Ok(match common.method.get() {
-            _ if common.flags.get() & ENCRYPTED_FLAG != 0 => {
-                return Err(Obstacle::ENCRYPTED);
-            }
+            _ if common.is_encrypted() => return Err(Obstacle::ENCRYPTED),
             // Some writers store no stream at all for an empty file.
             _ if record.packed_size == 0 => Self::Store,
             0 => Self::Store,

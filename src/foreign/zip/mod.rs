@@ -24,12 +24,12 @@ use super::member::{
 };
 use super::problem::{Finding, Obstacle};
 use super::{READ, read_up_to, seek_to};
-use crate::Result;
 use crate::archive::MemoryLimit;
 use crate::error::ActionContext;
 use crate::format::entry::EntryKind;
 use crate::format::limits::MAX_PATH_SIZE;
 use crate::report::WarningKind;
+use crate::{Error, Result};
 
 /// Visits a zip's members, and gives the findings on it as a whole. `encoding` is that of the names
 /// which are not marked as UTF-8. With `places`, only those members are visited, in that order.
@@ -63,6 +63,14 @@ pub fn read(
         visit(member, &mut zip)?;
     }
     Ok(findings)
+}
+
+/// Whether the directory or any member is encrypted.
+pub fn is_encrypted(mut input: impl Read + Seek, memory: MemoryLimit) -> Result<bool> {
+    match locate::locate(&mut input, memory).doing(READ) {
+        Err(Error::NotAnArchive { hint: locate::ENCRYPTED_DIRECTORY }) => Ok(true),
+        located => Ok(located?.0.iter().any(|record| record.header.common.is_encrypted())),
+    }
 }
 
 struct ZipReader<R> {

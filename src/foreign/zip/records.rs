@@ -13,6 +13,9 @@ pub const END: [u8; 4] = *b"PK\x05\x06";
 pub const END_64: [u8; 4] = *b"PK\x06\x06";
 pub const LOCATOR_64: [u8; 4] = *b"PK\x06\x07";
 
+const ENCRYPTED_FLAG: u16 = 1;
+const ENCRYPTED_DIRECTORY_FLAG: u16 = 1 << 13;
+
 /// The fields that a member's two headers share.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
@@ -27,6 +30,17 @@ pub struct CommonFields {
     pub size: U32,
     pub name_size: U16,
     pub extra_size: U16,
+}
+
+impl CommonFields {
+    pub fn is_encrypted(&self) -> bool {
+        self.flags.get() & ENCRYPTED_FLAG != 0
+    }
+
+    /// PKWARE's strong encryption can cover the directory too.
+    pub fn has_encrypted_directory(&self) -> bool {
+        self.is_encrypted() && self.flags.get() & ENCRYPTED_DIRECTORY_FLAG != 0
+    }
 }
 
 /// The header ahead of a member's data.

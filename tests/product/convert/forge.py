@@ -267,7 +267,7 @@ def with_packed_header(body, header, **options):
     return framed_7z(body + packed["packed"], b"\x17" + streams_info([packed], len(body)))
 
 
-def seven_zip(*blocks, frame=framed_7z):
+def seven_zip(*blocks, frame=framed_7z, first_fields=b""):
     items = [i for b in blocks for i in b["items"]]
     empty = [i for i in items if not i["data"]]
     names = "".join(i["name"] + "\0" for i in items).encode("utf-16-le", "surrogatepass")
@@ -278,6 +278,6 @@ def seven_zip(*blocks, frame=framed_7z):
         0x11: b"\0" + names,
         0x15: b"\1\0" + b"".join(struct.pack("<I", i["attributes"]) for i in items),
     }
-    header = b"\1\4" + streams_info(blocks) + b"\5" + number(len(items))
+    header = b"\1\4" + streams_info(blocks) + b"\5" + number(len(items)) + first_fields
     header += b"".join(bytes([id]) + number(len(body)) + body for id, body in fields.items())
     return frame(b"".join(b["packed"] for b in blocks), header + b"\0\0")

@@ -199,3 +199,22 @@ fn the_memory_limit_holds_for_decoders_and_headers() {
         convert(&s, input, options).exits(2).says("--max-memory");
     }
 }
+
+#[test]
+fn unusual_spellings_of_a_header_are_read() {
+    let s = forged(
+        r#"a, b = item("a", "1"), item("b\ud800", "2")
+        bare = dict(coders=[b"\0"], pack=bytes)
+        save("no-id", seven_zip(block(a, **bare), block(b, **bare),
+            frame=lambda body, header: with_packed_header(body, header, **bare)))
+        save("long-id", seven_zip(block(a, coders=[coder(bytes(3))]),
+            block(b, coders=[coder(b"\0\0\x21", b"\x10")], pack=lzma2)))
+        save("positions", seven_zip(block(a, b), first_fields=b"\x18\x12\1\0" + bytes(16)))
+        header = b"\1\4" + streams_info([block(a, b)]) + b"\5\2\x0f\0\x10\0\x11\x09\0a\0\0\0b\0\0\0\0\0"
+        save("no-empty", framed_7z(b"12", header))"#,
+    );
+    for input in ["no-id", "long-id", "positions", "no-empty"] {
+        assert_eq!(s.ok(&format!("cz cat {input}")), "12");
+    }
+    assert_eq!(s.ok("cz list no-id"), "a\nb\u{fffd}\n");
+}
