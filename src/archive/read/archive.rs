@@ -19,7 +19,10 @@ use crate::{Error, Result, Warning, WarningKind};
 /// Of an archive with snapshots it shows one: the last, or that of [`ReadOptions::at`].
 ///
 /// Any number of threads can read it at once, and clones are cheap. Blocks are decoded when they
-/// are needed, and cached: up to 192 MiB, or half of the memory limit if that is less.
+/// are needed, and cached: up to 192 MiB, or half of the memory limit if that is less. If a member
+/// is read in order and comes back to blocks that have left the cache, the parts of them that it
+/// still needs are kept too. They may take as much again, or a quarter of the limit for a long
+/// read. All of that and the decoders stay within the limit together.
 ///
 /// ```
 /// use std::io::{Read, Seek, SeekFrom};

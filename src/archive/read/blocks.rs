@@ -4,10 +4,13 @@
 //! not be one that threads can share.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::cache::{BlockCache, Ticket};
+use super::cache::{BlockCache, Request, Reservation, Ticket, Urgency};
+use super::catalog::Catalog;
 use super::layout::{FrameReader, FrameRef};
 use super::read_at::ReadAt;
+use super::stash::{Access, Lookup};
 use crate::Result;
 use crate::archive::Resources;
 use crate::format::frame::{Frame, RawBytes};
@@ -28,6 +31,8 @@ pub struct BlockStore<S> {
     cache: Arc<BlockCache>,
     /// Whether the blocks are few, and all fit in the cache at once.
     fits_cache: bool,
+    /// The memory that decoding the last block took beyond its frame, as a guess for the next.
+    decoder_memory: AtomicU64,
 }
 
 impl<S: ReadAt> BlockStore<S> {
@@ -35,7 +40,8 @@ impl<S: ReadAt> BlockStore<S> {
         let cache = Arc::new(BlockCache::new(resources));
         let fits_cache = blocks.len() <= FEW_BLOCKS
             && blocks.iter().map(FrameRef::raw_size).sum::<u64>() < cache.capacity;
-        Self { source, blocks, resources: resources.clone(), cache, fits_cache }
+        let decoder_memory = AtomicU64::new(0);
+        Self { source, blocks, resources: resources.clone(), cache, fits_cache, decoder_memory }
     }
 
     pub fn frames(&self) -> FrameReader<'_> {
@@ -45,39 +51,116 @@ impl<S: ReadAt> BlockStore<S> {
     /// One block, from the cache if it is there. Any number of threads may ask at once, and each
     /// block is still decoded once. The workers must not ask, since this waits for them.
     pub fn get(&self, number: u32) -> Result<Arc<RawBytes>> {
-        let size = self.blocks[number as usize].raw_size();
-        let request = self.cache.request(number, size);
-        if let Some(mut ticket) = request.ticket {
-            match read_for_decoding(self.frames(), self.blocks[number as usize]) {
-                Ok((frame, cost)) => {
-                    ticket.wait_for_memory(cost.memory);
-                    self.decode(frame, ticket);
-                }
-                Err(error) => ticket.complete(Err(error)),
+        let request = self.request(number, None);
+        self.decode_neighbours(number, &request, None);
+        request.block.wait().cloned()
+    }
+
+    /// As [`Self::get`], for the bytes of `access`, which lie in its block from `start`. Copies some
+    /// or all of them to `out`, which has their size, and gives their count.
+    pub(super) fn copy(
+        &self,
+        access: &Access,
+        start: usize,
+        out: &mut [u8],
+        catalog: &Catalog,
+    ) -> Result<usize> {
+        let is_thrashing = match self.cache.look_up_stash(access, out) {
+            Lookup::Copied(count) => return Ok(count),
+            Lookup::Missing => false,
+            Lookup::Thrashing => true,
+        };
+        let request = self.request(access.block, Some(catalog));
+        if !is_thrashing {
+            self.decode_neighbours(access.block, &request, Some(catalog));
+        } else if request.is_first_use {
+            let threads = self.resources.workers.threads();
+            let upcoming = self.cache.upcoming_blocks(access, threads, catalog);
+            self.decode_ahead(upcoming, self.room_after(access.block), Some(catalog));
+        }
+        out.copy_from_slice(&request.block.wait()?[start..][..out.len()]);
+        Ok(out.len())
+    }
+
+    /// Starts to decode the block, unless the cache has it.
+    fn request(&self, number: u32, catalog: Option<&Catalog>) -> Request {
+        let mut request = self.cache.request(number);
+        if let Some(ticket) = request.ticket.take() {
+            match self.reserve_and_read(self.blocks[number as usize], catalog) {
+                Ok((frame, reservation)) => self.decode(frame, ticket, reservation),
+                Err(error) => ticket.fail(error),
             }
+        }
+        request
+    }
+
+    /// A frame takes memory too, but only the frame tells how much decoding it takes. So a guess is
+    /// reserved first.
+    fn reserve_and_read(
+        &self,
+        block: FrameRef,
+        catalog: Option<&Catalog>,
+    ) -> Result<(Frame, Reservation)> {
+        let mut cost = self.expected_cost(block);
+        loop {
+            let mut reservation = self.cache.reserve(cost, catalog);
+            let frame;
+            (frame, cost) = self.read(block)?;
+            if reservation.resize(cost, Urgency::Requested, catalog) {
+                return Ok((frame, reservation));
+            }
+            // The frame is dropped. Threads that held theirs while waiting could block each other.
+        }
+    }
+
+    fn expected_cost(&self, block: FrameRef) -> Cost {
+        let memory = block.frame_size() + self.decoder_memory.load(Relaxed);
+        Cost { size: block.raw_size(), memory: memory.min(self.resources.memory.0) }
+    }
+
+    fn read(&self, block: FrameRef) -> Result<(Frame, Cost)> {
+        let (frame, cost) = read_for_decoding(self.frames(), block)?;
+        self.decoder_memory.store(cost.memory.saturating_sub(block.frame_size()), Relaxed);
+        Ok((frame, cost))
+    }
+
+    fn decode(&self, frame: Frame, ticket: Ticket, reservation: Reservation) {
+        let (workers, size) = (self.resources.workers.clone(), frame.header.raw_size() as u64);
+        #[cfg(unix)]
+        crate::os::pages::before_allocating(reservation.memory());
+        let job = move || ticket.complete(frame.decode_with(&workers), reservation);
+        if size < MIN_SIZE_FOR_WORKER { job() } else { self.resources.workers.spawn(job) }
+    }
+
+    /// Decodes ahead what is likely to be asked for after block `number`.
+    fn decode_neighbours(&self, number: u32, request: &Request, catalog: Option<&Catalog>) {
+        if !request.is_first_use {
+            return;
         }
         let threads = self.resources.workers.threads();
         let later = number + 1..self.blocks.len() as u32;
-        if self.fits_cache && request.is_one_of_many {
+        if self.fits_cache && request.has_other_blocks {
             // No block can push another out, so idle threads may as well decode any.
             let missing = later.chain(0..number).filter(|&other| !self.cache.has(other));
-            self.decode_ahead(missing.take(threads), u64::MAX);
-        } else if request.is_sequential {
-            self.decode_ahead(later.take(threads), (self.cache.capacity / 2).saturating_sub(size));
+            self.decode_ahead(missing.take(threads), u64::MAX, catalog);
+        } else if request.follows_used_block {
+            self.decode_ahead(later.take(threads), self.room_after(number), catalog);
         }
-        request.slot.wait()
     }
 
-    fn decode(&self, frame: Frame, ticket: Ticket) {
-        let workers = self.resources.workers.clone();
-        let is_small = (frame.header.raw_size() as u64) < MIN_SIZE_FOR_WORKER;
-        let job = move || ticket.complete(frame.decode_with(&workers));
-        if is_small { job() } else { self.resources.workers.spawn(job) }
+    /// How many bytes may be decoded ahead while block `number` is read.
+    fn room_after(&self, number: u32) -> u64 {
+        (self.cache.capacity / 2).saturating_sub(self.blocks[number as usize].raw_size())
     }
 
     /// Starts on these blocks, up to `room` bytes of them, as far as memory allows. Any error is left
     /// for whoever asks for that block.
-    fn decode_ahead(&self, numbers: impl Iterator<Item = u32>, mut room: u64) {
+    fn decode_ahead(
+        &self,
+        numbers: impl IntoIterator<Item = u32>,
+        mut room: u64,
+        catalog: Option<&Catalog>,
+    ) {
         if self.resources.workers.threads() == 1 {
             return;
         }
@@ -90,9 +173,16 @@ impl<S: ReadAt> BlockStore<S> {
             if self.cache.has(number) {
                 continue;
             }
-            let Ok((frame, cost)) = read_for_decoding(self.frames(), block) else { return };
-            let Some(ticket) = self.cache.request_ahead(number, cost) else { return };
-            self.decode(frame, ticket);
+            let mut reservation = self.cache.empty_reservation();
+            if !reservation.resize(self.expected_cost(block), Urgency::Ahead, catalog) {
+                return;
+            }
+            let Ok((frame, cost)) = self.read(block) else { return };
+            if !reservation.resize(cost, Urgency::Ahead, catalog) {
+                return;
+            }
+            let Some(ticket) = self.cache.request_ahead(number) else { return };
+            self.decode(frame, ticket, reservation);
         }
     }
 

@@ -33,6 +33,7 @@ mod search;
 mod seek_reader;
 mod spans;
 mod spool;
+mod stash;
 pub mod strays;
 mod stream_reader;
 mod unsealer;

@@ -3,6 +3,7 @@
 use super::catalog::{ExtentPlace, GroupId};
 use super::read_at::ReadAt;
 use super::reader::Reader;
+use super::stash::Access;
 use crate::Result;
 
 impl<S: ReadAt> Reader<S> {
@@ -10,16 +11,26 @@ impl<S: ReadAt> Reader<S> {
     pub fn read_at(&self, group: GroupId, offset: u64, out: &mut [u8]) -> Result<usize> {
         self.resources().monitor.check_cancelled()?;
         self.check_whole(group)?;
-        let Some(extent) = self.catalog.extents(group, offset).next() else { return Ok(0) };
+        let mut extents = self.catalog.extents(group, offset);
+        let Some(extent) = extents.next() else { return Ok(0) };
         let count = (extent.range.end - offset).min(out.len() as u64) as usize;
+        let (out, end) = (&mut out[..count], offset + count as u64);
         match extent.place {
             ExtentPlace::Block { number, start } if count > 0 => {
+                let mut data = extents.filter(|next| next.place != ExtentPlace::Hole);
+                let next_data = match end < extent.range.end {
+                    true => Some(end),
+                    false => data.next().map(|next| next.range.start),
+                };
+                let access = Access { group, range: offset..end, block: number, next_data };
                 let start = start as usize + (offset - extent.range.start) as usize;
-                out[..count].copy_from_slice(&self.store.get(number)?[start..][..count]);
+                self.store.copy(&access, start, out, &self.catalog)
             }
-            _ => out[..count].fill(0),
+            _ => {
+                out.fill(0);
+                Ok(count)
+            }
         }
-        Ok(count)
     }
 
     /// Fills `out` from `offset`, as far as the content goes, and gives the count of bytes.
