@@ -1,5 +1,6 @@
 //! Showing an archive as a read-only folder, through FUSE.
 
+mod inodes;
 mod requests;
 mod view;
 
@@ -15,8 +16,10 @@ use fuser::{Config, MountOption, Session, SessionUnmounter};
 use self::view::View;
 use crate::error::ActionContext;
 use crate::os::dir::Dir;
+use crate::os::machine::affordable_threads;
 use crate::os::mount_point::{MountPoint, detach};
 use crate::os::name_bytes;
+use crate::os::pages::limit_heap;
 use crate::os::undo::Undo;
 use crate::report::{Monitor, Warning, WarningKind};
 use crate::{Error, Input, Result, Summary};
@@ -25,6 +28,10 @@ use crate::{Error, Input, Result, Summary};
 /// them than cores.
 const MIN_THREADS: usize = 4;
 const MAX_THREADS: usize = 16;
+/// Each holds an answer of up to 1 MiB, which must stay a small share of the memory limit.
+const MIN_MEMORY_PER_THREAD: u64 = 8 << 20;
+/// With this much of the memory limit for each thread, what the allocator keeps back cannot matter.
+const AMPLE_MEMORY_PER_THREAD: u64 = 256 << 20;
 const CANCEL_CHECK_INTERVAL: Duration = Duration::from_millis(50);
 
 /// An archive that is mounted. Dropping this unmounts it.
@@ -41,6 +48,11 @@ impl Input<'_> {
     /// its own. Setuid and devices have no effect there. Reading from a damaged block is an I/O
     /// error, and is also reported to the observer.
     ///
+    /// That user can read every file and enter every folder, whatever its mode and owner.
+    ///
+    /// To keep to a low memory limit, this tells glibc's allocator to use one heap for all new threads,
+    /// and to give large buffers back at once. That holds for the whole process from then on.
+    ///
     /// Without FUSE, this ends in [`Error::NoFuse`].
     pub fn mount(mut self, folder: impl AsRef<Path>) -> Result<Mount> {
         let name = name_bytes(folder.as_ref());
@@ -48,7 +60,14 @@ impl Input<'_> {
         let folder = folder.as_ref().canonicalize().at("use the folder", name)?;
         let monitor = self.resources.monitor.clone();
         let mut config = Config::default();
-        config.n_threads = Some(self.resources.workers.threads().clamp(MIN_THREADS, MAX_THREADS));
+        let (workers, memory) =
+            (self.resources.workers.threads(), self.resources.memory_for_jobs());
+        let wanted = (workers as u64).min(memory / MIN_MEMORY_PER_THREAD) as usize;
+        let threads = wanted.clamp(MIN_THREADS, MAX_THREADS).min(affordable_threads());
+        config.n_threads = Some(threads);
+        if memory < (threads + workers) as u64 * AMPLE_MEMORY_PER_THREAD {
+            limit_heap(memory);
+        }
         config.mount_options = vec![MountOption::RO, MountOption::NoDev, MountOption::NoSuid];
         config.mount_options.push(MountOption::Subtype("cz".into()));
         let reader = self.any_reader()?;

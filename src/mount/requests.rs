@@ -5,9 +5,10 @@ use std::io;
 use std::time::Duration;
 
 use fuser::{
-    Errno, FileHandle, Filesystem, FopenFlags, Generation, INodeNo, InitFlags, KernelConfig,
-    LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory, ReplyDirectoryPlus, ReplyEntry,
-    ReplyLseek, ReplyOpen, ReplyStatfs, ReplyXattr, Request,
+    AccessFlags, Errno, FileHandle, FileType, Filesystem, FopenFlags, Generation, INodeNo,
+    InitFlags, KernelConfig, LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory,
+    ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyXattr,
+    Request,
 };
 
 use super::view::{MAX_NAME_SIZE, View};
@@ -19,6 +20,7 @@ const FOR_EVER: Duration = Duration::from_secs(1 << 30);
 /// The longest target that fits the kernel's page.
 const MAX_TARGET_SIZE: usize = 4095;
 const BLOCK_SIZE: u32 = 4096;
+const EXECUTE_BITS: u16 = 0o111;
 
 impl View {
     fn entry(&self, inode: INodeNo) -> Option<Entry> {
@@ -96,6 +98,22 @@ impl Filesystem for View {
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
         reply.attr(&FOR_EVER, &self.attributes(self.node(inode)));
+    }
+
+    /// Says what would really be allowed. The kernel is not told to enforce the modes, since a backup
+    /// has other users' files too. So the user has root's rights: to read everything, to enter every
+    /// folder, and to run a file that anyone may run.
+    fn access(&self, _: &Request, inode: INodeNo, wanted: AccessFlags, reply: ReplyEmpty) {
+        let attributes = self.attributes(self.node(inode));
+        let may_execute =
+            attributes.kind == FileType::Directory || attributes.perm & EXECUTE_BITS != 0;
+        if wanted.contains(AccessFlags::W_OK) && attributes.kind != FileType::NamedPipe {
+            reply.error(Errno::EROFS);
+        } else if wanted.contains(AccessFlags::X_OK) && !may_execute {
+            reply.error(Errno::EACCES);
+        } else {
+            reply.ok();
+        }
     }
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {

@@ -6,6 +6,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use fuser::{FileAttr, FileType, INodeNo};
 
+use super::inodes::Inodes;
 use crate::Error;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId, Node};
 use crate::archive::read::{Outcome, Reader, SharedBytes};
@@ -21,13 +22,6 @@ pub const MAX_NAME_SIZE: usize = 1024;
 const PREFERRED_READ_SIZE: u32 = 128 << 10;
 const SECTOR_SIZE: u64 = 512;
 
-/// An inode number encodes its node, so no table is needed. The top folder is 1. An entry is its id
-/// plus `FIRST_NAMED`. A [`Node::Implied`] is this bit, then the id of the entry below it, and in
-/// the low `PATH_SIZE_BITS` the length of its path.
-const IMPLIED: u64 = 1 << 62;
-const PATH_SIZE_BITS: u32 = 17;
-const FIRST_NAMED: u64 = 2;
-
 /// The cursors of `.`, `..` and the nameless streams come before those of the catalog.
 const DOT_CURSOR: u64 = 1;
 const DOT_DOT_CURSOR: u64 = 2;
@@ -39,6 +33,7 @@ pub struct View {
     /// Whether the kernel is told to send no `open` requests, and no `opendir` requests.
     pub skips_open: bool,
     pub skips_opendir: bool,
+    inodes: Inodes,
     /// The file name under which the nameless streams are shown, and the first one's entry.
     streams: Option<(Vec<u8>, EntryId)>,
     /// For what has no time of its own.
@@ -62,6 +57,7 @@ impl View {
             catalog.with_path(b"").first().map(|&id| (catalog.free_name(stream_name), id));
         let errors = reader.damage.iter().map(|damage| damage.error.to_string()).collect();
         let view = Self {
+            inodes: Inodes::new(catalog),
             reader,
             skips_open: false,
             skips_opendir: false,
@@ -105,24 +101,8 @@ impl View {
     }
 
     /// `None` for the top folder.
-    pub fn node(&self, INodeNo(number): INodeNo) -> Option<Node> {
-        match number.checked_sub(IMPLIED) {
-            Some(fields) => {
-                let (below, path_size) = (fields >> PATH_SIZE_BITS, fields % (1 << PATH_SIZE_BITS));
-                Some(Node::Implied { below: below as EntryId, path_size: path_size as u32 })
-            }
-            None => number.checked_sub(FIRST_NAMED).map(|id| Node::Named(id as EntryId)),
-        }
-    }
-
-    fn inode(&self, node: Option<Node>) -> INodeNo {
-        INodeNo(match node {
-            None => 1,
-            Some(Node::Named(id)) => FIRST_NAMED + u64::from(self.catalog().inode(id)),
-            Some(Node::Implied { below, path_size }) => {
-                IMPLIED | u64::from(below) << PATH_SIZE_BITS | u64::from(path_size)
-            }
-        })
+    pub fn node(&self, inode: INodeNo) -> Option<Node> {
+        self.inodes.node(inode, self.catalog())
     }
 
     /// The entry's number, if it has an entry.
@@ -172,7 +152,7 @@ impl View {
     }
 
     pub fn attributes(&self, node: Option<Node>) -> FileAttr {
-        let (catalog, ino) = (self.catalog(), self.inode(node));
+        let (catalog, ino) = (self.catalog(), self.inodes.number(node, self.catalog()));
         let id = self.entry_id(ino);
         let entry = id.map_or_else(
             || Entry::new("", EntryKind::Directory),

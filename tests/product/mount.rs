@@ -1,4 +1,10 @@
-//! `cz mount`.
+//! `cz mount`, and the cache that it shares with `Archive`.
+
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use cz::{Archive, Input, ReadOptions};
 
 use crate::scratch::{FUSE, MOUNTS, Run, Scratch, lacks};
 use crate::seeded::Rng;
@@ -114,4 +120,135 @@ fn what_cannot_be_mounted_is_explained() {
             .exits(2)
             .says("install the package fuse3");
     }
+}
+
+#[test]
+fn only_files_with_an_execute_bit_are_executable_and_all_can_be_read() {
+    if lacks(&[FUSE]) {
+        return;
+    }
+    let s = Scratch::new();
+    s.ok("mkdir -p d/shut; for mode in 0 644 700 1; do echo $mode >d/$mode; chmod $mode d/$mode; done
+          chmod 0 d/shut; cz create a.cz d");
+    let script = "(cd m/d/shut); find m/d -executable | sort | xargs
+        find m -writable -o ! -readable; cat m/d/0";
+    assert_eq!(
+        while_mounted(&s, "a.cz", script).exits(0).text(),
+        "m/d m/d/1 m/d/700 m/d/shut\n0\n"
+    );
+}
+
+#[test]
+fn inode_numbers_are_small_unique_and_the_same_in_every_mount() {
+    if lacks(&[FUSE]) {
+        return;
+    }
+    let s = Scratch::new();
+    s.ok(
+        "mkdir -p a/b/c a/b-c/d a/bb e/f; touch a/b/c/1 a/b/2 a/b-c/d/3 a/bb/4 e/f/5; ln e/f/5 e/6
+          cz create a.cz a/b/c/1 a/b/2 a/b-c/d/3 a/bb e/f/5 e/6",
+    );
+    let list = "find m -printf '%i %p\\n' | sort -k2";
+    let listed = while_mounted(&s, "a.cz", list).exits(0).text();
+    let visited = while_mounted(&s, "a.cz", &format!("test -d m/e/f -a -d m/a/b-c/d; {list}"));
+    assert_eq!(visited.exits(0).text(), listed);
+    let number = |line: &str| line.split(' ').next().unwrap().parse::<u64>().unwrap();
+    let numbers = std::collections::BTreeSet::from_iter(listed.lines().map(number));
+    // The two hard links share one.
+    assert_eq!((listed.lines().count(), numbers.len()), (15, 14), "{listed}");
+    assert!(numbers.last() < Some(&32), "{listed}");
+}
+
+#[test]
+fn many_readers_keep_to_the_memory_limit_on_any_number_of_threads() {
+    if lacks(&[FUSE]) {
+        return;
+    }
+    let s = Scratch::new();
+    s.write("f", Rng::new(1).text(20_000).repeat(1200));
+    s.ok("cz create -1 a.cz f");
+    let script = "peak() { awk '/VmHWM/ { print $2 }' /proc/$cz/status; }; ls m >/dev/null; idle=$(peak)
+        for i in {0..11}; do
+            for j in 0 5 10 3; do cmp -n 9 -i $(((i + j) % 12 * 2000000)) f m/f; done & readers+=($!)
+        done
+        for reader in ${readers[@]}; do wait $reader; done; echo $(($(peak) - idle))";
+    for threads in [1, 12] {
+        let run = while_mounted(&s, &format!("-j{threads} --max-memory 8M a.cz"), script).exits(0);
+        let kibibytes: u64 = run.text().trim().parse().unwrap();
+        // The rest is for code, stacks and the answers to the kernel.
+        assert!(kibibytes < (8 + 4) << 10, "{kibibytes} KiB on {threads} threads");
+    }
+}
+
+/// An archive in memory that counts the bytes which are read from it.
+struct Counted(Cursor<Vec<u8>>, Arc<AtomicUsize>);
+
+impl Read for Counted {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.0.read(out).inspect(|&count| _ = self.1.fetch_add(count, Relaxed))
+    }
+}
+
+impl Seek for Counted {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
+    }
+}
+
+/// How many times over `work` reads `archive`.
+fn times_read(archive: &[u8], options: &ReadOptions, work: impl FnOnce(&Archive)) -> f64 {
+    let count = Arc::new(AtomicUsize::new(0));
+    let source = Counted(Cursor::new(archive.to_vec()), Arc::clone(&count));
+    work(&Input::from_seekable(source, options).unwrap().into_archive().unwrap().0);
+    count.load(Relaxed) as f64 / archive.len() as f64
+}
+
+#[test]
+fn a_file_that_was_rewritten_each_night_is_read_without_decoding_much_again() {
+    let (s, mut rng) = (Scratch::new(), Rng::new(1));
+    let mut content = rng.bytes(8 << 20);
+    for _ in 0..12 {
+        for _ in 0..12 {
+            let at = rng.below(content.len());
+            content[at] ^= 1;
+        }
+        s.write("d/f", &content);
+        s.ok("cz snapshot -1 --block-size 512K a.cz d");
+    }
+    let archive = s.read("a.cz");
+    for threads in [1, 3] {
+        let options = ReadOptions::new().threads(threads).max_memory(4 << 20);
+        let times = times_read(&archive, &options, |archive| {
+            let mut read = Vec::new();
+            archive.open_member("d/f").unwrap().read_to_end(&mut read).unwrap();
+            assert!(read == content);
+        });
+        assert!(times < 2.0, "{times} times on {threads} threads");
+    }
+    if !lacks(&[FUSE]) {
+        let script = "cmp m/d/f d/f; awk '/^rchar/ { print $2 }' /proc/$cz/io";
+        let read = while_mounted(&s, "--max-memory 6M a.cz", script).exits(0).text();
+        assert!(read.trim().parse::<usize>().unwrap() < 2 * archive.len(), "{read}");
+    }
+}
+
+#[test]
+fn readers_that_evict_each_others_blocks_do_not_decode_one_for_each_read() {
+    let (s, content) = (Scratch::new(), Rng::new(1).bytes(4 << 20));
+    s.write("f", &content);
+    s.ok("cz create -1 --block-size 512K a.cz f");
+    let options = ReadOptions::new().threads(1).max_memory(3 << 20);
+    let times = times_read(&s.read("a.cz"), &options, |archive| {
+        let mut readers = vec![archive.open_member("f").unwrap(); 4];
+        let mut read = [0; 8192];
+        for offset in (0..1 << 20).step_by(read.len()) {
+            for (quarter, reader) in readers.iter_mut().enumerate() {
+                let start = (quarter << 20) + offset;
+                reader.seek(SeekFrom::Start(start as u64)).unwrap();
+                reader.read_exact(&mut read).unwrap();
+                assert!(read == content[start..][..read.len()], "at {start}");
+            }
+        }
+    });
+    assert!(times < 4.0, "{times} times");
 }
