@@ -14,6 +14,7 @@ use std::time::Duration;
 use fuser::{Config, MountOption, Session, SessionUnmounter};
 
 use self::view::View;
+use crate::archive::read::keyring::RivalKeys;
 use crate::error::ActionContext;
 use crate::os::dir::Dir;
 use crate::os::machine::affordable_threads;
@@ -70,7 +71,9 @@ impl Input<'_> {
         }
         config.mount_options = vec![MountOption::RO, MountOption::NoDev, MountOption::NoSuid];
         config.mount_options.push(MountOption::Subtype("cz".into()));
-        let reader = self.any_reader()?;
+        self.rival_keys = RivalKeys::Refuse;
+        let mut reader = self.any_reader()?;
+        reader.pin_blocks()?;
         reader.check_size(self.options.max_size)?;
         self.resources.keyring.forget_keys();
         if matches!(opened.is_empty_folder(b"."), Ok(false)) {

@@ -3,7 +3,7 @@
 use super::blocks::{BlockStore, DecodedFrames};
 use super::catalog::{Catalog, CatalogBuilder, GroupId};
 use super::history::{At, FindOptions, History};
-use super::layout::{FrameReader, FrameRef};
+use super::layout::{FrameReader, FrameRef, unless_bad};
 use super::piece::Outcome;
 use super::read_at::{ReadAt, ReadAtCursor};
 use super::scanner::{FrameScanner, Loss};
@@ -131,6 +131,18 @@ impl<S: ReadAt> Reader<S> {
             has_lost_names,
             snapshot_recovery: None,
         })
+    }
+
+    /// Notes the header of each block that no checksum frame lists. If another archive is then copied over
+    /// this one, its blocks cannot pass for these.
+    pub fn pin_blocks(&mut self) -> Result<()> {
+        let BlockStore { source, blocks, resources, .. } = &mut self.store;
+        for block in blocks.iter_mut().filter(|block| block.header_crc.is_none()) {
+            resources.monitor.check_cancelled()?;
+            let header = unless_bad(FrameReader::new(source, resources).header_of(*block))?;
+            block.header_crc = header.map(|header| header.header_crc());
+        }
+        Ok(())
     }
 
     pub fn resources(&self) -> &Resources {
