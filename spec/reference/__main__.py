@@ -2,7 +2,7 @@
 
 SNAPSHOT counts from 1, and is the last by default.
 A sealed archive needs CZ_PASSWORD, or an age secret key in CZ_IDENTITY, and the package
-`cryptography`.
+`cryptography`: version 48 or later for a post-quantum key.
 
 Exit status: 0 done, 1 an entry was left out, 2 wrong usage, a wrong key or an I/O error,
 3 rejected or refused. The whole archive is decoded in memory first, so a bad one leaves nothing

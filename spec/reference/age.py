@@ -5,7 +5,7 @@ import re
 from base64 import b64decode, b64encode
 from typing import NamedTuple
 
-from ciphers import BASE_POINT, hkdf, open_chacha, scrypt, x25519
+from ciphers import BASE_POINT, hkdf, open_chacha, open_hpke, scrypt, x25519
 from keys import Keys
 from notation import Refuse, Reject, Unusable, reject_if
 
@@ -52,17 +52,32 @@ def unwrap(stanzas: list[Stanza], keys: Keys) -> bytes:
     reject_if(b"scrypt" in types and len(types) > 1, "an scrypt stanza is not alone")
     for stanza in stanzas:
         if stanza.type == b"scrypt":
-            key = scrypt_key(stanza, keys.password)
+            file_key = open_body(stanza, scrypt_key(stanza, keys.password))
         elif stanza.type == b"X25519":
-            key = x25519_key(stanza, keys.identity)
+            file_key = open_body(stanza, x25519_key(stanza, keys.identity))
+        elif stanza.type == b"mlkem768x25519":
+            file_key = open_post_quantum(stanza, keys.pq_identity)
         else:
             continue
         reject_if(len(stanza.body) != 32, "a stanza's body is not of 32 bytes")
-        if key and (file_key := open_chacha(key, bytes(12), stanza.body)):
+        if file_key:
             return file_key
     if keys.given():
         raise Unusable("the password or identity is wrong")
     raise Unusable("the archive is sealed: set CZ_PASSWORD or CZ_IDENTITY")
+
+
+def open_body(stanza: Stanza, key: bytes | None) -> bytes | None:
+    return open_chacha(key, bytes(12), stanza.body) if key else None
+
+
+def open_post_quantum(stanza: Stanza, identity: bytes | None) -> bytes | None:
+    reject_if(len(stanza.arguments) != 1, "an mlkem768x25519 stanza needs one argument")
+    encapsulated = from_base64(stanza.arguments[0])
+    reject_if(len(encapsulated) != 1120, "an encapsulated key is not of 1,120 bytes")
+    if identity is None:
+        return None
+    return open_hpke(identity, encapsulated, stanza.body, b"age-encryption.org/mlkem768x25519")
 
 
 def scrypt_key(stanza: Stanza, password: bytes | None) -> bytes | None:

@@ -1,15 +1,16 @@
 """The cryptography that sealing.md names. Only this file needs the package `cryptography`."""
 
 import struct
+from hashlib import shake_256
 
-from cryptography.exceptions import InvalidTag
+from cryptography.exceptions import InvalidTag, UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from cryptography.hazmat.primitives.kdf.scrypt import Scrypt
 
-from notation import Reject
+from notation import Reject, Unusable
 
 COLUMNS = ((0, 4, 8, 12), (1, 5, 9, 13), (2, 6, 10, 14), (3, 7, 11, 15))
 DIAGONALS = ((0, 5, 10, 15), (1, 6, 11, 12), (2, 7, 8, 13), (3, 4, 9, 14))
@@ -36,6 +37,35 @@ def open_chacha(key: bytes, nonce: bytes, sealed: bytes, associated: bytes = b""
     """ChaCha20-Poly1305. Gives None if the tag is wrong."""
     try:
         return ChaCha20Poly1305(key).decrypt(nonce, sealed, associated)
+    except InvalidTag:
+        return None
+
+
+def open_hpke(seed: bytes, encapsulated: bytes, sealed: bytes, info: bytes) -> bytes | None:
+    """HPKE with MLKEM768-X25519, HKDF-SHA-256 and ChaCha20-Poly1305. None if the tag is wrong."""
+    expanded = shake_256(seed).digest(96)
+    mlkem_seed, x25519_secret = expanded[:64], expanded[64:]
+    x25519(x25519_secret, encapsulated[-32:])  # a share of low order is damage, not a wrong key
+    try:
+        # Here, so that an older `cryptography` still serves for all other keys.
+        from cryptography.hazmat.primitives.asymmetric.mlkem import MLKEM768PrivateKey
+        from cryptography.hazmat.primitives.hpke import (
+            AEAD,
+            KDF,
+            KEM,
+            MLKEM768X25519PrivateKey,
+            Suite,
+        )
+
+        key = MLKEM768X25519PrivateKey(
+            MLKEM768PrivateKey.from_seed_bytes(mlkem_seed),
+            X25519PrivateKey.from_private_bytes(x25519_secret),
+        )
+    except (ImportError, UnsupportedAlgorithm):
+        raise Unusable("a post-quantum key needs `cryptography` 48 or later, with ML-KEM") from None
+    suite = Suite(KEM.MLKEM768_X25519, KDF.HKDF_SHA256, AEAD.CHACHA20_POLY1305)
+    try:
+        return suite.decrypt(encapsulated + sealed, key, info)
     except InvalidTag:
         return None
 

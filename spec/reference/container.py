@@ -3,6 +3,7 @@
 from binascii import crc32
 from typing import TYPE_CHECKING, NamedTuple
 
+from checksums import Checksums
 from entries import Entries, Group
 from frames import (
     DATA,
@@ -56,6 +57,7 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
         raise Refuse(f"format version {version}")
 
     entries = Entries()
+    checksums = Checksums()
     seal: Seal | None = None
     sequence = position = headers_crc = index_offset = 0
     rows = bytearray()
@@ -105,9 +107,12 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
                 expected = (
                     little(headers_crc, 4) + little(index_offset, 8) + little(segment_size, 8)
                 )
+                stray = checksums.first_stray(raw[:4]) if raw != expected else None
+                reject_if(stray is not None, f"frame {stray} is not the one that its segment lists")
                 reject_if(raw != expected, "the end frame disagrees with the segment")
                 return Segment(bool(entries.in_reach), entries.finish(), entries.blocks, raw, seal)
 
+        checksums.add(header, fields, stored)
         sequence += 1
         headers_crc = crc32(fields, headers_crc)
         rows += little(header.kind, 1) + little(header.stored_size, 4) + little(header.raw_size, 4)

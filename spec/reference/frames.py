@@ -9,6 +9,7 @@ from notation import Buffer, Refuse, reject_if
 SYNC = b"\xf7czF"
 ENTRIES, DATA, INDEX, END, SNAPSHOT, KEY, TRAILER = 1, 2, 3, 4, 6, 7, 8
 SKIPPABLE = PARITY = 0x80
+CHECKSUMS = 0x83
 SEALED = 2  # in flags
 
 
@@ -32,7 +33,7 @@ def read_header(fields: bytes, header_crc: int) -> Header:
     if header.kind < SKIPPABLE:
         if header.kind not in (ENTRIES, DATA, INDEX, END, SNAPSHOT, KEY, TRAILER):
             raise Refuse(f"frame kind {header.kind}")
-        if header.flags & 0xFF & ~SEALED:
+        if header.flags & 0xFF & ~SEALED:  # the high byte, the lineage, may be anything
             raise Refuse(f"frame flags {header.flags:#06x}")
     reject_if(header.stored_size > 2**28 + 1024, "stored_size is too large")
     reject_if(

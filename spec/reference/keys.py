@@ -11,13 +11,14 @@ from notation import Unusable
 class Keys(NamedTuple):
     password: bytes | None
     identity: bytes | None  # an X25519 secret
+    pq_identity: bytes | None  # the seed of an MLKEM768-X25519 key
 
     def given(self) -> bool:
-        return self.password is not None or self.identity is not None
+        return any(key is not None for key in self)
 
 
 def keys_from_environment() -> Keys:
-    password = identity = None
+    password = identity = pq_identity = None
     if text := os.environ.get("CZ_PASSWORD"):
         try:
             password = unicodedata.normalize("NFC", text).encode()
@@ -25,6 +26,7 @@ def keys_from_environment() -> Keys:
             raise Unusable("CZ_PASSWORD is not valid text") from None
     if text := os.environ.get("CZ_IDENTITY"):
         identity = bech32.decode(text.strip(), "age-secret-key-")
-        if identity is None or len(identity) != 32:
+        pq_identity = bech32.decode(text.strip(), "age-secret-key-pq-")
+        if len(identity or pq_identity or b"") != 32:
             raise Unusable("CZ_IDENTITY is not an age secret key")
-    return Keys(password, identity)
+    return Keys(password, identity, pq_identity)

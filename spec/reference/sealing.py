@@ -21,6 +21,7 @@ from keys import Keys
 from notation import Buffer, Refuse, Reject, reject_if
 
 OPEN_KINDS = (KEY, INDEX, PARITY, END)
+HAS_SNAPSHOT, POST_QUANTUM = 1, 4  # in a key frame's flags
 
 
 class Seal:
@@ -29,7 +30,7 @@ class Seal:
     def __init__(self, key_frame: bytes, before: "Seal | None", keys: Keys) -> None:
         buffer = Buffer(key_frame, "a key frame")
         flags = buffer.u8()
-        if flags & ~1:
+        if flags & ~(HAS_SNAPSHOT | POST_QUANTUM):
             raise Refuse(f"key frame flags {flags:#04x}")
         self.salt: bytes = buffer.take(32)
         previous = buffer.take(32)
@@ -41,7 +42,7 @@ class Seal:
 
         self.segment_key = hkdf(self.archive_key, self.salt, b"cz segment key" + key_frame)
         self.key_frame = key_frame
-        self.has_snapshot = flags == 1
+        self.has_snapshot = flags & HAS_SNAPSHOT != 0
         self.entries_before = 0
         self.due: list[int] = []  # the kinds that must come next, from the second key frame on
 
