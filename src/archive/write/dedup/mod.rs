@@ -30,8 +30,8 @@ use crate::format::snapshot::SnapshotFields;
 
 /// So much content is gathered before it is cut.
 const STAGE_SIZE: usize = 8 * MAX_CHUNK_SIZE;
-/// The last chunk of a file that grows gets one more part each time. With this many, it is stored
-/// anew, so that restoring it does not take a block from every night.
+/// The last chunk of a file that grows gets one more part each time. With this many, the last few are
+/// stored anew as one, so that restoring it does not take a block from every night.
 const MAX_PARTS: usize = 8;
 const ROWS_PER_FRAME: usize = 1 << 15;
 /// With this many repeats held back, they are written even though the file may prove unchanged.
@@ -126,14 +126,25 @@ impl Dedup {
     }
 
     /// If `chunk`, at `offset` of its file, is what was that file's last chunk with more appended, gives
-    /// where the old part lies.
+    /// where the old part lies, or as much of its start as is to be kept.
     fn find_start(&mut self, chunk: &[u8], offset: u64) -> Result<Vec<Range<u64>>> {
         let size = self.earlier_size.saturating_sub(offset);
         if !(1..chunk.len() as u64).contains(&size) {
             return Ok(Vec::new());
         }
-        let parts = self.find(&self.chunker.name_of(&chunk[..size as usize]), size as usize)?;
-        Ok(parts.filter(|parts| parts.len() < MAX_PARTS).unwrap_or_default())
+        let name = self.chunker.name_of(&chunk[..size as usize]);
+        let mut parts = self.find(&name, size as usize)?.unwrap_or_default();
+        if parts.len() >= MAX_PARTS {
+            // Only parts that at least double in size are merged, so each byte is stored just a few times.
+            let mut merged_size = chunk.len() as u64 - size;
+            while let Some(last) = parts.last()
+                && (parts.len() >= MAX_PARTS || last.end - last.start <= merged_size)
+            {
+                merged_size += last.end - last.start;
+                parts.pop();
+            }
+        }
+        Ok(parts)
     }
 }
 
