@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Input;
+use crate::archive::hints;
 use crate::archive::read::keyring::Keyring;
 use crate::archive::read::{ReadAtCursor, ZeroBadSectors};
 use crate::archive::repair::{Healing, Unhealed, repair};
@@ -22,12 +23,17 @@ impl Input<'_> {
     /// [`Error::BeyondRepair`]. With [`salvage`](Self::salvage), the result is committed even so.
     pub fn repair(mut self, output: Output<'_>) -> Result<Summary> {
         let output = output.made_from(&self)?;
+        let hint = hints::hint(&self.head(hints::HEAD_SIZE)?);
         self.hide_strays()?;
         let (Some(healed), Some((damaged, _))) = (output.new_file(), self.seekable.take()) else {
             return Err(Error::Invalid("repair works on files, not on pipes or devices".into()));
         };
         let healing =
             repair(ReadAtCursor::new(&ZeroBadSectors(damaged), 0), healed, &self.resources)?;
+        // With parity, it may be an archive whose start has been overwritten.
+        if let Some(hint) = hint.filter(|_| healing.stripes == 0) {
+            return Err(Error::NotAnArchive { hint });
+        }
 
         let size = healed.metadata().doing(WRITE)?.len();
         self.seekable = Some((Arc::new(healed.try_clone().doing(WRITE)?), size));

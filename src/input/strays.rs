@@ -35,7 +35,7 @@ impl Input<'_> {
         let monitor = &self.resources.monitor;
         #[cfg(unix)]
         if let Some(volumes) = &self.volumes {
-            let strays = strays::find(reader, Some(&|at| volumes.index_at(at)), self.salvages)?;
+            let strays = strays::find(reader, Some(volumes.split), self.salvages)?;
             volumes.report_strays(&strays, monitor);
             return Ok(strays);
         }

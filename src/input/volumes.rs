@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use zerocopy::FromBytes;
 
-use crate::archive::read::strays::Strays;
+use crate::archive::read::strays::{Split, Strays};
 use crate::archive::read::{ReadAt, ReadAtCursor};
 use crate::error::ActionContext;
 use crate::format::frame::{HEADER_SIZE, Header};
@@ -41,8 +41,7 @@ pub struct Volumes {
     set: VolumeSet,
     /// From the first to the last that is there. `None` if it is missing.
     volumes: Vec<Option<Volume>>,
-    /// What all but the last should have.
-    volume_size: u64,
+    pub(super) split: Split,
     /// Set if some could not be kept open. It stays reachable even if something is mounted on it.
     folder: Option<Arc<Dir>>,
     /// Of those, the one that was read last.
@@ -72,9 +71,12 @@ impl Volumes {
         }
         let sizes = Vec::from_iter(volumes.iter().map(|volume| Some(volume.as_ref()?.stat.size)));
         let folder = (set.numbers.len() > max_open).then(|| folder_of(&set.archive)).transpose();
+        let volume_size = usual_size(&sizes, &set.path(sizes.len() as u32));
+        let last = sizes.len() - 1;
+        let has_odd_size = sizes[..last].iter().flatten().any(|&size| size != volume_size);
         Ok(Self {
             set: set.clone(),
-            volume_size: usual_size(&sizes, &set.path(sizes.len() as u32)),
+            split: Split { volume_size, last: last as u64, has_odd_size },
             volumes,
             folder: folder.at("open", name_bytes(&set.archive))?,
             reopened: Mutex::default(),
@@ -86,24 +88,16 @@ impl Volumes {
         Some(self.volumes[index as usize].as_ref()?.stat.size)
     }
 
-    fn last(&self) -> u64 {
-        self.volumes.len() as u64 - 1
-    }
-
     fn path(&self, index: u64) -> PathBuf {
         self.set.path(index as u32 + 1)
     }
 
-    pub(super) fn index_at(&self, offset: u64) -> u64 {
-        (offset / self.volume_size).min(self.last())
-    }
-
     /// What the size of a volume shows to be wrong with it.
     fn fault(&self, index: u64) -> Option<String> {
-        let usual = self.volume_size;
+        let usual = self.split.volume_size;
         match self.size_of(index) {
             None => Some("this volume is missing".into()),
-            Some(size) if size == usual || index == self.last() => None,
+            Some(size) if size == usual || index == self.split.last => None,
             Some(size) => Some(format!(
                 "this volume has {size} bytes and not {usual}: it is {}, or belongs to another archive",
                 if size < usual { "cut short" } else { "too long" }
@@ -122,10 +116,10 @@ impl Volumes {
                 reason,
             ));
         }
-        for index in 0..self.last() {
+        for index in 0..self.split.last {
             let Some(fault) = self.fault(index) else { continue };
             // Extra bytes are passed over, so nothing else would tell of them.
-            let is_too_long = self.size_of(index) > Some(self.volume_size);
+            let is_too_long = self.size_of(index) > Some(self.split.volume_size);
             let warning = if is_too_long { Warning::loss } else { Warning::caution };
             monitor.warn(warning(WarningKind::Damaged, name_bytes(&self.path(index)), fault));
         }
@@ -154,9 +148,9 @@ impl Volumes {
         let name = |index| escape_path(&self.path(index));
         let range = match *error {
             Error::Truncated { .. } => {
-                let (last, next) = (name(self.last()), name(self.last() + 1));
-                return Some(match self.size_of(self.last()) {
-                    Some(size) if size == self.volume_size && self.last() > 0 => {
+                let (last, next) = (name(self.split.last), name(self.split.last + 1));
+                return Some(match self.size_of(self.split.last) {
+                    Some(size) if size == self.split.volume_size && self.split.last > 0 => {
                         format!("{next} is missing")
                     }
                     _ => format!("{last} is cut short, or {next} is missing"),
@@ -168,7 +162,7 @@ impl Volumes {
                 let is_read = ReadAtCursor::new(self, offset).read_exact(&mut header).is_ok();
                 let header = Header::parse(&header).ok().filter(|_| is_read);
                 let size = header.map_or(HEADER_SIZE as u64, |header| header.frame_size());
-                self.index_at(offset)..=self.index_at(offset.saturating_add(size - 1))
+                self.split.volume_at(offset)..=self.split.volume_at(offset.saturating_add(size - 1))
             }
             _ => return None,
         };
@@ -235,14 +229,15 @@ fn usual_size(sizes: &[Option<u64>], last: &Path) -> u64 {
 
 impl ReadAt for Volumes {
     fn size(&self) -> io::Result<u64> {
-        let before = self.last().saturating_mul(self.volume_size);
-        Ok(before.saturating_add(self.size_of(self.last()).unwrap_or(0)))
+        let before = self.split.last.saturating_mul(self.split.volume_size);
+        Ok(before.saturating_add(self.size_of(self.split.last).unwrap_or(0)))
     }
 
     fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
-        let index = self.index_at(offset);
-        let (start, size) = (offset - index * self.volume_size, self.size_of(index).unwrap_or(0));
-        let end = if index == self.last() { size } else { self.volume_size };
+        let index = self.split.volume_at(offset);
+        let (start, size) =
+            (offset - index * self.split.volume_size, self.size_of(index).unwrap_or(0));
+        let end = if index == self.split.last { size } else { self.split.volume_size };
         let count = end.saturating_sub(start).min(out.len() as u64) as usize;
         if let Some(volume) = self.volumes[index as usize].as_ref().filter(|_| start < size) {
             return self.file(index, volume)?.read_at(start, &mut out[..count]);

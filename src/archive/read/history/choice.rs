@@ -34,7 +34,16 @@ impl<S: ReadAt> History<S> {
         match at {
             Some(At::Number(number)) => {
                 match self.segments.binary_search_by_key(&number, |segment| segment.number) {
-                    Ok(index) if index < finished.len() || salvages => Ok(index),
+                    Ok(index) if index < finished.len() || salvages => {
+                        let chosen = &self.segments[index];
+                        if chosen.fields.is_none() && chosen.link_fault.is_some() {
+                            self.warn_unsure(
+                                index,
+                                "its own number lies in damage, and may be higher",
+                            );
+                        }
+                        Ok(index)
+                    }
                     Err(next) if number > 0 && next < self.segments.len() => {
                         let before = self.segments[..next].last();
                         let start = before.map_or(0, |before| before.range().end);
@@ -68,11 +77,15 @@ impl<S: ReadAt> History<S> {
         let (_, index) = (dated.filter(|&(own, _)| own <= time).max())
             .ok_or_else(|| no_such_snapshot("none was taken by that time"))?;
         if let Some(why) = self.why_unsure(index, time) {
-            let reason = format_args!("this is snapshot {}; {why}", self.segments[index].number);
-            let warning = Warning::caution(WarningKind::MaybeOutdated, b"the archive", reason);
-            self.resources.monitor.warn(warning);
+            self.warn_unsure(index, why);
         }
         Ok(index)
+    }
+
+    fn warn_unsure(&self, index: usize, why: &str) {
+        let reason = format_args!("this is snapshot {}; {why}", self.segments[index].number);
+        let warning = Warning::caution(WarningKind::MaybeOutdated, b"the archive", reason);
+        self.resources.monitor.warn(warning);
     }
 
     /// Why another snapshot than the one at `index` may have been the last by `time`.

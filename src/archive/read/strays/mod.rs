@@ -20,8 +20,27 @@ use crate::format::frame::{FrameKind, HEADER_SIZE};
 /// So many headers are compared with the index, to see whether a search for strays is called for.
 const SAMPLE_COUNT: usize = 16;
 
-/// Gives the index of the volume that has the byte at an offset. `None` for a single file.
-pub type VolumeAt<'a> = Option<&'a dyn Fn(u64) -> u64>;
+/// How an archive is split into volumes.
+#[derive(Clone, Copy)]
+pub struct Split {
+    /// What all volumes but the last should have.
+    pub volume_size: u64,
+    /// The index of the last.
+    pub last: u64,
+    /// Set if a volume has another size than it should, so that its frames may be out of place.
+    pub has_odd_size: bool,
+}
+
+impl Split {
+    /// The index of the volume that has the byte at `offset`.
+    pub fn volume_at(self, offset: u64) -> u64 {
+        (offset / self.volume_size).min(self.last)
+    }
+
+    fn volumes_of<'a>(self, frames: impl Iterator<Item = &'a FrameRef>) -> BTreeSet<u64> {
+        frames.map(|frame| self.volume_at(frame.offset())).collect()
+    }
+}
 
 #[derive(Default)]
 pub struct Strays {
@@ -41,16 +60,16 @@ pub fn seems_unmixed(reader: FrameReader<'_>) -> Result<bool> {
 }
 
 /// Reads every header, and the stored bytes of a few frames if something is wrong.
-pub fn find(reader: FrameReader<'_>, volume_at: VolumeAt<'_>, salvages: bool) -> Result<Strays> {
+pub fn find(reader: FrameReader<'_>, split: Option<Split>, salvages: bool) -> Result<Strays> {
     if !search::is_worth_searching(reader, salvages)? {
         return Ok(Strays::default());
     }
     let found = search::find_headers(reader)?;
-    let Sorted { sides, suspects } = sides::sort(reader, &found, volume_at)?;
+    let Sorted { sides, suspects } = sides::sort(reader, &found, split)?;
     let frames_on = |side| found.iter().zip(&sides).filter(move |(_, own)| **own == side);
     let frames_on = |side| frames_on(side).map(|(frame, _)| frame);
-    let votes = |side| match volume_at {
-        Some(volume_at) => volumes_of(frames_on(side), volume_at).len() as u64,
+    let votes = |side| match split {
+        Some(split) => split.volumes_of(frames_on(side)).len() as u64,
         None => frames_on(side).map(FrameRef::frame_size).sum(),
     };
     let losers: &[Side] = match (votes(Side::First), votes(Side::Second)) {
@@ -63,22 +82,15 @@ pub fn find(reader: FrameReader<'_>, volume_at: VolumeAt<'_>, salvages: bool) ->
     let is_undecided = losers.len() > 1 || suspects.len() > 1;
     let lost = found.iter().zip(&sides).filter(|(_, side)| losers.contains(side));
     let lost = lost.map(|(frame, _)| frame);
-    let Some(volume_at) = volume_at else {
+    let Some(split) = split else {
         let offsets = lost.map(FrameRef::offset).collect();
         return Ok(Strays { offsets, volumes: BTreeSet::new(), is_undecided });
     };
     // A volume strays as a whole, even where its frames happen to fit.
-    let volumes = &volumes_of(lost, volume_at) | &suspects;
+    let volumes = &split.volumes_of(lost) | &suspects;
     let offsets = found.iter().map(FrameRef::offset);
-    let offsets = offsets.filter(|&offset| volumes.contains(&volume_at(offset))).collect();
+    let offsets = offsets.filter(|&offset| volumes.contains(&split.volume_at(offset))).collect();
     Ok(Strays { offsets, volumes, is_undecided })
-}
-
-fn volumes_of<'a>(
-    frames: impl Iterator<Item = &'a FrameRef>,
-    volume_at: &dyn Fn(u64) -> u64,
-) -> BTreeSet<u64> {
-    frames.map(|frame| volume_at(frame.offset())).collect()
 }
 
 /// True if an archive has been copied over a longer one, whose end is left.

@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
 
-use super::VolumeAt;
+use super::Split;
 use crate::Result;
 use crate::archive::read::layout::{FrameReader, FrameRef, SegmentPlace, unless_bad};
 use crate::archive::read::search::bytes_at;
@@ -49,23 +49,30 @@ struct Indexed {
     found: Range<usize>,
 }
 
+impl Indexed {
+    fn lists(&self, frame: &FrameRef) -> bool {
+        self.listed.get(frame.sequence() as usize).is_some_and(|own| own.matches(frame))
+    }
+
+    /// Whether its `headers_crc` is that of `found`, the last of which is its end frame.
+    fn has_headers_of(&self, found: &[FrameRef]) -> bool {
+        let crcs = found[..found.len() - 1].iter().filter_map(|frame| frame.header_crc);
+        checksums::join(crcs) == self.place.fields.headers_crc.get()
+    }
+}
+
 struct Sorter<'a> {
     reader: FrameReader<'a>,
     found: &'a [FrameRef],
-    volume_at: VolumeAt<'a>,
+    split: Option<Split>,
     /// That of the last frame so far.
     side: Side,
     sorted: Sorted,
 }
 
 /// `found` are all frames with a sound header.
-pub fn sort(
-    reader: FrameReader<'_>,
-    found: &[FrameRef],
-    volume_at: VolumeAt<'_>,
-) -> Result<Sorted> {
-    let mut sorter =
-        Sorter { reader, found, volume_at, side: Side::First, sorted: Sorted::default() };
+pub fn sort(reader: FrameReader<'_>, found: &[FrameRef], split: Option<Split>) -> Result<Sorted> {
+    let mut sorter = Sorter { reader, found, split, side: Side::First, sorted: Sorted::default() };
     let mut segments = sorter.indexed_segments()?;
     while let next = sorter.sorted.sides.len()
         && next < found.len()
@@ -74,8 +81,8 @@ pub fn sort(
             sorter.side = sorter.side.other_if(sorter.are_apart(found[next - 1], found[next])?);
         }
         match segments.pop_if(|segment| segment.found.start == next) {
-            Some(segment) => sorter.add_segment(&segment)?,
-            None => sorter.sorted.sides.push(sorter.side),
+            Some(segment) if !sorter.needs_lineage(&segment)? => sorter.add_segment(&segment)?,
+            _ => sorter.sorted.sides.push(sorter.side),
         }
     }
     Ok(sorter.sorted)
@@ -112,11 +119,23 @@ impl Sorter<'_> {
         self.reader.list_frames(&place, &mut listed).map(|()| Some((place, listed)))
     }
 
+    /// Whether only the lineage can sort the frames of a damaged segment: all fit its index, and its
+    /// checksum frame is lost.
+    fn needs_lineage(&self, segment: &Indexed) -> Result<bool> {
+        let found = &self.found[segment.found.clone()];
+        if self.split.is_some()
+            || segment.listed[0].header_crc.is_some()
+            || !found.iter().all(|frame| segment.lists(frame))
+            || segment.has_headers_of(found)
+        {
+            return Ok(false);
+        }
+        found.windows(2).try_fold(false, |any, pair| Ok(any || self.are_apart(pair[0], pair[1])?))
+    }
+
     fn add_segment(&mut self, segment: &Indexed) -> Result<()> {
         let found = &self.found[segment.found.clone()];
-        let is_listed = |frame: &FrameRef| {
-            segment.listed.get(frame.sequence() as usize).is_some_and(|own| own.matches(frame))
-        };
+        let is_listed = |frame| segment.lists(frame);
         let shared_count = match found.iter().position(|frame| !is_listed(frame)) {
             Some(first @ 1..) if self.are_joined(found[first - 1], found[first])? => first,
             Some(_) => 0,
@@ -144,13 +163,12 @@ impl Sorter<'_> {
             return Ok(false);
         }
         if next.follows(Some(&frame)) {
-            let headers = [frame, next].map(|frame| unless_bad(self.reader.header_of(frame)));
-            let [header, next] = headers;
-            return Ok(header?.zip(next?).is_some_and(|(header, next)| {
-                header.kind.has_lineage()
-                    && next.kind.has_lineage()
-                    && header.next_lineage() != next.lineage()
-            }));
+            if self.breaks_lineage(frame, next)? {
+                return Ok(true);
+            }
+            if next.offset() == frame.end() || self.split.is_some_and(|split| split.has_odd_size) {
+                return Ok(false);
+            }
         }
         // Past the end of a volume, the frame goes on with other bytes than its own, and so does the
         // header after it. Zeros are those of a missing volume, or of a bad sector.
@@ -160,24 +178,34 @@ impl Sorter<'_> {
             && !self.is_intact(frame)?)
     }
 
+    fn breaks_lineage(&self, frame: FrameRef, next: FrameRef) -> Result<bool> {
+        let [header, next] = [frame, next].map(|frame| unless_bad(self.reader.header_of(frame)));
+        Ok(header?.zip(next?).is_some_and(|(header, next)| {
+            header.kind.has_lineage()
+                && next.kind.has_lineage()
+                && header.next_lineage() != next.lineage()
+        }))
+    }
+
     fn is_intact(&self, frame: FrameRef) -> Result<bool> {
         Ok(unless_bad(self.reader.check_stored(frame))?.is_some())
     }
 
     /// The volumes from that of `frame`'s header to that of the next header.
     fn volumes_of(&self, frame: FrameRef) -> Option<RangeInclusive<u64>> {
-        self.volume_at.map(|at| at(frame.offset())..=at(frame.end() + HEADER_SIZE as u64 - 1))
+        let last = frame.end() + HEADER_SIZE as u64 - 1;
+        self.split.map(|split| split.volume_at(frame.offset())..=split.volume_at(last))
     }
 
     /// For a segment whose frames all fit its index. Without a checksum frame, that shows only that they
     /// have the right sizes. A sealed one is left to its key.
     fn find_suspects(&mut self, segment: &Indexed) -> Result<()> {
-        let (Some(volume_at), listed) = (self.volume_at, &segment.listed) else { return Ok(()) };
-        if listed[0].kind() == FrameKind::KEY || !self.has_stray_header(segment, volume_at)? {
+        let (Some(split), listed) = (self.split, &segment.listed) else { return Ok(()) };
+        if listed[0].kind() == FrameKind::KEY || !self.has_stray_header(segment, split)? {
             return Ok(());
         }
         // A stray volume touches each frame that fails at a volume's edge.
-        let all = volume_at(segment.place.start)..=volume_at(segment.place.end - 1);
+        let all = split.volume_at(segment.place.start)..=split.volume_at(segment.place.end - 1);
         let mut suspects = all.clone();
         for pair in listed.windows(2) {
             if let Some(edge) = self.volumes_of(pair[0]).filter(|edge| edge.start() != edge.end())
@@ -192,19 +220,17 @@ impl Sorter<'_> {
         Ok(())
     }
 
-    fn has_stray_header(&self, segment: &Indexed, volume_at: &dyn Fn(u64) -> u64) -> Result<bool> {
+    fn has_stray_header(&self, segment: &Indexed, split: Split) -> Result<bool> {
         let found = &self.found[segment.found.clone()];
         if found.len() == segment.listed.len() {
-            let crcs = found[..found.len() - 1].iter().filter_map(|frame| frame.header_crc);
-            let is_in_order = found.is_sorted_by_key(FrameRef::sequence);
-            return Ok(
-                is_in_order && checksums::join(crcs) != segment.place.fields.headers_crc.get()
-            );
+            return Ok(found.is_sorted_by_key(FrameRef::sequence) && !segment.has_headers_of(found));
         }
         // A header that two archives' volumes share is not sound, so `headers_crc` cannot be checked.
         for frame in segment.listed.iter().filter(|frame| frame.header_crc.is_none()) {
             let (first, last) = (frame.offset(), frame.offset() + HEADER_SIZE as u64 - 1);
-            if volume_at(first) != volume_at(last) && self.reader.header_of(*frame).is_err() {
+            if split.volume_at(first) != split.volume_at(last)
+                && self.reader.header_of(*frame).is_err()
+            {
                 let bytes = bytes_at(self.reader, first, HEADER_SIZE)?;
                 return Ok(!bytes.starts_with(&[0]) && !bytes.ends_with(&[0; CRC_SIZE]));
             }
