@@ -145,3 +145,32 @@ fn gitignore_follows_git_across_repositories_and_leaves_its_own_folders_alone() 
     }
     assert_eq!(s.packed("-C top/tree . --gitignore"), ".git 1.tmp f.a f.c f.log open[");
 }
+
+#[test]
+fn an_include_brings_a_path_back_in_every_command() {
+    let s = Scratch::new();
+    s.ok(
+        "mkdir -p d/cache/{deep,junk}; touch d/f d/cache/{a,deep/wanted,junk/b}; cz create a.cz d",
+    );
+    let (rules, kept) =
+        ("--exclude cache --include wanted", "d d/cache d/cache/deep d/cache/deep/wanted d/f");
+    assert_eq!(s.packed(&format!("d {rules}")), kept);
+    for script in [
+        format!("cz snapshot s.cz d {rules}; cz list s.cz"),
+        format!("cz convert a.cz b.cz {rules}; cz list b.cz"),
+        format!("cz extract a.cz {rules} -C file; cd file; find d | sort"),
+        format!("cat a.cz | cz extract - {rules} -C pipe; cd pipe; find d | sort"),
+    ] {
+        assert_eq!(s.ok(&script).replace('\n', " ").trim(), kept, "{script}");
+    }
+    s.ok("mkdir d/.git; echo cache >d/.gitignore");
+    assert_eq!(s.packed("d --gitignore --exclude '.git*' --include wanted"), kept);
+}
+
+#[test]
+fn a_line_with_an_exclamation_mark_stays_an_exclude_and_points_to_include() {
+    let s = Scratch::new();
+    s.ok("mkdir d; touch d/{a,'!a',b}; echo '!a' >list");
+    s.run("cz create -q a.cz d -X list").exits(0).says("--include");
+    assert_eq!(s.ok("cz list a.cz"), "d\nd/a\nd/b\n");
+}

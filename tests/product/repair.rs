@@ -63,3 +63,9 @@ fn what_is_beyond_repair_is_said_and_nothing_is_written() {
     s.run("cz repair bad.cz out.cz --partial").exits(3);
     assert!(s.exists("out.cz"));
 }
+
+#[test]
+fn a_last_block_that_fills_a_stripe_leaves_a_sound_archive() {
+    let s = Scratch::new();
+    s.ok("head -c 64M /dev/zero | cz --chain store --recovery 1 >a.cz; cz verify a.cz");
+}

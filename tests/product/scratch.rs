@@ -49,6 +49,10 @@ pub const EXFAT: Need = Need(
     "FUSE, exFAT and a loop device",
     "type mkfs.exfat mount.exfat-fuse; losetup -f; : <>/dev/fuse",
 );
+pub const BTRFS: Need = Need(
+    "root, Btrfs and a loop device",
+    "type mkfs.btrfs; grep -w btrfs /proc/filesystems; losetup -f; unshare -m true",
+);
 pub const ACLS: Need = Need("setfacl and ACLs", "touch f; setfacl -m u:77:r f");
 pub const STRACE: Need = Need("strace", "strace -o /dev/null true");
 pub const AGE: Need = Need("age", "type age age-keygen");

@@ -188,3 +188,33 @@ fn there_may_be_more_volumes_than_open_files_and_they_are_not_packed_themselves(
           cz cat a.cz noise | cmp - noise");
     assert_eq!(s.ok("cd in; cz create -f -1 a.cz . --volume-size 1M; cz list a.cz"), "noise\n");
 }
+
+#[test]
+fn a_kill_while_volumes_are_replaced_leaves_one_whole_set() {
+    if lacks(&[STRACE]) {
+        return;
+    }
+    let s = split_archive("");
+    let (old, new) =
+        ("cz create -1f a.cz in --volume-size 16K", "cz create -1f a.cz in/1* --volume-size 8K");
+    // Three old volumes are moved aside, three new ones are named, and three are removed.
+    for call in ["rename", "renameat2", "unlink"] {
+        for count in 1..=3 {
+            let kill = format!("strace -f -o /dev/null -e inject={call}:signal=KILL:when={count}");
+            s.run(&format!("{old}; rm -f .cz-*; ls >before; {kill} {new}")).exits(137);
+            let listed = s.ok("cz verify a.cz --against .; cz list a.cz").lines().count();
+            assert_eq!(listed, if call == "unlink" { 10 } else { 21 }, "{call} {count}");
+            assert_eq!(s.ok("paste -sd' ' before"), "a.cz.001 a.cz.002 a.cz.003 before in\n");
+        }
+    }
+}
+
+#[test]
+fn the_first_part_of_a_split_zip_or_tar_stands_for_all() {
+    let s = split_archive("");
+    s.ok("$PYTHON -m zipfile -c w.zip in; tar -cf w.tar in
+          for kind in zip tar; do
+              split -b 12000 -a 3 --numeric-suffixes=1 w.$kind a.$kind.
+              cz extract a.$kind.001 -C $kind; diff -r in $kind/in
+          done");
+}

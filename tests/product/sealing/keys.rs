@@ -3,7 +3,12 @@
 use super::segments::split;
 use super::{OTHER_PUBLIC, PUBLIC, SECRET, sealed_tree};
 use crate::forge::HEADER_SIZE;
-use crate::scratch::{AGE, Scratch, lacks};
+use crate::mount::while_mounted;
+use crate::scratch::{AGE, FUSE, Scratch, lacks};
+
+/// It guards nothing.
+const POST_QUANTUM_SECRET: &str =
+    "AGE-SECRET-KEY-PQ-1FXWAQMYLDJ7JLVKWF6C5WAQ3UP2JF9ME9NL47KC3NKHRH26UUHXSZRQ0E5";
 
 fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(bytes).collect()
@@ -125,4 +130,71 @@ fn age_opens_the_wrapped_key_and_makes_keys_for_cz() {
     // After the chain's one byte, the flags and two salts.
     s.write("wrapped", &split(&s.read("a.cz"))[0][0].0[HEADER_SIZE + 66..]);
     assert_eq!(s.ok("age -d -i key wrapped | wc -c"), "32\n");
+}
+
+#[test]
+fn post_quantum_keys_serve_and_a_file_opens_if_one_of_its_keys_fits() {
+    let s = sealed_tree("");
+    s.write("pq", POST_QUANTUM_SECRET);
+    s.write("all", format!("AGE-PLUGIN-YUBIKEY-1QQ\n{POST_QUANTUM_SECRET}\n{SECRET}\n"));
+    s.ok("cz snapshot -1 b.cz in --identity pq; cz snapshot b.cz in --identity all
+          cz verify a.cz b.cz --identity all --against .");
+    s.run("cz list b.cz --identity key").exits(2).says("wrong key");
+    s.run("cz create c.cz in --identity all").exits(2).says("keys of one kind");
+}
+
+#[test]
+fn an_unusable_key_is_named_for_what_it_is_and_no_secret_is_shown() {
+    let s = sealed_tree("");
+    for locked in ["age-encryption.org/v1\n", "-----BEGIN AGE ENCRYPTED FILE-----\n"] {
+        s.write("locked", locked);
+        s.run("cz list a.cz --identity locked").exits(2).says("age -d");
+    }
+    let zero = "age1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq5cu47z";
+    s.run(&format!("cz create b.cz in --recipient {zero}")).exits(2).says("no secret key");
+    for command in ["list a.cz --identity ", "list ", "create b.cz ", "", "--encrypt=", "-j "] {
+        s.run(&format!("cz {command}{SECRET}")).exits(2).never_says(&SECRET[20..]);
+    }
+    s.run("cz create b.cz in --encrypt=sesame").exits(2).never_says("sesame");
+}
+
+#[test]
+fn a_new_recipient_for_an_old_archive_is_told_even_when_quiet() {
+    let s = sealed_tree("");
+    let add = |key| s.run(&format!("cz add -q a.cz in --identity key --recipient {key}")).exits(0);
+    add(OTHER_PUBLIC).says("a new recipient cannot open it");
+    assert_eq!(add(PUBLIC).stderr, "");
+}
+
+#[test]
+fn a_typed_password_that_could_not_be_given_again_is_refused() {
+    let s = Scratch::with_tree();
+    for (typed, why) in [(r"$'\xd3\xc5\xcb1'", "not UTF-8"), (r"$'a\e[Db'", "control character")] {
+        s.run(&on_terminal("cz create a.cz in --encrypt", typed)).exits(2);
+        assert!(s.ok("cat screen").contains(why) && !s.exists("a.cz"), "{typed}");
+    }
+}
+
+#[test]
+fn a_mount_keeps_no_secret_that_it_was_given() {
+    if lacks(&[FUSE]) {
+        return;
+    }
+    let s = sealed_tree("");
+    // Prints how often a text is found in the memory of a process.
+    s.write(
+        "count.py",
+        r#"import sys
+memory, count = open(f"/proc/{sys.argv[1]}/mem", "rb", 0), 0
+for line in open(f"/proc/{sys.argv[1]}/maps"):
+    start, end = (int(n, 16) for n in line.split()[0].split("-"))
+    if line.split()[1].startswith("rw"):
+        memory.seek(start)
+        count += memory.read(end - start).count(sys.argv[2].encode())
+print(count)"#,
+    );
+    let script = format!("$PYTHON count.py $cz {}; $PYTHON count.py $cz noise.bin", &SECRET[20..]);
+    let counts = while_mounted(&s, "a.cz --identity key", &script).exits(0).text();
+    let (of_secret, of_name) = counts.trim().split_once('\n').unwrap();
+    assert!(of_secret == "0" && of_name != "0", "{counts}");
 }

@@ -2,6 +2,7 @@
 
 mod commands;
 mod forgery;
+mod joined;
 mod keys;
 mod library;
 pub mod segments;

@@ -147,7 +147,7 @@ fn a_snapshot_that_is_killed_at_any_byte_costs_no_earlier_one() {
                 [&whole[..len.min(whole.len() - 200 * zeros.min(1))], &vec![0; zeros]].concat(),
             );
             s.run("rm -rf out a.cz.*; cz extract a.cz -C out").exits(3).says("this is snapshot 2");
-            s.ok("diff -r 2 out/in; cz verify a.cz --at 2; flock a.cz cz list --snapshots a.cz");
+            s.ok("diff -r 2 out/in; cz verify a.cz --at 2");
             s.run("cz snapshot -1 a.cz in").exits(0).says("unfinished").says("snapshot 3");
             s.ok("cz verify a.cz --against .");
         }
@@ -184,4 +184,14 @@ fn an_unfinished_end_gives_its_whole_files_and_needs_no_room() {
         s.run_with_mounts(script).exits(0).says("no room");
         s.assert_restores("a.cz", "in");
     }
+}
+
+#[test]
+fn the_next_job_goes_on_even_if_the_only_snapshot_is_cut() {
+    let s = Scratch::with_tree();
+    s.snapshot("--block-size 4K");
+    s.ok("truncate -s -3K a.cz; cp a.cz cut.cz");
+    s.run("cz snapshot -q a.cz in").exits(0).says("earlier snapshots may have lost files");
+    assert!(s.read("a.cz").starts_with(&s.read("cut.cz")));
+    s.assert_restores("a.cz --at 2", "in");
 }

@@ -49,7 +49,6 @@ fn a_cut_archive_gives_what_is_whole_to_salvage() {
     (1..=9).for_each(|i| s.write(&format!("in/{i}"), rng.bytes(1000)));
     s.ok("cz create -1 --dedup --block-size 1000 a.cz in; truncate -s 5000 a.cz");
     s.run("cz extract a.cz -C none").exits(3).says("cut short");
-    s.run("cz snapshot a.cz in").exits(3).says("nothing was added");
     s.run("cz extract a.cz --salvage -C out").exits(3);
     assert_eq!(s.ok("for f in out/in/*; do cmp $f ${f#out/}; done; ls out/in | wc -l"), "4\n");
 }

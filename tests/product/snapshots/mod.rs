@@ -1,9 +1,13 @@
 //! `cz snapshot`, `--dedup`, and all that reads them.
 
+mod choosing;
 mod damage;
 mod dedup;
 mod library;
+mod model;
+mod pruning;
 mod reading;
+mod running;
 mod taking;
 
 use crate::scratch::Scratch;

@@ -1,60 +1,8 @@
 //! What a snapshot reads, stores, keeps and removes.
 
 use crate::Rng;
-use crate::scratch::{MOUNTS, STRACE, Scratch, failing, lacks};
+use crate::scratch::{BTRFS, MOUNTS, STRACE, Scratch, failing, lacks};
 use crate::trees::ODD_TREE;
-
-/// One of many kinds of change to the paths `a` and `b`. It may fail, and then changes nothing.
-fn edit(rng: &mut Rng) -> String {
-    let mut path = || {
-        let parts = (0..1 + rng.below(3)).map(|_| ["x", "x.y", "xy"][rng.below(3)]);
-        Vec::from_iter(parts).join("/")
-    };
-    let (a, b) = (path(), path());
-    let (skip, size) = (rng.below(200_000), rng.below(150_000));
-    let some = format!("tail -c +{skip} ../noise | head -c {size}");
-    let edit = match rng.below(12) {
-        0 => format!("rm -rf {a}"),
-        1 => format!("rm -f {a}; mkdir -p {a}"),
-        2 | 3 => format!("rm -rf {a}; {some} >{a}"),
-        4 => format!("[ -f {a} ] && {some} >>{a}"),
-        5 => format!("[ -f {a} ] && truncate -s {} {a}", 4 * size),
-        6 => format!("mv -T {a} {b}"),
-        7 => format!("ln -fT {a} {b}"),
-        8 => format!("cp -aT {a} {b}"),
-        9 => format!("rm -rf {a}; ln -s nowhere/{b} {a}"),
-        10 => format!("chmod 7{}0 {a}", rng.below(8)),
-        _ => format!("[ -f {a} ] && echo x | dd of={a} bs=1 seek={size} conv=notrunc"),
-    };
-    format!("({edit}) 2>/dev/null || true\n")
-}
-
-#[test]
-fn every_snapshot_of_a_tree_that_changes_in_every_way_comes_back_also_after_pruning() {
-    const NIGHTS: usize = 14;
-    for seed in 0..3 {
-        let (s, mut rng) = (Scratch::new(), Rng::new(seed));
-        s.write("noise", rng.bytes(300_000));
-        s.ok("mkdir -p in/x/x in/xy; touch in/kept");
-        for night in 1..=NIGHTS {
-            let edits = String::from_iter((0..12).map(|_| edit(&mut rng)));
-            s.ok(&format!("cd in\n{edits}cd ..; cp -a in night-{night}"));
-            s.snapshot(["", "--block-size 20K", "--rescan"][night % 3]);
-        }
-        s.ok("cz verify a.cz --against .; cz convert -1 a.cz pruned.cz --keep-last 6; cz verify pruned.cz");
-        for night in 1..=NIGHTS {
-            s.assert_restores(&format!("a.cz --at {night}"), &format!("night-{night}"));
-        }
-        for kept in 1..=6 {
-            s.assert_restores(
-                &format!("pruned.cz --at {kept}"),
-                &format!("night-{}", NIGHTS - 6 + kept),
-            );
-        }
-        s.ok("mv pruned.cz a.cz");
-        assert!(s.snapshot("") < 300, "a pruned archive still knows the files");
-    }
-}
 
 #[test]
 fn odd_trees_come_back_and_cost_nothing_the_next_night() {
@@ -265,4 +213,51 @@ fn equal_trees_give_equal_reproducible_snapshots() {
           for i in 1 2; do cz snapshot --reproducible a.cz in; cz snapshot --reproducible -j1 b.cz -C other in; done
           cmp a.cz b.cz");
     assert!(s.snapshot("--reproducible --exclude nothing") < 1000);
+}
+
+#[test]
+fn an_exclude_reaches_below_a_folder_that_is_kept() {
+    let s = Scratch::new();
+    s.ok("mkdir -p a b/deep; touch a/f b/{f,secret,deep/secret,deep/g}; cz snapshot a.cz a b");
+    s.ok("cz snapshot a.cz a --exclude secret --exclude ./b/deep --include g");
+    assert_eq!(s.latest(), "a a/f b b/deep b/deep/g b/f");
+}
+
+#[test]
+fn an_input_that_has_become_a_symlink_keeps_its_files() {
+    let s = Scratch::new();
+    s.ok("mkdir in; touch in/f; cz snapshot a.cz in; mv in moved; ln -s moved in");
+    s.run("cz snapshot -q a.cz in").exits(1).says("has become a symlink");
+    assert_eq!(s.latest(), "in in/f");
+    s.ok("touch moved/g; cz snapshot a.cz in/");
+    assert_eq!(s.latest(), "in in/f in/g");
+}
+
+#[test]
+fn a_btrfs_subvolume_is_no_mount() {
+    if lacks(&[BTRFS]) {
+        return;
+    }
+    let s = Scratch::new();
+    let run = s.run_with_mounts(
+        "mkdir b; truncate -s 128M disk; mkfs.btrfs -q disk >/dev/null; mount -o loop disk b
+         mkdir b/in; btrfs -q subvolume create b/in/layer; touch b/in/f b/in/layer/f
+         cz snapshot a.cz -C b in --one-file-system; cz list a.cz in/layer/f
+         rm -r b/in/layer; cz snapshot a.cz -C b in",
+    );
+    assert_eq!((run.exits(0).text(), s.latest()), ("in/layer/f\n".into(), "in in/f".into()));
+}
+
+#[test]
+fn a_file_that_grows_each_night_is_not_stored_again_and_again() {
+    let (s, mut rng) = (Scratch::new(), Rng::new(5));
+    let mut log = rng.bytes(6000);
+    let added = (0..24).map(|_| {
+        log.extend(rng.bytes(40));
+        s.write("in/log", &log);
+        s.snapshot("--reproducible")
+    });
+    let largest = added.skip(1).max().unwrap();
+    assert!(largest < 1500, "one night adds {largest} bytes");
+    s.ok("cz cat a.cz in/log | cmp - in/log");
 }
