@@ -89,7 +89,7 @@ impl WriteOptions {
     }
 
     /// Whether content that repeats is stored once, however far apart it lies. That takes about
-    /// 1.3 MB of memory for each GB that is stored, and 40 bytes for each file.
+    /// 1.3 MB of memory for each GB that is stored, and about 100 bytes for each file.
     ///
     /// Such an archive can be read from a pipe only through a temporary file, and not by the first
     /// release. [Snapshots](crate::Pack::snapshot) can be added to it.
