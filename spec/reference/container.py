@@ -11,6 +11,7 @@ from frames import (
     ENTRIES,
     INDEX,
     KEY,
+    PARITY,
     SEALED,
     SKIPPABLE,
     SNAPSHOT,
@@ -61,6 +62,7 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
     seal: Seal | None = None
     sequence = position = headers_crc = index_offset = 0
     rows = bytearray()
+    parity_start = 0  # where in `rows` the run of parity frames at their end starts
     while True:
         offset = archive.offset - start
         fields = archive.take(36)
@@ -100,7 +102,9 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
                 elif sequence > 0:
                     seal.read_second_key_frame(raw)
             elif header.kind == INDEX:
-                reject_if(raw != rows, "the index disagrees with the frames")
+                reject_if(
+                    raw not in (rows, rows[:parity_start]), "the index disagrees with the frames"
+                )
                 index_offset = offset
             else:
                 segment_size = archive.offset - start
@@ -116,6 +120,8 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
         sequence += 1
         headers_crc = crc32(fields, headers_crc)
         rows += little(header.kind, 1) + little(header.stored_size, 4) + little(header.raw_size, 4)
+        if header.kind != PARITY:
+            parity_start = len(rows)
 
 
 def start_seal(first: Header, stored: bytes, before: list[Segment], keys: Keys) -> "Seal | None":

@@ -168,7 +168,14 @@ impl Ledger {
     }
 
     pub fn check_index(&self, raw: &[u8]) -> Result<(), Fault> {
-        require(raw == self.rows.as_bytes(), "the index disagrees with the frames")
+        // It may leave out the parity frames just before it.
+        let parity_count =
+            self.rows.iter().rev().take_while(|row| row.kind == FrameKind::PARITY).count();
+        let choices = [&self.rows[..], &self.rows[..self.rows.len() - parity_count]];
+        require(
+            choices.iter().any(|rows| raw == rows.as_bytes()),
+            "the index disagrees with the frames",
+        )
     }
 
     pub fn check_end(&self, raw: &[u8]) -> Result<(), Fault> {

@@ -180,12 +180,22 @@ impl<'a> FrameReader<'a> {
             FramePlace { offset: start + FramePlace::FIRST.offset, ..FramePlace::FIRST };
         if has_index {
             let raw = self.raw_within(index_offset..end, FrameKind::INDEX)?;
-            for &row in <[IndexRow]>::ref_from_bytes(&raw).map_err(|_| disagrees())? {
+            let rows = <[IndexRow]>::ref_from_bytes(&raw).map_err(|_| disagrees())?;
+            for &row in rows {
                 if matches!(row.kind, FrameKind::INDEX | FrameKind::END) {
                     return Err(disagrees());
                 }
                 row.kind.check_known().map_err(|fault| fault.at(place.offset))?;
                 place = add(place, row, None)?;
+            }
+            // It may leave out the parity frames just before it, but only all of them.
+            let lists_parity = rows.last().is_some_and(|row| row.kind == FrameKind::PARITY);
+            while place.offset < index_offset && !lists_parity {
+                let header = self.header_at(place.offset)?;
+                if header.kind != FrameKind::PARITY || place.check(&header).is_err() {
+                    return Err(disagrees());
+                }
+                place = add(place, IndexRow::of(&header), Some(header.header_crc()))?;
             }
             if place.offset != index_offset {
                 return Err(disagrees());
