@@ -174,3 +174,18 @@ fn a_line_with_an_exclamation_mark_stays_an_exclude_and_points_to_include() {
     s.run("cz create -q a.cz d -X list").exits(0).says("--include");
     assert_eq!(s.ok("cz list a.cz"), "d\nd/a\nd/b\n");
 }
+
+#[test]
+fn an_include_that_brings_nothing_back_hides_no_warning() {
+    let s = Scratch::new();
+    s.ok("mkdir -p top/d/sub e; touch top/d/sub/f e/g");
+    for (exclude, status, warning) in [
+        ("d", 0, "an exclude leaves it out"),
+        ("'d/*'", 0, "all that it holds is excluded"),
+        ("top", 1, "a folder above it"),
+    ] {
+        let create = format!("cz create -qf a.cz top/d e --exclude {exclude} --include");
+        s.run(&format!("{create} '*.conf'")).exits(status).says(warning);
+        assert_eq!(s.run(&format!("{create} f")).exits(0).stderr, "");
+    }
+}

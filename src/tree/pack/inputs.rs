@@ -29,8 +29,8 @@ pub struct FoundInput {
     pub root: Root,
     pub stat: Stat,
     pub place: DiskPlace,
-    /// Set for a folder that is entered only because an include may match in it.
-    pub is_excluded: bool,
+    /// Set for a folder that is entered only because an include may match in it: what to say if none does.
+    pub exclusion: Option<Warning>,
 }
 
 struct Finder<'a> {
@@ -91,8 +91,9 @@ pub fn find(
                 let is_entered = || {
                     stat.kind == FileType::Directory && excludes.may_include_below(&path, &place)
                 };
+                let exclusion = is_excluded.then(|| finder.exclusion(&on_disk, &path, is_named));
                 if is_excluded && !is_entered() {
-                    finder.report_excluded(&on_disk, &path, is_named);
+                    exclusion.into_iter().for_each(|warning| monitor.warn(warning));
                 } else if finder.has_become_link(&on_disk, &path, &stat, is_named) {
                     monitor.warn(Warning::loss(
                         WarningKind::Link,
@@ -107,7 +108,7 @@ pub fn find(
                     }
                     let on_disk = name_bytes(&on_disk).to_vec();
                     let root = Root { on_disk, path: path.into(), followed };
-                    take(FoundInput { root, stat, place, is_excluded });
+                    take(FoundInput { root, stat, place, exclusion });
                 }
             }
         }
@@ -133,17 +134,11 @@ impl Finder<'_> {
 
     /// Excluding `*.o` from the inputs `*` means to drop some of them. But an exclude that matches
     /// a folder above an input is likely to be an accident.
-    fn report_excluded(&self, on_disk: &Path, path: &[u8], is_named: bool) {
-        let name = name_bytes(on_disk);
-        if is_named && self.excludes.covers(split_path(path).0) {
-            self.monitor.warn(Warning::skipped(
-                WarningKind::Excluded,
-                name,
-                "an exclude matches a folder above it",
-            ));
-        } else {
-            let reason = "it is an input, but an exclude leaves it out";
-            self.monitor.warn(Warning::caution(WarningKind::Excluded, name, reason));
+    fn exclusion(&self, on_disk: &Path, path: &[u8], is_named: bool) -> Warning {
+        let (kind, name) = (WarningKind::Excluded, name_bytes(on_disk));
+        match is_named && self.excludes.covers(split_path(path).0) {
+            true => Warning::skipped(kind, name, "an exclude matches a folder above it"),
+            false => Warning::caution(kind, name, "it is an input, but an exclude leaves it out"),
         }
     }
 

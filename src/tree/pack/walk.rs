@@ -76,6 +76,8 @@ struct Walked {
     names: Vec<ListedName>,
     /// Folders that are left out, unless an include brings back something below them.
     searched: Vec<ListedName>,
+    /// The paths of inputs that are excluded or emptied, each with what to say if nothing below it is packed.
+    emptied: Vec<(Arc<[u8]>, Warning)>,
     /// The folders that are still to be listed.
     folders: VecDeque<Visit>,
     warnings: Vec<Warning>,
@@ -124,18 +126,26 @@ pub fn walk(
         for (_, mut found) in round {
             all.names.append(&mut found.names);
             all.searched.append(&mut found.searched);
+            all.emptied.append(&mut found.emptied);
             all.unread.append(&mut found.unread);
             all.folders.append(&mut found.folders);
             all.has_excluded |= found.has_excluded;
             found.warnings.into_iter().for_each(|warning| monitor.warn(warning));
         }
     }
-    if all.names.is_empty() && all.has_excluded {
+    let mut list = FileList { names: all.names, unread: all.unread, ..walker.list };
+    drop_repeats(&mut list, monitor);
+    for (path, warning) in all.emptied {
+        let is_filled =
+            if path.is_empty() { !list.names.is_empty() } else { list.has_below(&path) };
+        if !is_filled {
+            monitor.warn(warning);
+        }
+    }
+    if list.names.is_empty() && all.has_excluded {
         let reason = "the excludes leave nothing to pack";
         monitor.warn(Warning::loss(WarningKind::Excluded, b"the archive", reason));
     }
-    let mut list = FileList { names: all.names, unread: all.unread, ..walker.list };
-    drop_repeats(&mut list, monitor);
     all.searched.retain(|folder| list.has_below(&folder.path));
     if !all.searched.is_empty() {
         list.names.append(&mut all.searched);
@@ -156,7 +166,9 @@ impl Walked {
 
 impl Walker<'_> {
     fn add_input(&mut self, input: FoundInput, found: &mut Walked) {
-        let FoundInput { root, stat, place, is_excluded } = input;
+        let FoundInput { root, stat, place, exclusion } = input;
+        let is_excluded = exclusion.is_some();
+        found.emptied.extend(exclusion.map(|warning| (Arc::clone(&root.path), warning)));
         let needs_rules = self.options.gitignore && stat.kind == FileType::Directory;
         let rules = needs_rules.then(|| Rules::above(&root.on_disk)).flatten();
         let listed =
@@ -260,9 +272,10 @@ impl Walker<'_> {
             }
         }
         found.has_excluded = excluded > 0;
-        if is_input && excluded > 0 && excluded == count && found.folders.is_empty() {
+        if is_input && excluded > 0 && excluded == count && !is_left_out {
             let reason = "all that it holds is excluded or ignored";
-            found.warnings.push(Warning::caution(WarningKind::Excluded, &on_disk, reason));
+            let warning = Warning::caution(WarningKind::Excluded, &on_disk, reason);
+            found.emptied.push((Arc::clone(&folder.path), warning));
         }
         if is_left_out { found.searched.push(folder) } else { found.keep(folder) }
     }
