@@ -1,6 +1,8 @@
 //! Parity heals damage, byte for byte.
 
+use crate::forge::HEADER_SIZE;
 use crate::scratch::Scratch;
+use crate::sealing::segments::{INDEX, split};
 use crate::seeded::Rng;
 
 fn protected() -> (Scratch, Vec<u8>) {
@@ -65,7 +67,23 @@ fn what_is_beyond_repair_is_said_and_nothing_is_written() {
 }
 
 #[test]
-fn a_last_block_that_fills_a_stripe_leaves_a_sound_archive() {
+fn the_index_lists_the_parity_of_a_stripe_that_the_last_block_fills() {
+    const ROW_SIZE: usize = 9;
     let s = Scratch::new();
-    s.ok("head -c 64M /dev/zero | cz --chain store --recovery 1 >a.cz; cz verify a.cz");
+    s.ok("head -c 2M /dev/zero | cz --chain store --block-size 64K --recovery 1 --max-memory 8M >a.cz");
+    let frames = &split(&s.read("a.cz"))[0];
+    let index = frames.iter().position(|frame| frame.kind() == INDEX).unwrap();
+    // Earlier releases reject an index that leaves any out.
+    assert_eq!(frames[index].0.len(), HEADER_SIZE + 1 + index * ROW_SIZE);
+    assert!(frames[index - 4..index].iter().any(|frame| frame.kind() == 0x80));
+}
+
+#[test]
+fn stripes_are_smaller_under_a_tight_limit_on_memory() {
+    let s = Scratch::new();
+    s.ok("head -c 6M /dev/zero >data; pack='cz --chain store --block-size 64K --recovery 5'
+          $pack <data >wide.cz; $pack --max-memory 8M <data >narrow.cz
+          for a in wide narrow; do echo x | dd of=$a.cz bs=1 seek=999 conv=notrunc; done
+          cz repair narrow.cz a.cz --max-memory 12M; cz -d <a.cz | cmp - data");
+    s.run("cz repair wide.cz b.cz --max-memory 12M").exits(2).says("--max-memory");
 }

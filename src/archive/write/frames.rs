@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use zerocopy::IntoBytes;
 
+use crate::archive::MemoryLimit;
 use crate::format::checksums;
 use crate::format::entry::Timestamp;
 use crate::format::frame::{FIRST_LINEAGE, FrameKind, HEADER_SIZE, Header, PackedFrame};
@@ -15,8 +16,11 @@ use crate::format::snapshot::SnapshotFields;
 use crate::seal::{ArchiveKey, Salt, SegmentKey, is_post_quantum, random};
 
 /// A stripe ends with the frame that takes it past this size. A burst of damage can be healed up
-/// to the parity of one stripe, and the writer holds one stripe in memory.
-const STRIPE_SIZE: usize = 64 << 20;
+/// to the parity of one stripe.
+const STRIPE_SIZE: u64 = 64 << 20;
+/// Coding a stripe takes twice its size. So under a tight limit on memory, it is the limit divided by this.
+const STRIPE_MEMORY_DIVISOR: u64 = 4;
+const MIN_STRIPE_SIZE: u64 = 1 << 20;
 
 pub struct FrameWriter<W> {
     pub out: W,
@@ -28,6 +32,7 @@ pub struct FrameWriter<W> {
     recovery: u8,
     /// What has been written since the last parity frame.
     stripe: Vec<u8>,
+    stripe_size: usize,
     /// Set if it is a snapshot segment.
     pub snapshot: Option<SnapshotFields>,
     /// The end frame, once it is written.
@@ -41,7 +46,13 @@ pub struct FrameWriter<W> {
 }
 
 impl<W: Write> FrameWriter<W> {
-    pub fn new(out: W, recovery: u8, sealing: Option<(Arc<ArchiveKey>, Salt)>) -> Self {
+    pub fn new(
+        out: W,
+        recovery: u8,
+        sealing: Option<(Arc<ArchiveKey>, Salt)>,
+        memory: MemoryLimit,
+    ) -> Self {
+        let stripe_size = (memory.0 / STRIPE_MEMORY_DIVISOR).clamp(MIN_STRIPE_SIZE, STRIPE_SIZE);
         Self {
             out,
             ledger: Ledger::default(),
@@ -50,6 +61,7 @@ impl<W: Write> FrameWriter<W> {
             started: false,
             recovery,
             stripe: Vec::new(),
+            stripe_size: stripe_size as usize,
             snapshot: None,
             end: None,
             sealing,
@@ -74,7 +86,7 @@ impl<W: Write> FrameWriter<W> {
     }
 
     fn end_stripe_if_full(&mut self) -> io::Result<()> {
-        if self.stripe.len() >= STRIPE_SIZE { self.write_parity(false) } else { Ok(()) }
+        if self.stripe.len() >= self.stripe_size { self.write_parity(false) } else { Ok(()) }
     }
 
     /// Ends the segment.

@@ -91,6 +91,7 @@ impl<W: Write> Writer<W> {
                 out,
                 options.recovery.unwrap_or(0),
                 options.sealing.start(resources.memory.0)?,
+                resources.memory,
             ),
             options: Arc::new(options.clone()),
             queue: resources.queue(),
