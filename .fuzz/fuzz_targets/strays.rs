@@ -51,9 +51,9 @@ libfuzzer_sys::fuzz_target!(|input: (u16, bool, u16, u16, Vec<(u16, u8)>)| {
     let (mut mixed, theirs) = (archive(0, dedups), archive(changed, dedups));
     let frames = forge::frames(&mixed);
     let end = frames.iter().find(|frame| mixed[frame.start + 4] == CHECKSUMS).unwrap().start;
-    // The larger part wins, so theirs must be the smaller.
+    // The start may be that of both. Of the rest, the larger part wins, so theirs must be the smaller.
     let start = usize::from(start) % end;
-    let range = start..end.min(start + usize::from(size) % (end / 3));
+    let range = start..start + usize::from(size) % (end - start).div_ceil(3);
     mixed[range.clone()].copy_from_slice(&theirs[range]);
 
     let options = ReadOptions::new().threads(1).max_memory(64 << 20);

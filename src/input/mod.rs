@@ -25,6 +25,8 @@ mod list;
 mod mapping;
 #[cfg(unix)]
 mod missing;
+#[cfg(unix)]
+mod moved_ends;
 #[cfg(feature = "formats")]
 mod prune;
 #[cfg(unix)]

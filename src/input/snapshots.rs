@@ -125,6 +125,16 @@ impl Input<'_> {
                 format_args!("this is snapshot {number}; a later one is unfinished or lost");
             monitor.warn(Warning::loss(WarningKind::MaybeOutdated, b"the archive", reason));
         }
+        #[cfg(unix)]
+        if let (Some(At::Time(_)), chosen) = (at, &history.segments[index])
+            && let Some(moved) = super::moved_ends::after(chosen, &self.path)
+        {
+            let (number, moved) = (chosen.number, crate::text::escape_path(&moved));
+            let reason = format_args!(
+                "this is snapshot {number}; a later one, which may be of that time, was unfinished or cut, and is now in {moved}"
+            );
+            monitor.warn(Warning::caution(WarningKind::MaybeOutdated, b"the archive", reason));
+        }
         Ok(index)
     }
 

@@ -109,7 +109,7 @@ impl Addition {
     pub fn report_unused_keys(&self, archive_key: &ArchiveKey, keys: &[Key]) {
         let Resources { keyring, memory, monitor, .. } = &self.resources;
         if !keys.iter().all(|key| archive_key.is_wrapped_for(key, &keyring.keys(), memory.0)) {
-            let reason = "it keeps the keys that it was made with, so a new recipient cannot open it; \
+            let reason = "it keeps the keys that it was made with, so a new password or recipient cannot open it; \
                           `cz convert` changes them";
             monitor.warn(Warning::caution(WarningKind::Encrypted, name_bytes(&self.path), reason));
         }
@@ -194,6 +194,9 @@ impl AppendState {
         let name = name_bytes(path);
         // Backups must go on after damage, which the next snapshot works around.
         let history = history_of(&file, path, resources)?;
+        if let Some(history) = &history {
+            report_joined_archive(history.finished(), name, &resources.monitor);
+        }
         let (mut start, mut salt) = match &history {
             // No killed job leaves a first snapshot, so that one has been cut, and stays as it is.
             Some(history) if history.finished().is_empty() => {
@@ -243,6 +246,19 @@ impl Write for Addition {
     /// otherwise look finished, and the next would build on bytes that are not there.
     fn flush(&mut self) -> io::Result<()> {
         if self.is_tied { sync(self.file()) } else { Ok(()) }
+    }
+}
+
+/// If `segments` end in those of another archive, says how to get one that can be added to.
+fn report_joined_archive(segments: &[Segment], name: &[u8], monitor: &Monitor) {
+    if let [.., last] = segments
+        && last.is_stray
+        && let Some(Segment { number, .. }) = segments.iter().rfind(|segment| !segment.is_stray)
+    {
+        let reason = format_args!(
+            "its own last snapshot is {number}; `cz convert OLD.cz NEW.cz --at {number} --keep-last {number}` drops what follows"
+        );
+        monitor.warn(Warning::caution(WarningKind::Damaged, name, reason));
     }
 }
 
@@ -325,9 +341,14 @@ fn copy_from(mut file: &File, start: u64, mut out: impl Write) -> io::Result<()>
 /// Saves the unfinished segment to a new file, and gives its path. It is not just dropped, since a
 /// truncated copy of an archive looks the same, and may hold the only copy of its files.
 fn keep_tail(archive: &File, start: u64, path: &Path) -> Result<PathBuf> {
-    let mut names = (1..).map(|n| path.with_added_extension(format!("unfinished-{n}")));
-    let name = names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
+    let name =
+        moved_end_names(path).find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
     let output = OutputFile::beside(&name, Some(archive))?;
     copy_from(archive, start, output.file()).at("write", name_bytes(&name))?;
     output.commit().map(|()| name)
+}
+
+/// The names that the unfinished ends of `archive` are given, in order.
+pub fn moved_end_names(archive: &Path) -> impl Iterator<Item = PathBuf> {
+    (1..).map(|n| archive.with_added_extension(format!("unfinished-{n}")))
 }

@@ -11,6 +11,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use self::append::Addition;
+pub(crate) use self::append::moved_end_names;
 use self::file::OutputFile;
 pub use self::file::{Replace, folder_of, last_part};
 use self::volumes::names::VolumeSet;

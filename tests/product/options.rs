@@ -25,6 +25,9 @@ fn an_option_without_effect_is_named_even_when_quiet() {
     }
     // tar passes the level when it unpacks too.
     assert_eq!(s.run("cz -3 -d <stream.cz").exits(0).stderr, "");
+    s.run("cz extract -q a.cz in/a.txt --strip-components 2 -C out")
+        .exits(0)
+        .says("nothing to extract");
     s.run("cz create -q -1 b.ZIP in").exits(0).says("cz's format");
     s.run(&format!("cz create -q -1 b.cz in --encrypt --recipient {PUBLIC}"))
         .exits(0)

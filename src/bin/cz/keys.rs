@@ -101,9 +101,15 @@ impl Sealing {
         Ok(self.recipient.iter().map(|text| Key::recipient(text)).collect::<cz::Result<_>>()?)
     }
 
-    /// For a sealed archive that is added to. The library warns of a recipient that it may lack.
-    pub fn apply_to_sealed(&self, options: WriteOptions) -> Result<WriteOptions> {
-        Ok(self.recipients()?.into_iter().fold(options, WriteOptions::key))
+    /// For a sealed archive that is added to. The library warns of a key that does not open it.
+    pub fn apply_to_sealed(&self, options: WriteOptions, report: &Report) -> Result<WriteOptions> {
+        let (given, mut keys) = (report.keys(), self.recipients()?);
+        let password = given.from_file.as_ref().or(given.password().filter(|_| self.encrypt));
+        // A single file has opened the archive, and may well hold keys for others too.
+        if report.common.key_files.identity.len() + usize::from(password.is_some()) > 1 {
+            keys.extend(given.identities.iter().chain(password).cloned());
+        }
+        Ok(keys.into_iter().fold(options, WriteOptions::key))
     }
 
     /// For a new archive. Naming a file of keys asks for a sealed one too. So does a password in the

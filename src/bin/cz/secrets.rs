@@ -81,14 +81,16 @@ pub fn password_from(variable: &str) -> Option<Result<Key>> {
 
 /// `text` without the secret keys in it. One may have been given in the place of a file's name.
 pub fn redact(text: &str) -> Cow<'_, str> {
-    let mut parts = text.split(SECRET_KEY_PREFIX);
-    let mut redacted = Cow::Borrowed(parts.next().unwrap_or_default());
-    for part in parts {
-        let rest = part.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || c == '-');
+    let mut redacted = Cow::Borrowed(text);
+    // From the last, so that the offsets of the others stay right.
+    for (start, prefix) in text.to_ascii_uppercase().rmatch_indices(SECRET_KEY_PREFIX) {
+        let start = start + prefix.len();
+        let is_in_key = |c: &u8| c.is_ascii_alphanumeric() || *c == b'-';
+        let size = redacted[start..].bytes().take_while(is_in_key).count();
         // Messages name the prefixes themselves.
-        let is_key = part.len() - rest.len() > "PQ-1".len();
-        let kept: [&str; 2] = if is_key { ["...", rest] } else { ["", part] };
-        redacted.to_mut().extend([SECRET_KEY_PREFIX].into_iter().chain(kept));
+        if size > "PQ-1".len() {
+            redacted.to_mut().replace_range(start..start + size, "...");
+        }
     }
     redacted
 }

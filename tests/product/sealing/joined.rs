@@ -14,7 +14,12 @@ fn no_reader_gives_its_files_and_no_writer_goes_on_after_it() {
              cz {command} -1 theirs.cz theirs --block-size 1K --recipient {PUBLIC}
              cat theirs.cz >>ours.cz; cp ours.cz before"
         ));
-        s.run(&format!("cz {command} ours.cz in --identity key")).exits(3);
+        let refused = s.run(&format!("cz {command} ours.cz in --identity key")).exits(3);
+        if command == "snapshot" {
+            refused.says("--at 1 --keep-last 1");
+            s.ok("cz convert ours.cz own.cz --at 1 --keep-last 1 --identity key
+                  cz snapshot own.cz in --identity key");
+        }
         s.ok("cmp ours.cz before");
         for reader in ["list ours.cz", "extract ours.cz -C out", "convert ours.cz new.cz"] {
             let run = s.run(&format!("cz {reader} --identity key")).exits(3);

@@ -155,15 +155,20 @@ fn an_unusable_key_is_named_for_what_it_is_and_no_secret_is_shown() {
     for command in ["list a.cz --identity ", "list ", "create b.cz ", "", "--encrypt=", "-j "] {
         s.run(&format!("cz {command}{SECRET}")).exits(2).never_says(&SECRET[20..]);
     }
+    let lower = SECRET.to_lowercase();
+    s.run(&format!("cz list a.cz --identity {lower}")).exits(2).never_says(&lower[20..]);
     s.run("cz create b.cz in --encrypt=sesame").exits(2).never_says("sesame");
 }
 
 #[test]
-fn a_new_recipient_for_an_old_archive_is_told_even_when_quiet() {
+fn a_new_key_for_an_old_archive_is_told_even_when_quiet() {
     let s = sealed_tree("");
-    let add = |key| s.run(&format!("cz add -q a.cz in --identity key --recipient {key}")).exits(0);
-    add(OTHER_PUBLIC).says("a new recipient cannot open it");
-    assert_eq!(add(PUBLIC).stderr, "");
+    let add = |keys: &str| s.run(&format!("cz add -q a.cz in --identity key {keys}")).exits(0);
+    for new in [&format!("--recipient {OTHER_PUBLIC}"), "--identity other", "--password-file other"]
+    {
+        add(new).says("cannot open it");
+    }
+    assert_eq!(add(&format!("--recipient {PUBLIC} --identity key")).stderr, "");
 }
 
 #[test]

@@ -75,3 +75,29 @@ fn a_file_that_only_an_older_snapshot_has_is_reported_with_its_number() {
         s.run(&format!("cz {command} in/never")).exits(2).never_says("--at");
     }
 }
+
+#[test]
+fn a_cut_is_still_told_once_the_next_job_has_moved_the_end_away() {
+    for key in ["", "--identity key"] {
+        let s = Scratch::new();
+        s.write("key", SECRET);
+        let ends = take_on(&s, &[1, 2, 3], key);
+        s.ok(&format!("truncate -s {} a.cz", ends[1] + 300));
+        take_on(&s, &[4], key);
+        let list = |date| s.run(&format!("cz list -q a.cz {key} --at {date}")).exits(0);
+        list("1970-01-03").says("this is snapshot 2").says("a.cz.unfinished-1");
+        assert_eq!([list("1970-01-01").stderr, list("1970-01-04").stderr], ["", ""]);
+    }
+}
+
+#[test]
+fn a_number_that_may_have_been_given_twice_is_told() {
+    let s = Scratch::new();
+    let (ends, mut archive) = (take_on(&s, &[1, 2, 3, 4], ""), s.read("a.cz"));
+    // Nothing is left to show that the last was the fourth.
+    archive[ends[0] + 20..ends[2] + 100].fill(0);
+    s.write("a.cz", archive);
+    s.ok("cz snapshot a.cz in");
+    s.run("cz cat -q a.cz --at 3 in/night").exits(0).says("that number was another's");
+    assert_eq!(s.run("cz cat -q a.cz --at 1 in/night").exits(0).stderr, "");
+}

@@ -4,8 +4,13 @@ use super::{History, Segment};
 use crate::archive::read::ReadAt;
 use crate::format::Fault;
 use crate::format::entry::Timestamp;
+use crate::format::segment::{END_FRAME_SIZE, SIGNATURE};
 use crate::report::{Warning, WarningKind};
 use crate::{Error, Result};
+
+const UNSURE_NUMBER: &str =
+    "damage may have swallowed earlier ones, and then that number was another's; check its date";
+const MIN_SEGMENT_SIZE: u64 = (SIGNATURE.len() + END_FRAME_SIZE) as u64;
 
 /// Which snapshot of an archive is meant. In an archive without snapshots, each segment that was
 /// added counts as one.
@@ -35,12 +40,8 @@ impl<S: ReadAt> History<S> {
             Some(At::Number(number)) => {
                 match self.segments.binary_search_by_key(&number, |segment| segment.number) {
                     Ok(index) if index < finished.len() || salvages => {
-                        let chosen = &self.segments[index];
-                        if chosen.fields.is_none() && chosen.link_fault.is_some() {
-                            self.warn_unsure(
-                                index,
-                                "its own number lies in damage, and may be higher",
-                            );
+                        if self.has_unsure_number(index) {
+                            self.warn_unsure(index, UNSURE_NUMBER);
                         }
                         Ok(index)
                     }
@@ -80,6 +81,21 @@ impl<S: ReadAt> History<S> {
             self.warn_unsure(index, why);
         }
         Ok(index)
+    }
+
+    /// Whether a segment up to the one at `index` has lost its own number, after damage that could hold
+    /// whole segments. Later ones count on from the guess.
+    fn has_unsure_number(&self, index: usize) -> bool {
+        let (mut last_number, mut last_end) = (0, 0);
+        for segment in &self.segments[..=index] {
+            let gap = segment.range().start.saturating_sub(last_end);
+            let is_guess = segment.fields.is_none() && segment.number == last_number + 1;
+            if is_guess && gap >= MIN_SEGMENT_SIZE {
+                return true;
+            }
+            (last_number, last_end) = (segment.number, segment.range().end);
+        }
+        false
     }
 
     fn warn_unsure(&self, index: usize, why: &str) {

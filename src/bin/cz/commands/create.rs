@@ -120,7 +120,7 @@ impl Inputs {
                 ));
             }
             (true, false) => {}
-            (true, true) => options = self.sealing.apply_to_sealed(options)?,
+            (true, true) => options = self.sealing.apply_to_sealed(options, report)?,
         }
         report.show_progress();
         Ok((pack, options))

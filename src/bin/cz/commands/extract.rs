@@ -81,6 +81,9 @@ impl Extract {
         if is_cz && report.has_met_damage() {
             report.notice(UNNAMED);
         }
+        if self.strip_components > 0 && extracted.is_ok() && !report.has_met_entries() {
+            report.caution("--strip-components leaves nothing to extract");
+        }
         report.close("extracted", size);
         Ok(extracted.map(drop)?)
     }
