@@ -135,7 +135,7 @@ pageTest(
 pageTest("a key is taken as it is pasted", async ({ driver, sh, at }) => {
   sh('echo hi >a; cz create a.cz a --recipient "$(age-keygen -y <<<$1)"', IDENTITY);
   assert.match(await driver.open(at("a.cz")), /Paste the secret key/);
-  assert.match(await driver.unlock("hunter2"), /starts with AGE-SECRET-KEY-1/);
+  assert.match(await driver.unlock("hunter2"), /as age-keygen writes it: AGE-SECRET-KEY-1/);
   assert.equal(await driver.unlock(sh("age-keygen")), "That key does not open this archive.");
   assert.equal(await driver.unlock(`# created: today\r\n${IDENTITY}\r\n`), "");
 });
