@@ -1,4 +1,5 @@
-//! The patterns to leave out, and those to bring back. One can name a path in the archive, a place on the disk, or both.
+//! The patterns to leave out, and those to bring back. One can name a path in the archive, a place on
+//! the disk, or both.
 
 use std::cell::OnceCell;
 use std::collections::HashSet;
