@@ -23,21 +23,22 @@ impl Input<'_> {
     /// [`Error::BeyondRepair`]. With [`salvage`](Self::salvage), the result is committed even so.
     pub fn repair(mut self, output: Output<'_>) -> Result<Summary> {
         let output = output.made_from(&self)?;
-        let hint = hints::hint(&self.head(hints::HEAD_SIZE)?);
         self.hide_strays()?;
         let (Some(healed), Some((damaged, _))) = (output.new_file(), self.seekable.take()) else {
             return Err(Error::Invalid("repair works on files, not on pipes or devices".into()));
         };
         let healing =
             repair(ReadAtCursor::new(&ZeroBadSectors(damaged), 0), healed, &self.resources)?;
-        // With parity, it may be an archive whose start has been overwritten.
-        if let Some(hint) = hint.filter(|_| healing.stripes == 0) {
-            return Err(Error::NotAnArchive { hint });
-        }
 
         let size = healed.metadata().doing(WRITE)?.len();
         self.seekable = Some((Arc::new(healed.try_clone().doing(WRITE)?), size));
         self.file = None;
+        // With parity, it may be an archive whose start has been overwritten.
+        if healing.stripes == 0
+            && let Some(hint) = hints::hint(&self.head(hints::HEAD_SIZE)?)
+        {
+            return Err(Error::NotAnArchive { hint });
+        }
         let keeps_partial = std::mem::replace(&mut self.salvages, true);
         self.options.at = None;
         // No one is asked for a key, since a repair needs none.

@@ -1,7 +1,7 @@
 //! Parity heals damage, byte for byte.
 
 use crate::forge::HEADER_SIZE;
-use crate::scratch::Scratch;
+use crate::scratch::{STRACE, Scratch, lacks};
 use crate::sealing::segments::{INDEX, split};
 use crate::seeded::Rng;
 
@@ -86,4 +86,15 @@ fn stripes_are_smaller_under_a_tight_limit_on_memory() {
           for a in wide narrow; do echo x | dd of=$a.cz bs=1 seek=999 conv=notrunc; done
           cz repair narrow.cz a.cz --max-memory 12M; cz -d <a.cz | cmp - data");
     s.run("cz repair wide.cz b.cz --max-memory 12M").exits(2).says("--max-memory");
+}
+
+#[test]
+fn a_first_sector_that_cannot_be_read_does_not_stop_a_repair() {
+    if lacks(&[STRACE]) {
+        return;
+    }
+    let s = Scratch::with_tree();
+    s.ok("cz create -1 a.cz in --recovery 20
+          strace -f -o /dev/null -P a.cz -e inject=pread64:error=EIO:when=1..2 cz repair a.cz b.cz
+          cmp a.cz b.cz");
 }
