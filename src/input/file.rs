@@ -57,6 +57,7 @@ impl Input<'_> {
 
     fn limit_to(&mut self, file: Arc<File>, Finished { size, is_appended_to }: Finished) {
         self.seekable = Some((Arc::new(Prefix { source: file, size }) as SharedBytes, size));
+        self.has_sought_strays = false;
         if is_appended_to {
             let reason = "a job is adding to it; this reads what was there before";
             self.resources.monitor.warn(Warning::note(
