@@ -3,9 +3,7 @@
 
 use crc32fast::Hasher;
 
-use super::frame::{FrameKind, HEADER_SIZE, PackedFrame};
-
-pub const CRC_SIZE: usize = size_of::<u32>();
+use super::frame::{CRC_SIZE, FrameKind, HEADER_SIZE, PackedFrame};
 
 pub fn to_frame(header_crcs: &[u32]) -> PackedFrame {
     let raw = header_crcs.iter().flat_map(|crc| crc.to_le_bytes());

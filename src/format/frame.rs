@@ -23,7 +23,7 @@ const SEALED_FLAG: u16 = 2;
 pub const FIRST_LINEAGE: u8 = 1;
 /// Flags that a later version may define, and that a reader must not ignore.
 const REFUSED_FLAGS: u16 = 0x00ff & !SEALED_FLAG;
-const CRC_SIZE: usize = size_of::<u32>();
+pub const CRC_SIZE: usize = size_of::<u32>();
 /// What sealing adds to a frame.
 pub const SEAL_SIZE: usize = CRC_SIZE + TAG_SIZE;
 

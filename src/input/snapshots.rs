@@ -126,14 +126,12 @@ impl Input<'_> {
             monitor.warn(Warning::loss(WarningKind::MaybeOutdated, b"the archive", reason));
         }
         #[cfg(unix)]
-        if let (Some(At::Time(_)), chosen) = (at, &history.segments[index])
-            && let Some(moved) = super::moved_ends::after(chosen, &self.path)
+        if let Some(At::Time(_)) = at
+            && let Some(moved) = super::moved_ends::after(&history.segments[index], &self.path)
         {
-            let (number, moved) = (chosen.number, crate::text::escape_path(&moved));
-            let reason = format_args!(
-                "this is snapshot {number}; a later one, which may be of that time, was unfinished or cut, and is now in {moved}"
-            );
-            monitor.warn(Warning::caution(WarningKind::MaybeOutdated, b"the archive", reason));
+            let moved = crate::text::escape_path(&moved);
+            let why = "a later one, which may be of that time, was unfinished or cut";
+            history.warn_unsure(index, &format!("{why}, and is now in {moved}"));
         }
         Ok(index)
     }

@@ -56,16 +56,29 @@ fn limit(resource: Resource) -> u64 {
     getrlimit(resource).current.unwrap_or(u64::MAX)
 }
 
+/// The first word after `label` in the kernel's account of this process.
+fn status_field(label: &str) -> Option<String> {
+    let status = read_to_string("/proc/self/status").ok()?;
+    let field = status.lines().find_map(|line| line.strip_prefix(label))?;
+    field.split_whitespace().next().map(str::to_owned)
+}
+
+/// The bytes of heap and stacks that this process has in RAM.
+pub fn resident_size() -> Option<u64> {
+    let kibibytes: u64 = status_field("RssAnon:")?.parse().ok()?;
+    Some(kibibytes << 10)
+}
+
 /// The permission bits that new files do not get.
 pub fn umask() -> u32 {
-    let status = read_to_string("/proc/self/status").unwrap_or_default();
-    let stated = status.lines().find_map(|line| line.strip_prefix("Umask:"));
-    stated.and_then(|octal| u32::from_str_radix(octal.trim(), 8).ok()).unwrap_or_else(|| {
-        // The call reads it only by setting it. Meanwhile, other threads make private files.
-        let mask = process::umask(Mode::RWXG | Mode::RWXO);
-        process::umask(mask);
-        mask.as_raw_mode()
-    })
+    status_field("Umask:").and_then(|octal| u32::from_str_radix(&octal, 8).ok()).unwrap_or_else(
+        || {
+            // The call reads it only by setting it. Meanwhile, other threads make private files.
+            let mask = process::umask(Mode::RWXG | Mode::RWXO);
+            process::umask(mask);
+            mask.as_raw_mode()
+        },
+    )
 }
 
 /// The lowest limit on the groups in `cgroups` and above them, in either version of the interface.

@@ -3,6 +3,8 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::machine::resident_size;
+
 const HUGE_PAGE: usize = 2 << 20;
 
 /// Set by `limit_heap`.
@@ -75,11 +77,4 @@ pub fn before_allocating(size: u64) {
         #[cfg(all(target_os = "linux", target_env = "gnu"))]
         let _ = unsafe { libc::malloc_trim(0) };
     }
-}
-
-fn resident_size() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let field = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))?;
-    let kibibytes: u64 = field.split_whitespace().next()?.parse().ok()?;
-    Some(kibibytes << 10)
 }

@@ -108,7 +108,8 @@ impl Addition {
     /// Warns if the archive was to be sealed for one of `keys`, and may not be.
     pub fn report_unused_keys(&self, archive_key: &ArchiveKey, keys: &[Key]) {
         let Resources { keyring, memory, monitor, .. } = &self.resources;
-        if !keys.iter().all(|key| archive_key.is_wrapped_for(key, &keyring.keys(), memory.0)) {
+        let identities = keyring.keys();
+        if !keys.iter().all(|key| archive_key.is_wrapped_for(key, &identities, memory.0)) {
             let reason = "it keeps the keys that it was made with, so a new password or recipient cannot open it; \
                           `cz convert` changes them";
             monitor.warn(Warning::caution(WarningKind::Encrypted, name_bytes(&self.path), reason));

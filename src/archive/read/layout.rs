@@ -10,7 +10,7 @@ use super::read_at::{ReadAt, ReadAtCursor};
 use crate::archive::{MemoryLimit, READ, Resources};
 use crate::codec::buffer;
 use crate::error::ActionContext;
-use crate::format::frame::{Frame, FrameKind, HEADER_SIZE, Header, RawBytes};
+use crate::format::frame::{CRC_SIZE, Frame, FrameKind, HEADER_SIZE, Header, RawBytes};
 use crate::format::segment::{
     END_FRAME_SIZE, EndFields, FramePlace, IndexRow, Ledger, SIGNATURE, check_signature,
 };
@@ -228,7 +228,7 @@ impl<'a> FrameReader<'a> {
         };
         let Some(count) = frames.windows(2).position(is_last_pair) else { return Ok(()) };
         let (earlier, [list, later @ .., _]) = frames.split_at_mut(count) else { return Ok(()) };
-        if list.raw_size() != count as u64 * checksums::CRC_SIZE as u64 {
+        if list.raw_size() != count as u64 * CRC_SIZE as u64 {
             return Ok(());
         }
         let read = self.read(*list).and_then(|frame| Ok((frame.header, frame.decode()?)));

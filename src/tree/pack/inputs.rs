@@ -87,13 +87,14 @@ pub fn find(
                 continue;
             }
             Ok((stat, followed)) => {
-                let is_excluded = excludes.covers_at(&path, &place);
+                let mut exclusion = excludes
+                    .covers_at(&path, &place)
+                    .then(|| finder.exclusion(&on_disk, &path, is_named));
                 let is_entered = || {
                     stat.kind == FileType::Directory && excludes.may_include_below(&path, &place)
                 };
-                let exclusion = is_excluded.then(|| finder.exclusion(&on_disk, &path, is_named));
-                if is_excluded && !is_entered() {
-                    exclusion.into_iter().for_each(|warning| monitor.warn(warning));
+                if let Some(warning) = exclusion.take_if(|_| !is_entered()) {
+                    monitor.warn(warning);
                 } else if finder.has_become_link(&on_disk, &path, &stat, is_named) {
                     monitor.warn(Warning::loss(
                         WarningKind::Link,

@@ -98,7 +98,8 @@ impl<S: ReadAt> History<S> {
         false
     }
 
-    fn warn_unsure(&self, index: usize, why: &str) {
+    /// Says `why` the snapshot at `index` may not be the one that was meant.
+    pub fn warn_unsure(&self, index: usize, why: &str) {
         let reason = format_args!("this is snapshot {}; {why}", self.segments[index].number);
         let warning = Warning::caution(WarningKind::MaybeOutdated, b"the archive", reason);
         self.resources.monitor.warn(warning);

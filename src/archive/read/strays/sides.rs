@@ -11,8 +11,8 @@ use super::Split;
 use crate::Result;
 use crate::archive::read::layout::{FrameReader, FrameRef, SegmentPlace, unless_bad};
 use crate::archive::read::search::bytes_at;
-use crate::format::checksums::{self, CRC_SIZE};
-use crate::format::frame::{FrameKind, HEADER_SIZE};
+use crate::format::checksums;
+use crate::format::frame::{CRC_SIZE, FrameKind, HEADER_SIZE};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Side {
