@@ -37,6 +37,8 @@ class Segment(NamedTuple):
     blocks: Blocks
     end_frame: bytes  # its raw bytes
     seal: "Seal | None"
+    frames: list[tuple[Header, bytes]]  # each with its stored bytes, unsealed; for the name index
+    touched: list[set[Group]]  # by the records of each entries frame; likewise
 
 
 def read_archive(data: bytes, keys: Keys) -> list[Segment]:
@@ -61,6 +63,7 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
     checksums = Checksums()
     seal: Seal | None = None
     sequence = position = headers_crc = index_offset = 0
+    frames: list[tuple[Header, bytes]] = []
     rows = bytearray()
     parity_start = 0  # where in `rows` the run of parity frames at their end starts
     while True:
@@ -114,9 +117,13 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
                 stray = checksums.first_stray(raw[:4]) if raw != expected else None
                 reject_if(stray is not None, f"frame {stray} is not the one that its segment lists")
                 reject_if(raw != expected, "the end frame disagrees with the segment")
-                return Segment(bool(entries.in_reach), entries.finish(), entries.blocks, raw, seal)
+                is_snapshot, groups = bool(entries.in_reach), entries.finish()
+                return Segment(
+                    is_snapshot, groups, entries.blocks, raw, seal, frames, entries.touched
+                )
 
         checksums.add(header, fields, stored)
+        frames.append((header, stored))
         sequence += 1
         headers_crc = crc32(fields, headers_crc)
         rows += little(header.kind, 1) + little(header.stored_size, 4) + little(header.raw_size, 4)

@@ -66,6 +66,7 @@ class Entries:
         self.claimed = 0
         self.open: Group | None = None
         self.claims: list[Claim] = []
+        self.touched: list[set[Group]] = []  # by each frame's records; for the name index
 
     def read_entries_frame(self, raw: bytes) -> None:
         reject_if(len(self.claims) > 0, "a claimed block is missing")
@@ -74,9 +75,12 @@ class Entries:
         naming: Group | None = None  # the group that a copy or link may still join
         reference: Reference | None = None
         record_count = path_total = 0
+        self.touched.append(set())
         while buffer.left():
             record_type = buffer.u8()
             record_count += 1
+            if record_type < SKIPPABLE and self.open is not None:
+                self.touched[-1].add(self.open)
             if record_type >= SKIPPABLE:
                 buffer.sized()
             elif DATA <= record_type <= WITHDRAW:
@@ -118,6 +122,7 @@ class Entries:
         reject_if(self.open is not None, f"record type {record_type} while a group is open")
         group = Group(record_type)
         self.groups.append(group)
+        self.touched[-1].add(group)
         if record_type in (FILE, STREAM):
             self.open = group
         return group

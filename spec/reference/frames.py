@@ -10,6 +10,7 @@ SYNC = b"\xf7czF"
 ENTRIES, DATA, INDEX, END, SNAPSHOT, KEY, TRAILER = 1, 2, 3, 4, 6, 7, 8
 SKIPPABLE = PARITY = 0x80
 CHECKSUMS = 0x83
+MARK, PAGE, TABLE = 0x84, 0x85, 0x86
 SEALED = 2  # in flags
 
 
@@ -47,7 +48,7 @@ def decode_frame(header: Header, stored: bytes) -> bytes:
     unmasked = stored.translate(bytes(byte ^ header.mask for byte in range(256)))
     buffer = Buffer(unmasked, "a frame")
     stages = chain.read_chain(buffer)
-    if header.kind not in (ENTRIES, DATA):
+    if header.kind not in (ENTRIES, DATA, PAGE, TABLE):
         reject_if(len(stages) > 0, f"a frame of kind {header.kind} has stages")
     raw = chain.decode(stages, buffer.rest(), header.raw_size)
     reject_if(crc32(raw) != header.raw_crc, "wrong raw_crc")
