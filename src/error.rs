@@ -187,21 +187,69 @@ pub enum Error {
     },
 }
 
+/// The broad cause of an [`Error`], for a program that handles several variants alike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The system, a web server or a program's own storage has failed.
+    Io,
+    /// An option, an entry or a request makes no sense, or not for this archive.
+    Invalid,
+    /// The input is of another format.
+    NotAnArchive,
+    /// The archive is damaged or cut short.
+    Damaged,
+    /// The archive needs a newer cz.
+    TooNew,
+    /// The archive lacks a member or a snapshot that is needed.
+    NotFound,
+    /// Something that is kept has the output's name.
+    Exists,
+    /// A password or a key is missing or wrong, or was given for an archive that is not encrypted.
+    Key,
+    /// The limit on memory or on size has been reached.
+    Limit,
+    /// The [`Observer`](crate::Observer) has asked for the work to stop.
+    Cancelled,
+}
+
 impl Error {
+    /// Its broad cause. A variant that a later release adds gets the kind that suits it.
+    pub fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Io { .. } | Self::NoFuse { .. } => ErrorKind::Io,
+            Self::Invalid(_)
+            | Self::SameFile { .. }
+            | Self::WrongKind { .. }
+            | Self::PlainArchive
+            | Self::NotAStream => ErrorKind::Invalid,
+            Self::NotAnArchive { .. } => ErrorKind::NotAnArchive,
+            Self::Damaged { .. }
+            | Self::Truncated { .. }
+            | Self::DamagedMember { .. }
+            | Self::BeyondRepair { .. } => ErrorKind::Damaged,
+            Self::Unsupported { .. } => ErrorKind::TooNew,
+            Self::NoSuchMember { .. }
+            | Self::NoSuchSnapshot { .. }
+            | Self::MissingTarget { .. } => ErrorKind::NotFound,
+            Self::Exists { .. } | Self::Occupied { .. } => ErrorKind::Exists,
+            Self::NeedsKey { .. } | Self::WrongKey { .. } | Self::NotSealed => ErrorKind::Key,
+            Self::MemoryLimit { .. } | Self::SizeLimit { .. } => ErrorKind::Limit,
+            Self::Cancelled => ErrorKind::Cancelled,
+        }
+    }
+
     /// Whether the archive is at fault: it is damaged, cut short, too new, or no archive at all.
     pub fn is_bad_archive(&self) -> bool {
         self.is_damage() || matches!(self, Self::Unsupported { .. })
     }
 
     pub(crate) fn is_damage(&self) -> bool {
-        matches!(
-            self,
-            Self::NotAnArchive { .. }
-                | Self::Damaged { .. }
-                | Self::Truncated { .. }
-                | Self::DamagedMember { .. }
-                | Self::BeyondRepair { .. }
-        )
+        matches!(self.kind(), ErrorKind::NotAnArchive | ErrorKind::Damaged)
+    }
+
+    pub(crate) fn no_snapshots() -> Self {
+        Self::Invalid("only a cz archive has snapshots".into())
     }
 
     pub(crate) fn no_such_member(path: &[u8]) -> Self {

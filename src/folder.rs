@@ -11,8 +11,8 @@ use crate::{
 
 /// Packs what `folder` holds into the new file `archive`, which appears only when it is whole.
 ///
-/// The warnings name the files that could not be read, or that changed meanwhile. [`Pack`] has
-/// more options.
+/// The warnings name the files that could not be read, or that changed meanwhile. New programs should
+/// use [`Pack`], which has more options.
 ///
 /// ```
 /// # let scratch = tempfile::tempdir()?;
@@ -41,7 +41,7 @@ pub fn pack_folder(
 ///
 /// Existing files are kept and devices are not made; the warnings name all that was left out. The
 /// files belong to the caller, even to root, and get no setuid, setgid or capabilities.
-/// [`Input::extract`] has more options.
+/// New programs should use [`Archive::extract`](crate::Archive::extract), which has more options.
 pub fn unpack_folder(
     archive: impl AsRef<Path>,
     folder: impl AsRef<Path>,

@@ -5,17 +5,21 @@
 //! |---|---|
 //! | pack or unpack a slice | [`compress`], [`decompress`] |
 //! | pack or unpack a stream | [`Encoder`], [`Decoder`] |
-//! | pack or unpack a folder in one call | [`pack_folder`], [`unpack_folder`] |
-//! | pack files from the disk | [`Pack`] |
-//! | keep nightly backups, and read any of them | [`Pack::snapshot`], [`At`] |
+//! | pack files from the disk, or keep nightly backups of them | [`Pack`], [`Pack::snapshot`] |
 //! | write entries one by one or all at once, with holes and copies | [`Writer`] |
-//! | encrypt and authenticate | [`Key`] |
 //! | write a file or volumes safely, or append to an archive | [`Output`] |
-//! | list, extract, verify, salvage, repair, compare, convert or mount | [`Input`] |
-//! | read any part of any member, from any thread | [`Archive`] |
-//! | read entries from a pipe, or from any `Read + Seek` | [`StreamReader`], [`SeekReader`] |
+//! | open an archive, to read members from any thread, extract or verify | [`Archive`] |
+//! | do one thing with a pipe, a damaged archive, or a tar, zip or 7z; also repair, convert or mount | [`Input`] |
+//! | take each entry of a pipe as it comes | [`StreamReader`] |
+//! | read from storage of your own | [`ReadAt`] |
+//! | read an earlier snapshot | [`At`] |
+//! | encrypt and authenticate | [`Key`] |
 //! | hear of progress and warnings, or cancel | [`Observer`] |
+//! | tell errors apart | [`Error::kind`] |
 //! | choose the codecs yourself | [`Chain`], in [`WriteOptions`] |
+//!
+//! [`SeekReader`], [`pack_folder`] and [`unpack_folder`] are only kept for the programs that use them. [`Archive`]
+//! and [`Pack`] do all that they do.
 //!
 //! ```
 //! let options = cz::WriteOptions::new().chain("bwt+mtf+rle+huffman".parse()?);
@@ -28,8 +32,9 @@
 //! |---|---|
 //! | `encryption` | Passwords and keys, without which no sealed archive can be written or read. |
 //! | `formats` | Reading tar, zip and 7z through [`Input`], and converting. |
+//! | `http` | Reading from `http://` and `https://` URLs. |
 //! | `mount` | Mounting through FUSE. |
-//! | `cli` | All three, and the `cz` command. It is the default. |
+//! | `cli` | All four, and the `cz` command. It is the default. |
 //!
 //! Without a Unix, as on `wasm32-unknown-unknown`, there is all that needs no file system: the writers, the readers,
 //! and of [`Input`] verifying, salvage, blocks and snapshots. Only the feature `encryption` can be added there.
@@ -39,6 +44,7 @@
 #![warn(missing_debug_implementations)]
 
 mod archive;
+mod browse;
 mod choose;
 mod codec;
 mod error;
@@ -58,20 +64,19 @@ mod report;
 mod seal;
 #[cfg(unix)]
 mod select;
+mod source;
 mod text;
 #[cfg(unix)]
 mod tree;
 mod workers;
 
-pub use archive::read::history::At;
-pub use archive::read::{
-    Archive, Content, Item, Listed, Member, MemberReader, SeekReader, StreamReader,
-};
+pub use archive::read::{At, Content, Item, Listed, SeekReader, StreamReader};
 pub use archive::{
     Decoder, Encoder, FileWriter, ReadOptions, WriteOptions, Writer, compress, decompress,
 };
+pub use browse::{Archive, Member, MemberReader, OwnedMember};
 pub use codec::Chain;
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
 #[cfg(unix)]
 pub use folder::{pack_folder, unpack_folder};
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
@@ -88,6 +93,7 @@ pub use report::{Observer, Severity, Summary, Warning, WarningKind};
 pub use seal::Key;
 #[cfg(unix)]
 pub use select::Selection;
+pub use source::ReadAt;
 pub use text::escape;
 #[cfg(unix)]
 pub use tree::pack::Pack;

@@ -12,6 +12,10 @@ impl<R> Hashing<R> {
         Self { input, hasher: is_needed.then(blake3::Hasher::new) }
     }
 
+    pub fn always(input: R) -> Self {
+        Self { input, hasher: Some(blake3::Hasher::new()) }
+    }
+
     pub fn is_needed(&self) -> bool {
         self.hasher.is_some()
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::read::history::At;
+use super::read::At;
 use super::resources::{ResourceOptions, SizeBudget};
 use crate::choose::Chooser;
 use crate::codec::{Chain, MAX_BLOCK_SIZE};
@@ -26,6 +26,7 @@ pub struct WriteOptions {
     pub(crate) recovery: Option<u8>,
     pub(crate) verify: bool,
     pub(crate) dedup: bool,
+    pub(crate) random_access: bool,
     pub(crate) sealing: Sealing,
     pub(crate) resources: ResourceOptions,
 }
@@ -38,9 +39,18 @@ impl Default for WriteOptions {
             block_size: None,
             exhaustive: false,
             fast_unpack: false,
+            small_blocks: false,
         };
         let (sealing, resources) = (Sealing::Unset, ResourceOptions::default());
-        Self { chooser, recovery: None, verify: false, dedup: false, sealing, resources }
+        Self {
+            chooser,
+            recovery: None,
+            verify: false,
+            dedup: false,
+            random_access: false,
+            sealing,
+            resources,
+        }
     }
 }
 
@@ -60,6 +70,14 @@ impl WriteOptions {
     /// searches harder, and unpacks no slower. Chains that are added take the level's place as ever.
     pub fn fast_unpack(mut self, fast_unpack: bool) -> Self {
         self.chooser.fast_unpack = fast_unpack;
+        self
+    }
+
+    /// Whether the archive is laid out for reading one member at a time, also from a web server. It then has blocks of
+    /// 256 KiB, the chains of [`fast_unpack`](Self::fast_unpack), and an index of its names. That makes it larger, and
+    /// keeps every name in memory until the end.
+    pub fn random_access(mut self, random_access: bool) -> Self {
+        (self.random_access, self.chooser.small_blocks) = (random_access, random_access);
         self
     }
 
@@ -154,6 +172,15 @@ impl WriteOptions {
         };
         Err(Error::Invalid(why))
     }
+}
+
+/// What a reader does at damage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnDamage {
+    /// It stops with an error.
+    Stop,
+    /// It reports the damage, and goes on.
+    Salvage,
 }
 
 /// How to read an archive. Set [`max_size`](Self::max_size) for archives from strangers.

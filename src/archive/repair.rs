@@ -7,7 +7,7 @@
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-use super::read::lookahead::Lookahead;
+use super::read::scan::Lookahead;
 use super::{MemoryLimit, READ, Resources, WRITE};
 use crate::Result;
 use crate::error::ActionContext;
@@ -37,11 +37,11 @@ pub struct Unhealed {
     pub range: Range<u64>,
     /// Its damaged shards, or `None` if the checksums that tell them are lost.
     pub lost: Option<usize>,
-    /// Its sound parity shards.
+    /// Its valid parity shards.
     pub parity: usize,
 }
 
-/// The sound parity frames of one stripe. Offsets are those of the damaged archive.
+/// The valid parity frames of one stripe. Offsets are those of the damaged archive.
 struct FoundParity {
     stripe: Stripe,
     /// Of the stripe's first parity frame.
@@ -178,7 +178,7 @@ impl FoundParity {
     }
 }
 
-/// Rebuilds a segment's end frame from its headers. Empty if one of them is not sound.
+/// Rebuilds a segment's end frame from its headers. Empty if one of them is not valid.
 fn end_frame(out: &mut (impl Read + Seek), segment: u64, end: u64) -> Result<Vec<u8>> {
     let mut ledger = Ledger::default();
     while segment + ledger.next.offset < end {
@@ -191,10 +191,10 @@ fn end_frame(out: &mut (impl Read + Seek), segment: u64, end: u64) -> Result<Vec
     Ok(frame.to_bytes(&frame.header(ledger.next.sequence, ledger.next.position)))
 }
 
-/// The stripes that have a sound parity frame, in order.
+/// The stripes that have a valid parity frame, in order.
 fn find_parity(damaged: impl Read, memory: MemoryLimit) -> Result<Vec<FoundParity>> {
     let (mut input, mut stripes) = (Lookahead::new(damaged), Vec::<FoundParity>::new());
-    // Where the last sound parity or end frame ends, and whether more of its stripe may follow.
+    // Where the last valid parity or end frame ends, and whether more of its stripe may follow.
     let (mut earliest_start, mut is_open) = (0, false);
     while let Some(header) = input.find_header()? {
         let offset = input.offset;

@@ -5,7 +5,7 @@ use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::read::keyring::Keyring;
+use super::keyring::Keyring;
 use crate::os::machine::{affordable_threads, default_memory, rlimit_memory};
 use crate::report::{Monitor, Observer};
 use crate::workers::{Queue, Workers};

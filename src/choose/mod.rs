@@ -34,7 +34,7 @@ use levels::{FAST_UNPACK_LEVELS, LEVELS, Level};
 use packed::Nesting;
 use stats::BlockStats;
 pub use trial::Choice;
-pub use twins::{Likeness, Placed, Sketch, arrange, mark_runs};
+pub use twins::{Likeness, Placed, Sketch, arrange, mark_clusters};
 
 /// A compressed block gets the quick chain only if that saves one byte in this many.
 const QUICK_SAVING_DIVISOR: usize = 1024;
@@ -43,6 +43,9 @@ const MIN_REPEATS_OF_TWINS: usize = 8;
 /// An increment up to this size, at a level up to this, gets a chain that decodes quickly.
 const MAX_QUICK_INCREMENT_LEN: usize = 1 << 20;
 const MAX_QUICK_INCREMENT_LEVEL: u8 = 6;
+
+/// Fetching a smaller block from a web server is hardly faster, and it packs worse.
+const SMALL_BLOCK_SIZE: usize = 256 << 10;
 
 /// What may follow the data that is to be cut.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,17 +76,24 @@ pub struct Chooser {
     pub exhaustive: bool,
     /// Takes the level from the table of those that decode quickly.
     pub fast_unpack: bool,
+    /// Does that too, and makes blocks so small that a member can be read without much else.
+    pub small_blocks: bool,
 }
 
 impl Chooser {
     fn level(&self) -> &'static Level {
-        let levels = if self.fast_unpack { &FAST_UNPACK_LEVELS } else { &LEVELS };
+        let levels =
+            if self.fast_unpack || self.small_blocks { &FAST_UNPACK_LEVELS } else { &LEVELS };
         &levels[usize::from(self.level) - 1]
     }
 
     /// The most bytes in a block.
     pub fn block_size(&self) -> usize {
-        self.block_size.unwrap_or(self.level().block_size)
+        self.block_size.unwrap_or(if self.small_blocks {
+            SMALL_BLOCK_SIZE
+        } else {
+            self.level().block_size
+        })
     }
 
     /// Whether files are read ahead of their turn, to put twins side by side.
@@ -93,7 +103,7 @@ impl Chooser {
 
     /// Whether a block may be larger than [`Self::block_size`], to hold a run of twins.
     pub fn lets_blocks_grow(&self) -> bool {
-        self.block_size.is_none() && self.chains.is_empty()
+        self.block_size.is_none() && self.chains.is_empty() && !self.small_blocks
     }
 
     /// The memory that [`Self::encode`] needs for a block of `size` bytes, beside the block.

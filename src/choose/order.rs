@@ -71,7 +71,7 @@ pub struct Order {
     /// The hash of each content that has copies, by its first name.
     hashes: HashMap<usize, blake3::Hash>,
     /// The bytes of each run of twins, by the first name of its first content.
-    run_sizes: HashMap<usize, u32>,
+    cluster_sizes: HashMap<usize, u32>,
     /// Each content counts once, and holes do not.
     pub bytes_to_read: u64,
 }
@@ -84,7 +84,7 @@ pub struct SharedContent<'a> {
     /// ordered.
     pub hash: Option<blake3::Hash>,
     /// Set if a run of twins starts with it.
-    pub run_size: Option<u32>,
+    pub cluster_size: Option<u32>,
 }
 
 impl Order {
@@ -126,9 +126,9 @@ impl Order {
             names[index] = OrderedName { kind: names[content].kind, content, ..names[index] };
         }
         names.sort_unstable();
-        let run_sizes =
+        let cluster_sizes =
             likenesses.map(|all| bring_twins_together(&mut names, all)).unwrap_or_default();
-        Ok(Self { names, hashes, run_sizes, bytes_to_read })
+        Ok(Self { names, hashes, cluster_sizes, bytes_to_read })
     }
 
     pub fn groups(&self) -> impl Iterator<Item = SharedContent<'_>> {
@@ -136,7 +136,7 @@ impl Order {
         groups.map(|names| SharedContent {
             names,
             hash: self.hashes.get(&names[0].content).copied(),
-            run_size: self.run_sizes.get(&names[0].content).copied(),
+            cluster_size: self.cluster_sizes.get(&names[0].content).copied(),
         })
     }
 }
@@ -154,7 +154,7 @@ fn lookalikes(head_crcs: &[Option<u32>], size: impl Fn(usize) -> u64) -> Vec<Has
     candidates
 }
 
-/// Moves contents next to their twins, and gives [`Order::run_sizes`]. `names` are sorted, and
+/// Moves contents next to their twins, and gives [`Order::cluster_sizes`]. `names` are sorted, and
 /// `likenesses` are by the index of a name.
 fn bring_twins_together(
     names: &mut [OrderedName],
@@ -165,14 +165,14 @@ fn bring_twins_together(
     let contents = Vec::from_iter(contents);
     let in_order = Vec::from_iter(contents.iter().map(|&content| likenesses[content]));
     drop(likenesses);
-    let mut run_sizes = HashMap::new();
+    let mut cluster_sizes = HashMap::new();
     for (rank, placed) in (0..).zip(arrange(&in_order)) {
         let content = contents[placed.index as usize];
         ranks[content] = rank;
-        if placed.run_size > 0 {
-            run_sizes.insert(content, placed.run_size);
+        if placed.cluster_size > 0 {
+            cluster_sizes.insert(content, placed.cluster_size);
         }
     }
     names.sort_unstable_by_key(|name| (ranks[name.content], name.inode, name.index));
-    run_sizes
+    cluster_sizes
 }

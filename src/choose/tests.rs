@@ -10,7 +10,14 @@ use crate::codec::testing::{Rng, check_property};
 const KIB: usize = 1 << 10;
 
 pub fn at(level: u8) -> Chooser {
-    Chooser { level, chains: Vec::new(), block_size: None, exhaustive: false, fast_unpack: false }
+    Chooser {
+        level,
+        chains: Vec::new(),
+        block_size: None,
+        exhaustive: false,
+        fast_unpack: false,
+        small_blocks: false,
+    }
 }
 
 pub fn with_chains(chains: &[&str]) -> Chooser {

@@ -7,7 +7,7 @@ use memchr::memmem;
 use super::compression::Compression;
 use super::member::{Place, Visitor};
 use super::problem::Finding;
-use super::zip::NameEncoding;
+use super::zip::ZipOptions;
 use super::{READ, UNKNOWN_FORMAT, seven_zip, tar, zip};
 use crate::archive::{MemoryLimit, hints};
 use crate::error::ActionContext;
@@ -20,11 +20,6 @@ pub const HEAD_SIZE: usize = tar::HEAD_SIZE;
 pub const MAX_SIGNATURE_SIZE: usize = seven_zip::SIGNATURE.len();
 /// A tar is read straight through, so it gains from a larger buffer than formats that seek.
 const TAR_BUFFER_SIZE: usize = 256 << 10;
-
-/// The starts of programs for Windows and macOS, which may end in a digital signature.
-const SIGNED_PROGRAMS: [&[u8]; 4] =
-    [b"MZ", b"\xcf\xfa\xed\xfe", b"\xce\xfa\xed\xfe", b"\xca\xfe\xba\xbe"];
-const OTHER_PROGRAMS: [&[u8]; 2] = [b"\x7fELF", b"#!"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ForeignFormat {
@@ -67,7 +62,7 @@ impl ForeignFormat {
         }
     }
 
-    /// Whether its names may need a [`NameEncoding`].
+    /// Whether its names may need a [`NameEncoding`](super::NameEncoding).
     pub fn takes_encoding(self) -> bool {
         matches!(self, Self::Zip | Self::Unknown)
     }
@@ -80,12 +75,13 @@ impl ForeignFormat {
     /// As [`Self::read`], from an input that cannot seek.
     pub fn read_stream(
         self,
-        input: impl BufRead,
+        mut input: impl BufRead,
         memory: MemoryLimit,
         visit: &mut Visitor<'_>,
     ) -> Result<Vec<Finding>> {
         match self {
-            Self::Tar(compression) => tar::read(input, compression, memory, visit),
+            Self::Tar(Some(compression)) => tar::read_compressed(input, compression, memory, visit),
+            Self::Tar(None) => tar::read_plain(&mut input, UNKNOWN_FORMAT, memory, visit),
             _ => Err(Error::Invalid(format!("{} needs an input that can seek", self.subject()))),
         }
     }
@@ -94,7 +90,7 @@ impl ForeignFormat {
     pub fn read(
         self,
         mut input: impl BufRead + Seek,
-        encoding: Option<NameEncoding>,
+        options: ZipOptions<'_>,
         memory: MemoryLimit,
         visit: &mut Visitor<'_>,
     ) -> Result<Vec<Finding>> {
@@ -103,11 +99,11 @@ impl ForeignFormat {
             Self::Tar(_) => {
                 self.read_stream(BufReader::with_capacity(TAR_BUFFER_SIZE, input), memory, visit)
             }
-            Self::Zip => zip::read(input, encoding, None, memory, visit),
+            Self::Zip => zip::read(input, options, None, memory, visit),
             Self::SevenZip => seven_zip::read(input, 0, memory, visit),
             Self::Unknown => match seven_zip::find_after_program(&mut input).doing(READ)? {
                 Some(start) => seven_zip::read(input, start, memory, visit),
-                None => zip::read(input, encoding, None, memory, visit),
+                None => zip::read(input, options, None, memory, visit),
             },
         }
     }
@@ -134,14 +130,14 @@ impl ForeignFormat {
     pub fn read_in_order(
         self,
         mut input: impl BufRead + Seek,
-        encoding: Option<NameEncoding>,
+        options: ZipOptions<'_>,
         places: &[Place],
         memory: MemoryLimit,
         visit: &mut Visitor<'_>,
     ) -> Result<()> {
         input.rewind().doing(READ)?;
         if self == Self::Zip {
-            return zip::read(input, encoding, Some(places), memory, visit).map(drop);
+            return zip::read(input, options, Some(places), memory, visit).map(drop);
         }
         let tar = BufReader::with_capacity(TAR_BUFFER_SIZE, tar::reordered(input, places));
         self.read_stream(tar, memory, visit).map(drop)
@@ -152,12 +148,4 @@ impl ForeignFormat {
 pub fn has_embedded_signature(bytes: &[u8]) -> bool {
     let signatures = [&zip::MEMBER_SIGNATURE[..], &seven_zip::SIGNATURE];
     signatures.iter().any(|signature| memmem::find(bytes, signature).is_some())
-}
-
-pub fn is_program(head: &[u8]) -> bool {
-    may_be_signed_program(head) || OTHER_PROGRAMS.iter().any(|start| head.starts_with(start))
-}
-
-pub fn may_be_signed_program(head: &[u8]) -> bool {
-    SIGNED_PROGRAMS.iter().any(|start| head.starts_with(start))
 }

@@ -8,6 +8,7 @@ mod member;
 mod pax;
 mod pieces;
 mod problem;
+pub mod programs;
 mod seven_zip;
 mod tar;
 pub mod to_tar;
@@ -18,7 +19,7 @@ use std::io::{self, Read, Seek};
 pub use self::member::{ForeignEntry, OpenContent, Place, Visitor};
 pub use self::pieces::MemberConverter;
 pub use self::problem::Finding;
-pub use self::zip::NameEncoding;
+pub use self::zip::{NameEncoding, ZipOptions};
 use crate::output::WRITE;
 
 const READ: &str = "read the input";

@@ -10,16 +10,17 @@ use super::problem::{Finding, Obstacle};
 use crate::Result;
 use crate::archive::read::catalog::{CatalogBuilder, ExtentPlace};
 use crate::archive::read::{Outcome, Piece, Sink};
-use crate::archive::{MAX_GROUP_WEIGHT, Resources, SizeBudget};
+use crate::archive::{MAX_GROUP_MEMORY, Resources, SizeBudget};
 use crate::codec::buffer;
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::group::retain_names;
 use crate::format::path::relative_path;
+use crate::report::Warnings;
 use crate::report::{Warning, WarningKind};
 
 /// About what [`MemberConverter::paths`] takes for a path, at worst.
-const PATH_WEIGHT: u64 = 64;
+const PATH_MEMORY: u64 = 64;
 const PIECE_SIZE: u64 = 256 << 10;
 
 /// Takes the members of one archive in order.
@@ -40,12 +41,12 @@ impl<'a> MemberConverter<'a> {
         Self { resources, budget, paths: HashMap::new(), has_noted_paths: false, damaged: None }
     }
 
-    /// Adds a member to a catalog, as a group of its own. For a listing, trouble with its name is
-    /// reported. Otherwise that is left for when it is read.
+    /// Adds a member to a catalog, as a group of its own. Without `warnings`, trouble with its name is
+    /// left for when it is read.
     pub fn list(
         &mut self,
         mut member: ForeignEntry,
-        is_listing: bool,
+        warnings: Warnings,
         builder: &mut CatalogBuilder,
     ) -> Result<()> {
         let was_shortened = self.make_safe(&mut member)?;
@@ -54,7 +55,7 @@ impl<'a> MemberConverter<'a> {
             member.entry.kind = EntryKind::File;
         }
         let mut is_kept = !is_redundant(&member.entry);
-        if is_listing {
+        if warnings == Warnings::On {
             let is_about_name = |kind| matches!(kind, WarningKind::Path | WarningKind::Encoding);
             member.findings.retain(|finding| is_about_name(finding.kind));
             self.report(&member.entry.path, was_shortened, &member.findings);
@@ -176,7 +177,7 @@ impl<'a> MemberConverter<'a> {
             member.findings.push(Finding::loss(WarningKind::Path, text));
         }
         member.entry.path = path.into();
-        self.resources.memory.check(self.paths.len() as u64 * PATH_WEIGHT)?;
+        self.resources.memory.check(self.paths.len() as u64 * PATH_MEMORY)?;
         Ok(was_shortened)
     }
 
@@ -193,7 +194,7 @@ impl<'a> MemberConverter<'a> {
         if is_redundant(entry) {
             return false;
         }
-        let fits = entry.weight() <= MAX_GROUP_WEIGHT;
+        let fits = entry.estimated_memory() <= MAX_GROUP_MEMORY;
         let checked = if fits { entry.check() } else { Err("its metadata is larger than 8 MiB") };
         if let Err(why) = checked {
             self.skip(std::slice::from_ref(entry), &Obstacle::unsupported(why));

@@ -16,11 +16,15 @@ pub fn read(raw: &[u8]) -> impl Iterator<Item = u32> + Clone {
 
 /// The `headers_crc` of a segment whose headers have these checksums.
 pub fn join(header_crcs: impl Iterator<Item = u32>) -> u32 {
-    let mut joined = Hasher::new();
-    for crc in header_crcs {
-        joined.combine(&Hasher::new_with_initial_len(crc, (HEADER_SIZE - CRC_SIZE) as u64));
-    }
-    joined.finalize()
+    // A CRC is linear, so a header's part in it is what its bytes add over as many zeros. That is many times as fast
+    // as `Hasher::combine`.
+    const ZEROS: [u8; HEADER_SIZE - CRC_SIZE] = [0; _];
+    let of_zeros = crc32fast::hash(&ZEROS);
+    header_crcs.fold(0, |joined, crc| {
+        let mut hasher = Hasher::new_with_initial(joined);
+        hasher.update(&ZEROS);
+        hasher.finalize() ^ of_zeros ^ crc
+    })
 }
 
 #[cfg(test)]

@@ -1,8 +1,10 @@
 //! An entry: one name in an archive, and its metadata.
 
 use std::sync::{Arc, LazyLock};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use super::limits::{MAX_OWNER_NAME_SIZE, MAX_PATH_SIZE, RECORD_WEIGHT};
+use super::limits::{MAX_OWNER_NAME_SIZE, MAX_PATH_SIZE, RECORD_MEMORY};
+use crate::Error;
 
 pub const MODE_BITS: u32 = 0o7777;
 pub const SET_ID_BITS: u32 = 0o6000;
@@ -55,6 +57,10 @@ pub enum EntryKind {
 }
 
 impl EntryKind {
+    pub(crate) fn is_device(&self) -> bool {
+        matches!(self, Self::CharDevice(..) | Self::BlockDevice(..))
+    }
+
     pub(crate) fn has_content(&self) -> bool {
         matches!(self, Self::File | Self::Stream)
     }
@@ -82,6 +88,34 @@ impl Timestamp {
     /// Under a thousand million.
     pub fn nanoseconds(self) -> u32 {
         self.nanoseconds
+    }
+}
+
+impl From<SystemTime> for Timestamp {
+    fn from(time: SystemTime) -> Self {
+        let nanoseconds = match time.duration_since(UNIX_EPOCH) {
+            Ok(after) => after.as_nanos() as i128,
+            Err(before) => -(before.duration().as_nanos() as i128),
+        };
+        let seconds = nanoseconds.div_euclid(1_000_000_000).clamp(i64::MIN.into(), i64::MAX.into());
+        Self::new(seconds as i64, nanoseconds.rem_euclid(1_000_000_000) as u32)
+    }
+}
+
+/// It fails only if this system's times do not reach so far.
+impl TryFrom<Timestamp> for SystemTime {
+    type Error = Error;
+
+    fn try_from(time: Timestamp) -> Result<Self, Error> {
+        let whole = Duration::from_secs(time.seconds.unsigned_abs());
+        let second = if time.seconds < 0 {
+            UNIX_EPOCH.checked_sub(whole)
+        } else {
+            UNIX_EPOCH.checked_add(whole)
+        };
+        let converted = second
+            .and_then(|second| second.checked_add(Duration::from_nanos(time.nanoseconds.into())));
+        converted.ok_or_else(|| Error::Invalid("a time is out of this system's range".into()))
     }
 }
 
@@ -168,6 +202,13 @@ impl Entry {
         &self.path
     }
 
+    /// Its path as this system's, to be joined to a folder. That of an entry from an archive is relative and has no
+    /// `..`, but may lead through one of the archive's symlinks unless it is from [`Archive::tree`](crate::Archive::tree).
+    #[cfg(unix)]
+    pub fn to_path_buf(&self) -> std::path::PathBuf {
+        <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(&self.path).into()
+    }
+
     /// What the entry is.
     pub fn kind(&self) -> &EntryKind {
         &self.kind
@@ -208,15 +249,15 @@ impl Entry {
     }
 
     /// An upper bound on its bytes in an entries frame, and about the memory that it takes.
-    pub(crate) fn weight(&self) -> usize {
+    pub(crate) fn estimated_memory(&self) -> usize {
         let target = match &self.kind {
             EntryKind::Symlink(target) | EntryKind::HardLink(target) => target.len(),
             _ => 0,
         };
         let xattrs =
-            self.own_xattrs().iter().map(|(name, value)| RECORD_WEIGHT + name.len() + value.len());
+            self.own_xattrs().iter().map(|(name, value)| RECORD_MEMORY + name.len() + value.len());
         let owner = self.owner.user.len() + self.owner.group.len();
-        RECORD_WEIGHT + self.path.len() + target + owner + xattrs.sum::<usize>()
+        RECORD_MEMORY + self.path.len() + target + owner + xattrs.sum::<usize>()
     }
 
     /// Checks the entry against the format's rules.

@@ -2,13 +2,11 @@
 
 use std::borrow::Cow;
 
+use cz_crc::crc;
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::crc::crc;
 use super::limits::MAX_ENTRIES_SIZE;
-use super::sealing::NOT_SEALED;
-use super::segment::FramePlace;
 use super::{Fault, require};
 use crate::codec::wire::Cursor;
 use crate::codec::{Chain, MAX_BLOCK_SIZE, Opening, Tree};
@@ -26,6 +24,7 @@ const REFUSED_FLAGS: u16 = 0x00ff & !SEALED_FLAG;
 pub const CRC_SIZE: usize = size_of::<u32>();
 /// What sealing adds to a frame.
 pub const SEAL_SIZE: usize = CRC_SIZE + TAG_SIZE;
+pub const NOT_SEALED: &str = "a frame is not sealed, though the archive is";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(transparent)]
@@ -42,6 +41,10 @@ impl FrameKind {
     pub const PARITY: Self = Self(0x80);
     pub const CHUNKS: Self = Self(0x82);
     pub const CHECKSUMS: Self = Self(0x83);
+    /// Says that the segment ends with a name index: its pages, and then their table.
+    pub const NAME_MARK: Self = Self(0x84);
+    pub const NAME_PAGE: Self = Self(0x85);
+    pub const NAME_TABLE: Self = Self(0x86);
 
     /// Whether a reader may pass over the frame without knowing what it is.
     pub fn is_skippable(self) -> bool {
@@ -51,6 +54,14 @@ impl FrameKind {
     /// Whether it stays unsealed in a sealed segment, because it is needed without the key.
     pub fn is_open(self) -> bool {
         matches!(self, Self::KEY | Self::INDEX | Self::PARITY | Self::END)
+    }
+
+    pub fn holds_name_rows(self) -> bool {
+        matches!(self, Self::NAME_PAGE | Self::NAME_TABLE)
+    }
+
+    fn may_be_coded(self) -> bool {
+        matches!(self, Self::ENTRIES | Self::DATA) || self.holds_name_rows()
     }
 
     /// A repair makes parity frames and the end frame anew, so those have no lineage.
@@ -245,8 +256,15 @@ impl PackedFrame {
         self.header.kind
     }
 
-    /// Fills `stored` with its stored bytes as a sealed frame at `place`, and gives that one's header.
-    pub fn seal(&self, key: &SegmentKey, place: FramePlace, stored: &mut Vec<u8>) -> Header {
+    /// Fills `stored` with its stored bytes as a sealed frame, and gives that one's header. `open` is the
+    /// header that it would have unsealed.
+    pub fn seal(
+        &self,
+        key: &SegmentKey,
+        open: Header,
+        entries_before: u32,
+        stored: &mut Vec<u8>,
+    ) -> Header {
         stored.clear();
         stored.reserve(SEAL_SIZE + self.header.stored_size());
         for part in [self.header.raw_crc.as_bytes(), &self.chain, &self.body] {
@@ -257,8 +275,8 @@ impl PackedFrame {
             mask: 0,
             flags: SEALED_FLAG.into(),
             stored_size: U32::new((stored.len() + TAG_SIZE) as u32),
-            raw_crc: place.entries_before.unwrap_or(0).into(),
-            ..self.header(place.sequence, place.position)
+            raw_crc: entries_before.into(),
+            ..open
         };
         let (nonce, associated) = header.seal_inputs();
         key.seal(&nonce, &associated, stored);
@@ -293,6 +311,7 @@ fn apply_mask(bytes: &mut [u8], mask: u8) {
 }
 
 /// A frame that has been read, and whose header and stored bytes have passed their checks.
+#[derive(Clone)]
 pub struct Frame {
     /// Where it starts in the archive.
     pub offset: u64,
@@ -354,8 +373,10 @@ impl Frame {
         require(self.raw_crc.is_some(), "a frame is sealed, and has no key")?;
         let mut input = Cursor::new(&self.stored[self.start..]);
         let chain = Chain::read(&mut input)?;
-        let may_be_coded = matches!(self.header.kind, FrameKind::ENTRIES | FrameKind::DATA);
-        require(may_be_coded || chain.is_store(), "a frame is coded, and its kind may not be")?;
+        require(
+            self.header.kind.may_be_coded() || chain.is_store(),
+            "a frame is coded, and its kind may not be",
+        )?;
         let tree = Tree::parse(&chain, input.rest(), self.header.raw_size())?;
         Ok((chain, tree))
     }

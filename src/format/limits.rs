@@ -7,6 +7,6 @@ pub const MAX_ENTRIES_SIZE: usize = 16 << 20;
 /// The limit on an entries frame's records and extended attributes together.
 pub const MAX_RECORDS: usize = 1 << 18;
 
-/// A record's *weight* is this, plus the bytes of its names. It covers the record's fixed fields, so
-/// records whose weights add up to [`MAX_ENTRIES_SIZE`] are within every limit of one frame.
-pub const RECORD_WEIGHT: usize = MAX_ENTRIES_SIZE / MAX_RECORDS;
+/// A record's estimated memory is this, plus the bytes of its names. It covers the record's fixed fields, so records
+/// whose estimates add up to [`MAX_ENTRIES_SIZE`] are within every limit of one frame.
+pub const RECORD_MEMORY: usize = MAX_ENTRIES_SIZE / MAX_RECORDS;

@@ -2,11 +2,11 @@
 
 pub mod checksums;
 pub mod chunks;
-mod crc;
 pub mod entry;
 pub mod frame;
 pub mod group;
 pub mod limits;
+pub mod names;
 pub mod parity;
 pub mod path;
 pub mod records;

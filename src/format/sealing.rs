@@ -18,7 +18,6 @@ const IS_POST_QUANTUM: u8 = 4;
 const HASH_SIZE: usize = 32;
 pub const TRAILER_FRAME_SIZE: usize = HEADER_SIZE + SEAL_SIZE + 1 + HASH_SIZE + size_of::<u16>();
 
-pub const NOT_SEALED: &str = "a frame is not sealed, though the archive is";
 pub const KEY_FRAMES_DIFFER: &str = "the key frames of a segment differ";
 pub const WRONG_PREDECESSOR: &str =
     "a sealed segment does not follow the one that it was written after";

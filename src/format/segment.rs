@@ -12,6 +12,7 @@ const VERSION: u8 = 1;
 pub const SIGNATURE: [u8; 8] = [0x89, b'c', b'z', b'\r', b'\n', 0x1a, b'\n', VERSION];
 pub const END_FRAME_SIZE: usize = HEADER_SIZE + 1 + size_of::<EndFields>();
 pub const LATE_SNAPSHOT_FRAME: &str = "a snapshot frame is not the first of its segment";
+pub const END_DISAGREES: &str = "the end frame disagrees with the frames before it";
 pub const MAX_ROWS: usize = MAX_BLOCK_SIZE / size_of::<IndexRow>();
 
 /// Whether `bytes` start with the signature of any version.
@@ -179,6 +180,6 @@ impl Ledger {
     }
 
     pub fn check_end(&self, raw: &[u8]) -> Result<(), Fault> {
-        require(raw == self.end().as_bytes(), "the end frame disagrees with the frames before it")
+        require(raw == self.end().as_bytes(), END_DISAGREES)
     }
 }

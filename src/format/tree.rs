@@ -1,10 +1,10 @@
 //! The steps by which entries make a tree, as `spec/entries.md` gives them under "The tree".
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
+use std::ops::Bound;
 
 use super::entry::EntryKind;
-use super::path::{are_nested, split_path};
+use super::path::split_path;
 
 /// Why an entry is not made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,83 +15,90 @@ pub enum LeftOut {
     OverFolder,
 }
 
-/// Sorts a path directly before all that lies below it.
+/// Whether devices are made. That is the policy of whoever extracts, and all else takes them as made.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct ByComponents<'a>(&'a [u8]);
-
-impl Ord for ByComponents<'_> {
-    fn cmp(&self, other: &Self) -> Ordering {
-        // No path has a zero byte.
-        let slash_first = |&byte: &u8| if byte == b'/' { 0 } else { byte };
-        self.0.iter().map(slash_first).cmp(other.0.iter().map(slash_first))
-    }
+pub enum Devices {
+    Made,
+    LeftOut,
 }
 
-impl PartialOrd for ByComponents<'_> {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
+/// A path with zeros for its slashes, so that it sorts directly before all that lies below it. No path has a zero.
+type Key = Box<[u8]>;
+
+fn key_of(path: &[u8]) -> Key {
+    path.iter().map(|&byte| if byte == b'/' { 0 } else { byte }).collect()
+}
+
+fn is_below(key: &[u8], folder: &[u8]) -> bool {
+    key.strip_prefix(folder).is_some_and(|rest| rest.starts_with(&[0]))
 }
 
 #[derive(Clone, Copy)]
-enum Standing<T> {
+enum Made<T> {
     /// With the value of its entry, if it has one.
     Folder(Option<T>),
     Other(T),
 }
 
-/// What the entries so far have made, each known by a value of `T`. Devices are left out.
-pub struct Tree<'a, T>(BTreeMap<ByComponents<'a>, Standing<T>>);
+/// What the entries so far have made, each known by a value of `T`.
+pub struct TreeSteps<T> {
+    made: BTreeMap<Key, Made<T>>,
+    devices: Devices,
+}
 
-impl<'a, T: Copy> Tree<'a, T> {
-    pub fn new() -> Self {
-        Self(BTreeMap::new())
+impl<T: Copy> TreeSteps<T> {
+    pub fn new(devices: Devices) -> Self {
+        Self { made: BTreeMap::new(), devices }
     }
 
-    /// `kind` is that of the file, so it is a hard link only if that is dangling.
-    pub fn add(&mut self, path: &'a [u8], kind: &EntryKind, value: T) -> Result<(), LeftOut> {
-        let key = ByComponents(path);
-        // Nothing stands below a file, so one that lies above this path is its neighbour.
-        if let Some((before, Standing::Other(_))) = self.0.range(..key).next_back()
-            && are_nested(before.0, path)
-        {
-            return Err(LeftOut::BelowFile);
-        }
-        let mut after = self.0.range(key..).skip_while(|(other, _)| **other == key);
-        let has_children = after.next().is_some_and(|(next, _)| are_nested(path, next.0));
-        let standing = match kind {
-            EntryKind::Directory => Standing::Folder(Some(value)),
-            EntryKind::HardLink(_) => return self.leave_out(path, LeftOut::Dangling),
-            EntryKind::CharDevice(..) | EntryKind::BlockDevice(..) => {
-                return self.leave_out(path, LeftOut::Device);
+    /// Why the entry would be left out, if it would. `kind` is that of the file, so it is a hard link only if that is
+    /// dangling.
+    pub fn check(&self, path: &[u8], kind: &EntryKind) -> Result<(), LeftOut> {
+        let key = key_of(path);
+        // Nothing is made below a file, so one that lies above this path is its neighbour.
+        let before = self.made.range::<Key, _>(..&key).next_back();
+        let after = self.made.range::<Key, _>((Bound::Excluded(&key), Bound::Unbounded)).next();
+        match kind {
+            _ if matches!(before, Some((above, Made::Other(_))) if is_below(&key, above)) => {
+                Err(LeftOut::BelowFile)
             }
-            _ if has_children => return Err(LeftOut::OverFolder),
-            _ => Standing::Other(value),
-        };
-        self.0.insert(key, standing);
-        Ok(())
+            EntryKind::Directory => Ok(()),
+            EntryKind::HardLink(_) => Err(LeftOut::Dangling),
+            _ if kind.is_device() && self.devices == Devices::LeftOut => Err(LeftOut::Device),
+            _ if after.is_some_and(|(next, _)| is_below(next, &key)) => Err(LeftOut::OverFolder),
+            _ => Ok(()),
+        }
     }
 
-    /// The folders above it are made all the same.
-    fn leave_out(&mut self, path: &'a [u8], reason: LeftOut) -> Result<(), LeftOut> {
-        if let (folder @ [_, ..], _) = split_path(path) {
-            self.0.entry(ByComponents(folder)).or_insert(Standing::Folder(None));
+    /// Makes the entry, unless [`Self::check`] fails.
+    pub fn add(&mut self, path: &[u8], kind: &EntryKind, value: T) -> Result<(), LeftOut> {
+        let checked = self.check(path, kind);
+        match (checked, split_path(path).0) {
+            (Ok(()), _) if *kind == EntryKind::Directory => {
+                _ = self.made.insert(key_of(path), Made::Folder(Some(value)))
+            }
+            (Ok(()), _) => _ = self.made.insert(key_of(path), Made::Other(value)),
+            // The folders above it are made all the same.
+            (Err(LeftOut::Dangling | LeftOut::Device), folder @ [_, ..]) => {
+                self.made.entry(key_of(folder)).or_insert(Made::Folder(None));
+            }
+            (Err(_), _) => {}
         }
-        Err(reason)
+        checked
     }
 
     /// What a late link to `path` gets.
-    pub fn link_target(&self, path: &'a [u8]) -> Option<T> {
-        match self.0.get(&ByComponents(path))? {
-            Standing::Folder(_) => None,
-            Standing::Other(value) => Some(*value),
+    pub fn link_target(&self, path: &[u8]) -> Option<T> {
+        match self.made.get(&key_of(path))? {
+            Made::Folder(_) => None,
+            Made::Other(value) => Some(*value),
         }
     }
 
     pub fn into_values(self) -> impl Iterator<Item = T> {
-        self.0.into_values().filter_map(|standing| match standing {
-            Standing::Folder(value) => value,
-            Standing::Other(value) => Some(value),
+        self.made.into_values().filter_map(|made| match made {
+            Made::Folder(value) => value,
+            Made::Other(value) => Some(value),
         })
     }
 }

@@ -1,5 +1,5 @@
 //! Converts a tar or a zip that can seek in the order in which `create` would pack its files: by
-//! kind, beside their twins, and each content once. That takes a first pass over all members.
+//! kind, with nearly equal files side by side, and each content once. That takes a first pass over all members.
 
 use std::collections::HashMap;
 use std::io::{self, Read, Write};
@@ -8,14 +8,15 @@ use super::foreign::{Foreign, changed};
 use super::{Input, Wanted};
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, EntryId};
 use crate::archive::read::{Outcome, Piece};
-use crate::archive::{Hashing, MAX_GROUP_WEIGHT};
+use crate::archive::{Hashing, MAX_GROUP_MEMORY};
 use crate::choose::{FileKind, Likeness, Placed, SNIFF_LEN, Sketch, arrange, sniff};
 use crate::foreign::{ForeignEntry, MemberConverter, OpenContent, Place};
 use crate::format::entry::{Entry, EntryKind};
+use crate::report::Warnings;
 use crate::{Error, Result, Writer};
 
 /// About what the plan takes for a member, beyond its entry.
-const MEMBER_WEIGHT: usize = 400;
+const MEMBER_MEMORY: usize = 400;
 
 /// What the first pass shows of a member.
 struct Surveyed {
@@ -43,7 +44,7 @@ struct Turn {
     names: Vec<Entry>,
     /// Set if it has copies.
     hash: Option<blake3::Hash>,
-    run_size: u32,
+    cluster_size: u32,
 }
 
 impl Survey {
@@ -59,7 +60,7 @@ impl Survey {
         let (mut builder, mut members) = (CatalogBuilder::new(resources.memory), Vec::new());
         let read = foreign.visit(input, &mut |member, content| {
             let place = content.place().ok_or_else(|| Error::Invalid("it cannot move".into()))?;
-            builder.add_weight(MEMBER_WEIGHT + member.entry.weight())?;
+            builder.add_memory(MEMBER_MEMORY + member.entry.estimated_memory())?;
             let mut surveyed = Surveyed::new(&member, place);
             let is_wanted = match wanted {
                 Wanted::Planned(groups) => groups.contains_key(&builder.group_count()),
@@ -71,7 +72,7 @@ impl Survey {
                 let _ = surveyed.look(&member, content);
             }
             members.push(surveyed);
-            converter.list(member, false, &mut builder)
+            converter.list(member, Warnings::Off, &mut builder)
         });
         resources.monitor.check_cancelled()?;
         if !read.is_ok_and(|findings| findings.is_empty()) {
@@ -100,9 +101,9 @@ impl Survey {
         let mut converter = MemberConverter::new(input.options.size_budget(), &resources);
         let mut turns = turns.into_iter();
         foreign.visit_in_order(input, &places, &mut |member, content| {
-            let Turn { names, hash, run_size, .. } = turns.next().ok_or_else(changed)?;
-            if run_size > 0 {
-                writer.keep_together(run_size as usize)?;
+            let Turn { names, hash, cluster_size, .. } = turns.next().ok_or_else(changed)?;
+            if cluster_size > 0 {
+                writer.keep_together(cluster_size as usize)?;
             }
             let mut hasher = blake3::Hasher::new();
             converter.read(member, content, |_| names, &mut |piece| {
@@ -120,23 +121,26 @@ impl Survey {
     }
 
     fn turns(&self, names: &[EntryId]) -> Vec<Turn> {
-        let mut runs = Vec::from_iter(self.catalog.runs(names));
-        let member_of = |run: &[EntryId]| self.catalog.group(run[0]) as usize;
-        runs.sort_by_key(|run| (self.members[member_of(run)].kind, self.catalog.path(run[0])));
+        let mut groups = Vec::from_iter(self.catalog.groups_of(names));
+        let member_of = |names: &[EntryId]| self.catalog.group(names[0]) as usize;
+        groups.sort_by_key(|names| {
+            (self.members[member_of(names)].kind, self.catalog.path(names[0]))
+        });
         let mut contents = Vec::<Turn>::new();
-        // For each hash, the content that takes its next copy, and that one's weight.
+        // For each hash, the content that takes its next copy, and the memory of that one's names.
         let mut firsts: HashMap<blake3::Hash, (usize, usize)> = HashMap::new();
-        for run in runs {
-            let (member, names) = (member_of(run), self.catalog.entries(run));
-            let (hash, weight) = (self.members[member].hash, names.iter().map(Entry::weight).sum());
+        for names in groups {
+            let (member, names) = (member_of(names), self.catalog.entries(names));
+            let (hash, memory_used) =
+                (self.members[member].hash, names.iter().map(Entry::estimated_memory).sum());
             match hash.and_then(|hash| firsts.get_mut(&hash)) {
-                Some((first, total)) if *total + weight <= MAX_GROUP_WEIGHT => {
-                    *total += weight;
+                Some((first, total)) if *total + memory_used <= MAX_GROUP_MEMORY => {
+                    *total += memory_used;
                     contents[*first].names.extend(names);
                     contents[*first].hash = hash;
                 }
                 _ => {
-                    firsts.extend(hash.map(|hash| (hash, (contents.len(), weight))));
+                    firsts.extend(hash.map(|hash| (hash, (contents.len(), memory_used))));
                     contents.push(Turn { member, names, ..Turn::default() });
                 }
             }
@@ -144,7 +148,7 @@ impl Survey {
         let likenesses =
             Vec::from_iter(contents.iter().map(|turn| self.members[turn.member].likeness));
         let take = |placed: Placed| Turn {
-            run_size: placed.run_size,
+            cluster_size: placed.cluster_size,
             ..std::mem::take(&mut contents[placed.index as usize])
         };
         arrange(&likenesses).into_iter().map(take).collect()
@@ -160,7 +164,7 @@ impl Surveyed {
     fn look(&mut self, member: &ForeignEntry, content: &mut dyn OpenContent) -> io::Result<()> {
         let (path, size, content) = (&member.entry.path, member.size, content.open()?);
         // One byte more shows whether it ends where it says, and has its checksum checked.
-        let mut data = Hashing::new(content.data.take(size.saturating_add(1)), true);
+        let mut data = Hashing::always(content.data.take(size.saturating_add(1)));
         let mut head = Vec::new();
         (&mut data).take(SNIFF_LEN as u64).read_to_end(&mut head)?;
         let kind = sniff(&head, size, path);

@@ -1,12 +1,13 @@
 //! Writing the content of members to one output, in the same order from a file and from a pipe.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 use std::io::{self, Write};
 
 use super::foreign::Foreign;
 use super::held::HeldContent;
 use super::{Input, Wanted};
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, EntryId};
+use crate::archive::read::open::{Opened, Operation};
 use crate::archive::read::{Piece, Sink};
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
@@ -37,7 +38,8 @@ impl Input<'_> {
     pub fn cat_streams(mut self, mut out: impl Write) -> Result<Summary> {
         let monitor = self.resources.monitor.clone();
         let mut writer = ContentWriter { out: &mut out, monitor: &monitor, open: Vec::new() };
-        self.read_all(&mut |piece| match &piece {
+        let opened = self.open_for(Operation::Stream, &[])?;
+        self.read_all(opened, |scanner| scanner, &mut |piece| match &piece {
             Piece::Begin(group) if group[0].kind != EntryKind::Stream => Err(Error::NotAStream),
             _ => writer.take(piece),
         })?;
@@ -45,18 +47,12 @@ impl Input<'_> {
     }
 
     fn cat_cz(&mut self, selector: &Selector, write: Sink<'_>) -> Result<()> {
-        // Only the whole shows whose frames are whose.
-        if self.salvages {
-            self.spool()?;
-        }
-        let reader = match self.snapshot_reader(&selector.few_paths())? {
-            Some(reader) => Some(self.judged(reader)?),
-            None => self.reader_if_sound(&selector.few_paths())?,
+        let Opened::Reader(reader) = self.open_for(Operation::Cat, &selector.few_paths())? else {
+            return self.cat_pipe(None, selector, write);
         };
-        let Some(reader) = reader else { return self.cat_pipe(None, selector, write) };
         let order = output_order(&reader.catalog, selector);
         let budget = self.options.size_budget();
-        reader.read(order.chunks(1), self.salvages, &budget, write)?;
+        reader.read(order.chunks(1), self.on_damage, &budget, write)?;
         check_links(&reader.catalog, &order)
     }
 
@@ -66,7 +62,7 @@ impl Input<'_> {
         selector: &Selector,
         write: Sink<'_>,
     ) -> Result<()> {
-        let Some(catalog) = foreign.catalog_if_sound(self)? else {
+        let Some(catalog) = foreign.catalog_if_intact(self)? else {
             return self.cat_pipe(Some(foreign), selector, write);
         };
         let order = output_order(&catalog, selector);
@@ -75,7 +71,7 @@ impl Input<'_> {
         let wanted = Wanted::planned(&catalog, &by_content);
         let read = |input: &mut Self, sink: Sink<'_>| {
             let damaged = foreign.read(input, wanted, sink)?;
-            input.judge_damaged_member(damaged)
+            input.check_damaged_member(damaged)
         };
         let is_in_archive_order = order.is_sorted_by(|&a, &b| catalog.group(a) < catalog.group(b));
         if is_in_archive_order {
@@ -136,7 +132,7 @@ impl Input<'_> {
         {
             monitor.warn(Warning::maybe_outdated());
         }
-        if self.salvages {
+        if self.salvages() {
             for id in lost {
                 if let Some(warning) = catalog.outcome(catalog.group(id)).warning(catalog.path(id))
                 {
@@ -159,12 +155,12 @@ fn may_hide_entries(error: &Error) -> bool {
 /// target are included, for [`check_links`] to find.
 fn output_order(catalog: &Catalog, selector: &Selector) -> Vec<EntryId> {
     let mut ranked = selector.select_ranked(catalog);
-    // A link's target may only have passed unread, so the version before it must not stand in.
-    let replaced = |&link: &EntryId| Some((catalog.versions(link).nth(1)?, link));
-    let links = HashMap::<_, _>::from_iter(catalog.dropped_links.iter().filter_map(replaced));
-    for (_, id) in &mut ranked {
-        *id = links.get(id).copied().unwrap_or(*id);
-    }
+    // What extraction leaves out can still be read here. A dangling link's target may only have passed unread, so
+    // the version before that link must not stand in for it.
+    let left_out = catalog.left_out().iter().map(|entry| entry.id);
+    let paths = HashSet::<_>::from_iter(left_out.clone().map(|id| catalog.path(id)));
+    ranked.retain(|&(_, id)| !paths.contains(catalog.path(id)));
+    ranked.extend(left_out.filter_map(|id| Some((selector.rank(catalog.path(id))?, id))));
     ranked.retain(|&(_, id)| !matches!(catalog.content(id), Err(Error::WrongKind { .. })));
     ranked.sort_by_key(|&(rank, id)| (!catalog.path(id).is_empty(), rank, catalog.inode(id), id));
     ranked.into_iter().map(|(_, id)| id).collect()

@@ -5,23 +5,26 @@ use std::io::{BufWriter, Write};
 use flate2::write::GzEncoder;
 
 use super::arrange::Survey;
+use super::converted_tree::{ConflictFilter, ConvertedTree, Target};
 use super::foreign::Foreign;
 use super::{Input, Wanted};
-use crate::archive::Resources;
 use crate::archive::read::catalog::{Catalog, EntryId, ExtentPlace};
-use crate::archive::read::{Outcome, Piece, ReadAt, Reader};
-use crate::choose::{Chooser, Placed, mark_runs};
+use crate::archive::read::open::Operation;
+use crate::archive::read::{Outcome, Piece, Reader};
+use crate::archive::{OnDamage, Resources};
+use crate::choose::{Chooser, Placed, mark_clusters};
 use crate::error::ActionContext;
 use crate::foreign::to_tar;
 use crate::format::entry::{Entry, EntryKind};
 use crate::os::access::PRIVATE;
 use crate::output::WRITE;
-use crate::report::{Warning, WarningKind};
+use crate::report::{Warning, WarningKind, Warnings};
 use crate::seal::{NO_SALT, Sealing};
 use crate::select::Selector;
 use crate::select::excludes::Base;
+use crate::source::Source;
 use crate::workers::Workers;
-use crate::{Error, Output, Result, Selection, Summary, WriteOptions, Writer};
+use crate::{At, Error, Output, Result, Selection, Summary, WriteOptions, Writer};
 
 const BUFFER_SIZE: usize = 256 << 10;
 /// When repacking, the reader gets one thread for every this many bytes of the memory limit. Reader
@@ -68,11 +71,11 @@ impl Input<'_> {
             let affordable = self.resources.memory.0 / MEMORY_PER_READING_THREAD;
             let threads = affordable.min(self.resources.workers.threads() as u64) as usize;
             self.resources.workers = Workers::new(threads);
-            let history = match (self.keep_last, self.options.at) {
-                (Some(_), _) => Some(self.any_history()?),
-                (None, Some(_)) => None,
-                (None, None) => self.history()?,
-            };
+            let at = if self.keep_last.is_some() { Some(At::Latest) } else { self.options.at };
+            let mut located = self.locate(Operation::Browse, at)?;
+            let keeps_snapshots = self.keep_last.is_some() || at.is_none();
+            let history =
+                located.as_mut().and_then(|located| located.history.take_if(|_| keeps_snapshots));
             if let Some(history) = history {
                 if matches!(options.sealing, Sealing::Unset) {
                     self.pass_on_access(&output);
@@ -81,8 +84,8 @@ impl Input<'_> {
                 writer = Writer::with_resources(&mut output, &options, writing)?;
                 self.write_snapshots(history, &selector, &mut writer)?;
             } else {
-                let reader = self.any_reader()?;
-                let options = output.seal(&self.like_own(options, reader.recovery()))?;
+                let reader = self.open_located(located, Operation::Browse, &[])?.into_reader();
+                let options = output.seal(&self.like_own(options, reader.recovery))?;
                 writer = Writer::with_resources(&mut output, &options, writing)?;
                 self.write_tree(&reader, &selector, &mut writer)?;
             }
@@ -116,17 +119,18 @@ impl Input<'_> {
 
     fn write_tree(
         &self,
-        reader: &Reader<impl ReadAt>,
+        reader: &Reader<impl Source>,
         selector: &Selector,
         writer: &mut Writer<impl Write>,
     ) -> Result<()> {
-        let names = self.with_parents(&reader.catalog, selector)?;
-        let (runs, budget) = (reader.catalog.runs(&names), self.options.size_budget());
+        let tree = self.converted_tree(&reader.catalog, selector, Target::of(writer.options()))?;
+        tree.report_dropped(&reader.catalog, &self.resources.monitor);
+        let (groups, budget) = (tree.groups(&reader.catalog), self.options.size_budget());
         let block_size = writer.options().chooser.block_size();
-        let mut run_sizes = twin_runs(reader, &names, block_size).into_iter();
-        reader.read(runs, self.salvages, &budget, &mut |piece| {
+        let mut cluster_sizes = cluster_sizes(reader, groups.clone(), block_size).into_iter();
+        reader.read(groups, self.on_damage, &budget, &mut |piece| {
             if matches!(piece, Piece::Begin(_))
-                && let Some(size @ 1..) = run_sizes.next()
+                && let Some(size @ 1..) = cluster_sizes.next()
             {
                 writer.keep_together(size as usize)?;
             }
@@ -158,9 +162,12 @@ impl Input<'_> {
         if self.access().is_some() {
             stream_file.mode = PRIVATE;
         }
-        self.salvages = false;
-        let reader = self.any_reader()?;
-        let names = self.with_parents(&reader.catalog, &selector)?;
+        self.on_damage = OnDamage::Stop;
+        let reader = self.open_for(Operation::Browse, &[])?.into_reader();
+        let tree = self.converted_tree(&reader.catalog, &selector, Target::Tar)?;
+        tree.report_dropped(&reader.catalog, &self.resources.monitor);
+        let ConvertedTree { dangling, members, conflicting, .. } = tree;
+        let names = to_tar::Names { dangling, members, conflicting };
         let mut out = BufWriter::with_capacity(BUFFER_SIZE, out);
         to_tar::write(&reader, names, stream_file, &self.options.size_budget(), &mut out)?;
         out.flush().doing(WRITE).map(|()| self.resources.monitor.summary())
@@ -175,40 +182,59 @@ impl Input<'_> {
     ) -> Result<()> {
         // Whether a member is wanted may depend on later ones, so the names are then read first.
         let (is_selecting, mut wanted) = (!selector.is_everything(), Wanted::Matching(None));
+        let (target, mut can_reorder) = (Target::of(writer.options()), chooser.finds_twins());
         if is_selecting {
             self.spool()?;
-            let (catalog, read) = foreign.catalog(self, false);
+            let (catalog, read) = foreign.catalog(self, Warnings::Off);
             read?;
-            wanted = Wanted::planned(&catalog, &self.with_parents(&catalog, selector)?);
+            let mut tree = self.converted_tree(&catalog, selector, target)?;
+            wanted = Wanted::planned(&catalog, &tree.in_archive_order(&catalog));
+            tree.report_dropped(&catalog, &self.resources.monitor);
+            can_reorder &= !tree.has_left_out();
         }
         let is_worth_it = |size| foreign.is_worth_reordering(size, chooser.block_size());
-        if chooser.finds_twins()
+        if can_reorder
             && self.size().is_some_and(is_worth_it)
             && let Some(survey) = Survey::take(foreign, self, &wanted)?
             && (is_selecting || survey.has_distinct_names)
         {
             drop(wanted);
-            let names = self.with_parents(&survey.catalog, selector)?;
+            let names = self.converted_tree(&survey.catalog, selector, target)?.members;
             return survey.write(&names, foreign, self, writer);
         }
-        foreign.read(self, wanted, &mut |piece| writer.take(piece)).map(drop)
+        let mut filter = (target == Target::Snapshot && !is_selecting).then(ConflictFilter::new);
+        let resources = self.resources.clone();
+        let take = &mut |piece| match filter
+            .as_mut()
+            .map_or(Ok(true), |filter| filter.keeps(&piece, &resources))?
+        {
+            true => writer.take(piece),
+            false => Ok(()),
+        };
+        foreign.read(self, wanted, take).map(drop)
     }
 
-    /// The members and the folders above them, sorted by content. Fails if a member matches nothing.
-    fn with_parents(&self, catalog: &Catalog, selector: &Selector) -> Result<Vec<EntryId>> {
-        let mut names = selector.select(catalog);
-        let parents = selector.parents(catalog, &names).into_iter();
-        names.extend(parents.filter(|&id| *catalog.file_kind(id) == EntryKind::Directory));
-        catalog.sort_by_content(&mut names);
-        self.check_found(selector).map(|()| names)
+    /// Fails if a member matches nothing.
+    fn converted_tree(
+        &self,
+        catalog: &Catalog,
+        selector: &Selector,
+        target: Target,
+    ) -> Result<ConvertedTree> {
+        let tree = ConvertedTree::new(catalog, selector, target);
+        self.check_found(selector).map(|()| tree)
     }
 }
 
-/// For each content of `names`, the bytes of the run of twins that it starts, or 0. Large files of
-/// like sizes that fill a block beyond `block_size` are taken for twins, and stay together.
-fn twin_runs(reader: &Reader<impl ReadAt>, names: &[EntryId], block_size: usize) -> Vec<u32> {
+/// For each of `groups`, the bytes of the cluster that it starts, or 0. Large files of like sizes that fill a block
+/// beyond `block_size` are taken to be nearly equal, and stay together.
+fn cluster_sizes<'a>(
+    reader: &Reader<impl Source>,
+    groups: impl Iterator<Item = &'a [EntryId]>,
+    block_size: usize,
+) -> Vec<u32> {
     let catalog = &reader.catalog;
-    let groups = Vec::from_iter(catalog.runs(names).map(|run| catalog.group(run[0])));
+    let groups = Vec::from_iter(groups.map(|names| catalog.group(names[0])));
     let size_of =
         |index: u32| usize::try_from(catalog.size(groups[index as usize])).unwrap_or(usize::MAX);
     let large_block_of = |placed: &Placed| {
@@ -218,17 +244,17 @@ fn twin_runs(reader: &Reader<impl ReadAt>, names: &[EntryId], block_size: usize)
         else {
             return None;
         };
-        (reader.block(number).raw_size() > block_size as u64).then_some(number)
+        (reader.store.blocks[number as usize].raw_size() > block_size as u64).then_some(number)
     };
-    let are_twins = |a: &Placed, b: &Placed| {
+    let are_alike = |a: &Placed, b: &Placed| {
         let (a_size, b_size) = (size_of(a.index), size_of(b.index));
         large_block_of(a).is_some_and(|block| large_block_of(b) == Some(block))
             && a_size.max(b_size) / 2 <= a_size.min(b_size)
     };
     let mut order =
-        Vec::from_iter((0..groups.len() as u32).map(|index| Placed { index, run_size: 0 }));
-    order.chunk_by_mut(are_twins).for_each(|twins| mark_runs(twins, size_of));
-    order.into_iter().map(|placed| placed.run_size).collect()
+        Vec::from_iter((0..groups.len() as u32).map(|index| Placed { index, cluster_size: 0 }));
+    order.chunk_by_mut(are_alike).for_each(|alike| mark_clusters(alike, size_of));
+    order.into_iter().map(|placed| placed.cluster_size).collect()
 }
 
 impl<W: Write> Writer<W> {

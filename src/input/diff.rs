@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use super::Input;
+use crate::archive::read::blocks::BlockStore;
 use crate::archive::read::catalog::{Extent, ExtentPlace};
-use crate::archive::read::history::{At, StoredContent, Version};
-use crate::archive::read::{BlockStore, Bytes, Outcome, SharedBytes};
+use crate::archive::read::history::{StoredContent, Version};
+use crate::archive::read::{At, Bytes, Outcome};
 use crate::format::entry::{Entry, EntryKind};
 use crate::select::excludes::Base;
+use crate::source::SharedBytes;
 use crate::{Error, Result, Selection};
 
 /// How a path differs between two snapshots.
@@ -34,17 +36,20 @@ impl Input<'_> {
         mut visit: impl FnMut(Change, &Entry) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
         let selector = selection.compile(Base::None, &self.resources.monitor)?;
-        let mut history = self.any_history()?;
-        let indices = [self.choose(&history, Some(first))?, self.choose(&history, Some(second))?];
+        let mut history = self.history()?;
+        let indices = [
+            history.choose(Some(first), self.on_damage)?,
+            history.choose(Some(second), self.on_damage)?,
+        ];
         let (earlier, later) = (indices[0].min(indices[1]), indices[0].max(indices[1]));
         let mut tree = history.tree(earlier, &[])?;
         tree.check_names()?;
         let copy = tree.share_versions();
-        (earlier + 1..=later).try_for_each(|index| history.apply(index, &mut tree, &[]))?;
+        (earlier + 1..=later).try_for_each(|index| history.apply(index, &mut tree))?;
         tree.check_names()?;
         let is_own = |old: &&Version| tree.get(&old.entry.path).is_none_or(|new| new.id != old.id);
-        let own_weight: usize = copy.versions().filter(is_own).map(Version::weight).sum();
-        self.resources.memory.check(tree.weight + own_weight as u64)?;
+        let own_memory: usize = copy.versions().filter(is_own).map(Version::estimated_memory).sum();
+        self.resources.memory.check(tree.memory_used + own_memory as u64)?;
         let (old, new) = if indices[0] == earlier { (copy, tree) } else { (tree, copy) };
 
         let removed = old.versions().filter(|version| new.get(&version.entry.path).is_none());
@@ -94,7 +99,7 @@ fn has_same_bytes(
     }
     let mut offset = 0;
     while let (Some(a), Some(b)) = (a.extents_from(offset).next(), b.extents_from(offset).next()) {
-        store.resources.monitor.check_cancelled()?;
+        store.resources().monitor.check_cancelled()?;
         let end = a.range.end.min(b.range.end);
         let (a, b) = (place_at(&a, offset), place_at(&b, offset));
         let bytes = |place: Option<(u32, usize)>| {

@@ -6,13 +6,16 @@ use std::path::Path;
 use super::foreign::Foreign;
 use super::{Input, Wanted};
 use crate::archive::read::catalog::GroupId;
-use crate::archive::read::{Piece, Reader, SharedBytes};
+use crate::archive::read::open::{Opened, Operation};
+use crate::archive::read::{Names, Piece, Reader};
 use crate::format::entry::{Entry, EntryKind};
-use crate::format::limits::RECORD_WEIGHT;
+use crate::format::limits::RECORD_MEMORY;
 use crate::os::name_bytes;
+use crate::report::Warnings;
 use crate::report::{Warning, WarningKind};
 use crate::select::Selector;
 use crate::select::excludes::Base;
+use crate::source::SharedBytes;
 use crate::tree::restore::{Extraction, Plan, Restorer};
 use crate::{Error, ExtractOptions, Result, Selection, Summary};
 
@@ -57,48 +60,35 @@ impl Input<'_> {
             Extraction { selector, folder, options, resources, max_size, stream_name, access };
         match foreign {
             Some(foreign) => self.extract_foreign(foreign, &extraction)?,
-            None => match self.reader_for_extracting(selector)? {
-                Some(reader) => self.extract_planned(&reader, &extraction)?,
-                None => self.extract_in_order(None, &extraction, &Plan::default())?,
+            None => match self.open_for_extracting(&extraction)? {
+                Opened::Reader(reader) => self.extract_planned(&reader, &extraction)?,
+                Opened::Scan => self.extract_in_order(None, &extraction, &Plan::default())?,
             },
         }
         self.check_found(selector).map(|()| resources.monitor.summary())
     }
 
-    /// With the names known first, only the newest version of each path is written. `None` for a
-    /// pipe, and if the names do not fit in memory.
-    fn reader_for_extracting(
-        &mut self,
-        selector: &Selector,
-    ) -> Result<Option<Reader<SharedBytes>>> {
-        // Only the whole shows whose frames are whose, and a key frame's second copy comes last.
-        if self.salvages {
-            self.spool()?;
-        }
-        if let Some(reader) = self.snapshot_reader(&selector.few_paths())? {
-            return Ok(Some(reader));
-        }
-        if self.size().is_none() {
-            return Ok(None);
-        }
-        let sound =
-            if self.salvages { Ok(None) } else { self.reader_if_sound(&selector.few_paths()) };
-        let reader = match sound {
-            Ok(Some(reader)) => Ok(reader),
-            // Even without salvaging, a scan finds the files that precede the damage.
-            Ok(None) => self.salvaged_reader(),
-            Err(error) => Err(error),
-        };
-        match reader {
-            Err(Error::MemoryLimit { .. }) if selector.is_everything() || self.salvages => {
+    /// With the names known first, only the newest version of each path is written. If they do not fit in memory,
+    /// a plain archive is extracted as a pipe would be.
+    fn open_for_extracting(&mut self, extraction: &Extraction<'_>) -> Result<Opened<SharedBytes>> {
+        let selector = extraction.selector;
+        let operation =
+            if needs_names_first(extraction) { Operation::Extract } else { Operation::ExtractAll };
+        let opened = self.open_for(operation, &selector.few_paths());
+        let is_plain =
+            self.options.at.is_none() && self.frames.as_ref().is_some_and(|f| !f.has_snapshots());
+        match opened {
+            Err(Error::MemoryLimit { .. })
+                if is_plain && (selector.is_everything() || self.salvages()) =>
+            {
                 let reason =
                     "its names do not fit in memory, so any older versions are written too";
                 let warning =
                     Warning::caution(WarningKind::MemoryLimit, name_bytes(&self.path), reason);
                 self.resources.monitor.warn(warning);
-                Ok(None)
+                Ok(Opened::Scan)
             }
-            reader => reader.map(Some),
+            opened => opened,
         }
     }
 
@@ -109,35 +99,33 @@ impl Input<'_> {
     ) -> Result<()> {
         let (catalog, monitor) = (&reader.catalog, &self.resources.monitor);
         // Without salvaging, extraction stops at the first damage.
-        let first_damage = if self.salvages { None } else { reader.damage.first() };
+        let first_damage = if self.salvages() { None } else { reader.damage.first() };
         let group_count = first_damage.map_or(GroupId::MAX, |damage| damage.groups_before);
         let plan = Plan::new(catalog, extraction.selector, extraction.options, group_count);
-        if self.salvages {
+        if self.salvages() {
             reader.damage.iter().for_each(|damage| monitor.damage(&damage.error));
         }
         let mut restorer = Restorer::new(extraction, &plan);
         let budget = self.options.size_budget();
-        let runs = catalog.runs(&plan.names);
+        let groups = catalog.groups_of(&plan.names);
         let mut read = reader
-            .read(runs.clone(), self.salvages, &budget, &mut |piece| restorer.take(piece))
+            .read(groups.clone(), self.on_damage, &budget, &mut |piece| restorer.take(piece))
             .and_then(|()| restorer.make_late_links());
         if let Some(damage) = first_damage {
             read = read.and(Err(damage.error.duplicate()));
         } else if read.is_ok() && extraction.selector.is_everything() {
-            read = reader.check_rest(runs.map(|run| catalog.group(run[0])));
+            read = reader.check_rest(groups.map(|names| catalog.group(names[0])));
         }
-        restorer.finish(read, reader.has_lost_names)
+        restorer.finish(read, reader.names)
     }
 
-    /// A file's names are read first if a member's fate may depend on later ones. That pass also
-    /// shows a damaged tar, whose files must not replace sound ones.
+    /// Reading the names first also shows a damaged tar, whose files must not replace intact ones.
     fn extract_foreign(&mut self, foreign: Foreign, extraction: &Extraction<'_>) -> Result<()> {
         let (options, is_everything) = (extraction.options, extraction.selector.is_everything());
-        let is_plain = is_everything && !options.overwrite && options.strip_components == 0;
-        if is_plain || self.size().is_none() {
+        if !needs_names_first(extraction) || self.size().is_none() {
             return self.extract_in_order(Some(foreign), extraction, &Plan::default());
         }
-        let (catalog, read) = foreign.catalog(self, false);
+        let (catalog, read) = foreign.catalog(self, Warnings::Off);
         if let Err(error) = read {
             let plan = match error {
                 _ if error.is_bad_archive() && options.overwrite => Plan::doubting(&catalog),
@@ -154,9 +142,9 @@ impl Input<'_> {
         let read =
             foreign.read(self, wanted, &mut |piece| restorer.take(piece)).and_then(|damaged| {
                 restorer.make_late_links()?;
-                self.judge_damaged_member(damaged)
+                self.check_damaged_member(damaged)
             });
-        restorer.finish(read, false)
+        restorer.finish(read, Names::Complete)
     }
 
     fn extract_in_order(
@@ -182,9 +170,14 @@ impl Input<'_> {
                           it has served as a glob, and more may have been extracted";
             self.resources.monitor.warn(Warning::loss(WarningKind::Path, member, reason));
         }
-        let has_lost_names = matches!(read, Ok(true));
-        restorer.finish(released.and(read).map(drop), has_lost_names)
+        let names = read.as_ref().copied().unwrap_or(Names::Complete);
+        restorer.finish(released.and(read).map(drop), names)
     }
+}
+
+/// Whether a member's fate may depend on later ones.
+fn needs_names_first(Extraction { selector, options, .. }: &Extraction<'_>) -> bool {
+    !selector.is_everything() || options.overwrite || options.strip_components > 0
 }
 
 /// Holds back the first pieces from a pipe. A member such as `[id]` is a glob only if the archive
@@ -206,14 +199,14 @@ impl HeldBack<'_> {
         {
             return self.release(restorer).and_then(|()| restorer.take(piece));
         }
-        let (weight, piece) = match piece {
-            Piece::Begin(ref group) => (group.iter().map(Entry::weight).sum(), piece),
+        let (memory_used, piece) = match piece {
+            Piece::Begin(ref group) => (group.iter().map(Entry::estimated_memory).sum(), piece),
             // Copied, so that it does not keep its whole block in memory.
-            Piece::Data(data) => (RECORD_WEIGHT + data.len(), Piece::Data(data.to_vec().into())),
+            Piece::Data(data) => (RECORD_MEMORY + data.len(), Piece::Data(data.to_vec().into())),
             Piece::BlockDone => return Ok(()),
-            piece => (RECORD_WEIGHT, piece),
+            piece => (RECORD_MEMORY, piece),
         };
-        self.room = self.room.saturating_sub(weight);
+        self.room = self.room.saturating_sub(memory_used);
         self.pieces.push(piece);
         Ok(())
     }

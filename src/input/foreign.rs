@@ -1,26 +1,31 @@
 //! Tells a tar, a zip or a 7z archive from a cz one, and reads it.
 
+use std::collections::HashSet;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 
 use super::{Input, Wanted};
+use crate::archive::read::Sink;
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, GroupId};
-use crate::archive::read::lookahead::Lookahead;
-use crate::archive::read::{ReadAtCursor, SharedBytes, Sink};
+use crate::archive::read::scan::Lookahead;
 use crate::foreign::format::{
-    ForeignFormat, HEAD_SIZE, MAX_SIGNATURE_SIZE, has_embedded_signature, is_program,
+    ForeignFormat, HEAD_SIZE, MAX_SIGNATURE_SIZE, has_embedded_signature,
 };
+use crate::foreign::programs::is_program;
 use crate::foreign::{
-    Finding, MemberConverter, NameEncoding, Place, UNKNOWN_FORMAT, Visitor, is_empty_tar, is_zeros,
+    Finding, MemberConverter, NameEncoding, Place, UNKNOWN_FORMAT, Visitor, ZipOptions,
+    is_empty_tar, is_zeros,
 };
 use crate::format::entry::Entry;
 use crate::format::frame::Header;
 use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature};
-use crate::report::{Monitor, Warning, WarningKind};
+use crate::report::{Monitor, Warning, WarningKind, Warnings};
+use crate::source::{SharedBytes, Source, SourceCursor};
 use crate::tree::compare::TimePrecision;
 use crate::{Error, Result};
 
 /// How far a pipe of no known kind is read, in case it is a self-extracting archive.
 const MAX_PROGRAM_SIZE: usize = 256 << 20;
+const SHORT_HEAD_SIZE: usize = 4 << 10;
 const PIPE_BUFFER_SIZE: usize = 256 << 10;
 const MAX_UNORDERED_SIZE: u64 = 4 << 20;
 
@@ -48,9 +53,9 @@ impl Foreign {
 
     /// As [`Self::detect`], but any whole number of zero blocks is an empty tar.
     pub fn detect_for_converting(input: &mut Input<'_>) -> Result<Option<Self>> {
-        let format = format_of(input)?;
+        let format = if input.frames.is_some() { None } else { format_of(input)? };
         if format.is_some() && (input.options.at.is_some() || input.keep_last.is_some()) {
-            return Err(super::snapshots::not_cz());
+            return Err(Error::no_snapshots());
         }
         if let Some(format) = format
             && let Err(refusal) = input.resources.keyring.allow_plain()
@@ -68,30 +73,31 @@ impl Foreign {
     /// Fails if the input is no archive at all, which its first bytes cannot always show.
     pub fn check_is_archive(self, input: &mut Input<'_>) -> Result<()> {
         if self.format == ForeignFormat::Unknown {
-            self.visit(input, &mut |_, _| Ok(()))?;
+            self.visit_only(input, &|_| false, &mut |_, _| Ok(()))?;
         }
         Ok(())
     }
 
     /// The names, if the input can be read again and they can all be read.
-    pub fn catalog_if_sound(self, input: &mut Input<'_>) -> Result<Option<Catalog>> {
+    pub fn catalog_if_intact(self, input: &mut Input<'_>) -> Result<Option<Catalog>> {
         if input.size().is_none() {
             return Ok(None);
         }
-        match self.catalog(input, false) {
+        match self.catalog(input, Warnings::Off) {
             (_, Err(error)) if error.is_bad_archive() => Ok(None),
             (catalog, read) => read.map(|()| Some(catalog)),
         }
     }
 
-    /// The entries. If it `is_listing`, trouble with their paths is reported. After an error, the
+    /// The entries. `warnings` are those about their paths. After an error, the
     /// catalog has what preceded it.
-    pub fn catalog(self, input: &mut Input<'_>, is_listing: bool) -> (Catalog, Result<()>) {
+    pub fn catalog(self, input: &mut Input<'_>, warnings: Warnings) -> (Catalog, Result<()>) {
         let resources = input.resources.clone();
         let mut members = MemberConverter::new(input.options.size_budget(), &resources);
         let mut builder = CatalogBuilder::new(resources.memory);
-        let read =
-            self.visit(input, &mut |member, _| members.list(member, is_listing, &mut builder));
+        let read = self.visit_only(input, &|_| false, &mut |member, _| {
+            members.list(member, warnings, &mut builder)
+        });
         let read = read.map(|findings| self.report(&findings, &resources.monitor));
         (builder.finish(&read), read)
     }
@@ -108,7 +114,14 @@ impl Foreign {
         // Each member is one group, numbered as in the catalog.
         let mut numbers = 0..=GroupId::MAX;
         let mut is_done = false;
-        let read = self.visit(input, &mut |member, content| {
+        let planned = match &wanted {
+            Wanted::Planned(groups) => {
+                Some(HashSet::<_>::from_iter(groups.keys().map(|&group| group as usize)))
+            }
+            Wanted::Matching(_) => None,
+        };
+        let is_read = |index| planned.as_ref().is_none_or(|planned| planned.contains(&index));
+        let read = self.visit_only(input, &is_read, &mut |member, content| {
             // Nothing more is wanted, and reading the catalog has checked the rest. An error is the
             // only way to stop the visit; `is_done` tells it from a real one.
             if matches!(&wanted, Wanted::Planned(groups) if groups.is_empty()) {
@@ -138,7 +151,7 @@ impl Foreign {
 
     /// A compressor's checksum comes long after the bytes that it covers. If `error` is its failure,
     /// this warns of the files that have been given out.
-    pub fn cast_doubt(self, error: &Error, monitor: &Monitor) {
+    pub fn warn_if_unverified(self, error: &Error, monitor: &Monitor) {
         if let ForeignFormat::Tar(Some(compression)) = self.format
             && matches!(error, Error::Damaged { reason, .. } if *reason == compression.messages().damaged)
         {
@@ -178,11 +191,23 @@ impl Foreign {
         let (memory, monitor) = (input.resources.memory, &input.resources.monitor);
         let source = input.source().ok_or(Error::Invalid("the input cannot seek".into()))?;
         monitor.start_progress(input.size());
-        let file = BufReader::new(Counted { input: ReadAtCursor::new(&source, 0), monitor });
-        self.format.read_in_order(file, self.encoding, places, memory, visitor)
+        let file = BufReader::new(Counted { input: SourceCursor::new(&source, 0), monitor });
+        let options = ZipOptions { encoding: self.encoding, reads_local_header: &|_| true };
+        self.format.read_in_order(file, options, places, memory, visitor)
     }
 
     pub fn visit(self, input: &mut Input<'_>, visitor: &mut Visitor<'_>) -> Result<Vec<Finding>> {
+        self.visit_only(input, &|_| true, visitor)
+    }
+
+    /// As [`Self::visit`], if only the members for whose index `is_read` holds will have their content read. A remote
+    /// zip then needs nothing else but its directory.
+    fn visit_only(
+        self,
+        input: &mut Input<'_>,
+        is_read: &dyn Fn(usize) -> bool,
+        visitor: &mut Visitor<'_>,
+    ) -> Result<Vec<Finding>> {
         let (memory, monitor) = (input.resources.memory, &input.resources.monitor);
         monitor.start_progress(input.size());
         let Some((source, _)) = &input.seekable else {
@@ -192,8 +217,17 @@ impl Foreign {
             );
             return self.format.read_stream(pipe, memory, visitor);
         };
-        let file = BufReader::new(Counted { input: ReadAtCursor::new(source, 0), monitor });
-        self.format.read(file, self.encoding, memory, visitor)
+        let file = BufReader::new(Counted { input: SourceCursor::new(source, 0), monitor });
+        if self.format.is_streamable() {
+            source.prefetch(&mut std::iter::once(0..u64::MAX));
+        }
+        let reads_local_header = &|index| !source.is_remote() || is_read(index);
+        self.format.read(
+            file,
+            ZipOptions { encoding: self.encoding, reads_local_header },
+            memory,
+            visitor,
+        )
     }
 }
 
@@ -210,7 +244,7 @@ fn explain_refused_key(input: &mut Input<'_>, format: ForeignFormat, refusal: Er
     }
     let is_unknown = format == ForeignFormat::Unknown;
     let is_encrypted = spool(input, is_unknown).and_then(|source| {
-        format.is_encrypted(BufReader::new(ReadAtCursor::new(source, 0)), input.resources.memory)
+        format.is_encrypted(BufReader::new(SourceCursor::new(source, 0)), input.resources.memory)
     });
     match is_encrypted {
         Ok(true) => Error::Invalid(format!(
@@ -229,6 +263,13 @@ fn format_of(input: &mut Input<'_>) -> Result<Option<ForeignFormat>> {
     if has_signature(&start) || !start.is_empty() && SIGNATURE.starts_with(&start) {
         return Ok(None);
     }
+    // These are read from their end, so a web server need not send much of their start.
+    let start = input.head(SHORT_HEAD_SIZE)?;
+    if let Ok(Some(format @ (ForeignFormat::Zip | ForeignFormat::SevenZip))) =
+        ForeignFormat::of(&start)
+    {
+        return Ok(Some(format));
+    }
     let head = input.head(HEAD_SIZE)?;
     match ForeignFormat::of(&head)? {
         Some(ForeignFormat::Unknown) if !is_program(&head) && is_damaged_cz(input, &head)? => {
@@ -241,11 +282,11 @@ fn format_of(input: &mut Input<'_>) -> Result<Option<ForeignFormat>> {
 /// A cz archive that has lost its start may hold a zip, and must not be taken for that one.
 fn is_damaged_cz(input: &Input<'_>, head: &[u8]) -> Result<bool> {
     let (Some(source), Some(size)) = (input.source(), input.size()) else {
-        return Ok(input.salvages || Header::find(head).is_some());
+        return Ok(input.salvages() || Header::find(head).is_some());
     };
-    let from = if input.salvages { 0 } else { size.saturating_sub(END_FRAME_SIZE as u64) };
+    let from = if input.salvages() { 0 } else { size.saturating_sub(END_FRAME_SIZE as u64) };
     Ok(Header::find(head).is_some()
-        || Lookahead::new(ReadAtCursor::new(&source, from)).find_header()?.is_some())
+        || Lookahead::new(SourceCursor::new(&source, from)).find_header()?.is_some())
 }
 
 fn encoding_of(label: &str, format: Option<ForeignFormat>) -> Result<NameEncoding> {

@@ -3,10 +3,11 @@
 use std::io::{self, Read, Write};
 
 use crate::Result;
+use crate::archive::MemoryLimit;
 use crate::archive::read::Piece;
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, ExtentPlace, GroupId};
-use crate::archive::{MemoryLimit, TemporaryStore};
 use crate::error::ActionContext;
+use crate::source::TemporaryStore;
 
 const HOLD: &str = "use a temporary file";
 const MAX_IN_MEMORY: u64 = 16 << 20;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Input;
-use crate::archive::read::{CodedBlock, Span, Spans};
+use crate::archive::read::scan::{CodedBlock, Span, Spans};
 use crate::choose::describe;
 use crate::codec::Opening;
 use crate::format::records::Record;
@@ -87,10 +87,17 @@ impl Block {
         self.content
     }
 
-    /// What was looked into in this block.
+    /// What was recompressed in this block.
     pub fn recoded(&self) -> &[Recoded] {
         &self.recoded
     }
+}
+
+/// How far into each block to look.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Depth {
+    Headers,
+    Content,
 }
 
 impl Input<'_> {
@@ -100,7 +107,7 @@ impl Input<'_> {
         self,
         visit: impl FnMut(Block) -> Result<(), E>,
     ) -> Result<(), E> {
-        self.inspect(false, visit)
+        self.inspect(Depth::Headers, visit)
     }
 
     /// As [`Self::blocks`], but decodes each, so that it has its [`content`](Block::content).
@@ -108,17 +115,16 @@ impl Input<'_> {
         self,
         visit: impl FnMut(Block) -> Result<(), E>,
     ) -> Result<(), E> {
-        self.inspect(true, visit)
+        self.inspect(Depth::Content, visit)
     }
 
     fn inspect<E: From<Error>>(
         mut self,
-        decodes: bool,
+        depth: Depth,
         mut visit: impl FnMut(Block) -> Result<(), E>,
     ) -> Result<(), E> {
-        let salvages = self.salvages;
-        self.with_bytes(|bytes, resources| {
-            let mut spans = Spans::new(bytes, salvages, resources).allowing_snapshots();
+        self.with_scanner(|scanner, resources| {
+            let mut spans = Spans::new(scanner, resources).allowing_snapshots();
             let mut queue = resources.queue::<Result<Block, Error>>();
             let mut open_path = Arc::default();
             while let Some(Span { records, block, damage }) = spans.next()? {
@@ -139,7 +145,7 @@ impl Input<'_> {
                     recoded: frame.openings()?.into_iter().map(Recoded).collect(),
                 };
                 resources.monitor.advance(frame.header.frame_size());
-                if !decodes {
+                if depth == Depth::Headers {
                     visit(block)?;
                     continue;
                 }

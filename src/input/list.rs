@@ -1,15 +1,23 @@
 //! Listing an archive.
 
+use std::sync::Arc;
+
 use super::Input;
 use super::foreign::Foreign;
-use crate::archive::read::Spans;
-use crate::archive::read::catalog::{Catalog, CatalogBuilder};
+use crate::archive::read::catalog::{Catalog, CatalogBuilder, Tree};
+use crate::archive::read::open::{Opened, Operation};
+use crate::archive::read::scan::Spans;
+use crate::report::Warnings;
+use crate::select::Selector;
 use crate::select::excludes::Base;
-use crate::{Error, Listed, Selection, Summary};
+use crate::{Error, Listed, Selection, Severity, Summary};
 
 impl Input<'_> {
     /// Gives `visit` each member, in the order of their paths. No content is decoded, if the format
     /// allows that. If the archive is damaged, `visit` first gets the members before the damage.
+    ///
+    /// The members are those of the tree that extracting makes, and any devices and dangling hard links. An entry
+    /// that conflicts with that tree, such as a file below a symlink, is named in a warning.
     ///
     /// ```
     /// # let archive = cz::compress(b"rain", &cz::WriteOptions::new())?;
@@ -29,10 +37,26 @@ impl Input<'_> {
     ) -> Result<Summary, E> {
         let selector = selection.compile(Base::None, &self.resources.monitor)?;
         let (catalog, read) = match Foreign::detect(&mut self)? {
-            Some(foreign) => foreign.catalog(&mut self, true),
-            None => self.cz_catalog()?,
+            Some(foreign) => {
+                let (catalog, read) = foreign.catalog(&mut self, Warnings::On);
+                (catalog.into(), read)
+            }
+            None => self.cz_catalog(&selector)?,
         };
-        for id in selector.select(&catalog) {
+        let Tree { members: mut listed, left_out, .. } = selector.tree(&catalog);
+        let count = listed.len();
+        for entry in left_out {
+            match catalog.is_dangling(entry.id)
+                && catalog.with_path(catalog.path(entry.id)).is_empty()
+            {
+                true => listed.push(entry.id),
+                false => self.resources.monitor.warn(entry.warning(Severity::Caution, &catalog)),
+            }
+        }
+        if listed.len() > count {
+            listed.sort_by_key(|&id| catalog.path(id));
+        }
+        for id in listed {
             if let Some(whole) = catalog.versions(id).find(|&id| catalog.is_whole(id)) {
                 visit(&catalog.listed(whole))?;
             }
@@ -42,29 +66,24 @@ impl Input<'_> {
     }
 
     /// The inner error is damage that has cost the catalog names or content.
-    fn cz_catalog(&mut self) -> crate::Result<(Catalog, crate::Result<()>)> {
-        let reader = match self.snapshot_reader(&[])? {
-            Some(reader) if self.salvages => Some(self.judged(reader)?),
-            Some(mut reader) => {
-                let read = reader.damage.pop().map_or(Ok(()), |damage| Err(damage.error));
-                return Ok((reader.catalog, read));
-            }
-            None => self.reader_if_sound(&[])?,
-        };
-        Ok(reader.map_or_else(|| self.scan_names(), |reader| (reader.catalog, Ok(()))))
-    }
-
-    fn scan_names(&mut self) -> (Catalog, crate::Result<()>) {
-        let salvages = self.salvages;
-        self.with_bytes(|bytes, resources| {
+    fn cz_catalog(
+        &mut self,
+        selector: &Selector,
+    ) -> crate::Result<(Arc<Catalog>, crate::Result<()>)> {
+        if let Opened::Reader(reader) = self.open_for(Operation::List, &selector.few_paths())? {
+            let unreported = reader.damage.first().filter(|_| !self.salvages());
+            let read = unreported.map_or(Ok(()), |damage| Err(damage.error.duplicate()));
+            return Ok((reader.catalog, read));
+        }
+        self.with_scanner(|scanner, resources| {
             let mut builder = CatalogBuilder::new(resources.memory);
-            let read = builder.add_spans(&mut Spans::new(bytes, salvages, resources), |_, span| {
+            let read = builder.add_spans(&mut Spans::new(scanner, resources), |_, span| {
                 if let Some(damage) = &span.damage {
                     resources.monitor.damage(&damage.error);
                 }
                 Ok(())
             });
-            (builder.finish(&read), read)
+            Ok((builder.finish(&read).into(), read))
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Saying which snapshot has a member that the one at hand lacks.
 
 use super::Input;
-use crate::archive::read::history::{FindOptions, History};
+use crate::archive::read::open::Located;
 use crate::select::Selector;
 use crate::text::escape;
 use crate::{Error, Result};
@@ -33,10 +33,11 @@ impl Input<'_> {
     }
 
     fn seek_in_history<'a>(&self, members: &'a [Vec<u8>]) -> Result<Vec<(&'a [u8], u64)>> {
-        let options =
-            FindOptions { takes_plain: self.options.at.is_some(), ..FindOptions::default() };
-        let history = self.source().map(|source| History::find(&source, options, &self.resources));
-        let Some(mut history) = history.transpose()?.flatten() else { return Ok(Vec::new()) };
+        let located =
+            self.frames.clone().map(|frames| Located::new(frames, self.options.at)).transpose()?;
+        let Some(mut history) = located.and_then(|located| located.history) else {
+            return Ok(Vec::new());
+        };
         let mut all = Vec::new();
         for text in members.iter().take(MAX_SOUGHT) {
             all.push(Sought {

@@ -8,12 +8,12 @@ mod cat;
 mod compare;
 #[cfg(feature = "formats")]
 mod convert;
+#[cfg(feature = "formats")]
+mod converted_tree;
 #[cfg(unix)]
 mod diff;
 #[cfg(unix)]
 mod extract;
-#[cfg(unix)]
-mod file;
 #[cfg_attr(not(feature = "formats"), path = "no_foreign.rs")]
 mod foreign;
 #[cfg(unix)]
@@ -22,22 +22,21 @@ mod inspect;
 #[cfg(unix)]
 mod list;
 #[cfg(unix)]
-mod mapping;
-#[cfg(unix)]
 mod missing;
-#[cfg(unix)]
-mod moved_ends;
+mod open;
+mod opened;
 #[cfg(feature = "formats")]
 mod prune;
 #[cfg(unix)]
 mod repair;
+mod scan;
 mod sealed;
 mod snapshots;
+#[cfg(unix)]
+mod sources;
 mod strays;
 mod verify;
 mod verify_snapshots;
-#[cfg(unix)]
-mod volumes;
 
 use std::collections::HashMap;
 use std::fmt;
@@ -49,23 +48,24 @@ use std::sync::Arc;
 
 #[cfg(unix)]
 pub use self::diff::Change;
-use self::foreign::Foreign;
 pub use self::inspect::{Block, Recoded};
+pub(crate) use self::opened::OpenInput;
 pub use self::snapshots::Snapshot;
 #[cfg(unix)]
-pub use self::volumes::Volumes;
+pub use self::sources::Volumes;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
-use crate::archive::read::keyring::RivalKeys;
-use crate::archive::read::{
-    EntryFilter, Prefix, ReadAt, ReadAtCursor, Reader, Scan, Seeking, SharedBytes, Sink,
-    ZeroBadSectors, spool,
-};
-use crate::archive::{READ, Resources};
+use crate::archive::read::frames::{Frames, RivalKeys};
+use crate::archive::read::{EntryFilter, Reader, spool};
+use crate::archive::{OnDamage, READ, Resources};
 use crate::error::ActionContext;
 use crate::format::entry::Entry;
-use crate::{Archive, ReadOptions, Result, Summary, Warning};
+use crate::source::{
+    Prefix, ReadAhead, Seeking, SharedBytes, Source, SourceCursor, ZeroBadSectors,
+};
+use crate::{ReadAt, ReadOptions, Result};
 
-/// An archive in a file or a pipe, for one operation on it as a whole.
+/// An archive in a file, in a pipe or at a URL, for one operation on it as a whole. For several operations, or to
+/// read members one by one, use an [`Archive`](crate::Archive).
 ///
 /// With the feature `formats`, it may also be a zip, a 7z, or a tar that is plain or compressed with
 /// gzip, bzip2, xz or zstd. The format is told from the content. A pipe gives the same result as a
@@ -102,9 +102,13 @@ pub struct Input<'a> {
     seekable: Option<(SharedBytes, u64)>,
     pub(crate) options: ReadOptions,
     pub(crate) resources: Resources,
-    pub(crate) salvages: bool,
+    pub(crate) on_damage: OnDamage,
     pub(crate) rival_keys: RivalKeys,
     has_sought_strays: bool,
+    /// Set once they have been located.
+    frames: Option<Frames<SharedBytes>>,
+    /// Set if an [`Archive`](crate::Archive) has read the names already.
+    reader: Option<Reader<SharedBytes>>,
     encoding: Option<String>,
     keep_last: Option<NonZero<u64>>,
 }
@@ -119,7 +123,8 @@ enum Wanted<'a> {
 impl Wanted<'_> {
     /// `names` are sorted by content.
     fn planned(catalog: &Catalog, names: &[EntryId]) -> Self {
-        let groups = catalog.runs(names).map(|run| (catalog.group(run[0]), catalog.entries(run)));
+        let groups =
+            catalog.groups_of(names).map(|names| (catalog.group(names[0]), catalog.entries(names)));
         Self::Planned(groups.collect())
     }
 }
@@ -127,6 +132,14 @@ impl Wanted<'_> {
 impl<'a> Input<'a> {
     /// Any reader, which is taken as a pipe. It needs no buffering.
     pub fn from_reader(reader: impl Read + Send + 'a, options: &ReadOptions) -> Self {
+        Self::with_resources(reader, options, options.resources.start())
+    }
+
+    fn with_resources(
+        reader: impl Read + Send + 'a,
+        options: &ReadOptions,
+        resources: Resources,
+    ) -> Self {
         Self {
             path: PathBuf::new(),
             file: None,
@@ -135,10 +148,12 @@ impl<'a> Input<'a> {
             pipe: Box::new(reader),
             seekable: None,
             options: options.clone(),
-            resources: options.resources.start(),
-            salvages: false,
+            resources,
+            on_damage: OnDamage::Stop,
             rival_keys: RivalKeys::TakeFirst,
             has_sought_strays: false,
+            frames: None,
+            reader: None,
             encoding: None,
             keep_last: None,
         }
@@ -152,19 +167,26 @@ impl<'a> Input<'a> {
         Self::from_source(Arc::new(Seeking::new(reader)), options)
     }
 
-    fn from_source(source: SharedBytes, options: &ReadOptions) -> Result<Self> {
-        let size = source.size().doing(READ)?;
-        let source: SharedBytes = Arc::new(Prefix { source, size });
-        let seekable = Some((Arc::clone(&source), size));
-        Ok(Self { seekable, ..Self::from_reader(ReadAtCursor::new(source, 0), options) })
+    /// The archive in a program's own storage.
+    pub fn from_read_at(storage: impl ReadAt + 'static, options: &ReadOptions) -> Result<Self> {
+        Self::from_reader(io::empty(), options).reading_ahead(Arc::new(storage))
     }
 
-    /// Reads the names of a cz archive, so that any member can then be read. A pipe is first kept in memory or a
-    /// temporary file. With [`salvage`](Self::salvage), a damaged archive gives all the names that are left.
-    /// The summary is not complete if some may be missing.
-    pub fn into_archive(mut self) -> Result<(Archive, Summary)> {
-        let archive = Archive::from_reader(self.any_reader()?, &self.options)?;
-        Ok((archive, self.resources.monitor.summary()))
+    fn reading_ahead(self, storage: Arc<dyn ReadAt>) -> Result<Self> {
+        let Resources { memory, workers, .. } = &self.resources;
+        let source = ReadAhead::new(storage, memory.0, workers.threads()).doing(READ)?;
+        self.with_source(Arc::new(source))
+    }
+
+    pub(crate) fn from_source(source: SharedBytes, options: &ReadOptions) -> Result<Self> {
+        Self::from_reader(io::empty(), options).with_source(source)
+    }
+
+    fn with_source(self, source: SharedBytes) -> Result<Self> {
+        let size = source.size().doing(READ)?;
+        let source: SharedBytes = Arc::new(Prefix { source, size });
+        let pipe = Box::new(SourceCursor::new(Arc::clone(&source), 0));
+        Ok(Self { seekable: Some((source, size)), pipe, ..self })
     }
 
     /// Whether to go on past damage, and give all that is whole. Each damaged place and each lost
@@ -172,8 +194,10 @@ impl<'a> Input<'a> {
     /// complete. Otherwise the first damage in what the operation has to read is an error.
     #[must_use]
     pub fn salvage(self, salvages: bool) -> Self {
-        let rival_keys = if salvages { RivalKeys::Weigh } else { RivalKeys::TakeFirst };
-        Self { salvages, rival_keys, ..self }
+        match salvages {
+            true => Self { on_damage: OnDamage::Salvage, rival_keys: RivalKeys::Vote, ..self },
+            false => Self { on_damage: OnDamage::Stop, rival_keys: RivalKeys::TakeFirst, ..self },
+        }
     }
 
     /// Reads a zip's names in this encoding, unless it marks them as UTF-8. The label is one such as
@@ -189,10 +213,14 @@ impl<'a> Input<'a> {
         self.seekable.as_ref().map(|(_, size)| *size)
     }
 
+    fn salvages(&self) -> bool {
+        self.on_damage == OnDamage::Salvage
+    }
+
     /// Its bytes, if it can seek. When salvaging, a bad sector reads as zeros.
     pub(crate) fn source(&self) -> Option<SharedBytes> {
         let (source, _) = self.seekable.clone()?;
-        Some(if self.salvages { Arc::new(ZeroBadSectors(source)) } else { source })
+        Some(if self.salvages() { Arc::new(ZeroBadSectors(source)) } else { source })
     }
 
     /// Its bytes. A pipe is first spooled.
@@ -209,118 +237,21 @@ impl<'a> Input<'a> {
         Ok(Arc::clone(&self.seekable.insert(spooled).0))
     }
 
-    /// Gives `read` its bytes from the start. A pipe can give them only once.
-    fn with_bytes<T>(&mut self, read: impl FnOnce(&mut dyn Read, &Resources) -> T) -> T {
-        self.resources.monitor.start_progress(self.size());
-        match self.source() {
-            Some(source) => read(&mut ReadAtCursor::new(&source, 0), &self.resources),
-            None => read(&mut self.pipe, &self.resources),
-        }
-    }
-
-    /// The reader, if this cz archive can seek and its index and names are sound. Otherwise a scan
-    /// must take over, which gives all that precedes the damage. [`Reader::open`] explains `only`.
-    fn reader_if_sound(&mut self, only: &[Vec<u8>]) -> Result<Option<Reader<SharedBytes>>> {
-        match self.source().map(|source| Reader::open(source, only, &self.resources)) {
-            Some(Err(error)) if error.is_bad_archive() => self.hide_strays().map(|()| None),
-            reader => reader.transpose(),
-        }
-    }
-
-    /// The reader of all that a scan finds past any damage. The archive must be able to seek.
-    fn salvaged_reader(&mut self) -> Result<Reader<SharedBytes>> {
-        self.hide_strays()?;
-        Reader::salvage(self.spool()?, &self.resources)
-    }
-
-    /// The reader, also for a pipe, which is spooled. When salvaging, the names may come from a
-    /// scan, whose damage is reported.
-    pub(crate) fn any_reader(&mut self) -> Result<Reader<SharedBytes>> {
-        self.spool()?;
-        if let Some(reader) = self.snapshot_reader(&[])? {
-            return self.judged(reader);
-        }
-        if !self.salvages {
-            return Reader::open_or_explain(self.spool()?, &self.resources);
-        }
-        let reader = match self.reader_if_sound(&[])? {
-            Some(reader) => reader,
-            None => self.salvaged_reader()?,
-        };
-        self.judged(reader)
-    }
-
-    /// Reports the damage that `reader` has found. Unless salvaging, it is an error if that has cost
-    /// names, and lost content is left for whoever reads it.
-    fn judged(&self, reader: Reader<SharedBytes>) -> Result<Reader<SharedBytes>> {
-        let is_fatal =
-            !self.salvages && reader.has_lost_names || reader.catalog.by_path().is_empty();
-        match reader.damage.first() {
-            Some(damage) if is_fatal => return Err(damage.error.duplicate()),
-            _ if !self.salvages => return Ok(reader),
-            _ => {}
-        }
-        reader.damage.iter().for_each(|damage| self.resources.monitor.damage(&damage.error));
-        if reader.catalog.groups_in_doubt > 0 {
-            self.resources.monitor.warn(Warning::maybe_outdated());
-        }
-        Ok(reader)
-    }
-
-    /// Gives `sink` all of a cz archive, or of the snapshot that is asked for.
-    fn read_all(&mut self, sink: Sink<'_>) -> Result<()> {
-        let Some(reader) = self.snapshot_reader(&[])? else {
-            return self.read_in_order(None, None, sink).map(drop);
-        };
-        let reader = self.judged(reader)?;
-        let (names, budget) = (reader.catalog.by_content(), self.options.size_budget());
-        reader.read(reader.catalog.runs(&names), self.salvages, &budget, sink)
-    }
-
-    /// Gives `sink` the names that `keep` wants, from start to end of a cz archive or a `foreign` one.
-    /// True if names were lost in damage on the way.
-    fn read_in_order(
-        &mut self,
-        foreign: Option<Foreign>,
-        keep: EntryFilter<'_>,
-        sink: Sink<'_>,
-    ) -> Result<bool> {
-        if let Some(foreign) = foreign {
-            let read = foreign.read(self, Wanted::Matching(keep), sink);
-            let damaged =
-                read.inspect_err(|error| foreign.cast_doubt(error, &self.resources.monitor))?;
-            return self.judge_damaged_member(damaged).map(|()| false);
-        }
-        let (salvages, budget) = (self.salvages, self.options.size_budget());
-        self.with_bytes(|bytes, resources| {
-            let mut scan = Scan::new(bytes, salvages, budget, resources);
-            while let Some(piece) = scan.next(keep)? {
-                sink(piece)?;
-            }
-            Ok(scan.has_lost_names)
-        })
-    }
-
     /// Reports damage when salvaging. Any other error is returned.
     fn report_damage(&self, error: crate::Error) -> Result<()> {
-        if !self.salvages || !error.is_bad_archive() {
+        if !self.salvages() || !error.is_bad_archive() {
             return Err(error);
         }
         self.resources.monitor.damage(&error);
         Ok(())
     }
 
-    /// A damaged member of a foreign archive does not stop the reading. This reports it afterward,
-    /// or fails unless salvaging.
-    fn judge_damaged_member(&self, path: Option<Vec<u8>>) -> Result<()> {
-        path.map_or(Ok(()), |path| self.report_damage(crate::Error::DamagedMember { path }))
-    }
-
     /// Its first `count` bytes, or all if there are fewer. They can still be read afterward.
     fn head(&mut self, count: usize) -> Result<Vec<u8>> {
         let mut head = Vec::with_capacity(count);
         if let Some(source) = self.source() {
-            ReadAtCursor::new(&source, 0).take(count as u64).read_to_end(&mut head).doing(READ)?;
+            source.prefetch(&mut std::iter::once(0..count as u64));
+            SourceCursor::new(&source, 0).take(count as u64).read_to_end(&mut head).doing(READ)?;
         } else {
             (&mut self.pipe).take(count as u64).read_to_end(&mut head).doing(READ)?;
             let rest = std::mem::replace(&mut self.pipe, Box::new(io::empty()));

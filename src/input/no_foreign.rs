@@ -3,7 +3,7 @@
 use super::{Input, Wanted};
 use crate::archive::read::Sink;
 use crate::archive::read::catalog::Catalog;
-use crate::report::Monitor;
+use crate::report::{Monitor, Warnings};
 #[cfg(unix)]
 use crate::tree::compare::TimePrecision;
 use crate::{Error, Result};
@@ -16,11 +16,11 @@ impl Foreign {
         Ok(None)
     }
 
-    pub fn catalog(self, _: &mut Input<'_>, _: bool) -> (Catalog, Result<()>) {
+    pub fn catalog(self, _: &mut Input<'_>, _: Warnings) -> (Catalog, Result<()>) {
         match self {}
     }
 
-    pub fn cast_doubt(self, _: &Error, _: &Monitor) {
+    pub fn warn_if_unverified(self, _: &Error, _: &Monitor) {
         match self {}
     }
 
@@ -29,7 +29,7 @@ impl Foreign {
         match self {}
     }
 
-    pub fn catalog_if_sound(self, _: &mut Input<'_>) -> Result<Option<Catalog>> {
+    pub fn catalog_if_intact(self, _: &mut Input<'_>) -> Result<Option<Catalog>> {
         match self {}
     }
 

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::Input;
-use crate::archive::hints;
-use crate::archive::read::keyring::Keyring;
-use crate::archive::read::{ReadAtCursor, ZeroBadSectors};
+use crate::archive::keyring::Keyring;
 use crate::archive::repair::{Healing, Unhealed, repair};
+use crate::archive::{OnDamage, hints};
 use crate::error::ActionContext;
 use crate::output::WRITE;
+use crate::source::{SourceCursor, ZeroBadSectors};
 use crate::{Error, Output, Result, Summary};
 
 /// An error names no more stripes than this.
@@ -16,7 +16,7 @@ const MAX_NAMED_STRIPES: usize = 20;
 
 impl Input<'_> {
     /// Writes a cz archive again, with all damage healed that its parity can heal. The input must be
-    /// a file, and `output` a new one. The result is verified, and committed if it is whole.
+    /// able to seek, and `output` must be a new file. The result is verified, and committed if it is whole.
     /// Without its key, only the stored bytes of a sealed one are verified.
     ///
     /// Otherwise the observer hears of the damage that remains, and this ends in
@@ -28,7 +28,7 @@ impl Input<'_> {
             return Err(Error::Invalid("repair works on files, not on pipes or devices".into()));
         };
         let healing =
-            repair(ReadAtCursor::new(&ZeroBadSectors(damaged), 0), healed, &self.resources)?;
+            repair(SourceCursor::to_end(&ZeroBadSectors(damaged)), healed, &self.resources)?;
 
         let size = healed.metadata().doing(WRITE)?.len();
         self.seekable = Some((Arc::new(healed.try_clone().doing(WRITE)?), size));
@@ -39,7 +39,8 @@ impl Input<'_> {
         {
             return Err(Error::NotAnArchive { hint });
         }
-        let keeps_partial = std::mem::replace(&mut self.salvages, true);
+        let keeps_partial =
+            std::mem::replace(&mut self.on_damage, OnDamage::Salvage) == OnDamage::Salvage;
         self.options.at = None;
         // No one is asked for a key, since a repair needs none.
         self.resources.keyring = Arc::new(Keyring::new(self.options.resources.keys.clone(), None));

@@ -2,8 +2,8 @@
 
 use super::Input;
 use crate::archive::parity_check::check_parity;
-use crate::archive::read::layout::FrameReader;
-use crate::archive::read::scanner::{Found, FrameScanner};
+use crate::archive::read::frames::Frames;
+use crate::archive::read::scan::{Found, FrameScanner};
 use crate::format::Fault;
 use crate::format::frame::{Frame, HEADER_SIZE};
 use crate::format::sealing::{KEY_HEAD_SIZE, KeyFields, starts_sealed};
@@ -27,7 +27,7 @@ impl Input<'_> {
             && let Ok(raw) = Frame::new(start as u64, header, stored).decode()
             && let Ok(fields) = KeyFields::read(&raw)
         {
-            self.resources.keyring.unlock(&fields, start as u64, self.resources.memory)?;
+            self.resources.keyring.unlock(&fields, start as u64, self.resources.memory.0)?;
         }
         Ok(true)
     }
@@ -40,9 +40,9 @@ impl Input<'_> {
     }
 
     pub(super) fn check_stored(&mut self) -> Result<()> {
-        let salvages = self.salvages;
+        let (on_damage, salvages) = (self.on_damage, self.salvages());
         self.with_bytes(|bytes, resources| {
-            let mut scanner = FrameScanner::new(bytes, salvages, resources.memory);
+            let mut scanner = FrameScanner::new(bytes, on_damage, resources.memory);
             let (mut checked, mut is_sealed) = (0, None);
             while let Some(found) = scanner.next()? {
                 resources.monitor.check_cancelled()?;
@@ -69,9 +69,13 @@ impl Input<'_> {
 
     /// To be called after all else has been checked.
     pub(super) fn check_parity(&self) -> Result<()> {
-        let is_sound = self.resources.monitor.summary().damage().is_none();
-        let Some(source) = self.source().filter(|_| is_sound) else { return Ok(()) };
-        let checked = check_parity(FrameReader::new(&source, &self.resources), &self.resources);
+        let is_intact = self.resources.monitor.summary().damage().is_none();
+        let Some(source) = self.source().filter(|_| is_intact) else { return Ok(()) };
+        let frames = self
+            .frames
+            .clone()
+            .map_or_else(|| Frames::locate(source, self.on_damage, &self.resources), Ok);
+        let checked = frames.and_then(|frames| check_parity(&frames));
         checked.or_else(|error| self.report_damage(error))
     }
 }

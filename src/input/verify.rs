@@ -4,7 +4,8 @@ use super::Input;
 use super::foreign::Foreign;
 use crate::archive::Resources;
 use crate::archive::read::catalog::CatalogBuilder;
-use crate::archive::read::{Outcome, Piece};
+use crate::archive::read::open::{Located, Opened, Operation};
+use crate::archive::read::{Outcome, Piece, names};
 use crate::report::Monitor;
 use crate::{Entry, Result, Summary};
 
@@ -28,8 +29,8 @@ impl Input<'_> {
         compare: Option<Compare<'_>>,
     ) -> Result<()> {
         self.verify_content(foreign, compare)?;
-        let is_whole_sealed = self.resources.keyring.is_sealed() && self.options.at.is_none();
-        if is_whole_sealed { self.check_parity() } else { Ok(()) }
+        let is_sealed = self.frames.as_ref().is_some_and(|frames| frames.source.keys.is_sealed());
+        if is_sealed && self.options.at.is_none() { self.check_parity() } else { Ok(()) }
     }
 
     fn verify_content(
@@ -37,16 +38,19 @@ impl Input<'_> {
         foreign: Option<Foreign>,
         mut compare: Option<Compare<'_>>,
     ) -> Result<()> {
-        if foreign.is_none()
-            && self.options.at.is_none()
-            && let Some(mut history) = self.history()?
-        {
-            let tree = self.verify_all(&mut history)?;
-            let Some(compare) = compare else { return Ok(()) };
-            let (reader, budget) = (history.into_reader(tree)?, self.options.size_budget());
-            let (names, sink) = (reader.catalog.by_content(), &mut |piece| compare(&piece));
-            return reader.read(reader.catalog.runs(&names), self.salvages, &budget, sink);
-        }
+        let located = match foreign {
+            Some(_) => None,
+            None => self.locate(Operation::Stream, self.options.at)?,
+        };
+        let located = match located {
+            Some(Located { history: Some(mut history), .. }) if self.options.at.is_none() => {
+                let tree = self.verify_all(&mut history)?;
+                let Some(compare) = compare else { return Ok(()) };
+                let opened = Opened::Reader(names::of_snapshot(history, tree)?.into());
+                return self.read_all(opened, |scanner| scanner, &mut |piece| compare(&piece));
+            }
+            located => located,
+        };
         let mut members = WholeMembers::new(&self.resources);
         let mut take = |piece: Piece| {
             compare.iter_mut().try_for_each(|compare| compare(&piece))?;
@@ -55,7 +59,9 @@ impl Input<'_> {
         };
         let read = match foreign {
             Some(_) => self.read_in_order(foreign, None, &mut take).map(drop),
-            None => self.read_all(&mut take),
+            None => (self.open_located(located, Operation::Stream, &[])).and_then(|opened| {
+                self.read_all(opened, |scanner| scanner.checking_names(), &mut take)
+            }),
         };
         members.report();
         read
@@ -99,7 +105,7 @@ impl WholeMembers {
         let Some(mut builder) = self.builder.take() else { return };
         builder.end(Outcome::Withdrawn);
         let catalog = builder.finish(&Ok(()));
-        for id in catalog.by_content().into_iter().filter(|&id| catalog.is_whole(id)) {
+        for id in catalog.newest().into_iter().filter(|&id| catalog.is_whole(id)) {
             self.monitor.entry(&catalog.entry(id), catalog.size(catalog.group(id)));
         }
     }

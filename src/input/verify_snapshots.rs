@@ -4,12 +4,13 @@
 use std::ops::RangeInclusive;
 
 use super::Input;
+use crate::archive::read::Outcome;
+use crate::archive::read::frames::FrameRef;
 use crate::archive::read::history::{History, SnapshotTree, Version, groups};
-use crate::archive::read::layout::FrameRef;
-use crate::archive::read::scanner::{Found, FrameScanner};
-use crate::archive::read::{Outcome, ReadAtCursor, SharedBytes};
+use crate::archive::read::scan::{Found, FrameScanner};
 use crate::format::frame::FrameKind;
 use crate::report::{Warning, WarningKind};
+use crate::source::{SharedBytes, SourceCursor};
 use crate::workers::Cost;
 use crate::{Error, Result};
 
@@ -20,15 +21,15 @@ impl Input<'_> {
         let mut tree = SnapshotTree::default();
         tree.lost = Some(Vec::new());
         let mut doubts = Vec::<RangeInclusive<u64>>::new();
-        let Ok(last) = history.choose(None, self.salvages) else { return Ok(tree) };
+        let Ok(last) = history.index_of(None, self.on_damage) else { return Ok(tree) };
         for index in 0..=last {
             let next = tree.number + 1;
-            history.apply(index, &mut tree, &[])?;
+            history.apply(index, &mut tree)?;
             // Any snapshot between the two is lost as a whole.
             let doubted = next..=tree.number - u64::from(tree.doubt.is_none());
             match doubts.last_mut() {
                 _ if doubted.is_empty() => {}
-                Some(run) if run.end() + 1 == next => *run = *run.start()..=*doubted.end(),
+                Some(span) if span.end() + 1 == next => *span = *span.start()..=*doubted.end(),
                 _ => doubts.push(doubted),
             }
         }
@@ -69,8 +70,10 @@ impl Input<'_> {
     fn check_frames(&self, history: &mut History<SharedBytes>) -> Result<()> {
         let (resources, blocks) = (&self.resources, &mut history.blocks);
         resources.monitor.start_progress(self.size());
-        let bytes = ReadAtCursor::new(&history.source, 0);
-        let mut scanner = FrameScanner::unsealing(bytes, self.salvages, resources);
+        let (bytes, keys) =
+            (SourceCursor::to_end(&history.source.bytes), history.source.keys.clone());
+        let mut scanner =
+            FrameScanner::unsealing(bytes, self.on_damage, keys, resources).checking_names();
         let (mut queue, budget) = (resources.queue(), self.options.size_budget());
         // A block that the scan does not come to is lost, unless the scan stops at what is too new.
         let mut outcomes = vec![None; blocks.frames.len()];
@@ -138,10 +141,11 @@ impl Input<'_> {
         for versions in lost.chunk_by(|a, b| a.0.entry.path == b.0.entry.path) {
             let (first, _) = versions[0];
             let Some(warning) = first.content.outcome.warning(&first.entry.path) else { continue };
-            let runs = versions
+            let spans = versions
                 .chunk_by(continues)
-                .map(|run| named(run[0].0.since..=run[run.len() - 1].1));
-            let reason = format_args!("{} ({})", warning.reason(), Vec::from_iter(runs).join(", "));
+                .map(|span| named(span[0].0.since..=span[span.len() - 1].1));
+            let reason =
+                format_args!("{} ({})", warning.reason(), Vec::from_iter(spans).join(", "));
             let with_snapshots = Warning::loss(warning.kind(), warning.path(), reason);
             self.resources.monitor.warn(if is_alone { warning } else { with_snapshots });
         }

@@ -14,7 +14,8 @@ use std::time::Duration;
 use fuser::{Config, MountOption, Session, SessionUnmounter};
 
 use self::view::View;
-use crate::archive::read::keyring::RivalKeys;
+use crate::archive::read::frames::RivalKeys;
+use crate::archive::read::open::Operation;
 use crate::error::ActionContext;
 use crate::os::dir::Dir;
 use crate::os::machine::affordable_threads;
@@ -72,7 +73,7 @@ impl Input<'_> {
         config.mount_options = vec![MountOption::RO, MountOption::NoDev, MountOption::NoSuid];
         config.mount_options.push(MountOption::Subtype("cz".into()));
         self.rival_keys = RivalKeys::Refuse;
-        let mut reader = self.any_reader()?;
+        let mut reader = self.open_for(Operation::Browse, &[])?.into_reader();
         reader.pin_blocks()?;
         reader.check_size(self.options.max_size)?;
         self.resources.keyring.forget_keys();

@@ -2,18 +2,19 @@
 
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use fuser::{FileAttr, FileType, INodeNo};
 
 use super::inodes::Inodes;
 use crate::Error;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId, Node};
-use crate::archive::read::{Outcome, Reader, SharedBytes};
+use crate::archive::read::{Outcome, Reader};
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp};
 use crate::format::path::{join, split_path};
 use crate::os::users;
-use crate::report::{Warning, WarningKind};
+use crate::report::{Severity, Warning, WarningKind};
+use crate::source::SharedBytes;
 use crate::workers::lock;
 
 /// The kernel's limit on a name from FUSE. One longer name would fail its whole folder.
@@ -76,19 +77,13 @@ impl View {
 
     fn report_hidden(&self) {
         let (catalog, monitor) = (self.catalog(), &self.reader.resources().monitor);
-        for id in catalog.clashes() {
-            let reason = match catalog.look_up(catalog.path(id)) == Some(Node::Named(id)) {
-                true => "it is no folder, so the entries below it are not shown",
-                false => "a folder has this name too, and is shown in its place",
-            };
-            monitor.warn(Warning::loss(WarningKind::Path, catalog.path(id), reason));
-        }
+        catalog
+            .left_out()
+            .iter()
+            .for_each(|entry| monitor.warn(entry.warning(Severity::Loss, catalog)));
         for &id in catalog.by_path() {
             let path = catalog.path(id);
-            if matches!(catalog.file_kind(id), EntryKind::HardLink(_)) {
-                let reason = "not shown: it is a hard link to a file that is not there";
-                monitor.warn(Warning::loss(WarningKind::Link, path, reason));
-            } else if path.len() > MAX_NAME_SIZE
+            if path.len() > MAX_NAME_SIZE
                 && path.split(|&b| b == b'/').any(|n| n.len() > MAX_NAME_SIZE)
             {
                 monitor.warn(Warning::loss(
@@ -115,9 +110,7 @@ impl View {
     }
 
     fn is_shown(&self, node: Node) -> bool {
-        let is_dangling = |id| matches!(self.catalog().file_kind(id), EntryKind::HardLink(_));
-        !matches!(node, Node::Named(id) if is_dangling(id))
-            && split_path(self.catalog().node_path(node)).1.len() <= MAX_NAME_SIZE
+        split_path(self.catalog().node_path(node)).1.len() <= MAX_NAME_SIZE
     }
 
     pub fn look_up(&self, folder: INodeNo, name: &[u8]) -> Option<Node> {
@@ -224,16 +217,9 @@ impl View {
     }
 }
 
+/// The FUSE crate cannot take the very earliest time.
 fn system_time(time: Timestamp) -> SystemTime {
-    let whole = Duration::from_secs(time.seconds().unsigned_abs().min(i64::MAX as u64 - 1));
-    let second = if time.seconds() < 0 {
-        UNIX_EPOCH.checked_sub(whole)
-    } else {
-        UNIX_EPOCH.checked_add(whole)
-    };
-    second
-        .and_then(|second| second.checked_add(Duration::from_nanos(time.nanoseconds().into())))
-        .unwrap_or(UNIX_EPOCH)
+    time.max(Timestamp::new(i64::MIN + 2, 0)).try_into().unwrap_or(UNIX_EPOCH)
 }
 
 /// FUSE has 32 bits for it, which hold every number that the kernel gives out.

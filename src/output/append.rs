@@ -9,11 +9,10 @@ use std::time::Duration;
 use super::file::{OutputFile, Replace};
 use super::seal_guard::SealGuard;
 use super::volumes::names::VolumeSet;
-use crate::archive::append::{has_sound_end, whole_length};
-use crate::archive::read::history::{FindOptions, History, Segment};
-use crate::archive::read::layout::FrameReader;
-use crate::archive::read::{ReadAtCursor, SharedBytes, ZeroBadSectors};
-use crate::archive::{READ, Resources};
+use crate::archive::append::{has_valid_end, whole_length};
+use crate::archive::read::frames::{Frames, RivalKeys, Segment, authenticate};
+use crate::archive::read::history::History;
+use crate::archive::{OnDamage, READ, Resources};
 use crate::error::ActionContext;
 use crate::format::sealing::{KEY_HEAD_SIZE, starts_sealed};
 use crate::os::append_lock;
@@ -23,6 +22,7 @@ use crate::os::stat::{FileType, Stat};
 use crate::os::undo::{self, Undo};
 use crate::report::{Monitor, Warning, WarningKind};
 use crate::seal::{ArchiveKey, Key, NO_SALT, Salt, Sealing};
+use crate::source::{SharedBytes, SourceCursor, ZeroBadSectors};
 use crate::text::escape;
 use crate::{Error, Result};
 
@@ -49,7 +49,7 @@ enum AppendState {
     New { output: OutputFile, empty: Option<File> },
     /// The end of the locked archive. `undo` comes first, so that it runs while the lock is held.
     /// `salt` is that of its last segment, if it is sealed.
-    End { undo: Undo, file: File, start: u64, stat: Stat, salt: Salt },
+    End { undo: Undo, file: File, start: u64, stat: Stat, salt: Option<Salt> },
 }
 
 impl Addition {
@@ -92,17 +92,17 @@ impl Addition {
 
     /// The archive's snapshots, if it has any. The segment is then taken to build on them.
     pub fn history(&mut self, resources: &Resources) -> Result<Option<History<SharedBytes>>> {
-        let AppendState::End { file, .. } = &self.state else { return Ok(None) };
-        let keyring = Arc::clone(&self.resources.keyring);
-        let history = history_of(file, &self.path, &Resources { keyring, ..resources.clone() })?;
+        let AppendState::End { .. } = &self.state else { return Ok(None) };
+        let history = self.reread_history(resources)?;
         self.is_tied = history.is_some();
         Ok(history)
     }
 
     /// The snapshots as a reader will find them, with the segment that has been written.
     pub fn reread_history(&self, resources: &Resources) -> Result<Option<History<SharedBytes>>> {
-        let keyring = Arc::new(self.resources.keyring.renewed());
-        history_of(self.file(), &self.path, &Resources { keyring, ..resources.clone() })
+        let resources =
+            Resources { keyring: Arc::clone(&self.resources.keyring), ..resources.clone() };
+        history_of(&frames_of(self.file(), &self.path, &resources)?)
     }
 
     /// Warns if the archive was to be sealed for one of `keys`, and may not be.
@@ -140,7 +140,7 @@ impl Addition {
             match self.state {
                 AppendState::End { undo, file, start, .. } => {
                     let size = Stat::of(&file).at("write", name)?.size;
-                    if !has_sound_end(&file, start..size, &self.resources) {
+                    if !has_valid_end(&file, start..size, &self.resources) {
                         let why = "what was appended is not a whole archive, and is taken back";
                         return Err(Error::Invalid(why.into()));
                     }
@@ -180,11 +180,11 @@ impl AppendState {
             let keys = keyring.keys();
             return Ok(if keys.is_empty() { Sealing::Unset } else { Sealing::New(keys) });
         };
-        if let Some(key) = keyring.archive_key().filter(|_| keyring.is_sealed()) {
-            return Ok(Sealing::Known(key, *salt));
+        if let Some((key, salt)) = keyring.archive_key().zip(*salt) {
+            return Ok(Sealing::Known(key, salt));
         }
         let mut head = Vec::new();
-        ReadAtCursor::new(file, 0).take(KEY_HEAD_SIZE as u64).read_to_end(&mut head).doing(READ)?;
+        SourceCursor::new(file, 0).take(KEY_HEAD_SIZE as u64).read_to_end(&mut head).doing(READ)?;
         match starts_sealed(&head) {
             true => Err(Error::Invalid("the archive's frames do not fit in memory".into())),
             false => keyring.allow_plain().map(|()| Sealing::Never),
@@ -194,7 +194,8 @@ impl AppendState {
     fn at_end(file: File, size: u64, path: &Path, resources: &Resources) -> Result<Self> {
         let name = name_bytes(path);
         // Backups must go on after damage, which the next snapshot works around.
-        let history = history_of(&file, path, resources)?;
+        let frames = frames_of(&file, path, resources)?;
+        let (history, is_sealed) = (history_of(&frames)?, frames.source.keys.is_sealed());
         if let Some(history) = &history {
             report_joined_archive(history.finished(), name, &resources.monitor);
         }
@@ -204,11 +205,11 @@ impl AppendState {
                 (size, salt_after(&history.segments)?)
             }
             Some(history) => (history.finished_size, salt_after(history.finished())?),
-            None => (whole_length(&file, resources)?, NO_SALT),
+            None => (whole_length(&frames)?, NO_SALT),
         };
-        if history.is_none() && resources.keyring.is_sealed() {
-            let reader = FrameReader::new(&file, resources);
-            salt = resources.keyring.authenticate(reader, &reader.locate(0..start)?)?;
+        if history.is_none() && is_sealed {
+            let count = frames.found.partition_point(|frame| frame.offset() < start);
+            salt = authenticate(frames.source.reader(), &frames.found[..count])?;
         }
         append_lock::announce(&file, start);
         if start < size {
@@ -231,7 +232,7 @@ impl AppendState {
         (&file).seek(SeekFrom::Start(start)).at("open", name)?;
         let stat = Stat::of(&file).at("open", name)?;
         let undo = Undo::cut_back(&file, start).at("open", name)?;
-        Ok(Self::End { undo, file, start, stat, salt })
+        Ok(Self::End { undo, file, start, stat, salt: is_sealed.then_some(salt) })
     }
 }
 
@@ -277,14 +278,14 @@ fn salt_after(segments: &[Segment]) -> Result<Salt> {
 }
 
 /// A bad sector reads as zeros, so that it counts as damage and does not stop the backups.
-fn history_of(
-    file: &File,
-    path: &Path,
-    resources: &Resources,
-) -> Result<Option<History<SharedBytes>>> {
-    let source: SharedBytes =
+fn frames_of(file: &File, path: &Path, resources: &Resources) -> Result<Frames<SharedBytes>> {
+    let bytes: SharedBytes =
         Arc::new(ZeroBadSectors(file.try_clone().at("open", name_bytes(path))?));
-    History::find(&source, FindOptions::default(), resources)
+    Frames::locate(bytes, OnDamage::Stop, resources)?.unlock(RivalKeys::TakeFirst)
+}
+
+fn history_of(frames: &Frames<SharedBytes>) -> Result<Option<History<SharedBytes>>> {
+    frames.has_snapshots().then(|| History::new(frames)).transpose()
 }
 
 fn is_disk_full(error: &io::Error) -> bool {

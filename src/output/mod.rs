@@ -17,7 +17,6 @@ pub use self::file::{Replace, folder_of, last_part};
 use self::volumes::names::VolumeSet;
 use self::volumes::{VolumeFiles, remove_stale};
 use crate::archive::Resources;
-use crate::archive::read::SharedBytes;
 use crate::archive::read::history::History;
 use crate::error::ActionContext;
 use crate::os::access::Access;
@@ -25,6 +24,7 @@ use crate::os::blocking::Blocking;
 use crate::os::descriptors::stdout;
 use crate::os::stat::Stat;
 use crate::seal::Sealing;
+use crate::source::SharedBytes;
 use crate::{Error, ReadOptions, Result, WriteOptions};
 
 pub const WRITE: &str = "write the output";

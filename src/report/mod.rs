@@ -125,6 +125,13 @@ impl Summary {
     }
 }
 
+/// Whether a pass over an archive gives its warnings, or leaves them to a later pass.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Warnings {
+    On,
+    Off,
+}
+
 /// Passes one operation's reports to its observer, and sums them up. Clones share the sums.
 #[derive(Clone)]
 pub struct Monitor {

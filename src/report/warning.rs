@@ -2,6 +2,7 @@
 
 use std::{fmt, io};
 
+use crate::format::tree::LeftOut;
 use crate::text::escape;
 
 /// Something that was skipped or did not come out as it was, while the rest of the work went on.
@@ -81,6 +82,23 @@ impl Warning {
         reason: impl fmt::Display,
     ) -> Self {
         Self { path: path.into(), reason: reason.to_string(), kind, severity }
+    }
+
+    /// For an entry that is no part of the archive's tree.
+    pub(crate) fn left_out(severity: Severity, path: &[u8], reason: LeftOut) -> Self {
+        let (kind, why) = Self::why_left_out(reason);
+        Self::new(severity, kind, path, format_args!("left out: {why}"))
+    }
+
+    pub(crate) fn why_left_out(reason: LeftOut) -> (WarningKind, &'static str) {
+        match reason {
+            LeftOut::BelowFile => {
+                (WarningKind::Path, "it lies below something that is not a folder")
+            }
+            LeftOut::OverFolder => (WarningKind::Path, "a folder that is not empty has its path"),
+            LeftOut::Dangling => (WarningKind::Link, "it is a hard link whose target is missing"),
+            LeftOut::Device => (WarningKind::Device, "it is a device"),
+        }
     }
 
     pub(crate) fn loss(kind: WarningKind, path: &[u8], reason: impl fmt::Display) -> Self {

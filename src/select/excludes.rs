@@ -14,7 +14,7 @@ use crate::text::unicode_forms;
 /// A name that only a bare `*` is likely to match.
 const ANY_NAME: &[u8] = b"\x01any name\x01";
 
-/// What the paths that excludes are held against are relative to.
+/// What the paths that excludes are matched with are relative to.
 #[derive(Clone, Copy, Debug)]
 pub enum Base<'a> {
     /// They are only names in an archive.

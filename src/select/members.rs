@@ -7,8 +7,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::excludes::Excludes;
 use super::globs::{Globs, GlobsBuilder, Star, Start, is_glob};
-use crate::archive::read::catalog::{Catalog, EntryId};
+use crate::archive::read::catalog::{Catalog, EntryId, Tree};
+use crate::format::entry::EntryKind;
 use crate::format::path::{ancestors, relative_path};
+use crate::format::tree::Devices;
 use crate::text::{escape, fold};
 use crate::{Error, Result};
 
@@ -134,6 +136,8 @@ impl Selector {
     /// The wanted names of a whole archive, sorted by path, each with its [`Self::rank`].
     pub fn select_ranked(&self, catalog: &Catalog) -> Vec<(usize, EntryId)> {
         let mut ranked = Vec::new();
+        // A member that names only an entry that is left out has been found too.
+        catalog.left_out().iter().for_each(|entry| _ = self.wants(catalog.path(entry.id)));
         if self.given.is_empty() {
             ranked.extend(catalog.by_path().iter().map(|&id| (0, id)));
         } else {
@@ -170,7 +174,12 @@ impl Selector {
         }
     }
 
-    /// The wanted names of a whole archive, sorted by path.
+    /// The tree of the wanted paths.
+    pub fn tree(&self, catalog: &Catalog) -> Tree {
+        catalog.tree(self.select(catalog), &|path| self.rank(path).is_some(), Devices::Made)
+    }
+
+    /// The wanted members of a whole archive, sorted by path.
     pub fn select(&self, catalog: &Catalog) -> Vec<EntryId> {
         if self.is_everything() {
             return catalog.by_path().into();
@@ -178,7 +187,7 @@ impl Selector {
         self.select_ranked(catalog).into_iter().map(|(_, id)| id).collect()
     }
 
-    /// The names above those `selected` that are not selected themselves. A folder's mode may be
+    /// The folders above those `selected` that are not selected themselves. A folder's mode may be
     /// what keeps its content private.
     pub fn parents(&self, catalog: &Catalog, selected: &[EntryId]) -> Vec<EntryId> {
         if self.is_everything() {
@@ -190,7 +199,12 @@ impl Selector {
             // Once a folder has been seen, so have those above it.
             for folder in above.take_while(|folder| seen.insert(*folder)) {
                 if selected.binary_search_by_key(&folder, |&id| catalog.path(id)).is_err() {
-                    parents.extend(catalog.with_path(folder));
+                    // If a file has the path, an earlier version may be the folder that was meant.
+                    let mut versions =
+                        catalog.newest_at(folder).into_iter().flat_map(|id| catalog.versions(id));
+                    parents.extend(
+                        versions.find(|&id| *catalog.file_kind(id) == EntryKind::Directory),
+                    );
                 }
             }
         }

@@ -23,7 +23,7 @@ use crate::os::dir::Dir;
 use crate::os::name_bytes;
 use crate::os::source::{Follow, Opener, next_data};
 use crate::os::stat::Stat;
-use crate::report::{Warning, WarningKind};
+use crate::report::{Severity, Warning, WarningKind};
 
 const CHUNK_SIZE: usize = 256 << 10;
 
@@ -97,7 +97,7 @@ impl Comparison {
                     true => self.late_links.insert(&group[0].path),
                     false => self.late_links.remove(&group[0].path),
                 }
-                self.builder.add_weight(size_of::<blake3::Hash>())?;
+                self.builder.add_memory(size_of::<blake3::Hash>())?;
             }
             Piece::Data(data) if self.is_in_stream => _ = self.streams.update(data),
             Piece::Data(data) => _ = self.hasher.update(data),
@@ -143,7 +143,9 @@ impl Comparison {
             }
         })?;
         let warnings = names.into_iter().flat_map(|(_, warnings)| warnings);
-        warnings.for_each(|warning| resources.monitor.warn(warning));
+        let left_out =
+            catalog.left_out().iter().map(|entry| entry.warning(Severity::Loss, &catalog));
+        warnings.chain(left_out).for_each(|warning| resources.monitor.warn(warning));
         Ok(())
     }
 }

@@ -15,7 +15,7 @@ pub struct PathSet(HashSet<PathKey>);
 
 impl PathSet {
     /// About the memory for one path, with the room that a hash table keeps free.
-    pub const WEIGHT: u64 = 32;
+    pub const MEMORY: u64 = 32;
 
     pub fn insert(&mut self, path: &[u8]) {
         self.0.insert(key_of(path));
@@ -25,8 +25,8 @@ impl PathSet {
         self.0.remove(&key_of(path));
     }
 
-    pub fn weight(&self) -> u64 {
-        self.0.len() as u64 * Self::WEIGHT
+    pub fn estimated_memory(&self) -> u64 {
+        self.0.len() as u64 * Self::MEMORY
     }
 
     pub fn contains(&self, path: &[u8]) -> bool {

@@ -57,6 +57,7 @@ pub const ACLS: Need = Need("setfacl and ACLs", "touch f; setfacl -m u:77:r f");
 pub const STRACE: Need = Need("strace", "strace -o /dev/null true");
 pub const AGE: Need = Need("age", "type age age-keygen");
 pub const CRYPTOGRAPHY: Need = Need("Python's cryptography", "$PYTHON -c 'import cryptography'");
+pub const NGINX: Need = Need("nginx and openssl", "type nginx openssl");
 pub const GIT: Need = Need("git", "git --version");
 
 /// Whether the calling test must be skipped. It says so past the harness, which would hide that.
@@ -138,6 +139,9 @@ impl Scratch {
             .env_remove("CZ_PASSWORD")
             .env_remove("CZ_NEW_PASSWORD")
             .stdin(Stdio::null());
+        for proxy in ["http_proxy", "https_proxy", "all_proxy", "no_proxy"] {
+            bash.env_remove(proxy).env_remove(proxy.to_uppercase());
+        }
         if self.unprivileged.is_some() {
             bash.uid(NOBODY).gid(NOBODY);
         }

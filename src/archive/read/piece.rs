@@ -21,11 +21,68 @@ pub enum Piece {
     BlockDone,
 }
 
+impl Piece {
+    /// The bytes of content that it stands for.
+    pub fn size(&self) -> u64 {
+        match self {
+            Self::Data(data) => data.len() as u64,
+            Self::Hole(size) => *size,
+            _ => 0,
+        }
+    }
+}
+
+/// What is left of one piece's content, for a reader that takes it bit by bit.
+#[derive(Default)]
+pub struct PieceBuffer {
+    data: Option<Bytes>,
+    zeros: u64,
+}
+
+impl From<Piece> for PieceBuffer {
+    fn from(piece: Piece) -> Self {
+        match piece {
+            Piece::Data(data) => Self { data: Some(data), zeros: 0 },
+            other => Self { data: None, zeros: other.size() },
+        }
+    }
+}
+
+impl PieceBuffer {
+    /// Its next bytes. Empty only if none are left.
+    pub fn bytes(&self) -> &[u8] {
+        static ZEROS: [u8; 1 << 16] = [0; 1 << 16];
+        self.data.as_deref().unwrap_or(&ZEROS[..self.zeros.min(ZEROS.len() as u64) as usize])
+    }
+
+    pub fn consume(&mut self, count: usize) {
+        match &mut self.data {
+            Some(data) => data.range.start += count.min(data.range.len()),
+            None => self.zeros = self.zeros.saturating_sub(count as u64),
+        }
+        // It would keep its block in memory.
+        self.data.take_if(|data| data.is_empty());
+    }
+}
+
 /// Takes pieces in order. An error ends the reading.
 pub type Sink<'a> = &'a mut dyn FnMut(Piece) -> Result<()>;
 
 /// Says which names are wanted. `None` wants all.
 pub type EntryFilter<'a> = Option<&'a dyn Fn(&Entry) -> bool>;
+
+/// Whether damage on the way may have cost entries, and not just content.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Names {
+    Complete,
+    Lost,
+}
+
+impl Names {
+    pub fn lost_if(condition: bool) -> Self {
+        if condition { Self::Lost } else { Self::Complete }
+    }
+}
 
 /// How a group ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,19 +136,6 @@ impl Bytes {
     /// The memory that holding it keeps in use.
     pub fn block_size(&self) -> usize {
         self.block.len()
-    }
-
-    /// Moves bytes from its front to `out`, and gives their count.
-    pub fn read(&mut self, out: &mut [u8]) -> usize {
-        let count = out.len().min(self.len());
-        out[..count].copy_from_slice(&self[..count]);
-        self.skip(count);
-        count
-    }
-
-    /// Drops up to `count` bytes from its front.
-    pub fn skip(&mut self, count: usize) {
-        self.range.start += count.min(self.range.len());
     }
 }
 

@@ -1,24 +1,25 @@
 //! Gives the pieces of any archive in a pipe, one by one. A plain one is scanned as it comes. One with
 //! snapshots is spooled, and then read by seeking.
 
-use std::io::{Chain, Cursor, Read};
+use std::io::{self, Chain, Read};
 
-use super::catalog::{EntryId, GroupId};
+use super::catalog::EntryId;
+use super::cursor::Cursor;
+use super::frames::SegmentKeys;
+use super::open::{Operation, Request, open_strictly};
 use super::piece::{Outcome, Piece};
-use super::planned::Planned;
-use super::read_at::{ReadAtCursor, SharedBytes};
 use super::reader::Reader;
-use super::scan::Scan;
-use super::scanner::FrameScanner;
+use super::scan::{FrameScanner, Scan};
 use super::spool::spool;
-use crate::archive::{READ, ReadOptions};
+use crate::archive::{OnDamage, READ, ReadOptions};
 use crate::error::ActionContext;
-use crate::format::snapshot::{MARK_SIZE, starts_with_snapshot};
+use crate::format::snapshot::MARK_SIZE;
+use crate::source::{SharedBytes, SourceCursor};
 use crate::{Error, Result};
 
 pub enum PipeReader<R> {
     Unopened(R, ReadOptions),
-    Plain(Box<Scan<Chain<Cursor<Vec<u8>>, R>>>),
+    Plain(Box<Scan<Chain<io::Cursor<Vec<u8>>, R>>>),
     Spooled(Box<Spooled>),
     /// An error must never be followed by what looks like a clean end.
     Failed,
@@ -46,56 +47,61 @@ impl<R: Read> PipeReader<R> {
     fn open(mut pipe: R, options: &ReadOptions) -> Result<Self> {
         let (resources, mut head) = (options.resources.start(), Vec::new());
         (&mut pipe).take(MARK_SIZE as u64).read_to_end(&mut head).doing(READ)?;
-        let must_seek = options.at.is_some() || starts_with_snapshot(&head);
-        let pipe = Cursor::new(head).chain(pipe);
-        if !must_seek {
-            let scan = Scan::new(pipe, false, options.size_budget(), &resources);
-            return Ok(Self::Plain(Box::new(scan)));
+        let request = Request { at: options.at, ..Request::new(Operation::Stream) };
+        let must_spool = request.must_spool(&head);
+        let pipe = io::Cursor::new(head).chain(pipe);
+        if !must_spool {
+            let scanner =
+                FrameScanner::unsealing(pipe, OnDamage::Stop, SegmentKeys::default(), &resources);
+            return Ok(Self::Plain(Box::new(Scan::new(
+                scanner,
+                options.size_budget(),
+                &resources,
+            ))));
         }
         let (source, _) = spool(pipe, options.max_size, &resources, |_| Ok(()))?;
-        let reader = Reader::open_strictly(source, options.at, &resources)?;
+        let reader = open_strictly(source, options.at, &resources)?;
         reader.check_size(options.max_size)?;
-        let (catalog, names) = (&reader.catalog, reader.catalog.by_content());
-        let planned = reader.plan(catalog.runs(&names).map(|run| catalog.group(run[0])))?;
+        let (catalog, names) = (&reader.catalog, reader.catalog.newest());
+        let cursor = reader.plan(catalog.groups_of(&names).map(|names| catalog.group(names[0])))?;
         let checks_all = options.at.is_none();
-        let spooled = Spooled { reader, planned, names, next_name: 0, open: None, checks_all };
+        let spooled =
+            Spooled { reader, cursor, names, next_name: 0, is_in_group: false, checks_all };
         Ok(Self::Spooled(Box::new(spooled)))
     }
 }
 
 pub struct Spooled {
     reader: Reader<SharedBytes>,
-    planned: Planned,
+    cursor: Cursor,
     /// Sorted by content.
     names: Vec<EntryId>,
     next_name: usize,
-    /// The open group, and how many of its bytes have been given.
-    open: Option<(GroupId, u64)>,
+    is_in_group: bool,
     /// Whether the frames that the snapshot does not need are still to be checked, at its end.
     checks_all: bool,
 }
 
 impl Spooled {
     fn next(&mut self) -> Result<Option<Piece>> {
-        let (catalog, store) = (&self.reader.catalog, &self.reader.store);
-        if let Some((group, offset)) = self.open.take() {
-            let Some(extent) = catalog.extents(group, offset).next() else {
-                return Ok(Some(Piece::End(Outcome::Whole)));
-            };
-            self.open = Some((group, extent.range.end));
-            let bytes = self.planned.bytes(store, &extent)?;
-            return Ok(Some(bytes.map_or(Piece::Hole(extent.size()), Piece::Data)));
+        let (catalog, source) = (&self.reader.catalog, &self.reader.store.source);
+        if self.is_in_group {
+            let piece = self.cursor.next(&self.reader)?;
+            self.is_in_group = piece.is_some();
+            return Ok(piece.or(Some(Piece::End(Outcome::Whole))));
         }
-        let Some(run) = catalog.runs(&self.names[self.next_name..]).next() else {
+        let Some(names) = catalog.groups_of(&self.names[self.next_name..]).next() else {
             if std::mem::take(&mut self.checks_all) {
-                let bytes = ReadAtCursor::new(&store.source, 0);
-                FrameScanner::unsealing(bytes, false, &store.resources).check_rest()?;
+                let (bytes, keys) = (SourceCursor::new(&source.bytes, 0), source.keys.clone());
+                FrameScanner::unsealing(bytes, OnDamage::Stop, keys, &source.resources)
+                    .check_rest()?;
             }
             return Ok(None);
         };
-        let group = catalog.group(run[0]);
+        let group = catalog.group(names[0]);
         self.reader.check_whole(group)?;
-        (self.next_name, self.open) = (self.next_name + run.len(), Some((group, 0)));
-        Ok(Some(Piece::Begin(catalog.entries(run))))
+        self.cursor.start(group, &self.reader)?;
+        (self.next_name, self.is_in_group) = (self.next_name + names.len(), true);
+        Ok(Some(Piece::Begin(catalog.entries(names))))
     }
 }

@@ -6,16 +6,17 @@ use std::sync::Arc;
 
 use super::catalog::{GroupId, Listed};
 use super::content::Content;
-use super::read_at::Seeking;
+use super::open::open_strictly;
 use super::reader::Reader;
 use crate::archive::{ReadOptions, SizeBudget};
 use crate::error::ActionContext;
+use crate::source::Seeking;
 use crate::{Error, Result};
 
 /// Reads any entry of an archive that can seek, decoding only the blocks that hold it.
 ///
-/// For a file or bytes in memory, prefer [`Archive`](crate::Archive), which can also seek within a
-/// member, list a folder, and be shared between threads.
+/// It is only kept for the programs that use it. [`Archive`](crate::Archive) can also seek within a member, list a
+/// folder, and be shared between threads. [`Input::from_seekable`](crate::Input::from_seekable) makes one of any reader.
 ///
 /// ```
 /// use std::io::{Cursor, Read};
@@ -56,11 +57,11 @@ impl<R: Read + Seek> SeekReader<R> {
     /// Reads the index and all the names.
     pub fn new(input: R, options: &ReadOptions) -> Result<Self> {
         let resources = options.resources.start();
-        let reader = Reader::open_strictly(Arc::new(Seeking::new(input)), options.at, &resources)?;
-        let (mut listed, mut weight) = (Vec::new(), 0);
-        for id in reader.catalog.by_content() {
-            weight += 2 * (size_of::<Listed>() + reader.catalog.path(id).len());
-            resources.memory.check(weight as u64)?;
+        let reader = open_strictly(Arc::new(Seeking::new(input)), options.at, &resources)?;
+        let (mut listed, mut memory_used) = (Vec::new(), 0);
+        for id in reader.catalog.newest() {
+            memory_used += 2 * (size_of::<Listed>() + reader.catalog.path(id).len());
+            resources.memory.check(memory_used as u64)?;
             listed.push(reader.catalog.listed(id));
         }
         let open = CurrentContent { reader, group: 0, position: 0, budget: options.size_budget() };
@@ -76,7 +77,7 @@ impl<R: Read + Seek> SeekReader<R> {
     /// them cost little. The empty path gives the archive's nameless streams, joined.
     pub fn open(&mut self, path: impl AsRef<[u8]>) -> Result<Content<'_>> {
         let (catalog, path) = (&self.open.reader.catalog, path.as_ref());
-        let Some(&id) = catalog.with_path(path).first() else {
+        let Some(id) = catalog.newest_at(path) else {
             let source = io::Error::new(io::ErrorKind::NotFound, "not in the archive");
             return Err(source).at("open", path);
         };

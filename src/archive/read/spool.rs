@@ -3,9 +3,9 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::sync::Arc;
 
-use super::read_at::SharedBytes;
-use crate::archive::{READ, Resources, TemporaryStore};
+use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
+use crate::source::{SharedBytes, TemporaryStore};
 use crate::{Error, Result};
 
 const KEEP: &str = "keep the input in a temporary file";

@@ -4,7 +4,7 @@ use std::fmt;
 use std::io::{self, Read};
 
 use super::content::Content;
-use super::piece::{Bytes, Outcome, Piece};
+use super::piece::{Outcome, Piece, PieceBuffer};
 use super::pipe::PipeReader;
 use crate::archive::ReadOptions;
 use crate::format::entry::Entry;
@@ -48,7 +48,13 @@ impl<R: Read> StreamReader<R> {
     /// `input` needs no buffering.
     pub fn new(input: R, options: &ReadOptions) -> Self {
         let pieces = PipeReader::Unopened(input, options.clone());
-        Self { group: GroupReader { pieces, data: None, zeros: 0, outcome: Some(Outcome::Whole) } }
+        Self {
+            group: GroupReader {
+                pieces,
+                buffer: PieceBuffer::default(),
+                outcome: Some(Outcome::Whole),
+            },
+        }
     }
 
     /// The next content and its names. Any unread rest of the previous one is skipped.
@@ -69,9 +75,7 @@ impl<R: Read> fmt::Debug for StreamReader<R> {
 /// Reads the content of the group that a scan is in.
 pub(crate) struct GroupReader<R> {
     pieces: PipeReader<R>,
-    /// What is left of the last piece.
-    data: Option<Bytes>,
-    zeros: u64,
+    buffer: PieceBuffer,
     /// `None` until the group has ended.
     outcome: Option<Outcome>,
 }
@@ -83,7 +87,7 @@ impl<R: Read> GroupReader<R> {
     }
 
     pub fn next_group(&mut self) -> Result<Option<Vec<Entry>>> {
-        (self.data, self.zeros, self.outcome) = (None, 0, Some(Outcome::Whole));
+        (self.buffer, self.outcome) = (PieceBuffer::default(), Some(Outcome::Whole));
         while let Some(piece) = self.pieces.next()? {
             if let Piece::Begin(entries) = piece {
                 self.outcome = None;
@@ -96,12 +100,10 @@ impl<R: Read> GroupReader<R> {
 
 impl<R: Read> Read for GroupReader<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        while self.data.is_none() && self.zeros == 0 && self.outcome.is_none() {
+        while self.buffer.bytes().is_empty() && self.outcome.is_none() {
             match self.pieces.next()? {
-                Some(Piece::Data(data)) => self.data = Some(data),
-                Some(Piece::Hole(size)) => self.zeros = size,
                 Some(Piece::End(outcome)) => self.outcome = Some(outcome),
-                Some(_) => {}
+                Some(piece) => self.buffer = piece.into(),
                 None => self.outcome = Some(Outcome::Lost),
             }
         }
@@ -109,15 +111,7 @@ impl<R: Read> Read for GroupReader<R> {
             let why = "the writer could not read this file, and left it out";
             return Err(io::Error::new(io::ErrorKind::NotFound, Error::Invalid(why.into())));
         }
-        if let Some(data) = &mut self.data {
-            let count = data.read(out);
-            self.data.take_if(|data| data.is_empty());
-            return Ok(count);
-        }
-        let count = self.zeros.min(out.len() as u64) as usize;
-        out[..count].fill(0);
-        self.zeros -= count as u64;
-        Ok(count)
+        self.buffer.bytes().read(out).inspect(|&count| self.buffer.consume(count))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
-use super::{MAX_GROUP_WEIGHT, Writer};
+use super::{MAX_GROUP_MEMORY, Writer};
 use crate::archive::Hashing;
 use crate::choose::SNIFF_LEN;
 use crate::choose::order::{FirstLook, Hashed, Order, OrderedName};
@@ -40,20 +40,20 @@ impl<W: Write> Writer<W> {
         let (order, sizes) = self.order(entries, &mut open)?;
         self.resources.monitor.start_progress(Some(order.bytes_to_read));
         for group in order.groups() {
-            group.run_size.map_or(Ok(()), |size| self.keep_together(size as usize))?;
+            group.cluster_size.map_or(Ok(()), |size| self.keep_together(size as usize))?;
             let mut names = group.names.iter().map(|name| name.index).peekable();
             while let Some(first) = names.next() {
-                let (entry, mut weight) = (&entries[first], entries[first].weight());
+                let (entry, mut memory_used) = (&entries[first], entries[first].estimated_memory());
                 if entry.kind != EntryKind::File {
                     self.add(entry)?;
                     continue;
                 }
                 let content = open(first).at("read", &entry.path)?;
                 let mut shared = vec![entry.clone()];
-                while let Some(copy) =
-                    names.next_if(|&copy| weight + entries[copy].weight() <= MAX_GROUP_WEIGHT)
-                {
-                    weight += entries[copy].weight();
+                while let Some(copy) = names.next_if(|&copy| {
+                    memory_used + entries[copy].estimated_memory() <= MAX_GROUP_MEMORY
+                }) {
+                    memory_used += entries[copy].estimated_memory();
                     shared.push(entries[copy].clone());
                 }
                 self.add_unchanged(shared, content, sizes[first], group.hash)?;

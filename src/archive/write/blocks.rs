@@ -17,6 +17,13 @@ const FIRST_BUFFER_SIZE: usize = 256 << 10;
 /// No block grows past this.
 const MAX_GROWN_SIZE: usize = 128 << 20;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Cut {
+    Everything,
+    /// What follows the last cut stays in the buffer, to start the next block.
+    FullBlocks,
+}
+
 impl<W: Write> Writer<W> {
     /// Puts the next `size` bytes in one block, which may grow to hold them.
     pub(crate) fn keep_together(&mut self, size: usize) -> Result<()> {
@@ -25,7 +32,7 @@ impl<W: Write> Writer<W> {
         }
         self.guarded(|writer| {
             if writer.filled + size > writer.block_size {
-                writer.cut(true)?;
+                writer.cut(Cut::Everything)?;
             }
             if size > writer.block_size {
                 // Waiting before the buffer is filled keeps one large block fewer in memory.
@@ -47,7 +54,7 @@ impl<W: Write> Writer<W> {
     pub(super) fn make_space(&mut self) -> Result<()> {
         self.guarded(|writer| {
             if writer.filled == writer.limit {
-                writer.cut(false)?;
+                writer.cut(Cut::FullBlocks)?;
             }
             if writer.filled == writer.buffer.len() {
                 writer.grow();
@@ -68,9 +75,9 @@ impl<W: Write> Writer<W> {
         self.buffer = larger;
     }
 
-    /// Turns the buffer into blocks. Unless `everything` is set, what follows the last cut stays
-    /// in the buffer, to start the next block.
-    pub(super) fn cut(&mut self, everything: bool) -> Result<()> {
+    /// Turns the buffer into blocks.
+    pub(super) fn cut(&mut self, cut: Cut) -> Result<()> {
+        let everything = cut == Cut::Everything;
         let starts = self.pending.starts();
         let larger = self.filled + self.block_size;
         let more = match everything {
@@ -98,6 +105,9 @@ impl<W: Write> Writer<W> {
                 break;
             }
             let mut job = BlockJob::new(&records, plan);
+            if job.has_entries() {
+                self.index_names(&records)?;
+            }
             job.plan.is_increment = self.frames.snapshot.is_some_and(|fields| fields.earlier > 0);
             if job.cost(end - from, &self.options).memory > self.resources.memory.0 {
                 job.plan.keep_packed();

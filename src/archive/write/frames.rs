@@ -9,7 +9,7 @@ use crate::archive::MemoryLimit;
 use crate::format::checksums;
 use crate::format::entry::Timestamp;
 use crate::format::frame::{FIRST_LINEAGE, FrameKind, HEADER_SIZE, Header, PackedFrame};
-use crate::format::parity::Stripe;
+use crate::format::parity::{Stripe, StripePlace};
 use crate::format::sealing::{KeyFields, TRAILER_FRAME_SIZE, trailer_frame};
 use crate::format::segment::{EndFields, IndexRow, Ledger, MAX_ROWS, SIGNATURE};
 use crate::format::snapshot::SnapshotFields;
@@ -82,11 +82,15 @@ impl<W: Write> FrameWriter<W> {
     pub fn write(&mut self, frame: &PackedFrame) -> io::Result<()> {
         self.end_stripe_if_full()?;
         self.start()?;
-        self.put(frame, true)
+        self.put(frame)
     }
 
     fn end_stripe_if_full(&mut self) -> io::Result<()> {
-        if self.stripe.len() >= self.stripe_size { self.write_parity(false) } else { Ok(()) }
+        if self.stripe.len() >= self.stripe_size {
+            self.write_parity(StripePlace::Inner)
+        } else {
+            Ok(())
+        }
     }
 
     /// Ends the segment.
@@ -97,19 +101,19 @@ impl<W: Write> FrameWriter<W> {
         let rows = self.ledger.rows();
         let block_count = rows.iter().filter(|row| row.kind == FrameKind::DATA).count();
         if let Some((fields, _)) = &self.key {
-            self.put(&fields.to_frame(), true)?;
+            self.put(&fields.to_frame())?;
             self.write_trailer()?;
         } else if block_count >= 2 && rows.len() < MAX_ROWS {
-            self.put(&checksums::to_frame(&self.header_crcs), true)?;
+            self.put(&checksums::to_frame(&self.header_crcs))?;
         }
         if let Some(index) = self.ledger.index_frame() {
-            self.put(&index, true)?;
+            self.put(&index)?;
         }
         if self.recovery > 0 {
-            self.write_parity(true)?;
+            self.write_parity(StripePlace::Last)?;
         }
         self.end = Some(self.ledger.end());
-        self.put(&self.ledger.end_frame(), false)?;
+        self.put(&self.ledger.end_frame())?;
         self.out.flush()
     }
 
@@ -117,7 +121,7 @@ impl<W: Write> FrameWriter<W> {
         if std::mem::replace(&mut self.started, true) {
             return Ok(());
         }
-        self.put_bytes(&SIGNATURE, true)?;
+        self.put_in_stripe(&SIGNATURE)?;
         if let Some((archive_key, last_salt)) = &mut self.sealing {
             let salt = **random()?;
             let fields = KeyFields {
@@ -130,9 +134,9 @@ impl<W: Write> FrameWriter<W> {
             let (frame, key) =
                 (fields.to_frame(), archive_key.for_segment(&salt, &fields.to_bytes()));
             self.key = Some((fields, key));
-            self.put(&frame, true)?;
+            self.put(&frame)?;
         }
-        self.snapshot.map_or(Ok(()), |fields| self.put(&fields.to_frame(), true))
+        self.snapshot.map_or(Ok(()), |fields| self.put(&fields.to_frame()))
     }
 
     fn write_trailer(&mut self) -> io::Result<()> {
@@ -141,15 +145,17 @@ impl<W: Write> FrameWriter<W> {
         let last_stripe = self.stripe.len() + TRAILER_FRAME_SIZE + index_size;
         let parity_count = match self.recovery {
             0 => 0,
-            percent => Stripe::plan(0, last_stripe, percent, true).parity_count(),
+            percent => Stripe::plan(0, last_stripe, percent, StripePlace::Last).parity_count(),
         };
-        self.put(&trailer_frame(rows, parity_count as u16), true)
+        self.put(&trailer_frame(rows, parity_count as u16))
     }
 
-    fn put(&mut self, frame: &PackedFrame, in_stripe: bool) -> io::Result<()> {
+    fn put(&mut self, frame: &PackedFrame) -> io::Result<()> {
+        let in_stripe = !matches!(frame.kind(), FrameKind::PARITY | FrameKind::END);
         let place = self.ledger.next;
+        let header = frame.header(place.sequence, place.position);
         let Some((_, key)) = self.key.as_ref().filter(|_| !frame.kind().is_open()) else {
-            let header = self.link(frame.header(place.sequence, place.position));
+            let header = self.link(header);
             self.ledger.record(&header);
             self.put_bytes(&[header.as_bytes(), &frame.chain].concat(), in_stripe)?;
             return self.put_bytes(&frame.body, in_stripe);
@@ -161,7 +167,7 @@ impl<W: Write> FrameWriter<W> {
             ));
         }
         let mut sealed = std::mem::take(&mut self.sealed);
-        let header = frame.seal(key, place, &mut sealed);
+        let header = frame.seal(key, header, place.entries_before.unwrap_or(0), &mut sealed);
         self.ledger.record(&header);
         self.put_bytes(header.as_bytes(), in_stripe)?;
         self.put_bytes(&sealed, in_stripe)?;
@@ -185,19 +191,23 @@ impl<W: Write> FrameWriter<W> {
     }
 
     fn put_bytes(&mut self, bytes: &[u8], in_stripe: bool) -> io::Result<()> {
-        if in_stripe && self.recovery > 0 {
+        if in_stripe { self.put_in_stripe(bytes) } else { self.out.write_all(bytes) }
+    }
+
+    fn put_in_stripe(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.recovery > 0 {
             self.stripe.extend_from_slice(bytes);
         }
         self.out.write_all(bytes)
     }
 
-    fn write_parity(&mut self, is_last: bool) -> io::Result<()> {
+    fn write_parity(&mut self, place: StripePlace) -> io::Result<()> {
         let size = self.stripe.len();
         let stripe =
-            Stripe::plan(self.ledger.next.offset - size as u64, size, self.recovery, is_last);
+            Stripe::plan(self.ledger.next.offset - size as u64, size, self.recovery, place);
         self.stripe.resize(size.next_multiple_of(stripe.shard_size()), 0);
         let frames = stripe.frames(&self.stripe);
         self.stripe.clear();
-        frames.iter().try_for_each(|frame| self.put(frame, false))
+        frames.iter().try_for_each(|frame| self.put(frame))
     }
 }

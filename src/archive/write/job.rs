@@ -45,6 +45,10 @@ impl BlockJob {
         Self { entries, block: Vec::new(), plan }
     }
 
+    pub fn has_entries(&self) -> bool {
+        !self.entries.is_empty()
+    }
+
     /// Counts the block twice: the writer fills the next one meanwhile.
     pub fn cost(&self, block_size: usize, options: &WriteOptions) -> Cost {
         let size = block_size + self.entries.len();
@@ -56,8 +60,7 @@ impl BlockJob {
         let (chooser, size) = (&options.chooser, self.block.len());
         let mut frames = Vec::new();
         if !self.entries.is_empty() {
-            let choice = chooser.encode_entries(&self.entries);
-            frames.push(pack_frame(FrameKind::ENTRIES, &mut self.entries, choice, options.verify)?);
+            frames.push(pack_names(FrameKind::ENTRIES, &mut self.entries, options)?);
         }
         if size > 0 {
             let choice = chooser.encode(&self.block, &self.plan, workers);
@@ -65,6 +68,16 @@ impl BlockJob {
         }
         Ok(PackedBlock { frames, size, block: self.block })
     }
+}
+
+/// For an entries frame, or one of the name index.
+pub fn pack_names(
+    kind: FrameKind,
+    raw: &mut Vec<u8>,
+    options: &WriteOptions,
+) -> Result<PackedFrame> {
+    let choice = options.chooser.encode_entries(raw);
+    pack_frame(kind, raw, choice, options.verify)
 }
 
 fn pack_frame(

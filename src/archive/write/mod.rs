@@ -6,12 +6,14 @@ mod dedup;
 mod file_writer;
 mod frames;
 mod job;
+mod name_index;
 mod pending;
 
 use std::fmt;
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
+use self::blocks::Cut;
 use self::dedup::Dedup;
 pub use self::dedup::{Base, KnownBlocks, Location};
 pub use self::file_writer::FileWriter;
@@ -24,14 +26,15 @@ use crate::choose::Layout;
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::limits::MAX_ENTRIES_SIZE;
+use crate::format::names::Mentions;
 use crate::format::records::Record;
 use crate::format::snapshot::SnapshotFields;
 use crate::text::escape;
 use crate::workers::Queue;
 use crate::{Error, Result};
 
-/// The most that the names of one group may weigh. Further hard links are written after it.
-pub const MAX_GROUP_WEIGHT: usize = MAX_ENTRIES_SIZE / 2;
+/// The most memory that the names of one group may take. Further hard links are written after it.
+pub const MAX_GROUP_MEMORY: usize = MAX_ENTRIES_SIZE / 2;
 
 /// Writes an archive, entry by entry, without seeking and without needing any size in advance.
 ///
@@ -55,7 +58,7 @@ pub struct Writer<W: Write> {
     resources: Resources,
     queue: Queue<Result<PackedBlock>>,
     block_size: usize,
-    /// The most bytes in the block that is being filled. It is above `block_size` for large twins.
+    /// The most bytes in the block that is being filled. It is above `block_size` for large, nearly equal files.
     limit: usize,
     layout: Layout,
     buffer: Vec<u8>,
@@ -63,6 +66,8 @@ pub struct Writer<W: Write> {
     /// A buffer that has come back from a worker. A new one would cost page faults.
     recycled: Vec<u8>,
     pending: PendingRecords,
+    /// Set from the first entries frame of a segment that gets a name index.
+    mentions: Option<Mentions>,
     /// Used only in a snapshot segment.
     pub(crate) dedup: Box<Dedup>,
     /// The names of the open group, if there is one.
@@ -102,7 +107,8 @@ impl<W: Write> Writer<W> {
             buffer: Vec::new(),
             filled: 0,
             recycled: Vec::new(),
-            pending: PendingRecords::default(),
+            pending: PendingRecords::new(options),
+            mentions: None,
             dedup: Box::new(Dedup::new(KnownBlocks::new(None))),
             group: Vec::new(),
             group_size: 0,
@@ -147,6 +153,7 @@ impl<W: Write> Writer<W> {
         self.check_no_group_is_open()?;
         self.flush()?;
         self.write_chunk_frames()?;
+        self.write_name_index()?;
         self.frames.finish().doing(WRITE)
     }
 
@@ -171,22 +178,22 @@ impl<W: Write> Writer<W> {
     }
 
     /// Opens a group: an entry, then its copies, each followed by its own hard links. Without
-    /// those links the group weighs at most [`MAX_GROUP_WEIGHT`].
+    /// those links the group takes at most [`MAX_GROUP_MEMORY`].
     pub(crate) fn begin(&mut self, mut group: Vec<Entry>) -> Result<()> {
         self.check_no_group_is_open()?;
         let invalid =
             |entry: &Entry, why| Error::Invalid(format!("{}: {why}", escape(&entry.path)));
         group.iter().try_for_each(|entry| entry.check().map_err(|why| invalid(entry, why)))?;
-        let mut weight: u64 = group.iter().map(|entry| entry.weight() as u64).sum();
+        let mut memory_used: u64 = group.iter().map(|entry| entry.estimated_memory() as u64).sum();
         let overflows = |entry: &mut Entry| {
-            let is_moved = weight > MAX_GROUP_WEIGHT as u64 && entry.is_hard_link();
+            let is_moved = memory_used > MAX_GROUP_MEMORY as u64 && entry.is_hard_link();
             if is_moved {
-                weight -= entry.weight() as u64;
+                memory_used -= entry.estimated_memory() as u64;
             }
             is_moved
         };
         let late_links = group.extract_if(1.., overflows).collect();
-        if weight > MAX_GROUP_WEIGHT as u64 {
+        if memory_used > MAX_GROUP_MEMORY as u64 {
             return Err(invalid(&group[0], "its metadata is larger than 8 MiB"));
         }
         (self.group, self.group_size, self.late_links) = (group.clone(), 0, late_links);
@@ -285,7 +292,7 @@ impl<W: Write> Writer<W> {
             if writer.is_deduplicating() {
                 writer.flush_staged()?;
             }
-            writer.cut(true)?;
+            writer.cut(Cut::Everything)?;
             while writer.write_oldest(Queue::pop)? {}
             writer.frames.out.flush().doing(WRITE)
         })
@@ -304,7 +311,7 @@ impl<W: Write> Writer<W> {
     fn push(&mut self, record: Record) -> Result<()> {
         self.guarded(|writer| {
             if !writer.pending.has_room_for(&record) {
-                writer.cut(true)?;
+                writer.cut(Cut::Everything)?;
             }
             writer.pending.push(record);
             Ok(())

@@ -4,38 +4,48 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::dedup::KnownBlocks;
-use crate::format::limits::{MAX_ENTRIES_SIZE, RECORD_WEIGHT};
+use crate::archive::WriteOptions;
+use crate::format::limits::{MAX_ENTRIES_SIZE, RECORD_MEMORY};
 use crate::format::records::Record;
 
 /// A range of the buffer becomes one reference for each block that it is cut into. Room is kept for a
 /// cut in every so many bytes, which is far more than the chooser makes.
 const BYTES_PER_CUT: u64 = 1 << 10;
 
+/// Reading one member takes its entries frame, so that holds no more than a few thousand names.
+const RANDOM_ACCESS_ENTRIES_SIZE: usize = 512 << 10;
+
 enum Pending {
     Record(Record),
-    /// Stored bytes, by their addresses, and the weight that is kept for their references.
+    /// Stored bytes, by their addresses, and the memory that is set aside for their references.
     Range(Range<u64>, usize),
 }
 
-#[derive(Default)]
 pub struct PendingRecords {
     records: VecDeque<Pending>,
-    weight: usize,
+    memory_used: usize,
+    max_memory: usize,
 }
 
-/// The first part of `range`, and the most that its references weigh.
+/// The first part of `range`, and the most memory that its references take.
 fn first_part(range: Range<u64>, blocks: &KnownBlocks) -> (Range<u64>, usize) {
     let part = blocks.first_part(range);
     let cuts =
         if part.start < blocks.end { 0 } else { 2 + (part.end - part.start) / BYTES_PER_CUT };
-    (part, (1 + cuts as usize) * RECORD_WEIGHT)
+    (part, (1 + cuts as usize) * RECORD_MEMORY)
 }
 
 impl PendingRecords {
+    pub fn new(options: &WriteOptions) -> Self {
+        let max_memory =
+            if options.random_access { RANDOM_ACCESS_ENTRIES_SIZE } else { MAX_ENTRIES_SIZE };
+        Self { records: VecDeque::new(), memory_used: 0, max_memory }
+    }
+
     /// Whether `record` fits in the entries frame, with two more. The data and the end that follow
     /// it are then sure to fit, and are pushed without this check.
     pub fn has_room_for(&self, record: &Record) -> bool {
-        self.has_room(record.weight())
+        self.has_room(record.estimated_memory())
     }
 
     /// As [`Self::has_room_for`], for [`Self::push_range`].
@@ -43,15 +53,15 @@ impl PendingRecords {
         self.has_room(first_part(range, blocks).1)
     }
 
-    fn has_room(&self, weight: usize) -> bool {
-        self.weight + weight + 2 * RECORD_WEIGHT <= MAX_ENTRIES_SIZE
+    fn has_room(&self, memory_used: usize) -> bool {
+        self.memory_used + memory_used + 2 * RECORD_MEMORY <= self.max_memory
     }
 
     pub fn push(&mut self, record: Record) {
         match (self.records.back_mut(), &record) {
             (Some(Pending::Record(Record::Data(size))), Record::Data(more)) => *size += more,
             _ => {
-                self.weight += record.weight();
+                self.memory_used += record.estimated_memory();
                 self.records.push_back(Pending::Record(record));
             }
         }
@@ -59,9 +69,9 @@ impl PendingRecords {
 
     /// Refers to a first part of the bytes at these addresses, and gives where the rest starts.
     pub fn push_range(&mut self, range: Range<u64>, blocks: &KnownBlocks) -> u64 {
-        let (part, weight) = first_part(range, blocks);
-        self.weight += weight;
-        self.records.push_back(Pending::Range(part.clone(), weight));
+        let (part, memory_used) = first_part(range, blocks);
+        self.memory_used += memory_used;
+        self.records.push_back(Pending::Range(part.clone(), memory_used));
         part.end
     }
 
@@ -98,11 +108,11 @@ impl PendingRecords {
             }
             match self.records.pop_front() {
                 Some(Pending::Record(record)) => {
-                    self.weight -= record.weight();
+                    self.memory_used -= record.estimated_memory();
                     taken.push(record);
                 }
-                Some(Pending::Range(range, weight)) => {
-                    self.weight -= weight;
+                Some(Pending::Range(range, memory_used)) => {
+                    self.memory_used -= memory_used;
                     taken.extend(blocks.references(range).map(Record::Reference));
                 }
                 None => {}

@@ -11,7 +11,7 @@ use crate::dates::{TypedAt, parse_at};
 use crate::failure::Result;
 use crate::file_list;
 use crate::report::Report;
-use crate::view::size::parse_size;
+use cz_view::size::parse_size;
 
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Packing options")]
@@ -21,6 +21,9 @@ pub struct Packing {
     /// Use only chains that unpack at zstd's speed; higher levels then search harder
     #[arg(long, conflicts_with = "chains")]
     fast_unpack: bool,
+    /// Make any one member quick to read, also over HTTP: small blocks, quick chains, an index of names
+    #[arg(long)]
+    random_access: bool,
     /// Use this chain, such as bwt+mtf+rle+huffman; of several, each block gets the best
     #[arg(long = "chain", value_name = "CHAIN", long_help = chain_help())]
     chains: Vec<Chain>,
@@ -46,7 +49,10 @@ impl Packing {
         let options = self.level.0.into_iter().fold(options, WriteOptions::level);
         let options = self.chains.iter().cloned().fold(options, WriteOptions::chain);
         let options = self.recovery.into_iter().fold(options, WriteOptions::recovery);
-        let options = options.fast_unpack(self.fast_unpack).dedup(self.dedup);
+        let options = options
+            .fast_unpack(self.fast_unpack)
+            .dedup(self.dedup)
+            .random_access(self.random_access);
         with_block_size(options, self.block_size).exhaustive(self.exhaustive).verify(self.verify)
     }
 }

@@ -46,6 +46,8 @@ pub struct Cli {
 }
 
 #[derive(Subcommand)]
+// Only the options of the command that runs are set up, which saves a good part of a short run.
+#[command(defer = true)]
 enum Command {
     /// Pack files and folders into a new archive
     #[command(visible_alias = "c")]

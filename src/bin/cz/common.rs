@@ -4,7 +4,7 @@ use clap::Args;
 use cz::{ReadOptions, WriteOptions};
 
 use crate::keys::KeyFiles;
-use crate::view::size::parse_size;
+use cz_view::size::parse_size;
 
 #[derive(Args, Clone)]
 #[command(next_help_heading = "General options")]

@@ -8,7 +8,7 @@ use std::path::Path;
 use cz::{Error, WarningKind, escape};
 
 use crate::flags::Flags;
-use crate::view::size::human_size;
+use cz_view::size::human_size;
 
 pub type Result<T> = std::result::Result<T, Failure>;
 

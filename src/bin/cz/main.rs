@@ -20,12 +20,14 @@ mod prompt;
 mod repeats;
 mod report;
 mod sample;
+mod sealing;
 mod secrets;
 mod signals;
 mod snapshot_table;
+mod standard_input;
 mod startup;
 mod text_file;
-mod view;
+mod urls;
 
 use std::process::ExitCode;
 

@@ -2,34 +2,24 @@
 
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use cz::{Error, Input, Output, ReadOptions, Replace};
 
 use crate::failure::{Doing, Failure, Result};
 use crate::report::Report;
+use crate::standard_input::{self, is_standard};
+use crate::urls::is_url;
 
 pub const WRITE: &str = "write the output";
 const BUFFER_SIZE: usize = 64 << 10;
 
-pub fn is_standard(path: &Path) -> bool {
-    path.as_os_str() == "-"
-}
-
-/// Refuses `-` the second time: what has been read to its end would pass for an empty list.
-pub fn input(path: &Path, options: &ReadOptions) -> Result<Input<'static>> {
-    static IS_STDIN_TAKEN: AtomicBool = AtomicBool::new(false);
-    if (is_standard(path) || path == Path::new("/dev/stdin")) && IS_STDIN_TAKEN.swap(true, Relaxed)
-    {
-        return Err(Failure::usage("standard input is named twice, but can serve only once"));
-    }
-    Ok(if is_standard(path) { Input::stdin(options) } else { Input::open(path, options) }?)
-}
-
-/// Opens the archive that a command reads, and tells `report` its name.
+/// Opens the archive that a command reads, which may be at a URL, and tells `report` its name.
 pub fn archive(path: &Path, options: &ReadOptions, report: &Report) -> Result<Input<'static>> {
     report.begin(path);
-    let input = input(path, options)?;
+    let input = match is_url(path) {
+        true => Input::open_url(&path.to_string_lossy(), options)?,
+        false => standard_input::or_file(path, options)?,
+    };
     report.set_volumes(input.volumes());
     match input.is_terminal() {
         true => Err(Failure::usage("an archive is not read from a terminal; redirect it with <")),
@@ -72,6 +62,7 @@ pub fn new_file(
 }
 
 fn new_output(path: &Path, replace: Replace, volume_size: Option<u64>) -> Result<Output<'static>> {
+    refuse_url(path)?;
     refuse_terminal(match volume_size {
         Some(_) if is_standard(path) => {
             return Err(Failure::usage("volumes need a name, and not -"));
@@ -79,6 +70,15 @@ fn new_output(path: &Path, replace: Replace, volume_size: Option<u64>) -> Result
         Some(size) => Output::volumes(path, size, replace),
         None => output(path, replace),
     }?)
+}
+
+pub fn refuse_url(path: &Path) -> Result<()> {
+    match is_url(path) {
+        true => Err(Failure::usage(
+            "cz reads from a URL, but cannot write to one; make a file, and upload that",
+        )),
+        false => Ok(()),
+    }
 }
 
 pub fn refuse_terminal(output: Output<'static>) -> Result<Output<'static>> {

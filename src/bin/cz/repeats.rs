@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use cz::escape;
 
-use crate::view::table::grouped;
+use cz_view::table::grouped;
 
 /// Up to so many files with one reason get a line each.
 const MAX_LINES: u64 = 3;

@@ -15,9 +15,9 @@ use crate::flags::Flags;
 use crate::keys::GivenKeys;
 use crate::progress::Progress;
 use crate::repeats::Repeats;
-use crate::view::size::human_size;
-use crate::view::table::{counted, ratio};
 use crate::{prompt, secrets, signals};
+use cz_view::size::human_size;
+use cz_view::table::{counted, ratio};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {

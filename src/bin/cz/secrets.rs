@@ -7,7 +7,7 @@ use cz::Key;
 use zeroize::Zeroizing;
 
 use crate::failure::{Failure, Result, shown};
-use crate::text_file;
+use crate::{text_file, urls};
 
 const SECRET_KEY_PREFIX: &str = "AGE-SECRET-KEY-";
 /// How an age file starts, as it is and in its armor.
@@ -79,11 +79,12 @@ pub fn password_from(variable: &str) -> Option<Result<Key>> {
     Some(key.map_err(|why| Failure::Usage(format!("{variable}: {why}"))))
 }
 
-/// `text` without the secret keys in it. One may have been given in the place of a file's name.
+/// `text` without the secrets of URLs, and without secret keys. One of those may have been given in the place of a
+/// file's name.
 pub fn redact(text: &str) -> Cow<'_, str> {
-    let mut redacted = Cow::Borrowed(text);
+    let mut redacted = urls::redact(text);
     // From the last, so that the offsets of the others stay right.
-    for (start, prefix) in text.to_ascii_uppercase().rmatch_indices(SECRET_KEY_PREFIX) {
+    for (start, prefix) in redacted.to_ascii_uppercase().rmatch_indices(SECRET_KEY_PREFIX) {
         let start = start + prefix.len();
         let is_in_key = |c: &u8| c.is_ascii_alphanumeric() || *c == b'-';
         let size = redacted[start..].bytes().take_while(is_in_key).count();

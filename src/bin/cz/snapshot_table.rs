@@ -8,8 +8,8 @@ use crate::dates::shown_time;
 use crate::failure::Result;
 use crate::json;
 use crate::open::print;
-use crate::view::table::Align::{Left, Right};
-use crate::view::table::{Table, grouped};
+use cz_view::table::Align::{Left, Right};
+use cz_view::table::{Table, grouped};
 
 /// Prints what can be listed even if the archive is damaged.
 pub fn list(input: Input<'_>, is_json: bool) -> Result<()> {

@@ -6,13 +6,13 @@ use std::path::Path;
 use cz::ReadOptions;
 
 use crate::failure::{Doing, Result, shown};
-use crate::open;
+use crate::standard_input;
 
 pub const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// Appends the file's bytes to `bytes`. `-` is standard input.
 pub fn load(path: &Path, bytes: &mut Vec<u8>, limit: u64) -> Result<()> {
-    let mut input = open::input(path, &ReadOptions::new())?.take(limit);
+    let mut input = standard_input::or_file(path, &ReadOptions::new())?.take(limit);
     input.read_to_end(bytes).doing(format_args!("read {}", shown(path))).map(drop)
 }
 

@@ -12,7 +12,7 @@ use crate::codec::search::{Reading, Search};
 
 /// A shorter stream or picture gains less than its description costs.
 const MIN_ITEM_LEN: usize = 48;
-/// A block is looked into if its items have this many bytes, and one in so many of its own.
+/// A block is recompressed only if JPEG and deflate data make up this many bytes, and one in so many of its own.
 const MIN_PACKED_LEN: usize = 256;
 const PACKED_DIVISOR: usize = 64;
 /// What is left of a program is filtered without the help of its headers, so it needs more.

@@ -102,7 +102,7 @@ pub struct Placed {
     pub index: u32,
     /// If a *run* starts with it, the run's bytes, and else 0. A run is large twins that should
     /// share a block.
-    pub run_size: u32,
+    pub cluster_size: u32,
 }
 
 /// The contents in their new order.
@@ -113,7 +113,7 @@ pub fn arrange(contents: &[Likeness]) -> Vec<Placed> {
     order.sort_by_key(|placed| families[placed.index as usize]);
     let family = |placed: &Placed| families[placed.index as usize];
     for family in order.chunk_by_mut(|a, b| family(a) == family(b)) {
-        mark_runs(family, |index| contents[index as usize].size as usize);
+        mark_clusters(family, |index| contents[index as usize].size as usize);
     }
     order
 }
@@ -181,7 +181,7 @@ fn depth_first(parents: &[u32]) -> Vec<Placed> {
             slots[parent as usize] += slots[index];
         }
     }
-    let (mut order, mut next_root) = (vec![Placed { index: 0, run_size: 0 }; parents.len()], 0);
+    let (mut order, mut next_root) = (vec![Placed { index: 0, cluster_size: 0 }; parents.len()], 0);
     for (index, &parent) in parents.iter().enumerate() {
         let size = slots[index];
         let next =
@@ -194,7 +194,7 @@ fn depth_first(parents: &[u32]) -> Vec<Placed> {
 }
 
 /// Divides twins that lie in a row into runs.
-pub fn mark_runs(mut twins: &mut [Placed], size_of: impl Fn(u32) -> usize) {
+pub fn mark_clusters(mut twins: &mut [Placed], size_of: impl Fn(u32) -> usize) {
     while let Some(first) = twins.first() {
         let (mut count, mut total) = (1, size_of(first.index));
         while let Some(size) = twins.get(count).map(|next| size_of(next.index))
@@ -203,7 +203,7 @@ pub fn mark_runs(mut twins: &mut [Placed], size_of: impl Fn(u32) -> usize) {
             (count, total) = (count + 1, total + size);
         }
         if count > 1 && total >= MIN_RUN_SIZE {
-            twins[0].run_size = total as u32;
+            twins[0].cluster_size = total as u32;
         }
         twins = &mut twins[count..];
     }

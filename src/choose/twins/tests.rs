@@ -68,7 +68,7 @@ fn a_version_between_two_others_joins_them() {
 fn runs_hold_large_twins_up_to_the_largest_block() {
     let runs = |count: usize, size: u64| {
         let placed = arrange(&vec![Likeness::new(Sketch([1; BINS]), b"", size); count]);
-        Vec::from_iter(placed.iter().map(|placed| placed.run_size >> 20).filter(|&mib| mib > 0))
+        Vec::from_iter(placed.iter().map(|placed| placed.cluster_size >> 20).filter(|&mib| mib > 0))
     };
     assert_eq!(runs(7, 40 << 20), [120, 120]);
     assert_eq!(runs(40, 1 << 20), [32, 8]);

@@ -7,8 +7,8 @@ use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::error::ActionContext;
-use crate::foreign::format::{is_program, may_be_signed_program};
 use crate::foreign::problem::Finding;
+use crate::foreign::programs::{is_program, may_be_signed_program};
 use crate::foreign::{READ, is_zeros, read_up_to, seek_to, zip};
 use crate::report::WarningKind;
 use crate::{Error, Result};

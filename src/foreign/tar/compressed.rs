@@ -16,7 +16,7 @@ const BUFFER_SIZE: usize = 256 << 10;
 /// How much more is decoded after the tar has failed, to reach a checksum that may explain why.
 const MAX_READ_AFTER_DAMAGE: u64 = 16 << 20;
 
-pub fn read(
+pub fn read_compressed(
     input: impl BufRead,
     compression: Compression,
     memory: MemoryLimit,

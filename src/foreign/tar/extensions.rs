@@ -16,7 +16,7 @@ const LIBARCHIVE_XATTR: &[u8] = b"LIBARCHIVE.xattr.";
 /// About what a record takes in memory, apart from its key and value.
 const RECORD_OVERHEAD: u64 = 160;
 /// Global records are copied for every member.
-const MAX_GLOBAL_WEIGHT: u64 = 64 << 10;
+const MAX_GLOBAL_MEMORY: u64 = 64 << 10;
 /// What a global header can set. One path or size for all members would lose all but one of them.
 const GLOBAL_KEYS: [&[u8]; 9] = [
     b"mtime",
@@ -83,8 +83,8 @@ impl PaxRecords {
     pub fn into_global(mut self) -> Option<Self> {
         self.values.retain(|key, _| GLOBAL_KEYS.iter().any(|start| key.starts_with(start)));
         let sizes = self.values.iter().map(|(key, value)| (key.len() + value.len()) as u64);
-        let weight: u64 = sizes.map(|size| size + RECORD_OVERHEAD).sum();
-        (weight <= MAX_GLOBAL_WEIGHT).then_some(self)
+        let memory_used: u64 = sizes.map(|size| size + RECORD_OVERHEAD).sum();
+        (memory_used <= MAX_GLOBAL_MEMORY).then_some(self)
     }
 
     pub fn is_empty(&self) -> bool {

@@ -96,6 +96,10 @@ fn signed(field: &[u8]) -> Option<i64> {
     }
 }
 
+pub fn starts_with_header(head: &[u8]) -> bool {
+    head.get(..BLOCK as usize).and_then(TarHeader::parse).is_some()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -9,18 +9,19 @@ mod padding;
 mod reordered;
 mod sparse;
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, Read};
 
+pub use self::compressed::read_compressed;
 use self::extensions::{Extensions, PaxRecords};
 use self::header::TarHeader;
+pub use self::header::starts_with_header;
 use self::input::TarInput;
 pub use self::reordered::reordered;
 use self::sparse::{SparseMap, SparseMapBuilder};
-use super::compression::Compression;
 use super::member::{ForeignContent, ForeignEntry, OpenContent, Place, Visitor, until_nul};
 use super::pax::{self, BLOCK};
 use super::problem::{Finding, Obstacle};
-use super::{READ, UNKNOWN_FORMAT, is_zeros};
+use super::{READ, is_zeros};
 use crate::archive::MemoryLimit;
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
@@ -44,25 +45,9 @@ pub fn starts_tar(head: &[u8]) -> bool {
     }
 }
 
-pub fn starts_with_header(head: &[u8]) -> bool {
-    head.get(..BLOCK as usize).and_then(TarHeader::parse).is_some()
-}
-
-/// Visits a tar's members, and gives the findings on it as a whole. It reads `input` to its end.
-pub fn read(
-    mut input: impl BufRead,
-    compression: Option<Compression>,
-    memory: MemoryLimit,
-    visit: &mut Visitor<'_>,
-) -> Result<Vec<Finding>> {
-    match compression {
-        Some(compression) => compressed::read(input, compression, memory, visit),
-        None => read_plain(&mut input, UNKNOWN_FORMAT, memory, visit),
-    }
-}
-
-/// `hint` says what the input is if it is no tar.
-fn read_plain(
+/// Visits a tar's members, and gives the findings on it as a whole. It reads `input` to its end. `hint`
+/// says what the input is if it is no tar.
+pub fn read_plain(
     input: &mut dyn Read,
     hint: &'static str,
     memory: MemoryLimit,

@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use super::starts_with_header;
+use super::header::starts_with_header;
 use crate::foreign::is_zeros;
 use crate::foreign::pax;
 

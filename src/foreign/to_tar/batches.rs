@@ -9,12 +9,12 @@ use std::collections::{BTreeMap, HashMap};
 use std::io::{self, Read};
 use std::ops::Range;
 
-use super::TarMember;
+use super::order::TarMember;
 use crate::Result;
-use crate::archive::TemporaryStore;
-use crate::archive::read::catalog::{Extent, GroupId};
-use crate::archive::read::{Bytes, Planned, ReadAt, Reader};
+use crate::archive::read::catalog::GroupId;
+use crate::archive::read::{Cursor, Piece, PieceBuffer, Reader};
 use crate::error::ActionContext;
+use crate::source::{Source, TemporaryStore};
 
 const HOLD: &str = "keep files in a temporary file";
 /// The most that is held in memory, and the most as a share of the limit.
@@ -47,7 +47,7 @@ pub struct Contents<'a, S> {
     offsets: HashMap<GroupId, u64>,
 }
 
-impl<'a, S: ReadAt> Contents<'a, S> {
+impl<'a, S: Source> Contents<'a, S> {
     pub fn new(
         reader: &'a Reader<S>,
         streams: Option<GroupId>,
@@ -56,9 +56,9 @@ impl<'a, S: ReadAt> Contents<'a, S> {
         let in_memory = (reader.resources().memory.0 / MEMORY_SHARE).clamp(1, MAX_IN_MEMORY);
         let mut batches = plan(reader, members, in_memory)?;
         let groups = Vec::from_iter(streams.into_iter().chain(requests(&batches))).into_iter();
-        let extents = Box::new(groups.clone().flat_map(|group| reader.catalog.extents(group, 0)));
         batches.reverse();
-        let data = JoinedData { reader, planned: reader.plan(groups)?, extents, bytes: None };
+        let (cursor, buffer) = (reader.plan(groups.clone())?, PieceBuffer::default());
+        let data = JoinedData { reader, cursor, groups, buffer };
         let in_memory = in_memory as usize;
         let held = TemporaryStore::new(in_memory);
         Ok(Self { data, members, batches, in_memory, held, offsets: HashMap::new() })
@@ -95,7 +95,7 @@ impl<'a, S: ReadAt> Contents<'a, S> {
 }
 
 /// The smallest batches, from `size` bytes up, that do not decode too much.
-fn plan(reader: &Reader<impl ReadAt>, members: &[TarMember], mut size: u64) -> Result<Vec<Batch>> {
+fn plan(reader: &Reader<impl Source>, members: &[TarMember], mut size: u64) -> Result<Vec<Batch>> {
     let cost = |batches: &[Batch]| reader.decoding_cost(requests(batches));
     let written = members.iter().fold(0u64, |sum, member| sum.saturating_add(member.data_size));
     let allowed = cost(&split(members, u64::MAX))?.max(written).saturating_mul(MAX_OVERHEAD);
@@ -135,30 +135,34 @@ fn requests(batches: &[Batch]) -> impl Iterator<Item = GroupId> {
 /// The data of all that was requested, joined, without the holes.
 struct JoinedData<'a, S> {
     reader: &'a Reader<S>,
-    planned: Planned,
-    extents: Box<dyn Iterator<Item = Extent> + 'a>,
-    /// What is left of the last extent.
-    bytes: Option<Bytes>,
+    cursor: Cursor,
+    /// Those that have not been started.
+    groups: std::vec::IntoIter<GroupId>,
+    buffer: PieceBuffer,
 }
 
-impl<S: ReadAt> Read for JoinedData<'_, S> {
+impl<S: Source> Read for JoinedData<'_, S> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        loop {
-            if let Some(bytes) = self.bytes.as_mut().filter(|bytes| !bytes.is_empty()) {
-                return Ok(bytes.read(out));
+        while self.buffer.bytes().is_empty() {
+            match self.cursor.next(self.reader)? {
+                Some(data @ Piece::Data(_)) => self.buffer = data.into(),
+                Some(_) => {}
+                None => match self.groups.next() {
+                    Some(group) => self.cursor.start(group, self.reader)?,
+                    None => break,
+                },
             }
-            self.bytes = None;
-            let Some(extent) = self.extents.next() else { return Ok(0) };
-            self.bytes = self.planned.bytes(&self.reader.store, &extent)?;
         }
+        self.buffer.bytes().read(out).inspect(|&count| self.buffer.consume(count))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::archive::read::InMemory;
-    use crate::foreign::to_tar::in_tree_order;
+    use crate::archive::read::open::open_strictly;
+    use crate::foreign::to_tar::order::{Names, in_tree_order};
+    use crate::source::InMemory;
     use crate::{Entry, EntryKind, ReadOptions, WriteOptions, Writer};
 
     const FILES: usize = 1000;
@@ -174,8 +178,11 @@ mod tests {
         }
         let (archive, resources) =
             (InMemory(writer.finish().unwrap()), ReadOptions::new().resources.start());
-        let reader = Reader::open(archive, &[], &resources).unwrap();
-        let members = in_tree_order(&reader.catalog, reader.catalog.by_content());
+        let reader = open_strictly(&archive, None, &resources).unwrap();
+        let members = in_tree_order(
+            &reader.catalog,
+            Names { members: reader.catalog.by_content(), ..Names::default() },
+        );
         let batches = plan(&reader, &members, 50 * FILE_SIZE as u64).unwrap();
         (batches.len(), reader.decoding_cost(requests(&batches)).unwrap())
     }

@@ -40,7 +40,7 @@ pub struct CentralDirectory {
     /// Whether it has fewer members than the end record says.
     pub lacks_members: bool,
     /// Roughly how many bytes of memory it takes.
-    pub weight: u64,
+    pub memory_used: u64,
 }
 
 /// The result of following a possible end record.
@@ -141,15 +141,15 @@ fn read_from(
     end_fields: &EndRecordFields,
     memory: MemoryLimit,
 ) -> io::Result<Option<CentralDirectory>> {
-    let (mut records, mut position, mut weight) = (Vec::new(), start, 0);
+    let (mut records, mut position, mut memory_used) = (Vec::new(), start, 0);
     while position < end_fields.span.start
         && let Some(record) = read_record(input, position)?
     {
         let sizes = (record.name.len() + record.extra.len()) as u64;
         position +=
             size_of::<CentralHeader>() as u64 + sizes + u64::from(record.header.comment_size);
-        weight += sizes + NAME_COPIES * record.name.len() as u64 + RECORD_OVERHEAD;
-        memory.check(weight)?;
+        memory_used += sizes + NAME_COPIES * record.name.len() as u64 + RECORD_OVERHEAD;
+        memory.check(memory_used)?;
         records.push(record);
     }
     let count = records.len() as u64;
@@ -169,7 +169,7 @@ fn read_from(
         span: first..end_fields.span.end,
         is_absolute,
         lacks_members,
-        weight,
+        memory_used,
     }))
 }
 

@@ -13,8 +13,8 @@ use super::directory::{self, CentralDirectory, DirectorySearch, ZipEntry};
 use super::records::{END, LOCAL, LocalHeader};
 use crate::Error;
 use crate::archive::{MemoryLimit, hints};
-use crate::foreign::format::{is_program, may_be_signed_program};
 use crate::foreign::problem::Finding;
+use crate::foreign::programs::{is_program, may_be_signed_program};
 use crate::foreign::{UNKNOWN_FORMAT, is_zeros, read_up_to, seek_to};
 use crate::report::WarningKind;
 
@@ -171,15 +171,17 @@ fn with_joined_zips(
     last: CentralDirectory,
     memory: MemoryLimit,
 ) -> io::Result<Vec<CentralDirectory>> {
-    let (mut start, mut weight, mut is_first) = (last.span.start, last.weight, last.is_absolute);
+    let (mut start, mut memory_used, mut is_first) =
+        (last.span.start, last.memory_used, last.is_absolute);
     let mut zips = vec![last];
     while !is_first
         && let Some(position) = find_end_record(input, start.saturating_sub(SEARCH_SIZE), start)?
         && let DirectorySearch::Directory(zip) =
-            directory::read(input, position, MemoryLimit(memory.0.saturating_sub(weight)))?
+            directory::read(input, position, MemoryLimit(memory.0.saturating_sub(memory_used)))?
         && zip.span.end == start
     {
-        (start, weight, is_first) = (zip.span.start, weight + zip.weight, zip.is_absolute);
+        (start, memory_used, is_first) =
+            (zip.span.start, memory_used + zip.memory_used, zip.is_absolute);
         zips.push(zip);
     }
     zips.reverse();

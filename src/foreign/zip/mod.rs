@@ -31,11 +31,19 @@ use crate::format::limits::MAX_PATH_SIZE;
 use crate::report::WarningKind;
 use crate::{Error, Result};
 
-/// Visits a zip's members, and gives the findings on it as a whole. `encoding` is that of the names
-/// which are not marked as UTF-8. With `places`, only those members are visited, in that order.
+#[derive(Clone, Copy)]
+pub struct ZipOptions<'a> {
+    /// That of the names which are not marked as UTF-8.
+    pub encoding: Option<NameEncoding>,
+    /// Whether the local header of the member with this index is read. It may add an owner and show damage, but
+    /// those of all members are spread over the whole file.
+    pub reads_local_header: &'a dyn Fn(usize) -> bool,
+}
+
+/// Visits a zip's members, and gives the findings on it as a whole. With `places`, only those members are visited, in that order.
 pub fn read(
     mut input: impl BufRead + Seek,
-    encoding: Option<NameEncoding>,
+    options: ZipOptions<'_>,
     places: Option<&[Place]>,
     memory: MemoryLimit,
     visit: &mut Visitor<'_>,
@@ -45,7 +53,7 @@ pub fn read(
     let mut zip = ZipReader {
         input,
         memory,
-        names: NameDecoder::new(&records, encoding),
+        names: NameDecoder::new(&records, options.encoding),
         zone: TimeZone::system(),
         starts: starts.collect(),
         seen: SeenPaths::default(),
@@ -59,7 +67,7 @@ pub fn read(
     {
         let index = index as usize;
         zip.current = index;
-        let member = zip.read_member(index).doing(READ)?;
+        let member = zip.read_member(index, options).doing(READ)?;
         visit(member, &mut zip)?;
     }
     Ok(findings)
@@ -87,7 +95,7 @@ struct ZipReader<R> {
 }
 
 impl<R: BufRead + Seek> ZipReader<R> {
-    fn read_member(&mut self, index: usize) -> io::Result<ForeignEntry> {
+    fn read_member(&mut self, index: usize, options: ZipOptions<'_>) -> io::Result<ForeignEntry> {
         let mut findings = Vec::new();
         let path = self.names.path(&self.records[index], &mut findings);
         let mut obstacle = None;
@@ -100,7 +108,9 @@ impl<R: BufRead + Seek> ZipReader<R> {
         };
         let record = &self.records[index];
         let mut local_extra = Vec::new();
-        if let Some(local) = LocalHeader::read(&mut self.input, record.offset)? {
+        if (options.reads_local_header)(index)
+            && let Some(local) = LocalHeader::read(&mut self.input, record.offset)?
+        {
             let local_name = read_up_to(&mut self.input, local.common.name_size.into())?;
             if looks_damaged(&record.name, &local_name) {
                 let text = "the zip has its name twice, and the two differ";

@@ -56,9 +56,17 @@ impl<'a> Parity<'a> {
     }
 }
 
+/// Whether a stripe is the last of its segment.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum StripePlace {
+    Inner,
+    Last,
+}
+
 impl Stripe {
     /// The shape that gives `size` bytes at `offset` about `percent` of parity.
-    pub fn plan(offset: u64, size: usize, percent: u8, is_last: bool) -> Self {
+    pub fn plan(offset: u64, size: usize, percent: u8, place: StripePlace) -> Self {
+        let is_last = place == StripePlace::Last;
         let shard_size = shard_size_for(size as u64);
         let parity_count = parity_count_for(size as u64, percent);
         Self {

@@ -44,7 +44,7 @@ fn symbol(shard: &[u8], place: usize) -> usize {
 fn the_code_is_the_one_in_the_spec() {
     let (field, mut rng) = (Field::from_the_page(), Rng::new(3));
     for (size, percent) in [(1, 1), (3000, 50), (3000, 100), (20_000, 1), (600_000, 3)] {
-        let stripe = Stripe::plan(0, size, percent, true);
+        let stripe = Stripe::plan(0, size, percent, StripePlace::Last);
         let data = rng.bytes(stripe.data_count() * stripe.shard_size());
         let m = stripe.parity_count().next_power_of_two();
         for (i, parity) in stripe.parity_shards(&data).iter().enumerate() {
@@ -64,7 +64,9 @@ fn the_code_is_the_one_in_the_spec() {
 fn the_example_is_right() {
     let mut data = [0; 1024];
     [data[0], data[32], data[512], data[544]] = [0x34, 0x12, 0xcd, 0xab];
-    for (i, shard) in Stripe::plan(0, 1024, 100, true).parity_shards(&data).iter().enumerate() {
+    for (i, shard) in
+        Stripe::plan(0, 1024, 100, StripePlace::Last).parity_shards(&data).iter().enumerate()
+    {
         let row = PAGE.lines().find(|line| line.starts_with(&format!("| parity {i} "))).unwrap();
         assert!(row.ends_with(&format!("= `{:04X}` |", symbol(shard, 0))), "{row}");
     }

@@ -3,8 +3,10 @@
 mod read;
 mod reference;
 mod sequence;
+pub mod wire;
 mod write;
 
+pub use read::read_records;
 pub use reference::{BlockName, Reference, ReferenceCoder};
 pub use sequence::Sequence;
 pub use write::write_records;
@@ -12,7 +14,7 @@ pub use write::write_records;
 use std::sync::Arc;
 
 use super::entry::{Entry, EntryKind};
-use super::limits::RECORD_WEIGHT;
+use super::limits::RECORD_MEMORY;
 
 /// What a reader learns, in order. Every group is followed by its content, if any, and by `End` or
 /// `Withdraw`.
@@ -36,48 +38,16 @@ pub enum Record {
 }
 
 impl Record {
-    pub fn weight(&self) -> usize {
+    pub fn estimated_memory(&self) -> usize {
         match self {
             // Links share their target's path but each counts it, so the sum can pass 4 GiB.
-            Self::Group(group) => group.iter().map(Entry::weight).fold(0, usize::saturating_add),
-            Self::Remove(path) => RECORD_WEIGHT + path.len(),
-            _ => RECORD_WEIGHT,
+            Self::Group(group) => {
+                group.iter().map(Entry::estimated_memory).fold(0, usize::saturating_add)
+            }
+            Self::Remove(path) => RECORD_MEMORY + path.len(),
+            _ => RECORD_MEMORY,
         }
     }
-}
-
-/// The first byte of a record.
-mod tag {
-    pub const FILE: u8 = 1;
-    pub const DIRECTORY: u8 = 2;
-    pub const SYMLINK: u8 = 3;
-    pub const FIFO: u8 = 4;
-    pub const CHAR_DEVICE: u8 = 5;
-    pub const BLOCK_DEVICE: u8 = 6;
-    pub const LATE_LINK: u8 = 7;
-    pub const STREAM: u8 = 8;
-    pub const COPY: u8 = 9;
-    pub const LINK: u8 = 10;
-    pub const DATA: u8 = 16;
-    pub const HOLE: u8 = 17;
-    pub const LAST: u8 = 18;
-    pub const WITHDRAW: u8 = 19;
-    pub const REFERENCE: u8 = 21;
-    pub const NEXT_REFERENCE: u8 = 22;
-    pub const REMOVE: u8 = 23;
-    pub const CLEAR: u8 = 24;
-    pub const FIRST_SKIPPABLE: u8 = 0x80;
-}
-
-/// The bits that say which fields an entry spells out.
-mod field {
-    pub const MODE: u8 = 1;
-    pub const OWNER: u8 = 2;
-    pub const MTIME: u8 = 4;
-    pub const XATTRS: u8 = 8;
-    pub const REFUSED: u8 = 0x30;
-    pub const STAMP: u8 = 0x40;
-    pub const SKIPPED: u8 = 0x80;
 }
 
 /// What the first entry of a frame is compared with.

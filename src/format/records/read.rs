@@ -3,7 +3,8 @@
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
-use super::{Record, ReferenceCoder, blank_entry, field, tag};
+use super::wire::{field, read_path, read_step, tag};
+use super::{Record, ReferenceCoder, blank_entry};
 use crate::codec::MAX_BLOCK_SIZE;
 use crate::codec::wire::Cursor;
 use crate::format::entry::{
@@ -32,12 +33,6 @@ pub fn read_records<'a>(
         path_bytes: 0,
     };
     std::iter::from_fn(move || parser.next().transpose())
-}
-
-/// A signed number, with its sign in the lowest bit.
-pub fn read_step(input: &mut Cursor<'_>) -> Result<i64, Fault> {
-    let zigzag = input.varint()?;
-    Ok((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
 }
 
 fn continues_group(tag: u8) -> bool {
@@ -188,14 +183,9 @@ impl Parser<'_> {
     }
 
     fn read_path(&mut self) -> Result<(), Fault> {
-        let kept = self.path.len().checked_sub(self.input.size()?);
-        let kept = kept.ok_or(Fault::Reject("a path drops more bytes than the one before has"))?;
-        let added =
-            memchr::memchr(0, self.input.rest()).ok_or(Fault::Reject("a path has no end"))?;
-        self.path_bytes += kept + added;
+        let kept = read_path(&mut self.input, &mut self.path)?;
+        self.path_bytes += self.path.len();
         require(self.path_bytes <= MAX_ENTRIES_SIZE, "an entries frame's paths pass 16 MiB")?;
-        self.path.truncate(kept);
-        self.path.extend_from_slice(&self.input.take(added + 1)?[..added]);
         check_path_after(&self.path, kept).map_err(Fault::Reject)
     }
 

@@ -1,6 +1,6 @@
 //! References: content that lies in an earlier block, or earlier in the next one.
 
-use super::tag;
+use super::wire::{put_step, read_step, tag};
 use crate::codec::MAX_BLOCK_SIZE;
 use crate::codec::wire::{Cursor, put_varint};
 use crate::format::{Fault, require};
@@ -40,7 +40,7 @@ impl ReferenceCoder {
         match self.last.replace(reference).filter(|last| last.block == reference.block) {
             Some(last) => {
                 out.push(tag::NEXT_REFERENCE);
-                super::write::put_step(out, i64::from(reference.start) - i64::from(last.end()));
+                put_step(out, i64::from(reference.start) - i64::from(last.end()));
             }
             None => {
                 out.push(tag::REFERENCE);
@@ -56,7 +56,7 @@ impl ReferenceCoder {
     /// Reads what follows the type byte `tag`.
     pub fn read(&mut self, tag: u8, input: &mut Cursor<'_>) -> Result<Reference, Fault> {
         if tag == tag::NEXT_REFERENCE {
-            let step = super::read::read_step(input)?;
+            let step = read_step(input)?;
             return self.next(step, input.varint()?);
         }
         require(tag == tag::REFERENCE, "a reference is of no known type")?;

@@ -1,3 +1,4 @@
+use super::wire::tag;
 use super::*;
 use crate::codec::testing::{check_property, damage};
 use crate::format::Fault;

@@ -1,6 +1,7 @@
 //! Writing records. An entry spells out only what differs from the one before it.
 
-use super::{Record, ReferenceCoder, blank_entry, field, tag};
+use super::wire::{field, put_path, put_step, tag};
+use super::{Record, ReferenceCoder, blank_entry};
 use crate::codec::wire::{put_bytes, put_varint};
 use crate::format::entry::{Entry, EntryKind};
 
@@ -78,20 +79,6 @@ fn write_entry(
         }
         _ => {}
     }
-}
-
-/// The count of dropped bytes repeats more often than that of kept ones, and a terminator is easier
-/// to predict than a length.
-fn put_path(out: &mut Vec<u8>, path: &[u8], previous: &[u8]) {
-    let shared = path.iter().zip(previous).take_while(|(a, b)| a == b).count();
-    put_varint(out, (previous.len() - shared) as u64);
-    out.extend_from_slice(&path[shared..]);
-    out.push(0);
-}
-
-/// A signed number, with its sign in the lowest bit.
-pub fn put_step(out: &mut Vec<u8>, step: i64) {
-    put_varint(out, ((step << 1) ^ (step >> 63)) as u64);
 }
 
 fn write_fields(out: &mut Vec<u8>, entry: &Entry, fields: u8, previous: &Entry) {

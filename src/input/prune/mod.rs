@@ -13,13 +13,14 @@ use std::ops::RangeInclusive;
 use self::copied::Copied;
 use self::steps::{Group, Step, StepBuilder};
 use super::Input;
+use crate::archive::read::blocks::{BlockStore, Planned};
 use crate::archive::read::catalog::ExtentPlace;
 use crate::archive::read::history::History;
-use crate::archive::read::{BlockStore, Planned, SharedBytes};
 use crate::archive::{KnownBlocks, SizeBudget};
 use crate::format::snapshot::SnapshotFields;
 use crate::select::Selector;
-use crate::{Error, Result, Writer};
+use crate::source::SharedBytes;
+use crate::{Error, Result, Severity, Warning, Writer};
 
 impl Input<'_> {
     /// Has [`Self::convert_to_cz`] keep only the last `count` snapshots, up to the one of
@@ -72,6 +73,11 @@ impl Input<'_> {
         let mut builder = StepBuilder::new(selector, self.resources.memory);
         history.for_each_change(kept, |segment, tree, changes| {
             tree.check_names()?;
+            for (path, reason) in std::mem::take(&mut tree.left_out) {
+                if selector.wants(&path) {
+                    self.resources.monitor.warn(Warning::left_out(Severity::Loss, &path, reason));
+                }
+            }
             builder.add(segment.time(), tree, changes)
         })?;
         self.check_found(selector).map(|()| builder.finish())
@@ -79,7 +85,8 @@ impl Input<'_> {
 
     /// Their indices. Fails if one that should be among them is lost.
     fn kept_segments(&self, history: &History<SharedBytes>) -> Result<RangeInclusive<usize>> {
-        let (last, segments) = (self.choose(history, self.options.at)?, &history.segments);
+        let (last, segments) =
+            (history.choose(self.options.at, self.on_damage)?, &history.segments);
         let dropped =
             segments[last].number.saturating_sub(self.keep_last.map_or(u64::MAX, NonZero::get));
         let first = segments.partition_point(|segment| segment.number <= dropped);
@@ -109,7 +116,7 @@ impl Copier<'_> {
         if let Some((first, None)) = parts.first()
             && let ExtentPlace::Block { number, start: 0 } = first.place
         {
-            // A block that was grown holds twins, which should stay together.
+            // A block that was grown holds nearly equal files, which should stay together.
             let size = self.store.blocks[number as usize].raw_size() as usize;
             if size > writer.options().chooser.block_size() && content.size() < size as u64 {
                 writer.keep_together(size)?;

@@ -14,7 +14,7 @@ use crate::format::path::ancestors;
 use crate::select::Selector;
 
 /// About what a path takes in a step, and in the changes that the step is made from.
-const PATH_WEIGHT: u64 = 96;
+const PATH_MEMORY: u64 = 96;
 
 /// What one snapshot of the new archive changes.
 pub struct Step {
@@ -76,13 +76,13 @@ pub struct StepBuilder<'a> {
     dropped: HashSet<u64>,
     memory: MemoryLimit,
     /// About what the steps take, beyond the versions that they share with the tree.
-    weight: u64,
+    memory_used: u64,
 }
 
 impl<'a> StepBuilder<'a> {
     pub fn new(selector: &'a Selector, memory: MemoryLimit) -> Self {
         let (selected_below, steps, dropped) = Default::default();
-        Self { selector, selected_below, steps, dropped, memory, weight: 0 }
+        Self { selector, selected_below, steps, dropped, memory, memory_used: 0 }
     }
 
     /// Adds the step that leads to `tree`, which the old archive has reached through `changes`.
@@ -92,7 +92,8 @@ impl<'a> StepBuilder<'a> {
         tree: &mut SnapshotTree,
         changes: Changes,
     ) -> Result<()> {
-        self.memory.check(tree.weight + self.weight + PATH_WEIGHT * changes.len() as u64)?;
+        self.memory
+            .check(tree.memory_used + self.memory_used + PATH_MEMORY * changes.len() as u64)?;
         let has_late_links = std::mem::take(&mut tree.has_late_links);
         let changes = self.select(tree, changes);
         let is_first = self.steps.is_empty();
@@ -135,11 +136,11 @@ impl<'a> StepBuilder<'a> {
         }
         for old in changes.iter().flat_map(|change| &change.old) {
             self.dropped.insert(old.id);
-            self.weight += old.weight() as u64;
+            self.memory_used += old.estimated_memory() as u64;
         }
-        self.weight += (size_of_val(&added[..]) + size_of_val(&removed[..])) as u64;
+        self.memory_used += (size_of_val(&added[..]) + size_of_val(&removed[..])) as u64;
         self.steps.push(Step { time, removed, added });
-        self.memory.check(tree.weight + self.weight)
+        self.memory.check(tree.memory_used + self.memory_used)
     }
 
     pub fn finish(mut self) -> Vec<Step> {

@@ -37,7 +37,7 @@ pub fn volume_path(archive: &Path, number: u32) -> PathBuf {
 }
 
 /// The archive's name and the number, if `path` is named as a volume.
-fn split(path: &Path) -> Option<(PathBuf, u32)> {
+pub fn split(path: &Path) -> Option<(PathBuf, u32)> {
     let digits = path.extension()?.to_str()?;
     let number =
         digits.parse().ok().filter(|&number| number > 0 && format!("{number:03}") == digits)?;
@@ -64,7 +64,7 @@ fn file_size(path: &Path) -> Option<u64> {
 }
 
 /// The end frame that a file stops with, as its bytes.
-pub fn end_frame_of(path: &Path) -> Option<[u8; END_FRAME_SIZE]> {
+fn end_frame_of(path: &Path) -> Option<[u8; END_FRAME_SIZE]> {
     tail_of(path).filter(|bytes| Header::parse(bytes).is_ok_and(|h| h.kind == FrameKind::END))
 }
 

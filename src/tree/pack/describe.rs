@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use super::list::{FileList, ListedName};
 use super::snapshot::stamp;
-use crate::archive::MAX_GROUP_WEIGHT;
+use crate::archive::MAX_GROUP_MEMORY;
 use crate::choose::order::OrderedName;
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp, Xattr};
 use crate::os::source::{DiskName, Opener};
@@ -58,7 +58,7 @@ impl<'a> Describer<'a> {
     ) -> Described {
         let mut warnings = Vec::new();
         let first = self.entry(&self.list.names[names[0].index], stat, kind, xattrs, &mut warnings);
-        let mut weight = first.weight();
+        let mut memory_used = first.estimated_memory();
         // The index of the entry that a hard link would point to.
         let mut target = 0;
         let mut entries = vec![first];
@@ -71,8 +71,8 @@ impl<'a> Describer<'a> {
             }
             let xattrs = self.list.xattrs(opener, listed);
             let copy = self.entry(listed, &listed.stat, EntryKind::File, xattrs, &mut warnings);
-            weight += copy.weight();
-            if weight > MAX_GROUP_WEIGHT {
+            memory_used += copy.estimated_memory();
+            if memory_used > MAX_GROUP_MEMORY {
                 break;
             }
             target = entries.len();

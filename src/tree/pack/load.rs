@@ -54,7 +54,7 @@ pub fn store_all<W: Write>(
     let (mut groups, mut buffer) = (order.groups().peekable(), Vec::new());
     while let Some(next) = groups.peek() {
         if !workers.has_idle_thread() || room_for(next) > capacity {
-            store.expect_run(next.run_size)?;
+            store.expect_cluster(next.cluster_size)?;
             workers.with_opener(|opener| store.read_and_add(opener, *next, kept(next)))?;
             groups.next();
             continue;
@@ -73,7 +73,7 @@ pub fn store_all<W: Write>(
             }
         })?;
         for Load { group, content, described } in loads {
-            store.expect_run(group.run_size)?;
+            store.expect_cluster(group.cluster_size)?;
             match described {
                 Some(described) => store.add(described, content)?,
                 None => {

@@ -31,7 +31,9 @@ impl Pack {
     pub fn write(&self, mut output: Output<'_>, options: &WriteOptions) -> Result<Summary> {
         let (options, resources) = (&output.seal(options)?, options.resources.start());
         match output.history(&resources)? {
-            history @ Some(_) => return self.write_snapshot(output, history, false, options),
+            history @ Some(_) => {
+                return self.write_snapshot(output, history, snapshot::Missing::AreKept, options);
+            }
             None if options.dedup && output.is_appending() => return Err(Error::PlainArchive),
             None => {}
         }

@@ -1,6 +1,6 @@
 //! Reads each file into the archive, even if it changes, grows or vanishes meanwhile.
 //!
-//! In a `Result<io::Result<_>>`, the outer error is the archive's, and ends the run. The inner one
+//! In a `Result<io::Result<_>>`, the outer error is the archive's, and ends the packing. The inner one
 //! only skips a file.
 
 use std::fs::File;
@@ -49,7 +49,7 @@ impl<'a, W: Write> Store<'a, W> {
         Self { writer, describer }
     }
 
-    pub fn expect_run(&mut self, size: Option<u32>) -> Result<()> {
+    pub fn expect_cluster(&mut self, size: Option<u32>) -> Result<()> {
         size.map_or(Ok(()), |size| self.writer.keep_together(size as usize))
     }
 

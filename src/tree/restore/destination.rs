@@ -10,7 +10,7 @@ use super::folders::{FolderMetadata, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
 use super::log::Log;
 use super::spellings::{are_one, first_difference};
 use super::state::RestoreState;
-use crate::format::entry::Entry;
+use crate::format::entry::{Entry, EntryKind};
 use crate::format::path::split_path;
 use crate::os::descent::Descent;
 use crate::os::dir::{Dir, Handle};
@@ -20,8 +20,8 @@ use crate::report::{Warning, WarningKind, refusal};
 
 const IN_DOUBT: &str = "what cannot be read may hold a later version, so the file on the disk is kept; \
                         extracting into an empty folder gives the older one";
-const MERGES_WITH_TWIN: &str = "on this disk, another folder of the archive has the same name";
-const REPLACES_TWIN: &str = "it replaces another member, which has the same name on this disk";
+const MERGES_WITH_ALIAS: &str = "on this disk, another folder of the archive has the same name";
+const REPLACES_ALIAS: &str = "it replaces another member, which has the same name on this disk";
 const LINKED_FOLDER: &str = "it is a symlink to a folder, which is kept and never followed";
 
 /// One thread's view of the folder being restored into.
@@ -60,27 +60,27 @@ impl Destination {
         self.state.options.overwrite && !self.state.in_doubt.contains(path) || self.has_made(path)
     }
 
-    /// A *twin* is another path of the archive that this disk takes for the same name, as `A` for
-    /// `a`. If this run has made what is at `path` under a twin, this gives the twin.
-    fn twin_of(&mut self, path: &[u8]) -> io::Result<Option<Arc<[u8]>>> {
+    /// An *alias* is another path of the archive that this disk takes for the same name, as `A` for
+    /// `a`. If this extraction has made what is at `path` under an alias, this gives the alias.
+    fn alias_of(&mut self, path: &[u8]) -> io::Result<Option<Arc<[u8]>>> {
         let candidate = {
             let made = self.state.made();
             if made.paths.contains(path) {
                 return Ok(None);
             }
-            made.spellings.twin_of(path, &made.paths)
+            made.spellings.alias_of(path, &made.paths)
         };
-        if let Some(twin) = candidate
-            && let Some((end, theirs)) = first_difference(path, &twin)
+        if let Some(alias) = candidate
+            && let Some((end, theirs)) = first_difference(path, &alias)
             && are_one(&self.parent(&path[..end])?, split_path(&path[..end]).1, theirs)?
         {
-            return Ok(Some(twin));
+            return Ok(Some(alias));
         }
         Ok(None)
     }
 
     /// Fails if `path` exists and must be kept, before any work is spent on it.
-    pub fn claim(&mut self, path: &[u8], is_for_symlink: bool) -> io::Result<()> {
+    pub fn claim(&mut self, path: &[u8], kind: &EntryKind) -> io::Result<()> {
         let (dir, name) = (self.parent(path)?, split_path(path).1);
         // Should another program have made it since, giving the file its name will fail.
         if self.state.was_empty && !self.may_replace(path) {
@@ -88,7 +88,7 @@ impl Destination {
         }
         let Some(stat) = dir.stat(name)? else { return Ok(()) };
         self.check_replaceable(path)?;
-        if stat.kind == FileType::Symlink && !is_for_symlink {
+        if stat.kind == FileType::Symlink && !matches!(kind, EntryKind::Symlink(_)) {
             self.check_is_no_linked_folder(&dir, path)?;
         }
         if stat.kind == FileType::Directory && !dir.is_empty_folder(name)? {
@@ -114,15 +114,15 @@ impl Destination {
         }
     }
 
-    /// If what is about to be replaced at `path` is a twin, warns and forgets the twin. The later
+    /// If what is about to be replaced at `path` is an alias, warns and forgets the alias. The later
     /// entry wins, since it may be the same file after a renaming.
-    fn give_up_twin(&mut self, path: &[u8]) -> io::Result<()> {
-        if let Some(twin) = self.twin_of(path)? {
-            self.log.warn(Warning::loss(WarningKind::Path, path, REPLACES_TWIN));
+    fn give_up_alias(&mut self, path: &[u8]) -> io::Result<()> {
+        if let Some(alias) = self.alias_of(path)? {
+            self.log.warn(Warning::loss(WarningKind::Path, path, REPLACES_ALIAS));
             let mut made = self.state.made();
-            made.paths.remove(&twin);
-            made.spellings.remove(&twin);
-            made.folders.remove(&twin);
+            made.paths.remove(&alias);
+            made.spellings.remove(&alias);
+            made.folders.remove(&alias);
         }
         Ok(())
     }
@@ -147,7 +147,7 @@ impl Destination {
         if self.may_replace(path) {
             let dir = self.parent(path)?;
             if let Some(stat) = dir.stat(name)? {
-                self.give_up_twin(path)?;
+                self.give_up_alias(path)?;
                 replace = true;
                 if stat.kind == FileType::Directory {
                     dir.remove_empty_folder(name)?;
@@ -165,7 +165,7 @@ impl Destination {
         Ok(())
     }
 
-    /// A further name for `target`, which this run has made. It still has to be placed at `path`.
+    /// A further name for `target`, which this extraction has made. It still has to be placed at `path`.
     pub fn new_link(&mut self, path: &[u8], target: &[u8]) -> io::Result<Temporary> {
         let (target_dir, dir) = (self.parent(target)?, self.parent(path)?);
         let link = |name: &[u8]| dir.make_hard_link(name, &target_dir, split_path(target).1);
@@ -179,9 +179,9 @@ impl Destination {
         match dir.stat(name)? {
             None => dir.make_folder(name, UNFINISHED)?,
             Some(stat) if stat.kind == FileType::Directory => {
-                if let Some(twin) = self.twin_of(&entry.path)? {
-                    self.state.made().folders.narrow(&twin, entry.mode);
-                    return Err(refusal(WarningKind::Path, MERGES_WITH_TWIN));
+                if let Some(alias) = self.alias_of(&entry.path)? {
+                    self.state.made().folders.narrow(&alias, entry.mode);
+                    return Err(refusal(WarningKind::Path, MERGES_WITH_ALIAS));
                 }
                 if !is_unfinished(&stat) && !self.may_replace(&entry.path) {
                     return Ok(());
@@ -197,7 +197,7 @@ impl Destination {
             Some(_) => {
                 self.check_is_no_linked_folder(&dir, &entry.path)?;
                 self.check_replaceable(&entry.path)?;
-                self.give_up_twin(&entry.path)?;
+                self.give_up_alias(&entry.path)?;
                 dir.remove(name).and_then(|()| dir.make_folder(name, UNFINISHED))?;
             }
         }

@@ -1,12 +1,12 @@
 //! Folders get their metadata last, since a mode may shut us out and any change inside moves the
-//! time. Until then they are closed to others, and marked in their mode, so that a later run can
-//! finish the folders that an interrupted run left.
+//! time. Until then they are closed to others, and marked in their mode, so that a later one can
+//! finish the folders that an interrupted extraction left.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::format::entry::Entry;
-use crate::format::limits::RECORD_WEIGHT;
+use crate::format::limits::RECORD_MEMORY;
 use crate::os::stat::Stat;
 use crate::os::users::own_uid;
 
@@ -22,7 +22,7 @@ pub fn is_unfinished(folder: &Stat) -> bool {
 /// The metadata that a folder gets at the end.
 pub enum FolderMetadata {
     Stored(Entry),
-    /// It was made only as a parent, by this run or an interrupted one. Unless an entry for it
+    /// It was made only as a parent, by this extraction or an interrupted one. Unless an entry for it
     /// comes, it gets the mode that `mkdir` would give it.
     Usual,
 }
@@ -33,7 +33,7 @@ pub struct Folders {
     /// Entries that are not extracted, but serve if their folder has to be made.
     offered: HashMap<Arc<[u8]>, Entry>,
     /// About the memory that they take.
-    pub weight: u64,
+    pub memory_used: u64,
 }
 
 impl Folders {
@@ -42,12 +42,13 @@ impl Folders {
     }
 
     pub fn insert(&mut self, path: Arc<[u8]>, metadata: FolderMetadata) {
-        let weight = |metadata: &FolderMetadata| match metadata {
-            FolderMetadata::Stored(entry) => entry.weight() as u64,
-            _ => (RECORD_WEIGHT + path.len()) as u64,
+        let estimated_memory = |metadata: &FolderMetadata| match metadata {
+            FolderMetadata::Stored(entry) => entry.estimated_memory() as u64,
+            _ => (RECORD_MEMORY + path.len()) as u64,
         };
-        self.weight += weight(&metadata);
-        self.weight -= self.unfinished.insert(path.clone(), metadata).map_or(0, |old| weight(&old));
+        self.memory_used += estimated_memory(&metadata);
+        self.memory_used -=
+            self.unfinished.insert(path.clone(), metadata).map_or(0, |old| estimated_memory(&old));
     }
 
     pub fn has_offer(&self, path: &[u8]) -> bool {
@@ -55,9 +56,9 @@ impl Folders {
     }
 
     pub fn offer(&mut self, entry: Entry) {
-        self.weight += entry.weight() as u64;
+        self.memory_used += entry.estimated_memory() as u64;
         let replaced = self.offered.insert(entry.path.clone(), entry);
-        self.weight -= replaced.map_or(0, |old| old.weight() as u64);
+        self.memory_used -= replaced.map_or(0, |old| old.estimated_memory() as u64);
     }
 
     /// Limits the rights of the group and others in the folder's final mode to those in `mode`.
@@ -72,10 +73,10 @@ impl Folders {
     }
 
     pub fn take_all(&mut self) -> Vec<(Arc<[u8]>, FolderMetadata)> {
-        let settle = |(path, metadata)| match (metadata, self.offered.remove(&path)) {
+        let finish = |(path, metadata)| match (metadata, self.offered.remove(&path)) {
             (FolderMetadata::Usual, Some(entry)) => (path, FolderMetadata::Stored(entry)),
             (metadata, _) => (path, metadata),
         };
-        self.unfinished.drain().map(settle).collect()
+        self.unfinished.drain().map(finish).collect()
     }
 }

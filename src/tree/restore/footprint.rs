@@ -18,7 +18,7 @@ const MIN_PATHS_TO_FORGET: usize = 1 << 14;
 #[derive(Default)]
 pub struct Footprint {
     pub changes: Vec<u64>,
-    needs: Vec<u64>,
+    pub needs: Vec<u64>,
 }
 
 /// The last batches that have touched a path, counted from 1.

@@ -42,7 +42,7 @@ impl Log {
     }
 
     /// Notes what became of an entry with `size` bytes of content, and says whether it was made.
-    pub fn conclude(&mut self, entry: &Entry, size: u64, made: io::Result<()>) -> bool {
+    pub fn add_outcome(&mut self, entry: &Entry, size: u64, made: io::Result<()>) -> bool {
         let is_made = self.attempt(&entry.path, made).is_some();
         if is_made {
             self.0.push(Line::Made(entry.clone(), size));
@@ -55,7 +55,7 @@ impl Log {
     }
 }
 
-/// Reports the logs, and judges the whole run at its end.
+/// Reports the logs, and decides at the end whether the extraction has failed.
 pub struct Reporter {
     monitor: Monitor,
     /// The first error that was the machine's fault, such as a full disk.
@@ -117,7 +117,7 @@ impl Reporter {
     }
 
     /// Fails if the machine has failed, or if the disk has taken no file at all.
-    pub fn verdict(self) -> Result<()> {
+    pub fn into_result(self) -> Result<()> {
         let refusal = if self.has_restored { None } else { self.refusal };
         match self.failure.or(refusal) {
             Some(error) => Err(error).doing("write all the files"),

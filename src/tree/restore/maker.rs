@@ -77,7 +77,7 @@ impl Maker {
             self.make_names(&names[0], names, content, None)?;
         }
         let made = self.name_file(&first[0], &original);
-        let target = self.log().conclude(&first[0], size, made).then(|| first[0].path.clone());
+        let target = self.log().add_outcome(&first[0], size, made).then(|| first[0].path.clone());
         self.make_names(&first[0], &first[1..], content, target)
     }
 
@@ -104,7 +104,7 @@ impl Maker {
                     made
                 }
             };
-            if self.log().conclude(name, size, made) {
+            if self.log().add_outcome(name, size, made) {
                 target = Some(name.path.clone());
             }
         }
@@ -127,7 +127,7 @@ impl Maker {
             }
             Err(refusal(WarningKind::Link, why))
         };
-        self.log().conclude(link, 0, made);
+        self.log().add_outcome(link, 0, made);
         Ok(())
     }
 
@@ -229,7 +229,7 @@ impl Maker {
                 return Ok(());
             }
             let stat = Stat::of(&folder)?;
-            // If an interrupted run made it for an entry, only a run with that entry may open it.
+            // If an interrupted extraction made it for an entry, only one with that entry may open it.
             let needs_no_entry = stat.mode & WITHOUT_ENTRY != 0 || self.destination.has_made(path);
             if saw_all_names && needs_no_entry {
                 self.metadata.apply_usual(&folder)?;

@@ -1,14 +1,16 @@
 //! Plans an extraction from the catalog, for an archive whose entries can be read before its
 //! content.
 
-use std::collections::HashSet;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::ExtractOptions;
 use crate::archive::read::Outcome;
-use crate::archive::read::catalog::{Catalog, EntryId, GroupId, Made, Node};
+use crate::archive::read::catalog::{Catalog, EntryId, GroupId, Tree};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path::depth;
+use crate::format::tree::{Devices, LeftOut};
+use crate::report::Warning;
 use crate::select::Selector;
 
 /// For a pipe the plan is empty, as the default is.
@@ -16,6 +18,8 @@ use crate::select::Selector;
 pub struct Plan {
     /// What is to be read, in the order of its content.
     pub names: Vec<EntryId>,
+    /// For the entries that are left out without a try.
+    pub(super) warnings: Vec<Warning>,
     /// Late links whose targets are extracted too, in order.
     pub(super) late_links: Vec<LateLink>,
     /// Entries that are not extracted, for folders that may have to be made.
@@ -45,25 +49,26 @@ impl Plan {
         options: &ExtractOptions,
         group_count: GroupId,
     ) -> Self {
-        let selected = selector.select(catalog);
-        let mut plan = Self::default();
+        let is_wanted =
+            |path: &[u8]| selector.rank(path).is_some() && depth(path) >= options.strip_components;
+        let devices = if options.devices { Devices::Made } else { Devices::LeftOut };
+        let tree = catalog.tree(selector.select(catalog), &is_wanted, devices);
+        let (selected, mut plan) = (&tree.members, Self::default());
         let is_folder = |id: &EntryId| *catalog.file_kind(*id) == EntryKind::Directory;
-        let parents = selector.parents(catalog, &selected).into_iter();
-        let parents = parents.filter_map(|id| catalog.versions(id).find(is_folder));
-        plan.parents.extend(parents.map(|id| catalog.entry(id)));
-        for &id in &selected {
-            plan.add(catalog, id, options);
-            // What lay in a replaced folder is still there.
-            match catalog.versions(id).skip(1).find(is_folder) {
-                Some(_) if is_folder(&id) => plan.late_folders.push(catalog.entry(id)),
-                Some(replaced) => plan.parents.push(catalog.entry(replaced)),
-                None => {}
+        plan.parents
+            .extend(selector.parents(catalog, selected).into_iter().map(|id| catalog.entry(id)));
+        for &id in selected {
+            // A folder that a file was to replace is made only for what it holds. If the disk has that file, it stays.
+            let newest = tree.left_out_at(catalog.path(id), catalog);
+            if newest.is_some_and(|entry| entry.reason == LeftOut::OverFolder) {
+                plan.parents.push(catalog.entry(id));
+                continue;
+            }
+            plan.add(catalog, id, devices);
+            if is_folder(&id) && catalog.versions(id).skip(1).any(|id| is_folder(&id)) {
+                plan.late_folders.push(catalog.entry(id));
             }
         }
-        // Without the older version, a folder would be made there, and keep the newest out.
-        let clashes = catalog.clashes().filter(|&id| selector.rank(catalog.path(id)).is_some());
-        plan.names.extend(clashes.filter_map(|id| catalog.version_in_the_way(id)));
-        plan.add_versions_that_matter(catalog, selector);
         if options.strip_components > 0 && !options.overwrite {
             let versions = selected.iter().flat_map(|&id| catalog.versions(id));
             let mut files = Vec::from_iter(versions.filter(|id| !is_folder(id)));
@@ -72,11 +77,21 @@ impl Plan {
                 plan.arrivals = files.into_iter().map(|id| catalog.path(id).into()).collect();
             }
         }
-        // These are read only so that they are reported.
-        let links = catalog.dropped_links.iter().filter(|&&id| selector.wants(catalog.path(id)));
-        plan.names.extend(links);
+        let mut dangling = Vec::new();
+        for &entry in tree.left_out.iter().filter(|entry| catalog.group(entry.id) < group_count) {
+            // The restorer reports what it is given, and makes the folders above it.
+            match entry.reason {
+                LeftOut::Dangling => dangling.push(entry.id),
+                LeftOut::Device => plan.names.push(entry.id),
+                LeftOut::OverFolder if follows_member_below(entry.id, selected, catalog) => {
+                    plan.names.push(entry.id)
+                }
+                _ => plan.warnings.push(entry.skipped(catalog)),
+            }
+        }
+        plan.names.extend(tree.relinked.iter().flat_map(|(&link, target)| [link, target.entry]));
         plan.names.retain(|&id| catalog.group(id) < group_count);
-        plan.order(catalog, options);
+        plan.order(catalog, &tree, dangling, options);
         plan
     }
 
@@ -87,44 +102,15 @@ impl Plan {
         Self { in_doubt, ..Self::default() }
     }
 
-    /// Once an entry is left out, older versions may decide what is made. They are then all made in turn, as
-    /// from a pipe. That is the last resort, since each replaces what the disk has.
-    fn add_versions_that_matter(&mut self, catalog: &Catalog, selector: &Selector) {
-        let tangled = catalog.tangled();
-        let settled = catalog.settle(&tangled);
-        if settled.left_out.is_empty() {
-            return;
-        }
-        let is_wanted = |id: EntryId| selector.rank(catalog.path(id)).is_some();
-        let is_old_folder =
-            |id| catalog.is_folder(Node::Named(id)) && catalog.with_path(catalog.path(id)) != [id];
-        let result = |mut made: Vec<Made>| {
-            made.retain(|made| is_wanted(made.name) && !is_old_folder(made.name));
-            made
-        };
-        // Made early, these would keep out what is in their way.
-        let left_out =
-            HashSet::<_>::from_iter(settled.left_out.iter().map(|&(id, _)| catalog.path(id)));
-        self.late_folders.retain(|folder| !left_out.contains(&folder.path[..]));
-
-        self.names.sort_unstable();
-        let is_planned = |id: &EntryId| self.names.binary_search(id).is_ok();
-        let planned = Vec::from_iter(tangled.iter().copied().filter(is_planned));
-        // Without its target, a link would be made in its target's turn and not in its own.
-        let is_early = |&id: &EntryId| {
-            catalog.late_target(id).is_some_and(|target| is_wanted(target) && !is_planned(&target))
-        };
-        if planned.iter().any(is_early)
-            || result(catalog.settle(&planned).made) != result(settled.made)
-        {
-            self.names
-                .extend(tangled.into_iter().filter(|&id| is_wanted(id) && catalog.is_whole(id)));
-        }
-    }
-
     /// Sorts the names. A late link whose target is extracted too keeps its own turn, so that the
     /// tree is the one that a pipe gives. Any other takes its content from the archive.
-    fn order(&mut self, catalog: &Catalog, options: &ExtractOptions) {
+    fn order(
+        &mut self,
+        catalog: &Catalog,
+        tree: &Tree,
+        dangling: Vec<EntryId>,
+        options: &ExtractOptions,
+    ) {
         self.names.sort_unstable();
         self.names.dedup();
         let is_extracted = |target: &EntryId| {
@@ -132,27 +118,31 @@ impl Plan {
                 && catalog.is_whole(*target)
                 && depth(catalog.path(*target)) >= options.strip_components
         };
-        let late = |&id: &EntryId| Some((id, catalog.late_target(id).filter(is_extracted)?));
-        let links = Vec::from_iter(self.names.iter().filter_map(late));
-        self.names.retain(|id| links.binary_search_by_key(id, |&(link, _)| link).is_err());
+        let target_of =
+            |id| tree.relinked.get(&id).map(|target| target.entry).or(catalog.late_target(id));
+        let late = |&id: &EntryId| Some((id, catalog.path(target_of(id).filter(is_extracted)?)));
+        // No file has the empty path.
+        let dangling = dangling.into_iter().map(|id| (id, &b""[..]));
+        let links = BTreeMap::from_iter(self.names.iter().filter_map(late).chain(dangling));
+        self.names.retain(|id| !links.contains_key(id));
         catalog.sort_by_content(&mut self.names);
 
-        let mut runs = catalog.runs(&self.names).peekable();
+        let mut groups = catalog.groups_of(&self.names).peekable();
         let mut groups_before = 0;
         for (link, target) in links {
-            while runs.next_if(|run| catalog.inode(run[0]) < link).is_some() {
+            while groups.next_if(|names| catalog.inode(names[0]) < link).is_some() {
                 groups_before += 1;
             }
-            let entry = catalog.entry_linked_to(link, Some(target));
+            let entry = Entry { kind: EntryKind::HardLink(target.into()), ..catalog.entry(link) };
             self.late_links.push(LateLink { groups_before, entry });
         }
     }
 
-    /// Plans one path. If its newest version cannot be made, it is still read, to be reported, and
-    /// so is the latest version that can be made.
-    fn add(&mut self, catalog: &Catalog, newest: EntryId, options: &ExtractOptions) {
+    /// Plans one member. If it is lost, it is still read, to be reported, and so is the latest version that can be made.
+    fn add(&mut self, catalog: &Catalog, newest: EntryId, devices: Devices) {
         let can_be_made = |&id: &EntryId| match catalog.file_kind(id) {
-            EntryKind::CharDevice(..) | EntryKind::BlockDevice(..) => options.devices,
+            EntryKind::HardLink(_) => false,
+            kind if kind.is_device() => devices == Devices::Made,
             _ => catalog.is_whole(id),
         };
         self.names.push(newest);
@@ -169,4 +159,12 @@ impl Plan {
             self.in_doubt.push(catalog.path(made).into());
         }
     }
+}
+
+/// Whether one of `members`, which are sorted by path, lies below the path of `id` and is made before its turn.
+fn follows_member_below(id: EntryId, members: &[EntryId], catalog: &Catalog) -> bool {
+    let prefix = [catalog.path(id), b"/"].concat();
+    let later = &members[members.partition_point(|&member| catalog.path(member) < &prefix[..])..];
+    let mut below = later.iter().take_while(|&&member| catalog.path(member).starts_with(&prefix));
+    below.any(|&member| member < catalog.inode(id) && catalog.group(member) != catalog.group(id))
 }

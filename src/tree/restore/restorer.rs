@@ -14,7 +14,7 @@ use super::state::RestoreState;
 use super::streams::StreamFile;
 use super::strip::{Stripped, Stripper};
 use crate::Result;
-use crate::archive::read::{Outcome, Piece};
+use crate::archive::read::{Names, Outcome, Piece};
 use crate::archive::{Resources, SizeBudget};
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
@@ -207,9 +207,9 @@ impl<'a> Restorer<'a> {
     }
 
     /// `read` is the result of reading the archive. Whatever is whole gets its name and its
-    /// metadata even after an error. With `has_lost_names`, folders without an entry stay closed to
+    /// metadata even after an error. If `names` are lost, folders without an entry stay closed to
     /// others.
-    pub fn finish(mut self, read: Result<()>, has_lost_names: bool) -> Result<()> {
+    pub fn finish(mut self, read: Result<()>, names: Names) -> Result<()> {
         if self.scheduler.is_none() && read.is_err() {
             return read;
         }
@@ -238,13 +238,17 @@ impl<'a> Restorer<'a> {
                 }
             }
         })?;
+        self.plan
+            .warnings
+            .iter()
+            .for_each(|warning| self.extraction.resources.monitor.warn(warning.clone()));
         if !self.extraction.options.overwrite && self.plan.in_doubt.len() > self.plan.outdated.len()
         {
             self.extraction.resources.monitor.warn(Warning::maybe_outdated());
         }
         let Some(mut scheduler) = self.scheduler.take() else { return read };
-        finish_folders(&mut scheduler, read.is_ok() && !has_lost_names);
-        read.and(scheduler.reporter.verdict())
+        finish_folders(&mut scheduler, read.is_ok() && names == Names::Complete);
+        read.and(scheduler.reporter.into_result())
     }
 }
 

@@ -15,7 +15,7 @@ use crate::Result;
 use crate::archive::Resources;
 use crate::archive::read::Piece;
 use crate::format::entry::{Entry, EntryKind};
-use crate::format::limits::RECORD_WEIGHT;
+use crate::format::limits::RECORD_MEMORY;
 use crate::format::path::depth;
 use crate::workers::{Cost, Queue, Reusable, Workers};
 
@@ -27,7 +27,7 @@ const BYTES_PER_THREAD: usize = 6 << 20;
 /// In all, they are at most the memory limit divided by this.
 const MEMORY_DIVISOR: u64 = 8;
 /// How many bytes of folders' entries are gathered before they are made.
-const MAX_FOLDERS_WEIGHT: usize = 1 << 20;
+const MAX_FOLDERS_MEMORY: usize = 1 << 20;
 
 /// A maker for each thread that is at work.
 pub struct Makers {
@@ -57,8 +57,9 @@ struct TaskBatch {
 #[derive(Default)]
 struct PendingFolders {
     tasks: Vec<Task>,
+    /// Of their paths, and of the folders above them.
     path_hashes: HashSet<u64>,
-    weight: usize,
+    memory_used: usize,
 }
 
 pub struct Scheduler {
@@ -104,8 +105,8 @@ impl Scheduler {
 
     /// Opens a group. `log` is reported in its turn.
     pub fn begin(&mut self, names: Vec<Entry>, log: Log) {
-        let weight = names.iter().map(Entry::weight).sum();
-        self.open = Some((Task::new(names, log), weight));
+        let memory_used = names.iter().map(Entry::estimated_memory).sum();
+        self.open = Some((Task::new(names, log), memory_used));
     }
 
     /// Takes any piece but a `Begin`. Content is ignored if no group is open.
@@ -121,7 +122,7 @@ impl Scheduler {
         let Some((task, bytes)) = &mut self.open else { return Ok(()) };
         let is_end = matches!(piece, Piece::End(_));
         task.pieces.push(piece);
-        *bytes += RECORD_WEIGHT + size;
+        *bytes += RECORD_MEMORY + size;
         if is_end {
             return self.close();
         }
@@ -183,12 +184,13 @@ impl Scheduler {
         Ok(())
     }
 
-    fn add_folder(&mut self, task: Task, weight: usize) -> Result<()> {
+    fn add_folder(&mut self, task: Task, memory_used: usize) -> Result<()> {
         let footprint = self.footprints.of(task.names());
         let needed = self.footprints.depends_on(&footprint);
-        let is_repeat =
+        // They are made from the top down, which would put this one ahead of those that lie below it.
+        let must_wait =
             footprint.changes.iter().any(|path| self.folders.path_hashes.contains(path));
-        if is_repeat || needed > self.finished || self.folders.weight > MAX_FOLDERS_WEIGHT {
+        if must_wait || needed > self.finished || self.folders.memory_used > MAX_FOLDERS_MEMORY {
             self.make_folders();
             if needed == self.next_batch() || self.batch.tasks.len() >= BATCH_TASKS {
                 self.submit()?;
@@ -196,8 +198,8 @@ impl Scheduler {
             self.wait_for(needed)?;
         }
         self.folders.tasks.push(task);
-        self.folders.path_hashes.extend(footprint.changes);
-        self.folders.weight += weight;
+        self.folders.path_hashes.extend(footprint.changes.into_iter().chain(footprint.needs));
+        self.folders.memory_used += memory_used;
         Ok(())
     }
 

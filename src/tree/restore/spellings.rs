@@ -14,7 +14,7 @@ use crate::tree::path_set::{PathKey, PathSet, key_of};
 pub struct Spellings {
     first: HashMap<PathKey, Arc<[u8]>>,
     /// About the memory that they take.
-    pub weight: u64,
+    pub memory_used: u64,
 }
 
 impl Spellings {
@@ -22,7 +22,7 @@ impl Spellings {
         let folded = fold(path);
         if *folded != *path {
             self.first.entry(key_of(&folded)).or_insert_with(|| {
-                self.weight += 2 * PathSet::WEIGHT + path.len() as u64;
+                self.memory_used += 2 * PathSet::MEMORY + path.len() as u64;
                 path.into()
             });
         }
@@ -33,7 +33,7 @@ impl Spellings {
     }
 
     /// The path among those `made` that some disk would take for `path`, which is not among them.
-    pub fn twin_of(&self, path: &[u8], made: &PathSet) -> Option<Arc<[u8]>> {
+    pub fn alias_of(&self, path: &[u8], made: &PathSet) -> Option<Arc<[u8]>> {
         let folded = fold(path);
         let kept = self.first.get(&key_of(&folded)).cloned();
         kept.or_else(|| made.contains(&folded).then(|| folded.into()))

@@ -41,7 +41,7 @@ pub struct RestoreState {
     has_met_default_acl: AtomicBool,
 }
 
-/// What this run has made.
+/// What this extraction has made.
 #[derive(Default)]
 pub struct Made {
     /// A later entry of the same path may replace one of these, and only they can be linked to.
@@ -93,7 +93,9 @@ impl RestoreState {
 
     pub fn check_memory(&self) -> crate::Result<()> {
         let made = self.made();
-        self.memory.check(made.paths.weight() + made.folders.weight + made.spellings.weight)
+        self.memory.check(
+            made.paths.estimated_memory() + made.folders.memory_used + made.spellings.memory_used,
+        )
     }
 
     /// Notes whether a folder that was there before has a default ACL.

@@ -23,7 +23,7 @@ impl StreamFile {
     pub fn create(name: &[u8], access: Option<Access>, maker: &mut Maker) -> Self {
         let create = || -> io::Result<NewFile> {
             let destination = &mut maker.destination;
-            destination.claim(name, false)?;
+            destination.claim(name, &EntryKind::File)?;
             let existing = DiskName::inside(&destination.parent(name)?, name);
             let origins =
                 Origins { content: access, replaced: Access::of(&existing).ok().flatten() };
@@ -70,6 +70,6 @@ impl StreamFile {
             )),
             false => file.finish().and_then(|pending| destination.commit(&pending, path)),
         };
-        maker.log().conclude(&self.entry, size, committed);
+        maker.log().add_outcome(&self.entry, size, committed);
     }
 }

@@ -28,7 +28,7 @@ pub struct Task {
     pub group: Option<PartialGroup>,
     pub pieces: Vec<Piece>,
     pub log: Log,
-    /// A limit that was reached, which ends the whole run.
+    /// A limit that was reached, which ends the extraction.
     pub error: Option<crate::Error>,
 }
 
@@ -79,12 +79,11 @@ impl Task {
 impl PartialGroup {
     /// Drops the names that exist and must be kept, before any work is spent on them.
     fn claim(&mut self, maker: &mut Maker) {
-        let is_symlink = matches!(self.names.first().map(Entry::kind), Some(EntryKind::Symlink(_)));
         self.names = retain_names(std::mem::take(&mut self.names), |entry| {
             if entry.kind == EntryKind::Directory {
                 return true;
             }
-            let claimed = maker.destination.claim(&entry.path, is_symlink);
+            let claimed = maker.destination.claim(&entry.path, &entry.kind);
             maker.log().attempt(&entry.path, claimed).is_some()
         });
         self.open_file(None, maker);

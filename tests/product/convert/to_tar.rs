@@ -78,7 +78,8 @@ fn acls_are_restored_and_ignoring_them_grants_nothing() {
 #[test]
 fn nothing_is_written_through_a_symlink() {
     let s = forged(r#"save("a", tar("a", flag="2", link="b"), tar("a/f"), tar("a.txt"), END)"#);
-    assert_eq!(s.ok("cz convert a - | cz convert - - | tar -t"), "a/f\na\na.txt\n");
+    let run = s.run("cz convert a - | cz convert - - | tar -t").exits(1).says("a/f: left out");
+    assert_eq!(run.text(), "a\na.txt\n");
 }
 
 #[test]

@@ -6,7 +6,7 @@ use cz::Error;
 use serde_json::{Value, json};
 use wasm_bindgen::JsValue;
 
-use crate::view::size::human_size;
+use cz_view::size::human_size;
 
 pub type Result<T> = std::result::Result<T, Failure>;
 

@@ -3,18 +3,12 @@
 //! Answers and failures are plain objects, whose types are in `web/protocol.ts`.
 
 mod blob;
-#[path = "../../../src/format/crc.rs"]
-mod crc;
 mod failure;
 mod listing;
 mod pack;
 mod report;
 mod save;
 mod session;
-// The command uses the rest of it.
-#[allow(dead_code)]
-#[path = "../../../src/bin/cz/view/mod.rs"]
-mod view;
 mod warm_up;
 mod zip;
 

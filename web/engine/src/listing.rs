@@ -32,9 +32,14 @@ impl Tree {
         if member.path().is_empty() { self.stream_name.as_bytes() } else { member.path() }
     }
 
+    /// Those that a folder lists, and so none that conflicts with others.
+    fn members(&self) -> impl Iterator<Item = Member<'_>> {
+        self.archive.tree().0.into_iter()
+    }
+
     /// The count of all but folders, and their bytes.
     pub fn totals(&self) -> (u64, u64) {
-        let files = self.archive.members().filter(|member| !member.is_dir());
+        let files = self.members().filter(|member| !member.is_dir());
         files.fold((0, 0), |(count, bytes), file| (count + 1, file.size().saturating_add(bytes)))
     }
 
@@ -50,7 +55,7 @@ impl Tree {
         });
 
         let mut sizes = HashMap::<&[u8], u64>::new();
-        for member in self.archive.members() {
+        for member in self.members() {
             if let Some(below) = member.path().strip_prefix(&prefix[..])
                 && let Some(slash) = below.iter().position(|&byte| byte == b'/')
             {
@@ -71,7 +76,7 @@ impl Tree {
     /// The first `limit` members whose paths have every word of `query`.
     pub fn search(&self, query: &str, limit: usize) -> Value {
         let words = Vec::from_iter(query.split_whitespace().map(folded));
-        let mut found = Vec::from_iter(self.archive.members().filter(|member| {
+        let mut found = Vec::from_iter(self.members().filter(|member| {
             let path = folded(&String::from_utf8_lossy(self.path(member)));
             words.iter().all(|word| path.contains(word))
         }));

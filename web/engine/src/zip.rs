@@ -10,7 +10,7 @@ use js_sys::Date;
 use web_sys::Blob;
 
 use crate::blob::BlobWriter;
-use crate::crc::crc;
+use cz_crc::crc;
 
 /// There are 16 bits for a name's length, and a folder's name gets a slash.
 pub const MAX_PATH_SIZE: usize = u16::MAX as usize - 1;

@@ -9,8 +9,8 @@ use super::{
 use crate::Result;
 use crate::archive::MemoryLimit;
 use crate::archive::read::piece::{Outcome, Piece};
-use crate::archive::read::scanner::Loss;
-use crate::archive::read::spans::{Damage, Span, Spans};
+use crate::archive::read::scan::Loss;
+use crate::archive::read::scan::{Damage, Span, Spans};
 use crate::codec::buffer;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::records::Record;
@@ -39,13 +39,13 @@ pub struct CatalogBuilder {
     open: Option<UnfinishedGroup>,
     memory: MemoryLimit,
     /// About the memory that the catalog takes.
-    weight: usize,
+    memory_used: usize,
 }
 
 impl CatalogBuilder {
     pub fn new(memory: MemoryLimit) -> Self {
         let memory = MemoryLimit(memory.0.min(MAX_MEMORY));
-        Self { catalog: Catalog::default(), open: None, memory, weight: 0 }
+        Self { catalog: Catalog::default(), open: None, memory, memory_used: 0 }
     }
 
     /// Reserves room for what `entries_size` bytes of entries frames usually hold. Growing step by
@@ -66,9 +66,9 @@ impl CatalogBuilder {
     }
 
     /// Counts memory that the caller holds beside the catalog.
-    pub fn add_weight(&mut self, bytes: usize) -> Result<()> {
-        self.weight += bytes;
-        self.memory.check(self.weight as u64)
+    pub fn add_memory(&mut self, bytes: usize) -> Result<()> {
+        self.memory_used += bytes;
+        self.memory.check(self.memory_used as u64)
     }
 
     pub fn begin(&mut self, entries: &[Entry]) -> Result<()> {
@@ -78,7 +78,7 @@ impl CatalogBuilder {
         for (i, entry) in entries.iter().enumerate() {
             self.add_name(entry, i > 0 && entry.is_hard_link());
         }
-        self.add_weight(size_of::<Group>())
+        self.add_memory(size_of::<Group>())
     }
 
     /// With `links_to_last`, it is a hard link to the entry added before it, and takes its
@@ -93,13 +93,13 @@ impl CatalogBuilder {
                 seconds: entry.mtime.seconds(),
                 nanoseconds: entry.mtime.nanoseconds(),
                 mode: entry.mode as u16,
-                is_current: false,
+                is_member: false,
                 shared_fields: self.shared_fields_of(entry),
                 group: self.group_count(),
                 inode: id,
                 previous: NO_ENTRY,
                 late_target: NO_ENTRY,
-                first_current: NO_ENTRY,
+                first_member: NO_ENTRY,
                 link_count: 0,
             },
         };
@@ -110,7 +110,7 @@ impl CatalogBuilder {
             ..file
         });
         // Sorting the names takes two numbers for each.
-        self.weight += size_of::<StoredEntry>() + 2 * size_of::<EntryId>() + entry.path.len();
+        self.memory_used += size_of::<StoredEntry>() + 2 * size_of::<EntryId>() + entry.path.len();
     }
 
     fn shared_fields_of(&mut self, entry: &Entry) -> u32 {
@@ -121,9 +121,16 @@ impl CatalogBuilder {
         if !all.last().is_some_and(is_same) {
             let Entry { kind, owner, xattrs, .. } = entry.clone();
             all.push(SharedFields { kind, owner, xattrs });
-            self.weight += size_of::<SharedFields>() + entry.weight() - entry.path.len();
+            self.memory_used +=
+                size_of::<SharedFields>() + entry.estimated_memory() - entry.path.len();
         }
         all.len() as u32 - 1
+    }
+
+    /// The paths of the group that is open.
+    pub fn open_paths(&self) -> impl Iterator<Item = &[u8]> {
+        let names = self.open.iter().flat_map(|open| open.first_name..self.catalog.names.len());
+        names.map(|id| self.catalog.path(id as EntryId))
     }
 
     /// Adds `size` bytes to the open group, if there is one.
@@ -140,7 +147,7 @@ impl CatalogBuilder {
             }
             _ => {
                 self.catalog.extents.push(StoredExtent { end: open.size, place });
-                self.add_weight(size_of::<StoredExtent>())
+                self.add_memory(size_of::<StoredExtent>())
             }
         }
     }
@@ -236,7 +243,7 @@ impl CatalogBuilder {
         if let Err(error) = read {
             self.lose_names(Outcome::after(error));
         }
-        self.catalog.apply_replacements();
+        self.catalog.resolve_tree();
         self.join_streams();
         self.catalog
     }

@@ -19,13 +19,13 @@ pub enum Node {
 }
 
 impl Catalog {
-    /// The current entries with this path: at most one, except for the streams' empty path.
+    /// The members with this path: at most one, except for the streams' empty path.
     pub fn with_path(&self, path: &[u8]) -> &[EntryId] {
         let rest = &self.by_path[self.by_path.partition_point(|&id| self.path(id) < path)..];
         &rest[..rest.iter().take_while(|&&id| self.path(id) == path).count()]
     }
 
-    /// The current names at any depth below `folder`.
+    /// The members at any depth below `folder`.
     pub fn below(&self, folder: &[u8]) -> &[EntryId] {
         &self.by_path[self.range_below(folder)]
     }
@@ -54,34 +54,11 @@ impl Catalog {
         }
     }
 
-    /// What extracting the archive would put at `path`, which is not empty. If `path` is a file and
-    /// there are also entries below it, whichever came first in the archive wins.
+    /// What the tree has at `path`, which is not empty.
     pub fn look_up(&self, path: &[u8]) -> Option<Node> {
-        let named = self.with_path(path).first().copied();
-        let is_folder = |&id: &EntryId| self.is_folder(Node::Named(id));
-        if named.is_some_and(|id| is_folder(&id)) {
-            return named.map(Node::Named);
-        }
-        let below = self.below(path);
-        let implied = Node::Implied {
-            below: *below.first().or(named.as_ref())?,
-            path_size: path.len() as u32,
-        };
-        match named {
-            Some(file) if below.is_empty() || self.version_in_the_way(file).is_some() => {
-                Some(Node::Named(file))
-            }
-            Some(file) => Some(self.versions(file).find(is_folder).map_or(implied, Node::Named)),
-            None => Some(implied),
-        }
-    }
-
-    /// The version of `file` that keeps the entries below its path from being made, if one does: it
-    /// comes before them all, and no folder takes its place.
-    pub fn version_in_the_way(&self, file: EntryId) -> Option<EntryId> {
-        let first_below = *self.below(self.path(file)).iter().min()?;
-        let mut files = self.versions(file).take_while(|&id| !self.is_folder(Node::Named(id)));
-        files.find(|&id| id < first_below)
+        let implied = |&below| Node::Implied { below, path_size: path.len() as u32 };
+        let named = self.with_path(path).first().copied().map(Node::Named);
+        named.or_else(|| self.below(path).first().map(implied))
     }
 
     /// What lies directly in `folder`. Each child comes with the `cursor` that resumes the listing
@@ -118,15 +95,5 @@ impl Catalog {
         let numbered = (2..).map(|number| [name, format!(".{number}").as_bytes()].concat());
         let mut names = std::iter::once(name.into()).chain(numbered);
         names.find(|name| self.look_up(name).is_none()).unwrap_or_default()
-    }
-
-    /// The current entries that are not folders, although other entries lie below them.
-    pub fn clashes(&self) -> impl Iterator<Item = EntryId> {
-        let is_prefix = |pair: &&[EntryId]| self.path(pair[1]).starts_with(self.path(pair[0]));
-        let candidates = self.by_path.windows(2).filter(is_prefix).map(|pair| pair[0]);
-        candidates.filter(|&id| {
-            let path = self.path(id);
-            !path.is_empty() && !self.is_folder(Node::Named(id)) && !self.below(path).is_empty()
-        })
     }
 }

@@ -3,22 +3,21 @@
 //! There may be millions of names, and a command that wants one must not pay much for the others.
 //! So all paths lie in one buffer, and an [`Entry`] is put together only when it is asked for.
 //!
-//! Entries with the same path are *versions* of it. The one that no later entry replaces is
-//! *current*.
+//! Entries with the same path are *versions* of it. `tree` decides which of them is the *member* at that path.
 
 mod build;
 mod folders;
-mod replace;
-mod settle;
+mod tree;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 pub use self::build::CatalogBuilder;
 pub use self::folders::Node;
-pub use self::settle::Made;
+pub use self::tree::Tree;
 use super::piece::Outcome;
 use crate::format::entry::{Entry, EntryKind, Owner, Timestamp, Xattr};
+use crate::format::tree::LeftOut;
 use crate::{Error, Result};
 
 /// The number of an entry, in the order of the archive.
@@ -45,6 +44,13 @@ impl Listed {
     pub fn size(&self) -> u64 {
         self.size
     }
+}
+
+/// The newest version of a path, if it is no part of the tree.
+#[derive(Clone, Copy)]
+pub struct LeftOutEntry {
+    pub id: EntryId,
+    pub reason: LeftOut,
 }
 
 /// A stretch of a content. It starts where the one before it ends.
@@ -123,20 +129,20 @@ struct StoredEntry {
     seconds: i64,
     nanoseconds: u32,
     mode: u16,
-    /// Whether no later entry replaces it.
-    is_current: bool,
+    /// Whether it is in the tree.
+    is_member: bool,
     /// An index into [`Catalog::shared_fields`].
     shared_fields: u32,
     group: GroupId,
     /// Identifies the file: the id of its first entry. All of its hard links have the same.
     inode: EntryId,
-    /// The version of this path that it replaces, or `NO_ENTRY`.
+    /// The version of this path before it, or `NO_ENTRY`.
     previous: EntryId,
     /// For a late link, the entry that its target path resolved to. Else `NO_ENTRY`.
     late_target: EntryId,
-    /// Set only on the entry that `inode` points to: the file's first current entry, and how many
-    /// current entries the file has.
-    first_current: EntryId,
+    /// Set only on the entry that `inode` points to: the file's first member, and how many
+    /// members it has.
+    first_member: EntryId,
     link_count: u32,
 }
 
@@ -147,10 +153,12 @@ pub struct Catalog {
     shared_fields: Vec<SharedFields>,
     groups: Vec<Group>,
     extents: Vec<StoredExtent>,
-    /// The current names, sorted by path. Each stream is one, with the empty path.
+    /// The members, sorted by path. Each stream is one, with the empty path.
     by_path: Vec<EntryId>,
-    /// Late links whose target is missing. They do not replace the earlier entry at their path.
-    pub dropped_links: Vec<EntryId>,
+    /// The newest versions that are no members, sorted by path.
+    left_out: Vec<LeftOutEntry>,
+    /// Every version of each path whose fate depends on other paths, in order. Most archives have none.
+    order_dependent: Vec<EntryId>,
     /// Set for a snapshot, whose late links have found their targets already or never will.
     has_settled_links: bool,
     /// A group that has the content of all streams, joined.
@@ -189,6 +197,16 @@ impl Catalog {
         Some(self.name(id).late_target).filter(|&target| target != NO_ENTRY)
     }
 
+    /// This entry, and then the earlier versions of its path, the newest first.
+    pub fn versions(&self, id: EntryId) -> impl Iterator<Item = EntryId> {
+        let previous = |&id: &EntryId| Some(self.name(id).previous).filter(|&id| id != NO_ENTRY);
+        std::iter::successors(Some(id), previous)
+    }
+
+    pub fn is_whole(&self, id: EntryId) -> bool {
+        self.outcome(self.group(id)) == Outcome::Whole
+    }
+
     /// The hard links that are groups of their own, whether or not they have found a target.
     pub fn late_links(&self) -> impl Iterator<Item = EntryId> {
         (0..self.names.len() as EntryId).filter(|&id| {
@@ -200,11 +218,11 @@ impl Catalog {
         self.name(id).group
     }
 
-    /// Of a file's current entries, the first is given as the file itself, and the others as hard
+    /// Of a file's members, the first is given as the file itself, and the others as hard
     /// links to it.
     pub fn entry(&self, id: EntryId) -> Entry {
-        let first = self.name(self.inode(id)).first_current;
-        self.entry_linked_to(id, (first != id && self.name(id).is_current).then_some(first))
+        let first = self.name(self.inode(id)).first_member;
+        self.entry_linked_to(id, (first != id && self.name(id).is_member).then_some(first))
     }
 
     /// The entry as a hard link to `target`, or else as the file itself.
@@ -227,15 +245,15 @@ impl Catalog {
         Listed { entry: self.entry(id), size: self.size(self.group(id)) }
     }
 
-    /// The current names, sorted by path.
+    /// The members, sorted by path.
     pub fn by_path(&self) -> &[EntryId] {
         &self.by_path
     }
 
-    /// The current names, in the order in which they are fastest to read.
+    /// The members, in the order in which they are fastest to read.
     pub fn by_content(&self) -> Vec<EntryId> {
         let all = 0..self.names.len() as EntryId;
-        let mut current = Vec::from_iter(all.filter(|&id| self.name(id).is_current));
+        let mut current = Vec::from_iter(all.filter(|&id| self.name(id).is_member));
         self.sort_by_content(&mut current);
         current
     }
@@ -245,16 +263,18 @@ impl Catalog {
         names.sort_by_key(|&id| (self.inode(id), id));
     }
 
-    /// Splits `names`, which are sorted by content, into *runs*: the entries that share one
-    /// content.
-    pub fn runs<'a>(&self, names: &'a [EntryId]) -> impl Iterator<Item = &'a [EntryId]> + Clone {
+    /// Splits `names`, which are sorted by content, into the entries that share one content.
+    pub fn groups_of<'a>(
+        &self,
+        names: &'a [EntryId],
+    ) -> impl Iterator<Item = &'a [EntryId]> + Clone {
         names.chunk_by(|&a, &b| self.group(a) == self.group(b))
     }
 
-    /// The entries of one of the [`Self::runs`], as a group: each file, followed by its hard links.
-    pub fn entries(&self, run: &[EntryId]) -> Vec<Entry> {
-        let mut entries = Vec::with_capacity(run.len());
-        for names in run.chunk_by(|&a, &b| self.inode(a) == self.inode(b)) {
+    /// The entries of one of [`Self::groups_of`]: each file, followed by its hard links.
+    pub fn entries(&self, group: &[EntryId]) -> Vec<Entry> {
+        let mut entries = Vec::with_capacity(group.len());
+        for names in group.chunk_by(|&a, &b| self.inode(a) == self.inode(b)) {
             entries.push(self.entry_linked_to(names[0], None));
             entries.extend(names[1..].iter().map(|&id| self.entry_linked_to(id, Some(names[0]))));
         }

@@ -2,10 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::segments::Segment;
 use crate::Result;
 use crate::archive::read::Outcome;
-use crate::archive::read::layout::{FrameReader, FrameRef, unless_bad};
+use crate::archive::read::frames::{FrameReader, FrameRef, Segment, unless_bad};
 use crate::format::frame::FrameKind;
 use crate::format::records::Reference;
 
@@ -36,6 +35,7 @@ impl BlockTable {
     /// block has its checksum inside, so it is read whole if it starts before `sealed_end`, or else not
     /// found that way.
     pub fn read_checksums(&mut self, reader: FrameReader<'_>, sealed_end: u64) -> Result<()> {
+        reader.prefetch_headers(self.frames.iter().filter(|frame| frame.raw_crc.is_none()));
         for (frame, number) in self.frames.iter_mut().zip(0..) {
             if frame.raw_crc.is_none() {
                 frame.raw_crc = unless_bad(reader.header_of(*frame))?.and_then(|h| h.raw_crc());
@@ -51,7 +51,7 @@ impl BlockTable {
     }
 
     /// The block that holds the bytes of a reference in `segment`. If that block's header has not
-    /// been read, the reference's checksum is held against it when it is.
+    /// been read, the reference's checksum is compared with it when it is.
     pub fn resolve(&mut self, reference: Reference, segment: &Segment) -> Option<u32> {
         let name = Some(reference.block).filter(|name| name.back <= segment.reach())?;
         let target = segment.number - name.back;

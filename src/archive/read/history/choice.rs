@@ -1,38 +1,41 @@
 //! Which segment a number or a date means.
 
-use super::{History, Segment};
-use crate::archive::read::ReadAt;
+use super::History;
+use crate::archive::OnDamage;
+use crate::archive::read::At;
+use crate::archive::read::frames::Segment;
 use crate::format::Fault;
 use crate::format::entry::Timestamp;
 use crate::format::segment::{END_FRAME_SIZE, SIGNATURE};
 use crate::report::{Warning, WarningKind};
+use crate::source::Source;
 use crate::{Error, Result};
 
 const UNSURE_NUMBER: &str =
     "damage may have swallowed earlier ones, and then that number was another's; check its date";
 const MIN_SEGMENT_SIZE: u64 = (SIGNATURE.len() + END_FRAME_SIZE) as u64;
 
-/// Which snapshot of an archive is meant. In an archive without snapshots, each segment that was
-/// added counts as one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum At {
-    /// The one with this number. The first is 1.
-    Number(u64),
-    /// The last that was taken no later than this. The [`Observer`](crate::Observer) is warned if damage
-    /// or a wrong clock may hide a better match.
-    Time(Timestamp),
-    /// The last that is finished, even if the archive stops in the middle of another.
-    Latest,
-}
-
 fn no_such_snapshot(description: impl Into<String>) -> Error {
     Error::NoSuchSnapshot { description: description.into() }
 }
 
-impl<S: ReadAt> History<S> {
-    /// The index of the segment that `at` means.
-    pub fn choose(&self, at: Option<At>, salvages: bool) -> Result<usize> {
+impl<S: Source> History<S> {
+    /// The index of the segment that `at` means. If that is the last and a later one may be lost, this reports it.
+    pub fn choose(&self, at: Option<At>, on_damage: OnDamage) -> Result<usize> {
+        let (index, monitor) = (self.index_of(at, on_damage)?, &self.resources().monitor);
+        if let Some(fault) = self.end_fault.as_ref().filter(|_| at.is_none()) {
+            monitor.damage(fault);
+            let number = self.segments[index].number;
+            let reason =
+                format_args!("this is snapshot {number}; a later one is unfinished or lost");
+            monitor.warn(Warning::loss(WarningKind::MaybeOutdated, b"the archive", reason));
+        }
+        Ok(index)
+    }
+
+    /// As [`Self::choose`], but silent about the archive's end.
+    pub fn index_of(&self, at: Option<At>, on_damage: OnDamage) -> Result<usize> {
+        let salvages = on_damage == OnDamage::Salvage;
         let finished = self.finished();
         let count = finished.last().map_or(0, |last| last.number);
         let at_end = || self.end_fault.as_ref().map(Error::duplicate);
@@ -80,6 +83,11 @@ impl<S: ReadAt> History<S> {
         if let Some(why) = self.why_unsure(index, time) {
             self.warn_unsure(index, why);
         }
+        if let Some(moved) = self.moved_ends.iter().find(|end| end.followed(&self.segments[index]))
+        {
+            let why = "a later one, which may be of that time, was unfinished or cut";
+            self.warn_unsure(index, &format!("{why}, and is now in {}", moved.name));
+        }
         Ok(index)
     }
 
@@ -99,10 +107,10 @@ impl<S: ReadAt> History<S> {
     }
 
     /// Says `why` the snapshot at `index` may not be the one that was meant.
-    pub fn warn_unsure(&self, index: usize, why: &str) {
+    fn warn_unsure(&self, index: usize, why: &str) {
         let reason = format_args!("this is snapshot {}; {why}", self.segments[index].number);
         let warning = Warning::caution(WarningKind::MaybeOutdated, b"the archive", reason);
-        self.resources.monitor.warn(warning);
+        self.resources().monitor.warn(warning);
     }
 
     /// Why another snapshot than the one at `index` may have been the last by `time`.

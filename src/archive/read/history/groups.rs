@@ -7,7 +7,7 @@ use crate::archive::read::Outcome;
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, ExtentPlace};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path::are_nested;
-use crate::format::tree::{LeftOut, Tree};
+use crate::format::tree::{Devices, LeftOut, TreeSteps};
 
 /// Sorts by where the content starts, with lost contents last, and the names of each together.
 pub fn sort_for_reading(versions: &mut [&Version]) {
@@ -25,7 +25,9 @@ pub fn sort_for_reading(versions: &mut [&Version]) {
 pub fn groups<'a>(
     versions: &'a [&'a Version],
 ) -> impl Iterator<Item = (Vec<Entry>, &'a StoredContent)> + Clone {
-    versions.chunk_by(|a, b| are_one_group(a, b)).map(|run| (entries_of(run), &*run[0].content))
+    versions
+        .chunk_by(|a, b| are_one_group(a, b))
+        .map(|names| (entries_of(names), &*names[0].content))
 }
 
 /// The names of a group may be made in any order, which must not decide between two that clash.
@@ -52,14 +54,23 @@ impl SnapshotTree {
     /// Its versions, as [`groups`] needs them.
     pub fn in_reading_order(&self) -> Vec<&Version> {
         let mut versions = Vec::from_iter(self.versions());
-        if !self.has_clash() && !versions.iter().any(|version| version.entry.is_hard_link()) {
+        if !self.has_conflict() && !versions.iter().any(|version| version.entry.is_hard_link()) {
             sort_for_reading(&mut versions);
             return versions;
         }
         // The order of the records decides what is left out. That must come when it fails in the same way: a
         // dangling link before anything that it could find, and any other after what is in its way.
         versions.sort_by_key(|version| version.id);
-        let (mut tree, [mut first, mut made, mut last]) = (Tree::new(), [vec![], vec![], vec![]]);
+        if versions
+            .iter()
+            .any(|version| version.entry.kind.is_device() && self.blocks_others(version))
+        {
+            // What is left out then depends on whether devices are made, so only the records' own order will do.
+            versions.sort_by_key(|version| !version.entry.is_hard_link());
+            return versions;
+        }
+        let (mut tree, [mut first, mut made, mut last]) =
+            (TreeSteps::new(Devices::Made), [vec![], vec![], vec![]]);
         for version in versions {
             let Entry { path, kind, .. } = &version.entry;
             match if path.is_empty() { Ok(()) } else { tree.add(path, kind, ()) } {
@@ -72,11 +83,12 @@ impl SnapshotTree {
         [first, made, last].concat()
     }
 
-    /// Whether there are entries below one that is no folder.
-    pub fn has_clash(&self) -> bool {
-        self.versions().zip(self.versions().skip(1)).any(|(version, next)| {
-            next.entry.path.starts_with(&version.entry.path) && self.blocks_others(version)
-        })
+    /// Whether there are entries below one that is no folder, or were.
+    pub fn has_conflict(&self) -> bool {
+        !self.left_out.is_empty()
+            || self.versions().zip(self.versions().skip(1)).any(|(version, next)| {
+                next.entry.path.starts_with(&version.entry.path) && self.blocks_others(version)
+            })
     }
 
     /// Whether `version` is no folder, and has entries below it.

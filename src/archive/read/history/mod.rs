@@ -6,94 +6,54 @@
 mod blocks;
 mod choice;
 mod groups;
-mod numbering;
+mod moved_end;
 mod replay;
-mod segments;
 mod tree;
 
 use std::ops::RangeInclusive;
 
 use self::blocks::BlockTable;
-pub use self::choice::At;
 pub use self::groups::{are_one_group, entries_of, groups, sort_for_reading};
+pub use self::moved_end::MovedEnd;
 use self::replay::Replay;
-pub use self::segments::Segment;
 pub use self::tree::{Changes, SnapshotTree, StoredContent, Version};
-use super::catalog::GroupId;
-use super::keyring::RivalKeys;
-use super::layout::{FrameReader, FrameRef};
-use super::reader::FoundDamage;
-use super::{BlockStore, Outcome, ReadAt, Reader, search};
+use super::blocks::BlockStore;
+use super::frames::{FrameReader, FrameRef, FrameSource, Frames, Segment, are_whole_segment};
+use super::name_lookup::SkippedFrames;
 use crate::archive::append::is_unfinished;
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
 use crate::format::frame::FrameKind;
-use crate::format::snapshot::{MARK_SIZE, starts_with_snapshot};
 use crate::format::{Fault, parity};
+use crate::source::Source;
 use crate::{Error, Result};
 
-/// How [`History::find`] goes about it. The default is for a writer, or a reader that stops at damage.
-#[derive(Clone, Copy, Default)]
-pub struct FindOptions {
-    /// Whether an archive without snapshots is wanted as a history too.
-    pub takes_plain: bool,
-    /// Whether frames are sought in a file that neither starts nor ends as an archive does.
-    pub salvages: bool,
-    pub rival_keys: RivalKeys,
-}
-
 pub struct History<S> {
-    pub source: S,
-    pub resources: Resources,
+    pub source: FrameSource<S>,
+    /// There is at least one.
     pub segments: Vec<Segment>,
     pub blocks: BlockTable,
-    /// Set if the archive does not stop with a sound end frame, so that later snapshots may be lost.
+    /// Set if the archive does not stop with a valid end frame, so that later snapshots may be lost.
     pub end_fault: Option<Error>,
     /// Where what a killed writer has left starts, or else the archive's size.
     pub finished_size: u64,
     /// Whether damage has touched what holds the segments together, or they do not count each other.
     pub is_irregular: bool,
+    /// False if its segments were only added to each other. They then make a tree by other rules.
+    pub has_snapshots: bool,
+    pub moved_ends: Vec<MovedEnd>,
 }
 
-impl<S: ReadAt + Clone> History<S> {
-    /// `None` for an archive without snapshots, unless `options` take one. Either way, the keys of a
-    /// sealed archive have then been gathered.
-    pub fn find(source: &S, options: FindOptions, resources: &Resources) -> Result<Option<Self>> {
-        let (reader, is_wanted) = (FrameReader::new(source, resources), options.takes_plain);
-        let located = reader.locate_all();
-        let is_sound = located.is_ok();
-        let frames = match located {
-            Err(error) if !error.is_bad_archive() => Err(error),
-            Err(_) if search::is_worth_searching(reader, options.salvages)? => {
-                search::find_frames(reader)
-            }
-            located => Ok(located.unwrap_or_default()),
-        };
-        let frames = match frames {
-            // A plain archive can still be scanned, which takes no memory for its frames.
-            Err(Error::MemoryLimit { .. })
-                if !is_wanted
-                    && !starts_with_snapshot(&search::bytes_at(reader, 0, MARK_SIZE)?) =>
-            {
-                return Ok(None);
-            }
-            frames => frames?,
-        };
-        resources.keyring.gather(reader, &frames, options.rival_keys)?;
-        // If the snapshot frame is lost, the chunk frames still show what the segment was.
-        let is_mark = |frame: &FrameRef| {
-            frame.kind() == FrameKind::SNAPSHOT || !is_sound && frame.kind() == FrameKind::CHUNKS
-        };
-        if frames.is_empty() || !is_wanted && !frames.iter().any(is_mark) {
-            return Ok(None);
-        }
-        let segments = segments::divide(reader, frames)?;
+impl<S: Source + Clone> History<S> {
+    /// At least one frame must have been found.
+    pub fn new(frames: &Frames<S>) -> Result<Self> {
+        let (reader, segments) = (frames.source.reader(), frames.segments()?);
         let mut blocks = BlockTable::of(&segments);
         let is_counted = |segment: &Segment| {
             segment.link_fault.is_none()
                 && segment.fields.is_none_or(|fields| fields.earlier == segment.number - 1)
         };
-        let is_irregular = !is_sound || !segments.iter().all(is_counted);
+        let is_irregular = frames.listed().is_err() || !segments.iter().all(is_counted);
         if is_irregular {
             // Earlier releases took two segments for one if damage lay between them, and referred to
             // blocks by that count.
@@ -104,29 +64,34 @@ impl<S: ReadAt + Clone> History<S> {
             blocks.read_checksums(reader, sealed_end)?;
         }
         let mut history = Self {
-            source: source.clone(),
-            resources: resources.clone(),
+            source: frames.source.clone(),
             segments,
             blocks,
             end_fault: None,
-            finished_size: source.size().doing(READ)?,
+            finished_size: reader.source.size().doing(READ)?,
             is_irregular,
+            has_snapshots: frames.has_snapshots(),
+            moved_ends: Vec::new(),
         };
-        history.judge_end()?;
-        Ok(Some(history))
+        history.check_end()?;
+        Ok(history)
     }
 }
 
-impl<S: ReadAt> History<S> {
+impl<S: Source> History<S> {
     pub fn frames(&self) -> FrameReader<'_> {
-        FrameReader::new(&self.source, &self.resources)
+        self.source.reader()
+    }
+
+    pub fn resources(&self) -> &Resources {
+        &self.source.resources
     }
 
     pub fn last(&self) -> &Segment {
         &self.segments[self.segments.len() - 1]
     }
 
-    fn judge_end(&mut self) -> Result<()> {
+    fn check_end(&mut self) -> Result<()> {
         let (last, size) = (self.last(), self.finished_size);
         let range = last.range();
         let is_closed = last.has_end_frame() && range.end <= size;
@@ -136,7 +101,8 @@ impl<S: ReadAt> History<S> {
         let tail = if is_closed { range.end } else { range.start };
         // Zeros after an index are as likely to be damage to a finished snapshot as a power cut.
         let has_index = last.frames.iter().any(|frame| frame.kind() == FrameKind::INDEX);
-        if is_unfinished(&self.source, tail, is_closed || !has_index, self.resources.memory)? {
+        let may_have_zeros = is_closed || !has_index;
+        if is_unfinished(&self.source.bytes, tail, may_have_zeros, self.resources().memory)? {
             (self.finished_size, self.end_fault) = (tail, Some(Error::Truncated { offset: size }));
         } else {
             let fault = Fault::Reject("the archive does not stop with a sound end frame");
@@ -151,6 +117,18 @@ impl<S: ReadAt> History<S> {
         &self.segments[..self.segments.len() - usize::from(is_unfinished)]
     }
 
+    /// The frames of the segments up to the one at `index`, if the archive has no snapshots and none of them is lost.
+    pub fn plain_frames(&self, index: usize) -> Option<Vec<FrameRef>> {
+        let segments = &self.segments[..=index];
+        let is_intact = |segment: &Segment| {
+            let has_fault =
+                segment.link_fault.is_some() || segment.own_fault.is_some() || segment.is_stray;
+            !has_fault && are_whole_segment(&segment.frames)
+        };
+        let is_plain = !self.has_snapshots && segments.iter().all(is_intact);
+        is_plain.then(|| segments.iter().flat_map(|segment| &segment.frames).copied().collect())
+    }
+
     /// The percentage of parity that later segments should get.
     pub fn recovery(&self) -> u8 {
         let rows = self.segments.iter().flat_map(|segment| &segment.frames).map(|frame| frame.row);
@@ -159,18 +137,49 @@ impl<S: ReadAt> History<S> {
     }
 
     /// Makes `tree`, which is that of the segment before, the tree of the one at `index`.
-    pub fn apply(&mut self, index: usize, tree: &mut SnapshotTree, only: &[Vec<u8>]) -> Result<()> {
-        let Self { source, resources, segments, blocks, .. } = self;
-        let reader = FrameReader::new(source, resources);
-        Replay { reader, resources, segment: &segments[index], blocks, tree, only }.run()
+    pub fn apply(&mut self, index: usize, tree: &mut SnapshotTree) -> Result<()> {
+        if index == 0 {
+            self.prefetch_entries(self.segments.len() - 1, &SkippedFrames::default());
+        }
+        self.replay(index, tree, &[], &SkippedFrames::default())
     }
 
-    /// The tree of the segment at `index`. [`Reader::open`] explains `only`.
+    fn replay(
+        &mut self,
+        index: usize,
+        tree: &mut SnapshotTree,
+        only: &[Vec<u8>],
+        skipped: &SkippedFrames,
+    ) -> Result<()> {
+        let Self { source, segments, blocks, has_snapshots, .. } = self;
+        if index == 0 && !*has_snapshots {
+            tree.leave_out_conflicts();
+        }
+        let (reader, resources) = (source.reader(), &source.resources);
+        Replay { reader, resources, segment: &segments[index], blocks, tree, only, skipped }.run()
+    }
+
+    /// Has a remote source fetch the entries of the segments up to the one at `last`, many at once.
+    fn prefetch_entries(&self, last: usize, skipped: &SkippedFrames) {
+        self.frames().prefetch(
+            self.segments[..=last].iter().flat_map(|segment| skipped.others(&segment.frames)),
+        );
+    }
+
+    /// The tree of the segment at `index`. If `only` is not empty, it may lack all but those paths, what lies below
+    /// them, and the folders above them.
     pub fn tree(&mut self, index: usize, only: &[Vec<u8>]) -> Result<SnapshotTree> {
         let mut tree = SnapshotTree::default();
-        (0..=index).try_for_each(|index| self.apply(index, &mut tree, only))?;
-        // What was left out may be a link's target, or the near match for a path that is missing.
-        if !only.is_empty() && (tree.has_late_links || !only.iter().all(|path| tree.has(path))) {
+        let segments = self.segments[..=index].iter().filter(|segment| !segment.is_stray);
+        let skipped = SkippedFrames::find(self.frames(), segments.map(|s| &s.frames[..]), only)?;
+        self.prefetch_entries(index, &skipped);
+        (0..=index).try_for_each(|index| self.replay(index, &mut tree, only, &skipped))?;
+        // What is lacking may be a link's target, decide a conflict, or be the near match for a path that is missing.
+        let is_enough = || {
+            !tree.has_late_links && !tree.has_conflict() && only.iter().all(|path| tree.has(path))
+        };
+        let may_be_misled = !skipped.is_empty() && tree.doubt.is_some();
+        if !only.is_empty() && (may_be_misled || !is_enough()) {
             drop(tree);
             return self.tree(index, &[]);
         }
@@ -186,7 +195,7 @@ impl<S: ReadAt> History<S> {
     ) -> Result<()> {
         let mut tree = SnapshotTree::default();
         for index in 0..=*indices.end() {
-            self.apply(index, &mut tree, &[])?;
+            self.apply(index, &mut tree)?;
             if indices.contains(&index) {
                 let changes = tree.take_changes();
                 visit(&self.segments[index], &mut tree, changes)?;
@@ -196,27 +205,6 @@ impl<S: ReadAt> History<S> {
     }
 
     pub fn into_store(self) -> BlockStore<S> {
-        BlockStore::new(self.source, self.blocks.frames, &self.resources)
-    }
-
-    /// A reader of `tree`. Its damage is what has cost that tree names or content.
-    pub fn into_reader(self, mut tree: SnapshotTree) -> Result<Reader<S>> {
-        let mut catalog = tree.to_catalog(self.resources.memory)?;
-        let mut damage = Vec::new();
-        let has_lost_names = tree.doubt.is_some();
-        let lost = catalog.by_path().iter().map(|&id| catalog.group(id));
-        let first_lost = lost.filter(|&group| catalog.outcome(group) != Outcome::Whole).min();
-        if let Some(error) = tree.doubt.take() {
-            damage.push(FoundDamage { groups_before: 0, error });
-            if self.segments.len() > 1 {
-                catalog.groups_in_doubt = GroupId::MAX;
-            }
-        } else if let Some(groups_before) = first_lost {
-            let error = tree.loss.take().unwrap_or(Fault::Reject("a block is lost").at(0));
-            damage.push(FoundDamage { groups_before, error });
-        }
-        let (frames, snapshot_recovery) = (Vec::new(), Some(self.recovery()));
-        let store = self.into_store();
-        Ok(Reader { catalog, store, frames, damage, has_lost_names, snapshot_recovery })
+        BlockStore::new(self.source, self.blocks.frames)
     }
 }

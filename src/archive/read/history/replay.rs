@@ -1,15 +1,18 @@
 //! Applies one segment's records to the tree of the snapshot before it.
 
 use super::blocks::BlockTable;
-use super::segments::Segment;
 use super::tree::{SnapshotTree, StoredContent};
 use crate::archive::Resources;
+use crate::archive::read::Outcome;
+use crate::archive::read::blocks::DecodedFrames;
 use crate::archive::read::catalog::ExtentPlace;
-use crate::archive::read::layout::{FrameReader, FrameRef};
-use crate::archive::read::{DecodedFrames, Outcome};
+use crate::archive::read::frames::{FrameReader, FrameRef, Segment};
+use crate::archive::read::name_lookup::SkippedFrames;
 use crate::format::Fault;
 use crate::format::entry::Entry;
 use crate::format::frame::FrameKind;
+use crate::format::names::NAMES_DISAGREE;
+use crate::format::path::are_nested;
 use crate::format::records::{Record, Reference, Sequence};
 use crate::format::segment::LATE_SNAPSHOT_FRAME;
 use crate::{Error, Result};
@@ -23,8 +26,9 @@ pub struct Replay<'a> {
     pub segment: &'a Segment,
     pub blocks: &'a mut BlockTable,
     pub tree: &'a mut SnapshotTree,
-    /// [`Reader::open`](crate::archive::read::Reader::open) explains this.
+    /// [`History::tree`](super::History::tree) explains this.
     pub only: &'a [Vec<u8>],
+    pub skipped: &'a SkippedFrames,
 }
 
 /// What is carried from one frame of the segment to the next.
@@ -48,7 +52,7 @@ impl Replay<'_> {
             self.doubt(&segment.stray_fault());
             return Ok(());
         }
-        let entries = segment.frames.iter().filter(|frame| frame.kind() == FrameKind::ENTRIES);
+        let entries = self.skipped.others(&segment.frames);
         let mut progress = Progress {
             sequence: Sequence::default(),
             entries: DecodedFrames::new(entries.copied().collect(), self.resources),
@@ -70,8 +74,9 @@ impl Replay<'_> {
                 Err(error) if error.is_bad_archive() => self.gap(&error, &mut progress),
                 taken => taken?,
             }
-            let open_weight = progress.open.as_ref().map_or(0, |(_, content)| content.weight());
-            self.resources.memory.check(self.tree.weight + open_weight as u64)?;
+            let open_memory =
+                progress.open.as_ref().map_or(0, |(_, content)| content.estimated_memory());
+            self.resources.memory.check(self.tree.memory_used + open_memory as u64)?;
             last = Some(frame);
             is_past_index |= frame.kind() == FrameKind::INDEX;
         }
@@ -92,6 +97,16 @@ impl Replay<'_> {
         match frame.kind() {
             FrameKind::ENTRIES | FrameKind::DATA | FrameKind::INDEX if is_past_index => {
                 return Err(located(Fault::Reject(LOST_FRAMES)));
+            }
+            FrameKind::ENTRIES if self.skipped.contains(frame) => {
+                let is_wanted =
+                    |entry: &Entry| self.only.iter().any(|path| are_nested(path, &entry.path));
+                if progress.open.as_ref().is_some_and(|(entries, _)| entries.iter().any(is_wanted))
+                {
+                    return Err(located(Fault::Reject(NAMES_DISAGREE)));
+                }
+                progress.sequence.gap();
+                progress.open = None;
             }
             FrameKind::ENTRIES => {
                 let raw = progress.entries.next(self.reader)?;

@@ -11,10 +11,11 @@ use crate::archive::read::Outcome;
 use crate::archive::read::catalog::{Extent, ExtentPlace, StoredExtent, extents_from};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::group::inodes;
+use crate::format::tree::{Devices, LeftOut, TreeSteps};
 use crate::{Error, Result};
 
 /// About what the map and the allocator take for a version, beyond its entry and its extents.
-const VERSION_WEIGHT: usize = 256;
+const VERSION_MEMORY: usize = 256;
 
 /// The content of one group.
 #[derive(Clone, Debug)]
@@ -60,7 +61,7 @@ impl StoredContent {
         }
     }
 
-    pub fn weight(&self) -> usize {
+    pub fn estimated_memory(&self) -> usize {
         size_of::<StoredExtent>() * self.extents.capacity()
     }
 }
@@ -81,8 +82,8 @@ pub struct Version {
 
 impl Version {
     /// About the memory that it takes in a tree.
-    pub fn weight(&self) -> usize {
-        VERSION_WEIGHT + self.entry.weight() + self.content.weight()
+    pub fn estimated_memory(&self) -> usize {
+        VERSION_MEMORY + self.entry.estimated_memory() + self.content.estimated_memory()
     }
 }
 
@@ -107,18 +108,27 @@ pub struct SnapshotTree {
     /// snapshot that had it.
     pub lost: Option<Vec<(Arc<Version>, u64)>>,
     pub has_late_links: bool,
+    /// Set for an archive without snapshots. There an entry that conflicts with earlier ones replaces nothing.
+    steps: Option<TreeSteps<()>>,
+    /// The paths whose newest entries those steps have left out.
+    pub left_out: BTreeMap<Arc<[u8]>, LeftOut>,
     /// How many entries are no folders, and the sum of their sizes, modulo 2^64.
     pub files: u64,
     pub size: u64,
     /// About the memory that it takes.
-    pub weight: u64,
+    pub memory_used: u64,
     next_id: u64,
 }
 
 impl SnapshotTree {
+    /// Has an empty tree follow the rules of an archive without snapshots.
+    pub(super) fn leave_out_conflicts(&mut self) {
+        self.steps = Some(TreeSteps::new(Devices::Made));
+    }
+
     /// A tree that shares its versions with this one.
     pub fn share_versions(&self) -> Self {
-        Self { versions: self.versions.clone(), weight: self.weight, ..Self::default() }
+        Self { versions: self.versions.clone(), memory_used: self.memory_used, ..Self::default() }
     }
 
     /// What has changed since the last call. At the first, every path is new.
@@ -211,6 +221,17 @@ impl SnapshotTree {
     }
 
     fn add(&mut self, entry: Entry, content: Arc<StoredContent>, inode: u64) {
+        if let Some(steps) = self.steps.as_mut().filter(|_| entry.kind != EntryKind::Stream) {
+            match steps.add(&entry.path, &entry.kind, ()) {
+                // A dangling link is left out of a snapshot in the same way.
+                Ok(()) | Err(LeftOut::Dangling) => _ = self.left_out.remove(&entry.path),
+                Err(reason) => {
+                    self.memory_used += (VERSION_MEMORY + entry.path.len()) as u64;
+                    self.left_out.insert(entry.path, reason);
+                    return;
+                }
+            }
+        }
         let (id, since) = (self.new_id(), self.number);
         self.insert(Version { entry, content, id, inode, since });
     }
@@ -218,7 +239,7 @@ impl SnapshotTree {
     fn insert(&mut self, version: Version) {
         self.files += u64::from(version.entry.kind != EntryKind::Directory);
         self.size = self.size.wrapping_add(version.content.size());
-        self.weight += version.weight() as u64;
+        self.memory_used += version.estimated_memory() as u64;
         let path = Arc::clone(&version.entry.path);
         let replaced = self.versions.insert(Arc::clone(&path), Arc::new(version));
         self.note_change(&path, replaced.as_ref());
@@ -239,7 +260,7 @@ impl SnapshotTree {
     fn subtract(&mut self, version: &Version) {
         self.files -= u64::from(version.entry.kind != EntryKind::Directory);
         self.size = self.size.wrapping_sub(version.content.size());
-        self.weight -= version.weight() as u64;
+        self.memory_used -= version.estimated_memory() as u64;
     }
 
     fn note_if_lost(&mut self, version: &Arc<Version>) {
@@ -247,7 +268,7 @@ impl SnapshotTree {
             && version.content.outcome != Outcome::Whole
             && version.since < self.number
         {
-            self.weight += version.weight() as u64;
+            self.memory_used += version.estimated_memory() as u64;
             lost.push((version.clone(), self.number - 1));
         }
     }

@@ -9,9 +9,9 @@ use hashbrown::HashTable;
 use crate::format::chunks::ChunkName;
 
 /// A row, and its share of the table when that has just grown.
-const ROW_WEIGHT: usize = size_of::<Row>() + 12;
+const ROW_MEMORY: usize = size_of::<Row>() + 12;
 /// About what a chunk of several parts takes beside its row and its parts.
-const SCATTERED_WEIGHT: usize = 64;
+const SCATTERED_MEMORY: usize = 64;
 
 /// There may be tens of millions, so it is small.
 struct Row {
@@ -30,7 +30,7 @@ pub struct ChunkIndex {
     /// The parts of each chunk that does not lie at one address.
     scattered: HashMap<u32, Box<[Range<u64>]>>,
     /// About the memory that it takes.
-    pub weight: usize,
+    pub memory_used: usize,
 }
 
 impl ChunkIndex {
@@ -53,9 +53,9 @@ impl ChunkIndex {
             return;
         };
         self.rows.push(Row { name, size, address: first.start });
-        self.weight += ROW_WEIGHT;
+        self.memory_used += ROW_MEMORY;
         if parts.len() > 1 {
-            self.weight += SCATTERED_WEIGHT + size_of_val(&parts[..]);
+            self.memory_used += SCATTERED_MEMORY + size_of_val(&parts[..]);
             self.scattered.insert(number, parts.into());
         }
         let name_of = |&number: &u32| &self.rows[number as usize].name;

@@ -6,11 +6,13 @@
 use std::ops::Range;
 
 use super::index::ChunkIndex;
+use crate::archive::read::Outcome;
+use crate::archive::read::blocks::DecodedFrames;
 use crate::archive::read::history::{History, StoredContent};
-use crate::archive::read::{DecodedFrames, Outcome, SharedBytes};
 use crate::format::chunks::read_rows;
 use crate::format::frame::FrameKind;
 use crate::format::records::{BlockName, Reference};
+use crate::source::SharedBytes;
 use crate::{Error, Result};
 
 struct KnownBlock {
@@ -24,7 +26,7 @@ struct KnownBlock {
 enum Health {
     Unchecked,
     /// With the checksum of its raw bytes.
-    Sound(u32),
+    Valid(u32),
     Damaged,
 }
 
@@ -56,7 +58,7 @@ impl KnownBlocks {
     }
 
     pub fn add(&mut self, block: &[u8]) {
-        let health = Health::Sound(crc32fast::hash(block));
+        let health = Health::Valid(crc32fast::hash(block));
         let Self { end: address, segment, position, .. } = *self;
         self.blocks.push(KnownBlock { address, segment, position, health });
         self.end += block.len() as u64;
@@ -85,12 +87,12 @@ impl KnownBlocks {
         range.start..range.end.min(next.map_or(self.end, |next| next.address))
     }
 
-    /// `range` must lie in blocks that have been cut, or that [`Self::are_sound`].
+    /// `range` must lie in blocks that have been cut, or that [`Self::are_valid`].
     pub fn references(&self, mut range: Range<u64>) -> impl Iterator<Item = Reference> {
         std::iter::from_fn(move || {
             let part = Some(self.first_part(range.clone())).filter(|part| !part.is_empty())?;
             let block = &self.blocks[self.block_at(part.start)];
-            let Health::Sound(raw_crc) = block.health else {
+            let Health::Valid(raw_crc) = block.health else {
                 unreachable!("a block is checked before it is referred to");
             };
             range.start = part.end;
@@ -104,7 +106,7 @@ impl KnownBlocks {
     }
 
     /// Whether these addresses lie in no damaged block. Each old block is read the first time.
-    pub fn are_sound(&mut self, parts: &[Range<u64>]) -> Result<bool> {
+    pub fn are_valid(&mut self, parts: &[Range<u64>]) -> Result<bool> {
         for part in parts.iter().filter(|part| !part.is_empty()) {
             if part.start >= self.end {
                 continue;
@@ -137,9 +139,9 @@ impl KnownBlocks {
     pub fn check(&mut self, number: u32) -> Result<bool> {
         let is_unchecked = self.blocks[number as usize].health == Health::Unchecked;
         if let Some(history) = self.history.as_ref().filter(|_| is_unchecked) {
-            history.resources.monitor.check_cancelled()?;
+            history.resources().monitor.check_cancelled()?;
             let frame = history.frames().read(history.blocks.frames[number as usize]);
-            self.judge(number, frame.map(|frame| frame.raw_crc.unwrap_or_default()))?;
+            self.note_health(number, frame.map(|frame| frame.raw_crc.unwrap_or_default()))?;
         }
         Ok(self.blocks[number as usize].health != Health::Damaged)
     }
@@ -148,18 +150,21 @@ impl KnownBlocks {
     pub fn decode_all(&mut self, numbers: &[u32]) -> Result<()> {
         let Some(history) = self.history.take() else { return Ok(()) };
         let frames = numbers.iter().map(|&number| history.blocks.frames[number as usize]);
-        let mut decoded = DecodedFrames::new(frames.collect(), &history.resources);
+        let mut decoded = DecodedFrames::new(frames.collect(), history.resources());
         let checked = numbers.iter().try_for_each(|&number| {
-            history.resources.monitor.check_cancelled()?;
-            self.judge(number, decoded.next(history.frames()).map(|raw| crc32fast::hash(&raw)))
+            history.resources().monitor.check_cancelled()?;
+            self.note_health(
+                number,
+                decoded.next(history.frames()).map(|raw| crc32fast::hash(&raw)),
+            )
         });
         self.history = Some(history);
         checked
     }
 
-    fn judge(&mut self, number: u32, raw_crc: Result<u32>) -> Result<()> {
+    fn note_health(&mut self, number: u32, raw_crc: Result<u32>) -> Result<()> {
         self.blocks[number as usize].health = match raw_crc {
-            Ok(raw_crc) => Health::Sound(raw_crc),
+            Ok(raw_crc) => Health::Valid(raw_crc),
             Err(error) if error.is_damage() => {
                 self.damaged_count += 1;
                 self.first_damage.get_or_insert(error);
@@ -185,7 +190,7 @@ impl KnownBlocks {
             segment.frames.iter().filter(|f| f.kind() == FrameKind::CHUNKS).map(move |&f| (i, f))
         });
         for (segment, frame) in Vec::from_iter(frames) {
-            history.resources.monitor.check_cancelled()?;
+            history.resources().monitor.check_cancelled()?;
             let raw = match history.frames().read(frame).and_then(|frame| frame.decode()) {
                 Err(error) if error.is_bad_archive() => continue,
                 raw => raw?,
@@ -199,7 +204,7 @@ impl KnownBlocks {
                 if let Some(parts) = parts.into_iter().map(range_of).collect() {
                     index.add(name, parts);
                 }
-                history.resources.memory.check(index.weight as u64)?;
+                history.source.resources.memory.check(index.memory_used as u64)?;
             }
         }
         Ok(index)

@@ -19,6 +19,7 @@ use self::chunker::{Chunker, MAX_CHUNK_SIZE};
 use self::index::ChunkIndex;
 pub use self::known::KnownBlocks;
 use super::Writer;
+use super::blocks::Cut;
 use crate::Result;
 use crate::archive::WRITE;
 use crate::archive::read::history::StoredContent;
@@ -119,10 +120,10 @@ impl Dedup {
         Ok(self.chunks.insert(chunks))
     }
 
-    /// Where the archive has a sound chunk with this name and size.
+    /// Where the archive has a valid chunk with this name and size.
     fn find(&mut self, name: &ChunkName, size: usize) -> Result<Option<Vec<Range<u64>>>> {
         let Some(parts) = self.chunks()?.find(name, size) else { return Ok(None) };
-        Ok(self.blocks.are_sound(&parts)?.then_some(parts))
+        Ok(self.blocks.are_valid(&parts)?.then_some(parts))
     }
 
     /// If `chunk`, at `offset` of its file, is what was that file's last chunk with more appended, gives
@@ -297,8 +298,8 @@ impl<W: Write> Writer<W> {
         parts.push(address..address + new.len() as u64);
         let chunks = self.dedup.chunks()?;
         chunks.add(name, parts);
-        let weight = chunks.weight as u64;
-        self.resources.memory.check(weight)
+        let memory_used = chunks.memory_used as u64;
+        self.resources.memory.check(memory_used)
     }
 
     /// Makes records of the names and the repeats that are held back.
@@ -318,7 +319,7 @@ impl<W: Write> Writer<W> {
     fn push_range(&mut self, mut range: Range<u64>) -> Result<()> {
         while !range.is_empty() {
             if !self.pending.has_room_for_range(range.clone(), &self.dedup.blocks) {
-                self.guarded(|writer| writer.cut(true))?;
+                self.guarded(|writer| writer.cut(Cut::Everything))?;
             }
             range.start = self.pending.push_range(range.clone(), &self.dedup.blocks);
         }

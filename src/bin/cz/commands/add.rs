@@ -11,6 +11,7 @@ use super::create::Inputs;
 use crate::failure::Result;
 use crate::open;
 use crate::report::Report;
+use crate::standard_input::is_standard;
 
 const EXAMPLES: &str = "\
 The newer entry of a path wins. `cz convert OLD.cz NEW.cz` drops the ones that were replaced.
@@ -44,7 +45,8 @@ impl Add {
 /// The end of `archive`. `None` if that is too damaged to be added to, which has then been reported.
 pub fn open_end(archive: &Path, report: &Arc<Report>) -> Result<Option<Output<'static>>> {
     report.begin(archive);
-    if open::is_standard(archive) {
+    open::refuse_url(archive)?;
+    if is_standard(archive) {
         return open::new_file(archive, Replace::Nothing, None).map(Some);
     }
     // For a new archive, it is the sealing options that say whether the keys are used.

@@ -13,10 +13,10 @@ use crate::html::plot::Point;
 use crate::open::print;
 use crate::report::Report;
 use crate::sample::{Measured, Sample};
-use crate::view::size::{human_size, parse_size};
-use crate::view::table::Align::{Left, Right};
-use crate::view::table::{Table, counted, grouped, ratio};
 use crate::{html, json};
+use cz_view::size::{human_size, parse_size};
+use cz_view::table::Align::{Left, Right};
+use cz_view::table::{Table, counted, grouped, ratio};
 
 const EXAMPLES: &str = "\
 Without --level or --chain, it runs every level, and common chains from rle to ppm. Sizes are

@@ -13,12 +13,13 @@ use crate::report::Report;
 const EXAMPLES: &str = "\
 Examples:
   cz cat docs.cz some/folder/notes.txt
+  cz cat https://example.org/images.cz train/0042.png >0042.png
   cz cat logs.cz '*.log' | grep ERROR";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Cat {
-    /// A cz, zip, 7z or tar archive, or - for standard input
+    /// A cz, zip, 7z or tar archive: a file, a URL, or - for standard input
     archive: PathBuf,
     #[command(flatten)]
     members: Members,

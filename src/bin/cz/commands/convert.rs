@@ -10,8 +10,8 @@ use cz::{Input, Replace};
 
 use crate::args::{Encoding, Force, Members, Packing, SizeLimit, SnapshotChoice, VolumeSize};
 use crate::failure::{Failure, Result, shown};
-use crate::keys::Resealing;
 use crate::report::Report;
+use crate::sealing::Resealing;
 use crate::{flags, open};
 
 const EXAMPLES: &str = "\
@@ -74,6 +74,7 @@ impl Convert {
             false => report.read_options(),
         };
         let options = self.snapshot.apply(self.limit.apply(options), report);
+        open::refuse_url(&self.output)?;
         let input = open::archive(&self.input, &options, report)?;
         let mut input =
             self.keep_last.into_iter().fold(self.encoding.apply(input), Input::keep_last);

@@ -8,8 +8,8 @@ use cz::{Output, Pack, Replace, WriteOptions};
 
 use crate::args::{Excluding, Force, Packing, VolumeSize};
 use crate::failure::{Failure, Result, shown};
-use crate::keys::Sealing;
 use crate::report::Report;
+use crate::sealing::Sealing;
 use crate::{file_list, open};
 
 const EXAMPLES: &str = "\

@@ -15,7 +15,7 @@ use crate::failure::{Doing, Result};
 use crate::json;
 use crate::open::{self, WRITE, with_stdout};
 use crate::report::Report;
-use crate::view::blocks::shown_path;
+use cz_view::blocks::shown_path;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -25,7 +25,7 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Diff {
-    /// The archive, or - for standard input
+    /// The archive: a file, a URL, or - for standard input
     archive: PathBuf,
     /// A snapshot: its number, a date, or latest
     #[arg(value_parser = parse_at)]
@@ -54,7 +54,7 @@ impl Diff {
                 let fields = json!({ "change": change, "type": type_of(entry.kind()).0 });
                 let written = match self.json {
                     true => json::write_line(out, &json::named("path", entry.path(), fields)),
-                    false => writeln!(out, "{change:<7}  {}", shown_path(entry.path())),
+                    false => writeln!(out, "{change:<7}  {}", shown_path(cz::escape(entry.path()))),
                 };
                 written.doing(WRITE)
             })

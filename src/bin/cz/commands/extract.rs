@@ -22,7 +22,7 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Extract {
-    /// A cz, zip, 7z or tar archive, or - for standard input
+    /// A cz, zip, 7z or tar archive: a file, a URL, or - for standard input
     archive: PathBuf,
     #[command(flatten)]
     members: Members,

@@ -10,9 +10,9 @@ use cz::{Entry, EntryKind, Input, Output, Writer};
 use crate::args::{Packing, SizeLimit};
 use crate::failure::{Doing, Failure, Result};
 use crate::flags;
-use crate::keys::Sealing;
 use crate::open::{self, WRITE, refuse_terminal, with_stdout};
 use crate::report::Report;
+use crate::sealing::Sealing;
 
 #[derive(Args, Default, PartialEq)]
 pub struct Filter {

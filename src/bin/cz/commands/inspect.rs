@@ -10,12 +10,15 @@ use serde_json::json;
 use crate::failure::{Failure, Result, over_memory_limit, shown};
 use crate::open::{self, print};
 use crate::report::Report;
-use crate::view::blocks::{BY_CHAIN, BlockRow, recoded_totals, size_cells, totals};
-use crate::view::map::{MAX_NAMES_A_BLOCK, block_map};
-use crate::view::markup;
-use crate::view::table::Align::{Left, Right};
-use crate::view::table::{Table, grouped};
+use crate::urls;
 use crate::{html, json};
+use cz_view::blocks::{
+    BY_CHAIN, BlockRow, RecodedRow, recoded_totals, shown_path, size_cells, totals,
+};
+use cz_view::map::{MAX_NAMES_A_BLOCK, block_map};
+use cz_view::markup;
+use cz_view::table::Align::{Left, Right};
+use cz_view::table::{Table, grouped};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -23,12 +26,12 @@ Examples:
   cz inspect docs.cz --html map.html";
 
 /// About the memory that a block and its row in the table take.
-const BLOCK_WEIGHT: usize = 512;
+const BLOCK_MEMORY: usize = 512;
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Inspect {
-    /// The archive, or - for standard input
+    /// The archive: a file, a URL, or - for standard input
     archive: PathBuf,
     /// Print one JSON object for each block
     #[arg(long)]
@@ -44,16 +47,17 @@ impl Inspect {
         let input = open::archive(&self.archive, &options, report)?;
         let (max_names, limit) =
             (if self.html.is_some() { MAX_NAMES_A_BLOCK } else { 1 }, options.memory_limit());
-        let (mut blocks, mut weight) = (Vec::new(), 0);
+        let (mut blocks, mut memory_used) = (Vec::new(), 0);
         let add = |block: Block| {
-            let row = BlockRow::new(&block, max_names);
+            let row = row_of(&block, max_names);
             let names = row.files.iter().map(|file| size_of_val(file) + file.0.len());
-            weight += (BLOCK_WEIGHT + size_of_val(&row.recoded[..]) + names.sum::<usize>()) as u64;
+            memory_used +=
+                (BLOCK_MEMORY + size_of_val(&row.recoded[..]) + names.sum::<usize>()) as u64;
             blocks.push(row);
-            if weight <= limit {
+            if memory_used <= limit {
                 Ok(())
             } else {
-                Err(Failure::Usage(over_memory_limit(weight, limit)))
+                Err(Failure::Usage(over_memory_limit(memory_used, limit)))
             }
         };
         if let Some(path) = &self.html {
@@ -61,7 +65,8 @@ impl Inspect {
             report.show_progress();
             input.decoded_blocks(add)?;
             report.take_tally();
-            return page.write(&markup::page(&shown(&self.archive), &block_map(&blocks)));
+            return page
+                .write(&markup::page(&urls::redact(&shown(&self.archive)), &block_map(&blocks)));
         }
         let read = input.blocks(add);
         print(|out| match self.json {
@@ -70,7 +75,7 @@ impl Inspect {
             false => {
                 block_table(&blocks).write(out)?;
                 writeln!(out)?;
-                totals(&blocks, BY_CHAIN, |b| b.chain.to_string()).write(out)?;
+                totals(&blocks, BY_CHAIN, |b| b.chain.clone()).write(out)?;
                 let Some(recoded) = recoded_totals(&blocks) else { return Ok(()) };
                 writeln!(out)?;
                 recoded.write(out)
@@ -83,18 +88,18 @@ impl Inspect {
 fn to_json(block: &BlockRow) -> serde_json::Value {
     let recoded = block.recoded.iter().map(|recoded| {
         json!({
-            "stage": recoded.stage(),
-            "depth": recoded.depth(),
-            "count": recoded.count(),
-            "raw_size": recoded.raw_size(),
-            "stored_size": recoded.stored_size(),
+            "stage": recoded.stage,
+            "depth": recoded.depth,
+            "count": recoded.count,
+            "raw_size": recoded.raw_size,
+            "stored_size": recoded.stored_size,
         })
     });
     let mut object = json!({
         "offset": block.offset,
         "raw_size": block.raw_size,
         "stored_size": block.stored_size,
-        "chain": block.chain.to_string(),
+        "chain": block.chain.clone(),
         "files": block.file_count,
     });
     if !block.recoded.is_empty() {
@@ -117,7 +122,7 @@ fn block_table(blocks: &[BlockRow]) -> Table {
             raw,
             stored,
             ratio,
-            block.chain.to_string(),
+            block.chain.clone(),
             format!("{first}{more}"),
         ]
     };
@@ -130,4 +135,25 @@ fn block_table(blocks: &[BlockRow]) -> Table {
         ("files", Left),
     ];
     Table { columns, rows: blocks.iter().map(row).collect() }
+}
+
+fn row_of(block: &Block, max_names: usize) -> BlockRow {
+    let recoded = block.recoded().iter().map(|r| RecodedRow {
+        stage: r.stage(),
+        depth: r.depth(),
+        count: r.count(),
+        raw_size: r.raw_size(),
+        stored_size: r.stored_size(),
+    });
+    let files = block.files().take(max_names);
+    BlockRow {
+        offset: block.offset(),
+        raw_size: block.raw_size(),
+        stored_size: block.stored_size(),
+        chain: block.chain().to_string(),
+        content: block.content().unwrap_or_default(),
+        recoded: recoded.collect(),
+        file_count: block.files().len() as u64,
+        files: files.map(|(path, size)| (shown_path(cz::escape(path)), size)).collect(),
+    }
 }

@@ -14,8 +14,8 @@ use crate::dates::shown_time;
 use crate::failure::{Doing, Result};
 use crate::open::{self, WRITE, with_stdout};
 use crate::report::Report;
-use crate::view::blocks::{STREAM, shown_path};
 use crate::{json, snapshot_table};
+use cz_view::blocks::{STREAM, shown_path};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -27,7 +27,7 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct List {
-    /// A cz, zip, 7z or tar archive, or - for standard input
+    /// A cz, zip, 7z or tar archive: a file, a URL, or - for standard input
     archive: PathBuf,
     #[command(flatten)]
     members: Members,
@@ -65,7 +65,7 @@ impl List {
                     _ if self.json => json::write_line(out, &to_json(listed)),
                     _ if self.null => write_null(out, listed.entry().path()),
                     Some(zone) => write_long(out, listed, zone),
-                    None => writeln!(out, "{}", shown_path(listed.entry().path())),
+                    None => writeln!(out, "{}", shown_path(escape(listed.entry().path()))),
                 };
                 written.doing(WRITE)
             })
@@ -109,7 +109,7 @@ fn write_long(out: &mut dyn Write, listed: &Listed, zone: &TimeZone) -> io::Resu
         _ => String::new(),
     };
     let (letter, mode, path) =
-        (type_of(entry.kind()).1, mode_text(entry.mode()), shown_path(entry.path()));
+        (type_of(entry.kind()).1, mode_text(entry.mode()), shown_path(escape(entry.path())));
     writeln!(out, "{letter}{mode} {owner:<12} {size:>12} {time} {path}{target}")
 }
 

@@ -10,8 +10,8 @@ use crate::args::Force;
 use crate::failure::Result;
 use crate::open;
 use crate::report::{Report, Status};
-use crate::view::size::human_size;
-use crate::view::table::counted;
+use cz_view::size::human_size;
+use cz_view::table::counted;
 
 const EXAMPLES: &str = "\
 Only an archive made with --recovery has parity. The result is verified before it gets its name.

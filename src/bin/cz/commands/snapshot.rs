@@ -9,7 +9,7 @@ use super::add::open_end;
 use super::create::Inputs;
 use crate::failure::Result;
 use crate::report::Report;
-use crate::view::size::human_size;
+use cz_view::size::human_size;
 
 const EXAMPLES: &str = "\
 It reads only the files whose size, times or inode have changed, and stores only the parts of

@@ -11,10 +11,10 @@ use serde_json::{Value, json};
 use super::{REMEDIES, UNNAMED};
 use crate::args::{Encoding, SnapshotChoice};
 use crate::failure::{Result, shown};
-use crate::json;
 use crate::keys::KEY_FLAGS;
 use crate::open::{self, print};
 use crate::report::{Report, Status, Tally};
+use crate::{json, urls};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -24,7 +24,7 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Verify {
-    /// The archives: cz, zip, 7z or tar; - is standard input
+    /// The archives: cz, zip, 7z or tar, as files or URLs; - is standard input
     #[arg(value_name = "ARCHIVE", required = true)]
     archives: Vec<PathBuf>,
     /// Also compare each entry with the same path under DIR
@@ -131,5 +131,8 @@ fn to_json(archive: &Path, tally: Tally) -> Value {
         "lost": described(&lost),
         "differences": described(&differences),
     });
-    json::named("archive", archive.as_os_str().as_bytes(), fields)
+    match urls::is_url(archive) {
+        true => json::named("archive", urls::redact(&archive.to_string_lossy()).as_bytes(), fields),
+        false => json::named("archive", archive.as_os_str().as_bytes(), fields),
+    }
 }

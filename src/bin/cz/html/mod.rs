@@ -10,8 +10,8 @@ use cz::{Input, Output, Replace};
 use self::plot::{Plot, Point};
 use crate::failure::{Doing, Failure, Result, shown};
 use crate::open;
-use crate::view::markup::{DOCTYPE, page, table};
-use crate::view::table::Table;
+use cz_view::markup::{DOCTYPE, page, table};
+use cz_view::table::Table;
 
 /// Where a page will go. It is opened before the long work, so that a bad name fails at once.
 pub struct PageFile(Output<'static>);

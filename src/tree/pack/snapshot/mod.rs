@@ -1,4 +1,4 @@
-//! Taking a snapshot: the walk is held against the archive's last tree, and only what differs is read.
+//! Taking a snapshot: the files on disk are compared with the last snapshot, and only what differs is read.
 //!
 //! `removals` decides what is gone, `changes` what must be read, and `scrub` looks for damage in what
 //! would be kept.
@@ -15,12 +15,13 @@ use self::changes::Changes;
 use super::describe::Describer;
 use super::list::FileList;
 use super::{Pack, walk};
+use crate::archive::read::Outcome;
 use crate::archive::read::history::{History, SnapshotTree, Version, groups};
-use crate::archive::read::{Outcome, SharedBytes};
 use crate::archive::{Base, KnownBlocks, Resources};
 use crate::format::entry::Timestamp;
 use crate::format::snapshot::SnapshotFields;
 use crate::report::{Monitor, Warning, WarningKind};
+use crate::source::SharedBytes;
 use crate::{Error, Output, Result, Summary, WriteOptions, Writer};
 
 /// What the archive has so far.
@@ -55,6 +56,14 @@ impl Earlier {
     }
 }
 
+/// What becomes of the paths that the last snapshot has and the disk lacks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Missing {
+    AreRemoved,
+    /// The new snapshot only adds, and every file is read.
+    AreKept,
+}
+
 impl Pack {
     /// Appends what has changed since the last snapshot, and commits `output`, which as a rule comes
     /// from [`Output::append`]. Any other output gets the first snapshot of a new archive.
@@ -86,19 +95,19 @@ impl Pack {
         if history.is_none() && output.is_appending() {
             return Err(Error::PlainArchive);
         }
-        self.write_snapshot(output, history, true, options)
+        self.write_snapshot(output, history, Missing::AreRemoved, options)
     }
 
-    /// Unless it `removes`, this only adds, and reads every file.
     pub(super) fn write_snapshot(
         &self,
         mut output: Output<'_>,
         history: Option<History<SharedBytes>>,
-        removes: bool,
+        missing: Missing,
         options: &WriteOptions,
     ) -> Result<Summary> {
+        let removes = missing == Missing::AreRemoved;
         let (excludes, own_files) = (self.check(&output)?, output.own_files());
-        let resources = history.as_ref().map(|history| history.resources.clone());
+        let resources = history.as_ref().map(|history| history.resources().clone());
         let resources = resources.unwrap_or_else(|| options.resources.start());
         let time = Some(self.reproducible.map_or_else(now, |latest| Timestamp::new(latest, 0)));
         let Earlier { history, mut tree, fields, doubt } = Earlier::read(history)?;

@@ -30,15 +30,15 @@ pub struct Removals {
     pub unmounted: Vec<Arc<[u8]>>,
 }
 
-enum Verdict {
+enum Fate {
     Gone,
     /// It stays, and so does all below it that is not excluded.
     Kept,
-    /// It stays, and what is below it is judged on its own.
+    /// It stays, and what is below it is decided on its own.
     KeptAlone,
 }
 
-struct Judge<'a> {
+struct Finder<'a> {
     pack: &'a Pack,
     excludes: &'a Excludes,
     list: &'a FileList,
@@ -60,10 +60,10 @@ pub fn find(
 ) -> Removals {
     let inputs = HashSet::from_iter(list.roots.iter().map(|root| &root.path[..]));
     let tops = list.roots.iter().filter_map(top_of).collect();
-    let judge = Judge { pack, excludes, list, tree, monitor, inputs, tops };
+    let finder = Finder { pack, excludes, list, tree, monitor, inputs, tops };
     let mut removals = Removals::default();
     let mut kept = HashSet::<&[u8]>::from_iter(list.unread.iter().map(|path| &path[..]));
-    if judge.is_top_unmounted() {
+    if finder.is_top_unmounted() {
         monitor.warn(Warning::loss(WarningKind::Io, &list.roots[0].on_disk, EMPTY_TOP));
         kept.insert(b"");
     }
@@ -73,29 +73,29 @@ pub fn find(
         let path = &version.entry.path;
         while on_disk.next_if(|listed| listed.path < *path).is_some() {}
         let is_in = |set: &HashSet<&[u8]>| ancestors(path).any(|path| set.contains(path));
-        let verdict = match on_disk.peek().filter(|listed| listed.path == *path) {
+        let fate = match on_disk.peek().filter(|listed| listed.path == *path) {
             Some(listed)
-                if judge.is_unmounted(version, listed) && !is_in(&kept) && !is_in(&gone) =>
+                if finder.is_unmounted(version, listed) && !is_in(&kept) && !is_in(&gone) =>
             {
                 monitor.warn(Warning::loss(WarningKind::Io, &list.on_disk(listed), UNMOUNTED));
                 removals.unmounted.push(Arc::clone(path));
-                Verdict::Kept
+                Fate::Kept
             }
             Some(_) => continue,
             None if is_in(&gone) => continue,
-            None if is_in(&kept) && (list.has_below(path) || !judge.is_all_excluded(path)) => {
+            None if is_in(&kept) && (list.has_below(path) || !finder.is_all_excluded(path)) => {
                 continue;
             }
-            None if is_in(&kept) => Verdict::Gone,
-            None => judge.verdict(version),
+            None if is_in(&kept) => Fate::Gone,
+            None => finder.fate(version),
         };
-        match verdict {
-            Verdict::Gone => {
+        match fate {
+            Fate::Gone => {
                 removals.gone.push(Arc::clone(path));
                 gone.insert(path);
             }
-            Verdict::Kept => _ = kept.insert(path),
-            Verdict::KeptAlone => {}
+            Fate::Kept => _ = kept.insert(path),
+            Fate::KeptAlone => {}
         }
     }
     removals
@@ -106,7 +106,7 @@ fn top_of(root: &Root) -> Option<&Path> {
     name_path(&root.on_disk).ancestors().nth(parts)
 }
 
-impl Judge<'_> {
+impl Finder<'_> {
     /// The top has no entry, and so no stamp that could tell an emptied folder from another.
     fn is_top_unmounted(&self) -> bool {
         let is_empty = |root: &Root| root.path.is_empty() && is_empty_folder(&root.on_disk);
@@ -147,32 +147,32 @@ impl Judge<'_> {
     }
 
     /// For a path that the walk has not come upon.
-    fn verdict(&self, version: &Version) -> Verdict {
+    fn fate(&self, version: &Version) -> Fate {
         let (path, is_folder) = (&version.entry.path, version.entry.kind == EntryKind::Directory);
         let is_no_folder = |path| {
             let listed = self.list.find(path).map(|index| &self.list.names[index]);
             listed.is_some_and(|listed| listed.stat.kind != FileType::Directory)
         };
         if self.list.has_below(path) {
-            return if is_folder { Verdict::KeptAlone } else { Verdict::Gone };
+            return if is_folder { Fate::KeptAlone } else { Fate::Gone };
         }
         if ancestors(path).skip(1).any(is_no_folder) || self.is_all_excluded(path) {
-            return Verdict::Gone;
+            return Fate::Gone;
         }
         if is_folder && stamp::was_mount_point(version.entry.stamp) && self.is_missing(path) {
             self.monitor.warn(Warning::loss(WarningKind::Io, path, UNMOUNTED));
-            return Verdict::Kept;
+            return Fate::Kept;
         }
         if !self.pack.no_recursion && ancestors(path).any(|path| self.inputs.contains(path)) {
-            return Verdict::Gone;
+            return Fate::Gone;
         }
         // A list of files simply leaves out what has been deleted.
         if !self.pack.listed.is_empty() && self.is_missing(path) {
-            return Verdict::Gone;
+            return Fate::Gone;
         }
         let reason = "it is not among the inputs, and stays as it was; an exclude would remove it";
         self.monitor.warn(Warning::note(WarningKind::Excluded, path, reason));
-        Verdict::Kept
+        Fate::Kept
     }
 
     /// Whether `path` is excluded, and no include brings back anything below it.
