@@ -100,7 +100,7 @@ impl Header {
             Ok((header, _)) if header.sync == SYNC && header.header_crc == header.own_crc() => {
                 Ok(header)
             }
-            _ => Err(Fault::Reject("a frame's header is not sound")),
+            _ => Err(Fault::Reject("a frame's header is not valid")),
         }
     }
 

@@ -72,7 +72,7 @@ impl Input<'_> {
 fn explain(healing: &Healing) -> String {
     let describe = |Unhealed { range, lost, parity }: &Unhealed| {
         let what = match lost {
-            Some(lost) => format!("{lost} damaged shards, and sound parity for {parity}"),
+            Some(lost) => format!("{lost} damaged shards, and intact parity for {parity}"),
             None => "lost the checksums of their shards".into(),
         };
         format!("bytes {} to {} have {what}", range.start, range.end)
@@ -80,7 +80,7 @@ fn explain(healing: &Healing) -> String {
     let mut places = Vec::from_iter(healing.unhealed.iter().take(MAX_NAMED_STRIPES).map(describe));
     match (healing.stripes, healing.unhealed.len()) {
         (0, _) => places.push("it has no parity".into()),
-        (_, 0) => places.push("no sound parity covers the damage".into()),
+        (_, 0) => places.push("no intact parity covers the damage".into()),
         (_, count) if count > places.len() => {
             places.push(format!("and {} more", count - places.len()))
         }

@@ -32,9 +32,9 @@ impl Input<'_> {
             .frames
             .as_ref()
             .map_or_else(SegmentKeys::default, |frames| frames.source.keys.clone());
-        // When salvaging, strays are hidden already, and the index may be one of them.
-        let trusted =
-            self.frames.as_ref().filter(|frames| frames.listed().is_ok() && !self.salvages());
+        // After a search for strays they are hidden, and the index may have been one of them.
+        let is_index_trusted = !self.salvages() && !self.has_sought_strays;
+        let trusted = self.frames.as_ref().filter(|f| is_index_trusted && f.listed().is_ok());
         let listed = trusted.map(|frames| Arc::clone(&frames.found)).unwrap_or_default();
         let on_damage = self.on_damage;
         self.with_bytes(|bytes, resources| {

@@ -154,7 +154,7 @@ fn check_memory(work_factor: u8, limit: u64) -> Result<()> {
 }
 
 pub fn unwrap(wrapped: &[u8], keys: &[Key], offset: u64, max_memory: u64) -> Result<Secret> {
-    let damaged = || Error::Damaged { offset, reason: "the wrapped key is not a sound age file" };
+    let damaged = || Error::Damaged { offset, reason: "the wrapped key is not a valid age file" };
     for key in keys {
         if let Some((known, secret)) = &*lock(&key.0.opened)
             && known == wrapped

@@ -73,7 +73,7 @@ fn new_output(path: &Path, replace: Replace, volume_size: Option<u64>) -> Result
 }
 
 pub fn refuse_url(path: &Path) -> Result<()> {
-    match is_url(path) {
+    match is_url(path) && !path.parent().is_some_and(Path::exists) {
         true => Err(Failure::usage(
             "cz reads from a URL, but cannot write to one; make a file, and upload that",
         )),

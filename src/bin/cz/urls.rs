@@ -12,9 +12,11 @@ pub fn is_url(path: &Path) -> bool {
     start_of_url(&path.to_string_lossy()) == Some(0) && !path.exists()
 }
 
+/// A URL of any scheme counts, so that one which cz cannot read gets a clear message, without its secrets.
 fn start_of_url(text: &str) -> Option<usize> {
-    let lower = text.to_ascii_lowercase();
-    ["http://", "https://"].iter().filter_map(|scheme| lower.find(scheme)).min()
+    let (before, _) = text.split_once("://")?;
+    let start = before.trim_end_matches(|c: char| c.is_ascii_alphanumeric()).len();
+    (start < before.len()).then_some(start)
 }
 
 /// `url` without its login and its query.

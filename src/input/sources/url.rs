@@ -41,13 +41,12 @@ impl Input<'_> {
             }
             (Ok(Opened::Pipe(_)), Some(_)) => return Err(volumes_need_ranges()),
             (Ok(Opened::Pipe(download)), None) => {
-                let reason =
-                    "the server sends no ranges, so this is read from start to end, as a pipe is";
-                input.resources.monitor.warn(Warning::note(
-                    WarningKind::Io,
-                    name_bytes(&path),
-                    reason,
-                ));
+                // An empty file has no range that any server could send.
+                if !download.is_empty() {
+                    let reason = "the server sends no ranges, so this is read from start to end, as a pipe is";
+                    let notice = Warning::note(WarningKind::Io, name_bytes(&path), reason);
+                    input.resources.monitor.warn(notice);
+                }
                 return Ok(Self { path, pipe: download, ..input });
             }
             (Err(error), _) if !is_missing(&error) => return Err(error),

@@ -18,10 +18,15 @@ impl Url {
     pub fn parse(text: &str) -> Result<Self> {
         let text = text.trim().split('#').next().unwrap_or_default();
         let uri = utf8_percent_encode(text, ESCAPED).to_string().parse::<Uri>().ok();
+        if uri.as_ref().and_then(Uri::scheme_str).is_some_and(|s| !matches!(s, "http" | "https")) {
+            let why =
+                "only http:// and https:// URLs can be read; for an object store, presign one";
+            return Err(Error::Invalid(why.into()));
+        }
         let is_valid = |uri: &Uri| {
             let Some(authority) = uri.authority() else { return false };
             let has_no_port = authority.as_str().ends_with(authority.host());
-            matches!(uri.scheme_str(), Some("http" | "https"))
+            uri.scheme().is_some()
                 && !authority.host().is_empty()
                 && (has_no_port || authority.port_u16().is_some())
         };

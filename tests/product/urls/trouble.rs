@@ -83,3 +83,14 @@ fn a_file_that_changes_on_the_server_is_an_error() {
         run.exits(2).says("changed on the server").never_says("damage");
     }
 }
+
+#[test]
+fn another_scheme_and_an_empty_file_get_their_own_messages() {
+    let s = Scratch::new();
+    s.write("empty.cz", "");
+    for url in ["s3://bucket/a.cz?secret", "ftp://me:secret@127.0.0.1/a.cz"] {
+        s.run(&format!("cz verify '{url}'")).exits(2).says("only http://").never_says("secret");
+    }
+    let url = Server::new(&s).url;
+    s.run(&format!("cz list {url}/empty.cz")).exits(3).says("it is empty").never_says("ranges");
+}

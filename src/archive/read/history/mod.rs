@@ -105,7 +105,7 @@ impl<S: Source> History<S> {
         if is_unfinished(&self.source.bytes, tail, may_have_zeros, self.resources().memory)? {
             (self.finished_size, self.end_fault) = (tail, Some(Error::Truncated { offset: size }));
         } else {
-            let fault = Fault::Reject("the archive does not stop with a sound end frame");
+            let fault = Fault::Reject("the archive does not stop with a valid end frame");
             self.end_fault = Some(fault.at(range.end.min(size)));
         }
         Ok(())

@@ -43,7 +43,7 @@ impl Earlier {
         let previous = last.end.filter(|_| history.end_fault.is_none());
         let (earlier, recovery) = (last.number, history.recovery());
         let lost_end = || {
-            let reason = "the last end frame is not sound";
+            let reason = "the last end frame is not valid";
             previous.is_none().then(|| Error::Damaged { offset: last.range().end, reason })
         };
         match tree.doubt.take().or_else(lost_end) {
