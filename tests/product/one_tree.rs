@@ -190,6 +190,27 @@ fn extracting_gives_one_tree_directly_after_converting_and_at_the_last_segment()
     assert!((100..280).contains(&conflicts), "{conflicts} archives have conflicts");
 }
 
+#[test]
+fn an_index_of_names_changes_nothing_that_one_path_gives() {
+    let given = |archive: &[u8], path: &str| {
+        let (open, selection) = (|| seekable(archive, &reading()), Selection::new().member(path));
+        let (mut content, mut entries) = (Vec::new(), Vec::new());
+        let is_written = open().cat(&selection, &mut content).is_ok();
+        let list = open().list(&selection, |listed| {
+            entries.push(format!("{:?}", listed.entry()));
+            cz::Result::Ok(())
+        });
+        (is_written, content, list.is_ok(), entries, extracted(open(), &selection))
+    };
+    for seed in 1..300 {
+        let archive = |options| random_archive(&mut Rng::new(seed), &options).0;
+        let [plain, indexed] = [writing(), writing().random_access(true)].map(archive);
+        for path in PATHS {
+            assert_eq!(given(&indexed, path), given(&plain, path), "{path}: {}", described(&plain));
+        }
+    }
+}
+
 /// `x.cz` has the private folder `a` with a file in it, and then a file `a`.
 fn folder_and_then_file() -> Scratch {
     let s = Scratch::new();

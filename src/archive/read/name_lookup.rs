@@ -14,23 +14,31 @@ use crate::format::require;
 /// Each folder above a path is looked up, and their ranges take memory by the square of the depth.
 const MAX_DEPTH: usize = 256;
 
+/// Whether the entries of the folders above the wanted paths are needed too.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Parents {
+    Needed,
+    NotNeeded,
+}
+
 /// The entries frames that mention none of the wanted paths, by their offsets.
 #[derive(Default)]
 pub struct SkippedFrames(Vec<u64>);
 
 impl SkippedFrames {
-    /// Wanted are the paths in `only`, all below them, and the folders above them. If `only` is empty, all are.
+    /// Wanted are the paths in `only`, and all below them. If `only` is empty, all are.
     /// An index that is damaged is not used.
     pub fn find<'a>(
         reader: FrameReader<'_>,
         segments: impl Iterator<Item = &'a [FrameRef]>,
         only: &[Vec<u8>],
+        parents: Parents,
     ) -> Result<Self> {
         if only.is_empty() || only.iter().any(|path| depth(path) > MAX_DEPTH) {
             return Ok(Self::default());
         }
         let (ranges, mut indexes) =
-            (ranges_of(only), Vec::from_iter(segments.filter_map(NameIndex::of)));
+            (ranges_of(only, parents), Vec::from_iter(segments.filter_map(NameIndex::of)));
         reader.prefetch(indexes.iter().map(|index| index.table));
         for index in &mut indexes {
             index.pages = unless_bad(index.pages_for(&ranges, reader))?;
@@ -66,12 +74,15 @@ impl SkippedFrames {
 
 /// Sorted by their starts. The empty path is among the folders above any, and stands for the record that clears a
 /// snapshot's tree.
-fn ranges_of(only: &[Vec<u8>]) -> Vec<Range<Vec<u8>>> {
+fn ranges_of(only: &[Vec<u8>], parents: Parents) -> Vec<Range<Vec<u8>>> {
     let single = |path: &[u8]| path.to_vec()..[path, b"\0"].concat();
     // `0` is the byte after `/`.
     let below = |path: &Vec<u8>| [path, &b"/"[..]].concat()..[path, &b"0"[..]].concat();
-    let above = only.iter().flat_map(|path| ancestors(path));
-    let mut ranges = Vec::from_iter(above.map(single).chain(only.iter().map(below)));
+    let mut ranges = Vec::from_iter(only.iter().map(below));
+    match parents {
+        Parents::Needed => ranges.extend(only.iter().flat_map(|path| ancestors(path)).map(single)),
+        Parents::NotNeeded => ranges.extend(only.iter().map(|path| single(path))),
+    }
     ranges.sort_by(|a, b| a.start.cmp(&b.start));
     ranges
 }

@@ -7,7 +7,7 @@ use super::blocks::{BlockStore, DecodedFrames};
 use super::catalog::{Catalog, CatalogBuilder, GroupId};
 use super::frames::{FrameRef, FrameSource, authenticate};
 use super::history::{History, SnapshotTree};
-use super::name_lookup::SkippedFrames;
+use super::name_lookup::{Parents, SkippedFrames};
 use super::piece::{Names, Outcome};
 use super::reader::{FoundDamage, Reader};
 use super::scan::{FrameScanner, Loss, Span, Spans};
@@ -21,18 +21,19 @@ use crate::source::{Source, SourceCursor};
 
 /// Reads the entries frames among `frames`, which are those of whole segments, and no block.
 ///
-/// If `only` is not empty, the catalog may lack all but those paths, what lies below them, and the folders above
-/// them. That opens a large archive several times as fast, and one with a name index almost at once.
+/// If `only` is not empty, the catalog may lack all but those paths, what lies below them, and any `parents`.
+/// That opens a large archive several times as fast, and one with a name index almost at once.
 pub fn from_index<S: Source + Clone>(
     source: &FrameSource<S>,
     frames: &[FrameRef],
     only: &[Vec<u8>],
+    parents: Parents,
 ) -> Result<Reader<S>> {
     authenticate(source.reader(), frames)?;
     let Some(catalog) =
-        read_entries(source, frames, only)?.filter(|catalog| is_enough_for(catalog, only))
+        read_entries(source, frames, only, parents)?.filter(|catalog| is_enough_for(catalog, only))
     else {
-        return from_index(source, frames, &[]);
+        return from_index(source, frames, &[], parents);
     };
     let blocks =
         Vec::from_iter(frames.iter().copied().filter(|frame| frame.kind() == FrameKind::DATA));
@@ -54,10 +55,11 @@ fn read_entries(
     source: &FrameSource<impl Source>,
     frames: &[FrameRef],
     only: &[Vec<u8>],
+    parents: Parents,
 ) -> Result<Option<Catalog>> {
     let (reader, resources) = (source.reader(), &source.resources);
     let segments = frames.split_inclusive(|frame| frame.kind() == FrameKind::END);
-    let skipped = SkippedFrames::find(reader, segments, only)?;
+    let skipped = SkippedFrames::find(reader, segments, only, parents)?;
     let mut decoded = DecodedFrames::new(skipped.others(frames).copied().collect(), resources);
     let mut builder = CatalogBuilder::new(resources.memory);
     if only.is_empty() {

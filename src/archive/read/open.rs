@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::at::At;
 use super::frames::{FrameSource, Frames, RivalKeys, are_whole_segment, unless_bad};
 use super::history::History;
+use super::name_lookup::Parents;
 use super::names;
 use super::piece::Names;
 use super::reader::Reader;
@@ -100,6 +101,13 @@ impl Request<'_> {
         }
     }
 
+    fn parents(&self) -> Parents {
+        match self.operation {
+            Operation::Cat | Operation::List => Parents::NotNeeded,
+            _ => Parents::Needed,
+        }
+    }
+
     /// Whether a pipe that starts with `head` must be kept, to be read as a file is.
     pub fn must_spool(&self, head: &[u8]) -> bool {
         self.rules().0 == Pipe::Spool || self.at.is_some() || starts_with_snapshot(head)
@@ -142,7 +150,8 @@ pub fn open<S: Source + Clone>(
 ) -> Result<Opened<S>> {
     let (_, plain, lost_names) = request.rules();
     let from_index = || {
-        let reader = names::from_index(&frames.source, frames.listed()?, request.only)?;
+        let reader =
+            names::from_index(&frames.source, frames.listed()?, request.only, request.parents())?;
         Ok(Reader { unchecked_frames: Arc::clone(&frames.found), ..reader })
     };
     let salvage = |bytes| names::by_salvage(FrameSource { bytes, ..frames.source.clone() });
@@ -202,7 +211,12 @@ fn open_snapshot<S: Source + Clone>(
     let index = history.choose(request.at, request.on_damage)?;
     // Without snapshots, the first segments are read just as if no others had been added.
     if let Some(frames) = history.plain_frames(index)
-        && let Some(reader) = unless_bad(names::from_index(&history.source, &frames, request.only))?
+        && let Some(reader) = unless_bad(names::from_index(
+            &history.source,
+            &frames,
+            request.only,
+            request.parents(),
+        ))?
     {
         return Ok(reader);
     }

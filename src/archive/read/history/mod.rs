@@ -19,7 +19,7 @@ use self::replay::Replay;
 pub use self::tree::{Changes, SnapshotTree, StoredContent, Version};
 use super::blocks::BlockStore;
 use super::frames::{FrameReader, FrameRef, FrameSource, Frames, Segment, are_whole_segment};
-use super::name_lookup::SkippedFrames;
+use super::name_lookup::{Parents, SkippedFrames};
 use crate::archive::append::is_unfinished;
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
@@ -171,7 +171,12 @@ impl<S: Source> History<S> {
     pub fn tree(&mut self, index: usize, only: &[Vec<u8>]) -> Result<SnapshotTree> {
         let mut tree = SnapshotTree::default();
         let segments = self.segments[..=index].iter().filter(|segment| !segment.is_stray);
-        let skipped = SkippedFrames::find(self.frames(), segments.map(|s| &s.frames[..]), only)?;
+        let skipped = SkippedFrames::find(
+            self.frames(),
+            segments.map(|s| &s.frames[..]),
+            only,
+            Parents::Needed,
+        )?;
         self.prefetch_entries(index, &skipped);
         (0..=index).try_for_each(|index| self.replay(index, &mut tree, only, &skipped))?;
         // What is lacking may be a link's target, decide a conflict, or be the near match for a path that is missing.
