@@ -89,6 +89,10 @@ impl Client {
         let response = request.call()?;
         let headers = response.headers();
         let (start, size) = match response.status() {
+            // The client gives no length for an empty body.
+            StatusCode::OK if headers.get(header::CONTENT_LENGTH).is_some_and(|n| n == "0") => {
+                (None, Some(0))
+            }
             StatusCode::OK => (None, response.body().content_length()),
             StatusCode::PARTIAL_CONTENT => {
                 let text = headers.get(header::CONTENT_RANGE).and_then(|text| text.to_str().ok());
