@@ -128,7 +128,9 @@ pageTest("progress shows, and Cancel leaves the page working", async ({ driver, 
   await pick(page, "pick-files", at("big"));
   await page.fill("#chain", "cm");
   await page.click("#pack-options .primary");
-  await page.waitForSelector("#progress[value]", { timeout: 120_000 });
+  // The bar has a value from the start, before any progress has been reported.
+  await page.waitForSelector("#job-bytes:not(:empty)", { timeout: 120_000 });
+  await page.waitForSelector("#progress[value]");
   assert.match(await page.textContent("#job-bytes"), /of 67.6 MiB$/);
   assert.equal(await driver.press("Cancel"), "Cancelled.");
   assert.ok(await page.isHidden("#packed"));
