@@ -26,7 +26,6 @@ pub struct WriteOptions {
     pub(crate) recovery: Option<u8>,
     pub(crate) verify: bool,
     pub(crate) dedup: bool,
-    pub(crate) random_access: bool,
     pub(crate) sealing: Sealing,
     pub(crate) resources: ResourceOptions,
 }
@@ -39,18 +38,10 @@ impl Default for WriteOptions {
             block_size: None,
             exhaustive: false,
             fast_unpack: false,
-            small_blocks: false,
+            random_access: false,
         };
         let (sealing, resources) = (Sealing::Unset, ResourceOptions::default());
-        Self {
-            chooser,
-            recovery: None,
-            verify: false,
-            dedup: false,
-            random_access: false,
-            sealing,
-            resources,
-        }
+        Self { chooser, recovery: None, verify: false, dedup: false, sealing, resources }
     }
 }
 
@@ -77,7 +68,7 @@ impl WriteOptions {
     /// 256 KiB, the chains of [`fast_unpack`](Self::fast_unpack), and an index of its names. That makes it larger, and
     /// keeps every name in memory until the end.
     pub fn random_access(mut self, random_access: bool) -> Self {
-        (self.random_access, self.chooser.small_blocks) = (random_access, random_access);
+        self.chooser.random_access = random_access;
         self
     }
 

@@ -77,19 +77,19 @@ pub struct Chooser {
     /// Takes the level from the table of those that decode quickly.
     pub fast_unpack: bool,
     /// Does that too, and makes blocks so small that a member can be read without much else.
-    pub small_blocks: bool,
+    pub random_access: bool,
 }
 
 impl Chooser {
     fn level(&self) -> &'static Level {
         let levels =
-            if self.fast_unpack || self.small_blocks { &FAST_UNPACK_LEVELS } else { &LEVELS };
+            if self.fast_unpack || self.random_access { &FAST_UNPACK_LEVELS } else { &LEVELS };
         &levels[usize::from(self.level) - 1]
     }
 
     /// The most bytes in a block.
     pub fn block_size(&self) -> usize {
-        self.block_size.unwrap_or(if self.small_blocks {
+        self.block_size.unwrap_or(if self.random_access {
             SMALL_BLOCK_SIZE
         } else {
             self.level().block_size
@@ -103,7 +103,7 @@ impl Chooser {
 
     /// Whether a block may be larger than [`Self::block_size`], to hold a run of twins.
     pub fn lets_blocks_grow(&self) -> bool {
-        self.block_size.is_none() && self.chains.is_empty() && !self.small_blocks
+        self.block_size.is_none() && self.chains.is_empty() && !self.random_access
     }
 
     /// The memory that [`Self::encode`] needs for a block of `size` bytes, beside the block.

@@ -16,7 +16,7 @@ pub fn at(level: u8) -> Chooser {
         block_size: None,
         exhaustive: false,
         fast_unpack: false,
-        small_blocks: false,
+        random_access: false,
     }
 }
 

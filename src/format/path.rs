@@ -36,6 +36,11 @@ pub fn are_nested(a: &[u8], b: &[u8]) -> bool {
     long.get(short.len()).is_none_or(|&byte| byte == b'/') && long.starts_with(short)
 }
 
+/// Whether `path` is one of `others`, or lies below or above one.
+pub fn is_nested_with_any(path: &[u8], others: &[Vec<u8>]) -> bool {
+    others.iter().any(|other| are_nested(other, path))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -20,6 +20,11 @@ pub fn has_signature(bytes: &[u8]) -> bool {
     bytes.starts_with(&SIGNATURE[..7])
 }
 
+/// Whether the last bytes of a file start with the header of an end frame.
+pub fn is_end_frame(tail: &[u8; END_FRAME_SIZE]) -> bool {
+    Header::parse(tail).is_ok_and(|header| header.kind == FrameKind::END)
+}
+
 /// The header of the first frame of a segment that starts with `head`.
 pub fn first_header(head: &[u8]) -> Option<Header> {
     Header::parse(head.get(SIGNATURE.len()..)?).ok().filter(|_| has_signature(head))

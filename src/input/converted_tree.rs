@@ -159,9 +159,9 @@ impl ConflictFilter {
             };
             let reason =
                 self.steps.add(path, kind, ()).err().filter(|&reason| reason != LeftOut::Dangling);
-            reason.into_iter().for_each(|reason| {
-                resources.monitor.warn(Warning::left_out(Severity::Loss, path, reason))
-            });
+            if let Some(reason) = reason {
+                resources.monitor.warn(Warning::left_out(Severity::Loss, path, reason));
+            }
             self.is_dropping = reason.is_some();
             self.memory_used += (RECORD_MEMORY + path.len()) as u64;
             resources.memory.check(self.memory_used)?;

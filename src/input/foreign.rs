@@ -217,10 +217,11 @@ impl Foreign {
             );
             return self.format.read_stream(pipe, memory, visitor);
         };
-        let file = BufReader::new(Counted { input: SourceCursor::new(source, 0), monitor });
-        if self.format.is_streamable() {
-            source.prefetch(&mut std::iter::once(0..u64::MAX));
-        }
+        let cursor = match self.format.is_streamable() {
+            true => SourceCursor::to_end(source),
+            false => SourceCursor::new(source, 0),
+        };
+        let file = BufReader::new(Counted { input: cursor, monitor });
         let reads_local_header = &|index| !source.is_remote() || is_read(index);
         self.format.read(
             file,

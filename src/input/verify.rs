@@ -90,8 +90,7 @@ impl WholeMembers {
         }
         match piece {
             Piece::Begin(names) => (self.group, self.size) = (names, 0),
-            Piece::Data(data) => self.size += data.len() as u64,
-            Piece::Hole(zeros) => self.size += zeros,
+            Piece::Data(_) | Piece::Hole(_) => self.size += piece.size(),
             Piece::End(Outcome::Whole) if self.builder.is_none() => {
                 self.group.iter().for_each(|entry| self.monitor.entry(entry, self.size))
             }

@@ -31,6 +31,35 @@ pub struct RecodedRow {
     pub stored_size: u64,
 }
 
+/// The [`BlockRow`] of a `&cz::Block`, with at most `max_names` of its files.
+///
+/// It is a macro because this crate cannot name that type: the package that has it depends on this one.
+#[macro_export]
+macro_rules! block_row {
+    ($block:expr, $max_names:expr) => {{
+        use $crate::blocks::{BlockRow, RecodedRow, shown_path};
+        let block: &::cz::Block = $block;
+        let recoded = block.recoded().iter().map(|r| RecodedRow {
+            stage: r.stage(),
+            depth: r.depth(),
+            count: r.count(),
+            raw_size: r.raw_size(),
+            stored_size: r.stored_size(),
+        });
+        let files = block.files().take($max_names);
+        BlockRow {
+            offset: block.offset(),
+            raw_size: block.raw_size(),
+            stored_size: block.stored_size(),
+            chain: block.chain().to_string(),
+            content: block.content().unwrap_or_default(),
+            recoded: recoded.collect(),
+            file_count: block.files().len() as u64,
+            files: files.map(|(path, size)| (shown_path(::cz::escape(path)), size)).collect(),
+        }
+    }};
+}
+
 /// `escaped` is empty for the nameless streams.
 pub fn shown_path(escaped: String) -> String {
     if escaped.is_empty() { STREAM.into() } else { escaped }

@@ -14,7 +14,7 @@ use super::scan::{FrameScanner, Loss, Span, Spans};
 use crate::Result;
 use crate::archive::OnDamage;
 use crate::format::frame::FrameKind;
-use crate::format::path::are_nested;
+use crate::format::path::is_nested_with_any;
 use crate::format::records::Sequence;
 use crate::format::{Fault, parity};
 use crate::source::{Source, SourceCursor};
@@ -44,7 +44,7 @@ pub fn from_index<S: Source + Clone>(
 /// Whether a catalog that was read for `only` these paths will do. What it lacks may include a wanted late
 /// link's target, or the near match that the error for a missing path suggests.
 fn is_enough_for(catalog: &Catalog, only: &[Vec<u8>]) -> bool {
-    let is_wanted = |id| only.iter().any(|path| are_nested(path, catalog.path(id)));
+    let is_wanted = |id| is_nested_with_any(catalog.path(id), only);
     only.is_empty()
         || only.iter().all(|path| catalog.look_up(path).is_some())
             && !catalog.late_links().any(is_wanted)
@@ -71,7 +71,7 @@ fn read_entries(
         let located = |fault: Fault| fault.at(frame.offset());
         match frame.kind() {
             FrameKind::ENTRIES if skipped.contains(frame) => {
-                if builder.open_paths().any(|open| only.iter().any(|path| are_nested(path, open))) {
+                if builder.open_paths().any(|open| is_nested_with_any(open, only)) {
                     return Ok(None);
                 }
                 sequence.gap();

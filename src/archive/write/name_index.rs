@@ -14,7 +14,7 @@ use crate::format::records::Record;
 impl<W: Write> Writer<W> {
     /// Takes the records of the next entries frame.
     pub(super) fn index_names(&mut self, records: &[Record]) -> Result<()> {
-        if !self.options.random_access {
+        if !self.options.chooser.random_access {
             return Ok(());
         }
         if self.mentions.is_none() {

@@ -37,8 +37,11 @@ fn first_part(range: Range<u64>, blocks: &KnownBlocks) -> (Range<u64>, usize) {
 
 impl PendingRecords {
     pub fn new(options: &WriteOptions) -> Self {
-        let max_memory =
-            if options.random_access { RANDOM_ACCESS_ENTRIES_SIZE } else { MAX_ENTRIES_SIZE };
+        let max_memory = if options.chooser.random_access {
+            RANDOM_ACCESS_ENTRIES_SIZE
+        } else {
+            MAX_ENTRIES_SIZE
+        };
         Self { records: VecDeque::new(), memory_used: 0, max_memory }
     }
 

@@ -12,7 +12,7 @@ use crate::format::entry::{
 };
 use crate::format::group::retain_names;
 use crate::format::limits::{MAX_ENTRIES_SIZE, MAX_RECORDS};
-use crate::format::path::are_nested;
+use crate::format::path::is_nested_with_any;
 use crate::format::{Fault, require};
 
 /// If there are `only` paths, most entries that are not nested with one of them are left out of
@@ -179,7 +179,7 @@ impl Parser<'_> {
         !self.only.is_empty()
             && matches!(tag, tag::FILE | tag::DIRECTORY)
             && !self.input.rest().first().is_some_and(|&next| continues_group(next))
-            && !self.only.iter().any(|wanted| are_nested(wanted, &self.path))
+            && !is_nested_with_any(&self.path, self.only)
     }
 
     fn read_path(&mut self) -> Result<(), Fault> {

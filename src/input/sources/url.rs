@@ -6,8 +6,7 @@ use std::sync::Arc;
 
 use super::volumes::{VolumeBytes, Volumes};
 use crate::error::ActionContext;
-use crate::format::frame::{FrameKind, Header};
-use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature};
+use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature, is_end_frame};
 use crate::input::Input;
 use crate::os::name_bytes;
 use crate::output::volumes::names::{self, VolumeSet, volume_path};
@@ -86,8 +85,7 @@ fn is_whole_archive(file: &HttpFile) -> Result<bool> {
     file.read_exact_at(0, &mut head)
         .and_then(|()| file.read_exact_at(end, &mut tail))
         .doing(READ)?;
-    Ok(has_signature(&head)
-        && Header::parse(&tail).is_ok_and(|header| header.kind == FrameKind::END))
+    Ok(has_signature(&head) && is_end_frame(&tail))
 }
 
 /// `None` if the server has no volume of `archive`.

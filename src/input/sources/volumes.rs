@@ -13,8 +13,8 @@ use zerocopy::FromBytes;
 
 use crate::Error;
 use crate::archive::read::frames::strays::{Split, Strays};
-use crate::format::frame::{FrameKind, HEADER_SIZE, Header};
-use crate::format::segment::{END_FRAME_SIZE, EndFields};
+use crate::format::frame::{HEADER_SIZE, Header};
+use crate::format::segment::{END_FRAME_SIZE, EndFields, is_end_frame};
 use crate::os::name_bytes;
 use crate::output::volumes::names::VolumeSet;
 use crate::report::{Monitor, Warning, WarningKind};
@@ -181,7 +181,7 @@ fn usual_size(sizes: &[Option<u64>], end: impl FnOnce() -> Option<EndFields>) ->
 fn end_fields(bytes: &dyn VolumeBytes, index: u64, size: u64) -> Option<EndFields> {
     let mut frame = [0; END_FRAME_SIZE];
     let count = bytes.read_at(index, size.checked_sub(END_FRAME_SIZE as u64)?, &mut frame).ok()?;
-    let is_end = count == frame.len() && Header::parse(&frame).ok()?.kind == FrameKind::END;
+    let is_end = count == frame.len() && is_end_frame(&frame);
     EndFields::read_from_suffix(&frame).ok().filter(|_| is_end).map(|(_, fields)| fields)
 }
 

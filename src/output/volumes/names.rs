@@ -4,8 +4,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use crate::format::frame::{FrameKind, Header};
-use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature};
+use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature, is_end_frame};
 
 /// A number that lies further than this beyond the last is no volume's: `a.cz.2026` is a year.
 const MAX_MISSING_IN_A_ROW: u32 = 100;
@@ -65,7 +64,7 @@ fn file_size(path: &Path) -> Option<u64> {
 
 /// The end frame that a file stops with, as its bytes.
 fn end_frame_of(path: &Path) -> Option<[u8; END_FRAME_SIZE]> {
-    tail_of(path).filter(|bytes| Header::parse(bytes).is_ok_and(|h| h.kind == FrameKind::END))
+    tail_of(path).filter(is_end_frame)
 }
 
 fn starts_as_archive(path: &Path) -> bool {

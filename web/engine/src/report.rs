@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use wasm_bindgen::JsValue;
 
 use crate::failure::described;
-use cz_view::blocks::{BlockRow, RecodedRow, shown_path};
+use cz_view::block_row;
+use cz_view::blocks::BlockRow;
 use cz_view::map::{MAX_NAMES_A_BLOCK, block_map};
 
 /// The page lists no more notes than this, and counts the rest.
@@ -87,7 +88,7 @@ impl MapBuilder {
             self.left_out += 1;
             return Ok(());
         }
-        let row = row_of(&block, if self.names < MAX_NAMES { MAX_NAMES_A_BLOCK } else { 1 });
+        let row = block_row!(&block, if self.names < MAX_NAMES { MAX_NAMES_A_BLOCK } else { 1 });
         self.names += row.files.len();
         self.rows.push(row);
         Ok(())
@@ -96,26 +97,5 @@ impl MapBuilder {
     pub fn finish(self) -> Value {
         let html = block_map(&self.rows);
         json!({ "html": html, "blocks": self.rows.len(), "leftOut": self.left_out })
-    }
-}
-
-fn row_of(block: &Block, max_names: usize) -> BlockRow {
-    let recoded = block.recoded().iter().map(|r| RecodedRow {
-        stage: r.stage(),
-        depth: r.depth(),
-        count: r.count(),
-        raw_size: r.raw_size(),
-        stored_size: r.stored_size(),
-    });
-    let files = block.files().take(max_names);
-    BlockRow {
-        offset: block.offset(),
-        raw_size: block.raw_size(),
-        stored_size: block.stored_size(),
-        chain: block.chain().to_string(),
-        content: block.content().unwrap_or_default(),
-        recoded: recoded.collect(),
-        file_count: block.files().len() as u64,
-        files: files.map(|(path, size)| (shown_path(cz::escape(path)), size)).collect(),
     }
 }

@@ -12,7 +12,7 @@ use crate::format::Fault;
 use crate::format::entry::Entry;
 use crate::format::frame::FrameKind;
 use crate::format::names::NAMES_DISAGREE;
-use crate::format::path::are_nested;
+use crate::format::path::is_nested_with_any;
 use crate::format::records::{Record, Reference, Sequence};
 use crate::format::segment::LATE_SNAPSHOT_FRAME;
 use crate::{Error, Result};
@@ -99,8 +99,7 @@ impl Replay<'_> {
                 return Err(located(Fault::Reject(LOST_FRAMES)));
             }
             FrameKind::ENTRIES if self.skipped.contains(frame) => {
-                let is_wanted =
-                    |entry: &Entry| self.only.iter().any(|path| are_nested(path, &entry.path));
+                let is_wanted = |entry: &Entry| is_nested_with_any(&entry.path, self.only);
                 if progress.open.as_ref().is_some_and(|(entries, _)| entries.iter().any(is_wanted))
                 {
                     return Err(located(Fault::Reject(NAMES_DISAGREE)));

@@ -12,9 +12,8 @@ use crate::open::{self, print};
 use crate::report::Report;
 use crate::urls;
 use crate::{html, json};
-use cz_view::blocks::{
-    BY_CHAIN, BlockRow, RecodedRow, recoded_totals, shown_path, size_cells, totals,
-};
+use cz_view::block_row;
+use cz_view::blocks::{BY_CHAIN, BlockRow, recoded_totals, size_cells, totals};
 use cz_view::map::{MAX_NAMES_A_BLOCK, block_map};
 use cz_view::markup;
 use cz_view::table::Align::{Left, Right};
@@ -49,7 +48,7 @@ impl Inspect {
             (if self.html.is_some() { MAX_NAMES_A_BLOCK } else { 1 }, options.memory_limit());
         let (mut blocks, mut memory_used) = (Vec::new(), 0);
         let add = |block: Block| {
-            let row = row_of(&block, max_names);
+            let row = block_row!(&block, max_names);
             let names = row.files.iter().map(|file| size_of_val(file) + file.0.len());
             memory_used +=
                 (BLOCK_MEMORY + size_of_val(&row.recoded[..]) + names.sum::<usize>()) as u64;
@@ -135,25 +134,4 @@ fn block_table(blocks: &[BlockRow]) -> Table {
         ("files", Left),
     ];
     Table { columns, rows: blocks.iter().map(row).collect() }
-}
-
-fn row_of(block: &Block, max_names: usize) -> BlockRow {
-    let recoded = block.recoded().iter().map(|r| RecodedRow {
-        stage: r.stage(),
-        depth: r.depth(),
-        count: r.count(),
-        raw_size: r.raw_size(),
-        stored_size: r.stored_size(),
-    });
-    let files = block.files().take(max_names);
-    BlockRow {
-        offset: block.offset(),
-        raw_size: block.raw_size(),
-        stored_size: block.stored_size(),
-        chain: block.chain().to_string(),
-        content: block.content().unwrap_or_default(),
-        recoded: recoded.collect(),
-        file_count: block.files().len() as u64,
-        files: files.map(|(path, size)| (shown_path(cz::escape(path)), size)).collect(),
-    }
 }
