@@ -33,14 +33,14 @@
 //! | `encryption` | Passwords and keys, without which no sealed archive can be written or read. |
 //! | `formats` | Reading tar, zip and 7z through [`Input`], and converting. |
 //! | `http` | Reading from `http://` and `https://` URLs. |
-//! | `mount` | Mounting through FUSE. |
-//! | `cli` | All four, and the `cz` command. It is the default. |
+//! | `mount` | Mounting through FUSE, on Linux. It is a default. |
+//! | `cli` | The first three, and the `cz` command. It is a default. |
 //!
-//! Without a Unix, as on `wasm32-unknown-unknown`, there is all that needs no file system: the writers, the readers,
+//! Without files, as on `wasm32-unknown-unknown`, there is all that needs no file system: the writers, the readers,
 //! and of [`Input`] verifying, salvage, blocks and snapshots. Only the feature `encryption` can be added there.
 
 // Parts of the lower layers serve only the features.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+#![cfg_attr(not(all(feature = "cli", has_mount)), allow(dead_code, unused_imports))]
 #![warn(missing_debug_implementations)]
 
 mod archive;
@@ -48,25 +48,23 @@ mod browse;
 mod choose;
 mod codec;
 mod error;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod folder;
 #[cfg(feature = "formats")]
 mod foreign;
 mod format;
 mod input;
-#[cfg(feature = "mount")]
+#[cfg(has_mount)]
 mod mount;
-#[cfg_attr(not(unix), path = "os/bare.rs")]
-mod os;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod output;
 mod report;
 mod seal;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod select;
 mod source;
 mod text;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod tree;
 mod workers;
 
@@ -76,28 +74,28 @@ pub use archive::{
 };
 pub use browse::{Archive, Member, MemberReader, OwnedMember};
 pub use codec::Chain;
+#[cfg(has_files)]
+pub use cz_os::undo::abandon;
 pub use error::{Error, ErrorKind, Result};
-#[cfg(unix)]
+#[cfg(has_files)]
 pub use folder::{pack_folder, unpack_folder};
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
 pub use input::{Block, Input, Recoded, Snapshot};
-#[cfg(unix)]
+#[cfg(has_files)]
 pub use input::{Change, Volumes};
-#[cfg(feature = "mount")]
+#[cfg(has_mount)]
 pub use mount::Mount;
-#[cfg(unix)]
-pub use os::undo::abandon;
-#[cfg(unix)]
+#[cfg(has_files)]
 pub use output::{Output, Replace};
 pub use report::{Observer, Severity, Summary, Warning, WarningKind};
 pub use seal::Key;
-#[cfg(unix)]
+#[cfg(has_files)]
 pub use select::Selection;
 pub use source::ReadAt;
 pub use text::escape;
-#[cfg(unix)]
+#[cfg(has_files)]
 pub use tree::pack::Pack;
-#[cfg(unix)]
+#[cfg(has_files)]
 pub use tree::restore::{ExtractOptions, Owners};
 
 impl std::str::FromStr for Chain {

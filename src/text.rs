@@ -40,7 +40,7 @@ pub fn escape(name: &[u8]) -> String {
 }
 
 pub fn escape_path(path: &Path) -> String {
-    escape(path.as_os_str().as_encoded_bytes())
+    escape(&cz_os::name_bytes(path))
 }
 
 fn push_hex(text: &mut String, bytes: &[u8]) {
@@ -59,6 +59,35 @@ pub fn unicode_forms(name: &[u8]) -> Vec<Vec<u8>> {
     forms
 }
 
+/// In lower case, as Windows compares names: letter for letter, so that `ß` is not `ss`, nor `ı` an `i`.
+pub fn without_case(name: &[u8]) -> Vec<u8> {
+    if name.is_ascii() {
+        return name.to_ascii_lowercase();
+    }
+    let lower = |upper: char| {
+        let is_its_pair = |lower: &char| lower.to_uppercase().eq([upper]);
+        upper.to_lowercase().next().filter(is_its_pair).unwrap_or(upper)
+    };
+    let mut lowered = Vec::with_capacity(name.len());
+    for chunk in name.utf8_chunks() {
+        lowered.extend(String::from_iter(chunk.valid().chars().map(lower)).bytes());
+        lowered.extend(chunk.invalid());
+    }
+    lowered
+}
+
+/// Decomposed and in lower case, as a Mac compares names.
+pub fn without_case_and_form(name: &[u8]) -> Vec<u8> {
+    match str::from_utf8(name) {
+        // By way of upper case, the final and the long s become the common one.
+        Ok(text) if !text.is_ascii() => {
+            let upper = text.nfd().flat_map(char::to_uppercase);
+            String::from_iter(upper.flat_map(char::to_lowercase)).into_bytes()
+        }
+        _ => name.to_ascii_lowercase(),
+    }
+}
+
 /// The same for all paths that some file system takes for one. It drops case, Unicode form, and the
 /// dots and spaces that end a name.
 pub fn fold(path: &[u8]) -> Cow<'_, [u8]> {
@@ -70,16 +99,9 @@ pub fn fold(path: &[u8]) -> Cow<'_, [u8]> {
         return path.into();
     }
     let fold_part = |part: &[u8]| {
-        let part =
-            &part[..part.len() - part.iter().rev().take_while(|b| is_dropped_at_end(b)).count()];
-        match str::from_utf8(part) {
-            // By way of upper case, the final and the long s become the common one.
-            Ok(text) if !text.is_ascii() => {
-                let upper = text.nfd().flat_map(char::to_uppercase);
-                String::from_iter(upper.flat_map(char::to_lowercase)).into_bytes()
-            }
-            _ => part.to_ascii_lowercase(),
-        }
+        without_case_and_form(
+            &part[..part.len() - part.iter().rev().take_while(|b| is_dropped_at_end(b)).count()],
+        )
     };
     Vec::from_iter(parts().map(fold_part)).join(&b'/').into()
 }

@@ -5,8 +5,9 @@ use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use cz_os::machine::{affordable_threads, default_memory, rlimit_memory};
+
 use super::keyring::Keyring;
-use crate::os::machine::{affordable_threads, default_memory, rlimit_memory};
 use crate::report::{Monitor, Observer};
 use crate::workers::{Queue, Workers};
 use crate::{Error, Key, Result};

@@ -1,9 +1,11 @@
 //! Finding the members of an open archive, and reading them.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::aliases;
 use crate::archive::read::Reader;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId, Node};
 use crate::format::entry::{Entry, EntryKind};
@@ -43,9 +45,17 @@ use crate::{Error, Result, Severity, Warning};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct Archive(pub(super) Arc<OpenInput>);
+pub struct Archive {
+    pub(super) opened: Arc<OpenInput>,
+    /// Found when the tree is first asked for.
+    aliases: Arc<OnceLock<BTreeMap<EntryId, Warning>>>,
+}
 
 impl Archive {
+    pub(super) fn new(opened: OpenInput) -> Self {
+        Self { opened: opened.into(), aliases: Arc::default() }
+    }
+
     /// Every entry that no later one replaces, in the order in which they are fastest to read. All
     /// nameless streams are one member, whose path is empty. Some entries may conflict, such as a symlink and a
     /// file below it; [`tree`](Self::tree) leaves those out.
@@ -61,15 +71,26 @@ impl Archive {
 
     /// What extracting into an empty folder makes, in the order in which it is fastest to read, and a warning for
     /// each entry that is left out, such as a device or a file below a symlink. Each hard link is given as a
-    /// file of its own. A program that writes these members anywhere follows no symlink of the archive's.
+    /// file of its own.
+    ///
+    /// A program that writes these members to their [`Entry::to_path_buf`] follows no symlink of the archive's, on
+    /// any disk: the symlink `a` is also left out if there is an `A` or an `A/b`. Other paths that differ only in case or
+    /// Unicode form are all given, with a [caution](Severity::Caution). So create each file only if it is new.
     pub fn tree(&self) -> (Vec<Member<'_>>, Vec<Warning>) {
         let catalog = self.catalog();
         let mut tree = catalog.tree(catalog.by_path().into(), &|_| true, Devices::LeftOut);
         let mut ids = std::mem::take(&mut tree.members);
+        let aliases = self
+            .aliases
+            .get_or_init(|| aliases::find(catalog, &ids, &|id| catalog.file_kind(tree.file(id))));
+        ids.retain(|id| aliases.get(id).is_none_or(|warning| warning.severity() != Severity::Loss));
         ids.sort_by_key(|&id| (catalog.inode(tree.file(id)), id));
         let member = |id| Member { file: Some(tree.file(id)), ..self.member(Node::Named(id)) };
         let warnings = tree.left_out.iter().map(|entry| entry.warning(Severity::Loss, catalog));
-        (self.with_one_stream(ids).map(member).collect(), warnings.collect())
+        (
+            self.with_one_stream(ids).map(member).collect(),
+            warnings.chain(aliases.values().cloned()).collect(),
+        )
     }
 
     /// What is at `path`. A folder is found even if it has no entry, and no symlink is followed.
@@ -103,7 +124,7 @@ impl Archive {
     }
 
     pub(super) fn reader(&self) -> &Reader<SharedBytes> {
-        &self.0.reader
+        &self.opened.reader
     }
 
     fn catalog(&self) -> &Catalog {
@@ -181,7 +202,7 @@ impl<'a> Member<'a> {
     }
 
     pub(super) fn is_of(&self, archive: &Archive) -> bool {
-        Arc::ptr_eq(&self.archive.0, &archive.0)
+        Arc::ptr_eq(&self.archive.opened, &archive.opened)
     }
 
     pub(super) fn content(&self) -> Result<GroupId> {

@@ -5,8 +5,9 @@
 use std::fs::File;
 use std::sync::Arc;
 
+use cz_os::append_lock::Finished;
+
 use crate::error::ActionContext;
-use crate::os::append_lock::Finished;
 use crate::source::{InMemory, Prefix};
 use crate::{Archive, Input, ReadOptions, Result};
 

@@ -1,8 +1,9 @@
 //! [`Archive`], the public face of the reader: any member of an archive, from any number of threads.
 
+mod aliases;
 mod archive;
 mod in_order;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod mapping;
 mod operations;
 mod sources;

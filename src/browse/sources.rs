@@ -10,19 +10,19 @@ use crate::{Input, ReadAt, ReadOptions, Result, Summary};
 
 impl Archive {
     /// Opens the archive at `path`, which must be a file, or stand for volumes as in [`Input::open`].
-    #[cfg(unix)]
+    #[cfg(has_files)]
     pub fn open(path: impl AsRef<std::path::Path>, options: &ReadOptions) -> Result<Self> {
         Self::from_input(Input::open_seekable(path.as_ref(), options)?)
     }
 
     /// Opens the archive that is all of `file`, whatever the file's position.
-    #[cfg(unix)]
+    #[cfg(has_files)]
     pub fn from_file(file: std::fs::File, options: &ReadOptions) -> Result<Self> {
         Self::from_input(Input::from_whole_file(file, options)?)
     }
 
     /// Opens an archive on a web server, as [`Input::open_url`] does.
-    #[cfg(all(unix, feature = "http"))]
+    #[cfg(all(has_files, feature = "http"))]
     pub fn open_url(url: &str, options: &ReadOptions) -> Result<Self> {
         Self::from_input(Input::open_url(url, options)?)
     }
@@ -41,7 +41,7 @@ impl Archive {
     }
 
     pub(super) fn from_input(input: Input<'_>) -> Result<Self> {
-        OpenInput::new(input, Operation::BrowseStrictly).map(|(opened, _)| Self(opened.into()))
+        OpenInput::new(input, Operation::BrowseStrictly).map(|(opened, _)| Self::new(opened))
     }
 }
 
@@ -51,6 +51,6 @@ impl Input<'_> {
     /// The summary is not complete if some may be missing.
     pub fn into_archive(self) -> Result<(Archive, Summary)> {
         OpenInput::new(self, Operation::Browse)
-            .map(|(opened, summary)| (Archive(opened.into()), summary))
+            .map(|(opened, summary)| (Archive::new(opened), summary))
     }
 }

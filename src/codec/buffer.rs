@@ -1,7 +1,7 @@
 //! Allocation for anything as large as a block. These buffers ask for huge pages, which save page
 //! faults and TLB misses.
 
-use crate::os::pages::prefer_huge;
+use cz_os::pages::prefer_huge;
 
 /// `len` zeros, for integer types and arrays of them.
 pub fn zeroed<T: Clone + Default>(len: usize) -> Vec<T> {

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 /// portable code can be tested on any machine.
 #[cfg(target_arch = "x86_64")]
 pub static HAS_AVX2: LazyLock<bool> = LazyLock::new(|| {
-    std::env::var_os("CZ_PORTABLE").is_none_or(|value| value != "1")
+    !cz_os::is_portable()
         && is_x86_feature_detected!("avx2")
         && is_x86_feature_detected!("bmi1")
         && is_x86_feature_detected!("bmi2")

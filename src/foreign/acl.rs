@@ -1,8 +1,9 @@
 //! POSIX ACLs: the text that tars hold, and the extended attributes that Linux keeps them in.
 
+use cz_os::acl;
+use cz_os::users;
+
 use super::pax::{number, unescape};
-use crate::os::acl;
-use crate::os::users;
 
 const VERSION: [u8; 4] = 2u32.to_le_bytes();
 const RULE_SIZE: usize = 8;

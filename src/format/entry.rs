@@ -202,11 +202,12 @@ impl Entry {
         &self.path
     }
 
-    /// Its path as this system's, to be joined to a folder. That of an entry from an archive is relative and has no
-    /// `..`, but may lead through one of the archive's symlinks unless it is from [`Archive::tree`](crate::Archive::tree).
-    #[cfg(unix)]
+    /// Its path as this system's, to be joined to a folder. What the system would refuse or misread, such as `\` or
+    /// `CON` on Windows, is escaped with `%`. That of an entry from an archive is relative and has no `..`, but may
+    /// lead through one of the archive's symlinks unless it is from [`Archive::tree`](crate::Archive::tree).
+    #[cfg(has_files)]
     pub fn to_path_buf(&self) -> std::path::PathBuf {
-        <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(&self.path).into()
+        cz_os::name_path(&cz_os::names::Rules::OWN.escape_path(&self.path)).into()
     }
 
     /// What the entry is.

@@ -2,6 +2,7 @@
 
 use std::io::{BufWriter, Write};
 
+use cz_os::access::PRIVATE;
 use flate2::write::GzEncoder;
 
 use super::arrange::Survey;
@@ -16,7 +17,6 @@ use crate::choose::{Chooser, Placed, mark_clusters};
 use crate::error::ActionContext;
 use crate::foreign::to_tar;
 use crate::format::entry::{Entry, EntryKind};
-use crate::os::access::PRIVATE;
 use crate::output::WRITE;
 use crate::report::{Warning, WarningKind, Warnings};
 use crate::seal::{NO_SALT, Sealing};

@@ -3,6 +3,8 @@
 use std::collections::HashSet;
 use std::path::Path;
 
+use cz_os::name_bytes;
+
 use super::foreign::Foreign;
 use super::{Input, Wanted};
 use crate::archive::read::catalog::GroupId;
@@ -10,7 +12,6 @@ use crate::archive::read::open::{Opened, Operation};
 use crate::archive::read::{Names, Piece, Reader};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::limits::RECORD_MEMORY;
-use crate::os::name_bytes;
 use crate::report::Warnings;
 use crate::report::{Warning, WarningKind};
 use crate::select::Selector;
@@ -84,7 +85,7 @@ impl Input<'_> {
                 let reason =
                     "its names do not fit in memory, so any older versions are written too";
                 let warning =
-                    Warning::caution(WarningKind::MemoryLimit, name_bytes(&self.path), reason);
+                    Warning::caution(WarningKind::MemoryLimit, &name_bytes(&self.path), reason);
                 self.resources.monitor.warn(warning);
                 Ok(Opened::Scan)
             }

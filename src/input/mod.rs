@@ -2,37 +2,37 @@
 
 #[cfg(feature = "formats")]
 mod arrange;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod cat;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod compare;
 #[cfg(feature = "formats")]
 mod convert;
 #[cfg(feature = "formats")]
 mod converted_tree;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod diff;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod extract;
 #[cfg_attr(not(feature = "formats"), path = "no_foreign.rs")]
 mod foreign;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod held;
 mod inspect;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod list;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod missing;
 mod open;
 mod opened;
 #[cfg(feature = "formats")]
 mod prune;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod repair;
 mod scan;
 mod sealed;
 mod snapshots;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod sources;
 mod strays;
 mod verify;
@@ -46,12 +46,12 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-#[cfg(unix)]
+#[cfg(has_files)]
 pub use self::diff::Change;
 pub use self::inspect::{Block, Recoded};
 pub(crate) use self::opened::OpenInput;
 pub use self::snapshots::Snapshot;
-#[cfg(unix)]
+#[cfg(has_files)]
 pub use self::sources::Volumes;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
 use crate::archive::read::frames::{Frames, RivalKeys};
@@ -94,7 +94,7 @@ pub struct Input<'a> {
     path: PathBuf,
     file: Option<Arc<File>>,
     /// Set if it is in volumes, of which `file` is the first that is there.
-    #[cfg(unix)]
+    #[cfg(has_files)]
     volumes: Option<Arc<Volumes>>,
     /// Its bytes, as far as they have not been read.
     pipe: Box<dyn Read + Send + 'a>,
@@ -143,7 +143,7 @@ impl<'a> Input<'a> {
         Self {
             path: PathBuf::new(),
             file: None,
-            #[cfg(unix)]
+            #[cfg(has_files)]
             volumes: None,
             pipe: Box::new(reader),
             seekable: None,

@@ -4,7 +4,7 @@ use super::{Input, Wanted};
 use crate::archive::read::Sink;
 use crate::archive::read::catalog::Catalog;
 use crate::report::{Monitor, Warnings};
-#[cfg(unix)]
+#[cfg(has_files)]
 use crate::tree::compare::TimePrecision;
 use crate::{Error, Result};
 
@@ -24,7 +24,7 @@ impl Foreign {
         match self {}
     }
 
-    #[cfg(unix)]
+    #[cfg(has_files)]
     pub fn time_precision(self) -> TimePrecision {
         match self {}
     }

@@ -81,7 +81,7 @@ impl Input<'_> {
 }
 
 /// Only a file can change, or have others beside it.
-#[cfg(not(unix))]
+#[cfg(not(has_files))]
 impl Input<'_> {
     fn catch_up(&mut self) -> Result<bool> {
         Ok(false)

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use cz_os::positional::PositionalFile;
+
 use super::Input;
 use crate::archive::keyring::Keyring;
 use crate::archive::repair::{Healing, Unhealed, repair};
@@ -31,7 +33,8 @@ impl Input<'_> {
             repair(SourceCursor::to_end(&ZeroBadSectors(damaged)), healed, &self.resources)?;
 
         let size = healed.metadata().doing(WRITE)?.len();
-        self.seekable = Some((Arc::new(healed.try_clone().doing(WRITE)?), size));
+        let bytes = healed.try_clone().and_then(PositionalFile::beside).doing(WRITE)?;
+        self.seekable = Some((Arc::new(bytes), size));
         self.file = None;
         // With parity, it may be an archive whose start has been overwritten.
         if healing.stripes == 0

@@ -49,7 +49,7 @@ impl Input<'_> {
 
     fn find_strays(&self, reader: FrameReader<'_>) -> Result<Strays> {
         let monitor = &self.resources.monitor;
-        #[cfg(unix)]
+        #[cfg(has_files)]
         if let Some(volumes) = &self.volumes {
             let strays = strays::find(reader, Some(volumes.split), self.on_damage)?;
             volumes.report_strays(&strays, monitor);
@@ -66,9 +66,9 @@ impl Input<'_> {
     }
 
     fn split(&self) -> Option<Split> {
-        #[cfg(unix)]
+        #[cfg(has_files)]
         return self.volumes.as_ref().map(|volumes| volumes.split);
-        #[cfg(not(unix))]
+        #[cfg(not(has_files))]
         None
     }
 }

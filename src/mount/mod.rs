@@ -11,18 +11,18 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
 
+use cz_os::dir::Dir;
+use cz_os::machine::affordable_threads;
+use cz_os::mount_point::{MountPoint, detach};
+use cz_os::name_bytes;
+use cz_os::pages::limit_heap;
+use cz_os::undo::Undo;
 use fuser::{Config, MountOption, Session, SessionUnmounter};
 
 use self::view::View;
 use crate::archive::read::frames::RivalKeys;
 use crate::archive::read::open::Operation;
 use crate::error::ActionContext;
-use crate::os::dir::Dir;
-use crate::os::machine::affordable_threads;
-use crate::os::mount_point::{MountPoint, detach};
-use crate::os::name_bytes;
-use crate::os::pages::limit_heap;
-use crate::os::undo::Undo;
 use crate::report::{Monitor, Warning, WarningKind};
 use crate::{Error, Input, Result, Summary};
 
@@ -57,7 +57,7 @@ impl Input<'_> {
     ///
     /// Without FUSE, this ends in [`Error::NoFuse`].
     pub fn mount(mut self, folder: impl AsRef<Path>) -> Result<Mount> {
-        let name = name_bytes(folder.as_ref());
+        let name = &name_bytes(folder.as_ref());
         let opened = Dir::open(folder.as_ref()).at("use the folder", name)?;
         let folder = folder.as_ref().canonicalize().at("use the folder", name)?;
         let monitor = self.resources.monitor.clone();
@@ -116,7 +116,7 @@ impl Mount {
     /// Waits until another program unmounts it, or the observer cancels. The summary names the files
     /// that could not be read meanwhile.
     pub fn wait(self) -> Result<Summary> {
-        let name = name_bytes(&self.point.path);
+        let name = &name_bytes(&self.point.path);
         loop {
             match self.ended.recv_timeout(CANCEL_CHECK_INTERVAL) {
                 Ok(served) => served.at("serve", name)?,

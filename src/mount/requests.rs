@@ -4,6 +4,8 @@ use std::ffi::OsStr;
 use std::io;
 use std::time::Duration;
 
+use cz_os::mount_point::SEEK_HOLE;
+use cz_os::{name_bytes, name_path};
 use fuser::{
     AccessFlags, Errno, FileHandle, FileType, Filesystem, FopenFlags, Generation, INodeNo,
     InitFlags, KernelConfig, LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory,
@@ -14,7 +16,6 @@ use fuser::{
 use super::view::{MAX_NAME_SIZE, View};
 use crate::archive::read::catalog::{EntryId, ExtentPlace, GroupId};
 use crate::format::entry::{Entry, EntryKind};
-use crate::os::{name_bytes, name_path};
 
 const FOR_EVER: Duration = Duration::from_secs(1 << 30);
 /// The longest target that fits the kernel's page.
@@ -55,7 +56,7 @@ impl View {
         let size = catalog.size(group);
         let offset =
             u64::try_from(offset).ok().filter(|&offset| offset < size).ok_or(Errno::ENXIO)?;
-        let wants_hole = whence == libc::SEEK_HOLE;
+        let wants_hole = whence == SEEK_HOLE;
         let mut extents = catalog.extents(group, offset);
         match extents.find(|extent| (extent.place == ExtentPlace::Hole) == wants_hole) {
             Some(extent) => Ok(extent.range.start.max(offset)),
@@ -90,7 +91,7 @@ impl Filesystem for View {
     }
 
     fn lookup(&self, _: &Request, folder: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        match self.look_up(folder, name_bytes(name)) {
+        match self.look_up(folder, &name_bytes(name)) {
             None => reply.error(Errno::ENOENT),
             node => reply.entry(&FOR_EVER, &self.attributes(node), Generation(0)),
         }
@@ -187,7 +188,7 @@ impl Filesystem for View {
     ) {
         for (cursor, name, node) in self.list(folder, cursor) {
             let attributes = self.attributes(node);
-            if reply.add(attributes.ino, cursor, attributes.kind, name_path(name)) {
+            if reply.add(attributes.ino, cursor, attributes.kind, &*name_path(name)) {
                 break;
             }
         }
@@ -204,7 +205,7 @@ impl Filesystem for View {
     ) {
         for (cursor, name, node) in self.list(folder, cursor) {
             let (attributes, name) = (self.attributes(node), name_path(name));
-            if reply.add(attributes.ino, cursor, name, &FOR_EVER, &attributes, Generation(0)) {
+            if reply.add(attributes.ino, cursor, &*name, &FOR_EVER, &attributes, Generation(0)) {
                 break;
             }
         }
@@ -220,7 +221,7 @@ impl Filesystem for View {
     fn getxattr(&self, _: &Request, inode: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
         let xattrs = self.entry(inode).map(|entry| entry.xattrs).unwrap_or_default();
         // Of two with one name, the later counts.
-        match xattrs.iter().rfind(|xattr| xattr.0 == name_bytes(name)) {
+        match xattrs.iter().rfind(|xattr| xattr.0 == *name_bytes(name)) {
             Some((_, value)) => reply_with_xattr(reply, room, value),
             None => reply.error(Errno::ENODATA),
         }

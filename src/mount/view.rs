@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use cz_os::users;
 use fuser::{FileAttr, FileType, INodeNo};
 
 use super::inodes::Inodes;
@@ -12,7 +13,6 @@ use crate::archive::read::catalog::{Catalog, EntryId, GroupId, Node};
 use crate::archive::read::{Outcome, Reader};
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp};
 use crate::format::path::{join, split_path};
-use crate::os::users;
 use crate::report::{Severity, Warning, WarningKind};
 use crate::source::SharedBytes;
 use crate::workers::lock;
@@ -224,5 +224,5 @@ fn system_time(time: Timestamp) -> SystemTime {
 
 /// FUSE has 32 bits for it, which hold every number that the kernel gives out.
 fn device(major: u32, minor: u32) -> u32 {
-    libc::makedev(major, minor) as u32
+    cz_os::mount_point::makedev(major, minor) as u32
 }

@@ -6,6 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use cz_os::append_lock;
+use cz_os::file_system::{is_unsupported, sync};
+use cz_os::name_bytes;
+use cz_os::positional::PositionalFile;
+use cz_os::stat::{FileType, Stat};
+use cz_os::undo::{self, Undo};
+
 use super::file::{OutputFile, Replace};
 use super::seal_guard::SealGuard;
 use super::volumes::names::VolumeSet;
@@ -15,11 +22,6 @@ use crate::archive::read::history::History;
 use crate::archive::{OnDamage, READ, Resources};
 use crate::error::ActionContext;
 use crate::format::sealing::{KEY_HEAD_SIZE, starts_sealed};
-use crate::os::append_lock;
-use crate::os::file_system::{is_unsupported, sync};
-use crate::os::name_bytes;
-use crate::os::stat::{FileType, Stat};
-use crate::os::undo::{self, Undo};
 use crate::report::{Monitor, Warning, WarningKind};
 use crate::seal::{ArchiveKey, Key, NO_SALT, Salt, Sealing};
 use crate::source::{SharedBytes, SourceCursor, ZeroBadSectors};
@@ -55,7 +57,7 @@ enum AppendState {
 impl Addition {
     /// Waits for any other writer. An unfinished segment at the end is moved to a file of its own.
     pub fn open(path: &Path, resources: &Resources) -> Result<Self> {
-        let (name, monitor) = (name_bytes(path), &resources.monitor);
+        let (name, monitor) = (&name_bytes(path), &resources.monitor);
         if let Some(set) = VolumeSet::named_by(path).filter(|set| set.is_cz() || !path.exists()) {
             if set.is_split() {
                 let what = "is in volumes, which cannot be added to; join them with `cat`";
@@ -112,7 +114,7 @@ impl Addition {
         if !keys.iter().all(|key| archive_key.is_wrapped_for(key, &identities, memory.0)) {
             let reason = "it keeps the keys that it was made with, so a new password or recipient cannot open it; \
                           `cz convert` changes them";
-            monitor.warn(Warning::caution(WarningKind::Encrypted, name_bytes(&self.path), reason));
+            monitor.warn(Warning::caution(WarningKind::Encrypted, &name_bytes(&self.path), reason));
         }
     }
 
@@ -135,19 +137,23 @@ impl Addition {
     /// the segment goes to the end of that one, unless it is tied to the old one.
     pub fn commit(mut self) -> Result<()> {
         let path = self.path.clone();
-        let name = name_bytes(&path);
+        let name = &name_bytes(&path);
         for _ in 0..MAX_TRIES {
             match self.state {
                 AppendState::End { undo, file, start, .. } => {
                     let size = Stat::of(&file).at("write", name)?.size;
-                    if !has_valid_end(&file, start..size, &self.resources) {
+                    if !has_valid_end(
+                        &bytes_of(&file).at("write", name)?,
+                        start..size,
+                        &self.resources,
+                    ) {
                         let why = "what was appended is not a whole archive, and is taken back";
                         return Err(Error::Invalid(why.into()));
                     }
                     sync(&file).at("write", name)?;
                     if has_name(&file, &path) {
                         undo.cancel();
-                        append_lock::withdraw(&file);
+                        append_lock::withdraw(&file, start);
                         return Ok(());
                     }
                     if self.is_tied || self.guard.sealing.seals() {
@@ -184,7 +190,10 @@ impl AppendState {
             return Ok(Sealing::Known(key, salt));
         }
         let mut head = Vec::new();
-        SourceCursor::new(file, 0).take(KEY_HEAD_SIZE as u64).read_to_end(&mut head).doing(READ)?;
+        SourceCursor::new(&bytes_of(file).doing(READ)?, 0)
+            .take(KEY_HEAD_SIZE as u64)
+            .read_to_end(&mut head)
+            .doing(READ)?;
         match starts_sealed(&head) {
             true => Err(Error::Invalid("the archive's frames do not fit in memory".into())),
             false => keyring.allow_plain().map(|()| Sealing::Never),
@@ -192,7 +201,7 @@ impl AppendState {
     }
 
     fn at_end(file: File, size: u64, path: &Path, resources: &Resources) -> Result<Self> {
-        let name = name_bytes(path);
+        let name = &name_bytes(path);
         // Backups must go on after damage, which the next snapshot works around.
         let frames = frames_of(&file, path, resources)?;
         let (history, is_sealed) = (history_of(&frames)?, frames.source.keys.is_sealed());
@@ -215,12 +224,13 @@ impl AppendState {
         if start < size {
             let (kind, reason) = match (keep_tail(&file, start, path), &history) {
                 (Err(Error::Io { source, .. }), Some(history)) if is_disk_full(&source) => {
+                    append_lock::withdraw(&file, start);
                     (start, salt) = (size, salt_after(&history.segments)?);
                     append_lock::announce(&file, start);
                     (WarningKind::Damaged, NO_ROOM_FOR_TAIL.into())
                 }
                 (kept, _) => {
-                    let kept = escape(name_bytes(&kept?));
+                    let kept = escape(&name_bytes(&kept?));
                     file.set_len(start).at("write", name)?;
                     let reason =
                         format!("it ended in an unfinished addition, which is now in {kept}");
@@ -277,10 +287,15 @@ fn salt_after(segments: &[Segment]) -> Result<Salt> {
     }
 }
 
+/// Reading these does not move the place where `file` is written.
+fn bytes_of(file: &File) -> io::Result<PositionalFile> {
+    PositionalFile::beside(file.try_clone()?)
+}
+
 /// A bad sector reads as zeros, so that it counts as damage and does not stop the backups.
 fn frames_of(file: &File, path: &Path, resources: &Resources) -> Result<Frames<SharedBytes>> {
     let bytes: SharedBytes =
-        Arc::new(ZeroBadSectors(file.try_clone().at("open", name_bytes(path))?));
+        Arc::new(ZeroBadSectors(bytes_of(file).at("open", &name_bytes(path))?));
     Frames::locate(bytes, OnDamage::Stop, resources)?.unlock(RivalKeys::TakeFirst)
 }
 
@@ -295,7 +310,7 @@ fn is_disk_full(error: &io::Error) -> bool {
 fn open_locked(path: &Path, monitor: &Monitor) -> io::Result<(File, Stat)> {
     for _ in 0..MAX_TRIES {
         let file = File::options().read(true).write(true).open(path)?;
-        match file.try_lock() {
+        match append_lock::try_exclude_writers(&file) {
             Err(TryLockError::WouldBlock) => {
                 let reason = "the archive is locked by another writer; waiting for it";
                 monitor.warn(Warning::note(WarningKind::Lock, b"", reason));
@@ -303,7 +318,7 @@ fn open_locked(path: &Path, monitor: &Monitor) -> io::Result<(File, Stat)> {
             }
             Err(TryLockError::Error(error)) if is_unsupported(&error) => {
                 let reason = "its file system has no locks, so let no one else add to it meanwhile";
-                monitor.warn(Warning::caution(WarningKind::Lock, name_bytes(path), reason));
+                monitor.warn(Warning::caution(WarningKind::Lock, &name_bytes(path), reason));
             }
             locked => locked?,
         }
@@ -320,7 +335,7 @@ fn wait_for_lock(file: &File, monitor: &Monitor) -> io::Result<()> {
     loop {
         monitor.check_cancelled()?;
         std::thread::sleep(LOCK_RETRY_INTERVAL);
-        match file.try_lock() {
+        match append_lock::try_exclude_writers(file) {
             Err(TryLockError::WouldBlock) => {}
             locked => return Ok(locked?),
         }
@@ -346,7 +361,7 @@ fn keep_tail(archive: &File, start: u64, path: &Path) -> Result<PathBuf> {
     let name =
         moved_end_names(path).find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
     let output = OutputFile::beside(&name, Some(archive))?;
-    copy_from(archive, start, output.file()).at("write", name_bytes(&name))?;
+    copy_from(archive, start, output.file()).at("write", &name_bytes(&name))?;
     output.commit().map(|()| name)
 }
 

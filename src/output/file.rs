@@ -1,23 +1,25 @@
 //! The file that an archive is written to. A failure leaves no part of it, and harms nothing.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use cz_os::access::{Access, Origins};
+use cz_os::blocking::Blocking;
+use cz_os::descriptors::{Descriptor, open_named};
+use cz_os::dir::Dir;
+use cz_os::file_system::{appends, sync};
+use cz_os::name_bytes;
+use cz_os::pending::PendingFile;
+use cz_os::source::DiskName;
+use cz_os::stat::{FileType, Stat};
+use cz_os::undo::Undo;
+
 use crate::error::ActionContext;
 use crate::format::segment::{SIGNATURE, has_signature};
-use crate::os::access::{Access, Origins};
-use crate::os::blocking::Blocking;
-use crate::os::descriptors::{Descriptor, open_named};
-use crate::os::dir::Dir;
-use crate::os::file_system::{appends, sync};
-use crate::os::name_bytes;
-use crate::os::pending::PendingFile;
-use crate::os::source::DiskName;
-use crate::os::stat::{FileType, Stat};
-use crate::os::undo::Undo;
 use crate::{Error, Result};
 
 /// Which existing file an output may take the place of.
@@ -56,7 +58,7 @@ impl OutputFile {
             // Start a new file: someone may have opened this one under its temporary name.
             Route::Renamed { pending, path, old, .. } if source.is_some() => {
                 drop(pending);
-                Self::renamed(path.clone(), old, source).at("create", name_bytes(&path))
+                Self::renamed(path.clone(), old, source).at("create", &name_bytes(&path))
             }
             _ => Ok(self),
         }
@@ -66,11 +68,11 @@ impl OutputFile {
     /// readable than `source`.
     pub(super) fn beside(path: &Path, source: Option<&File>) -> Result<Self> {
         let source = source.and_then(Access::if_restricted);
-        Self::renamed(path.to_owned(), None, source).at("create", name_bytes(path))
+        Self::renamed(path.to_owned(), None, source).at("create", &name_bytes(path))
     }
 
     pub fn create(path: &Path, replace: Replace) -> Result<Self> {
-        let name = name_bytes(path);
+        let name = &name_bytes(path);
         if let Some(file) = open_descriptor(path).at("open", name)? {
             return Self::direct(file);
         }
@@ -106,14 +108,14 @@ impl OutputFile {
     }
 
     pub fn direct(file: Blocking) -> Result<Self> {
-        let stat = Stat::of(&*file).doing("use the output")?;
+        let stat = Stat::of(&file).doing("use the output")?;
         let own_files = Vec::from_iter((stat.kind == FileType::File).then_some(stat));
         Ok(Self { route: Route::Direct(file), undo: Cell::default(), own_files })
     }
 
     fn renamed(path: PathBuf, old: Option<Stat>, source: Option<Access>) -> io::Result<Self> {
         let dir = folder_of(&path)?;
-        let replaced = old.map(|_| Access::of(&DiskName::inside(&dir, last_part(&path))));
+        let replaced = old.map(|_| Access::of(&DiskName::inside(&dir, &last_part(&path))));
         let origins = Origins { content: source, replaced: replaced.transpose()?.flatten() };
         let pending = PendingFile::new(&dir, origins.first_mode())?;
         origins.apply(&pending.file);
@@ -148,7 +150,7 @@ impl OutputFile {
         match &self.route {
             Route::Direct(_) => self.publish(false).doing("write the output"),
             Route::Renamed { path, old, .. } => {
-                self.publish(old.is_some()).at("write", name_bytes(path))
+                self.publish(old.is_some()).at("write", &name_bytes(path))
             }
         }
     }
@@ -163,7 +165,7 @@ impl OutputFile {
             return Ok(());
         };
         let was_empty = replace && old.is_some_and(|old| old.size == 0);
-        match pending.commit(last_part(path), replace) {
+        match pending.commit(&last_part(path), replace) {
             Err(error) if was_empty && is_fixed_in_place(&error) => {
                 let mut from = &pending.file;
                 let (mut to, undo) = open_empty(path)?;
@@ -184,7 +186,7 @@ impl OutputFile {
 fn open_descriptor(path: &Path) -> io::Result<Option<Blocking>> {
     let Some(descriptor) = Descriptor::named_by(path) else { return Ok(None) };
     let file = open_in_place(path)?;
-    let stat = Stat::of(&*file)?;
+    let stat = Stat::of(&file)?;
     let overwrites =
         stat.kind == FileType::File && !appends(&file) && (&file.0).stream_position()? < stat.size;
     Ok((descriptor == Descriptor::STDOUT || !overwrites).then_some(file))
@@ -204,7 +206,7 @@ pub(super) fn sync_folder(dir: &Dir) {
     let _ = dir.open_folder(b".").and_then(|folder| folder.sync_all());
 }
 
-pub fn last_part(path: &Path) -> &[u8] {
+pub fn last_part(path: &Path) -> Cow<'_, [u8]> {
     path.file_name().map(name_bytes).unwrap_or_default()
 }
 

@@ -10,6 +10,11 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
+use cz_os::access::Access;
+use cz_os::blocking::Blocking;
+use cz_os::descriptors::stdout;
+use cz_os::stat::Stat;
+
 use self::append::Addition;
 pub(crate) use self::append::moved_end_names;
 use self::file::OutputFile;
@@ -19,10 +24,6 @@ use self::volumes::{VolumeFiles, remove_stale};
 use crate::archive::Resources;
 use crate::archive::read::history::History;
 use crate::error::ActionContext;
-use crate::os::access::Access;
-use crate::os::blocking::Blocking;
-use crate::os::descriptors::stdout;
-use crate::os::stat::Stat;
 use crate::seal::Sealing;
 use crate::source::SharedBytes;
 use crate::{Error, ReadOptions, Result, WriteOptions};

@@ -1,15 +1,19 @@
 //! The patterns to leave out, and those to bring back. One can name a path in the archive, a place on
 //! the disk, or both.
 
+use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use cz_os::names::PATTERNS_IGNORE_CASE;
+use cz_os::path::{drive_size, with_slashes};
+use cz_os::{name_bytes, name_path};
+
 use super::globs::{Globs, GlobsBuilder, Star, Start, is_glob};
 use crate::Result;
 use crate::format::path::join;
-use crate::os::{name_bytes, name_path};
-use crate::text::unicode_forms;
+use crate::text::{unicode_forms, without_case};
 
 /// A name that only a bare `*` is likely to match.
 const ANY_NAME: &[u8] = b"\x01any name\x01";
@@ -125,13 +129,17 @@ impl PatternSet {
         let [mut stored, mut on_disk, mut around_base] = <[PatternsBuilder; 3]>::default();
         // Finding a place asks the disk, and most patterns need none.
         let base_place = OnceCell::new();
-        for pattern in patterns.iter().flat_map(|pattern| spellings(pattern)) {
+        for pattern in patterns.iter().flat_map(|pattern| spellings(&with_slashes(pattern))) {
             let climbs = parts(&pattern).any(|part| part == b"..");
-            let is_anchored = climbs || pattern.starts_with(b"/") || pattern.starts_with(b"./");
+            let (drive, on_drive) = pattern.split_at(drive_size(&pattern));
+            let is_anchored = climbs
+                || !drive.is_empty()
+                || pattern.starts_with(b"/")
+                || pattern.starts_with(b"./");
             // While packing, `../x` is one place on the disk, and not the `x` beside it.
             if !(climbs && matches!(base, Base::Source(_))) {
                 let start = if is_anchored { Start::In(b"") } else { Start::AtAnyDepth };
-                stored.add(start, &resolve_dots(&pattern), Star::Anything)?;
+                stored.add(start, &resolve_dots(on_drive), Star::Anything)?;
             }
             let (Base::Source(base) | Base::Destination(base)) = base else { continue };
             let (folder, rest) = match pattern.strip_prefix(b"~/").zip(std::env::home_dir()) {
@@ -195,7 +203,7 @@ impl PatternSet {
         self.pairs(folder, place).flat_map(|(patterns, folder)| {
             patterns.at_top.iter().chain(&patterns.at_any_depth).map(move |pattern| {
                 let start = pattern.split(|&byte| is_glob(&[byte]) || byte == b'\\').next();
-                (start.unwrap_or_default(), [folder, b"/"].concat())
+                (start.unwrap_or_default(), [&comparable(folder), &b"/"[..]].concat())
             })
         })
     }
@@ -209,8 +217,9 @@ fn spellings(pattern: &[u8]) -> Vec<Vec<u8>> {
 
 /// The folder that a pattern starts with when it is typed in `typed_in`, and the rest of it.
 fn split_at_glob(typed_in: &Path, pattern: &[u8]) -> (PathBuf, Vec<u8>) {
-    let mut folder =
-        Path::new(".").join(if pattern.starts_with(b"/") { "/".as_ref() } else { typed_in });
+    let drive = drive_size(pattern);
+    let (root, pattern) = pattern.split_at(drive + usize::from(pattern[drive..].starts_with(b"/")));
+    let mut folder = Path::new(".").join(typed_in).join(name_path(root));
     let mut rest = Vec::from_iter(parts(pattern));
     while let [first, below @ ..] = &rest[..] {
         let is_plain = !is_glob(first) && !first.contains(&b'\\');
@@ -235,11 +244,12 @@ pub struct DiskPlace {
 impl DiskPlace {
     fn of(path: &Path) -> Self {
         let path = Path::new(".").join(path);
-        let (folder, name) = crate::os::source::split(name_bytes(&path));
+        let path = name_bytes(&path);
+        let (folder, name) = cz_os::source::split(&path);
         let folder = name_path(folder);
-        let found = [std::path::absolute(folder), folder.canonicalize()].into_iter().flatten();
+        let found = [std::path::absolute(&folder), folder.canonicalize()].into_iter().flatten();
         let mut spellings: Vec<_> =
-            found.map(|folder| resolve_dots(&join(name_bytes(&folder), name))).collect();
+            found.map(|folder| resolve_dots(&join(&name_bytes(&folder), name))).collect();
         spellings.dedup();
         Self { spellings, reaches_past_base: false }
     }
@@ -294,6 +304,7 @@ impl Patterns {
         if self.is_empty() || path.is_empty() {
             return false;
         }
+        let path = &*comparable(path);
         ends_of_parts(path).any(|end| self.has_name_at_end(&path[..end])) || self.globs.cover(path)
     }
 
@@ -307,7 +318,7 @@ impl Patterns {
 
     /// How many parts of `path` follow the deepest at which a pattern starts to cover it.
     fn parts_below_match(&self, path: &[u8]) -> Option<usize> {
-        let (mut parts_below, mut glob_count) = (None, 0);
+        let (path, mut parts_below, mut glob_count) = (&*comparable(path), None, 0);
         for prefix in ends_of_parts(path).map(|end| &path[..end]) {
             let count_before =
                 std::mem::replace(&mut glob_count, self.globs.covering(prefix).count());
@@ -318,6 +329,11 @@ impl Patterns {
         }
         parts_below
     }
+}
+
+/// A path or a pattern in the form in which the two are matched.
+fn comparable(text: &[u8]) -> Cow<'_, [u8]> {
+    if PATTERNS_IGNORE_CASE { without_case(text).into() } else { text.into() }
 }
 
 fn ends_of_parts(path: &[u8]) -> impl Iterator<Item = usize> {
@@ -334,6 +350,8 @@ impl PatternsBuilder {
     /// A name like `[id]` also means itself.
     fn add(&mut self, start: Start<'_>, pattern: &[u8], star: Star) -> Result<()> {
         let Patterns { at_top, at_any_depth, longest, .. } = &mut self.patterns;
+        let (pattern, folder) = (&*comparable(pattern), start.folder().map(comparable));
+        let start = folder.as_deref().map_or(Start::AtAnyDepth, Start::In);
         let (names, name) = match start {
             Start::In(folder) => (at_top, join(folder, pattern)),
             Start::AtAnyDepth => (at_any_depth, pattern.into()),
@@ -392,6 +410,7 @@ mod tests {
     }
 
     #[test]
+    #[cfg_attr(windows, ignore = "there it is a slash")]
     fn a_backslash_is_part_of_a_name_unless_it_quotes() {
         check(
             &[br"a\b", br"end\", br"c\d*", br"star\*", br"e\\f"],

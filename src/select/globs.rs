@@ -28,6 +28,12 @@ pub enum Start<'a> {
     In(&'a [u8]),
 }
 
+impl<'a> Start<'a> {
+    pub fn folder(self) -> Option<&'a [u8]> {
+        if let Self::In(folder) = self { Some(folder) } else { None }
+    }
+}
+
 /// What a `*` matches.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Star {

@@ -5,13 +5,15 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use cz_os::names::IGNORES_UNICODE_FORM;
+
 use super::excludes::Excludes;
 use super::globs::{Globs, GlobsBuilder, Star, Start, is_glob};
 use crate::archive::read::catalog::{Catalog, EntryId, Tree};
 use crate::format::entry::EntryKind;
 use crate::format::path::{ancestors, relative_path};
 use crate::format::tree::Devices;
-use crate::text::{escape, fold};
+use crate::text::{escape, fold, unicode_forms};
 use crate::{Error, Result};
 
 const FEW_PATHS: usize = 16;
@@ -44,16 +46,29 @@ pub struct Selector {
 impl Selector {
     /// With no members, every path matches.
     pub fn new<'a>(members: impl IntoIterator<Item = &'a [u8]>) -> Result<Self> {
+        // Where the disks take both forms of an accent for one, users cannot tell which they have typed.
+        Self::with_forms(
+            members,
+            if IGNORES_UNICODE_FORM { unicode_forms } else { |path| vec![path.into()] },
+        )
+    }
+
+    /// `forms_of` gives the paths that a member stands for.
+    fn with_forms<'a>(
+        members: impl IntoIterator<Item = &'a [u8]>,
+        forms_of: fn(&[u8]) -> Vec<Vec<u8>>,
+    ) -> Result<Self> {
         let (mut all, mut globs) = (Self::default(), GlobsBuilder::default());
         for (i, member) in members.into_iter().enumerate() {
-            let path = relative_path(member).0;
-            if is_glob(&path) {
-                // A name that is no valid glob can still be a path.
-                let _ = globs.add(Start::In(b""), &path, Star::Anything, i);
+            for path in forms_of(&relative_path(member).0) {
+                if is_glob(&path) {
+                    // A name that is no valid glob can still be a path.
+                    let _ = globs.add(Start::In(b""), &path, Star::Anything, i);
+                }
+                all.longest = all.longest.max(path.len());
+                all.folded.insert(fold(&path).into(), i);
+                all.literals.entry(path).or_default().push(i);
             }
-            all.longest = all.longest.max(path.len());
-            all.folded.insert(fold(&path).into(), i);
-            all.literals.entry(path).or_default().push(i);
             all.given.push(GivenMember { text: member.into(), ..GivenMember::default() });
         }
         Ok(Self { globs: globs.build()?, ..all })
@@ -255,5 +270,18 @@ mod tests {
         let ranks = paths.map(|path| members.rank(path.as_bytes()));
         assert_eq!(ranks, [Some(0), Some(0), None, Some(1), Some(2), None]);
         assert_eq!(members.check_found().unwrap_err().to_string(), "not in the archive: none");
+    }
+
+    #[test]
+    fn on_a_mac_a_member_matches_both_forms_of_an_accent() {
+        let members =
+            Selector::with_forms(["caf\u{e9}", "e\u{301}*"].map(str::as_bytes), unicode_forms)
+                .unwrap();
+        let paths = ["caf\u{e9}", "cafe\u{301}/menu", "\u{e9}t\u{e9}", "cafe"];
+        assert_eq!(
+            paths.map(|path| members.rank(path.as_bytes())),
+            [Some(0), Some(0), Some(1), None]
+        );
+        members.check_found().unwrap();
     }
 }

@@ -4,6 +4,8 @@ pub mod excludes;
 mod globs;
 mod members;
 
+use cz_os::path::with_slashes;
+
 use self::excludes::{Base, Excludes, GivenPatterns};
 pub use self::members::Selector;
 use crate::Result;
@@ -32,7 +34,7 @@ impl Selection {
     /// `*` also matches `/`. A name such as `[id]` means itself if the archive has it. If a member
     /// matches nothing, the operation ends in [`Error::NoSuchMember`](crate::Error::NoSuchMember).
     pub fn member(mut self, path_or_glob: impl AsRef<[u8]>) -> Self {
-        self.members.push(path_or_glob.as_ref().into());
+        self.members.push(with_slashes(path_or_glob.as_ref()));
         self
     }
 

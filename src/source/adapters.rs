@@ -3,8 +3,9 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Mutex;
 
+use cz_os::is_medium_error;
+
 use super::{Ranges, Source};
-use crate::os::is_medium_error;
 use crate::workers::lock;
 
 const SECTOR_SIZE: usize = 512;

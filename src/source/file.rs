@@ -1,17 +1,17 @@
 //! A file as a source.
 
-use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
+
+use cz_os::positional::PositionalFile;
 
 use super::Source;
 
-impl Source for File {
+impl Source for PositionalFile {
     fn size(&self) -> io::Result<u64> {
-        Ok(self.metadata()?.len())
+        Ok(self.file().metadata()?.len())
     }
 
     fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
-        FileExt::read_at(self, out, offset)
+        PositionalFile::read_at(self, offset, out)
     }
 }

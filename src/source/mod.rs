@@ -3,7 +3,7 @@
 
 mod adapters;
 mod cursor;
-#[cfg(unix)]
+#[cfg(has_files)]
 mod file;
 #[cfg(feature = "http")]
 pub mod http;

@@ -9,6 +9,13 @@ use std::mem::discriminant;
 use std::ops::Range;
 use std::path::Path;
 
+use cz_os::dir::Dir;
+use cz_os::file_system::{KEPT_FOLDER_MODE_BITS, KEPT_MODE_BITS, TIME_STEP};
+use cz_os::name_bytes;
+use cz_os::names::Rules;
+use cz_os::source::{Follow, Opener, next_data};
+use cz_os::stat::Stat;
+
 use super::file_workers::FileWorkers;
 use super::pack::kind_of;
 use super::path_set::PathSet;
@@ -19,10 +26,6 @@ use crate::archive::read::catalog::{Catalog, CatalogBuilder, EntryId, ExtentPlac
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind, Timestamp};
 use crate::format::path::join;
-use crate::os::dir::Dir;
-use crate::os::name_bytes;
-use crate::os::source::{Follow, Opener, next_data};
-use crate::os::stat::Stat;
 use crate::report::{Severity, Warning, WarningKind};
 
 const CHUNK_SIZE: usize = 256 << 10;
@@ -42,7 +45,9 @@ impl TimePrecision {
     fn matches(self, stored: Timestamp, on_disk: Timestamp) -> bool {
         let distance = stored.seconds().abs_diff(on_disk.seconds());
         match self {
-            Self::Exact => stored == on_disk,
+            Self::Exact => {
+                distance == 0 && stored.nanoseconds().abs_diff(on_disk.nanoseconds()) < TIME_STEP
+            }
             Self::Seconds(step) if stored.nanoseconds() == 0 => distance < step,
             Self::Seconds(_) => {
                 distance == 0 && stored.nanoseconds().abs_diff(on_disk.nanoseconds()) < MICROSECOND
@@ -77,7 +82,7 @@ struct Expected<'a> {
 
 impl Comparison {
     pub fn new(folder: &Path, resources: &Resources) -> Result<Self> {
-        Dir::open(folder).at("use the folder", name_bytes(folder))?;
+        Dir::open(folder).at("use the folder", &name_bytes(folder))?;
         Ok(Self {
             folder: name_bytes(folder).into(),
             builder: CatalogBuilder::new(resources.memory),
@@ -151,17 +156,30 @@ impl Comparison {
 }
 
 impl Expected<'_> {
+    /// Where extracting would put `path`, unless the disk has it as it is.
+    fn on_disk(&self, opener: &mut Opener, path: &[u8]) -> Vec<u8> {
+        let (exact, escaped) = (join(self.folder, path), Rules::OWN.escape_path(path));
+        let mut exists =
+            || opener.source(&exact, Follow::FOLDERS).and_then(|name| name.stat()).is_ok();
+        if *escaped == *path || !path.contains(&b'\\') && exists() {
+            exact
+        } else {
+            join(self.folder, &escaped)
+        }
+    }
+
     fn difference(&self, opener: &mut Opener, id: EntryId) -> io::Result<Option<&'static str>> {
         let entry = self.catalog.entry(id);
         let kind = self.catalog.file_kind(id);
         let group = self.catalog.group(id);
-        let path = join(self.folder, &entry.path);
+        let path = self.on_disk(opener, &entry.path);
         let name = opener.source(&path, Follow::FOLDERS)?;
         let stat = name.stat()?;
         let found = kind_of(&name, &stat)?;
         Ok(match (&entry.kind, kind) {
             (EntryKind::HardLink(target), _) if self.late_links.contains(&entry.path) => {
-                let target = opener.source(&join(self.folder, target), Follow::FOLDERS)?.stat()?;
+                let target = self.on_disk(opener, target);
+                let target = opener.source(&target, Follow::FOLDERS)?.stat()?;
                 (target.id != stat.id || !target.is_like(&stat))
                     .then_some("it is no longer a hard link")
             }
@@ -200,7 +218,7 @@ impl Expected<'_> {
     }
 
     fn only_on_disk(&self, opener: &mut Opener, folder: &[u8]) -> Vec<Warning> {
-        let (on_disk, mut paths) = (join(self.folder, folder), Vec::new());
+        let (on_disk, mut paths) = (self.on_disk(opener, folder), Vec::new());
         // A folder that is gone is among the differences already.
         let _ = opener
             .source(&on_disk, Follow::FOLDERS)
@@ -233,7 +251,12 @@ fn metadata_difference(
     stat: &Stat,
     precision: TimePrecision,
 ) -> Option<&'static str> {
-    if entry.mode != stat.mode && !matches!(kind, EntryKind::Symlink(_)) {
+    let kept_bits = match kind {
+        EntryKind::Symlink(_) => 0,
+        EntryKind::Directory => KEPT_FOLDER_MODE_BITS,
+        _ => KEPT_MODE_BITS,
+    };
+    if (entry.mode ^ stat.mode) & kept_bits != 0 {
         return Some("its mode differs");
     }
     let mtime = Timestamp::new(stat.seconds, stat.nanoseconds);

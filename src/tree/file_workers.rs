@@ -2,9 +2,10 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use cz_os::machine::threads_with_descriptors;
+use cz_os::source::Opener;
+
 use crate::archive::Resources;
-use crate::os::machine::threads_with_descriptors;
-use crate::os::source::Opener;
 use crate::workers::Reusable;
 use crate::{Error, Result};
 

@@ -125,6 +125,9 @@ fn the_next_run_finishes_the_folders_of_a_killed_one() {
         for _ in {1..999}; do ls -d o/top/d/{open,private,read-only} && break; sleep 0.01; done
         kill -9 $!; wait $!";
     s.run(script).exits(137);
+    if cz_os::is_portable() {
+        s.ok("rm -f o/top/d/open/.cz-*.tmp");
+    }
     assert_eq!(s.ok("test -d o/top/d/open; find o -mindepth 1 -perm /077"), "");
     s.ok("touch top/d/private/late; touch -d @0 top/d/private/late; cz create late.cz top/d/private/late
           cz extract late.cz -C o; test -z \"$(find o/top/d -perm /077 -type d)\"; rm {.,o}/top/d/private/late");

@@ -11,7 +11,7 @@ from pathlib import Path
 # From the bottom up. A module imports only from its own line and those above it.
 LAYERS = [
     ["text", "error", "workers"],
-    ["os", "codec"],
+    ["codec"],
     ["seal"],
     ["format"],
     ["report"],

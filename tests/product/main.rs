@@ -2,7 +2,7 @@
 //! than many. It needs bash, GNU tar, findutils, util-linux and Python 3.11 or later. A test that needs
 //! more, such as root, FUSE or strace, says so if it is skipped.
 
-#![cfg(feature = "cli")]
+#![cfg(all(feature = "cli", target_os = "linux"))]
 
 mod access;
 mod append;
@@ -18,6 +18,9 @@ mod inputs;
 mod layers;
 mod library;
 mod machines;
+#[path = "../portable/manifest.rs"]
+mod manifest;
+#[cfg(feature = "mount")]
 mod mount;
 mod nothing_lost;
 mod one_tree;

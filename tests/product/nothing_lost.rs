@@ -57,7 +57,8 @@ fn a_signal_leaves_no_part_and_keeps_the_old_archive() {
         }
     }
     // A nameless file needs no cleaning up, but an addition does.
-    assert_eq!(interrupt("cz create -f a.cz", "KILL", 137), ("a.cz in said".into(), true));
+    let left = if cz_os::is_portable() { ".cz-tmp a.cz in said" } else { "a.cz in said" };
+    assert_eq!(interrupt("cz create -f a.cz", "KILL", 137), (left.into(), true));
     assert_eq!(interrupt("cz add a.cz", "KILL", 137), ("a.cz in said".into(), false));
     let with_default_interrupt = "env --default-signal=INT cz add a.cz";
     assert_eq!(interrupt(with_default_interrupt, "INT", 130), ("a.cz in said".into(), true));

@@ -1,7 +1,7 @@
 //! `--overwrite` never puts an older or a wrong file in place of the user's.
 
 use crate::forge::frames;
-use crate::scratch::{EXFAT, MOUNTS, Scratch, lacks};
+use crate::scratch::{EXFAT, FAST_PATHS, MOUNTS, Scratch, lacks};
 
 #[test]
 fn a_file_gives_only_the_newest_version() {
@@ -142,19 +142,34 @@ fn names_that_differ_in_case_are_both_replaced_on_a_disk_that_tells_them_apart()
     s.assert_same_tree("in", "o");
 }
 
-#[test]
-fn names_that_are_one_on_this_disk_are_reported() {
-    if lacks(&[MOUNTS, EXFAT]) {
-        return;
-    }
+/// Runs `script` with the archive of [`TWINS`], and a disk `m` that ignores case.
+fn on_exfat(script: &str) -> String {
     let script = format!(
         "{TWINS}; mkdir m; truncate -s 8M disk; mkfs.exfat disk >/dev/null
          loop=$(losetup -f --show disk); trap 'losetup -d $loop' EXIT; mount.exfat-fuse $loop m >/dev/null
-         for _ in 1 2; do cz extract -v a.cz -C m --overwrite --no-owner 2>&1 | grep 'same name' \
-             | cut -d: -f2 | sort | xargs || true; done
-         cat m/README m/Dir/*; umount m"
+         {script}; umount m"
     );
+    Scratch::new().run_with_mounts(&script).exits(0).text()
+}
+
+#[test]
+fn names_that_are_one_on_this_disk_are_reported() {
+    if lacks(&[MOUNTS, EXFAT, FAST_PATHS]) {
+        return;
+    }
+    let script = "for _ in 1 2; do cz extract -v a.cz -C m --overwrite --no-owner 2>&1 | grep 'same name' \
+        | cut -d: -f2 | sort | xargs || true; done; cat m/README m/Dir/*";
     let twins = "Copy dir dir/f readme\n";
-    let run = Scratch::new().run_with_mounts(&script).exits(0);
-    assert_eq!(run.text(), format!("{twins}{twins}lower\n2\n3\n"));
+    assert_eq!(on_exfat(script), format!("{twins}{twins}lower\n2\n3\n"));
+}
+
+#[test]
+fn a_mac_would_rename_them() {
+    if lacks(&[MOUNTS, EXFAT]) {
+        return;
+    }
+    let script = "for _ in 1 2; do CZ_PORTABLE=1 cz extract a.cz -C m --overwrite --no-owner || echo $?; done
+        grep -r '' m | sort | xargs";
+    let files = "m/Copy%-2:same m/Dir/f:1 m/README:upper m/copy:same m/dir%-2/f:2 m/dir%-2/g:3 m/readme%-2:lower";
+    assert_eq!(on_exfat(script), format!("1\n1\n{files}\n"));
 }

@@ -58,6 +58,7 @@ pub const STRACE: Need = Need("strace", "strace -o /dev/null true");
 pub const AGE: Need = Need("age", "type age age-keygen");
 pub const CRYPTOGRAPHY: Need = Need("Python's cryptography", "$PYTHON -c 'import cryptography'");
 pub const NGINX: Need = Need("nginx and openssl", "type nginx openssl");
+pub const FAST_PATHS: Need = Need("Linux's fast paths", "test \"$CZ_PORTABLE\" != 1");
 pub const GIT: Need = Need("git", "git --version");
 
 /// Whether the calling test must be skipped. It says so past the harness, which would hide that.

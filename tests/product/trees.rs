@@ -47,9 +47,10 @@ fn lists_and_messages_escape_control_bytes() {
 #[test]
 fn paths_may_be_deeper_than_the_system_allows() {
     let s = Scratch::new();
+    // Without the fast paths, a symlink's attributes are read by its path.
     s.ok(
         "mkdir in; cd in; n=$(printf 'd%.0s' {1..50}); for i in {1..120}; do mkdir $n; cd $n; done
-          echo deep >f; ln f g; ln -s f l",
+          echo deep >f; ln f g; [[ $CZ_PORTABLE == 1 ]] || ln -s f l",
     );
     s.ok("ulimit -n 100; cz create a.cz in; cz extract a.cz -C out; cz verify a.cz --against out");
     s.assert_same_tree("in", "out/in");

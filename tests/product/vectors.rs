@@ -6,32 +6,18 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use cz::ReadOptions;
 use serde_json::{Value, json};
 
 use crate::forge::read_both_ways_with;
+use crate::manifest::{VECTORS, cases, manifest, name, options_for};
 use crate::scratch::{CRYPTOGRAPHY, Scratch, lacks};
 use crate::sealing::segments::{Segment, split};
 use crate::seeded::Rng;
 
-const VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/vectors");
 /// With `-S` it has only the standard library.
 const PYTHON: &str = "PYTHONPYCACHEPREFIX=$PWD/cache $PYTHON";
 const DRIVER: &str = "$DATA/../tests/product/reference_on_each.py";
 const REFERENCE: &str = "$DATA/../spec/reference";
-
-fn manifest() -> Vec<Value> {
-    let text = fs::read_to_string(Path::new(VECTORS).join("manifest.jsonl")).unwrap();
-    text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
-}
-
-/// A name that the manifest gives as text or in hexadecimal.
-fn name(object: &Value, key: &str) -> Option<Vec<u8>> {
-    let Some(hex) = object[format!("{key}_hex")].as_str() else {
-        return object[key].as_str().map(Vec::from);
-    };
-    (0..hex.len()).step_by(2).map(|i| u8::from_str_radix(&hex[i..i + 2], 16).ok()).collect()
-}
 
 fn list(folder: &Path, below: &Path, found: &mut BTreeMap<Vec<u8>, PathBuf>) {
     for child in fs::read_dir(folder.join(below)).into_iter().flatten().map(Result::unwrap) {
@@ -78,23 +64,6 @@ fn assert_tree(folder: &Path, vector: &Value) {
 fn key_of(vector: &Value) -> Option<(&'static str, &str)> {
     let password = vector["password"].as_str().map(|key| ("--password-file", key));
     password.or(vector["identity"].as_str().map(|key| ("--identity", key)))
-}
-
-fn options_for(vector: &Value) -> ReadOptions {
-    let keys = [
-        vector["password"].as_str().map(cz::Key::password),
-        vector["identity"].as_str().map(cz::Key::identity),
-    ];
-    keys.into_iter().flatten().map(Result::unwrap).fold(ReadOptions::new(), ReadOptions::key)
-}
-
-/// The vector itself, and then each earlier snapshot that it lists, as a vector with a number `at`.
-fn cases(vector: Value) -> Vec<Value> {
-    let mut cases = vec![vector.clone()];
-    for (tree, at) in vector["snapshots"].as_array().into_iter().flatten().zip(1..) {
-        cases.push(json!({"file": vector["file"], "status": 0, "tree": tree, "at": at}));
-    }
-    cases
 }
 
 /// Gives `script` a line for each case that is `wanted`: a NAME, the vector, the options for its key and

@@ -3,7 +3,8 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::io;
+
+use cz_os::process::{exit_at_once, write_stderr};
 
 const MESSAGE: &[u8] = b"cz: out of memory; try fewer threads (-j), a lower --max-memory, \
                          or a higher limit (ulimit -v)\n";
@@ -23,9 +24,9 @@ fn or_exit(memory: *mut u8) -> *mut u8 {
 
 #[cold]
 fn exit() -> ! {
-    let _ = rustix::io::write(io::stderr(), MESSAGE);
+    write_stderr(MESSAGE);
     cz::abandon();
-    signal_hook::low_level::exit(FAILED)
+    exit_at_once(FAILED)
 }
 
 // SAFETY: every call is passed on as it is, and none unwinds.

@@ -1,11 +1,12 @@
 //! The groups of options that several commands share.
 
+use std::borrow::Cow;
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgAction, ArgMatches, Args, value_parser};
 use cz::{Chain, Input, ReadOptions, Replace, Selection, WriteOptions};
+use cz_os::name_bytes;
 
 use crate::dates::{TypedAt, parse_at};
 use crate::failure::Result;
@@ -108,7 +109,8 @@ impl clap::FromArgMatches for LevelFlag {
         places.sort_unstable();
         // zstd's users type -19, which would otherwise pass for -1 -9.
         if let [(_, first), (_, second), ..] = places[..]
-            && std::env::args_os().any(|arg| arg.as_bytes() == [b'-', b'0' + first, b'0' + second])
+            && std::env::args_os()
+                .any(|arg| *name_bytes(&arg) == [b'-', b'0' + first, b'0' + second])
         {
             let why = format!("there is no level {first}{second}; the levels are 1 to 9\n");
             return Err(clap::Error::raw(clap::error::ErrorKind::InvalidValue, why));
@@ -137,7 +139,7 @@ pub struct Members {
 impl Members {
     /// Lists of excludes may name files in `folder`.
     pub fn selection(&self, folder: &Path, report: &Report) -> Result<Selection> {
-        let members = self.members.iter().map(|member| member.as_bytes());
+        let members = self.members.iter().map(name_bytes);
         let selection = members.fold(Selection::new(), Selection::member);
         let selection = self.excluding.includes().fold(selection, Selection::include);
         Ok(self.excluding.patterns(folder, report)?.iter().fold(selection, Selection::exclude))
@@ -178,7 +180,7 @@ pub struct Excluding {
 impl Excluding {
     pub fn patterns(&self, folder: &Path, report: &Report) -> Result<Vec<Vec<u8>>> {
         let mut patterns =
-            Vec::<Vec<u8>>::from_iter(self.exclude.iter().map(|text| text.as_bytes().into()));
+            Vec::<Vec<u8>>::from_iter(self.exclude.iter().map(|text| name_bytes(text).into()));
         for list in &self.exclude_from {
             patterns.extend(file_list::read_patterns(list, folder, report)?);
         }
@@ -194,8 +196,8 @@ impl Excluding {
         Ok(patterns)
     }
 
-    pub fn includes(&self) -> impl Iterator<Item = &[u8]> {
-        self.include.iter().map(|pattern| pattern.as_bytes())
+    pub fn includes(&self) -> impl Iterator<Item = Cow<'_, [u8]>> {
+        self.include.iter().map(name_bytes)
     }
 }
 

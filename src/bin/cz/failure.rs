@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use cz::{Error, WarningKind, escape};
@@ -62,7 +61,7 @@ impl<T> Doing<T> for io::Result<T> {
 }
 
 pub fn shown(path: &Path) -> String {
-    escape(path.as_os_str().as_bytes())
+    escape(&cz_os::name_bytes(path))
 }
 
 /// `advice`, if the running command has the option `flag`, which that names.

@@ -1,8 +1,8 @@
 //! Lists of files and of patterns, however an editor or a shell has saved them.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+
+use cz_os::name_path;
 
 use crate::failure::{Failure, Result, shown};
 use crate::report::Report;
@@ -11,7 +11,7 @@ use crate::text_file::{self, UTF8_MARK};
 /// The names in the file `list`. They are relative to `base`, and end in NUL if `null`.
 pub fn read(list: &Path, null: bool, base: &Path) -> Result<Vec<PathBuf>> {
     let names = parse(list, &load(list)?, null, base)?;
-    Ok(names.iter().map(|name| OsStr::from_bytes(name).into()).collect())
+    Ok(names.iter().map(|name| name_path(name).into()).collect())
 }
 
 /// As [`read`]. The patterns end in NUL if the list has any, whatever other lists do.
@@ -33,7 +33,7 @@ fn load(list: &Path) -> Result<Vec<u8>> {
 }
 
 fn parse(list: &Path, bytes: &[u8], null: bool, base: &Path) -> Result<Vec<Vec<u8>>> {
-    let exists = |name: &[u8]| base.join(OsStr::from_bytes(name)).symlink_metadata().is_ok();
+    let exists = |name: &[u8]| base.join(name_path(name)).symlink_metadata().is_ok();
     names(bytes, null, exists).map_err(|why| Failure::Usage(format!("{}: {why}", shown(list))))
 }
 

@@ -1,13 +1,12 @@
 //! The options that open encrypted archives.
 
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use cz::Key;
 
 use crate::failure::Result;
-use crate::{environment, secrets, standard_input};
+use crate::{secrets, standard_input};
 
 pub const PASSWORD_VARIABLE: &str = "CZ_PASSWORD";
 pub const NEW_PASSWORD_VARIABLE: &str = "CZ_NEW_PASSWORD";
@@ -53,15 +52,8 @@ impl KeyFiles {
     }
 }
 
-/// For a command that stays running, once it has read the keys.
-pub fn wipe_environment() {
-    [PASSWORD_VARIABLE, NEW_PASSWORD_VARIABLE].into_iter().for_each(environment::wipe);
-}
-
 fn is_stdin(path: &Path) -> bool {
-    let id = |path: &Path| path.metadata().ok().map(|stat| (stat.dev(), stat.ino()));
-    standard_input::is_standard(path)
-        || id(path).is_some_and(|own| Some(own) == id(Path::new("/dev/stdin")))
+    standard_input::is_standard(path) || cz_os::descriptors::is_stdin(path)
 }
 
 impl GivenKeys {

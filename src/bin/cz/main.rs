@@ -6,7 +6,6 @@ mod cli;
 mod commands;
 mod common;
 mod dates;
-mod environment;
 mod failure;
 mod file_list;
 mod flags;
@@ -22,16 +21,15 @@ mod report;
 mod sample;
 mod sealing;
 mod secrets;
-mod signals;
 mod snapshot_table;
 mod standard_input;
-mod startup;
 mod text_file;
 mod urls;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches};
+use cz_os::{process, signals};
 
 use crate::cli::Cli;
 use crate::flags::Flags;
@@ -40,10 +38,12 @@ use crate::report::Report;
 #[global_allocator]
 static ALLOCATOR: allocator::ExitWhenExhausted = allocator::ExitWhenExhausted;
 
+cz_os::before_main!();
+
 fn main() -> ExitCode {
+    process::prepare();
     let (cli, flags) =
         parse().unwrap_or_else(|error| habits::explain(habits::without_secrets(error)).exit());
-    signals::ignore_file_size_signal();
     if cli.may_change_files() {
         signals::clean_up_on_interrupt();
     }

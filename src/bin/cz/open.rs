@@ -1,11 +1,13 @@
 //! Opening what the user names, where `-` is standard input or output.
 
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use cz::{Error, Input, Output, ReadOptions, Replace};
+use cz_os::descriptors::STDOUT_PATH;
+use cz_os::wildcards;
 
-use crate::failure::{Doing, Failure, Result};
+use crate::failure::{Doing, Failure, Result, shown};
 use crate::report::Report;
 use crate::standard_input::{self, is_standard};
 use crate::urls::is_url;
@@ -13,8 +15,23 @@ use crate::urls::is_url;
 pub const WRITE: &str = "write the output";
 const BUFFER_SIZE: usize = 64 << 10;
 
+/// The files in `base` that `typed` stand for, where the shell leaves wildcards to the program. Members and
+/// excludes are never expanded: they are about the archive, and not the disk.
+pub fn expand(base: &Path, typed: &[PathBuf]) -> Vec<PathBuf> {
+    let expand = |path: &PathBuf| {
+        if is_url(path) { vec![path.clone()] } else { wildcards::expand(base, path) }
+    };
+    typed.iter().flat_map(expand).collect()
+}
+
 /// Opens the archive that a command reads, which may be at a URL, and tells `report` its name.
 pub fn archive(path: &Path, options: &ReadOptions, report: &Report) -> Result<Input<'static>> {
+    let [path] = &expand(Path::new(""), &[path.into()])[..] else {
+        return Err(Failure::Usage(format!(
+            "{} matches several files; name one archive",
+            shown(path)
+        )));
+    };
     report.begin(path);
     let input = match is_url(path) {
         true => Input::open_url(&path.to_string_lossy(), options)?,
@@ -28,7 +45,7 @@ pub fn archive(path: &Path, options: &ReadOptions, report: &Report) -> Result<In
 }
 
 pub fn output(path: &Path, replace: Replace) -> cz::Result<Output<'static>> {
-    Output::create(if is_standard(path) { Path::new("/dev/stdout") } else { path }, replace)
+    Output::create(if is_standard(path) { Path::new(STDOUT_PATH) } else { path }, replace)
 }
 
 /// If `path` is something other than an archive, the error ends in `name_advice`.

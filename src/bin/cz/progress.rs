@@ -1,10 +1,10 @@
 //! Standard error: a progress bar on a terminal, and lines that do not disturb it.
 
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::time::Duration;
 
+use cz_os::process::write_stderr;
 use indicatif::{ProgressBar, ProgressStyle};
-use rustix::event::{PollFd, PollFlags, poll};
 
 const BAR: &str = "[{wide_bar}] {percent:>3}%  {binary_bytes_per_sec:>12}  {eta:>3} left";
 const COUNTER: &str = "{binary_bytes:>10}  {binary_bytes_per_sec:>12}  {elapsed}";
@@ -60,19 +60,4 @@ impl Progress {
 
 fn style(template: &str) -> ProgressStyle {
     ProgressStyle::with_template(template).expect("the templates are valid").progress_chars("=> ")
-}
-
-/// Waits if another program has made the pipe non-blocking. Any other failure has nowhere to go.
-fn write_stderr(mut bytes: &[u8]) {
-    while !bytes.is_empty() {
-        match io::stderr().write(bytes) {
-            Ok(count @ 1..) => bytes = &bytes[count..],
-            Err(error)
-                if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
-            {
-                let _ = poll(&mut [PollFd::new(&io::stderr(), PollFlags::OUT)], None);
-            }
-            _ => return,
-        }
-    }
 }

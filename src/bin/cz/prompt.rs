@@ -1,28 +1,20 @@
 //! Asking for a password on the terminal.
 
-use std::fs::File;
-use std::io::{self, Cursor, IsTerminal, Read, Write};
+use std::io::{self, Cursor, IsTerminal, Write};
 
 use cz::Key;
-use rustix::termios::{
-    InputModes, LocalModes, OptionalActions, SpecialCodeIndex, tcgetattr, tcsetattr,
-};
+use cz_os::terminal::{self, MAX_LINE_SIZE};
 use zeroize::Zeroizing;
 
 use crate::failure::{Doing, Failure, Result};
-use crate::signals;
 
-const TERMINAL: &str = "/dev/tty";
-/// A terminal drops what is typed beyond this.
-const MAX_LINE_SIZE: usize = 4095;
-const CTRL_C: u8 = 3;
 const NOT_UTF8_TO_OPEN: &str = "the password is not UTF-8; if it opens the archive, others do too, so \
                                 give that a new one with `cz convert --encrypt`";
 
 /// A job whose streams are all redirected must fail, and not wait for someone who is not there.
 pub fn can_ask() -> bool {
     (io::stdin().is_terminal() || io::stdout().is_terminal() || io::stderr().is_terminal())
-        && File::open(TERMINAL).is_ok()
+        && terminal::exists()
 }
 
 /// The passwords to try on an archive: the one that is typed, and what earlier releases made of that.
@@ -70,38 +62,8 @@ fn legacy_form(typed: &[u8]) -> io::Result<Zeroizing<String>> {
     }
 }
 
-/// One line, without its end. The terminal does the editing, and echoes nothing.
 fn read_unseen(prompt: &str) -> Result<Zeroizing<Vec<u8>>> {
-    let read = || {
-        let mut terminal = File::options().read(true).write(true).open(TERMINAL)?;
-        let usual = tcgetattr(&terminal)?;
-        let mut unseen = usual.clone();
-        unseen.input_modes.insert(InputModes::ICRNL | InputModes::IUTF8);
-        unseen.local_modes.insert(LocalModes::ICANON);
-        // Ctrl-C only ends the line, so that the echo can be turned on again before cz ends.
-        unseen.local_modes.remove(LocalModes::ECHO | LocalModes::ECHONL | LocalModes::ISIG);
-        unseen.special_codes[SpecialCodeIndex::VEOL] = CTRL_C;
-        tcsetattr(&terminal, OptionalActions::Now, &unseen)?;
-        let line = terminal.write_all(prompt.as_bytes()).and_then(|()| read_line(&terminal));
-        tcsetattr(&terminal, OptionalActions::Now, &usual)?;
-        terminal.write_all(b"\n").and(line)
-    };
-    let mut line = read().doing("read the password")?;
-    if line.pop() == Some(CTRL_C) {
-        signals::die_of_interrupt();
-    }
-    Ok(line)
-}
-
-/// With its last byte, which is a newline or Ctrl-C.
-fn read_line(mut terminal: &File) -> io::Result<Zeroizing<Vec<u8>>> {
-    // A vector that grew would leave copies behind.
-    let (mut line, mut byte) = (Zeroizing::new(Vec::with_capacity(MAX_LINE_SIZE + 1)), [0]);
-    while !matches!(byte, [b'\n' | CTRL_C]) {
-        terminal.read_exact(&mut byte)?;
-        line.extend(byte);
-    }
-    Ok(line)
+    terminal::read_unseen(prompt).doing("read the password")
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ use cz::{
     Entry, EntryKind, Error, Key, Observer, ReadOptions, Severity, Volumes, Warning, WarningKind,
     WriteOptions, escape,
 };
+use cz_os::signals;
 
 use crate::common::Common;
 use crate::failure::{Failure, advice_on, describe, shown};
@@ -15,7 +16,7 @@ use crate::flags::Flags;
 use crate::keys::GivenKeys;
 use crate::progress::Progress;
 use crate::repeats::Repeats;
-use crate::{prompt, secrets, signals};
+use crate::{prompt, secrets};
 use cz_view::size::human_size;
 use cz_view::table::{counted, ratio};
 
@@ -106,6 +107,7 @@ impl Report {
         Arc::clone(&self.state().keys)
     }
 
+    #[cfg(has_mount)]
     pub fn forget_keys(&self) {
         self.state().keys = Arc::default();
     }

@@ -1,7 +1,6 @@
 //! Telling a URL from a path, and keeping its password and its query out of messages.
 
 use std::borrow::Cow;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::LazyLock;
 
@@ -36,7 +35,7 @@ fn public_part(url: &str) -> String {
 pub fn redact(text: &str) -> Cow<'_, str> {
     static TYPED: LazyLock<Vec<String>> = LazyLock::new(|| {
         let forms = std::env::args_os()
-            .flat_map(|arg| [escape(arg.as_bytes()), arg.to_string_lossy().into()]);
+            .flat_map(|arg| [escape(arg.as_encoded_bytes()), arg.to_string_lossy().into()]);
         let mut urls =
             Vec::from_iter(forms.filter_map(|arg| Some(arg[start_of_url(&arg)?..].to_owned())));
         // One may be the start of another.

@@ -5,18 +5,21 @@ use std::io::{self, IsTerminal, Seek};
 use std::path::Path;
 use std::sync::Arc;
 
+use cz_os::access::Access;
+use cz_os::append_lock::Finished;
+use cz_os::blocking::Blocking;
+use cz_os::descriptors::{open_named, stdin};
+use cz_os::name_bytes;
+use cz_os::positional::PositionalFile;
+use cz_os::stat::{FileType, Stat};
+
 use super::volume_files::VolumeFiles;
 use super::{Volumes, moved_ends};
 use crate::archive::READ;
 use crate::archive::read::history::MovedEnd;
 use crate::error::ActionContext;
 use crate::input::Input;
-use crate::os::access::Access;
-use crate::os::append_lock::Finished;
-use crate::os::blocking::Blocking;
-use crate::os::descriptors::{open_named, stdin};
-use crate::os::name_bytes;
-use crate::os::stat::{FileType, Stat};
+use crate::output::last_part;
 use crate::output::volumes::names::VolumeSet;
 use crate::report::{Warning, WarningKind};
 use crate::source::{Prefix, SharedBytes};
@@ -37,7 +40,7 @@ impl Input<'_> {
         // Opened anew, a descriptor's file is read from its start, whoever else reads it.
         let file =
             File::open(path).or_else(|_| open_named(path, File::options().read(true)).map(|f| f.0));
-        file.and_then(|file| Self::from_file(path, file, options)).at("open", name_bytes(path))
+        file.and_then(|file| Self::from_file(path, file, options)).at("open", &name_bytes(path))
     }
 
     /// Standard input. It can seek if it is a file that has not been read from.
@@ -52,22 +55,28 @@ impl Input<'_> {
         let pipe = Self::from_reader(Blocking(Arc::clone(&file)), options);
         let mut input = Self { path: path.into(), file: Some(Arc::clone(&file)), ..pipe };
         if let Some(finished) = finished {
-            input.limit_to(file, finished);
+            input.limit_to(file, finished)?;
         }
         Ok(input)
     }
 
-    fn limit_to(&mut self, file: Arc<File>, Finished { size, is_appended_to }: Finished) {
-        self.seekable = Some((Arc::new(Prefix { source: file, size }) as SharedBytes, size));
+    fn limit_to(
+        &mut self,
+        file: Arc<File>,
+        Finished { size, is_appended_to }: Finished,
+    ) -> io::Result<()> {
+        let source = PositionalFile::beside(file)?;
+        self.seekable = Some((Arc::new(Prefix { source, size }) as SharedBytes, size));
         (self.frames, self.has_sought_strays) = (None, false);
         if is_appended_to {
             let reason = "a job is adding to it; this reads what was there before";
             self.resources.monitor.warn(Warning::note(
                 WarningKind::Lock,
-                name_bytes(&self.path),
+                &name_bytes(&self.path),
                 reason,
             ));
         }
+        Ok(())
     }
 
     /// Looks at the file anew if its size has changed, as when a writer has moved an unfinished end away.
@@ -85,7 +94,7 @@ impl Input<'_> {
         if Some(finished.size) == self.size() {
             return Ok(false);
         }
-        self.limit_to(file, finished);
+        self.limit_to(file, finished).doing(READ)?;
         Ok(true)
     }
 
@@ -99,8 +108,10 @@ impl Input<'_> {
         match VolumeSet::named_by(path) {
             Some(set) => Self::from_volumes(&set, options),
             None => {
-                let input =
-                    Self::from_whole_file(File::open(path).at("open", name_bytes(path))?, options)?;
+                let input = Self::from_whole_file(
+                    File::open(path).at("open", &name_bytes(path))?,
+                    options,
+                )?;
                 Ok(Self { path: path.into(), ..input })
             }
         }
@@ -112,7 +123,7 @@ impl Input<'_> {
             FileType::File => {
                 let (size, file) = (Finished::of(&file).doing(READ)?.size, Arc::new(file));
                 let input = Self::from_source(
-                    Arc::new(Prefix { source: Arc::clone(&file), size }),
+                    Arc::new(Prefix { source: PositionalFile::new(Arc::clone(&file)), size }),
                     options,
                 )?;
                 Ok(Self { file: Some(file), ..input })
@@ -129,7 +140,7 @@ impl Input<'_> {
             (Arc::new(VolumeFiles::open(set)?), set.paths().next().unwrap_or_default());
         let input = Self {
             path: set.archive.clone(),
-            file: Some(Arc::new(File::open(&first).at("open", name_bytes(&first))?)),
+            file: Some(Arc::new(File::open(&first).at("open", &name_bytes(&first))?)),
             volumes: Some(Arc::clone(&volumes)),
             ..Self::from_source(volumes.clone(), options)?
         };
@@ -154,8 +165,11 @@ impl Input<'_> {
 
     /// The name for its nameless streams: `db.sql` for `db.sql.cz`.
     pub(crate) fn stream_name(&self) -> Vec<u8> {
-        let stem = self.path.file_name().map(name_bytes).and_then(|name| name.strip_suffix(b".cz"));
-        stem.filter(|stem| !matches!(*stem, b"" | b"." | b"..")).unwrap_or(b"stream").into()
+        let name = last_part(&self.path);
+        name.strip_suffix(b".cz")
+            .filter(|stem| !matches!(*stem, b"" | b"." | b".."))
+            .unwrap_or(b"stream")
+            .into()
     }
 }
 

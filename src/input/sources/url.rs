@@ -4,11 +4,12 @@ use std::io::{self, ErrorKind, Read};
 use std::path::Path;
 use std::sync::Arc;
 
+use cz_os::name_bytes;
+
 use super::volumes::{VolumeBytes, Volumes};
 use crate::error::ActionContext;
 use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature, is_end_frame};
 use crate::input::Input;
-use crate::os::name_bytes;
 use crate::output::volumes::names::{self, VolumeSet, volume_path};
 use crate::report::{Warning, WarningKind};
 use crate::source::http::{self, Client, HttpFile, Opened, Url};
@@ -43,7 +44,7 @@ impl Input<'_> {
                 // An empty file has no range that any server could send.
                 if !download.is_empty() {
                     let reason = "the server sends no ranges, so this is read from start to end, as a pipe is";
-                    let notice = Warning::note(WarningKind::Io, name_bytes(&path), reason);
+                    let notice = Warning::note(WarningKind::Io, &name_bytes(&path), reason);
                     input.resources.monitor.warn(notice);
                 }
                 return Ok(Self { path, pipe: download, ..input });

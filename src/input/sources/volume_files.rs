@@ -5,17 +5,18 @@ use std::io;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+use cz_os::dir::Dir;
+use cz_os::file_system::has_unique_ids;
+use cz_os::machine::free_descriptors;
+use cz_os::name_bytes;
+use cz_os::positional::PositionalFile;
+use cz_os::stat::Stat;
+
 use super::volumes::{VolumeBytes, Volumes};
 use crate::Result;
 use crate::error::ActionContext;
-use crate::os::dir::Dir;
-use crate::os::file_system::has_unique_ids;
-use crate::os::machine::free_descriptors;
-use crate::os::name_bytes;
-use crate::os::stat::Stat;
 use crate::output::volumes::names::VolumeSet;
 use crate::output::{folder_of, last_part};
-use crate::source::Source;
 use crate::workers::lock;
 
 /// At most the free descriptors divided by this are kept open. Extracting needs the rest.
@@ -28,13 +29,13 @@ pub struct VolumeFiles {
     /// Set if some could not be kept open. It stays reachable even if something is mounted on it.
     folder: Option<Arc<Dir>>,
     /// Of those, the one that was read last.
-    reopened: Mutex<Option<(u64, Arc<File>)>>,
+    reopened: Mutex<Option<(u64, Arc<PositionalFile>)>>,
 }
 
 struct Volume {
     stat: Stat,
     /// `None` if there are more volumes than descriptors to spare.
-    file: Option<Arc<File>>,
+    file: Option<Arc<PositionalFile>>,
 }
 
 impl VolumeFiles {
@@ -45,19 +46,19 @@ impl VolumeFiles {
             let open = || {
                 let file = (count < max_open).then(|| File::open(&path)).transpose()?;
                 let stat = file.as_ref().map_or_else(|| Stat::at(&path), Stat::of)?;
-                io::Result::Ok(Volume { stat, file: file.map(Arc::new) })
+                io::Result::Ok(Volume { stat, file: file.map(PositionalFile::new).map(Arc::new) })
             };
             volumes.resize_with(number as usize - 1, || None);
-            volumes.push(Some(open().at("open", name_bytes(&path))?));
+            volumes.push(Some(open().at("open", &name_bytes(&path))?));
         }
         let sizes = Vec::from_iter(volumes.iter().map(|volume| Some(volume.as_ref()?.stat.size)));
         let folder = (set.numbers.len() > max_open).then(|| folder_of(&set.archive)).transpose();
-        let folder = folder.at("open", name_bytes(&set.archive))?;
+        let folder = folder.at("open", &name_bytes(&set.archive))?;
         let files = Self { set: set.clone(), volumes, folder, reopened: Mutex::default() };
         Ok(Volumes::new(set.clone(), sizes, Box::new(files)))
     }
 
-    fn file(&self, index: u64, volume: &Volume) -> Result<Arc<File>> {
+    fn file(&self, index: u64, volume: &Volume) -> Result<Arc<PositionalFile>> {
         if let Some(file) = &volume.file {
             return Ok(Arc::clone(file));
         }
@@ -66,20 +67,20 @@ impl VolumeFiles {
             Some((_, file)) => file,
             None => {
                 let path = self.set.path(index as u32 + 1);
-                Arc::new(self.reopen(&path, &volume.stat).at("open", name_bytes(&path))?)
+                Arc::new(self.reopen(&path, &volume.stat).at("open", &name_bytes(&path))?)
             }
         };
         Ok(Arc::clone(&reopened.insert((index, file)).1))
     }
 
-    fn reopen(&self, path: &Path, before: &Stat) -> io::Result<File> {
+    fn reopen(&self, path: &Path, before: &Stat) -> io::Result<PositionalFile> {
         let folder = self.folder.as_ref().ok_or(io::ErrorKind::NotFound)?;
-        let file = folder.open_named_file(last_part(path))?;
+        let file = folder.open_named_file(&last_part(path))?;
         // Some file systems give a file another inode number each time that they look it up.
         let now = Stat::of(&file)?;
         let now = if has_unique_ids(&file) { now } else { Stat { id: before.id, ..now } };
         match now.is_like(before) {
-            true => Ok(file),
+            true => Ok(PositionalFile::new(file)),
             false => Err(io::Error::other("it has been replaced since the archive was opened")),
         }
     }

@@ -9,13 +9,13 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+use cz_os::name_bytes;
 use zerocopy::FromBytes;
 
 use crate::Error;
 use crate::archive::read::frames::strays::{Split, Strays};
 use crate::format::frame::{HEADER_SIZE, Header};
 use crate::format::segment::{END_FRAME_SIZE, EndFields, is_end_frame};
-use crate::os::name_bytes;
 use crate::output::volumes::names::VolumeSet;
 use crate::report::{Monitor, Warning, WarningKind};
 use crate::source::{Source, SourceCursor};
@@ -90,7 +90,7 @@ impl Volumes {
                 "new volumes have not finished taking the place of the old ones, which are read";
             monitor.warn(Warning::caution(
                 WarningKind::MaybeOutdated,
-                name_bytes(&self.set.archive),
+                &name_bytes(&self.set.archive),
                 reason,
             ));
         }
@@ -99,7 +99,7 @@ impl Volumes {
             // Extra bytes are passed over, so nothing else would tell of them.
             let is_too_long = self.size_of(index) > Some(self.split.volume_size);
             let warning = if is_too_long { Warning::loss } else { Warning::caution };
-            monitor.warn(warning(WarningKind::Damaged, name_bytes(&self.path(index)), fault));
+            monitor.warn(warning(WarningKind::Damaged, &name_bytes(&self.path(index)), fault));
         }
     }
 
@@ -115,7 +115,7 @@ impl Volumes {
         for &index in self.strays.get_or_init(|| strays.volumes.clone()) {
             monitor.warn(Warning::caution(
                 WarningKind::Damaged,
-                name_bytes(&self.path(index)),
+                &name_bytes(&self.path(index)),
                 reason,
             ));
         }

@@ -7,17 +7,18 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use cz_os::access::{Access, Origins};
+use cz_os::dir::Dir;
+use cz_os::file_system::sync;
+use cz_os::name_bytes;
+use cz_os::pending::Temporary;
+use cz_os::source::DiskName;
+use cz_os::stat::{FileType, Stat};
+use cz_os::undo::{Undo, Undos};
+
 use self::names::{VolumeSet, aside_name, volume_path};
 use super::file::{Replace, folder_of, is_archive, last_part, sync_folder};
 use crate::error::ActionContext;
-use crate::os::access::{Access, Origins};
-use crate::os::dir::Dir;
-use crate::os::file_system::sync;
-use crate::os::name_bytes;
-use crate::os::pending::Temporary;
-use crate::os::source::DiskName;
-use crate::os::stat::{FileType, Stat};
-use crate::os::undo::{Undo, Undos};
 use crate::{Error, Result};
 
 const MIN_VOLUME_SIZE: u64 = 1 << 10;
@@ -42,12 +43,12 @@ impl VolumeFiles {
             return Err(Error::Invalid("a volume must have room for at least 1 KiB".into()));
         }
         if VolumeSet::half_replaced(archive).is_some() {
-            let dir = folder_of(archive).at("create", name_bytes(archive))?;
+            let dir = folder_of(archive).at("create", &name_bytes(archive))?;
             let _lock = lock(&dir);
             put_back_old_volumes(archive)?;
         }
         let old = old_files(archive, replace)?;
-        Self::start(archive, volume_size, replace, &old, None).at("create", name_bytes(archive))
+        Self::start(archive, volume_size, replace, &old, None).at("create", &name_bytes(archive))
     }
 
     fn start(
@@ -58,7 +59,7 @@ impl VolumeFiles {
         content: Option<Access>,
     ) -> io::Result<Self> {
         let dir = folder_of(archive)?;
-        let replaced = old.first().map(|old| Access::of(&DiskName::inside(&dir, last_part(old))));
+        let replaced = old.first().map(|old| Access::of(&DiskName::inside(&dir, &last_part(old))));
         let origins = Origins { content, replaced: replaced.transpose()?.flatten() };
         let (first, file) = new_volume(&dir, &origins)?;
         let own_files =
@@ -84,14 +85,14 @@ impl VolumeFiles {
         }
         let old = old_files(&self.archive, self.replace)?;
         Self::start(&self.archive, self.volume_size, self.replace, &old, source)
-            .at("create", name_bytes(&self.archive))
+            .at("create", &name_bytes(&self.archive))
     }
 
     /// The old volumes are first moved aside, and the first new one is named last. Until then, readers
     /// find the old set, however this is killed. If a name cannot be given, the old ones come back.
     pub fn commit(self) -> Result<()> {
         let archive = &self.archive;
-        sync(&self.file).at("write", name_bytes(archive))?;
+        sync(&self.file).at("write", &name_bytes(archive))?;
         let _lock = lock(&self.dir);
         put_back_old_volumes(archive)?;
         let old = old_files(archive, self.replace)?;
@@ -102,7 +103,7 @@ impl VolumeFiles {
                 let (from, to) = (path.clone(), volume_path(&aside, number));
                 let move_aside = || rename(&path, volume_path(&aside, number));
                 let undo = Undo::after(move_aside, move || _ = rename(to, from));
-                undos.0.push(undo.at("replace", name_bytes(&path))?.0);
+                undos.0.push(undo.at("replace", &name_bytes(&path))?.0);
             }
         }
         let has_moved = !undos.0.is_empty();
@@ -110,9 +111,9 @@ impl VolumeFiles {
         {
             let path = volume_path(archive, number);
             let (dir, name) = (Arc::clone(&self.dir), last_part(&path).to_vec());
-            let commit = || volume.commit(last_part(&path), false);
+            let commit = || volume.commit(&last_part(&path), false);
             let undo = Undo::after(commit, move || _ = dir.remove(&name));
-            undos.0.push(undo.at("write", name_bytes(&path))?.0);
+            undos.0.push(undo.at("write", &name_bytes(&path))?.0);
         }
         sync_folder(&self.dir);
         undos.cancel();
@@ -138,7 +139,7 @@ fn put_back_old_volumes(archive: &Path) -> Result<()> {
     }
     for &number in old.numbers.iter().rev() {
         let from = old.path(number);
-        rename(&from, volume_path(archive, number)).at("put back", name_bytes(&from))?;
+        rename(&from, volume_path(archive, number)).at("put back", &name_bytes(&from))?;
     }
     Ok(())
 }
@@ -161,7 +162,7 @@ fn old_files(archive: &Path, replace: Replace) -> Result<Vec<PathBuf>> {
     let whole = archive.symlink_metadata().is_ok().then(|| archive.to_owned());
     let old = Vec::from_iter(whole.into_iter().chain(set.iter().flat_map(VolumeSet::paths)));
     for path in &old {
-        let stat = Stat::at(path).at("create", name_bytes(path))?;
+        let stat = Stat::at(path).at("create", &name_bytes(path))?;
         let is_cz = if path == archive { stat.size == 0 || is_archive(path) } else { is_old_cz };
         let what = match replace {
             _ if stat.kind != FileType::File => "is not a file, and volumes cannot take its place",
@@ -178,7 +179,7 @@ fn old_files(archive: &Path, replace: Replace) -> Result<Vec<PathBuf>> {
 pub fn remove_stale(paths: &[PathBuf]) -> Result<()> {
     paths.iter().try_for_each(|path| match std::fs::remove_file(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        removed => removed.at("remove", name_bytes(path)),
+        removed => removed.at("remove", &name_bytes(path)),
     })
 }
 

@@ -1,7 +1,7 @@
 //! The names of volumes: `a.cz.001`, `a.cz.002` and so on, for the archive `a.cz`.
 
 use std::fs::File;
-use std::os::unix::fs::FileExt;
+use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature, is_end_frame};
@@ -54,7 +54,11 @@ fn tail_of<const N: usize>(path: &Path) -> Option<[u8; N]> {
 
 fn bytes_of<const N: usize>(path: &Path, offset_for: fn(u64) -> Option<u64>) -> Option<[u8; N]> {
     let (offset, mut bytes) = (offset_for(file_size(path)?)?, [0; N]);
-    File::open(path).ok()?.read_exact_at(&mut bytes, offset).ok().map(|()| bytes)
+    let mut file = File::open(path).ok()?;
+    file.seek(SeekFrom::Start(offset))
+        .and_then(|_| file.read_exact(&mut bytes))
+        .ok()
+        .map(|()| bytes)
 }
 
 /// `None` unless it is a file.

@@ -4,14 +4,16 @@ use std::collections::HashMap;
 use std::io;
 use std::sync::{Arc, Mutex};
 
+use cz_os::source::{DiskName, Opener};
+use cz_os::stat::{FileType, Stat};
+use cz_os::users;
+
 use super::list::{FileList, ListedName};
 use super::snapshot::stamp;
 use crate::archive::MAX_GROUP_MEMORY;
 use crate::choose::order::OrderedName;
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp, Xattr};
-use crate::os::source::{DiskName, Opener};
-use crate::os::stat::{FileType, Stat};
-use crate::os::users;
+use crate::format::limits::{MAX_PATH_SIZE, RECORD_MEMORY};
 use crate::report::{Warning, WarningKind};
 use crate::workers::lock;
 
@@ -89,6 +91,7 @@ impl<'a> Describer<'a> {
         xattrs: io::Result<Vec<Xattr>>,
         warnings: &mut Vec<Warning>,
     ) -> Entry {
+        let xattrs = xattrs.and_then(check_size);
         // What could not be read whole must be tried again.
         let has_stamp = self.makes_stamps && xattrs.is_ok();
         let stamp = if has_stamp { stamp::of(self.list, listed) } else { 0 };
@@ -114,11 +117,21 @@ impl<'a> Describer<'a> {
     }
 
     fn owner(&self, &Stat { uid, gid, .. }: &Stat) -> Arc<Owner> {
-        let look_up = || {
-            let (user, group) = users::names_of(uid, gid);
-            Arc::new(Owner::real(uid, gid, user, group))
+        let look_up = || match users::names_of(uid, gid) {
+            Some((user, group)) => Arc::new(Owner::real(uid, gid, user, group)),
+            None => NO_OWNER.clone(),
         };
         Arc::clone(lock(&self.owners).entry((uid, gid)).or_insert_with(look_up))
+    }
+}
+
+/// A resource fork may be larger than an entry can be. The rest of the group needs room too.
+fn check_size(xattrs: Vec<Xattr>) -> io::Result<Vec<Xattr>> {
+    let size: usize =
+        xattrs.iter().map(|(name, value)| RECORD_MEMORY + name.len() + value.len()).sum();
+    match size + 3 * MAX_PATH_SIZE <= MAX_GROUP_MEMORY {
+        true => Ok(xattrs),
+        false => Err(io::Error::other("they are too large for an archive")),
     }
 }
 

@@ -4,11 +4,10 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use cz_os::source::{Follow, Opener};
+use cz_os::stat::FileType;
+use cz_os::{name_bytes, name_path};
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
-
-use crate::os::name_path;
-use crate::os::source::{Follow, Opener};
-use crate::os::stat::FileType;
 
 const GIT: &str = ".git";
 /// Git's own limit on an ignore file.
@@ -140,7 +139,8 @@ fn read(file: &Path, follow: Follow) -> Option<Vec<u8>> {
     if file.symlink_metadata().is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound) {
         return None;
     }
-    let source = Opener::new(usize::MAX).source(crate::os::name_bytes(file), follow).ok()?;
+    let path = name_bytes(file);
+    let source = Opener::new(usize::MAX).source(&path, follow).ok()?;
     source.stat().ok().filter(|stat| stat.kind == FileType::File && stat.size <= MAX_FILE_SIZE)?;
     let mut bytes = Vec::new();
     source.open().ok()?.0.take(MAX_FILE_SIZE).read_to_end(&mut bytes).ok().map(|_| bytes)

@@ -4,6 +4,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use cz_os::descriptors::Descriptor;
+use cz_os::name_bytes;
+use cz_os::path::drive_size;
+use cz_os::source::{Follow, Opener, end_of_last_link, split};
+use cz_os::stat::{FileType, Stat};
+
 use super::Pack;
 use super::gitignore::Rules;
 use super::list::Root;
@@ -12,10 +18,6 @@ use crate::archive::read::history::SnapshotTree;
 use crate::error::ActionContext;
 use crate::format::entry::EntryKind;
 use crate::format::path::{relative_path, split_path};
-use crate::os::descriptors::Descriptor;
-use crate::os::source::{Follow, Opener, end_of_last_link, split};
-use crate::os::stat::{FileType, Stat};
-use crate::os::{name_bytes, name_path};
 use crate::report::{Monitor, Warning, WarningKind};
 use crate::select::excludes::{DiskPlace, Excludes};
 
@@ -74,14 +76,14 @@ pub fn find(
     for (input, is_named) in named.chain(options.listed.iter().map(|input| (input, false))) {
         let is_empty = input.as_os_str().is_empty();
         let on_disk = if is_empty { PathBuf::new() } else { options.base.join(input) };
-        let (path, was_shortened) = relative_path(name_bytes(input));
+        let (path, was_shortened) = stored_path(&name_bytes(input));
         let place = excludes.place_of(&on_disk);
-        match finder.look_at(name_bytes(&on_disk)) {
+        match finder.look_at(&name_bytes(&on_disk)) {
             Err(error) if is_named && !may_be_missing(&path) || not_failed == 1 => {
-                return Err(error).at("read", name_bytes(&on_disk));
+                return Err(error).at("read", &name_bytes(&on_disk));
             }
             Err(error) => {
-                monitor.warn(Warning::failed(name_bytes(&on_disk), &error));
+                monitor.warn(Warning::failed(&name_bytes(&on_disk), &error));
                 not_failed -= 1;
                 missing.push(path.into());
                 continue;
@@ -98,7 +100,7 @@ pub fn find(
                 } else if finder.has_become_link(&on_disk, &path, &stat, is_named) {
                     monitor.warn(Warning::loss(
                         WarningKind::Link,
-                        name_bytes(&on_disk),
+                        &name_bytes(&on_disk),
                         BECAME_LINK,
                     ));
                     missing.push(path.into());
@@ -120,6 +122,13 @@ pub fn find(
     Ok(missing)
 }
 
+/// As [`relative_path`], which knows nothing of drives.
+fn stored_path(input: &[u8]) -> (Vec<u8>, bool) {
+    let (drive, rest) = input.split_at(drive_size(input));
+    let (path, was_shortened) = relative_path(rest);
+    (path, was_shortened || !drive.is_empty())
+}
+
 impl Finder<'_> {
     /// The input's stat, and its [`Root::followed`].
     fn look_at(&mut self, on_disk: &[u8]) -> io::Result<(Stat, usize)> {
@@ -136,7 +145,7 @@ impl Finder<'_> {
     /// Excluding `*.o` from the inputs `*` means to drop some of them. But an exclude that matches
     /// a folder above an input is likely to be an accident.
     fn exclusion(&self, on_disk: &Path, path: &[u8], is_named: bool) -> Warning {
-        let (kind, name) = (WarningKind::Excluded, name_bytes(on_disk));
+        let (kind, name) = (WarningKind::Excluded, &name_bytes(on_disk));
         match is_named && self.excludes.covers(split_path(path).0) {
             true => Warning::skipped(kind, name, "an exclude matches a folder above it"),
             false => Warning::caution(kind, name, "it is an input, but an exclude leaves it out"),
@@ -148,12 +157,16 @@ impl Finder<'_> {
         let Some(name) = on_disk.file_name().filter(|_| self.options.gitignore) else { return };
         if self.last_rules.is_none() {
             let folder = Path::new(".").join(on_disk.parent().unwrap_or(on_disk));
-            self.last_rules = Rules::above(name_bytes(&folder)).map(Rules::with_own_files);
+            self.last_rules = Rules::above(&name_bytes(&folder)).map(Rules::with_own_files);
         }
-        let rules = self.last_rules.as_ref().and_then(|rules| rules.below(name_bytes(name)));
+        let rules = self.last_rules.as_ref().and_then(|rules| rules.below(&name_bytes(name)));
         if rules.is_some_and(|rules| rules.ignores(stat.kind == FileType::Directory)) {
             let reason = "git ignores it, but it is an input, and so is packed";
-            self.monitor.warn(Warning::caution(WarningKind::Excluded, name_bytes(on_disk), reason));
+            self.monitor.warn(Warning::caution(
+                WarningKind::Excluded,
+                &name_bytes(on_disk),
+                reason,
+            ));
         }
     }
 
@@ -170,7 +183,7 @@ impl Finder<'_> {
     fn report_if_without_data(&self, on_disk: &Path, path: &[u8], stat: &Stat, is_named: bool) {
         let is_link = stat.kind == FileType::Symlink;
         let behind = if is_link && is_named { Stat::at(on_disk).unwrap_or(*stat) } else { *stat };
-        let name = name_bytes(on_disk);
+        let name = &name_bytes(on_disk);
         // `None` outside a snapshot. A job that no one watches must tell of a link the first time.
         let last_kind = self.last_snapshot.map(|tree| Some(&tree.get(path)?.entry.kind));
         let is_new_link =
@@ -183,7 +196,7 @@ impl Finder<'_> {
             FileType::Fifo | FileType::CharDevice(..) | FileType::BlockDevice(..) => {
                 self.monitor.warn(Warning::loss(WarningKind::NoData, name, NO_DATA));
             }
-            _ if is_link && is_named && Descriptor::named_by(name_path(name)).is_some() => {
+            _ if is_link && is_named && Descriptor::named_by(on_disk).is_some() => {
                 let reason = "it stands for a descriptor, so only its name is stored";
                 self.monitor.warn(Warning::loss(WarningKind::NoData, name, reason));
             }

@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::io::{self, Read};
 
+use cz_os::source::{DiskName, Opener, for_each_stretch};
+use cz_os::stat::FileType;
+
 use super::list::{FileList, ListedName};
 use crate::Result;
-use crate::os::source::{DiskName, Opener, for_each_stretch};
-use crate::os::stat::FileType;
 use crate::tree::file_workers::FileWorkers;
 
 /// For each listed name, the index of the first name of the same file.

@@ -3,10 +3,11 @@
 use std::io;
 use std::sync::Arc;
 
+use cz_os::source::{DiskName, Follow, Opener};
+use cz_os::stat::{FileType, Stat};
+use cz_os::xattrs::{Xattrs, are_none_at};
+
 use crate::format::path::join;
-use crate::os::source::{DiskName, Follow, Opener};
-use crate::os::stat::{FileType, Stat};
-use crate::os::xattrs::{Xattrs, are_none_at};
 
 /// One name on the disk. There may be millions, so it is small.
 #[derive(Clone)]

@@ -7,15 +7,16 @@
 use std::fs::File;
 use std::io::{Read, Write};
 
+use cz_os::file_system::has_unique_ids;
+use cz_os::source::Opener;
+use cz_os::stat::{FileType, Stat};
+use cz_os::xattrs;
+
 use super::describe::{Described, Describer};
 use super::small_files::{SmallFiles, has_ended_unchanged};
 use super::store::Store;
 use crate::choose::order::{Order, SharedContent};
 use crate::format::entry::EntryKind;
-use crate::os::file_system::has_unique_ids;
-use crate::os::source::Opener;
-use crate::os::stat::{FileType, Stat};
-use crate::os::xattrs;
 use crate::tree::file_workers::FileWorkers;
 use crate::{Result, Writer};
 

@@ -16,10 +16,11 @@ mod walk;
 
 use std::io::Write;
 
+use cz_os::stat::Stat;
+
 use self::describe::Describer;
 pub(super) use self::describe::kind_of;
 pub use self::options::Pack;
-use crate::os::stat::Stat;
 use crate::select::excludes::{Base, Excludes};
 use crate::{Error, Output, Result, Summary, WriteOptions, Writer};
 

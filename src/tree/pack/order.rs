@@ -3,6 +3,9 @@
 use std::fs::File;
 use std::io::{self, Read};
 
+use cz_os::source::{Opener, for_each_stretch};
+use cz_os::stat::FileType;
+
 use super::links::first_names;
 use super::list::{FileList, ListedName};
 use super::small_files::{SmallFiles, SmallFilesBuilder};
@@ -10,8 +13,6 @@ use crate::Result;
 use crate::archive::Resources;
 use crate::choose::SNIFF_LEN;
 use crate::choose::order::{FirstLook, Hashed, Order, OrderedName};
-use crate::os::source::{Opener, for_each_stretch};
-use crate::os::stat::FileType;
 use crate::tree::file_workers::FileWorkers;
 
 /// Also gives the files that the first look has read whole. A file that cannot be read here gets the

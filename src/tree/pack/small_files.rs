@@ -7,9 +7,10 @@ use std::io::Read;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use cz_os::stat::Stat;
+use cz_os::xattrs;
+
 use crate::archive::MemoryLimit;
-use crate::os::stat::Stat;
-use crate::os::xattrs;
 use crate::workers::lock;
 
 /// The files kept take at most this many bytes, and at most the memory limit divided by the

@@ -6,14 +6,15 @@
 use std::fs::File;
 use std::io::{self, Write};
 
+use cz_os::file_system::is_kernel_view;
+use cz_os::source::{Opener, next_data};
+use cz_os::stat::{FileType, Stat};
+use cz_os::xattrs;
+
 use super::describe::{Described, Describer};
 use crate::archive::Hashing;
 use crate::choose::order::{OrderedName, SharedContent};
 use crate::format::entry::EntryKind;
-use crate::os::file_system::is_kernel_view;
-use crate::os::source::{Opener, next_data};
-use crate::os::stat::{FileType, Stat};
-use crate::os::xattrs;
 use crate::report::{Warning, WarningKind, refusal};
 use crate::{Result, Writer};
 

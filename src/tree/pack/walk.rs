@@ -4,6 +4,10 @@ use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 
+use cz_os::name_path;
+use cz_os::source::Opener;
+use cz_os::stat::{FileId, FileType, Stat};
+
 use super::Pack;
 use super::gitignore::Rules;
 use super::inputs::{self, FoundInput};
@@ -13,9 +17,6 @@ use crate::archive::Resources;
 use crate::archive::read::history::SnapshotTree;
 use crate::format::limits::MAX_PATH_SIZE;
 use crate::format::path::join;
-use crate::os::name_path;
-use crate::os::source::Opener;
-use crate::os::stat::{FileId, FileType, Stat};
 use crate::report::{Monitor, Severity, Warning, WarningKind};
 use crate::select::excludes::{DiskPlace, Excludes};
 use crate::text::escape;
@@ -219,7 +220,7 @@ impl Walker<'_> {
         let device_above = folder.above.as_ref().map(|above| above.identity.id.device);
         self.options.one_file_system
             && device_above.is_some_and(|device| device != folder.listed.stat.id.device)
-            && !Stat::is_on_mount_of_parent(name_path(&self.list.on_disk(&folder.listed)))
+            && !Stat::is_on_mount_of_parent(&name_path(&self.list.on_disk(&folder.listed)))
     }
 
     fn list_folder(&self, opener: &mut Opener, visit: Visit, found: &mut Walked) {

@@ -4,8 +4,9 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 
-use crate::os::pending::PendingFile;
-use crate::os::source::next_data;
+use cz_os::file_system::extend_with_hole;
+use cz_os::pending::PendingFile;
+use cz_os::source::next_data;
 
 /// A file that is being written and has no name yet.
 pub struct NewFile {
@@ -65,7 +66,7 @@ impl NewFile {
 
     fn leave_hole(&mut self) -> io::Result<()> {
         if std::mem::take(&mut self.ends_in_hole) {
-            self.pending.file.set_len(self.size)?;
+            extend_with_hole(&self.pending.file, self.size)?;
             self.pending.file.seek(SeekFrom::Start(self.size))?;
         }
         Ok(())

@@ -5,17 +5,18 @@ use std::io::{self, ErrorKind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
+use cz_os::descent::Descent;
+use cz_os::dir::{Dir, Handle};
+use cz_os::pending::{PendingFile, Temporary};
+use cz_os::stat::FileType;
+
 use super::content::NewFile;
 use super::folders::{FolderMetadata, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
 use super::log::Log;
-use super::spellings::{are_one, first_difference};
+use super::spellings::{are_one, check_is_no_short_name, first_difference};
 use super::state::RestoreState;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path::split_path;
-use crate::os::descent::Descent;
-use crate::os::dir::{Dir, Handle};
-use crate::os::pending::{PendingFile, Temporary};
-use crate::os::stat::FileType;
 use crate::report::{Warning, WarningKind, refusal};
 
 const IN_DOUBT: &str = "what cannot be read may hold a later version, so the file on the disk is kept; \
@@ -147,6 +148,7 @@ impl Destination {
         if self.may_replace(path) {
             let dir = self.parent(path)?;
             if let Some(stat) = dir.stat(name)? {
+                check_is_no_short_name(&dir, name)?;
                 self.give_up_alias(path)?;
                 replace = true;
                 if stat.kind == FileType::Directory {
@@ -176,6 +178,7 @@ impl Destination {
     /// is merged into, and keeps its metadata unless files are overwritten.
     pub fn make_folder(&mut self, entry: &Entry) -> io::Result<()> {
         let (dir, name) = (self.parent(&entry.path)?, split_path(&entry.path).1);
+        check_is_no_short_name(&dir, name)?;
         match dir.stat(name)? {
             None => dir.make_folder(name, UNFINISHED)?,
             Some(stat) if stat.kind == FileType::Directory => {

@@ -5,10 +5,11 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use cz_os::stat::Stat;
+use cz_os::users::own_uid;
+
 use crate::format::entry::Entry;
 use crate::format::limits::RECORD_MEMORY;
-use crate::os::stat::Stat;
-use crate::os::users::own_uid;
 
 /// The sticky bit means nothing on a folder that only its owner can enter, so it can be the mark.
 pub const UNFINISHED: u32 = 0o1700;

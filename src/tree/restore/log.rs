@@ -4,11 +4,12 @@
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
+use cz_os::is_machine_trouble;
+
 use crate::Result;
 use crate::archive::read::Outcome;
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
-use crate::os::is_machine_trouble;
 use crate::report::{Monitor, Warning, WarningKind};
 use crate::tree::path_set::PathSet;
 

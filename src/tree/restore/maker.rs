@@ -4,6 +4,12 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
+use cz_os::access::PRIVATE;
+use cz_os::dir::Handle;
+use cz_os::pending::{PendingFile, Temporary};
+use cz_os::source::DiskName;
+use cz_os::stat::{FileType, Stat};
+
 use super::destination::Destination;
 use super::folders::{FolderMetadata, WITHOUT_ENTRY, is_unfinished};
 use super::log::Log;
@@ -14,11 +20,6 @@ use crate::archive::read::Outcome;
 use crate::format::entry::{Entry, EntryKind, Owner, Timestamp};
 use crate::format::group::inodes;
 use crate::format::path::split_path;
-use crate::os::access::PRIVATE;
-use crate::os::dir::Handle;
-use crate::os::pending::{PendingFile, Temporary};
-use crate::os::source::DiskName;
-use crate::os::stat::{FileType, Stat};
 use crate::report::{Warning, WarningKind, refusal};
 use crate::text::escape;
 use crate::tree::pack::kind_of;

@@ -6,12 +6,13 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+use cz_os::dir::Handle;
+use cz_os::machine::umask;
+use cz_os::{acl, users, xattrs};
+
 use super::log::Log;
 use super::{ExtractOptions, Owners};
 use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, SET_ID_BITS};
-use crate::os::dir::Handle;
-use crate::os::machine::umask;
-use crate::os::{acl, users, xattrs};
 use crate::report::{Warning, WarningKind};
 
 const SETGID: u32 = 0o2000;

@@ -14,6 +14,7 @@ mod log;
 mod maker;
 mod metadata;
 mod plan;
+mod renaming;
 mod restorer;
 mod scheduler;
 mod spellings;

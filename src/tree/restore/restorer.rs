@@ -4,11 +4,16 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use cz_os::access::Access;
+use cz_os::machine::threads_with_descriptors;
+use cz_os::name_bytes;
+
 use super::ExtractOptions;
 use super::folders::FolderMetadata;
 use super::log::Log;
 use super::maker::Maker;
 use super::plan::{LateLink, Plan};
+use super::renaming::Renamer;
 use super::scheduler::Scheduler;
 use super::state::RestoreState;
 use super::streams::StreamFile;
@@ -20,12 +25,8 @@ use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::group::retain_names;
 use crate::format::path::depth;
-use crate::os::access::Access;
-use crate::os::machine::threads_with_descriptors;
-use crate::os::name_bytes;
 use crate::report::{Warning, WarningKind};
 use crate::select::Selector;
-use crate::tree::path_set::PathSet;
 use crate::workers::Workers;
 
 /// A file, its copy, the folders of both, and one on the way to another.
@@ -50,6 +51,9 @@ pub struct Restorer<'a> {
     /// Started by the first piece, so that an input that is no archive leaves no folder behind.
     scheduler: Option<Scheduler>,
     stripper: Stripper,
+    renamer: Renamer,
+    /// Whether the last group has a name that a later one could get as its short alias.
+    is_last_short: bool,
     streams: Option<StreamFile>,
     is_in_stream: bool,
     /// How many groups the reader has begun.
@@ -66,6 +70,8 @@ impl<'a> Restorer<'a> {
             plan,
             scheduler: None,
             stripper: Stripper::new(strip_components, overwrite),
+            renamer: Renamer::none(),
+            is_last_short: false,
             streams: None,
             is_in_stream: false,
             groups_begun: 0,
@@ -117,34 +123,39 @@ impl<'a> Restorer<'a> {
         let is_fewer = threads < resources.workers.threads();
         let workers = if is_fewer { &Workers::new(threads) } else { &resources.workers };
 
-        let mut in_doubt = PathSet::default();
+        let budget = SizeBudget::new(max_size);
+        let state = RestoreState::open(folder, options, threads, resources.memory, budget);
+        let mut state = state.at("use the folder", &name_bytes(folder))?;
+        self.renamer = Renamer::for_folder(&state.top);
         for path in &self.plan.in_doubt {
-            let on_disk =
-                if path.is_empty() { Some(stream_name) } else { self.stripper.rest(path) };
-            if let Some(path) = on_disk {
-                in_doubt.insert(path);
+            if let Some(path) =
+                if path.is_empty() { Some(stream_name) } else { self.stripper.rest(path) }
+            {
+                state.in_doubt.insert(&self.renamer.on_disk(path, None));
             }
         }
-        let budget = SizeBudget::new(max_size);
-        let state =
-            RestoreState::open(folder, options, in_doubt, threads, resources.memory, budget);
-        let state = Arc::new(state.at("use the folder", name_bytes(folder))?);
-        let scheduler = Scheduler::new(state, workers, resources);
+        let scheduler = Scheduler::new(Arc::new(state), workers, resources);
 
         self.plan.arrivals.iter().for_each(|path| self.stripper.reserve(path));
+        let plan = self.plan;
         scheduler.makers.with(|maker| {
-            for folder in self.plan.parents.iter().filter_map(|f| self.stripper.strip_folder(f)) {
+            for folder in plan.parents.iter().filter_map(|f| self.folder_on_disk(f)) {
                 maker.destination.offer_folder(folder);
             }
-            for folder in
-                self.plan.late_folders.iter().filter_map(|f| self.stripper.strip_folder(f))
-            {
+            for folder in plan.late_folders.iter().filter_map(|f| self.folder_on_disk(f)) {
                 // An existing read-only folder must be made writable before its files come. Any
                 // error is reported when the folder's own entry comes.
                 let _ = maker.destination.make_folder(&folder);
             }
         });
         Ok(scheduler)
+    }
+
+    /// A new name is reported only when something is made under it.
+    fn folder_on_disk(&mut self, folder: &Entry) -> Option<Entry> {
+        let mut folder = self.stripper.strip_folder(folder)?;
+        self.renamer.rename(&mut folder, None);
+        Some(folder)
     }
 
     /// Does `work` on this thread, and reports what it logs.
@@ -170,7 +181,7 @@ impl<'a> Restorer<'a> {
     }
 
     fn offer(&mut self, folder: &Entry) -> Result<()> {
-        let Some(folder) = self.stripper.strip_folder(folder) else { return Ok(()) };
+        let Some(folder) = self.folder_on_disk(folder) else { return Ok(()) };
         self.with_maker(|maker| {
             maker.destination.offer_folder(folder);
             maker.destination.check_memory()
@@ -182,14 +193,17 @@ impl<'a> Restorer<'a> {
         if self.streams.is_none() {
             self.scheduler()?.drain()?;
             let (name, access) = (self.extraction.stream_name, self.extraction.access.clone());
-            self.streams = Some(self.with_maker(|maker| StreamFile::create(name, access, maker))?);
+            let mut log = Log::default();
+            let name = self.renamer.on_disk(name, Some(&mut log));
+            self.scheduler()?.reporter.report(log);
+            self.streams = Some(self.with_maker(|maker| StreamFile::create(&name, access, maker))?);
         }
         Ok(())
     }
 
     fn begin_named(&mut self, group: Vec<Entry>) -> Result<()> {
         let mut log = Log::default();
-        let names = retain_names(group, |entry| match self.stripper.strip(entry) {
+        let mut names = retain_names(group, |entry| match self.stripper.strip(entry) {
             Stripped::Kept => true,
             Stripped::Away => false,
             Stripped::Clash if self.extraction.options.overwrite => {
@@ -202,8 +216,13 @@ impl<'a> Restorer<'a> {
                 false
             }
         });
+        let is_short = names.iter().any(|entry| self.renamer.must_ask_disk(&entry.path));
+        if std::mem::replace(&mut self.is_last_short, is_short) || is_short {
+            self.scheduler()?.drain()?;
+        }
+        names.iter_mut().for_each(|entry| self.renamer.rename(entry, Some(&mut log)));
         self.scheduler()?.begin(names, log);
-        Ok(())
+        self.extraction.resources.memory.check(self.renamer.memory_used)
     }
 
     /// `read` is the result of reading the archive. Whatever is whole gets its name and its
@@ -216,7 +235,7 @@ impl<'a> Restorer<'a> {
         let read = read.and(self.scheduler()?.drain());
         let unfinished = self.scheduler()?.give_up_open();
         let stripped = |(path, outcome): &(Arc<[u8]>, Outcome)| {
-            Some((Arc::from(self.stripper.rest(path)?), *outcome))
+            Some((Arc::from(self.renamer.on_disk(self.stripper.rest(path)?, None)), *outcome))
         };
         let mut outdated = Vec::from_iter(self.plan.outdated.iter().filter_map(stripped));
         if let Some(error) = read.as_ref().err().filter(|error| error.is_bad_archive()) {

@@ -1,11 +1,15 @@
 //! Paths that differ in the archive, and may be one name on a disk that ignores case or Unicode form.
+//!
+//! Where `renaming.rs` is at work, it has kept nearly all of them apart. These checks ask the disk itself.
 
 use std::collections::HashMap;
 use std::io;
 use std::sync::Arc;
 
-use crate::os::dir::Dir;
-use crate::os::source::DiskName;
+use cz_os::dir::Dir;
+use cz_os::source::DiskName;
+
+use crate::report::{WarningKind, refusal};
 use crate::text::fold;
 use crate::tree::path_set::{PathKey, PathSet, key_of};
 
@@ -62,4 +66,14 @@ pub fn are_one(dir: &Arc<Dir>, a: &[u8], b: &[u8]) -> io::Result<bool> {
         return Ok(false);
     }
     Ok(!dir.lists(&[a, b])?)
+}
+
+pub fn check_is_no_short_name(dir: &Dir, name: &[u8]) -> io::Result<()> {
+    match dir.is_short_name(name) {
+        true => Err(refusal(
+            WarningKind::Path,
+            "this disk takes a part of its path for another file's short name",
+        )),
+        false => Ok(()),
+    }
 }

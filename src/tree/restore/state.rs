@@ -5,15 +5,16 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use cz_os::acl;
+use cz_os::dir::{Dir, Handle};
+use cz_os::stat::FileType;
+
 use super::ExtractOptions;
 use super::folders::{FolderMetadata, Folders, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
 use super::metadata::MetadataSetter;
-use super::spellings::Spellings;
+use super::spellings::{Spellings, check_is_no_short_name};
 use crate::archive::{MemoryLimit, SizeBudget};
 use crate::format::path::split_path;
-use crate::os::acl;
-use crate::os::dir::{Dir, Handle};
-use crate::os::stat::{FileType, Stat};
 use crate::report::{WarningKind, refusal};
 use crate::tree::path_set::PathSet;
 use crate::workers::lock;
@@ -63,7 +64,6 @@ impl RestoreState {
     pub fn open(
         folder: &Path,
         options: &ExtractOptions,
-        in_doubt: PathSet,
         threads: usize,
         memory: MemoryLimit,
         budget: SizeBudget,
@@ -75,7 +75,7 @@ impl RestoreState {
             top,
             options: options.clone(),
             metadata: MetadataSetter::new(options),
-            in_doubt,
+            in_doubt: PathSet::default(),
             budget,
             threads,
             removed_folders: AtomicU64::new(0),
@@ -114,9 +114,10 @@ impl RestoreState {
     pub fn enter(&self, dir: &Dir, path: &[u8]) -> io::Result<Dir> {
         let name = split_path(path).1;
         if let Ok(entered) = dir.enter(name) {
+            check_is_no_short_name(dir, name)?;
             if !self.made().folders.contains(path) {
                 self.note_acl(dir, name);
-                if is_unfinished(&Stat::of(&entered)?) {
+                if is_unfinished(&entered.own_stat()?) {
                     self.made().folders.insert(path.into(), FolderMetadata::Usual);
                 }
             }

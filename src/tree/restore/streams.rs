@@ -2,13 +2,14 @@
 
 use std::io;
 
+use cz_os::access::{Access, Origins};
+use cz_os::source::DiskName;
+
 use super::content::NewFile;
 use super::maker::Maker;
 use crate::Result;
 use crate::archive::read::{Outcome, Piece};
 use crate::format::entry::{Entry, EntryKind};
-use crate::os::access::{Access, Origins};
-use crate::os::source::DiskName;
 use crate::report::{WarningKind, refusal};
 
 pub struct StreamFile {

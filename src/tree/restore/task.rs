@@ -2,6 +2,8 @@
 
 use std::io;
 
+use cz_os::access::PRIVATE;
+
 use super::content::NewFile;
 use super::log::Log;
 use super::maker::Maker;
@@ -10,7 +12,6 @@ use crate::archive::read::{Outcome, Piece};
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::group::retain_names;
-use crate::os::access::PRIVATE;
 
 /// A group that is being made. A large one is passed from task to task.
 #[derive(Default)]

@@ -1,7 +1,7 @@
 //! What a snapshot reads, stores, keeps and removes.
 
 use crate::Rng;
-use crate::scratch::{BTRFS, MOUNTS, STRACE, Scratch, failing, lacks};
+use crate::scratch::{BTRFS, FAST_PATHS, MOUNTS, STRACE, Scratch, failing, lacks};
 use crate::trees::ODD_TREE;
 
 #[test]
@@ -131,7 +131,7 @@ fn a_disk_that_is_not_mounted_removes_nothing_until_it_is_excluded() {
 
 #[test]
 fn a_missing_mount_is_noticed_whatever_its_kind() {
-    if lacks(&[MOUNTS]) {
+    if lacks(&[MOUNTS, FAST_PATHS]) {
         return;
     }
     for (mount, inputs) in [
@@ -235,7 +235,7 @@ fn an_input_that_has_become_a_symlink_keeps_its_files() {
 
 #[test]
 fn a_btrfs_subvolume_is_no_mount() {
-    if lacks(&[BTRFS]) {
+    if lacks(&[BTRFS, FAST_PATHS]) {
         return;
     }
     let s = Scratch::new();

@@ -290,7 +290,7 @@ impl Drop for BlockInUse {
 }
 
 impl Reservation {
-    #[cfg(unix)]
+    #[cfg(has_files)]
     pub fn memory(&self) -> u64 {
         self.cost.memory
     }

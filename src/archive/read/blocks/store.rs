@@ -126,8 +126,7 @@ impl<S: Source> BlockStore<S> {
 
     fn decode(&self, frame: Frame, ticket: Ticket, reservation: Reservation) {
         let (workers, size) = (self.resources().workers.clone(), frame.header.raw_size() as u64);
-        #[cfg(unix)]
-        crate::os::pages::before_allocating(reservation.memory());
+        cz_os::pages::before_allocating(reservation.memory());
         let job = move || ticket.complete(frame.decode_with(&workers), reservation);
         if size < MIN_SIZE_FOR_WORKER { job() } else { self.resources().workers.spawn(job) }
     }

@@ -1,6 +1,6 @@
 //! `cz bench`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{Args, value_parser};
@@ -100,7 +100,11 @@ impl Bench {
         let page =
             self.html.as_deref().map(|path| html::PageFile::create(path, None)).transpose()?;
         let memory = report.common.read_options().memory_limit();
-        let sample = Sample::load(&self.paths, &report.write_options(), memory)?;
+        let sample = Sample::load(
+            &crate::open::expand(Path::new(""), &self.paths),
+            &report.write_options(),
+            memory,
+        )?;
         let subject = format!(
             "{}, {}",
             counted(report.take_tally().files, "file"),

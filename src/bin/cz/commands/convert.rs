@@ -1,12 +1,12 @@
 //! `cz convert`.
 
 use std::num::NonZero;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
 use cz::{Input, Replace};
+use cz_os::descriptors::is_device_path;
 
 use crate::args::{Encoding, Force, Members, Packing, SizeLimit, SnapshotChoice, VolumeSize};
 use crate::failure::{Failure, Result, shown};
@@ -101,8 +101,8 @@ impl Convert {
 
     fn output_format(&self, is_from_cz: bool) -> Result<OutputFormat> {
         use OutputFormat::{Cz, Tar, TarGz};
-        let name = self.output.as_os_str().as_bytes().to_ascii_lowercase();
-        let is_stream = name == b"-" || name.starts_with(b"/dev/") || name.starts_with(b"/proc/");
+        let name = self.output.as_os_str().as_encoded_bytes().to_ascii_lowercase();
+        let is_stream = name == b"-" || is_device_path(&self.output);
         let endings = [(".cz", Cz), (".tar", Tar), (".tar.gz", TarGz), (".tgz", TarGz)];
         let format = match endings.iter().find(|(end, _)| name.ends_with(end.as_bytes())) {
             Some(&(_, format)) => Some(format).filter(|&format| is_from_cz || format == Cz),

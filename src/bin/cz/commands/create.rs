@@ -144,6 +144,7 @@ impl Inputs {
         if self.paths.is_empty() && listed.is_empty() {
             report.notice("the list of files is empty");
         }
+        let paths = open::expand(&base, &self.paths);
         let pack = Pack::new()
             .base(base)
             .recursive(!self.no_recursion)
@@ -153,7 +154,7 @@ impl Inputs {
         let pack = latest.into_iter().fold(pack, Pack::reproducible);
         let pack = excludes.iter().fold(pack, Pack::exclude);
         let pack = self.excluding.includes().fold(pack, Pack::include);
-        Ok(listed.into_iter().fold(self.paths.iter().fold(pack, Pack::path), Pack::listed_path))
+        Ok(listed.into_iter().fold(paths.iter().fold(pack, Pack::path), Pack::listed_path))
     }
 }
 

@@ -4,19 +4,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
-use cz::{Error, Mount};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::args::SnapshotChoice;
-use crate::failure::{Result, shown};
+use crate::failure::Result;
 use crate::report::Report;
-use crate::{keys, open, signals};
-
-/// More than reading the keys and opening the archive take. The ciphers leave secrets there.
-const USED_STACK_SIZE: usize = 256 << 10;
 
 const EXAMPLES: &str = "\
-It stays in the foreground. Ctrl-C unmounts, and so does `fusermount3 -u DIR`. It needs FUSE.
+It stays in the foreground. Ctrl-C unmounts, and so does `fusermount3 -u DIR`. It needs Linux and FUSE.
 
 Examples:
   mkdir view && cz mount backup.cz view";
@@ -33,10 +27,30 @@ pub struct MountArgs {
     snapshot: SnapshotChoice,
 }
 
+#[cfg(not(has_mount))]
+impl MountArgs {
+    pub fn run(&self, _: &Arc<Report>) -> Result<()> {
+        Err(crate::failure::Failure::usage(
+            "this cz cannot mount, which takes Linux and the feature `mount`; `cz list`, `cz cat` and `cz extract` read an archive",
+        ))
+    }
+}
+
+#[cfg(has_mount)]
 impl MountArgs {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        keys::wipe_environment();
-        raise_descriptor_limit();
+        use cz::Error;
+        use cz_os::{process, signals};
+
+        use crate::failure::shown;
+        use crate::keys::{NEW_PASSWORD_VARIABLE, PASSWORD_VARIABLE};
+
+        /// More than reading the keys and opening the archive take. The ciphers leave secrets there.
+        const USED_STACK_SIZE: usize = 256 << 10;
+
+        [PASSWORD_VARIABLE, NEW_PASSWORD_VARIABLE].into_iter().for_each(process::wipe_variable);
+        // Each volume stays open, as far as the limit allows.
+        process::raise_descriptor_limit();
         let mount = self.mount(report)?;
         report.forget_keys();
         zeroize::zeroize_stack::<USED_STACK_SIZE>();
@@ -50,14 +64,10 @@ impl MountArgs {
 
     /// Not inlined, so that what it leaves on the stack lies below its caller, and can be wiped.
     #[inline(never)]
-    fn mount(&self, report: &Arc<Report>) -> Result<Mount> {
+    fn mount(&self, report: &Arc<Report>) -> Result<cz::Mount> {
         let options = self.snapshot.apply(report.read_options(), report);
-        Ok(open::archive(&self.archive, &options, report)?.salvage(true).mount(&self.folder)?)
+        Ok(crate::open::archive(&self.archive, &options, report)?
+            .salvage(true)
+            .mount(&self.folder)?)
     }
-}
-
-/// Each volume stays open, as far as the limit allows.
-fn raise_descriptor_limit() {
-    let maximum = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
 }

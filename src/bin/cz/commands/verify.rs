@@ -1,6 +1,5 @@
 //! `cz verify`.
 
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -48,7 +47,7 @@ impl Verify {
             report.unused(&KEY_FLAGS, "--no-key opens no seal");
             report.unused(&["--encoding"], "--no-key reads no names");
         }
-        for archive in &self.archives {
+        for archive in &open::expand(Path::new(""), &self.archives) {
             let tally = self.verify(archive, report);
             if self.json {
                 print(|out| json::write_line(out, &to_json(archive, tally)))?;
@@ -133,6 +132,6 @@ fn to_json(archive: &Path, tally: Tally) -> Value {
     });
     match urls::is_url(archive) {
         true => json::named("archive", urls::redact(&archive.to_string_lossy()).as_bytes(), fields),
-        false => json::named("archive", archive.as_os_str().as_bytes(), fields),
+        false => json::named("archive", archive.as_os_str().as_encoded_bytes(), fields),
     }
 }

@@ -4,12 +4,13 @@ use std::collections::{HashMap, HashSet};
 use std::io::Write;
 use std::sync::Arc;
 
+use cz_os::source::Opener;
+use cz_os::stat::{FileType, Stat};
+
 use super::stamp;
 use crate::archive::KnownBlocks;
 use crate::archive::read::history::{SnapshotTree, Version, sort_for_reading};
 use crate::format::entry::{Entry, EntryKind};
-use crate::os::source::Opener;
-use crate::os::stat::{FileType, Stat};
 use crate::tree::pack::list::{FileList, ListedName};
 use crate::{Result, Writer};
 

@@ -3,15 +3,16 @@
 
 use std::collections::HashSet;
 use std::io::ErrorKind;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+use cz_os::name_path;
+use cz_os::stat::FileType;
 
 use super::stamp;
 use crate::archive::read::history::{SnapshotTree, Version};
 use crate::format::entry::EntryKind;
 use crate::format::path::{ancestors, depth};
-use crate::os::name_path;
-use crate::os::stat::FileType;
 use crate::report::{Monitor, Warning, WarningKind};
 use crate::select::excludes::Excludes;
 use crate::tree::pack::Pack;
@@ -47,7 +48,7 @@ struct Finder<'a> {
     /// The inputs' paths in the archive.
     inputs: HashSet<&'a [u8]>,
     /// The folders on the disk that stand for the top of the archive. As a rule there is one.
-    tops: HashSet<&'a Path>,
+    tops: HashSet<PathBuf>,
 }
 
 /// `tree` is that of the last snapshot.
@@ -101,9 +102,9 @@ pub fn find(
     removals
 }
 
-fn top_of(root: &Root) -> Option<&Path> {
+fn top_of(root: &Root) -> Option<PathBuf> {
     let parts = if root.path.is_empty() { 0 } else { depth(&root.path) + 1 };
-    name_path(&root.on_disk).ancestors().nth(parts)
+    name_path(&root.on_disk).ancestors().nth(parts).map(Path::to_owned)
 }
 
 impl Finder<'_> {
@@ -185,13 +186,16 @@ impl Finder<'_> {
         let is_at = |top: &Path| {
             self.excludes.covers_at(path, &self.excludes.place_of(&top.join(name_path(path))))
         };
-        let mut tops =
-            self.tops.iter().copied().chain(self.tops.is_empty().then_some(&*self.pack.base));
+        let mut tops = self
+            .tops
+            .iter()
+            .map(PathBuf::as_path)
+            .chain(self.tops.is_empty().then_some(&*self.pack.base));
         !self.excludes.is_empty() && tops.any(is_at)
     }
 
     fn is_missing(&self, path: &[u8]) -> bool {
-        let is_missing_in = |top: &&Path| {
+        let is_missing_in = |top: &PathBuf| {
             let found = top.join(name_path(path)).symlink_metadata();
             found.is_err_and(|e| matches!(e.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory))
         };

@@ -6,8 +6,9 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use crate::os::name_path;
-use crate::os::stat::{FileType, Stat};
+use cz_os::name_path;
+use cz_os::stat::{FileType, Stat};
+
 use crate::tree::pack::list::{FileList, ListedName};
 
 const MOUNT_POINT: u64 = 1;
@@ -59,7 +60,8 @@ fn mount_bits(list: &FileList, listed: &ListedName, is_mount_point: fn(&Path) ->
         is_input.then(|| name_path(&on_disk).canonicalize().ok()).flatten().map_or(0, |path| {
             path.ancestors().skip_while(|folder| !is_mount_point(folder)).skip(1).count() as u64
         });
-    u64::from(is_mount_point(name_path(&on_disk))) | depth.min(MAX_MOUNT_DEPTH) << MOUNT_DEPTH_SHIFT
+    u64::from(is_mount_point(&name_path(&on_disk)))
+        | depth.min(MAX_MOUNT_DEPTH) << MOUNT_DEPTH_SHIFT
 }
 
 pub fn matches(stamp: u64, stat: &Stat) -> bool {

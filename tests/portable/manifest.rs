@@ -1,0 +1,39 @@
+//! The list of the conformance vectors.
+
+use std::fs;
+use std::path::Path;
+
+use cz::ReadOptions;
+use serde_json::{Value, json};
+
+pub const VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/vectors");
+
+pub fn manifest() -> Vec<Value> {
+    let text = fs::read_to_string(Path::new(VECTORS).join("manifest.jsonl")).unwrap();
+    text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+/// A name that the manifest gives as text or in hexadecimal.
+pub fn name(object: &Value, key: &str) -> Option<Vec<u8>> {
+    let Some(hex) = object[format!("{key}_hex")].as_str() else {
+        return object[key].as_str().map(Vec::from);
+    };
+    (0..hex.len()).step_by(2).map(|i| u8::from_str_radix(&hex[i..i + 2], 16).ok()).collect()
+}
+
+pub fn options_for(vector: &Value) -> ReadOptions {
+    let keys = [
+        vector["password"].as_str().map(cz::Key::password),
+        vector["identity"].as_str().map(cz::Key::identity),
+    ];
+    keys.into_iter().flatten().map(Result::unwrap).fold(ReadOptions::new(), ReadOptions::key)
+}
+
+/// The vector itself, and then each earlier snapshot that it lists, as a vector with a number `at`.
+pub fn cases(vector: Value) -> Vec<Value> {
+    let mut cases = vec![vector.clone()];
+    for (tree, at) in vector["snapshots"].as_array().into_iter().flatten().zip(1..) {
+        cases.push(json!({"file": vector["file"], "status": 0, "tree": tree, "at": at}));
+    }
+    cases
+}
