@@ -1,11 +1,10 @@
-//! Picks vector code at run time. This is the one place where a decoder's call needs `unsafe`.
-
-use std::sync::LazyLock;
+//! Picks vector code: AVX2 at run time, and NEON when compiling, since every ARM64 has it. This is the one place
+//! where a decoder's call needs `unsafe`.
 
 /// Whether AVX2, BMI1, BMI2, LZCNT and POPCNT may be used. `CZ_PORTABLE=1` says no, so that the
 /// portable code can be tested on any machine.
 #[cfg(target_arch = "x86_64")]
-pub static HAS_AVX2: LazyLock<bool> = LazyLock::new(|| {
+pub static HAS_AVX2: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| {
     !cz_os::is_portable()
         && is_x86_feature_detected!("avx2")
         && is_x86_feature_detected!("bmi1")
@@ -50,6 +49,25 @@ macro_rules! per_cpu {
 }
 pub(crate) use per_cpu;
 
+/// Defines functions that may call NEON's intrinsics.
+#[cfg(has_neon)]
+macro_rules! with_neon {
+    ($($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $type:ty),* $(,)?) $(-> $out:ty)? $body:block)*) => {$(
+        $(#[$meta])*
+        #[inline(always)]
+        #[allow(unsafe_code)]
+        $vis fn $name($($arg: $type),*) $(-> $out)? {
+            #[inline]
+            #[target_feature(enable = "neon")]
+            fn with_neon($($arg: $type),*) $(-> $out)? $body
+            // SAFETY: the function is safe but for NEON, which the whole program is compiled for.
+            unsafe { with_neon($($arg),*) }
+        }
+    )*};
+}
+#[cfg(has_neon)]
+pub(crate) use with_neon;
+
 /// Starts loading the cache line of `slice[index]`. Any index is harmless.
 #[inline(always)]
 #[allow(unsafe_code)]
@@ -59,6 +77,11 @@ pub fn prefetch<T>(slice: &[T], index: usize) {
     // SAFETY: every x86-64 has SSE, and a prefetch neither reads nor faults.
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch neither reads nor faults.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address.addr(), options(nomem, nostack, preserves_flags));
     }
     // Other CPUs have no use for it.
     let _ = address;

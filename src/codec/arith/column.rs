@@ -129,14 +129,14 @@ impl RunState {
 per_cpu! {
     pub fn encode(column: &[u8], targets: &Targets) -> Vec<u8> {
         avx2 => { write(kernel::avx2::kernel(), column, targets) }
-        portable => { write(kernel::PortableKernel, column, targets) }
+        portable => { write(kernel::BaselineKernel, column, targets) }
     }
 }
 
 per_cpu! {
     pub fn decode(stream: &[u8], targets: &Targets, size: usize) -> Result<Vec<u8>, Corrupt> {
         avx2 => { read(kernel::avx2::kernel(), stream, targets, size) }
-        portable => { read(kernel::PortableKernel, stream, targets, size) }
+        portable => { read(kernel::BaselineKernel, stream, targets, size) }
     }
 }
 

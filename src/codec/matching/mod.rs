@@ -27,8 +27,8 @@ macro_rules! parser {
                     $($parse)::+(Window { bytes, simd: simd::avx2() }, $($argument),*)
                 }
                 portable => {
-                    use $crate::codec::matching::{simd::PortableSimd, window::Window};
-                    $($parse)::+(Window { bytes, simd: PortableSimd }, $($argument),*)
+                    use $crate::codec::matching::{simd::BaselineSimd, window::Window};
+                    $($parse)::+(Window { bytes, simd: BaselineSimd }, $($argument),*)
                 }
             }
         }

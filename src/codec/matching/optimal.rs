@@ -203,10 +203,7 @@ impl Paths {
                     self.offers[end] = self.offers[end].min(offer + lengths.0[VECTOR - 1] + excess);
                     longest = longest.max(len);
                 }
-                let masks = &LENGTH_MASKS[VECTOR - len..];
-                for ((best, price), mask) in by_length.iter_mut().zip(lengths.0).zip(masks) {
-                    *best = (*best).min((offer + price) | mask);
-                }
+                window.simd.lower(&mut by_length, offer, &lengths.0, &LENGTH_MASKS[VECTOR - len..]);
             }
             let reached = &mut self.offers[index + 1..][..VECTOR];
             for ((best, offer), mask) in reached.iter_mut().zip(by_length).zip(too_short) {

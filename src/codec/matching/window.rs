@@ -45,7 +45,7 @@ impl<'a, S: Simd> Window<'a, S> {
     /// The length of a match, up to [`VECTOR`].
     #[inline(always)]
     pub fn short_match_len(self, at: usize, offset: usize) -> usize {
-        self.equal(at, offset).trailing_ones() as usize
+        self.simd.common_prefix(self.chunk(at - offset), self.chunk(at))
     }
 
     /// The whole length of a match.

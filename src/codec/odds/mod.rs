@@ -8,8 +8,12 @@ mod lanes;
 mod learner;
 mod reward;
 
+#[cfg(has_neon)]
+pub use self::lanes::scale_lanes;
 pub use self::learner::{Learner, without_youth};
-pub use self::reward::{KEEP, MIN_REWARD, Reward};
+pub use self::reward::Reward;
+#[cfg(any(has_neon, target_arch = "x86_64"))]
+pub use self::reward::{KEEP, MIN_REWARD};
 use crate::codec::range::{RangeDecoder, RangeEncoder};
 
 pub const CHOICES: usize = 16;

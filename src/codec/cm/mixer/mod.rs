@@ -9,6 +9,15 @@
 //! All of it is 16-bit arithmetic on whole arrays, which compiles to a few vector instructions a
 //! step. Rounding is dithered, so that a counter's few bits can follow a slow drift.
 
+#[cfg(has_neon)]
+mod neon;
+#[cfg(any(test, not(has_neon)))]
+mod plain;
+
+#[cfg(has_neon)]
+use self::neon as steps;
+#[cfg(not(has_neon))]
+use self::plain as steps;
 use super::logistic::squash;
 use crate::codec::range::BitCoder;
 
@@ -60,6 +69,7 @@ impl<const N: usize, const LANES: usize> Mixer<N, LANES> {
         size_of::<[[i16; MAP_LEN]; LANES]>() + SELECTORS * 256 * size_of::<Lanes<LANES>>();
 
     pub fn new() -> Self {
+        const { assert!(LANES.is_multiple_of(8), "NEON takes whole vectors") };
         let mut maps = boxed([0; MAP_LEN]);
         // A counter's map starts by giving back the probability that is in the key.
         maps[..N].fill(std::array::from_fn(|key| (key << (16 - LOW_BITS)) as i16));
@@ -120,8 +130,7 @@ impl<const N: usize, const LANES: usize> Mixer<N, LANES> {
         for (sets, set) in self.weights.iter().zip(self.sets) {
             sum.add(&sets[usize::from(set)]);
         }
-        let products = sum.all().iter().zip(inputs.all());
-        products.fold(0i32, |dot, (&w, &x)| dot.wrapping_add(i32::from(w) * i32::from(x)))
+        steps::dot(sum.all(), inputs.all())
     }
 
     /// Learns from the last decision, and hands each new counter to `store`.
@@ -131,7 +140,7 @@ impl<const N: usize, const LANES: usize> Mixer<N, LANES> {
         let rate = 16 + ((1 << 21) / self.steps.saturating_add(1 << 16)) as i32;
         let error = ((((i32::from(self.bit) << 16) - self.probability as i32) * rate) >> 7) as i16;
         let mut change = self.inputs;
-        change.all_mut().iter_mut().for_each(|x| *x = (mul_high(*x, error) + 1) >> 1);
+        steps::scale_inputs(change.all_mut(), error);
         for (sets, set) in self.weights.iter_mut().zip(self.sets) {
             sets[usize::from(set)].add(&change);
         }
@@ -145,9 +154,7 @@ impl<const N: usize, const LANES: usize> Mixer<N, LANES> {
         for p in &mut mapped {
             *p += (((half_target - (*p >> 1)) >> 5) + 1) >> 1;
         }
-        for counter in &mut counters {
-            *counter = next_counter(*counter, self.bit, half_target, dither);
-        }
+        steps::update_counters(&mut counters, self.bit, half_target, dither);
         self.values.0 = [mapped, counters];
         // Keeps the compiler from splitting the loops above into one scalar copy for each store.
         let [mapped, counters] = &std::hint::black_box(&self.values).0;
@@ -183,28 +190,10 @@ fn boxed<T: Clone, const LEN: usize>(item: T) -> Box<[T; LEN]> {
     vec![item; LEN].try_into().unwrap_or_else(|_| unreachable!("the length is LEN"))
 }
 
-/// The top half of the product, which is one vector instruction.
-#[inline(always)]
-fn mul_high(a: i16, b: i16) -> i16 {
-    ((i32::from(a) * i32::from(b)) >> 16) as i16
-}
-
 /// Roughly the log-odds of a signed probability: a line that gets steeper at two knees toward each
 /// end, at probabilities of 7/8 and 125/128.
 #[inline(always)]
 fn stretch(p: i16) -> i16 {
     let beyond = |knee: i16| p - p.clamp(-knee, knee);
     (p >> 5) + (beyond(24576) >> 3) + (beyond(31232) >> 1)
-}
-
-/// A counter after the decision `bit`. It moves less the higher its count is. The count goes up
-/// only by chance, and ever more rarely, so three bits cover a long life.
-#[inline(always)]
-fn next_counter(counter: i16, bit: bool, half_target: i16, dither: u16) -> i16 {
-    let (p, count) = (counter & !LOW_MASK, counter >> 2 & MAX_COUNT);
-    let immaturity = (12 - count) * (12 - count);
-    let rate = ((immaturity * immaturity) >> 1) * 3;
-    let step = 2 * mul_high(half_target - (p >> 1), rate) + (dither as i16 & LOW_MASK) + 1;
-    let count = (count + i16::from(((dither >> 2) as i16) < rate)).min(MAX_COUNT);
-    p.saturating_add(step) & !LOW_MASK | count << 2 | (counter & 1) << 1 | i16::from(bit)
 }

@@ -1,54 +1,15 @@
-//! The three steps of match finding that a compiler does not turn into vector code by itself, each
-//! written twice: in plain Rust and for AVX2.
+//! The steps of match finding for AVX2.
 
-pub trait Simd: Copy {
-    /// Bit `i` says that the bytes at `i` are equal.
-    fn equal(self, a: &[u8; 32], b: &[u8; 32]) -> u32;
+use std::arch::x86_64::*;
 
-    /// The four bytes at each of the first eight positions.
-    fn quads(self, bytes: &[u8; 16]) -> [u32; 8];
+use zerocopy::transmute;
 
-    /// Lowers each value to at most its bound. Bit `i` says that value `i` is then below it.
-    fn clamp(self, values: &mut [u32; 8], bounds: [u32; 8]) -> u8;
-}
-
-#[derive(Clone, Copy)]
-pub struct PortableSimd;
-
-impl Simd for PortableSimd {
-    #[inline(always)]
-    fn equal(self, a: &[u8; 32], b: &[u8; 32]) -> u32 {
-        const LOW: u64 = u64::from_ne_bytes([0x7f; 8]);
-        let mut mask = 0;
-        for (i, (a, b)) in a.as_chunks().0.iter().zip(b.as_chunks().0).enumerate() {
-            let difference = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
-            let zero_bytes = !(((difference & LOW) + LOW) | difference | LOW);
-            // The product gathers the top bit of every byte in the top byte.
-            mask |= ((zero_bytes.wrapping_mul(0x0002_0408_1020_4081) >> 56) as u32) << (8 * i);
-        }
-        mask
-    }
-
-    #[inline(always)]
-    fn quads(self, bytes: &[u8; 16]) -> [u32; 8] {
-        std::array::from_fn(|i| u32::from_le_bytes(*bytes[i..].first_chunk().unwrap()))
-    }
-
-    #[inline(always)]
-    fn clamp(self, values: &mut [u32; 8], bounds: [u32; 8]) -> u8 {
-        *values = std::array::from_fn(|i| values[i].min(bounds[i]));
-        (0..8).fold(0, |mask, i| mask | u8::from(values[i] < bounds[i]) << i)
-    }
-}
+use super::Simd;
 
 /// The AVX2 steps, held as closures. A closure inherits the CPU features of the function that makes
 /// it, which a trait's method cannot, so generic code can call them without `unsafe`.
-#[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2")]
 pub fn avx2() -> impl Simd {
-    use std::arch::x86_64::*;
-    use zerocopy::transmute;
-
     #[derive(Clone, Copy)]
     struct Avx2<E, Q, C>(E, Q, C);
 
