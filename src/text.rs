@@ -61,31 +61,31 @@ pub fn unicode_forms(name: &[u8]) -> Vec<Vec<u8>> {
 
 /// In lower case, as Windows compares names: letter for letter, so that `ß` is not `ss`, nor `ı` an `i`.
 pub fn without_case(name: &[u8]) -> Vec<u8> {
-    if name.is_ascii() {
-        return name.to_ascii_lowercase();
-    }
     let lower = |upper: char| {
         let is_its_pair = |lower: &char| lower.to_uppercase().eq([upper]);
         upper.to_lowercase().next().filter(is_its_pair).unwrap_or(upper)
     };
-    let mut lowered = Vec::with_capacity(name.len());
-    for chunk in name.utf8_chunks() {
-        lowered.extend(String::from_iter(chunk.valid().chars().map(lower)).bytes());
-        lowered.extend(chunk.invalid());
-    }
-    lowered
+    lower_text(name, |text| text.chars().map(lower).collect())
 }
 
 /// Decomposed and in lower case, as a Mac compares names.
 pub fn without_case_and_form(name: &[u8]) -> Vec<u8> {
-    match str::from_utf8(name) {
-        // By way of upper case, the final and the long s become the common one.
-        Ok(text) if !text.is_ascii() => {
-            let upper = text.nfd().flat_map(char::to_uppercase);
-            String::from_iter(upper.flat_map(char::to_lowercase)).into_bytes()
-        }
-        _ => name.to_ascii_lowercase(),
+    let is_ignored_by_hfs = |c: &char| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');
+    lower_text(name, |text| {
+        // By way of upper case, the final, the long and both sharp s become the common one.
+        let lower = text.nfd().filter(|c| !is_ignored_by_hfs(c)).flat_map(char::to_lowercase);
+        lower.flat_map(char::to_uppercase).flat_map(char::to_lowercase).collect()
+    })
+}
+
+/// Applies `lower` to each stretch of `name` that is UTF-8.
+fn lower_text(name: &[u8], lower: impl Fn(&str) -> String) -> Vec<u8> {
+    if name.is_ascii() {
+        return name.to_ascii_lowercase();
     }
+    name.utf8_chunks()
+        .flat_map(|chunk| [lower(chunk.valid()).as_bytes(), chunk.invalid()].concat())
+        .collect()
 }
 
 /// The same for all paths that some file system takes for one. It drops case, Unicode form, and the
@@ -121,6 +121,8 @@ mod tests {
         for path in ["d/caf\u{e9}s", "D./CAF\u{c9}S ", "d/cafe\u{301}\u{17f}"] {
             assert_eq!(fold(path.as_bytes()), "d/cafe\u{301}s".as_bytes());
         }
+        assert_eq!(fold("\u{1e9e}\u{200c}".as_bytes()), fold("\u{df}".as_bytes()));
+        assert_eq!(fold(b"\xc3\x89\xed\xa0\x80"), fold(b"\xc3\xa9\xed\xa0\x80"));
         assert_eq!(fold(b"a.b/\xffX"), &b"a.b/\xffx"[..]);
     }
 }

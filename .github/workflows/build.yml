@@ -10,20 +10,24 @@ on:
 permissions:
   contents: read
 
-env:
-  RUSTUP_TOOLCHAIN: "1.95"
-
 jobs:
   test:
     strategy:
       fail-fast: false
       matrix:
         system: [ubuntu-24.04, ubuntu-24.04-arm, windows-2025, macos-15]
+        toolchain: ["1.95"]
+        include:
+          # The download is built for this target.
+          - system: windows-2025
+            toolchain: 1.95-x86_64-pc-windows-gnu
     runs-on: ${{ matrix.system }}
     timeout-minutes: 60
+    env:
+      RUSTUP_TOOLCHAIN: ${{ matrix.toolchain }}
     steps:
       - uses: actions/checkout@v4
-      - run: rustup toolchain install --profile minimal --component clippy 1.95
+      - run: rustup toolchain install --profile minimal --component clippy ${{ matrix.toolchain }}
       - run: cargo clippy --locked --all-targets -- -D warnings
       - run: cargo test --locked --no-fail-fast
 
@@ -32,6 +36,8 @@ jobs:
     needs: test
     runs-on: ubuntu-24.04
     timeout-minutes: 90
+    env:
+      RUSTUP_TOOLCHAIN: "1.95"
     permissions:
       contents: write
     steps:

@@ -13,6 +13,7 @@ use cz_os::descriptors::{Descriptor, open_named};
 use cz_os::dir::Dir;
 use cz_os::file_system::{appends, sync};
 use cz_os::name_bytes;
+use cz_os::names::Rules;
 use cz_os::pending::PendingFile;
 use cz_os::source::DiskName;
 use cz_os::stat::{FileType, Stat};
@@ -173,7 +174,7 @@ impl OutputFile {
                 sync(&to).map(|()| undo.cancel())
             }
             renamed => {
-                sync_folder(dir);
+                dir.sync_name_of(&pending.file);
                 renamed
             }
         }
@@ -194,16 +195,13 @@ fn open_descriptor(path: &Path) -> io::Result<Option<Blocking>> {
 
 /// The folder that a new file at `path` lies in.
 pub fn folder_of(path: &Path) -> io::Result<Arc<Dir>> {
-    if path.file_name().is_none() || name_bytes(path).ends_with(b"/") {
+    let name = last_part(path);
+    if name.is_empty() || name_bytes(path).ends_with(b"/") || Rules::OWN.escape_name(&name) != name
+    {
         return Err(ErrorKind::InvalidFilename.into());
     }
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
     Dir::open(folder.unwrap_or(Path::new("."))).map(Arc::new)
-}
-
-/// A folder that cannot be read cannot be synced; the archive is whole all the same.
-pub(super) fn sync_folder(dir: &Dir) {
-    let _ = dir.open_folder(b".").and_then(|folder| folder.sync_all());
 }
 
 pub fn last_part(path: &Path) -> Cow<'_, [u8]> {

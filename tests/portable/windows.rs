@@ -109,10 +109,11 @@ fn nothing_is_written_through_a_junction() {
 fn a_symlink_is_made_or_reported() {
     let f = Folder::new();
     let link = Entry::new("link", EntryKind::Symlink(b"d/f"[..].into()));
-    f.forge("a.cz", [file("d/f"), link, Entry::new("fifo", EntryKind::Fifo), file("last")]);
+    let early = Entry::new("early", EntryKind::Symlink(b"d"[..].into()));
+    f.forge("a.cz", [early, file("d/f"), link, Entry::new("fifo", EntryKind::Fifo), file("last")]);
     let run = f.run("extract a.cz -C out").exits(1).says("fifo: skipped");
     match f.path("out/link").is_symlink() {
-        true => assert_eq!(f.read("out/link"), b"d/f"),
+        true => assert_eq!([f.read("out/link"), f.read("out/early/f")], [b"d/f"; 2]),
         false => _ = run.says("link: skipped").says("symlinks"),
     }
     assert_eq!(f.files("out"), ["d/f=d/f", "last=last"]);
@@ -164,6 +165,9 @@ fn paths_may_have_backslashes_drives_and_wildcards() {
     assert_eq!(f.ok(r"list a.c? in\sub\*.bin"), "in/sub/noise.bin");
     f.run("verify *.cz").exits(0).says("a.cz: ok").says("b.cz: ok");
     f.run("list *.cz").exits(2).says("several files");
+    for name in ["10:30.cz", "c.cz."] {
+        f.run(&format!("create {name} in")).exits(2).says("cannot create");
+    }
 }
 
 #[test]

@@ -170,6 +170,12 @@ pub fn read_both_ways_with(archive: &[u8], options: &cz::ReadOptions) -> Option<
     let options = options.clone().threads(1).max_memory(256 << 20);
     let sought = read_by_seeking(archive, &options);
     let (in_order, is_certain) = read_in_order(archive, &options).ok()?;
+    // Two changes can cancel out in the checksum of all headers. The list of each one's checksum then still counts,
+    // and only a reader that seeks has use for it.
+    if sought.as_ref().is_err_and(|error| error.to_string().contains("belongs to another archive"))
+    {
+        return None;
+    }
     let sought = sought.expect("only the seeking reader fails");
     assert!(
         read_as_archive(archive, &options).ok().as_ref() == Some(&sought),

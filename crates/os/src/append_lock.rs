@@ -12,6 +12,8 @@ use crate::system::locks;
 pub use crate::system::locks::try_exclude_writers;
 
 pub(crate) const FAR_OFFSET: u64 = 1 << 62;
+/// What writers lock on a system where the whole file will not do.
+pub(crate) const WRITERS_BYTE: u64 = FAR_OFFSET - 1;
 /// A file that another program keeps writing to is taken as it is after so many looks.
 const MAX_LOOKS: usize = 100;
 

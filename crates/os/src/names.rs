@@ -7,17 +7,20 @@ pub const IGNORES_UNICODE_FORM: bool = cfg!(target_os = "macos");
 /// Whether this system's users expect a pattern to match in any case.
 pub const PATTERNS_IGNORE_CASE: bool = cfg!(windows);
 
+/// Whether a symlink must say if it leads to a folder. It is then wrong if it is made before its target.
+pub const SYMLINKS_HAVE_KINDS: bool = cfg!(windows);
+
 const DEVICES: [&str; 6] = ["CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"];
 const NUMBERED_DEVICES: [&str; 2] = ["COM", "LPT"];
 
-/// What a system refuses in a name, or gives another meaning.
+/// The names that a system takes as they are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rules {
-    /// Nothing.
+    /// Any bytes.
     Bytes,
-    /// What is not UTF-8.
+    /// Only UTF-8.
     Unicode,
-    /// Most of that too, some punctuation, the names of devices, and a last dot or space.
+    /// Only WTF-8, without some punctuation or a last dot or space, and not the name of a device.
     Windows,
 }
 

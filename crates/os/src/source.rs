@@ -2,13 +2,13 @@
 //! that is swapped for a symlink leads nowhere.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::sync::Arc;
 
 use crate::descent::Descent;
 use crate::dir::Dir;
-pub use crate::file_system::next_data;
+use crate::file_system::{claimed_data, tells_holes_rightly};
 use crate::name_path;
 use crate::path::root_size;
 use crate::system::errors::not_found;
@@ -120,6 +120,32 @@ impl<'a> DiskName<'a> {
     }
 }
 
+/// The first stretch of `within` that is not a hole, or the empty one at its end. It leaves the
+/// file's position at the stretch's start.
+pub fn next_data(mut file: &File, within: Range<u64>) -> io::Result<Range<u64>> {
+    let mut data = claimed_data(file, within.clone());
+    if data.start > within.start && !tells_holes_rightly(file) {
+        data.start = end_of_zeros(file, within.start..data.start)?;
+    }
+    file.seek(SeekFrom::Start(data.start)).map(|_| data)
+}
+
+/// How far `range` has only zeros, in whole pages.
+fn end_of_zeros(mut file: &File, range: Range<u64>) -> io::Result<u64> {
+    const PAGE: [u8; 4096] = [0; _];
+    let (mut end, mut bytes) = (file.seek(SeekFrom::Start(range.start))?, vec![0; 64 * PAGE.len()]);
+    let mut rest = file.take(range.end - range.start);
+    while let count @ 1.. = rest.read(&mut bytes)? {
+        for page in bytes[..count].chunks(PAGE.len()) {
+            if !PAGE.starts_with(page) {
+                return Ok(end);
+            }
+            end += page.len() as u64;
+        }
+    }
+    Ok(end)
+}
+
 /// Calls `visit` for each stretch of the file's first `size` bytes that is not a hole, with the
 /// file's position at its start. The last stretch ends at `size`, and may be empty.
 pub fn for_each_stretch(
@@ -134,4 +160,20 @@ pub fn for_each_stretch(
         visit(stretch)?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    #[test]
+    fn a_claimed_hole_ends_where_data_is_found_in_it() {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&[vec![0; 500_000], vec![1], vec![0; 9000]].concat()).unwrap();
+        assert_eq!(end_of_zeros(&file, 10..400_000).unwrap(), 400_000);
+        assert_eq!(end_of_zeros(&file, 0..509_001).unwrap(), 500_000 / 4096 * 4096);
+        assert_eq!(end_of_zeros(&file, 500_001..600_000).unwrap(), 509_001);
+    }
 }

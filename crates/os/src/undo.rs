@@ -16,6 +16,7 @@ static CHANGES: RwLock<()> = RwLock::new(());
 
 thread_local! {
     /// An allocator may call [`abandon`] from inside a change, which must then not wait for itself.
+    #[allow(clippy::missing_const_for_thread_local, reason = "on windows-gnu, clippy overlooks the `const`")]
     static IS_CHANGING: Cell<bool> = const { Cell::new(false) };
 }
 

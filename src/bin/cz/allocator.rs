@@ -2,15 +2,15 @@
 
 #![allow(unsafe_code)]
 
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 
-use cz_os::process::{exit_at_once, write_stderr};
+use cz_os::process::{Allocator, exit_at_once, write_stderr};
 
 const MESSAGE: &[u8] = b"cz: out of memory; try fewer threads (-j), a lower --max-memory, \
                          or a higher limit (ulimit -v)\n";
 const FAILED: i32 = 2;
 
-/// The system's allocator. Where Rust would abort, it takes back unfinished changes, says why, and
+/// The allocator that suits the system. Where Rust would abort, it takes back unfinished changes, says why, and
 /// exits with the status of a failure.
 pub struct ExitWhenExhausted;
 
@@ -33,25 +33,25 @@ fn exit() -> ! {
 unsafe impl GlobalAlloc for ExitWhenExhausted {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller's promises are those that `System` needs.
-        or_exit(unsafe { System.alloc(layout) })
+        // SAFETY: the caller's promises are those that `Allocator` needs.
+        or_exit(unsafe { Allocator.alloc(layout) })
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: as above.
-        or_exit(unsafe { System.alloc_zeroed(layout) })
+        or_exit(unsafe { Allocator.alloc_zeroed(layout) })
     }
 
     #[inline]
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: as above.
-        or_exit(unsafe { System.realloc(memory, layout, size) })
+        or_exit(unsafe { Allocator.realloc(memory, layout, size) })
     }
 
     #[inline]
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
         // SAFETY: as above.
-        unsafe { System.dealloc(memory, layout) }
+        unsafe { Allocator.dealloc(memory, layout) }
     }
 }

@@ -37,7 +37,7 @@ impl Input<'_> {
         if let Some(set) = VolumeSet::named_by(path) {
             return Self::from_volumes(&set, options);
         }
-        // Opened anew, a descriptor's file is read from its start, whoever else reads it.
+        // Where the system opens a descriptor's file anew, it is read from its start, whoever else reads it.
         let file =
             File::open(path).or_else(|_| open_named(path, File::options().read(true)).map(|f| f.0));
         file.and_then(|file| Self::from_file(path, file, options)).at("open", &name_bytes(path))

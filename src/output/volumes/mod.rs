@@ -17,7 +17,7 @@ use cz_os::stat::{FileType, Stat};
 use cz_os::undo::{Undo, Undos};
 
 use self::names::{VolumeSet, aside_name, volume_path};
-use super::file::{Replace, folder_of, is_archive, last_part, sync_folder};
+use super::file::{Replace, folder_of, is_archive, last_part};
 use crate::error::ActionContext;
 use crate::{Error, Result};
 
@@ -44,7 +44,7 @@ impl VolumeFiles {
         }
         if VolumeSet::half_replaced(archive).is_some() {
             let dir = folder_of(archive).at("create", &name_bytes(archive))?;
-            let _lock = lock(&dir);
+            let _lock = dir.lock();
             put_back_old_volumes(archive)?;
         }
         let old = old_files(archive, replace)?;
@@ -93,7 +93,8 @@ impl VolumeFiles {
     pub fn commit(self) -> Result<()> {
         let archive = &self.archive;
         sync(&self.file).at("write", &name_bytes(archive))?;
-        let _lock = lock(&self.dir);
+        // Two writers must not mix their volumes. Where nothing can be locked, one of them fails.
+        let _lock = self.dir.lock();
         put_back_old_volumes(archive)?;
         let old = old_files(archive, self.replace)?;
         let (mut undos, aside) = (Undos::default(), aside_name(archive));
@@ -115,16 +116,11 @@ impl VolumeFiles {
             let undo = Undo::after(commit, move || _ = dir.remove(&name));
             undos.0.push(undo.at("write", &name_bytes(&path))?.0);
         }
-        sync_folder(&self.dir);
+        self.dir.sync_name_of(&self.file);
         undos.cancel();
         remove_stale(&Vec::from_iter(old.into_iter().filter(|path| path == archive)))?;
         if has_moved { remove_volumes(&aside) } else { Ok(()) }
     }
-}
-
-/// Two writers must not mix their volumes. Where nothing can be locked, one of them fails.
-fn lock(folder: &Dir) -> Option<File> {
-    folder.open_folder(b".").inspect(|folder| _ = folder.lock()).ok()
 }
 
 /// Takes back what a writer had done that was killed while it replaced the volumes of `archive`.

@@ -4,9 +4,9 @@
 //! only skips a file.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 
-use cz_os::file_system::is_kernel_view;
+use cz_os::file_system::{before_reading_into, is_kernel_view};
 use cz_os::source::{Opener, next_data};
 use cz_os::stat::{FileType, Stat};
 use cz_os::xattrs;
@@ -30,13 +30,23 @@ pub struct Store<'a, W: Write> {
 }
 
 struct OpenFile {
-    content: Hashing<File>,
+    content: Hashing<Content>,
     stat: Stat,
+}
+
+/// A file that is read straight into blocks.
+struct Content(File);
+
+impl Read for Content {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        before_reading_into(out);
+        self.0.read(out)
+    }
 }
 
 impl OpenFile {
     fn file(&self) -> &File {
-        &self.content.input
+        &self.content.input.0
     }
 
     /// Whether the file is no longer as `other` shows it, or was not when it was opened.
@@ -142,7 +152,7 @@ impl<'a, W: Write> Store<'a, W> {
             self.describer.group(opener, &names[..sharing], &stat, EntryKind::File, xattrs);
         let count = described.entries.len();
         let has_copies = names[count - 1].inode != names[0].inode;
-        let mut reading = OpenFile { content: Hashing::new(file, has_copies), stat };
+        let mut reading = OpenFile { content: Hashing::new(Content(file), has_copies), stat };
         self.begin(described)?;
         let flaw = match self.content(&mut reading)? {
             Ok(flaw) => flaw.or(reading.differs_from(&listed.stat).then_some(CHANGED)),

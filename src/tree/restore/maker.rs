@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use cz_os::access::PRIVATE;
 use cz_os::dir::Handle;
+use cz_os::names::SYMLINKS_HAVE_KINDS;
 use cz_os::pending::{PendingFile, Temporary};
 use cz_os::source::DiskName;
 use cz_os::stat::{FileType, Stat};
@@ -23,6 +24,9 @@ use crate::format::path::split_path;
 use crate::report::{Warning, WarningKind, refusal};
 use crate::text::escape;
 use crate::tree::pack::kind_of;
+
+/// Windows follows no more.
+const MAX_LINKS_IN_A_ROW: usize = 63;
 
 /// What one thread needs to make files, links and folders in the destination.
 pub struct Maker {
@@ -213,7 +217,31 @@ impl Maker {
         })?;
         let target = Handle::Named(&dir, &temporary.name);
         self.set_metadata(target, entry);
-        self.place(&entry.path, &temporary)
+        self.place(&entry.path, &temporary)?;
+        if SYMLINKS_HAVE_KINDS {
+            self.state.made().symlinks.push(Arc::clone(&entry.path));
+        }
+        Ok(())
+    }
+
+    /// Makes those symlinks anew whose folder came after them.
+    pub fn correct_symlinks(&mut self) {
+        let mut links = std::mem::take(&mut self.state.made().symlinks);
+        // Threads have listed them in any order.
+        links.sort();
+        for _ in 0..MAX_LINKS_IN_A_ROW {
+            let count = links.len();
+            links.retain(|path| {
+                let corrected = self
+                    .destination
+                    .parent(path)
+                    .and_then(|dir| dir.correct_symlink(split_path(path).1));
+                self.log().attempt(path, corrected) == Some(false)
+            });
+            if links.len() == count {
+                return;
+            }
+        }
     }
 
     fn set_metadata(&mut self, target: Handle<'_>, entry: &Entry) {

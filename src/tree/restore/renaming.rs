@@ -24,7 +24,7 @@ pub struct Renamer {
     known: HashMap<PathKey, Option<Box<Change>>>,
     /// The folded names that have been given out, each with the last number that was added to it.
     taken: HashMap<PathKey, u64>,
-    /// About the memory that they take.
+    /// About the memory that the two tables take.
     pub memory_used: u64,
 }
 

@@ -52,7 +52,8 @@ pub struct Restorer<'a> {
     scheduler: Option<Scheduler>,
     stripper: Stripper,
     renamer: Renamer,
-    /// Whether the last group has a name that a later one could get as its short alias.
+    /// Whether the last group has a name in the shape of a short alias. It must be made before the next group, or the
+    /// disk may give that name to one of those.
     is_last_short: bool,
     streams: Option<StreamFile>,
     is_in_stream: bool,
@@ -251,6 +252,7 @@ impl<'a> Restorer<'a> {
             if let Some(streams) = streams {
                 streams.commit(maker);
             }
+            maker.correct_symlinks();
             for (path, outcome) in outdated {
                 if maker.destination.has_made(&path) {
                     maker.log().outdated(path, outcome);

@@ -49,6 +49,8 @@ pub struct Made {
     pub paths: PathSet,
     pub spellings: Spellings,
     pub folders: Folders,
+    /// Listed only where they may need to be corrected.
+    pub symlinks: Vec<Arc<[u8]>>,
 }
 
 impl Made {

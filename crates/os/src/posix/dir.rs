@@ -10,6 +10,7 @@ use rustix::io::Errno;
 
 use super::{flavor, mode_of, raw};
 use crate::access::PRIVATE;
+use crate::dir::Handle;
 use crate::stat::{FileType, Stat};
 use crate::{fast, name_bytes};
 
@@ -78,6 +79,17 @@ impl Dir {
         Ok(fs::openat(self, name, flags, Mode::empty())?.into())
     }
 
+    /// Waits for any other process that holds this lock. `None` if the folder cannot be locked.
+    pub fn lock(&self) -> Option<File> {
+        self.open_folder(b".").inspect(|folder| _ = folder.lock()).ok()
+    }
+
+    /// Waits until the name that `_file` has just got here is on the disk. A folder that cannot be read cannot be
+    /// synced, and the file is whole all the same.
+    pub fn sync_name_of(&self, _file: &File) {
+        let _ = self.open_folder(b".").and_then(|folder| folder.sync_all());
+    }
+
     /// Opens a file that the user has named for reading, so a symlink is followed.
     pub fn open_named_file(&self, name: &[u8]) -> io::Result<File> {
         Ok(fs::openat(self, name, OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty())?.into())
@@ -121,11 +133,26 @@ impl Dir {
     }
 
     pub fn make_folder(&self, name: &[u8], mode: u32) -> io::Result<()> {
-        Ok(fs::mkdirat(self, name, mode_of(mode))?)
+        const STICKY: u32 = 0o1000;
+        fs::mkdirat(self, name, mode_of(mode))?;
+        // Only Linux takes that bit here. A disk without modes refuses it, which does no harm.
+        if mode & STICKY != 0 && !fast::is_on() {
+            let folder = Handle::Named(self, name);
+            let _ = folder.stat().and_then(|stat| match stat.mode & STICKY {
+                0 => folder.set_mode(stat.mode | STICKY),
+                _ => Ok(()),
+            });
+        }
+        Ok(())
     }
 
     pub fn make_symlink(&self, name: &[u8], target: &[u8]) -> io::Result<()> {
         Ok(fs::symlinkat(target, self, name)?)
+    }
+
+    /// Makes the symlink `name` anew if it is [of the wrong kind](crate::names::SYMLINKS_HAVE_KINDS), and says so.
+    pub fn correct_symlink(&self, _name: &[u8]) -> io::Result<bool> {
+        Ok(false)
     }
 
     /// Makes a FIFO or a device.

@@ -34,6 +34,9 @@ pub fn sync(file: &File) -> io::Result<()> {
     }
 }
 
+/// Readies a large buffer for a read from a file, and may change its bytes.
+pub fn before_reading_into(_: &mut [u8]) {}
+
 /// Whether every write to `file` goes to its end.
 pub fn appends(file: &File) -> bool {
     fs::fcntl_getfl(file).is_ok_and(|flags| flags.contains(fs::OFlags::APPEND))
@@ -44,15 +47,19 @@ pub fn extend_with_hole(file: &File, size: u64) -> io::Result<()> {
     file.set_len(size)
 }
 
-/// The first stretch of `within` that is not a hole, or the empty one at its end. It leaves the
-/// file's position at the stretch's start.
-pub fn next_data(file: &File, within: Range<u64>) -> io::Result<Range<u64>> {
+/// What the system says is the first stretch of `within` that is not a hole, or the empty one at its end. This may
+/// move the file's position.
+pub(crate) fn claimed_data(file: &File, within: Range<u64>) -> Range<u64> {
     let start = match fs::seek(file, SeekFrom::Data(within.start)) {
         Ok(start) => start.clamp(within.start, within.end),
         Err(Errno::NXIO) => within.end,
         Err(_) => within.start,
     };
     let hole = fs::seek(file, SeekFrom::Hole(start)).ok().filter(|&hole| hole > start);
-    fs::seek(file, SeekFrom::Start(start))?;
-    Ok(start..hole.map_or(within.end, |hole| hole.min(within.end)))
+    start..hole.map_or(within.end, |hole| hole.min(within.end))
+}
+
+/// If not, each hole is read, to see that it is one.
+pub(crate) fn tells_holes_rightly(_: &File) -> bool {
+    super::flavor::TELLS_HOLES_RIGHTLY
 }

@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+pub use std::alloc::System as Allocator;
 use std::ffi::CString;
 use std::io::{self, Write};
 use std::sync::Arc;

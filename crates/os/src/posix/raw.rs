@@ -56,16 +56,18 @@ pub fn make_node(path: Vec<u8>, kind: FileType, mode: Mode, device: Dev) -> io::
     checked(result).map(drop)
 }
 
-/// Sets or looks for a lock of this `kind` on all bytes from `start` on.
+/// Sets or looks for a lock of this `kind` on `size` bytes from `start` on.
 pub fn call_with_range(
     file: &File,
     call: i32,
     kind: libc::c_short,
     start: u64,
+    size: u8,
 ) -> io::Result<libc::flock> {
-    // SAFETY: all zeros are a valid `flock`, and its length of 0 means no end.
+    // SAFETY: all zeros are a valid `flock`.
     let mut range: libc::flock = unsafe { std::mem::zeroed() };
     range.l_type = kind;
+    range.l_len = size.into();
     range.l_start = start.try_into().map_err(|_| Errno::OVERFLOW)?;
     // SAFETY: both calls take a pointer to a `flock`, and keep nothing of it.
     checked(unsafe { libc::fcntl(file.as_raw_fd(), call, &raw mut range) }).map(|_| range)

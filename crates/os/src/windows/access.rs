@@ -9,13 +9,17 @@ use super::raw::Dacl;
 use crate::source::DiskName;
 use crate::stat::{FileType, Stat};
 
+/// How a list starts that inherits nothing from the file's folder.
+const PROTECTED: &str = "D:P";
+const ALL_FOR_OWNER: &str = "(A;;FA;;;S-1-3-4)";
+
 #[derive(Clone, Debug)]
 pub struct Access(Dacl);
 
 impl Access {
     /// `None` if `file` has the rights of its folder, as most have.
     pub fn if_restricted(file: &File) -> Option<Self> {
-        Self::of_open(file).filter(|access| access.0.is_protected())
+        Self::of_open(file).filter(|access| access.0.0.starts_with(PROTECTED))
     }
 
     pub fn of_open(file: &File) -> Option<Self> {
@@ -31,9 +35,9 @@ impl Access {
         let _ = self.0.apply(new);
     }
 
-    /// Two lists cannot be intersected, so only the owner gets to read `copy`.
+    /// `copy` gets the same list, and its owner the rights that giving it its name takes.
     pub(crate) fn limit(&self, copy: &File, _replaces: Option<&Self>) {
-        let _ = Dacl::make_private(copy);
+        let _ = Dacl(self.0.0.clone() + ALL_FOR_OWNER).apply(copy);
     }
 }
 
@@ -43,14 +47,14 @@ mod tests {
 
     #[test]
     fn a_restriction_is_passed_on() {
-        if std::env::var_os("WINEPREFIX").is_some() {
+        if crate::system::raw::is_wine() {
             let skipped =
                 b"skipped a_restriction_is_passed_on: Wine keeps no access control lists\n";
             return io::Write::write_all(&mut io::stderr(), skipped).unwrap();
         }
         let [source, copy, replacement] = [(); 3].map(|()| tempfile::NamedTempFile::new().unwrap());
         assert!(Access::if_restricted(source.as_file()).is_none());
-        Dacl::make_private(source.as_file()).unwrap();
+        Dacl(PROTECTED.to_owned() + ALL_FOR_OWNER).apply(source.as_file()).unwrap();
         let access = Access::if_restricted(source.as_file()).unwrap();
         access.limit(copy.as_file(), None);
         access.pass_on(replacement.as_file());

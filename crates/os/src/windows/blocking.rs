@@ -20,6 +20,7 @@ impl Blocking {
 
 impl<T: Borrow<File>> Read for Blocking<T> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        super::file_system::before_reading_into(out);
         self.0.borrow().read(out)
     }
 }

@@ -3,22 +3,25 @@
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
+use std::os::windows::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use windows_sys::Wdk::Storage::FileSystem::{
     FILE_CREATE, FILE_DIRECTORY_FILE, FILE_NON_DIRECTORY_FILE, FILE_OPEN, FILE_OPEN_REPARSE_POINT,
 };
 use windows_sys::Win32::Foundation::{
-    ERROR_DIR_NOT_EMPTY, ERROR_DIRECTORY, ERROR_INVALID_NAME, ERROR_PRIVILEGE_NOT_HELD,
+    ERROR_DIR_NOT_EMPTY, ERROR_DIRECTORY, ERROR_INVALID_NAME, ERROR_SHARING_VIOLATION,
 };
 use windows_sys::Win32::Storage::FileSystem::{
     DELETE, FILE_ATTRIBUTE_DIRECTORY, FILE_ATTRIBUTE_READONLY, FILE_ATTRIBUTE_REPARSE_POINT,
-    FILE_GENERIC_READ, FILE_GENERIC_WRITE, FILE_LIST_DIRECTORY, FILE_WRITE_ATTRIBUTES,
+    FILE_FLAG_DELETE_ON_CLOSE, FILE_GENERIC_READ, FILE_GENERIC_WRITE, FILE_LIST_DIRECTORY,
+    FILE_WRITE_ATTRIBUTES,
 };
 
 use super::errors::{error_of, is_among, is_unsupported};
 use super::handle::set_attribute;
-use super::path::{drive_size, to_utf16, verbatim};
+use super::path::{to_utf16, verbatim};
 use super::raw::{self, Naming};
 use super::stat::look_at;
 use crate::names::Rules;
@@ -26,14 +29,12 @@ use crate::pending::temporary_name;
 use crate::stat::{FileType, Stat};
 use crate::{name_bytes, name_path};
 
-const NO_SYMLINKS: &str = "Windows allows symlinks only in Developer Mode, or to an administrator";
-
 /// Every `name` is one part of a path.
 #[derive(Debug)]
 pub struct Dir {
     handle: File,
     /// For the calls that take no handle. It is [`verbatim`].
-    path: PathBuf,
+    pub(super) path: PathBuf,
 }
 
 /// Extraction has escaped its names by now. This makes sure that no other gets out of the folder either.
@@ -95,6 +96,7 @@ impl Dir {
         // Wine shows a link to a folder only to a call by path.
         let is_link = stat.kind == FileType::Directory
             && name != b"."
+            && raw::is_wine()
             && raw::attributes_at(&self.path_to(name)?)
                 .is_some_and(|all| all & FILE_ATTRIBUTE_REPARSE_POINT != 0)
             && raw::basic_info(file)?.FileAttributes & FILE_ATTRIBUTE_REPARSE_POINT == 0;
@@ -134,6 +136,26 @@ impl Dir {
         self.open_real_folder(name, FILE_WRITE_ATTRIBUTES)
     }
 
+    /// A folder takes no lock, so this holds a file open that no one else can open meanwhile.
+    pub fn lock(&self) -> Option<File> {
+        let mut options = File::options();
+        options.write(true).create(true).share_mode(0).custom_flags(FILE_FLAG_DELETE_ON_CLOSE);
+        let mut has_waited = false;
+        loop {
+            match options.open(self.path.join(".cz-lock.tmp")) {
+                Err(error) if is_among(&error, &[ERROR_SHARING_VIOLATION]) => has_waited = true,
+                // The last holder's file may be on its way out, which is another error.
+                Err(_) if has_waited => has_waited = false,
+                opened => return opened.ok(),
+            }
+            std::thread::sleep(Duration::from_millis(20));
+        }
+    }
+
+    pub fn sync_name_of(&self, file: &File) {
+        let _ = file.sync_all();
+    }
+
     pub fn open_named_file(&self, name: &[u8]) -> io::Result<File> {
         self.open_following(name, FILE_GENERIC_READ, FILE_NON_DIRECTORY_FILE)
     }
@@ -147,7 +169,7 @@ impl Dir {
         Ok(self.enter(name)?.names()?.next().transpose()?.is_none())
     }
 
-    /// A link says so itself, and need not be followed.
+    /// A link to a folder has the attribute of a folder, so it need not be followed.
     pub fn leads_to_folder(&self, name: &[u8]) -> bool {
         self.has_attribute(name, FILE_ATTRIBUTE_DIRECTORY)
     }
@@ -194,45 +216,6 @@ impl Dir {
 
     pub fn make_folder(&self, name: &[u8], _mode: u32) -> io::Result<()> {
         self.create(name, FILE_LIST_DIRECTORY, FILE_DIRECTORY_FILE).map(drop)
-    }
-
-    /// The target is escaped as names are, so that it still leads to a member.
-    pub fn make_symlink(&self, name: &[u8], target: &[u8]) -> io::Result<()> {
-        use std::os::windows::fs::{symlink_dir, symlink_file};
-        let (drive, rest) = target.split_at(drive_size(target));
-        let target = match rest.starts_with(b"/") || drive.starts_with(b"/") {
-            true => [drive, &Rules::Windows.escape_path(rest)].concat(),
-            false => Rules::Windows.escape_path(target).into(),
-        };
-        let (path, target) = (self.path_to(name)?, name_path(&target));
-        let make = if self.is_link_to_folder(&target) { symlink_dir } else { symlink_file };
-        match make(target, path) {
-            Err(error) if is_among(&error, &[ERROR_PRIVILEGE_NOT_HELD]) => {
-                Err(io::Error::other(NO_SYMLINKS))
-            }
-            // Wine claims to have made one.
-            Ok(()) if self.stat(name)?.is_none() => {
-                Err(io::Error::other("this system makes no symlinks"))
-            }
-            made => made,
-        }
-    }
-
-    /// A link must say whether it leads to a folder. To find out, no other link is followed and no server is asked:
-    /// Windows would log in to any that a stranger's archive names.
-    fn is_link_to_folder(&self, target: &Path) -> bool {
-        if name_bytes(target).starts_with(b"//") {
-            return true;
-        }
-        let Ok(path) = verbatim(&name_path(&name_bytes(&self.path.join(target)))) else {
-            return false;
-        };
-        let mut above = Vec::from_iter(path.ancestors().skip(1));
-        above.retain(|folder| !self.path.starts_with(folder));
-        let has =
-            |path, attribute| raw::attributes_at(path).is_some_and(|all| all & attribute != 0);
-        !above.into_iter().rev().any(|folder| has(folder, FILE_ATTRIBUTE_REPARSE_POINT))
-            && has(&path, FILE_ATTRIBUTE_DIRECTORY)
     }
 
     pub fn make_node(&self, _name: &[u8], _: FileType) -> io::Result<()> {

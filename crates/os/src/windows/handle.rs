@@ -2,18 +2,22 @@
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 
 use windows_sys::Win32::Storage::FileSystem::{
     FILE_ATTRIBUTE_DIRECTORY, FILE_ATTRIBUTE_NORMAL, FILE_ATTRIBUTE_READONLY,
     FILE_ATTRIBUTE_REPARSE_POINT, FILE_BASIC_INFO, FILE_WRITE_ATTRIBUTES,
 };
 
-use super::errors::not_found;
+use super::errors::{is_unsupported, not_found};
 use super::file_system::KEPT_MODE_BITS;
 use super::stat::to_file_time;
 use super::{raw, xattrs};
 use crate::dir::Handle;
 use crate::stat::Stat;
+
+/// FAT refuses a time outside the years 1980 to 2107. These lie a day inside them, for any time zone.
+const FAT_TIMES: Range<i64> = 315_619_200..4_354_732_800;
 
 pub(super) fn set_attribute(file: &File, attribute: u32, is_on: bool) -> io::Result<()> {
     let old = raw::basic_info(file)?.FileAttributes;
@@ -58,11 +62,19 @@ impl Handle<'_> {
     }
 
     pub fn set_mtime(self, seconds: i64, nanoseconds: u32) -> io::Result<()> {
-        let info = FILE_BASIC_INFO {
-            LastWriteTime: to_file_time(seconds, nanoseconds),
-            ..Default::default()
+        let set = |seconds| {
+            let info = FILE_BASIC_INFO {
+                LastWriteTime: to_file_time(seconds, nanoseconds),
+                ..Default::default()
+            };
+            self.change(|file| raw::set_basic_info(file, &info))
         };
-        self.change(|file| raw::set_basic_info(file, &info))
+        match set(seconds) {
+            Err(error) if is_unsupported(&error) => {
+                set(seconds.clamp(FAT_TIMES.start, FAT_TIMES.end))
+            }
+            done => done,
+        }
     }
 
     pub fn set_xattr(self, key: &[u8], _value: &[u8]) -> io::Result<()> {

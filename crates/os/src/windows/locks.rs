@@ -9,9 +9,9 @@ use windows_sys::Win32::Storage::FileSystem::{LOCKFILE_EXCLUSIVE_LOCK, LOCKFILE_
 
 use super::errors::is_among;
 use super::raw;
-use crate::append_lock::FAR_OFFSET;
+use crate::append_lock::WRITERS_BYTE;
 
-const WRITERS: Range<u64> = FAR_OFFSET - 1..FAR_OFFSET;
+const WRITERS: Range<u64> = WRITERS_BYTE..WRITERS_BYTE + 1;
 const END: u64 = i64::MAX as u64;
 
 fn try_lock(file: &File, range: &Range<u64>, flags: u32) -> io::Result<bool> {
@@ -28,7 +28,7 @@ pub fn try_exclude_writers(file: &File) -> Result<(), TryLockError> {
     }
 }
 
-/// It waits for any reader that is looking for it just now.
+/// This may wait for a moment, while a reader is in [`lock_beyond`].
 pub fn lock_from(file: &File, start: u64) -> io::Result<()> {
     raw::lock(file, &(start..END), LOCKFILE_EXCLUSIVE_LOCK)
 }

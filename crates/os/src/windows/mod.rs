@@ -15,6 +15,7 @@ mod raw;
 #[cfg(feature = "command")]
 pub mod signals;
 mod stat;
+mod symlinks;
 #[cfg(feature = "command")]
 pub mod terminal;
 #[cfg(feature = "command")]
@@ -55,6 +56,9 @@ pub mod users {
 #[cfg(feature = "command")]
 pub mod process {
     use std::io::{self, Write};
+
+    /// Windows' own gives each large buffer back at once. Faulting the next one in makes the fast levels a third slower.
+    pub use mimalloc::MiMalloc as Allocator;
 
     #[macro_export]
     macro_rules! before_main {

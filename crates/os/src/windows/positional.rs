@@ -26,6 +26,7 @@ impl PositionalFile {
     }
 
     pub fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
+        super::file_system::before_reading_into(out);
         self.0.seek_read(out, offset)
     }
 }

@@ -7,7 +7,8 @@ use zeroize::Zeroizing;
 
 use super::signals::die_of_interrupt;
 
-pub const MAX_LINE_SIZE: usize = usize::MAX;
+/// No limit of the console's: a file of keys may hold no more either.
+pub const MAX_LINE_SIZE: usize = 64 << 10;
 
 pub fn exists() -> bool {
     File::options().read(true).write(true).open("CONIN$").is_ok_and(|console| console.is_terminal())

@@ -290,7 +290,6 @@ impl Drop for BlockInUse {
 }
 
 impl Reservation {
-    #[cfg(has_files)]
     pub fn memory(&self) -> u64 {
         self.cost.memory
     }

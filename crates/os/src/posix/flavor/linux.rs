@@ -11,6 +11,9 @@ pub const SEARCH: OFlags = OFlags::PATH;
 pub const LOOK: OFlags = OFlags::PATH;
 /// The error for an extended attribute that is not there.
 pub const NO_XATTR: Errno = Errno::NODATA;
+pub const TELLS_HOLES_RIGHTLY: bool = true;
+/// Whether `flock` and locks on ranges are apart. If not, a lock on the whole file hides those on ranges.
+pub const HAS_SEPARATE_FLOCK: bool = true;
 /// A terminal drops what is typed beyond this.
 #[cfg(feature = "command")]
 pub const MAX_LINE_SIZE: usize = 4095;

@@ -8,6 +8,9 @@ use rustix::io::Errno;
 pub const SEARCH: OFlags = OFlags::from_bits_retain(libc::O_SEARCH as u32);
 pub const LOOK: OFlags = OFlags::from_bits_retain((libc::O_EVTONLY | libc::O_NONBLOCK) as u32);
 pub const NO_XATTR: Errno = Errno::NOATTR;
+/// APFS has been known to skip data that was just written.
+pub const TELLS_HOLES_RIGHTLY: bool = false;
+pub const HAS_SEPARATE_FLOCK: bool = false;
 #[cfg(feature = "command")]
 pub const MAX_LINE_SIZE: usize = 1023;
 pub const SYSTEM_XATTRS: [&[u8]; 3] =
@@ -24,7 +27,7 @@ pub fn is_kernel_view(_: &File) -> bool {
     false
 }
 
-/// Any name would be taken. But Linux's ACLs and capabilities would then seem to be restored, and mean nothing.
+/// macOS accepts any name. But Linux's ACLs and capabilities would then seem to be restored, and mean nothing.
 pub fn can_hold_xattr(name: &[u8]) -> bool {
     let of_linux = ["trusted.", "security.", "system.", "btrfs.", "bcachefs."];
     !of_linux.iter().any(|namespace| name.starts_with(namespace.as_bytes()))

@@ -10,13 +10,15 @@ use std::io;
 use std::ops::Range;
 use std::os::windows::io::{AsRawHandle, FromRawHandle};
 use std::ptr::{null, null_mut};
+use std::sync::LazyLock;
 
 use windows_sys::Win32::Foundation::{ERROR_MORE_DATA, INVALID_HANDLE_VALUE};
 use windows_sys::Win32::Storage::FileSystem::*;
 use windows_sys::Win32::System::IO::{DeviceIoControl, OVERLAPPED};
 use windows_sys::Win32::System::Ioctl::{FSCTL_QUERY_ALLOCATED_RANGES, FSCTL_SET_SPARSE};
+use windows_sys::Win32::System::LibraryLoader::{GetModuleHandleW, GetProcAddress};
 use windows_sys::Win32::System::SystemInformation::{GlobalMemoryStatusEx, MEMORYSTATUSEX};
-use windows_sys::core::BOOL;
+use windows_sys::core::{BOOL, s, w};
 
 pub use self::names::{Naming, attributes_at, delete, give_name, open_at, real_name};
 pub use self::security::Dacl;
@@ -129,6 +131,14 @@ fn overlapped_at(offset: u64) -> OVERLAPPED {
     (overlapped.Anonymous.Anonymous.Offset, overlapped.Anonymous.Anonymous.OffsetHigh) =
         halves(offset);
     overlapped
+}
+
+pub fn is_wine() -> bool {
+    // SAFETY: both calls take a string that ends in NUL, and that library is always loaded.
+    static IS_WINE: LazyLock<bool> = LazyLock::new(|| unsafe {
+        GetProcAddress(GetModuleHandleW(w!("ntdll.dll")), s!("wine_get_version")).is_some()
+    });
+    *IS_WINE
 }
 
 pub fn physical_memory() -> u64 {

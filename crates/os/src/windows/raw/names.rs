@@ -84,7 +84,7 @@ pub enum Naming {
     Rename,
     /// Fails if what it would replace is open or read-only.
     Replace,
-    /// Does not mind those. It needs NTFS, and Windows 10 of 2018.
+    /// Does not mind those. It needs NTFS, and Windows 10 version 1809.
     ReplaceAnything,
 }
 
