@@ -410,8 +410,10 @@ mod tests {
     }
 
     #[test]
-    #[cfg_attr(windows, ignore = "there it is a slash")]
     fn a_backslash_is_part_of_a_name_unless_it_quotes() {
+        if with_slashes(br"\") == b"/" {
+            return check(&[br"a\b", br"C\*.O"], &[b"d/a/b", b"c/x.o"], &[br"a\b", b"x.o"]);
+        }
         check(
             &[br"a\b", br"end\", br"c\d*", br"star\*", br"e\\f"],
             &[br"d/a\b", br"end\", br"c\dx", b"star*", br"star\*", br"e\f"],

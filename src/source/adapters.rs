@@ -119,7 +119,9 @@ mod tests {
         fn read_at(&self, offset: u64, out: &mut [u8]) -> io::Result<usize> {
             let start = offset as usize;
             let is_bad = start < 2 * SECTOR_SIZE && start + out.len() > SECTOR_SIZE;
-            if is_bad { Err(io::Error::from_raw_os_error(5)) } else { self.0.read_at(offset, out) }
+            let bad_sector =
+                || (1..).map(io::Error::from_raw_os_error).find(is_medium_error).unwrap();
+            if is_bad { Err(bad_sector()) } else { self.0.read_at(offset, out) }
         }
     }
 
