@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use cz_os::access::{Access, Origins};
 use cz_os::blocking::Blocking;
-use cz_os::descriptors::{Descriptor, open_named};
+use cz_os::descriptors::{Descriptor, is_device_path, open_named};
 use cz_os::dir::Dir;
 use cz_os::file_system::{appends, sync};
 use cz_os::name_bytes;
@@ -104,6 +104,10 @@ impl OutputFile {
                     output => output.at("create", name),
                 }
             }
+            // Windows takes `nul.cz` for the device that swallows everything.
+            Some(_) if !is_device_path(path) && !Rules::OWN.can_hold(&last_part(path)) => {
+                refuse("is the name of a device")
+            }
             Some(_) => Self::direct(open_in_place(path).at("open", name)?),
         }
     }
@@ -196,8 +200,7 @@ fn open_descriptor(path: &Path) -> io::Result<Option<Blocking>> {
 /// The folder that a new file at `path` lies in.
 pub fn folder_of(path: &Path) -> io::Result<Arc<Dir>> {
     let name = last_part(path);
-    if name.is_empty() || name_bytes(path).ends_with(b"/") || Rules::OWN.escape_name(&name) != name
-    {
+    if name.is_empty() || name_bytes(path).ends_with(b"/") || !Rules::OWN.can_hold(&name) {
         return Err(ErrorKind::InvalidFilename.into());
     }
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());

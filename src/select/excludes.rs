@@ -136,8 +136,8 @@ impl PatternSet {
                 || !drive.is_empty()
                 || pattern.starts_with(b"/")
                 || pattern.starts_with(b"./");
-            // While packing, `../x` is one place on the disk, and not the `x` beside it.
-            if !(climbs && matches!(base, Base::Source(_))) {
+            // While packing, `../x` is one place on the disk, and not the `x` beside it. So is `C:/x`.
+            if !((climbs || !drive.is_empty()) && matches!(base, Base::Source(_))) {
                 let start = if is_anchored { Start::In(b"") } else { Start::AtAnyDepth };
                 stored.add(start, &resolve_dots(on_drive), Star::Anything)?;
             }

@@ -72,6 +72,10 @@ fn a_short_alias_replaces_nothing() {
         "own~1.txt".into(),
     ];
     f.forge("a.cz", paths.iter().map(file));
+    let mut writer = cz::Writer::new(Vec::new(), &cz::WriteOptions::new()).unwrap();
+    let link = Entry::new(&paths[2], EntryKind::HardLink(long_file.as_bytes().into()));
+    writer.start_file(&[file(long_file), link]).unwrap().finish().unwrap();
+    f.pipe(&writer.finish().unwrap(), "extract - -C linked").exits(1).says("short name");
     for _ in 0..2 {
         let run = f.run("extract a.cz -C out --overwrite").exits(1);
         assert_eq!(run.stderr().matches("renamed to").count(), 2, "{}", run.stderr());
@@ -82,6 +86,15 @@ fn a_short_alias_replaces_nothing() {
             "{files:?}"
         );
     }
+}
+
+#[test]
+fn volumes_are_found_in_any_case() {
+    let f = Folder::with_tree();
+    f.ok("create a.cz in --volume-size 8K");
+    f.ok("verify A.CZ A.cz.002");
+    f.ok("create -f A.cz in/a.txt --volume-size 8K");
+    assert_eq!(f.ok("list a.cz"), "in/a.txt");
 }
 
 #[test]
@@ -152,6 +165,11 @@ fn paths_may_have_backslashes_drives_and_wildcards() {
     assert_eq!(packed(&[r"in\*.TXT", r"i?\*\n*"]), "in/a.txt in/sub/noise.bin");
     assert_eq!(packed(&["-C", "in", "*.*", "--no-recursion"]), "a.txt empty hollow sub");
     assert_eq!(packed(&["-C", r"in\sub", r"..\a.txt"]), "a.txt");
+    assert_eq!(packed(&[r"IN\Sub\NOISE.bin", r"in\sub\noise.bin"]), "in/sub/noise.bin");
+    assert_eq!(packed(&[r"in\a.txt", "--exclude", r"B:\in"]), "in/a.txt");
+    f.write("list", "in\\sub \r\n\"in\\a.txt\"\r\n");
+    assert_eq!(packed(&["in", "-X", "list"]), "in in/empty in/hollow");
+    assert_eq!(packed(&["-T", "list", "--no-recursion"]), "in/a.txt in/sub");
     f.run(r"create a.cz in\*.none").exits(2).says("*.none");
 
     let (sub, noise) =
@@ -165,8 +183,8 @@ fn paths_may_have_backslashes_drives_and_wildcards() {
     assert_eq!(f.ok(r"list a.c? in\sub\*.bin"), "in/sub/noise.bin");
     f.run("verify *.cz").exits(0).says("a.cz: ok").says("b.cz: ok");
     f.run("list *.cz").exits(2).says("several files");
-    for name in ["10:30.cz", "c.cz."] {
-        f.run(&format!("create {name} in")).exits(2).says("cannot create");
+    for name in ["10:30.cz", "c.cz.", "nul.cz"] {
+        f.run(&format!("create {name} in")).exits(2).says(name);
     }
 }
 

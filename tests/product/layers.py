@@ -63,7 +63,8 @@ class Crate:
             ]
             for is_public, tree in uses:
                 for path in spelled_out(tree):
-                    self.exports[(*module, path[-1])] = path
+                    if path[:-1] != ["self"]:
+                        self.exports[(*module, path[-1])] = path
                     if not is_public or re.search(rf"\b{re.escape(path[-1])}\b", body):
                         self.imports[module].append(path)
 

@@ -170,6 +170,6 @@ fn a_mac_would_rename_them() {
     }
     let script = "for _ in 1 2; do CZ_PORTABLE=1 cz extract a.cz -C m --overwrite --no-owner || echo $?; done
         grep -r '' m | sort | xargs";
-    let files = "m/Copy%-2:same m/Dir/f:1 m/README:upper m/copy:same m/dir%-2/f:2 m/dir%-2/g:3 m/readme%-2:lower";
+    let files = "m/Copy:same m/Dir/f:1 m/README:upper m/copy%-2:same m/dir%-2/f:2 m/dir%-2/g:3 m/readme%-2:lower";
     assert_eq!(on_exfat(script), format!("1\n1\n{files}\n"));
 }

@@ -52,6 +52,10 @@ impl Rules {
         if escaped.len() == name.len() { name.into() } else { escaped.into() }
     }
 
+    pub fn can_hold(self, name: &[u8]) -> bool {
+        self.escape_name(name) == name
+    }
+
     /// A path of an archive, with each part [escaped](Self::escape_name).
     pub fn escape_path(self, path: &[u8]) -> Cow<'_, [u8]> {
         if self == Self::Bytes {

@@ -81,6 +81,11 @@ pub fn describe(error: &Error, flags: &Flags) -> String {
         Error::Io { ref source, .. } if source.kind() == io::ErrorKind::NotConnected => {
             "; if a killed mount is in the way, `fusermount3 -u DIR` removes it"
         }
+        Error::Io { ref source, ref action, .. }
+            if source.kind() == io::ErrorKind::InvalidFilename && action.ends_with('"') =>
+        {
+            "; on Windows, a \\ before a closing quote makes that quote part of the name"
+        }
         Error::NoSuchMember { snapshot: Some(number), .. } if flags.could_help("--at") => {
             return format!("{error}; --at {number} reads that one");
         }

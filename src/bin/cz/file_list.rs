@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use cz_os::name_path;
+use cz_os::names::Rules;
+use cz_os::{name_bytes, name_path};
 
 use crate::failure::{Failure, Result, shown};
 use crate::report::Report;
@@ -33,7 +34,12 @@ fn load(list: &Path) -> Result<Vec<u8>> {
 }
 
 fn parse(list: &Path, bytes: &[u8], null: bool, base: &Path) -> Result<Vec<Vec<u8>>> {
-    let exists = |name: &[u8]| base.join(name_path(name)).symlink_metadata().is_ok();
+    // Windows would find `a` for `a `.
+    let can_exist =
+        |path: &Path| path.file_name().is_none_or(|name| Rules::OWN.can_hold(&name_bytes(name)));
+    let exists = |name: &[u8]| {
+        can_exist(&name_path(name)) && base.join(name_path(name)).symlink_metadata().is_ok()
+    };
     names(bytes, null, exists).map_err(|why| Failure::Usage(format!("{}: {why}", shown(list))))
 }
 
@@ -57,9 +63,17 @@ fn names(
         let exact =
             [without_cr, line].into_iter().find(|&n| n != trimmed && !n.is_empty() && exists(n));
         let is_trimmed_exact = without_cr == trimmed && exists(trimmed);
-        Vec::from(exact.filter(|_| !is_trimmed_exact).unwrap_or(trimmed))
+        Vec::from(exact.filter(|_| !is_trimmed_exact).unwrap_or(without_quotes(trimmed)))
     };
     Ok(text.split(|&byte| byte == separator).map(tidy).filter(|name| !name.is_empty()).collect())
+}
+
+/// Explorer's "Copy as path" adds them. They go only where no name can have one.
+fn without_quotes(line: &[u8]) -> &[u8] {
+    match line {
+        [b'"', path @ .., b'"'] if !Rules::OWN.can_hold(b"\"") => path,
+        _ => line,
+    }
 }
 
 /// Zeros are taken for UTF-16 only in a list of lines.

@@ -26,8 +26,6 @@ mod standard_input;
 mod text_file;
 mod urls;
 
-use std::process::ExitCode;
-
 use clap::{CommandFactory, FromArgMatches};
 use cz_os::{process, signals};
 
@@ -40,7 +38,7 @@ static ALLOCATOR: allocator::ExitWhenExhausted = allocator::ExitWhenExhausted;
 
 cz_os::before_main!();
 
-fn main() -> ExitCode {
+fn main() {
     process::prepare();
     let (cli, flags) =
         parse().unwrap_or_else(|error| habits::explain(habits::without_secrets(error)).exit());
@@ -51,7 +49,10 @@ fn main() -> ExitCode {
     if let Err(failure) = cli::run(cli, &report) {
         report.fail(&failure);
     }
-    ExitCode::from(report.finish() as u8)
+    let status = report.finish();
+    // This wipes the keys.
+    drop(report);
+    process::exit(status as i32)
 }
 
 fn parse() -> Result<(Cli, Flags), clap::Error> {

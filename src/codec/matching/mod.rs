@@ -24,7 +24,7 @@ macro_rules! parser {
             fn $name(bytes: &[u8], $sink: &mut $type) {
                 avx2 => {
                     use $crate::codec::matching::{simd, window::Window};
-                    $($parse)::+(Window { bytes, simd: simd::avx2() }, $($argument),*)
+                    $($parse)::+(Window { bytes, simd: simd::avx2::steps() }, $($argument),*)
                 }
                 portable => {
                     use $crate::codec::matching::{simd::BaselineSimd, window::Window};

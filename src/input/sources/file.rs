@@ -54,18 +54,16 @@ impl Input<'_> {
         let file = Arc::new(file);
         let pipe = Self::from_reader(Blocking(Arc::clone(&file)), options);
         let mut input = Self { path: path.into(), file: Some(Arc::clone(&file)), ..pipe };
-        if let Some(finished) = finished {
-            input.limit_to(file, finished)?;
+        // What cannot be read at offsets is read as a pipe.
+        if let Some(finished) = finished
+            && let Ok(source) = PositionalFile::beside(file)
+        {
+            input.limit_to(source, finished);
         }
         Ok(input)
     }
 
-    fn limit_to(
-        &mut self,
-        file: Arc<File>,
-        Finished { size, is_appended_to }: Finished,
-    ) -> io::Result<()> {
-        let source = PositionalFile::beside(file)?;
+    fn limit_to(&mut self, source: PositionalFile, Finished { size, is_appended_to }: Finished) {
         self.seekable = Some((Arc::new(Prefix { source, size }) as SharedBytes, size));
         (self.frames, self.has_sought_strays) = (None, false);
         if is_appended_to {
@@ -76,7 +74,6 @@ impl Input<'_> {
                 reason,
             ));
         }
-        Ok(())
     }
 
     /// Looks at the file anew if its size has changed, as when a writer has moved an unfinished end away.
@@ -87,14 +84,14 @@ impl Input<'_> {
         else {
             return Ok(false);
         };
-        if !can_seek(&file).doing(READ)? {
+        if self.seekable.is_none() || !can_seek(&file).doing(READ)? {
             return Ok(false);
         }
         let finished = Finished::of(&file).doing(READ)?;
         if Some(finished.size) == self.size() {
             return Ok(false);
         }
-        self.limit_to(file, finished).doing(READ)?;
+        self.limit_to(PositionalFile::beside(file).doing(READ)?, finished);
         Ok(true)
     }
 

@@ -4,7 +4,10 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
+use cz_os::name_bytes;
+
 use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature, is_end_frame};
+use crate::text::fold;
 
 /// A number that lies further than this beyond the last is no volume's: `a.cz.2026` is a year.
 const MAX_MISSING_IN_A_ROW: u32 = 100;
@@ -90,12 +93,19 @@ impl VolumeSet {
         let name = archive.file_name()?;
         let mut numbers = match folder.unwrap_or(Path::new(".")).read_dir() {
             Ok(all) => Vec::from_iter(all.flatten().filter_map(|found| {
-                split(found.file_name().as_ref()).filter(|(own, _)| own == name).map(|(_, n)| n)
+                let (own, number) = split(found.file_name().as_ref())?;
+                // The disk may take another spelling for the same name.
+                let is_alias = || {
+                    fold(&name_bytes(&own)) == fold(&name_bytes(name))
+                        && volume_path(archive, number).exists()
+                };
+                (own == name || is_alias()).then_some(number)
             })),
             // A folder may be entered by those who may not list it.
             Err(_) => Vec::from_iter((1..).take_while(|&n| volume_path(archive, n).exists())),
         };
         numbers.sort_unstable();
+        numbers.dedup();
         let mut last = 0;
         let is_near =
             |&number: &u32| number - std::mem::replace(&mut last, number) <= MAX_MISSING_IN_A_ROW;

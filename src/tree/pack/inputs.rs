@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use cz_os::descriptors::Descriptor;
 use cz_os::name_bytes;
-use cz_os::path::drive_size;
+use cz_os::path::{drive_size, spelled_as_listed};
 use cz_os::source::{Follow, Opener, end_of_last_link, split};
 use cz_os::stat::{FileType, Stat};
 
@@ -77,7 +77,7 @@ pub fn find(
         let is_empty = input.as_os_str().is_empty();
         let on_disk = if is_empty { PathBuf::new() } else { options.base.join(input) };
         let (path, was_shortened) = stored_path(&name_bytes(input));
-        let place = excludes.place_of(&on_disk);
+        let (path, place) = (spelled_as_listed(path, &on_disk), excludes.place_of(&on_disk));
         match finder.look_at(&name_bytes(&on_disk)) {
             Err(error) if is_named && !may_be_missing(&path) || not_failed == 1 => {
                 return Err(error).at("read", &name_bytes(&on_disk));

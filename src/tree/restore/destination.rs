@@ -144,18 +144,17 @@ impl Destination {
         commit: impl FnOnce(&[u8], bool) -> io::Result<()>,
     ) -> io::Result<()> {
         let (_, name) = split_path(path);
-        let mut replace = false;
-        if self.may_replace(path) {
-            let dir = self.parent(path)?;
-            if let Some(stat) = dir.stat(name)? {
-                check_is_no_short_name(&dir, name)?;
-                self.give_up_alias(path)?;
-                replace = true;
-                if stat.kind == FileType::Directory {
-                    dir.remove_empty_folder(name)?;
-                    self.state.removed_folders.fetch_add(1, SeqCst);
-                    self.state.made().folders.remove(path);
-                }
+        let (dir, mut replace) = (self.parent(path)?, false);
+        check_is_no_short_name(&dir, name)?;
+        if self.may_replace(path)
+            && let Some(stat) = dir.stat(name)?
+        {
+            self.give_up_alias(path)?;
+            replace = true;
+            if stat.kind == FileType::Directory {
+                dir.remove_empty_folder(name)?;
+                self.state.removed_folders.fetch_add(1, SeqCst);
+                self.state.made().folders.remove(path);
             }
         }
         commit(name, replace)?;

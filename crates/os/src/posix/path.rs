@@ -20,6 +20,12 @@ pub fn with_slashes(typed: &[u8]) -> Vec<u8> {
     typed.into()
 }
 
+/// `tail`, which is the last parts of `path`, in the case that their folders list them in. A user of Windows types
+/// them in any, and an archive would take each for another path.
+pub fn spelled_as_listed(tail: Vec<u8>, _path: &Path) -> Vec<u8> {
+    tail
+}
+
 /// The size of the drive or the share that `path` starts with.
 pub fn drive_size(_path: &[u8]) -> usize {
     0

@@ -5,6 +5,7 @@
 pub use std::alloc::System as Allocator;
 use std::ffi::CString;
 use std::io::{self, Write};
+pub use std::process::exit;
 use std::sync::Arc;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};

@@ -5,8 +5,10 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::ops::Deref;
 
+use windows_sys::Win32::Foundation::ERROR_PIPE_NOT_CONNECTED;
 use windows_sys::Win32::Storage::FileSystem::FILE_TYPE_CHAR;
 
+use super::errors::is_among;
 use super::raw;
 
 #[derive(Debug)]
@@ -37,7 +39,10 @@ impl<T: Borrow<File>> Write for Blocking<T> {
             console.write_all(String::from_utf8_lossy(bytes).as_bytes())?;
             return console.flush().map(|()| bytes.len());
         }
-        file.write(bytes)
+        file.write(bytes).map_err(|error| match is_among(&error, &[ERROR_PIPE_NOT_CONNECTED]) {
+            true => io::ErrorKind::BrokenPipe.into(),
+            false => error,
+        })
     }
 
     fn flush(&mut self) -> io::Result<()> {

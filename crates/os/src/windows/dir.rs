@@ -19,7 +19,7 @@ use windows_sys::Win32::Storage::FileSystem::{
     FILE_WRITE_ATTRIBUTES,
 };
 
-use super::errors::{error_of, is_among, is_unsupported};
+use super::errors::{error_of, is_among, is_unsupported, not_found};
 use super::handle::set_attribute;
 use super::path::{to_utf16, verbatim};
 use super::raw::{self, Naming};
@@ -41,6 +41,8 @@ pub struct Dir {
 fn to_native(name: &[u8]) -> io::Result<Vec<u16>> {
     match name {
         b"." => Ok(Vec::new()),
+        // Wildcards that have matched nothing.
+        _ if name.iter().any(|byte| b"*?".contains(byte)) => Err(not_found()),
         _ if name == b".." || name.iter().any(|byte| b"/\\:\0".contains(byte)) => {
             Err(error_of(ERROR_INVALID_NAME))
         }

@@ -72,6 +72,12 @@ pub mod process {
     }
 
     pub fn exit_at_once(status: i32) -> ! {
-        std::process::exit(status)
+        super::raw::terminate(status)
+    }
+
+    /// Wine may hang in an orderly exit while a worker is still ending, and then kills the process.
+    pub fn exit(status: i32) -> ! {
+        let _ = io::stdout().flush();
+        if super::raw::is_wine() { exit_at_once(status) } else { std::process::exit(status) }
     }
 }

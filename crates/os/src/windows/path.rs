@@ -57,6 +57,24 @@ pub fn with_slashes(typed: &[u8]) -> Vec<u8> {
     }
 }
 
+pub fn spelled_as_listed(tail: Vec<u8>, path: &Path) -> Vec<u8> {
+    let listed = |(typed, path): (&[u8], &Path)| {
+        let is_same =
+            |real: &String| real.to_uppercase() == String::from_utf8_lossy(typed).to_uppercase();
+        let real =
+            str::from_utf8(typed).ok().and_then(|_| super::raw::real_name(path)).filter(is_same);
+        real.map_or(typed.into(), String::into_bytes)
+    };
+    let Ok(path) = verbatim(path) else { return tail };
+    let paths = path
+        .ancestors()
+        .map(|path| path.components().as_path())
+        .chain(std::iter::repeat(Path::new("")));
+    let mut parts = Vec::from_iter(tail.rsplit(|&byte| byte == b'/').zip(paths).map(listed));
+    parts.reverse();
+    parts.join(&b'/')
+}
+
 pub fn drive_size(path: &[u8]) -> usize {
     match path {
         [letter, b':', ..] if letter.is_ascii_alphabetic() => 2,

@@ -3,6 +3,7 @@
 use windows_sys::Win32::Foundation::STATUS_CONTROL_C_EXIT;
 use windows_sys::core::BOOL;
 
+use super::process::exit;
 use super::raw;
 use crate::undo::abandon;
 
@@ -22,10 +23,10 @@ pub fn is_cancelled() -> bool {
 
 pub fn die_of_closed_pipe() -> ! {
     abandon();
-    std::process::exit(CLOSED_PIPE)
+    exit(CLOSED_PIPE)
 }
 
 pub(super) fn die_of_interrupt() -> ! {
     abandon();
-    std::process::exit(STATUS_CONTROL_C_EXIT)
+    exit(STATUS_CONTROL_C_EXIT)
 }

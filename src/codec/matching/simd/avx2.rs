@@ -9,7 +9,7 @@ use super::Simd;
 /// The AVX2 steps, held as closures. A closure inherits the CPU features of the function that makes
 /// it, which a trait's method cannot, so generic code can call them without `unsafe`.
 #[target_feature(enable = "avx2")]
-pub fn avx2() -> impl Simd {
+pub fn steps() -> impl Simd {
     #[derive(Clone, Copy)]
     struct Avx2<E, Q, C>(E, Q, C);
 

@@ -2,15 +2,13 @@
 //! written in plain Rust, for AVX2 and for NEON.
 
 #[cfg(target_arch = "x86_64")]
-mod avx2;
+pub mod avx2;
 #[cfg(has_neon)]
 mod neon;
 
 /// The best that needs no check of the CPU.
 #[cfg(not(has_neon))]
 pub use self::PortableSimd as BaselineSimd;
-#[cfg(target_arch = "x86_64")]
-pub use self::avx2::avx2;
 #[cfg(has_neon)]
 pub use self::neon::NeonSimd as BaselineSimd;
 

@@ -148,6 +148,14 @@ pub fn physical_memory() -> u64 {
     checked(unsafe { GlobalMemoryStatusEx(&mut status) }).map_or(u64::MAX, |()| status.ullTotalPhys)
 }
 
+#[cfg(feature = "command")]
+pub fn terminate(status: i32) -> ! {
+    use windows_sys::Win32::System::Threading::{GetCurrentProcess, TerminateProcess};
+    // SAFETY: it takes the handle that always stands for this process.
+    unsafe { TerminateProcess(GetCurrentProcess(), status.cast_unsigned()) };
+    std::process::exit(status)
+}
+
 /// Has Windows call `handler` on a new thread, at Ctrl-C or when the console closes.
 #[cfg(feature = "command")]
 pub fn on_console_event(handler: extern "system" fn(u32) -> BOOL) {
