@@ -42,7 +42,7 @@ pub fn lock_beyond(file: &File, offset: u64) -> io::Result<Option<u64>> {
     Ok(u64::try_from(found.l_start).ok().filter(|_| found.l_type != F_UNLCK as c_short))
 }
 
-#[cfg(test)]
+#[cfg(all(test, target_pointer_width = "64"))]
 mod tests {
     use super::*;
     use crate::append_lock::{Finished, announce};
