@@ -5,8 +5,10 @@ use std::io;
 use std::os::windows::fs::OpenOptionsExt;
 use std::path::Path;
 
+use windows_sys::Win32::Foundation::ERROR_INVALID_HANDLE;
 use windows_sys::Win32::Storage::FileSystem::*;
 
+use super::errors::is_among;
 use super::file_system::TIME_STEP;
 use super::raw;
 use crate::stat::{FileId, FileType, Stat};
@@ -37,7 +39,13 @@ impl Stat {
         match raw::file_type(file) {
             FILE_TYPE_PIPE => Ok(Self::of_stream(FileType::Fifo)),
             FILE_TYPE_CHAR => Ok(Self::of_stream(FileType::CharDevice(0, 0))),
-            _ => Self::on_disk(file),
+            _ => match Self::on_disk(file) {
+                // Of a file that its host's shell has opened, Wine tells no more than of a pipe.
+                Err(error) if raw::is_wine() && is_among(&error, &[ERROR_INVALID_HANDLE]) => {
+                    Ok(Self::of_stream(FileType::Fifo))
+                }
+                stat => stat,
+            },
         }
     }
 
