@@ -43,7 +43,9 @@ pub fn zip(
     let is_selected = |path: &[u8]| {
         paths.is_none_or(|paths| parents(path).chain([path]).any(|path| paths.contains(path)))
     };
-    let (mut members, left_out) = tree.archive.tree();
+    let (mut members, mut left_out) = tree.archive.tree();
+    // A zip keeps apart the paths that differ only in case.
+    left_out.retain(|warning| warning.severity() == cz::Severity::Loss);
     members.retain(|member| is_selected(member.path()));
     for warning in left_out.iter().filter(|warning| is_selected(warning.path())) {
         reporter.note(warning.path(), warning.reason());
