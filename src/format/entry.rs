@@ -34,6 +34,11 @@ pub struct Entry {
 /// An extended attribute's name and value.
 pub type Xattr = (Vec<u8>, Vec<u8>);
 
+/// Their share in an entry's estimated memory.
+pub fn xattrs_memory(xattrs: &[Xattr]) -> usize {
+    xattrs.iter().map(|(name, value)| RECORD_MEMORY + name.len() + value.len()).sum()
+}
+
 /// What an entry is.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -255,10 +260,9 @@ impl Entry {
             EntryKind::Symlink(target) | EntryKind::HardLink(target) => target.len(),
             _ => 0,
         };
-        let xattrs =
-            self.own_xattrs().iter().map(|(name, value)| RECORD_MEMORY + name.len() + value.len());
+        let xattrs = xattrs_memory(self.own_xattrs());
         let owner = self.owner.user.len() + self.owner.group.len();
-        RECORD_MEMORY + self.path.len() + target + owner + xattrs.sum::<usize>()
+        RECORD_MEMORY + self.path.len() + target + owner + xattrs
     }
 
     /// Checks the entry against the format's rules.

@@ -12,8 +12,8 @@ use super::list::{FileList, ListedName};
 use super::snapshot::stamp;
 use crate::archive::MAX_GROUP_MEMORY;
 use crate::choose::order::OrderedName;
-use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp, Xattr};
-use crate::format::limits::{MAX_PATH_SIZE, RECORD_MEMORY};
+use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp, Xattr, xattrs_memory};
+use crate::format::limits::MAX_PATH_SIZE;
 use crate::report::{Warning, WarningKind};
 use crate::workers::lock;
 
@@ -127,9 +127,7 @@ impl<'a> Describer<'a> {
 
 /// A resource fork may be larger than an entry can be. The rest of the group needs room too.
 fn check_size(xattrs: Vec<Xattr>) -> io::Result<Vec<Xattr>> {
-    let size: usize =
-        xattrs.iter().map(|(name, value)| RECORD_MEMORY + name.len() + value.len()).sum();
-    match size + 3 * MAX_PATH_SIZE <= MAX_GROUP_MEMORY {
+    match xattrs_memory(&xattrs) + 3 * MAX_PATH_SIZE <= MAX_GROUP_MEMORY {
         true => Ok(xattrs),
         false => Err(io::Error::other("they are too large for an archive")),
     }

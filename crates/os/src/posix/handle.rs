@@ -9,16 +9,9 @@ use super::flavor::{NO_XATTR, can_hold_xattr};
 use super::mode_of;
 use crate::dir::Handle;
 use crate::fast;
-use crate::stat::{FileType, Stat};
+use crate::stat::FileType;
 
 impl Handle<'_> {
-    pub fn stat(self) -> io::Result<Stat> {
-        match self {
-            Self::Open(file) => Stat::of(file),
-            Self::Named(dir, name) => dir.stat(name)?.ok_or(Errno::NOENT.into()),
-        }
-    }
-
     /// An id that is `None` stays as it is.
     pub fn set_owner(self, uid: Option<u32>, gid: Option<u32>) -> io::Result<()> {
         // To the kernel, this id means "leave it".

@@ -21,7 +21,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 
 use super::errors::{error_of, is_among, is_unsupported, not_found};
 use super::handle::set_attribute;
-use super::path::{to_utf16, verbatim};
+use super::path::{is_same_but_for_case, to_utf16, verbatim};
 use super::raw::{self, Naming};
 use super::stat::look_at;
 use crate::names::Rules;
@@ -99,8 +99,7 @@ impl Dir {
         let is_link = stat.kind == FileType::Directory
             && name != b"."
             && raw::is_wine()
-            && raw::attributes_at(&self.path_to(name)?)
-                .is_some_and(|all| all & FILE_ATTRIBUTE_REPARSE_POINT != 0)
+            && raw::has_attribute_at(&self.path_to(name)?, FILE_ATTRIBUTE_REPARSE_POINT)
             && raw::basic_info(file)?.FileAttributes & FILE_ATTRIBUTE_REPARSE_POINT == 0;
         Ok(if is_link { Stat { kind: FileType::Symlink, ..stat } } else { stat })
     }
@@ -189,9 +188,7 @@ impl Dir {
     pub fn is_short_name(&self, name: &[u8]) -> bool {
         let real_name = || raw::real_name(&self.path_to(name).ok()?);
         Rules::Windows.may_be_short_name(name)
-            && real_name().is_some_and(|real| {
-                real.to_uppercase() != String::from_utf8_lossy(name).to_uppercase()
-            })
+            && real_name().is_some_and(|real| !is_same_but_for_case(&real, name))
     }
 
     pub fn stat(&self, name: &[u8]) -> io::Result<Option<Stat>> {

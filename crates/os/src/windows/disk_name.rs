@@ -5,9 +5,8 @@ use std::io;
 
 use windows_sys::Win32::Storage::FileSystem::FILE_GENERIC_READ;
 
-use super::errors::not_found;
 use super::xattrs::{self, Xattrs};
-use crate::dir::Dir;
+use crate::dir::{Dir, Handle};
 use crate::name_bytes;
 use crate::source::DiskName;
 use crate::stat::{FileType, Stat};
@@ -63,6 +62,6 @@ impl DiskName<'_> {
 fn stat_at(dir: &Dir, name: &[u8], follows: bool) -> io::Result<Stat> {
     match follows.then(|| dir.open_following(name, 0, 0)) {
         Some(Ok(target)) => Stat::of(&target),
-        _ => dir.stat(name)?.ok_or_else(not_found),
+        _ => Handle::Named(dir, name).stat(),
     }
 }

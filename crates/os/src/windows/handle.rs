@@ -9,12 +9,11 @@ use windows_sys::Win32::Storage::FileSystem::{
     FILE_ATTRIBUTE_REPARSE_POINT, FILE_BASIC_INFO, FILE_WRITE_ATTRIBUTES,
 };
 
-use super::errors::{is_unsupported, not_found};
+use super::errors::is_unsupported;
 use super::file_system::KEPT_MODE_BITS;
 use super::stat::to_file_time;
 use super::{raw, xattrs};
 use crate::dir::Handle;
-use crate::stat::Stat;
 
 /// FAT refuses a time outside the years 1980 to 2107. These lie a day inside them, for any time zone.
 const FAT_TIMES: Range<i64> = 315_619_200..4_354_732_800;
@@ -35,13 +34,6 @@ impl Handle<'_> {
         match self {
             Self::Open(file) => work(file),
             Self::Named(dir, name) => work(&dir.open_itself(name, FILE_WRITE_ATTRIBUTES)?),
-        }
-    }
-
-    pub fn stat(self) -> io::Result<Stat> {
-        match self {
-            Self::Open(file) => Stat::of(file),
-            Self::Named(dir, name) => dir.stat(name)?.ok_or_else(not_found),
         }
     }
 

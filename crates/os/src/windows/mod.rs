@@ -57,7 +57,7 @@ pub mod users {
 pub mod process {
     use std::io::{self, Write};
 
-    /// Windows' own gives each large buffer back at once. Faulting the next one in makes the fast levels a third slower.
+    /// Windows' own gives each large buffer back at once, so the pages of the next must be faulted in again.
     pub use mimalloc::MiMalloc as Allocator;
 
     #[macro_export]

@@ -57,10 +57,13 @@ pub fn with_slashes(typed: &[u8]) -> Vec<u8> {
     }
 }
 
+pub(super) fn is_same_but_for_case(listed: &str, name: &[u8]) -> bool {
+    listed.to_uppercase() == String::from_utf8_lossy(name).to_uppercase()
+}
+
 pub fn spelled_as_listed(tail: Vec<u8>, path: &Path) -> Vec<u8> {
     let listed = |(typed, path): (&[u8], &Path)| {
-        let is_same =
-            |real: &String| real.to_uppercase() == String::from_utf8_lossy(typed).to_uppercase();
+        let is_same = |real: &String| is_same_but_for_case(real, typed);
         let real =
             str::from_utf8(typed).ok().and_then(|_| super::raw::real_name(path)).filter(is_same);
         real.map_or(typed.into(), String::into_bytes)

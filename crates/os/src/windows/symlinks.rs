@@ -54,10 +54,11 @@ impl Dir {
         };
         let mut above = Vec::from_iter(path.ancestors().skip(1));
         above.retain(|folder| !self.path.starts_with(folder));
-        let has =
-            |path, attribute| raw::attributes_at(path).is_some_and(|all| all & attribute != 0);
-        !above.into_iter().rev().any(|folder| has(folder, FILE_ATTRIBUTE_REPARSE_POINT))
-            && has(&path, FILE_ATTRIBUTE_DIRECTORY)
+        !above
+            .into_iter()
+            .rev()
+            .any(|folder| raw::has_attribute_at(folder, FILE_ATTRIBUTE_REPARSE_POINT))
+            && raw::has_attribute_at(&path, FILE_ATTRIBUTE_DIRECTORY)
     }
 
     pub fn correct_symlink(&self, name: &[u8]) -> io::Result<bool> {

@@ -20,7 +20,7 @@ use windows_sys::Win32::System::LibraryLoader::{GetModuleHandleW, GetProcAddress
 use windows_sys::Win32::System::SystemInformation::{GlobalMemoryStatusEx, MEMORYSTATUSEX};
 use windows_sys::core::{BOOL, s, w};
 
-pub use self::names::{Naming, attributes_at, delete, give_name, open_at, real_name};
+pub use self::names::{Naming, delete, give_name, has_attribute_at, open_at, real_name};
 pub use self::security::Dacl;
 use super::errors::is_among;
 

@@ -138,10 +138,10 @@ fn with_nul(path: &Path) -> Vec<u16> {
 }
 
 /// A link is not followed.
-pub fn attributes_at(path: &Path) -> Option<u32> {
+pub fn has_attribute_at(path: &Path, attribute: u32) -> bool {
     // SAFETY: it takes a string that ends in NUL.
-    Some(unsafe { GetFileAttributesW(with_nul(path).as_ptr()) })
-        .filter(|&found| found != INVALID_FILE_ATTRIBUTES)
+    let all = unsafe { GetFileAttributesW(with_nul(path).as_ptr()) };
+    all != INVALID_FILE_ATTRIBUTES && all & attribute != 0
 }
 
 /// The last part of `path` as its folder lists it.
