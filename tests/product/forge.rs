@@ -8,7 +8,7 @@ use cz::EntryKind;
 
 pub const SIGNATURE: &[u8] = b"\x89cz\r\n\x1a\n\x01";
 pub const HEADER_SIZE: usize = 40;
-const END: u8 = 4;
+pub const END: u8 = 4;
 /// So much of a content is compared. A changed byte can make a hole of terabytes.
 const MAX_COMPARED: usize = 1 << 20;
 
@@ -170,12 +170,6 @@ pub fn read_both_ways_with(archive: &[u8], options: &cz::ReadOptions) -> Option<
     let options = options.clone().threads(1).max_memory(256 << 20);
     let sought = read_by_seeking(archive, &options);
     let (in_order, is_certain) = read_in_order(archive, &options).ok()?;
-    // Two changes can cancel out in the checksum of all headers. The list of each one's checksum then still counts,
-    // and only a reader that seeks has use for it.
-    if sought.as_ref().is_err_and(|error| error.to_string().contains("belongs to another archive"))
-    {
-        return None;
-    }
     let sought = sought.expect("only the seeking reader fails");
     assert!(
         read_as_archive(archive, &options).ok().as_ref() == Some(&sought),

@@ -2,7 +2,7 @@
 
 use cz::{Entry, EntryKind, WriteOptions, Writer};
 
-use crate::forge::{Forge, SIGNATURE, read_both_ways, reseal, varint};
+use crate::forge::{self, Forge, SIGNATURE, read_both_ways, reseal, varint};
 use std::cell::Cell;
 
 use proptest::collection::vec;
@@ -162,6 +162,24 @@ fn a_size_limit_counts_holes_and_copies() {
     s.ok("cz extract copies.cz -C out --max-size 1200000");
 }
 
+/// Whether their headers differ, though each end frame has the same checksum of them all. Two flips can cancel out so.
+/// The old list of each header's checksum then still counts, and only a reader that seeks has use for it.
+fn have_colliding_headers(a: &[u8], b: &[u8]) -> bool {
+    let headers_and_ends = |archive: &[u8]| {
+        let all = Vec::from_iter(forge::frames(archive).into_iter().map(|frame| &archive[frame]));
+        let headers = Vec::from_iter(all.iter().map(|frame| frame[..forge::HEADER_SIZE].to_vec()));
+        (
+            headers,
+            Vec::from_iter(
+                all.iter().filter(|frame| frame[4] == forge::END).map(|end| end.to_vec()),
+            ),
+        )
+    };
+    let ((our_headers, our_ends), (their_headers, their_ends)) =
+        (headers_and_ends(a), headers_and_ends(b));
+    our_headers != their_headers && our_ends == their_ends
+}
+
 #[test]
 fn mutations_behind_the_checksums_never_panic_or_split_the_readers() {
     let s = Scratch::new();
@@ -193,9 +211,13 @@ fn mutations_behind_the_checksums_never_panic_or_split_the_readers() {
     let flips = vec((any::<Index>(), prop_oneof![Just(1), Just(0x80), any::<u8>()]), 1..=2);
     let (sound, all) = (Cell::new(0), Cell::new(0));
     check_property(6000, (any::<Index>(), flips), |(archive, flips)| {
-        let mut archive = archive.get(&archives).clone();
+        let original = archive.get(&archives);
+        let mut archive = original.clone();
         flips.iter().for_each(|(at, bits)| *at.get_mut(&mut archive) ^= bits);
         reseal(&mut archive);
+        if have_colliding_headers(&archive, original) {
+            return;
+        }
         sound.update(|count| count + usize::from(read_both_ways(&archive)));
         all.update(|count| count + 1);
     });
