@@ -6,7 +6,7 @@
 
 use super::code_ranges::{self, CodeRange};
 use super::cpu::per_cpu;
-use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, buffer};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Settings, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 17,
@@ -15,6 +15,8 @@ pub static CODEC: Codec = Codec {
     encode: |raw, _| filter(raw, &[whole_range(raw)]),
     decode,
     memory: |_, _| Memory::default(),
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 const WORD: usize = 4;

@@ -6,7 +6,7 @@ use std::fmt;
 use super::variant::MAX_VARIANTS;
 use super::wire::{Cursor, put_varint};
 use super::{CODECS, Codec, Corrupt, Neighbours, Settings, Variant};
-use super::{arm64, huffman, inflate, lz77, x86};
+use super::{arm64, huffman, lz77, x86};
 
 pub const MAX_STAGES: usize = 8;
 /// The written form of the chain of no stages.
@@ -190,7 +190,7 @@ impl Chain {
 impl Stage {
     /// Whether each of its parts may have a chain of its own.
     pub fn has_branches(&self) -> bool {
-        self.codec.id == inflate::CODEC.id
+        self.codec.branches.is_some()
     }
 
     /// The settings are not valid until [`Chain::new`] has filled in the implied values.

@@ -5,7 +5,7 @@ use std::io::Write;
 use flate2::write::DeflateEncoder;
 use flate2::{Compression, Decompress, FlushDecompress, Status};
 
-use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Settings, Variant, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 7,
@@ -14,6 +14,8 @@ pub static CODEC: Codec = Codec {
     encode,
     decode,
     memory: |size, _| Memory { encode: size / 8 + (512 << 10), decode: 64 << 10 },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 /// The index of the variant `level`.

@@ -47,7 +47,7 @@ pub use budget::{MAX_DEPTH, max_branch_bytes};
 pub use chain::{Chain, ChainError};
 pub use code_ranges::CodeRange;
 pub use run::{CodedPart, node};
-pub use stage::{Codec, Coded, Corrupt, Encoded, Memory};
+pub use stage::{Codec, Coded, Corrupt, Encoded, Finds, Memory};
 pub use tree::{Opening, Tree};
 pub use variant::{Neighbours, Settings, Variant};
 

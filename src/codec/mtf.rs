@@ -10,7 +10,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Codec, Coded, Corrupt, Encoded, Memory, buffer};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 3,
@@ -19,6 +19,8 @@ pub static CODEC: Codec = Codec {
     encode: |raw, _| encode(raw),
     decode: |coded, _| decode(coded),
     memory: |_, _| Memory::default(),
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 // The rules, by where a byte moves to that is *held back*: one of rank 2 or more, or of rank 1

@@ -4,7 +4,7 @@
 //! The number of parts is the width, so there is no head. The records are moved a tile at a time,
 //! which keeps the strided side of the copy in the first-level cache.
 
-use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Settings, Variant, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 13,
@@ -13,6 +13,8 @@ pub static CODEC: Codec = Codec {
     encode,
     decode,
     memory: |_, _| Memory::default(),
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 /// The index of the variant `width`. The value 0 leaves the width to [`record_width`].

@@ -9,7 +9,7 @@ use std::hint::select_unpredictable;
 
 use super::bits::word_at;
 use super::wire::{Cursor, put_varint};
-use super::{Codec, Coded, Corrupt, Encoded, Memory, buffer};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 2,
@@ -18,6 +18,8 @@ pub static CODEC: Codec = Codec {
     encode: |raw, _| encode(raw),
     decode: |coded, _| decode(coded),
     memory: |size, _| Memory { encode: size + SLACK, decode: 0 },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 const ANY_BYTE: u8 = 0;

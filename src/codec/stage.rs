@@ -20,6 +20,24 @@ pub struct Codec {
     pub decode: fn(Coded<'_>, Settings) -> Result<Vec<u8>, Corrupt>,
     /// Upper bounds on the memory for an input of the given size.
     pub memory: fn(usize, Settings) -> Memory,
+    /// Set if its parts are *branches*: each may have a chain of its own, and be larger than the
+    /// stage's input.
+    pub branches: Option<BranchMemory>,
+    pub finds: Finds,
+}
+
+/// What decoding takes beyond [`Codec::memory`], from the untrusted head and the sizes of the branches.
+pub type BranchMemory = fn(&[u8], &[usize]) -> u64;
+
+/// What a stage has to tell `inspect`. If it finds anything, its head starts with a count of that.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Finds {
+    Nothing,
+    /// Items such as pictures, which it takes out of its input. Its parts are the rest of the input,
+    /// a script, and what the items hold.
+    Items,
+    /// Values, of which all its input is made.
+    Values,
 }
 
 /// What a stage makes of its input.

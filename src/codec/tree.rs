@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use super::budget::PartBudget;
 use super::chain::Stage;
 use super::wire::Cursor;
-use super::{Chain, ChainError, Coded, Corrupt, inflate, jpeg};
+use super::{Chain, ChainError, Coded, Corrupt, Finds};
 use crate::workers::Workers;
 
 /// Parts are coded on several threads only if all but the largest add up to this, and none needs
@@ -15,11 +15,11 @@ use crate::workers::Workers;
 pub const MIN_PARALLEL_SIZE: usize = 1 << 20;
 pub const MAX_PARALLEL_SCRATCH: usize = 512 << 10;
 
-/// The pictures or streams that one node has taken out of its input.
+/// What one node has found in its input: pictures, streams or values.
 #[derive(Clone, Debug)]
 pub struct Opening {
     pub stage: &'static str,
-    /// How many deflate streams they lay in.
+    /// How many streams they lay in.
     pub depth: usize,
     pub count: u64,
     /// The bytes that they had, and those that they take now.
@@ -123,27 +123,23 @@ impl<'a> Part<'a> {
         }
     }
 
-    /// Adds what `jpeg` and `inflate` have taken out of it, the outermost first.
+    /// Adds what its stages have found, the outermost first.
     fn list_opened(&self, depth: usize, list: &mut Vec<Opening>) {
         let Self::Coded { stage, size, head, parts } = self else { return };
-        let is_opener = stage.has_branches() || stage.codec.id == jpeg::CODEC.id;
-        let Some([rest, script, contents @ ..]) = Some(&parts[..]).filter(|_| is_opener) else {
-            return parts.iter().for_each(|part| part.list_opened(depth, list));
+        let mut add = |size, stored_size| {
+            if let Ok(count @ 1..) = Cursor::new(head).varint() {
+                list.push(Opening { stage: stage.codec.name, depth, count, size, stored_size });
+            }
         };
-        // The heads of both start with a count.
-        if let Ok(count @ 1..) = Cursor::new(head).varint() {
-            list.push(Opening {
-                stage: stage.codec.name,
-                depth,
-                count,
-                size: size.saturating_sub(rest.size()),
-                stored_size: head.len()
-                    + script.stored_size()
-                    + contents.iter().map(Self::stored_size).sum::<usize>(),
-            });
+        match (stage.codec.finds, &parts[..]) {
+            (Finds::Values, _) => add(*size, self.stored_size()),
+            (Finds::Items, [rest, _script, contents @ ..]) => {
+                add(size.saturating_sub(rest.size()), self.stored_size() - rest.stored_size());
+                contents.iter().for_each(|part| part.list_opened(depth + 1, list));
+                rest.list_opened(depth, list);
+            }
+            _ => parts.iter().for_each(|part| part.list_opened(depth, list)),
         }
-        contents.iter().for_each(|part| part.list_opened(depth + 1, list));
-        rest.list_opened(depth, list);
     }
 
     /// The memory that its decoded bytes take. Plain ones are borrowed, and take none.
@@ -169,7 +165,7 @@ impl<'a> Part<'a> {
     }
 
     fn memory(&self) -> u64 {
-        let Self::Coded { stage, size, parts, .. } = self else { return 0 };
+        let Self::Coded { stage, size, head, parts } = self else { return 0 };
         // Each decoded part is held while the later ones are decoded, and all while the stage runs.
         let (mut held, mut peak, mut most_scratch) = (0, 0, [0; 2]);
         for part in parts {
@@ -182,8 +178,8 @@ impl<'a> Part<'a> {
         if Self::are_worth_threads(*stage, parts) {
             peak = held + most_scratch[0] + most_scratch[1];
         }
-        if stage.has_branches() {
-            held += inflate::memory_for(parts.iter().map(Self::size).sum()) as u64;
+        if let Some(memory_for) = stage.codec.branches {
+            held += memory_for(head, &Vec::from_iter(parts.iter().map(Self::size)));
         }
         peak.max(held + (size + (stage.codec.memory)(*size, stage.settings).decode) as u64)
     }

@@ -13,7 +13,7 @@ mod targets;
 #[cfg(test)]
 mod tests;
 
-use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Settings, Variant};
 use targets::Targets;
 
 pub static CODEC: Codec = Codec {
@@ -27,6 +27,8 @@ pub static CODEC: Codec = Codec {
         let model = if settings[MODEL] == BWT { blend::memory(size) } else { order::MEMORY };
         Memory { encode: model, decode: model }
     },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 /// The index of the variant `model`, and its values.

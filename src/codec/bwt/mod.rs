@@ -19,7 +19,7 @@ use std::borrow::Cow;
 use self::sort::transform;
 use super::cpu::prefetch;
 use super::wire::{Cursor, put_varint};
-use super::{Codec, Coded, Corrupt, Encoded, Memory, Variant, buffer};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Variant, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 4,
@@ -36,6 +36,8 @@ pub static CODEC: Codec = Codec {
         encode: 6 * size + 4 * SORT_SLACK + (32 << 10),
         decode: 4 * size + size.div_ceil(PAGE) * size_of::<PerByte>() + (16 << 10),
     },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 /// The index of the variant `pieces`.

@@ -26,7 +26,7 @@ mod slots;
 mod tests;
 mod text;
 
-use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Settings, Variant};
 use head::Head;
 use sets::{FullModel, LightModel, read_full, read_light, write_full, write_light};
 
@@ -41,6 +41,8 @@ pub static CODEC: Codec = Codec {
             if is_light(settings) { LightModel::memory(size) } else { FullModel::memory(size) };
         Memory { encode: model + analysis::memory(size), decode: model }
     },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 /// The index of the variant `set`, and its value `light`.

@@ -19,7 +19,7 @@ mod shape;
 mod tests;
 
 use super::wire::{Cursor, put_bytes, put_varint};
-use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Settings, Variant, buffer};
 use errors::{ErrorReader, ErrorWriter};
 use parameters::{MAX_DISTANCE, MAX_TAPS, Parameters, WEIGHT_BITS};
 use predict::{Predictor, unfold};
@@ -45,6 +45,8 @@ pub static CODEC: Codec = Codec {
         let history = Predictor::memory(size.min(MAX_DISTANCE));
         Memory { encode: history + fit::MEMORY + 2 * size, decode: history + (1 << 14) }
     },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 // The indexes of the variants. For the first three, the value 0 means "find it in the data".

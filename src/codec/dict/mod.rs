@@ -13,7 +13,7 @@ mod encode;
 mod tests;
 mod trie;
 
-use super::{Codec, Memory, Variant};
+use super::{Codec, Finds, Memory, Variant};
 
 pub static CODEC: Codec = Codec {
     id: 8,
@@ -28,6 +28,8 @@ pub static CODEC: Codec = Codec {
         encode: 2 * size + 16 * trie::slots_for(size) + 128 * (256 + size).min(MAX_ENTRIES),
         decode: 4 * size.min(MAX_ENTRIES) + size.min(MAX_ENTRIES * MAX_LENGTH) + 2 * MAX_LENGTH,
     },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 /// The index of the variant `by`, and its value `words`.

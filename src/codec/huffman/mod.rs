@@ -18,7 +18,7 @@ mod tests;
 mod wide;
 
 use super::bits::{BitReader, BitWriter};
-use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Settings, Variant};
 use table::CodeBounds;
 use wide::WideCoding;
 
@@ -34,6 +34,8 @@ pub static CODEC: Codec = Codec {
     encode,
     decode,
     memory,
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 // The indexes of the variants.

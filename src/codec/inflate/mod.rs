@@ -6,7 +6,7 @@
 //! Huffman codes. Only where the stream differs from that does it need a *correction*.
 //!
 //! The parts are the *rest* of the input, a *script* that describes the streams, and the contents.
-//! This is the one stage whose parts are *branches*: each may have a chain of its own.
+//! All are *branches*: each may have a chain of its own.
 
 mod chains;
 mod containers;
@@ -30,7 +30,7 @@ pub use self::encode::Opened;
 pub use self::find::{Stream, StreamFinder};
 use self::format::{MAX_TOKENS, Token};
 pub use self::opener::{Content, Effort};
-use super::{Codec, Encoded, Memory};
+use super::{Codec, Encoded, Finds, Memory};
 
 pub static CODEC: Codec = Codec {
     id: 19,
@@ -48,6 +48,8 @@ pub static CODEC: Codec = Codec {
         let content = max_plain_content(size);
         Memory { encode: 2 * content + 2 * size + memory_for(content), decode: 2 * size }
     },
+    branches: Some(|_, part_sizes| memory_for(part_sizes.iter().sum()) as u64),
+    finds: Finds::Items,
 };
 
 /// The most bytes in one stream's content.

@@ -24,7 +24,7 @@ mod write;
 
 pub use self::encode::encode;
 use self::rows::{Block, MAX_STREAM_BLOCKS};
-use super::{Codec, Memory};
+use super::{Codec, Finds, Memory};
 use crate::workers::Workers;
 
 pub static CODEC: Codec = Codec {
@@ -42,6 +42,8 @@ pub static CODEC: Codec = Codec {
         let decode = STREAMS_AT_ONCE * stream + headers + scans + WRITERS_MEMORY;
         Memory { encode: decode + 2 * size, decode }
     },
+    branches: None,
+    finds: Finds::Items,
 };
 
 const STREAMS_AT_ONCE: usize = 2;

@@ -18,7 +18,7 @@ mod tests;
 mod writer;
 
 use super::matching::table::TableSpec;
-use super::{Codec, Encoded, Memory, Neighbours, Settings, Variant};
+use super::{Codec, Encoded, Finds, Memory, Neighbours, Settings, Variant};
 use crate::codec::matching::parser;
 use writer::SequenceWriter;
 
@@ -40,6 +40,8 @@ pub static CODEC: Codec = Codec {
     encode,
     decode: |coded, settings| decode::decode(coded, settings[MIN]),
     memory,
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 fn implied_min(neighbours: Neighbours) -> u32 {

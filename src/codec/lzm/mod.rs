@@ -15,7 +15,7 @@ mod steps;
 #[cfg(test)]
 mod tests;
 
-use super::{Codec, Encoded, Memory, Variant};
+use super::{Codec, Encoded, Finds, Memory, Variant};
 
 pub static CODEC: Codec = Codec {
     id: 16,
@@ -30,6 +30,8 @@ pub static CODEC: Codec = Codec {
         encode: model::MEMORY + encode::memory(size, settings[EFFORT]),
         decode: model::MEMORY,
     },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 /// The index of the variant `effort`.

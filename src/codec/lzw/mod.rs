@@ -17,7 +17,7 @@ mod seeds;
 #[cfg(test)]
 mod tests;
 
-use super::{Codec, Memory, Settings, Variant, primer};
+use super::{Codec, Finds, Memory, Settings, Variant, primer};
 use seeds::Seed;
 
 pub static CODEC: Codec = Codec {
@@ -43,6 +43,8 @@ pub static CODEC: Codec = Codec {
             decode: fixed + (PHRASE_BYTES + PRUNER_BYTES) * codes,
         }
     },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 // The indexes of the variants.

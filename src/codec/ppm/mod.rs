@@ -20,7 +20,7 @@ use std::borrow::Cow;
 
 use super::cpu::per_cpu;
 use super::range::{RangeDecoder, RangeEncoder};
-use super::{Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer, primer};
+use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Settings, Variant, buffer, primer};
 use coder::{AnswerCoder, LearnOnly};
 use model::PpmModel;
 
@@ -41,6 +41,8 @@ pub static CODEC: Codec = Codec {
         let joined_text = if settings.primer.is_empty() { 0 } else { size };
         Memory { encode: model + joined_text + size + 64, decode: model }
     },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 const MAX_ORDER: usize = 32;

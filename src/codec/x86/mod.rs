@@ -12,7 +12,7 @@ mod split;
 
 pub use self::split::filter;
 use super::bits::word_at;
-use super::{CodeRange, Codec, Coded, Corrupt, Encoded, Memory, Settings, Variant, buffer};
+use super::{CodeRange, Codec, Coded, Corrupt, Encoded, Finds, Memory, Settings, Variant, buffer};
 
 pub static CODEC: Codec = Codec {
     id: 14,
@@ -28,6 +28,8 @@ pub static CODEC: Codec = Codec {
         let sites = if settings[FORM] == SPLIT { size + size / 2 } else { 0 };
         Memory { encode: sites + 2 * CHUNK_LEN * size_of::<usize>(), decode: 0 }
     },
+    branches: None,
+    finds: Finds::Nothing,
 };
 
 /// The index of the variant `bits`, and two of its values.
