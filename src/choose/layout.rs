@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::packed::{Packed, Survey};
 use super::programs::Sections;
 use super::ration::Allowance;
+use super::regions::Region;
 
 #[derive(Debug, Default)]
 pub struct Layout {
@@ -26,6 +27,7 @@ pub struct BlockPlan {
     /// Whether it gets the level's rationed chain.
     pub(super) is_slow: bool,
     pub(super) packed: Packed,
+    pub(super) regions: Vec<Region>,
     /// Whether it is a small part of a block, on which not every chain is worth a trial.
     pub(super) is_minor: bool,
     /// Whether it was inflated, and so may be far larger than the bytes that it stands for.
@@ -35,9 +37,9 @@ pub struct BlockPlan {
 }
 
 impl BlockPlan {
-    /// Leaves its pictures and deflate streams as they are, which takes less memory.
-    pub fn keep_packed(&mut self) {
-        self.packed = Packed::default();
+    /// Leaves its pictures, streams and regions as they are, which takes less memory.
+    pub fn keep_whole(&mut self) {
+        (self.packed, self.regions) = Default::default();
     }
 }
 
@@ -88,6 +90,7 @@ impl Layout {
             has_twins,
             is_slow,
             packed,
+            regions: Vec::new(),
             is_minor: false,
             is_inflated: false,
             is_increment: false,

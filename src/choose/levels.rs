@@ -2,7 +2,9 @@
 
 use std::sync::LazyLock;
 
+use super::regions::RecordChains;
 use crate::codec::Chain;
+use crate::codec::columns;
 use crate::codec::inflate::Effort;
 
 /// The blocks on which a chain is worth a trial.
@@ -65,6 +67,10 @@ pub struct Level {
     /// `quick` does. `None` for a level that is quick on any data.
     pub saving_on_compressed: Option<usize>,
     pub opening: Option<Opening>,
+    /// Tried on each plane of floats, the fastest first.
+    pub float_planes: Vec<Chain>,
+    /// Set if the level splits records into columns.
+    pub records: Option<RecordChains>,
     /// For names and metadata. It is quick to decode, so that listing an archive is.
     pub entries: Chain,
 }
@@ -81,6 +87,9 @@ const LZ_WIDEST: &str = "lz77:effort=5+huffman:width=8:tables=groups";
 const CHEAP_DELTA: &str = "delta:order=1:split=no+huffman:width=8";
 const BWT_HUFFMAN: &str = "bwt+mtf+rle+huffman:width=8";
 const BWT_ARITH: &str = "bwt+arith";
+const HUFFMAN: &str = "huffman:width=8";
+/// Columns that are sorted by a key change their odds as the output of `bwt` does.
+const QUICK_LEARNER: &str = "arith:model=bwt";
 
 /// Levels 1 to 9. A row's chains are parsed once, when the row is first used.
 pub static LEVELS: [LazyLock<Level>; 9] = [
@@ -117,6 +126,7 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
         ]),
         small_size: 128 * KIB,
         opening: opening(24, [8, 256], [6, 32]),
+        records: usual_records(),
         entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
     }),
@@ -133,12 +143,14 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
         saving_on_compressed: Some(48),
         confirms_winner: false,
         opening: opening(64, [96, 256], [5, 16]),
+        records: strong_records(&[BWT_ARITH, "cm:set=light"], &[QUICK_LEARNER, BWT_ARITH]),
         ..strong_base()
     }),
     LazyLock::new(|| Level { main: Chain::known("cm:set=light"), ..strong_base() }),
     LazyLock::new(|| Level {
         main: Chain::known("cm"),
         saving_on_compressed: Some(256),
+        records: strong_records(&["cm"], &[QUICK_LEARNER, BWT_ARITH, "cm"]),
         ..strong_base()
     }),
 ];
@@ -203,6 +215,8 @@ fn fast_base() -> Level {
         quick: Chain::known(LZ_FAST),
         saving_on_compressed: None,
         opening: None,
+        float_planes: chains(&[HUFFMAN]),
+        records: None,
         entries: Chain::known(LZ_FAST),
     }
 }
@@ -218,6 +232,12 @@ fn bwt_base() -> Level {
         quick: Chain::known(LZ),
         saving_on_compressed: Some(24),
         entries: Chain::known(LZ_LAZY),
+        records: Some(RecordChains {
+            effort: columns::Effort::QUICK,
+            text: chains(&[BWT_ARITH]),
+            integers: chains(&[QUICK_LEARNER]),
+            noise: chains(&[LZ_FAST]),
+        }),
         ..fast_base()
     }
 }
@@ -237,9 +257,29 @@ fn strong_base() -> Level {
         small_size: 256 * KIB,
         saving_on_compressed: Some(64),
         opening: opening(200, [256, 2048], [3, 12]),
+        float_planes: chains(&[HUFFMAN, "arith:model=order0", QUICK_LEARNER]),
+        records: strong_records(&["cm:set=light"], &[QUICK_LEARNER, BWT_ARITH, "cm:set=light"]),
         entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
     }
+}
+
+fn usual_records() -> Option<RecordChains> {
+    Some(RecordChains {
+        effort: columns::Effort::USUAL,
+        text: chains(&[BWT_ARITH]),
+        integers: chains(&[QUICK_LEARNER, BWT_ARITH]),
+        noise: chains(&[LZ]),
+    })
+}
+
+fn strong_records(text: &[&str], integers: &[&str]) -> Option<RecordChains> {
+    let (text, integers, noise) = (chains(text), chains(integers), chains(&[LZ_LAZY]));
+    Some(RecordChains { effort: columns::Effort::THOROUGH, text, integers, noise })
+}
+
+fn chains(written: &[&str]) -> Vec<Chain> {
+    written.iter().map(|written| Chain::known(written)).collect()
 }
 
 /// The numbers are those of [`Effort`], in its order.

@@ -13,6 +13,7 @@ mod packed;
 mod probe;
 mod programs;
 mod ration;
+mod regions;
 mod repeats;
 mod shortlist;
 mod stats;
@@ -121,7 +122,11 @@ impl Chooser {
     pub fn memory_for_plan(&self, size: usize, plan: &BlockPlan) -> u64 {
         match self.for_increment(plan) {
             Some(quick) => quick.memory(size).max(self.memory(size)),
-            None => self.memory(size) + self.memory_to_open(size, &plan.packed),
+            None => {
+                self.memory(size)
+                    + self.memory_to_open(size, &plan.packed)
+                    + regions::memory(&plan.regions)
+            }
         }
     }
 
@@ -185,9 +190,24 @@ impl Chooser {
     ) -> BlockPlan {
         let level = self.level();
         let packed = layout.survey.packed_in(range.clone(), &layout.sections);
-        let may_ration = self.chains.is_empty() && packed.is_empty();
+        // Taking a region out would move the code away from where its headers say that it is.
+        let has_code =
+            layout.sections.part(range.clone()).iter().any(|section| section.machine.is_some());
+        let regions = match self.chains.is_empty() && !has_code {
+            true => {
+                let inside = starts.iter().filter(|start| range.contains(start));
+                self.find_regions(
+                    &data[range.clone()],
+                    &Vec::from_iter(inside.map(|start| start - range.start)),
+                )
+            }
+            false => Vec::new(),
+        };
+        let may_ration = self.chains.is_empty()
+            && packed.is_empty()
+            && regions::total_len(&regions) < range.len() / 2;
         let Some(slow) = level.rationed.as_ref().filter(|_| may_ration) else {
-            return layout.plan(range, false, packed);
+            return BlockPlan { regions, ..layout.plan(range, false, packed) };
         };
         let cut_near = |len: usize| {
             let cut = range.start + len;
@@ -202,7 +222,11 @@ impl Chooser {
         });
         let len = slow_len.unwrap_or(range.len());
         layout.allowance.account(len, slow_len.is_some());
-        layout.plan(range.start..range.start + len, slow_len.is_some(), packed)
+        let regions = if slow_len.is_some() { Vec::new() } else { regions };
+        BlockPlan {
+            regions,
+            ..layout.plan(range.start..range.start + len, slow_len.is_some(), packed)
+        }
     }
 
     /// Codes one block, or gives `None` if it is best stored.
@@ -226,6 +250,15 @@ impl Chooser {
 
     /// Codes a block by what shows on its surface.
     fn encode_plain(&self, block: &[u8], plan: &BlockPlan, workers: &Workers) -> Choice {
+        let as_one = || self.encode_as_one(block, plan, workers);
+        match self.encode_regions(block, plan, workers) {
+            Some(coded) if self.exhaustive => trial::smallest([coded].into_iter().chain(as_one())),
+            coded => coded.or_else(as_one),
+        }
+    }
+
+    /// Codes all of a block with one chain.
+    fn encode_as_one(&self, block: &[u8], plan: &BlockPlan, workers: &Workers) -> Choice {
         let sections = &plan.sections;
         let classes = stats::classify(block, self.level());
         let unfiltered =

@@ -19,6 +19,10 @@ const CLOSE_CALL_DIVISOR: usize = 10;
 const MIN_EXCERPT_LEN: usize = 32 << 10;
 const MIN_PIECE_LEN: usize = 16 << 10;
 const MAX_PIECES: usize = 16;
+/// A branch's excerpt is its length divided by this, and a slower chain must save one byte in so many.
+const BRANCH_EXCERPT_DIVISOR: usize = 6;
+const BRANCH_MARGIN_DIVISOR: usize = 100;
+const MAX_BRANCH_EXCERPT_LEN: usize = 64 << 10;
 /// The first rows of a piece of a picture have none above them to be predicted from, so a piece
 /// needs many more rows than those.
 const ROWS_IN_A_PIECE: usize = 24;
@@ -47,6 +51,38 @@ pub fn best_after(
         chain.encode_rest(encoded, size, workers).map(|coded| (chain, coded))
     });
     smallest(coded)
+}
+
+/// Codes a part of a stage with the chain that does best on an excerpt of it. `chains` run from the
+/// fastest to the slowest, and each must earn its time.
+pub fn best_for_branch(chains: &[Chain], part: &[u8], workers: &Workers) -> Choice {
+    let best_on = |bytes: &[u8]| {
+        let coded = chains
+            .iter()
+            .filter_map(|chain| Some((chain.clone(), chain.encode_with(bytes, workers)?)));
+        coded.reduce(|best, next| {
+            if next.1.len() + best.1.len() / BRANCH_MARGIN_DIVISOR < best.1.len() {
+                next
+            } else {
+                best
+            }
+        })
+    };
+    let len = (part.len() / BRANCH_EXCERPT_DIVISOR).clamp(MIN_PIECE_LEN, MAX_BRANCH_EXCERPT_LEN);
+    if chains.len() == 1 || part.len() < 2 * len {
+        return best_on(part);
+    }
+    let best = best_on(&aligned_excerpt(part, len, MIN_EXCERPT_LEN, 1)).map(|(chain, _)| chain);
+    best_on_whole(
+        best.as_slice().first().or(chains.first()).map_or(&[], std::slice::from_ref),
+        part,
+        workers,
+    )
+}
+
+/// The bytes that `raw` takes after this choice.
+pub fn size(choice: &Choice, raw: &[u8]) -> usize {
+    choice.as_ref().map_or(raw.len(), |(_, coded)| coded.len())
 }
 
 pub fn smallest(coded: impl IntoIterator<Item = (Chain, Vec<u8>)>) -> Choice {
@@ -109,8 +145,17 @@ fn min_piece_len(block: &[u8], stats: &BlockStats) -> usize {
 /// An excerpt of about `len` bytes, or all of a block that is shorter. Each piece comes from the
 /// middle of an equal share of the block.
 fn excerpt(block: &[u8], stats: &BlockStats, len: usize) -> Vec<u8> {
-    let alignment = stats.alignment();
-    let pieces = (len / min_piece_len(block, stats)).clamp(1, MAX_PIECES);
+    aligned_excerpt(block, len, min_piece_len(block, stats), stats.alignment())
+}
+
+/// As [`excerpt`], in pieces that start and end at multiples of `alignment`.
+pub fn aligned_excerpt(
+    block: &[u8],
+    len: usize,
+    min_piece_len: usize,
+    alignment: usize,
+) -> Vec<u8> {
+    let pieces = (len / min_piece_len).clamp(1, MAX_PIECES);
     let piece_len = (len / pieces).next_multiple_of(alignment);
     let spacing = block.len() / pieces;
     if piece_len > spacing {

@@ -26,11 +26,14 @@ pub mod wire;
 // The stages. The chooser names the public ones, to recognise them in a chain or to put them there.
 mod arith;
 pub mod arm64;
+pub mod base64;
 pub mod bwt;
 pub mod cm;
+pub mod columns;
 mod deflate;
 pub mod delta;
 mod dict;
+pub mod floats;
 mod huffman;
 pub mod inflate;
 pub mod jpeg;
@@ -40,6 +43,7 @@ mod lzw;
 mod mtf;
 pub mod planes;
 mod ppm;
+pub mod regions;
 mod rle;
 pub mod x86;
 
@@ -71,6 +75,10 @@ pub static CODECS: &[&Codec] = &[
     &arm64::CODEC,
     &jpeg::CODEC,
     &inflate::CODEC,
+    &regions::CODEC,
+    &floats::CODEC,
+    &columns::CODEC,
+    &base64::CODEC,
 ];
 
 /// The largest block, and the largest part inside one.

@@ -1,4 +1,4 @@
-//! What `jpeg` and `inflate` share: both cut *stretches* out of their input, to make them again from
+//! What `jpeg`, `inflate` and `base64` share: they cut *stretches* out of their input, to make them again from
 //! something else, and keep the *rest*. A list of *splices* says how the two interleave.
 //!
 //! A stretch that equals an earlier one is a *repeat*. It is copied, which saves its bytes and the

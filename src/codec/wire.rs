@@ -11,6 +11,21 @@ pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
+/// Puts the sign in the lowest bit, so that a number near zero is small.
+#[inline(always)]
+pub fn to_zigzag(value: i64) -> u64 {
+    (value << 1 ^ value >> 63) as u64
+}
+
+#[inline(always)]
+pub fn from_zigzag(zigzag: u64) -> i64 {
+    (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64)
+}
+
+pub fn put_signed(out: &mut Vec<u8>, value: i64) {
+    put_varint(out, to_zigzag(value));
+}
+
 /// A varint length, then the bytes.
 pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     put_varint(out, bytes.len() as u64);
@@ -66,6 +81,15 @@ impl<'a> Cursor<'a> {
     #[inline]
     pub fn size(&mut self) -> Result<usize, Corrupt> {
         Ok(usize::try_from(self.varint()?).unwrap_or(usize::MAX))
+    }
+
+    pub fn signed(&mut self) -> Result<i64, Corrupt> {
+        self.varint().map(from_zigzag)
+    }
+
+    /// An index that is given as a signed step from `origin`. `None` if it is cut short or negative.
+    pub fn index_from(&mut self, origin: usize) -> Option<usize> {
+        origin.checked_add_signed(self.signed().ok()?.try_into().ok()?)
     }
 
     /// The inverse of [`put_bytes`].

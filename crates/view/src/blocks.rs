@@ -119,7 +119,13 @@ pub fn recoded_totals(blocks: &[BlockRow]) -> Option<Table> {
         *sum = [count, sum[1] + recoded.raw_size, sum[2] + recoded.stored_size];
     }
     let row = |((depth, stage), [count, raw, stored]): ((usize, &str), [u64; 3])| {
-        let what = if stage == "jpeg" { "JPEG pictures" } else { "deflate streams" };
+        let what = match stage {
+            "jpeg" => "JPEG pictures",
+            "inflate" => "deflate streams",
+            "base64" => "base64 streams",
+            "columns" => "rows of records",
+            other => other,
+        };
         let place = match depth {
             0 => String::new(),
             1 => " inside streams".into(),

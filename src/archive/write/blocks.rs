@@ -110,7 +110,7 @@ impl<W: Write> Writer<W> {
             }
             job.plan.is_increment = self.frames.snapshot.is_some_and(|fields| fields.earlier > 0);
             if job.cost(end - from, &self.options).memory > self.resources.memory.0 {
-                job.plan.keep_packed();
+                job.plan.keep_whole();
             }
             let cost = job.cost(end - from, &self.options);
             self.resources.memory.check(cost.memory)?;

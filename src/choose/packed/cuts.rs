@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::survey::Item;
+use super::survey::{Item, ItemKind};
 use crate::choose::Layout;
 
 /// With this [load](load_of) a block ends at the next file.
@@ -109,9 +109,16 @@ impl<'a> Places<'a> {
 /// An item's *load* is about in step with the time to decode it, in bytes of ordinary content.
 fn load_of(item: &Item) -> u64 {
     let len = item.key.0 as u64;
-    // Content beyond ten times the stream's size is mostly long repeats, which cost little.
-    let opened_len = item.stream.as_ref().map(|stream| stream.opened_len() as u64);
-    opened_len.map_or(4 * len, |opened| 3 * len + opened.min(10 * len) + opened / 8)
+    match &item.kind {
+        ItemKind::Picture => 4 * len,
+        // Content beyond ten times the stream's size is mostly long repeats, which cost little.
+        ItemKind::Stream(stream) => {
+            let opened = stream.opened_len() as u64;
+            3 * len + opened.min(10 * len) + opened / 8
+        }
+        // What it holds is not known yet, and is most often packed.
+        ItemKind::Base64(_) => 2 * len,
+    }
 }
 
 /// The cuts that the load calls for, besides the ascending `others`.
@@ -146,10 +153,11 @@ fn by_load(
         let starts_file = i > 0 && file >= items[i - 1].bytes.end;
         let cut = if starts_file { file } else { places.before(item.bytes.start) };
         let is_harmless = parted_len <= MAX_PARTED_LEN as isize && layout.start_of_run(cut) == cut;
-        let limit = match (is_harmless, starts_file || item.stream.is_none()) {
+        let is_picture = matches!(item.kind, ItemKind::Picture);
+        let limit = match (is_harmless, starts_file || is_picture) {
             (true, true) => FULL_LOAD.min(block_size) as u64,
             (true, false) => block_size as u64,
-            (false, _) if item.stream.is_some() => (MAX_LOAD_FACTOR * block_size) as u64,
+            (false, _) if !is_picture => (MAX_LOAD_FACTOR * block_size) as u64,
             (false, _) => u64::MAX,
         };
         // A file goes to the next block if all of it would not fit in this one.

@@ -1,9 +1,11 @@
-//! Looks into what is packed already: JPEG pictures and deflate streams, together called *items*.
+//! Looks into what is packed already: JPEG pictures, deflate streams and runs of base64, together
+//! called *items*.
 //!
 //! The writer's buffer is surveyed for them, so that cuts go between them, and blocks stay short in
 //! time rather than in bytes. A worker then *opens* a block's items. What the streams hold is
 //! sorted, cut and coded like any other data, and may be looked into in turn.
 
+mod base64;
 mod cuts;
 mod open;
 mod survey;
@@ -13,6 +15,7 @@ mod tests;
 pub use self::cuts::place_cuts;
 pub use self::open::Nesting;
 pub use self::survey::Survey;
+use crate::codec::base64::Run;
 use crate::codec::inflate::{self, Stream};
 use crate::codec::{Chain, Encoded, jpeg};
 use crate::workers::Workers;
@@ -24,13 +27,16 @@ pub struct Packed {
     /// What the streams inflate to, without those that repeat an earlier one.
     content_len: usize,
     has_pictures: bool,
+    runs: Vec<Run>,
+    /// Whether the whole input is so small that the time for its items does not matter.
+    is_small_input: bool,
     /// The bytes in all its streams, even those that are not to be opened.
     deflated_len: usize,
 }
 
 impl Packed {
     pub fn is_empty(&self) -> bool {
-        self.streams.is_empty() && !self.has_pictures
+        self.streams.is_empty() && self.runs.is_empty() && !self.has_pictures
     }
 
     /// Whether most of a block of `len` bytes is known to be compressed. Deflate's output for

@@ -1,5 +1,5 @@
-//! Codes a block whose items are to be opened: first its streams, and then the pictures that are
-//! left.
+//! Codes a block whose items are to be opened: first its base64, then its streams, and then the
+//! pictures that are left.
 
 use super::Packed;
 use crate::choose::class::DataClass;
@@ -7,13 +7,14 @@ use crate::choose::probe::classify_cells;
 use crate::choose::ration::Allowance;
 use crate::choose::stats::{self, BlockStats};
 use crate::choose::{
-    BlockPlan, Choice, Chooser, FileKind, Layout, More, SNIFF_LEN, repeats, shortlist, sniff, trial,
+    BlockPlan, Choice, Chooser, FileKind, Layout, More, SNIFF_LEN, regions, repeats, shortlist,
+    sniff, trial,
 };
 use crate::codec::inflate::{self, Content, Opened, Stream};
 use crate::codec::{Chain, CodedPart, MAX_DEPTH, Tree, jpeg, max_branch_bytes, node};
 use crate::workers::Workers;
 
-/// For the scripts of `inflate`, which are short lists of numbers.
+/// For scripts, which are short lists of numbers.
 const SCRIPT_CHAIN: &str = "lzm";
 /// In 256ths of a block. With more long repeats, they may be worth more than opening.
 const MANY_REPEATS: usize = 16;
@@ -31,10 +32,10 @@ const MAX_PHOTOS: usize = 160;
 
 /// How much further a frame may be looked into.
 pub struct Nesting {
-    /// The streams that the block at hand lies in.
-    depth: usize,
+    /// The branches that the block at hand lies in.
+    pub(super) depth: usize,
     /// The bytes that branches may still take.
-    room: usize,
+    pub(super) room: usize,
     /// The photos that may still get a branch of their own.
     photos: usize,
 }
@@ -47,23 +48,31 @@ impl Nesting {
     }
 }
 
+/// What a stage has made of a block, by taking items out of it.
+pub(super) struct Taken<'a> {
+    pub head: &'a [u8],
+    pub rest: (&'a [u8], BlockPlan),
+    pub script: &'a [u8],
+    /// What the items hold.
+    pub parts: Vec<&'a [u8]>,
+    pub plans: Vec<BlockPlan>,
+}
+
 impl Chooser {
     /// What opening the items of a block of `size` bytes takes, beyond [`Self::memory`].
     pub(in crate::choose) fn memory_to_open(&self, size: usize, packed: &Packed) -> u64 {
         if packed.is_empty() || !self.chains.is_empty() {
             return 0;
         }
-        let (content, inner) = (packed.content_len, packed.content_len.min(self.block_size()));
+        let content =
+            packed.content_len + packed.runs.iter().map(|run| run.bytes.len()).sum::<usize>();
+        let inner = content.min(self.block_size());
         let for_pictures = (jpeg::CODEC.memory)(size.max(inner), Default::default()).encode as u64;
         // Two threads may each code a part.
         let for_parts = self.memory(inner) + self.memory(inner.min(content - inner).max(inner / 2));
         let for_streams =
             (2 * size + content) as u64 + for_parts.max(inflate::memory_for(content) as u64);
-        if packed.streams.is_empty() {
-            for_pictures
-        } else {
-            for_streams.max(for_pictures + content as u64)
-        }
+        if content == 0 { for_pictures } else { for_streams.max(for_pictures + content as u64) }
     }
 
     /// Codes a block, and looks into its items if that makes it smaller.
@@ -75,7 +84,8 @@ impl Chooser {
         workers: &Workers,
     ) -> Choice {
         let has_pictures = plan.packed.has_pictures;
-        let inflated = self.inflate(block, &plan.packed, nesting, workers);
+        let decoded = self.decode_base64(block, &plan.packed, nesting, workers);
+        let inflated = decoded.or_else(|| self.inflate(block, &plan.packed, nesting, workers));
         let Some(opened) = inflated.or_else(|| {
             has_pictures.then(|| self.recode_pictures(block, &plan.packed, workers))?
         }) else {
@@ -133,27 +143,50 @@ impl Chooser {
         let script = opened.proven_script(block, &starts, &parts)?;
 
         let rest = &opened.rest;
-        nesting.room = nesting.room.saturating_sub(rest.len() + script.len() + joined.len());
         let deflated_len = packed.deflated_len.saturating_sub(block.len() - rest.len());
         let left = Packed { has_pictures: packed.has_pictures, deflated_len, ..Packed::default() };
-        let plan = BlockPlan { packed: left, ..plan_for(rest, block) };
-        let coded_rest = self.encode_opened(rest, &plan, nesting, workers);
-        let coded_script = trial::best_on_whole(&[Chain::known(SCRIPT_CHAIN)], &script, workers);
-        let mut branches =
-            vec![CodedPart::branch(rest, coded_rest), CodedPart::branch(&script, coded_script)];
+        let plan = BlockPlan {
+            packed: left,
+            regions: self.find_regions(rest, &[]),
+            ..plan_for(rest, block)
+        };
         let is_bulky = joined.len() / BULKY_RATIO > block.len() - rest.len();
         let is_favoured = streams.iter().any(|stream| stream.is_favoured);
         let level = if is_bulky && !is_favoured { self.level.min(BULKY_LEVEL) } else { self.level };
+        let taken = Taken { head: &opened.head, rest: (rest, plan), script: &script, parts, plans };
+        self.encode_taken(Chain::of(&inflate::CODEC), block.len(), taken, level, nesting, workers)
+    }
+
+    /// The node of `stage` for a block of `size` bytes. The contents are coded at `level`.
+    pub(super) fn encode_taken(
+        &self,
+        stage: Chain,
+        size: usize,
+        Taken { head, rest: (rest, mut rest_plan), script, parts, mut plans }: Taken<'_>,
+        level: u8,
+        nesting: &mut Nesting,
+        workers: &Workers,
+    ) -> Choice {
+        let content_len: usize = parts.iter().map(|part| part.len()).sum();
+        nesting.room = nesting.room.saturating_sub(rest.len() + script.len() + content_len);
+        nesting.depth += 1;
+        if nesting.depth + regions::DEPTH > MAX_DEPTH {
+            plans.iter_mut().chain([&mut rest_plan]).for_each(|plan| plan.regions.clear());
+        }
+        let coded_rest = self.encode_opened(rest, &rest_plan, nesting, workers);
+        let coded_script = trial::best_on_whole(&[Chain::known(SCRIPT_CHAIN)], script, workers);
         let coded =
             Self { level, ..self.clone() }.encode_contents(&parts, &plans, nesting, workers);
+        nesting.depth -= 1;
+
+        let mut branches =
+            vec![CodedPart::branch(rest, coded_rest), CodedPart::branch(script, coded_script)];
         branches.extend(
             parts.into_iter().zip(coded).map(|(part, coded)| CodedPart::branch(part, coded)),
         );
-        let (chain, coded) =
-            (Chain::of(&inflate::CODEC), node(&opened.head, &branches, block.len())?);
+        let coded = node(head, &branches, size)?;
         // The choices above keep well within the format's limits, but do not count every part.
-        (nesting.depth > 0 || Tree::parse(&chain, &coded, block.len()).is_ok())
-            .then_some((chain, coded))
+        (nesting.depth > 0 || Tree::parse(&stage, &coded, size).is_ok()).then_some((stage, coded))
     }
 
     /// Joins the contents, and gives where each then starts and the plans of the parts.
@@ -167,7 +200,7 @@ impl Chooser {
         let (joined, starts) = opened.join(&order);
         let edges = Vec::from_iter(order.iter().map(|&index| starts[index]).chain([joined.len()]));
         let (others, photos) = edges.split_at(order.len() - photo_count);
-        let mut plans = self.plan_contents(&joined[..photos[0]], others.to_vec());
+        let mut plans = self.plan_contents(&joined[..photos[0]], others.to_vec(), true);
         let photos = photos.windows(2).map(|ends| &joined[ends[0]..ends[1]]);
         let pieces = photos.flat_map(|photo| photo.chunks(self.block_size()));
         plans.extend(pieces.map(|piece| plan_for(piece, block)));
@@ -192,19 +225,31 @@ impl Chooser {
         workers.share(plain.into_iter(), |((part, plan), coded)| {
             *coded = self.encode_plain(part, plan, workers)
         });
-        nesting.depth += 1;
         for ((part, plan), coded) in packed {
             *coded = self.encode_opened(part, plan, nesting, workers);
         }
-        nesting.depth -= 1;
         coded
     }
 
-    /// Cuts the contents into blocks, as the writer would cut files that begin at `starts`.
-    fn plan_contents(&self, joined: &[u8], mut starts: Vec<usize>) -> Vec<BlockPlan> {
+    /// The plan for a `part` of `block` that is to stay in one piece.
+    pub(super) fn plan_alone(&self, part: &[u8], block: &[u8]) -> BlockPlan {
+        let mut layout = Layout::default();
+        self.survey(part, &[], &mut layout, More::Nothing);
+        let packed = layout.survey.packed_in(0..part.len(), &layout.sections);
+        BlockPlan { packed, regions: self.find_regions(part, &[]), ..plan_for(part, block) }
+    }
+
+    /// Cuts the contents into blocks, as the writer would cut files that begin at `starts`, in an input
+    /// that `is_large` whatever their size.
+    pub(super) fn plan_contents(
+        &self,
+        joined: &[u8],
+        mut starts: Vec<usize>,
+        is_large: bool,
+    ) -> Vec<BlockPlan> {
         starts.dedup();
         let mut layout = Layout::default();
-        (layout.allowance, layout.survey.is_later) = (Allowance::NONE, true);
+        (layout.allowance, layout.survey.is_later) = (Allowance::NONE, is_large);
         let ends = self.cuts(joined, &starts, &mut layout, More::Nothing).offsets;
         let (mut plans, mut from) = (Vec::new(), 0);
         for end in ends.into_iter().chain([joined.len()]) {

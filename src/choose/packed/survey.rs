@@ -6,13 +6,14 @@ use std::ops::Range;
 use super::Packed;
 use crate::choose::programs::Sections;
 use crate::choose::{Chooser, Layout, More};
+use crate::codec::base64::{Run, RunFinder};
 use crate::codec::inflate::{self, MAX_CONTENT, Stream, StreamFinder};
 use crate::codec::jpeg;
 use crate::codec::search::{Reading, Search};
 
 /// A shorter stream or picture gains less than its description costs.
 const MIN_ITEM_LEN: usize = 48;
-/// A block is recompressed only if JPEG and deflate data make up this many bytes, and one in so many of its own.
+/// A block is recompressed only if items make up this many bytes, and one in so many of its own.
 const MIN_PACKED_LEN: usize = 256;
 const PACKED_DIVISOR: usize = 64;
 /// What is left of a program is filtered without the help of its headers, so it needs more.
@@ -28,8 +29,25 @@ pub struct Item {
     /// The length and the checksum of what would be taken out. Items that agree in them are taken
     /// for copies, which only steers the cuts.
     pub key: (usize, u32),
-    /// `None` for a picture.
-    pub stream: Option<Stream>,
+    pub kind: ItemKind,
+}
+
+#[derive(Clone, Debug)]
+pub enum ItemKind {
+    Picture,
+    Stream(Stream),
+    Base64(Run),
+}
+
+impl ItemKind {
+    /// Counts its offsets from `origin`.
+    fn move_back(&mut self, origin: usize) {
+        match self {
+            Self::Picture => {}
+            Self::Stream(stream) => stream.move_back(origin),
+            Self::Base64(run) => run.bytes = run.bytes.start - origin..run.bytes.end - origin,
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -39,10 +57,12 @@ pub struct Survey {
     /// Where each stream ends and its length, even if it is no item.
     deflated: Vec<(usize, usize)>,
     streams: StreamFinder,
+    runs: RunFinder,
     /// Where the search for pictures goes on.
     position: usize,
     /// Whether the buffer is not the start of the input.
     pub is_later: bool,
+    is_small_input: bool,
 }
 
 impl Chooser {
@@ -71,8 +91,9 @@ impl Chooser {
                 .and_then(|ratio| survey.find_streams(data, block_size / 8 * 7, ratio, end_of));
             let in_picture = (opening.is_some() || is_given(&jpeg::CODEC))
                 .then(|| survey.find_pictures(data, end_of));
+            let in_run = opening.and_then(|_| survey.find_runs(data, block_size / 8 * 7, more));
             survey.items.sort_by_key(|item| item.bytes.start);
-            match in_stream.into_iter().chain(in_picture.flatten()).min() {
+            match [in_stream, in_picture.flatten(), in_run].into_iter().flatten().min() {
                 // It starts in the first block that would be cut, and no block can hold it.
                 Some(start) if more == More::Data && start < block_size / 64 => {
                     survey.skip_to(start + 1)
@@ -102,7 +123,7 @@ impl Survey {
                 self.items.push(Item {
                     bytes: stream.start..stream.end(),
                     key,
-                    stream: Some(stream),
+                    kind: ItemKind::Stream(stream),
                 });
             }
         });
@@ -121,7 +142,7 @@ impl Survey {
                 Reading::Whole(jpeg::find::Found { body, end, .. }) => {
                     search.go_to(end);
                     let key = (body.len(), crc32fast::hash(&data[body.clone()]));
-                    self.items.push(Item { bytes: start..end, key, stream: None });
+                    self.items.push(Item { bytes: start..end, key, kind: ItemKind::Picture });
                 }
                 Reading::Unfinished if end_of(start).is_none() => {
                     self.position = start;
@@ -135,22 +156,32 @@ impl Survey {
         None
     }
 
+    fn find_runs(&mut self, data: &[u8], piece_len: usize, more: More) -> Option<usize> {
+        let is_unfinished = self.runs.search(data, piece_len, more == More::Nothing, |run| {
+            let key = (run.bytes.len(), crc32fast::hash(&data[run.bytes.clone()]));
+            self.items.push(Item { bytes: run.bytes.clone(), key, kind: ItemKind::Base64(run) });
+        });
+        is_unfinished.then_some(self.runs.position)
+    }
+
     /// Marks the favoured streams. `file_edges` end with the end of the buffer.
     pub fn favour(&mut self, file_edges: &[usize], more: More) {
         let len = file_edges.last().copied().unwrap_or(0);
-        let is_small_input = more == More::Nothing && !self.is_later && len < FAVOURED_LEN;
-        for stream in self.items.iter_mut().filter_map(|item| item.stream.as_mut()) {
+        self.is_small_input = more == More::Nothing && !self.is_later && len < FAVOURED_LEN;
+        for item in &mut self.items {
+            let ItemKind::Stream(stream) = &mut item.kind else { continue };
             let next = file_edges.partition_point(|&edge| edge <= stream.start);
             // A file is taken to be large if only a part of it is at hand.
             let is_whole = next > 0 && (more == More::Nothing || file_edges[next] < len);
             let is_large = !is_whole || file_edges[next] - file_edges[next - 1] >= FAVOURED_LEN;
-            stream.is_favoured |= is_small_input || is_large;
+            stream.is_favoured |= self.is_small_input || is_large;
         }
     }
 
     fn skip_to(&mut self, offset: usize) {
         self.streams.skip_to(offset);
         self.position = self.position.max(offset);
+        self.runs.position = self.runs.position.max(offset);
     }
 
     /// Forgets the first `len` bytes, which have left the buffer.
@@ -158,12 +189,13 @@ impl Survey {
         self.is_later |= len > 0;
         self.skip_to(len);
         (self.streams.position, self.position) = (self.streams.position - len, self.position - len);
+        self.runs.position -= len;
         self.deflated.retain(|&(end, _)| end > len);
         self.deflated.iter_mut().for_each(|(end, _)| *end -= len);
         self.items.retain(|item| item.bytes.start >= len);
-        for Item { bytes, stream, .. } in &mut self.items {
+        for Item { bytes, kind, .. } in &mut self.items {
             *bytes = bytes.start - len..bytes.end - len;
-            stream.iter_mut().for_each(|stream| stream.move_back(len));
+            kind.move_back(len);
         }
     }
 
@@ -174,28 +206,38 @@ impl Survey {
         let (mut packed, mut seen, mut len) = (Packed::default(), HashSet::new(), 0);
         for item in items.filter(|item| item.bytes.end <= block.end) {
             len += item.key.0;
-            let Some(mut stream) = item.stream.clone() else {
-                packed.has_pictures = true;
-                continue;
-            };
-            let content_len = if seen.contains(&item.key) { 0 } else { stream.opened_len() };
-            if packed.content_len + content_len <= MAX_CONTENT {
-                seen.insert(item.key);
-                stream.move_back(block.start);
-                packed.streams.push(stream);
-                packed.content_len += content_len;
+            let mut kind = item.kind.clone();
+            kind.move_back(block.start);
+            match kind {
+                ItemKind::Picture => packed.has_pictures = true,
+                ItemKind::Base64(run) => packed.runs.push(run),
+                ItemKind::Stream(stream) => {
+                    let content_len =
+                        if seen.contains(&item.key) { 0 } else { stream.opened_len() };
+                    if packed.content_len + content_len <= MAX_CONTENT {
+                        seen.insert(item.key);
+                        packed.streams.push(stream);
+                        packed.content_len += content_len;
+                    }
+                }
             }
         }
         let is_program =
             sections.part(block.clone()).iter().any(|section| section.machine.is_some());
         let divisor = if is_program { PACKED_DIVISOR_IN_PROGRAMS } else { PACKED_DIVISOR };
-        if len < MIN_PACKED_LEN.max(block.len() / divisor) {
+        let least = MIN_PACKED_LEN.max(block.len() / divisor);
+        if len < least {
             packed = Packed::default();
+        }
+        // Base64 is taken out on its own, so it must be worth that on its own.
+        if packed.runs.iter().map(|run| run.bytes.len()).sum::<usize>() < least {
+            packed.runs.clear();
         }
         let [first, last] =
             [block.start, block.end].map(|at| self.deflated.partition_point(|&(end, _)| end <= at));
         Packed {
             deflated_len: self.deflated[first..last].iter().map(|&(_, len)| len).sum(),
+            is_small_input: self.is_small_input,
             ..packed
         }
     }

@@ -19,6 +19,7 @@ mod wide;
 
 use super::bits::{BitReader, BitWriter};
 use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Settings, Variant};
+pub use spans::{FRACTION_BITS, entropy};
 use table::CodeBounds;
 use wide::WideCoding;
 

@@ -1,4 +1,5 @@
-//! Reads the headers that stand before a deflate stream in zip, gzip, PDF and PNG.
+//! Reads the headers that stand before a deflate stream in zip, gzip, PDF and PNG, and that of a bare
+//! zlib stream, as git and many file formats have them.
 
 use std::ops::Range;
 
@@ -12,7 +13,9 @@ const ZIP: &[u8] = b"PK\x03\x04";
 const GZIP: &[u8] = b"\x1f\x8b\x08";
 const PDF_STREAM: &[u8] = b"stream";
 pub const PNG: &[u8] = b"\x89PNG\r\n\x1a\n";
-pub const SIGNATURES: &[&[u8]] = &[ZIP, GZIP, PDF_STREAM, PNG];
+/// The last four are the headers of zlib with its usual window, for each group of levels.
+pub const SIGNATURES: &[&[u8]] =
+    &[ZIP, GZIP, PDF_STREAM, PNG, b"\x78\x01", b"\x78\x5e", b"\x78\x9c", b"\x78\xda"];
 
 /// The longest name or comment in a gzip header, and the longest dictionary of a PDF stream.
 const MAX_TEXT_LEN: usize = 1024;
@@ -37,6 +40,7 @@ pub fn read_at(bytes: &[u8], start: usize) -> Reading<Header> {
         b'P' => zip(bytes, start),
         0x1f => gzip(bytes, start),
         b's' => pdf(bytes, start),
+        0x78 => Some(Some(Header::Plain(start + 2))),
         _ => return png(bytes, start).unwrap_or(Reading::Unfinished),
     };
     header.map_or(Reading::Unfinished, |header| header.map_or(unfit, Reading::Whole))

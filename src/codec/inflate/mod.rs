@@ -1,4 +1,4 @@
-//! Inflates the deflate streams in zip, gzip, PDF and PNG, so that better chains can code what they
+//! Inflates the deflate streams in zip, gzip, zlib, PDF and PNG, so that better chains can code what they
 //! hold, and makes the very same streams again.
 //!
 //! A content can be deflated in countless ways. But a writer follows a *method*, and the decoder

@@ -118,17 +118,17 @@ impl Inflated {
     }
 }
 
-/// Whether `content` seems to hold a picture or a further stream. gzip's signature is so short
-/// that it counts only at the start of a file or of a tar's member.
+/// Whether `content` seems to hold a picture or a further stream. The signatures of gzip and zlib
+/// are so short that they count only at the start of a file or of a tar's member.
 fn may_hold_more(content: &[u8]) -> bool {
     if !jpeg::find::find(content, 1).is_empty() {
         return true;
     }
     let mut search = Search::new(content, 0, containers::SIGNATURES);
     while let Some(start) = search.next() {
-        let is_gzip = content[start] == 0x1f;
+        let is_short = matches!(content[start], 0x1f | 0x78);
         match containers::read_at(content, start) {
-            Reading::Whole(_) if !is_gzip || start.is_multiple_of(512) => return true,
+            Reading::Whole(_) if !is_short || start.is_multiple_of(512) => return true,
             Reading::Whole(_) => search.go_to(start + 1),
             Reading::Unfinished => search.failed(start, content.len()),
             Reading::Unfit(end) => search.failed(start, end),

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
-use super::wire::{field, read_path, read_step, tag};
+use super::wire::{field, read_path, tag};
 use super::{Record, ReferenceCoder, blank_entry};
 use crate::codec::MAX_BLOCK_SIZE;
 use crate::codec::wire::Cursor;
@@ -200,7 +200,7 @@ impl Parser<'_> {
             self.previous.owner = Arc::new(owner);
         }
         if fields & field::MTIME != 0 {
-            let seconds = self.previous.mtime.seconds().wrapping_add(read_step(&mut self.input)?);
+            let seconds = self.previous.mtime.seconds().wrapping_add(self.input.signed()?);
             self.previous.mtime = Timestamp::new(seconds, self.number(999_999_999)?);
         }
         Ok(())

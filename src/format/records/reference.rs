@@ -1,8 +1,8 @@
 //! References: content that lies in an earlier block, or earlier in the next one.
 
-use super::wire::{put_step, read_step, tag};
+use super::wire::tag;
 use crate::codec::MAX_BLOCK_SIZE;
-use crate::codec::wire::{Cursor, put_varint};
+use crate::codec::wire::{Cursor, put_signed, put_varint};
 use crate::format::{Fault, require};
 
 /// Names a data frame, as seen from a later place in the archive.
@@ -40,7 +40,7 @@ impl ReferenceCoder {
         match self.last.replace(reference).filter(|last| last.block == reference.block) {
             Some(last) => {
                 out.push(tag::NEXT_REFERENCE);
-                put_step(out, i64::from(reference.start) - i64::from(last.end()));
+                put_signed(out, i64::from(reference.start) - i64::from(last.end()));
             }
             None => {
                 out.push(tag::REFERENCE);
@@ -56,7 +56,7 @@ impl ReferenceCoder {
     /// Reads what follows the type byte `tag`.
     pub fn read(&mut self, tag: u8, input: &mut Cursor<'_>) -> Result<Reference, Fault> {
         if tag == tag::NEXT_REFERENCE {
-            let step = read_step(input)?;
+            let step = input.signed()?;
             return self.next(step, input.varint()?);
         }
         require(tag == tag::REFERENCE, "a reference is of no known type")?;

@@ -37,17 +37,6 @@ pub mod field {
     pub const SKIPPED: u8 = 0x80;
 }
 
-/// A signed number, with its sign in the lowest bit.
-pub fn read_step(input: &mut Cursor<'_>) -> Result<i64, Fault> {
-    let zigzag = input.varint()?;
-    Ok((zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
-}
-
-/// A signed number, with its sign in the lowest bit.
-pub fn put_step(out: &mut Vec<u8>, step: i64) {
-    put_varint(out, ((step << 1) ^ (step >> 63)) as u64);
-}
-
 /// The count of dropped bytes repeats more often than that of kept ones, and a terminator is easier
 /// to predict than a length.
 pub fn put_path(out: &mut Vec<u8>, path: &[u8], previous: &[u8]) {

@@ -1,8 +1,8 @@
 //! Writing records. An entry spells out only what differs from the one before it.
 
-use super::wire::{field, put_path, put_step, tag};
+use super::wire::{field, put_path, tag};
 use super::{Record, ReferenceCoder, blank_entry};
-use crate::codec::wire::{put_bytes, put_varint};
+use crate::codec::wire::{put_bytes, put_signed, put_varint};
 use crate::format::entry::{Entry, EntryKind};
 
 pub fn write_records(records: &[Record]) -> Vec<u8> {
@@ -92,7 +92,7 @@ fn write_fields(out: &mut Vec<u8>, entry: &Entry, fields: u8, previous: &Entry) 
         put_bytes(out, &entry.owner.group);
     }
     if fields & field::MTIME != 0 {
-        put_step(out, entry.mtime.seconds().wrapping_sub(previous.mtime.seconds()));
+        put_signed(out, entry.mtime.seconds().wrapping_sub(previous.mtime.seconds()));
         put_varint(out, entry.mtime.nanoseconds().into());
     }
     if fields & field::XATTRS != 0 {

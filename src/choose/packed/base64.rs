@@ -1,0 +1,51 @@
+//! Codes a block that has runs of base64. What they hold is sorted, cut and coded like files.
+
+use super::open::Taken;
+use super::{Nesting, Packed};
+use crate::choose::{Choice, Chooser, SNIFF_LEN, sniff};
+use crate::codec::base64::{self, Decoded};
+use crate::codec::{Chain, MAX_DEPTH};
+use crate::workers::Workers;
+
+impl Chooser {
+    /// `None` if no run could be taken out.
+    pub(super) fn decode_base64(
+        &self,
+        block: &[u8],
+        packed: &Packed,
+        nesting: &mut Nesting,
+        workers: &Workers,
+    ) -> Choice {
+        if packed.runs.is_empty() || nesting.depth == MAX_DEPTH || nesting.room < block.len() {
+            return None;
+        }
+        let decoded = Decoded::new(block, &packed.runs);
+        let mut order = Vec::from_iter(0..decoded.contents.len());
+        order.sort_by_cached_key(|&index| {
+            let content = &decoded.contents[index];
+            sniff(&content[..content.len().min(SNIFF_LEN)], content.len() as u64, b"")
+        });
+        let (joined, starts) = decoded.join(&order);
+        let is_large = !packed.is_small_input;
+        let plans = self.plan_contents(
+            &joined,
+            order.iter().map(|&index| starts[index]).collect(),
+            is_large,
+        );
+        let mut left = &joined[..];
+        let parts = Vec::from_iter(plans.iter().filter_map(|plan| left.split_off(..plan.len)));
+        let script = decoded.proven_script(block, &starts, &parts).filter(|_| !parts.is_empty())?;
+        let Decoded { head, rest, .. } = decoded;
+
+        let rest_plan = self.plan_alone(&rest, block);
+        let taken = Taken { head: &head, rest: (&rest, rest_plan), script: &script, parts, plans };
+        self.encode_taken(
+            Chain::of(&base64::CODEC),
+            block.len(),
+            taken,
+            self.level,
+            nesting,
+            workers,
+        )
+    }
+}
