@@ -30,7 +30,12 @@ STAGE_NAMES = {
     17: "arm64",
     18: "jpeg",
     19: "inflate",
+    20: "regions",
+    21: "floats",
+    22: "columns",
+    23: "base64",
 }
+WITH_BRANCHES = {"inflate", "regions", "floats", "columns", "base64"}
 
 
 class Stage(NamedTuple):
@@ -103,7 +108,7 @@ class Tree:
         self.totals.parts += part_count
         reject_if(self.parts > 1024, "a tree has more than 1,024 parts")
         reject_if(self.totals.parts > 16384, "a frame has more than 16,384 parts")
-        read = self.read_branch if node.stage.name == "inflate" else self.read_part
+        read = self.read_branch if node.stage.name in WITH_BRANCHES else self.read_part
         for _ in range(part_count):
             node.parts.append(read(buffer, depth, buffer.varint_in(0, 2**28, "part_size")))
         buffer.finish()

@@ -97,12 +97,19 @@ class Buffer:
             raise Reject(f"{field} is {value}, outside {low} to {high}")
         return value
 
+    def signed(self) -> int:
+        return unfold(self.varint())
+
     def sized(self) -> bytes:
         """The type that the pages call `bytes`."""
         return self.take(self.varint())
 
     def up_to_zero(self) -> bytes:
-        end = self.data.find(0, self.offset)
+        return self.up_to(0)
+
+    def up_to(self, terminator: int) -> bytes:
+        """The terminator is taken, but not given."""
+        end = self.data.find(terminator, self.offset)
         reject_if(end < 0, f"a field runs past the end of {self.name}")
         return self.take(end + 1 - self.offset)[:-1]
 

@@ -1,4 +1,4 @@
-"""Prints the inner values of the adaptive stages. See notation.md, "Traces".
+"""Prints the inner values of the stages that have traces. See notation.md, "Traces".
 
 usage: python3 spec/reference/show_trace.py SOURCE [STEPS[:TOPICS][/COUNT] ...]
 

@@ -1,4 +1,4 @@
-"""notation.md, "Traces": how the adaptive stages show their inner values.
+"""notation.md, "Traces": how stages show their inner values.
 
 A stage keeps `step` up to date, and calls `show` only `if tracing.on`. So a reader that does not
 trace pays for one test, and never works out the values.
