@@ -25,13 +25,17 @@ COMMAND = "$ python3 spec/reference/show_trace.py "
 # The fewest traces that each page must have.
 TRACES = {
     "arith.md": 3,
+    "base64.md": 1,
     "cm.md": 5,
+    "columns.md": 2,
+    "floats.md": 1,
     "inflate-corrections.md": 3,
     "jpeg-model.md": 2,
     "lzm.md": 3,
     "lzw.md": 2,
     "ppm.md": 3,
     "range-coder.md": 1,
+    "regions.md": 1,
 }
 
 
