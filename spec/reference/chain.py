@@ -34,6 +34,7 @@ STAGE_NAMES = {
     21: "floats",
     22: "columns",
     23: "base64",
+    24: "indent",
 }
 WITH_BRANCHES = {"inflate", "regions", "floats", "columns", "base64"}
 

@@ -29,6 +29,7 @@ TRACES = {
     "cm.md": 5,
     "columns.md": 2,
     "floats.md": 1,
+    "indent.md": 1,
     "inflate-corrections.md": 3,
     "jpeg-model.md": 2,
     "lzm.md": 3,
