@@ -12,7 +12,7 @@
 use std::collections::BTreeSet;
 
 use super::class::{ClassSizes, DataClass};
-use super::file_kind::has_samples_signature;
+use super::file_kind::{has_program_signature, has_samples_signature};
 use super::probe::Probe;
 use super::programs::{Section, Sections};
 use super::tar;
@@ -213,6 +213,19 @@ fn cut_losses(data: &[u8], files: &[usize], edges: &[usize], cells: &[RunStats])
             }
         } else if file.len() >= LARGE_FILE_LEN {
             for edge in ends {
+                losses[edge] = losses[edge].min(loss(edge, LARGE_FILE_DIVISOR));
+            }
+        }
+    }
+    // Programs have little in common with other binary data, so many in a row count as a large file.
+    let is_program = |file: &[usize]| {
+        has_program_signature(&data[file[0]..file[1]][tar::header_len(&data[file[0]..file[1]])..])
+    };
+    let files = Vec::from_iter(files.windows(2).map(|file| (is_program(file), file[0], file[1])));
+    for run in files.chunk_by(|a, b| a.0 == b.0) {
+        let ((is_programs, start, _), (.., end)) = (run[0], run[run.len() - 1]);
+        if is_programs && end - start >= LARGE_FILE_LEN {
+            for edge in [start, end].map(|end| edges.partition_point(|&edge| edge < end)) {
                 losses[edge] = losses[edge].min(loss(edge, LARGE_FILE_DIVISOR));
             }
         }

@@ -88,6 +88,10 @@ pub fn has_samples_signature(head: &[u8]) -> bool {
     matches!(Family::by_signature(head), Some(Family::Picture | Family::Sound))
 }
 
+pub fn has_program_signature(head: &[u8]) -> bool {
+    Family::by_signature(head) == Some(Family::Program)
+}
+
 impl Family {
     fn by_signature(head: &[u8]) -> Option<Self> {
         let has = |offset: usize, bytes| head.get(offset..).is_some_and(|h| h.starts_with(bytes));

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::regions::RecordChains;
+use super::regions::{FloatChains, RecordChains};
 use crate::codec::Chain;
 use crate::codec::columns;
 use crate::codec::inflate::Effort;
@@ -67,8 +67,7 @@ pub struct Level {
     /// `quick` does. `None` for a level that is quick on any data.
     pub saving_on_compressed: Option<usize>,
     pub opening: Option<Opening>,
-    /// Tried on each plane of floats, the fastest first.
-    pub float_planes: Vec<Chain>,
+    pub floats: FloatChains,
     /// Set if the level splits records into columns.
     pub records: Option<RecordChains>,
     /// For names and metadata. It is quick to decode, so that listing an archive is.
@@ -126,6 +125,7 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
         ]),
         small_size: 128 * KIB,
         opening: opening(24, [8, 256], [6, 32]),
+        floats: FloatChains { exponents: chains(&["huffman:width=16"]), ..fast_base().floats },
         records: usual_records(),
         entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
@@ -143,6 +143,7 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
         saving_on_compressed: Some(48),
         confirms_winner: false,
         opening: opening(64, [96, 256], [5, 16]),
+        floats: FloatChains { exponents: chains(&["arith:model=order0"]), ..fast_base().floats },
         records: strong_records(&[BWT_ARITH, "cm:set=light"], &[QUICK_LEARNER, BWT_ARITH]),
         ..strong_base()
     }),
@@ -215,7 +216,11 @@ fn fast_base() -> Level {
         quick: Chain::known(LZ_FAST),
         saving_on_compressed: None,
         opening: None,
-        float_planes: chains(&[HUFFMAN]),
+        floats: FloatChains {
+            exponents: chains(&[HUFFMAN]),
+            others: chains(&[HUFFMAN]),
+            margin_divisor: 32,
+        },
         records: None,
         entries: Chain::known(LZ_FAST),
     }
@@ -234,6 +239,7 @@ fn bwt_base() -> Level {
         entries: Chain::known(LZ_LAZY),
         records: Some(RecordChains {
             effort: columns::Effort::QUICK,
+            max_percent: 100,
             text: chains(&[BWT_ARITH]),
             integers: chains(&[QUICK_LEARNER]),
             noise: chains(&[LZ_FAST]),
@@ -257,7 +263,11 @@ fn strong_base() -> Level {
         small_size: 256 * KIB,
         saving_on_compressed: Some(64),
         opening: opening(200, [256, 2048], [3, 12]),
-        float_planes: chains(&[HUFFMAN, "arith:model=order0", QUICK_LEARNER]),
+        floats: FloatChains {
+            exponents: chains(&[QUICK_LEARNER]),
+            others: chains(&[HUFFMAN, QUICK_LEARNER]),
+            margin_divisor: 256,
+        },
         records: strong_records(&["cm:set=light"], &[QUICK_LEARNER, BWT_ARITH, "cm:set=light"]),
         entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
@@ -267,6 +277,7 @@ fn strong_base() -> Level {
 fn usual_records() -> Option<RecordChains> {
     Some(RecordChains {
         effort: columns::Effort::USUAL,
+        max_percent: 105,
         text: chains(&[BWT_ARITH]),
         integers: chains(&[QUICK_LEARNER, BWT_ARITH]),
         noise: chains(&[LZ]),
@@ -275,7 +286,13 @@ fn usual_records() -> Option<RecordChains> {
 
 fn strong_records(text: &[&str], integers: &[&str]) -> Option<RecordChains> {
     let (text, integers, noise) = (chains(text), chains(integers), chains(&[LZ_LAZY]));
-    Some(RecordChains { effort: columns::Effort::THOROUGH, text, integers, noise })
+    Some(RecordChains {
+        effort: columns::Effort::THOROUGH,
+        max_percent: 125,
+        text,
+        integers,
+        noise,
+    })
 }
 
 fn chains(written: &[&str]) -> Vec<Chain> {

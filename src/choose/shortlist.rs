@@ -1,11 +1,11 @@
 //! Picks the level's chains that suit a block, and adapts each to it: by setting the variants of a
-//! leading `delta` or `planes`, or by putting the level's repeat remover in front.
+//! leading `delta` or `planes`, or by putting `indent` or the level's repeat remover in front.
 
 use super::levels::{Candidate, Level, Suits};
 use super::programs::split_x86;
 use super::ration::MAX_SLOW_LEN;
 use super::stats::BlockStats;
-use crate::codec::{Chain, bwt, cm, delta, lzm, planes};
+use crate::codec::{Chain, bwt, cm, delta, indent, lzm, planes};
 
 /// In 256ths of a block: with fewer long repeats, removing them does not pay for the pass.
 const MIN_LONG_REPEATS: usize = 3;
@@ -141,7 +141,11 @@ fn adapted(chain: &Chain, removes_repeats: bool, level: &Level, stats: &BlockSta
     } else if chain.starts_with(&planes::CODEC) {
         chain.set_unless_explicit(planes::WIDTH, stats.record_width as u32);
     } else {
+        let removes_indentation = stats.is_indented && chain.starts_with(&bwt::CODEC);
         chain = with_repeat_remover(&chain, removes_repeats, level);
+        if removes_indentation {
+            chain.prepend(&Chain::of(&indent::CODEC));
+        }
     }
     chain
 }

@@ -6,6 +6,7 @@ use super::levels::{Level, Suits};
 use super::probe::{PROBE_LEN, classify_cells};
 use super::repeats::long_repeats;
 use crate::codec::delta::SampleShape;
+use crate::codec::indent;
 use crate::codec::planes::record_width;
 
 /// The most bytes that one probe stands for, at levels that cut by content and at the others.
@@ -13,6 +14,7 @@ const DENSE_CELL_LEN: usize = 32 << 10;
 const SPARSE_CELL_LEN: usize = 256 << 10;
 /// A short block has shorter cells, so that it still gets this many probes.
 const MIN_CELLS: usize = 8;
+const INDENTATION_PROBES: usize = 64;
 /// Text with more than one backslash in this many bytes is taken for LaTeX.
 const BYTES_PER_BACKSLASH: usize = 512;
 
@@ -36,12 +38,20 @@ pub struct BlockStats {
     pub record_width: usize,
     /// How much of the block repeats earlier bytes at length, in 256ths.
     pub long_repeats: usize,
+    /// Whether it is text with much indentation.
+    pub is_indented: bool,
 }
 
 /// The bytes of each class in `block`, by as many probes as the level affords.
 pub fn classify(block: &[u8], level: &Level) -> ClassSizes {
     let max_cell_len = if level.cuts_by_content { DENSE_CELL_LEN } else { SPARSE_CELL_LEN };
     classify_cells(block, (block.len() / MIN_CELLS).clamp(PROBE_LEN, max_cell_len))
+}
+
+fn is_indented(block: &[u8], classes: &ClassSizes) -> bool {
+    let cells = block.chunks((block.len() / INDENTATION_PROBES).max(2 * PROBE_LEN));
+    classes.exceed_one_in(2, &[DataClass::Text])
+        && indent::pays(cells.map(|cell| &cell[..cell.len().min(2 * PROBE_LEN)]))
 }
 
 impl BlockStats {
@@ -70,6 +80,7 @@ impl BlockStats {
             } else {
                 0
             },
+            is_indented: level.repeat_remover.is_some() && is_indented(block, &classes),
         }
     }
 

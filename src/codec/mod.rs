@@ -35,6 +35,7 @@ pub mod delta;
 mod dict;
 pub mod floats;
 mod huffman;
+pub mod indent;
 pub mod inflate;
 pub mod jpeg;
 mod lz77;
@@ -79,6 +80,7 @@ pub static CODECS: &[&Codec] = &[
     &floats::CODEC,
     &columns::CODEC,
     &base64::CODEC,
+    &indent::CODEC,
 ];
 
 /// The largest block, and the largest part inside one.

@@ -14,7 +14,7 @@ pub static CODEC: Codec = Codec {
     encode: |raw, _| Encoded { head: head([(0, raw.len())]), parts: vec![raw.to_vec()] },
     decode: |coded, _| decode(coded),
     memory: |_, _| Memory::default(),
-    branches: Some(|_, _| 0),
+    branches: Some(|_, _, _| 0),
     finds: Finds::Nothing,
 };
 

@@ -6,7 +6,7 @@ use super::budget::PartBudget;
 use super::chain::Stage;
 use super::tree::{MAX_PARALLEL_SCRATCH, MIN_PARALLEL_SIZE};
 use super::wire::{put_bytes, put_varint};
-use super::{Chain, Encoded, buffer};
+use super::{Chain, Encoded, buffer, indent};
 use crate::workers::Workers;
 
 /// Room for two varints that each hold a size within a block.
@@ -59,7 +59,11 @@ impl Chain {
 
     /// As [`Self::encode`]. Idle threads help with a large block, which changes no byte.
     pub(crate) fn encode_with(&self, raw: &[u8], workers: &Workers) -> Option<Vec<u8>> {
-        encode(&self.stages, raw, &mut PartBudget::for_block(raw.len()), workers)
+        let budget = || PartBudget::for_block(raw.len());
+        let indented = self
+            .starts_with(&indent::CODEC)
+            .then(|| encode_indented(&self.stages, raw, &mut budget(), workers));
+        indented.flatten().or_else(|| encode(&self.stages, raw, &mut budget(), workers))
     }
 
     /// As [`Self::encode`], for `size` bytes of which the first stage has made `encoded` already.
@@ -104,6 +108,25 @@ fn encode(
         return None;
     }
     encode_node(stages, (stage.codec.encode)(raw, stage.settings), raw.len(), budget, workers)
+}
+
+/// As [`encode`], but the part that `indent` makes is freed as soon as the next stage has read it, which
+/// saves a block's worth of memory. So this gives `None` if that part would be kept as it is.
+fn encode_indented(
+    stages: &[Stage],
+    raw: &[u8],
+    budget: &mut PartBudget,
+    workers: &Workers,
+) -> Option<Vec<u8>> {
+    let (&first, rest) = stages.split_first()?;
+    let part =
+        (first.codec.encode)(raw, first.settings).parts.pop().filter(|part| !part.is_empty())?;
+    budget.take(first, rest.len(), part.len()).ok()?;
+    let (next, size) = (rest.first()?, part.len());
+    let encoded = (next.codec.encode)(&part, next.settings);
+    drop(part);
+    let body = encode_node(rest, encoded, size, budget, workers)?.into();
+    node(&[], &[CodedPart { size, chain: Some(Vec::new()), body }], raw.len())
 }
 
 fn encode_node(

@@ -26,8 +26,9 @@ pub struct Codec {
     pub finds: Finds,
 }
 
-/// What decoding takes beyond [`Codec::memory`], from the untrusted head and the sizes of the branches.
-pub type BranchMemory = fn(&[u8], &[usize]) -> u64;
+/// What decoding takes beyond [`Codec::memory`], from the untrusted head, the size of the stage's
+/// input, and the sizes of the branches.
+pub type BranchMemory = fn(&[u8], usize, &[usize]) -> u64;
 
 /// What a stage has to tell `inspect`. If it finds anything, its head starts with a count of that.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

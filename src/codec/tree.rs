@@ -179,7 +179,7 @@ impl<'a> Part<'a> {
             peak = held + most_scratch[0] + most_scratch[1];
         }
         if let Some(memory_for) = stage.codec.branches {
-            held += memory_for(head, &Vec::from_iter(parts.iter().map(Self::size)));
+            held += memory_for(head, *size, &Vec::from_iter(parts.iter().map(Self::size)));
         }
         peak.max(held + (size + (stage.codec.memory)(*size, stage.settings).decode) as u64)
     }

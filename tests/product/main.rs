@@ -36,6 +36,9 @@ mod property;
 mod random_access;
 mod repair;
 mod reports;
+#[path = "../../src/codec/testing/samples.rs"]
+#[allow(dead_code)]
+mod samples;
 mod scratch;
 mod sealing;
 #[path = "../../src/codec/testing/rng.rs"]
@@ -44,6 +47,7 @@ mod seeded;
 mod selecting;
 mod snapshots;
 mod strays;
+mod structured;
 mod threads;
 mod trees;
 mod trouble;

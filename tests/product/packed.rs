@@ -15,7 +15,7 @@ fn gzip(content: &[u8]) -> Vec<u8> {
 }
 
 /// The bytes that `stage` has taken out of the archive's blocks themselves.
-fn recoded(s: &Scratch, archive: &str, stage: &str) -> u64 {
+pub fn recoded(s: &Scratch, archive: &str, stage: &str) -> u64 {
     let blocks = s.json(&format!("cz inspect --json {archive}"));
     let all = blocks.iter().filter_map(|block| block["recoded"].as_array()).flatten();
     let own = all.filter(|recoded| recoded["stage"] == stage && recoded["depth"] == 0);

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 
 use crate::forge::read_both_ways_with;
 use crate::manifest::{VECTORS, cases, manifest, name, options_for};
+use crate::samples;
 use crate::scratch::{CRYPTOGRAPHY, Scratch, lacks};
 use crate::sealing::segments::{Segment, split};
 use crate::seeded::Rng;
@@ -241,5 +242,19 @@ fn the_reference_reader_makes_fresh_pictures_and_streams_again() {
         "mkdir in; cp $DATA/packed/{{progressive.jpg,thumbnail.jpg,other-writers.gz,document.zip}} in
          cz create a.cz in --chain inflate+jpeg+lz77+huffman; cz inspect a.cz | grep -q 'JPEG.*inside'
          {PYTHON} -S {REFERENCE} a.cz out; diff -r in out/in"
+    ));
+}
+
+#[test]
+fn the_reference_reader_reads_fresh_records_floats_and_mail() {
+    let s = Scratch::new();
+    let table = [samples::csv(1500), samples::f32_bytes(&samples::weights(20_000))].concat();
+    s.write("table", table);
+    s.write("log", samples::mail(&samples::log(300)));
+    s.write("source", &include_bytes!("vectors.rs")[..3000]);
+    s.ok(&format!(
+        "cz -4 <table >table.cz; cz <log >log.cz; cz --chain indent+lz77 <source >source.cz
+         cz inspect table.cz | grep -q regions; cz inspect log.cz | grep -q 'records inside'
+         for f in table log source; do {PYTHON} -S {REFERENCE} $f.cz out-$f; cmp out-$f/$f $f; done"
     ));
 }

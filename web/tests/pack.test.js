@@ -7,7 +7,8 @@ const TREE = `mkdir in; cp -r $DATA/sample $DATA/packed in; cp in/sample/chord.w
 
 const CHAINS =
   `bwt+mtf+rle+huffman bwt+arith lzw+huffman lz77+huffman lz77:effort=5+huffman lzm:effort=1
-  lzm:effort=3 deflate dict+arith ppm cm delta+arith planes+arith x86+lzm arm64+lzm`.split(/\s+/);
+  lzm:effort=3 deflate dict+arith ppm cm delta+arith planes+arith x86+lzm arm64+lzm
+  columns+bwt+arith floats+huffman base64+lzm indent+lzm regions+lzm`.split(/\s+/);
 
 /** The entries before a block differ, since a browser shows no folders or owners. */
 function blocksOf(sh, archive) {

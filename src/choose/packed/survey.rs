@@ -21,6 +21,8 @@ const PACKED_DIVISOR_IN_PROGRAMS: usize = 4;
 /// In a file of this size, streams are most of what can be gained, and in an input below it the
 /// time for them does not matter. So in both they are *favoured*.
 const FAVOURED_LEN: usize = 8 << 20;
+/// So they are where they have less than one byte in this many, and the other bytes take most of the time.
+const RARE_DIVISOR: usize = 16;
 
 #[derive(Debug)]
 pub struct Item {
@@ -168,13 +170,15 @@ impl Survey {
     pub fn favour(&mut self, file_edges: &[usize], more: More) {
         let len = file_edges.last().copied().unwrap_or(0);
         self.is_small_input = more == More::Nothing && !self.is_later && len < FAVOURED_LEN;
+        let are_rare =
+            self.deflated.iter().map(|&(_, len)| len).sum::<usize>() < len / RARE_DIVISOR;
         for item in &mut self.items {
             let ItemKind::Stream(stream) = &mut item.kind else { continue };
             let next = file_edges.partition_point(|&edge| edge <= stream.start);
             // A file is taken to be large if only a part of it is at hand.
             let is_whole = next > 0 && (more == More::Nothing || file_edges[next] < len);
             let is_large = !is_whole || file_edges[next] - file_edges[next - 1] >= FAVOURED_LEN;
-            stream.is_favoured |= self.is_small_input || is_large;
+            stream.is_favoured |= self.is_small_input || are_rare || is_large;
         }
     }
 

@@ -12,6 +12,7 @@ mod tests;
 use std::borrow::Cow;
 use std::ops::Range;
 
+pub use self::floats::FloatChains;
 pub use self::records::RecordChains;
 use super::{BlockPlan, Choice, Chooser, trial};
 use crate::codec::columns::{self, Syntax};

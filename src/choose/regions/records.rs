@@ -9,12 +9,11 @@ use crate::workers::Workers;
 
 const EXCERPT_DIVISOR: usize = 48;
 const MIN_EXCERPT_LEN: usize = 48 << 10;
-/// The columns of an excerpt, in percent of what the main chain makes of it. Up to the first, they are
-/// taken. Up to the others, both code all of the region. Any text with numbers passes for a log, so
-/// that gets less benefit of the doubt.
+/// If the columns of an excerpt take no more than this percentage of what the main chain makes of it,
+/// they are taken. Between that and [`RecordChains::max_percent`], both code all of the region.
 const CLEAR_PERCENT: u64 = 76;
-const MAX_PERCENT: u64 = 105;
-const MAX_PERCENT_FOR_LOGS: u64 = 86;
+/// Any text with numbers passes for a log, so that gets less benefit of the doubt.
+const LOG_PENALTY: u64 = 18;
 /// In 256ths of a region. With this many long repeats, which no excerpt shows, no lead is clear.
 const MANY_REPEATS: usize = 24;
 const MIN_LONE_LEN: usize = 1 << 20;
@@ -22,6 +21,7 @@ const MIN_LONE_LEN: usize = 1 << 20;
 /// How a level codes records. Each list has the chains that are tried on that kind of part.
 pub struct RecordChains {
     pub effort: Effort,
+    pub max_percent: u64,
     pub text: Vec<Chain>,
     pub integers: Vec<Chain>,
     pub noise: Vec<Chain>,
@@ -56,7 +56,7 @@ impl Chooser {
             let own_size = trial::size(&chains.encode(&excerpt, syntax, workers), &excerpt);
             let percent =
                 100 * own_size as u64 / trial::size(&rival(&excerpt), &excerpt).max(1) as u64;
-            if percent > if syntax == Syntax::Log { MAX_PERCENT_FOR_LOGS } else { MAX_PERCENT } {
+            if percent + if syntax == Syntax::Log { LOG_PENALTY } else { 0 } > chains.max_percent {
                 return None;
             }
             is_clear = percent <= CLEAR_PERCENT && repeats::long_repeats(text) < MANY_REPEATS;

@@ -150,11 +150,12 @@ impl<K: Kernel> BlendModel<K> {
 
         let same = choice == last;
         let rates = &RATES[usize::from(same & on_path)];
-        fast.learn(choice, &rates.fast);
-        medium.learn(choice, &rates.medium);
-        slow.learn(choice, &rates.slow);
-        self.rows[byte_row][0][fork].learn(choice, &rates.by_byte);
-        self.rows[pair_row][1][fork].learn(choice, &rates.by_pair);
+        let certain = Odds::certain(choice);
+        fast.approach(certain, &rates.fast);
+        medium.approach(certain, &rates.medium);
+        slow.approach(certain, &rates.slow);
+        self.rows[byte_row][0][fork].approach(certain, &rates.by_byte);
+        self.rows[pair_row][1][fork].approach(certain, &rates.by_pair);
         *calm = *calm - (*calm >> CALM_RATE) + (u16::MAX >> CALM_RATE) * u16::from(same);
         *pair = select_unpredictable(same, *pair, *pair << 4 | choice as u8);
         choice

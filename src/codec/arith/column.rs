@@ -6,8 +6,8 @@ use super::blend::{BlendModel, CALM_LEVELS, ChoiceContext, LENGTH_FORK, SITUATIO
 use super::kernel::{self, Kernel};
 use super::targets::{FIRST_FORK, ROOT, Targets};
 use crate::codec::cpu::per_cpu;
-use crate::codec::odds::{CHOICES, ChoiceCoder};
-use crate::codec::range::{RangeDecoder, RangeEncoder};
+use crate::codec::odds::{self, CHOICES, ChoiceCoder, ChoiceDecoder, Search};
+use crate::codec::range::RangeEncoder;
 use crate::codec::rle::run_length;
 use crate::codec::{Corrupt, buffer};
 
@@ -135,8 +135,8 @@ per_cpu! {
 
 per_cpu! {
     pub fn decode(stream: &[u8], targets: &Targets, size: usize) -> Result<Vec<u8>, Corrupt> {
-        avx2 => { read(kernel::avx2::kernel(), stream, targets, size) }
-        portable => { read(kernel::BaselineKernel, stream, targets, size) }
+        avx2 => { read(kernel::avx2::kernel(), odds::avx2_search(), stream, targets, size) }
+        portable => { read(kernel::BaselineKernel, odds::portable_search, stream, targets, size) }
     }
 }
 
@@ -166,29 +166,28 @@ pub fn write(kernel: impl Kernel, column: &[u8], targets: &Targets) -> Vec<u8> {
 #[inline(always)]
 pub fn read(
     kernel: impl Kernel,
+    search: impl Search,
     stream: &[u8],
     targets: &Targets,
     size: usize,
 ) -> Result<Vec<u8>, Corrupt> {
     let (mut model, mut run) = (BlendModel::new(kernel, size), RunState::START);
-    let mut decoder = RangeDecoder::new(stream);
+    let mut decoder = ChoiceDecoder::new(stream, search);
     let mut column = buffer::with_capacity(size);
-    while column.len() < size && !decoder.is_overrun() {
+    while column.len() < size && !decoder.range.is_overrun() {
         if !run.length_is_due {
             column.push(run.code_byte(&mut model, &mut decoder, targets, 0));
             continue;
         }
         let class = run.code_class(&mut model, &mut decoder, 0);
         let mut end = column.len() + BASES[class];
-        if let Some(bits) = EXTRA_BITS.get(class) {
-            let extra = decoder.point(1 << bits);
-            decoder.interval(extra, 1);
-            end += extra as usize;
+        if let Some(&bits) = EXTRA_BITS.get(class) {
+            end += decoder.bits(0, bits) as usize;
         }
         if end > size {
             return Err(Corrupt("an arith run passes the end"));
         }
         column.resize(end, run.previous);
     }
-    decoder.finish().map(|()| column)
+    decoder.range.finish().map(|()| column)
 }

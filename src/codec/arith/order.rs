@@ -3,8 +3,10 @@
 //! that they have seen, and later forget at a fixed rate.
 
 use crate::codec::cpu::per_cpu;
-use crate::codec::odds::{CHOICES, ChoiceCoder, FULL_WEIGHT, Odds, Rate};
-use crate::codec::range::{RangeDecoder, RangeEncoder};
+use crate::codec::odds::{
+    self, CHOICES, ChoiceCoder, ChoiceDecoder, FULL_WEIGHT, Odds, Rate, Search,
+};
+use crate::codec::range::RangeEncoder;
 use crate::codec::{Corrupt, buffer};
 
 pub const MEMORY: usize = 256 * size_of::<ContextForks>();
@@ -78,11 +80,17 @@ per_cpu! {
 
 per_cpu! {
     pub fn decode(stream: &[u8], order1: bool, size: usize) -> Result<Vec<u8>, Corrupt> {
-        let (mut model, mut decoder) = (OrderModel::new(order1), RangeDecoder::new(stream));
-        let mut raw = buffer::with_capacity(size);
-        while raw.len() < size && !decoder.is_overrun() {
-            raw.push(model.code(&mut decoder, 0));
-        }
-        decoder.finish().map(|()| raw)
+        avx2 => { read(odds::avx2_search(), stream, order1, size) }
+        portable => { read(odds::portable_search, stream, order1, size) }
     }
+}
+
+#[inline(always)]
+fn read(search: impl Search, stream: &[u8], order1: bool, size: usize) -> Result<Vec<u8>, Corrupt> {
+    let (mut model, mut decoder) = (OrderModel::new(order1), ChoiceDecoder::new(stream, search));
+    let mut raw = buffer::with_capacity(size);
+    while raw.len() < size && !decoder.range.is_overrun() {
+        raw.push(model.code(&mut decoder, 0));
+    }
+    decoder.range.finish().map(|()| raw)
 }

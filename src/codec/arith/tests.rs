@@ -1,6 +1,7 @@
 use super::column;
 use super::kernel::PortableKernel;
 use super::targets::{Targets, choose_head};
+use crate::codec::odds::portable_search;
 use crate::codec::testing::{
     Rng, check_spec_examples, check_stage, decode_stage, encode_stage, hex, round_trip,
 };
@@ -68,7 +69,10 @@ fn the_kernels_agree_under_any_list() {
         let targets = Targets::from_head(&hex(head)).unwrap();
         let stream = column::encode(&column, &targets);
         assert!(stream == column::write(PortableKernel, &column, &targets));
-        assert!(column::read(PortableKernel, &stream, &targets, column.len()).unwrap() == column);
+        assert!(
+            column::read(PortableKernel, portable_search, &stream, &targets, column.len()).unwrap()
+                == column
+        );
         assert!(column::decode(&stream, &targets, column.len()).unwrap() == column);
     }
 }

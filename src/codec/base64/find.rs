@@ -8,6 +8,7 @@ const STEP: usize = 128;
 const MIN_RUN_LEN: usize = 3 * STEP;
 /// PEM has lines of 64 digits and MIME of 76. Few words of any other text are this long.
 const MIN_LINE_LEN: usize = 40;
+const WORD_LEN: usize = MIN_LINE_LEN / 2;
 /// The text between two lines may be indentation, or the quotes and escapes of JSON.
 const MAX_BREAK_LEN: usize = 48;
 /// Hex, DNA and proteins use fewer of the 64 digits than this.
@@ -51,12 +52,13 @@ impl RunFinder {
         mut found: impl FnMut(Run),
     ) -> bool {
         let mut probe = self.position;
-        while let Some(word) = bytes.get(probe..probe + MIN_LINE_LEN / 2) {
-            let lines = word
-                .iter()
-                .all(|&byte| is_digit(byte))
-                .then(|| Lines::around(bytes, self.position, probe));
-            let Some(lines) = lines.flatten() else {
+        while probe + WORD_LEN <= bytes.len() {
+            // If a line ends in the first word, the second lies in the next line.
+            let is_word = |&at: &usize| {
+                bytes.get(at..at + WORD_LEN).is_some_and(|word| word.iter().copied().all(is_digit))
+            };
+            let word = [probe, probe + MIN_LINE_LEN].into_iter().find(is_word);
+            let Some(lines) = word.and_then(|at| Lines::around(bytes, self.position, at)) else {
                 probe += STEP;
                 continue;
             };
@@ -66,7 +68,7 @@ impl RunFinder {
                 self.position = lines.start;
                 return true;
             }
-            let run = lines.run(bytes, end, variety >> 64 != 0);
+            let run = lines.run(bytes, end, is_url_safe(variety));
             // The next piece of a long run starts where a group of four digits does.
             self.position = run.bytes.end.max(self.position + 1);
             probe = self.position.max(probe + 1);
@@ -81,6 +83,10 @@ impl RunFinder {
 
 fn is_digit(byte: u8) -> bool {
     BITS[usize::from(byte)] != 0
+}
+
+fn is_url_safe(set: u128) -> bool {
+    set >> 64 != 0
 }
 
 /// How many digits `bytes` starts with, and the set of them.
@@ -134,27 +140,27 @@ impl<'a> Lines<'a> {
 
     /// Where the digits end, or a piece of them; and the set of them.
     fn end(&self, bytes: &[u8], piece_len: usize) -> (usize, u128) {
-        let (mut at, mut variety) = (self.start, 0);
-        let most = if self.line_break.is_empty() { piece_len } else { self.line_len };
-        loop {
-            let (len, set) = digits(&bytes[at..][..most.min(bytes.len() - at)]);
-            (at, variety) = (at + len, variety | set);
-            let next = bytes[at..].strip_prefix(self.line_break).and_then(<[u8]>::first);
-            if len < self.line_len
-                || at - self.start >= piece_len
-                || !next.is_some_and(|&byte| is_digit(byte))
-            {
-                return (at, variety);
-            }
-            // After the last full line, a word of the text that follows may pass for a short one.
-            let next = &bytes[at + self.line_break.len()..];
-            let (next_len, next_set) = digits(&next[..next.len().min(self.line_len)]);
-            let is_other_alphabet = variety >> 62 & 3 != 0 && next_set >> 64 != 0;
-            if next_len < self.line_len && is_other_alphabet {
-                return (at, variety);
-            }
-            at += self.line_break.len();
+        let line_at =
+            |at: usize, max_len: usize| digits(&bytes[at..][..max_len.min(bytes.len() - at)]);
+        if self.line_break.is_empty() {
+            let (len, variety) = line_at(self.start, piece_len);
+            return (self.start + len, variety);
         }
+        let (mut count, mut variety) = line_at(self.start, self.line_len);
+        let mut end = self.start + count;
+        // A piece ends after a whole group of four digits.
+        while (count < piece_len || count % 4 != 0) && bytes[end..].starts_with(self.line_break) {
+            let (len, set) = line_at(end + self.line_break.len(), self.line_len);
+            // After the last full line, a boundary such as `--end--` may pass for a short one.
+            if len == 0 || len < self.line_len && is_url_safe(set) && !is_url_safe(variety) {
+                break;
+            }
+            (end, count, variety) = (end + self.line_break.len() + len, count + len, variety | set);
+            if len < self.line_len {
+                break;
+            }
+        }
+        (end, variety)
     }
 
     /// Leaves out the last digits if they are no whole bytes, or have bits to spare that are not zero.
@@ -163,7 +169,7 @@ impl<'a> Lines<'a> {
         let count = len - len / pitch * self.line_break.len();
         let spare_bits = 6 * count % 8;
         let is_whole = spare_bits < 6
-            && BITS[usize::from(bytes[end - 1])].trailing_zeros() % (1 << spare_bits) == 0;
+            && BITS[usize::from(bytes[end - 1])].trailing_zeros().is_multiple_of(1 << spare_bits);
         if !is_whole || bytes.get(end).is_some_and(|&byte| is_digit(byte)) {
             let count = count / 4 * 4;
             end = self.start + count + (count - 1) / self.line_len * self.line_break.len();

@@ -37,7 +37,7 @@ pub static CODEC: Codec = Codec {
     },
     decode: |coded, _| decode(coded),
     memory: |size, _| Memory { encode: 5 * size, decode: 3 * size },
-    branches: Some(|_, _| 0),
+    branches: Some(|_, _, _| 0),
     finds: Finds::Items,
 };
 

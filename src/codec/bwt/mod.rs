@@ -45,8 +45,10 @@ const PIECES: usize = 0;
 
 /// The most slices that the format allows.
 const MAX_SLICES: usize = 256;
-/// The most that one thread walks at once.
-const SLICES: usize = 32;
+/// The most that one thread walks at once. Memory answers that many misses nearly as soon as one.
+const MAX_WALKS: usize = 128;
+/// A block that fits in the cache needs no more slices than this.
+const FEW_SLICES: usize = 32;
 /// A slice has 2^shift bytes. Shorter ones are not worth their three bytes in the head, since a
 /// small block is in the cache anyway.
 const MIN_SHIFT: u32 = 15;
@@ -62,8 +64,7 @@ const TILE: usize = 128;
 type PerByte = [u32; 256];
 
 fn encode(raw: &[u8], pieces: usize) -> Encoded {
-    // A large block has enough slices for two threads.
-    let slices = if raw.len() >= 4 * PAGE { 2 * SLICES } else { SLICES };
+    let slices = (raw.len() / PAGE * FEW_SLICES).clamp(FEW_SLICES, MAX_SLICES);
     let shift = raw.len().div_ceil(slices).next_power_of_two().ilog2().max(MIN_SHIFT);
     let mut column = buffer::zeroed(raw.len());
     let mut starts = vec![0; raw.len().div_ceil(1 << shift)];
@@ -122,7 +123,9 @@ fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
     let mut indexes: Vec<_> = starts[1..].iter().chain(&[0]).map(|&row| links.index(row)).collect();
     let mut slices: Vec<_> = raw.chunks_mut(slice).collect();
     let uses_threads = size >= PAGE && workers.has_idle_thread();
-    let walks = if uses_threads { slices.len().div_ceil(2).min(SLICES) } else { SLICES };
+    // The bundles are of one size, since a short one would take nearly as long as a full one.
+    let walks =
+        slices.len().div_ceil(slices.len().div_ceil(MAX_WALKS).max(1 + usize::from(uses_threads)));
     let bundles = indexes.chunks_mut(walks).zip(slices.chunks_mut(walks));
     let walk = |(indexes, slices)| links.walk(indexes, slices);
     if uses_threads {
@@ -190,11 +193,11 @@ impl Links {
         row - u32::from(row >= self.primary)
     }
 
-    /// Fills up to [`SLICES`] slices from their ends, each starting at its entry of `indexes`.
+    /// Fills up to [`MAX_WALKS`] slices from their ends, each starting at its entry of `indexes`.
     /// Only the last may be shorter than the rest.
     fn walk(&self, indexes: &mut [u32], slices: &mut [&mut [u8]]) {
-        let mut tiles = [[0; TILE]; SLICES];
-        let mut loaded = [0; SLICES];
+        let mut tiles = [[0; TILE]; MAX_WALKS];
+        let mut loaded = [0; MAX_WALKS];
         let mut walks = slices.len();
         while walks > 0 {
             let steps = slices[walks - 1].len().min(TILE);

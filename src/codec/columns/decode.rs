@@ -26,27 +26,28 @@ struct Head {
 }
 
 impl Head {
-    fn read(head: &[u8]) -> Result<Self, Corrupt> {
+    fn read(head: &[u8], size: usize, script_len: usize) -> Result<Self, Corrupt> {
         let mut head = Cursor::new(head);
-        let mut count = || head.size();
+        let mut at_most =
+            |max: usize| Some(head.size()?).filter(|&count| count <= max).ok_or(WRONG_COUNT);
         let counts = Self {
-            rows: count()?,
-            values: count()?,
-            templates: count()?,
-            columns: count()?,
-            escapes: count()?,
+            rows: at_most(size)?,
+            values: at_most(2 * size)?,
+            templates: at_most(script_len / 2)?,
+            columns: at_most(script_len / 2)?,
+            escapes: at_most(script_len / 2)?,
         };
         head.finish().map(|()| counts)
     }
 }
 
 /// A value is held in two series, and once more while its own is sorted. An escape may bring two
-/// fields, or a pattern.
-pub fn memory(head: &[u8]) -> u64 {
-    let Ok(Head { rows, values, columns, escapes, .. }) = Head::read(head) else { return 0 };
-    let [rows, values, columns, escapes] =
-        [rows, values, columns, escapes].map(|count| count.min(1 << 30) as u64);
-    48 * (rows + values) + 256 * escapes + 512 * columns
+/// fields, or a pattern. A head that will be rejected takes nothing.
+pub fn memory(head: &[u8], size: usize, part_sizes: &[usize]) -> u64 {
+    let head = Head::read(head, size, part_sizes.first().copied().unwrap_or(0));
+    head.map_or(0, |Head { rows, values, columns, escapes, .. }| {
+        48 * (rows + values) as u64 + 256 * escapes as u64 + 512 * columns as u64
+    })
 }
 
 struct Column<'a> {
@@ -58,13 +59,10 @@ struct Column<'a> {
 }
 
 pub fn decode(coded: Coded<'_>) -> Result<Vec<u8>, Corrupt> {
-    let (head, size) = (Head::read(coded.head)?, coded.size);
     let [script, extra, streams @ ..] = &coded.parts[..] else {
         return Err(Corrupt("wrong number of parts"));
     };
-    if head.rows > size || head.values > 2 * size {
-        return Err(WRONG_COUNT);
-    }
+    let (head, size) = (Head::read(coded.head, coded.size, script.len())?, coded.size);
     let mut input = Input {
         script: Cursor::new(script),
         extra: BitReader::new(extra),

@@ -103,7 +103,9 @@ impl Coding {
             )
         } else if steps < ONE_BYTE {
             (Mode::Plain, least)
-        } else if repeats() > values.len() / if steps < TWO_BYTES { 2 } else { 8 } {
+        } else if steps < u64::MAX - 1
+            && repeats() > values.len() / if steps < TWO_BYTES { 2 } else { 8 }
+        {
             (Mode::Recall, least)
         } else {
             let mut some: [i64; 15] = std::array::from_fn(|i| values[i * values.len() / 15]);

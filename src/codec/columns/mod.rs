@@ -41,7 +41,7 @@ pub static CODEC: Codec = Codec {
         encode: size.saturating_mul(ENCODE_FACTOR).saturating_add(4 << 20).min(usize::MAX / 2),
         decode: size,
     },
-    branches: Some(|head, _| decode::memory(head)),
+    branches: Some(decode::memory),
     finds: Finds::Values,
 };
 

@@ -92,7 +92,7 @@ pub enum Mode {
     Signed,
     /// By its difference from the last.
     Delta,
-    /// Plainly, unless it is the last again or one above the largest so far.
+    /// Plainly, unless it is the last again or one above the largest so far. It cannot tell −1 or −2.
     Recall,
 }
 

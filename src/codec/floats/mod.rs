@@ -24,7 +24,7 @@ pub static CODEC: Codec = Codec {
     },
     decode: |coded, _| decode(coded),
     memory: |_, _| Memory::default(),
-    branches: Some(|_, _| 0),
+    branches: Some(|_, _, _| 0),
     finds: Finds::Values,
 };
 

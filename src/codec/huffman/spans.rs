@@ -68,6 +68,14 @@ per_cpu! {
     }
 }
 
+/// The size of `len` counted symbols in a Huffman code, whose codewords take a bit unless there is only one.
+fn coded_size(counts: &Histogram, len: usize) -> u64 {
+    match entropy(counts) {
+        0 => 0,
+        ideal => ideal.max((len as u64) << FRACTION_BITS),
+    }
+}
+
 /// What one more span costs: its table, the sizes of its streams, and a charge for the time.
 fn span_cost(counts: &Histogram) -> u64 {
     let present = counts.iter().filter(|&&count| count > 0).count() as u64;
@@ -81,11 +89,14 @@ pub fn for_each_span(raw: &[u8], mut visit: impl FnMut(&[u8], &Histogram)) {
     }
     let (mut start, mut end) = (0, raw.len().min(CHUNK_LEN));
     let mut counts = count(&raw[..end]);
-    let mut size = entropy(&counts);
+    let mut size = coded_size(&counts, end);
     for chunk in raw[end..].chunks(CHUNK_LEN) {
         let chunk_counts = count(chunk);
         let joined = std::array::from_fn(|byte| counts[byte] + chunk_counts[byte]);
-        let (chunk_size, joined_size) = (entropy(&chunk_counts), entropy(&joined));
+        let (chunk_size, joined_size) = (
+            coded_size(&chunk_counts, chunk.len()),
+            coded_size(&joined, end - start + chunk.len()),
+        );
         if end - start < MAX_SPAN && joined_size <= size + chunk_size + span_cost(&chunk_counts) {
             (counts, size) = (joined, joined_size);
         } else {

@@ -48,7 +48,7 @@ pub static CODEC: Codec = Codec {
         let content = max_plain_content(size);
         Memory { encode: 2 * content + 2 * size + memory_for(content), decode: 2 * size }
     },
-    branches: Some(|_, part_sizes| memory_for(part_sizes.iter().sum()) as u64),
+    branches: Some(|_, _, part_sizes| memory_for(part_sizes.iter().sum()) as u64),
     finds: Finds::Items,
 };
 

@@ -2,7 +2,8 @@ use super::encode::{encode, encode_portably};
 use super::model::{MAX_LEN, Model};
 use super::steps::*;
 use crate::codec::matching::copy::{TOO_FAR, WRONG_SIZE};
-use crate::codec::range::{RangeDecoder, RangeEncoder};
+use crate::codec::odds::{ChoiceDecoder, portable_search};
+use crate::codec::range::RangeEncoder;
 use crate::codec::testing::*;
 use crate::codec::{Chain, Encoded, MAX_BLOCK_SIZE};
 
@@ -45,7 +46,7 @@ fn every_magnitude_of_offset_and_length_comes_back() {
     offsets.iter().for_each(|&n| _ = model.offset(&mut encoder, range_of(n), n as u32));
     lengths.iter().for_each(|&n| _ = model.length(&mut encoder, 1, 0, n));
     let stream = encoder.finish();
-    let (mut model, mut decoder) = (Model::new(), RangeDecoder::new(&stream));
+    let (mut model, mut decoder) = (Model::new(), ChoiceDecoder::new(&stream, portable_search));
     offsets.iter().for_each(|&n| assert_eq!(model.offset(&mut decoder, range_of(n), 1), n as u32));
     lengths.iter().for_each(|&n| assert_eq!(model.length(&mut decoder, 1, 0, 1), n));
 }

@@ -4,17 +4,21 @@
 //!
 //! Each operation is the same few steps on every lane.
 
+mod decoder;
 mod lanes;
 mod learner;
 mod reward;
 
+#[cfg(target_arch = "x86_64")]
+pub use self::decoder::avx2_search;
+pub use self::decoder::{ChoiceDecoder, Search, portable_search};
 #[cfg(has_neon)]
 pub use self::lanes::scale_lanes;
 pub use self::learner::{Learner, without_youth};
 pub use self::reward::Reward;
 #[cfg(any(has_neon, target_arch = "x86_64"))]
 pub use self::reward::{KEEP, MIN_REWARD};
-use crate::codec::range::{RangeDecoder, RangeEncoder};
+use crate::codec::range::RangeEncoder;
 
 pub const CHOICES: usize = 16;
 /// The range coder's total.
@@ -81,7 +85,8 @@ impl Odds {
 
     #[inline(always)]
     pub fn certain(choice: usize) -> &'static Self {
-        &CERTAIN[choice % CHOICES]
+        // Hidden from the compiler, which would otherwise put each together from several loads.
+        &std::hint::black_box(&CERTAIN)[choice % CHOICES]
     }
 
     /// Adds `other`, scaled by `weight`.
@@ -94,7 +99,13 @@ impl Odds {
     /// Moves toward certainty of `choice`.
     #[inline(always)]
     pub fn learn(&mut self, choice: usize, rate: &Rate) {
-        self.0 = lanes::approach(self.0, &Self::certain(choice).0, &rate.keep);
+        self.approach(Self::certain(choice), rate);
+    }
+
+    /// The same for odds that are [`Self::certain`].
+    #[inline(always)]
+    pub fn approach(&mut self, certain: &Self, rate: &Rate) {
+        self.0 = lanes::approach(self.0, &certain.0, &rate.keep);
     }
 
     #[inline(always)]
@@ -107,12 +118,6 @@ impl Odds {
     #[inline(always)]
     pub fn count(&self, choice: usize) -> u16 {
         self.start(choice + 1).wrapping_sub(self.start(choice))
-    }
-
-    /// The choice whose interval holds `point`.
-    #[inline(always)]
-    fn find(&self, point: u16) -> usize {
-        usize::from(lanes::count_up_to(&self.0, point) - 1) % CHOICES
     }
 }
 
@@ -146,32 +151,6 @@ impl ChoiceCoder for RangeEncoder {
     #[inline(always)]
     fn bits(&mut self, value: u32, count: u32) -> u32 {
         self.interval(value, 1, 1 << count);
-        value
-    }
-}
-
-impl ChoiceCoder for RangeDecoder<'_> {
-    #[inline(always)]
-    fn choice(&mut self, odds: &Odds, _: usize) -> usize {
-        let choice = odds.find(self.point(TOTAL) as u16);
-        self.interval(odds.start(choice).into(), odds.count(choice).into());
-        choice
-    }
-
-    #[inline(always)]
-    fn choice_but(&mut self, odds: &Odds, barred: usize, _: usize) -> usize {
-        let gap = odds.count(barred);
-        let point = self.point(TOTAL - u32::from(gap)) as u16;
-        let skipped = gap * u16::from(point >= odds.start(barred));
-        let choice = odds.find(point + skipped);
-        self.interval((odds.start(choice) - skipped).into(), odds.count(choice).into());
-        choice
-    }
-
-    #[inline(always)]
-    fn bits(&mut self, _: u32, count: u32) -> u32 {
-        let value = self.point(1 << count);
-        self.interval(value, 1);
         value
     }
 }

@@ -2,6 +2,7 @@
 
 mod property;
 mod rng;
+pub mod samples;
 
 use std::borrow::Cow;
 

@@ -95,7 +95,7 @@ struct Table {
 /// Which of the first fields start like a number or a date.
 fn numeric_fields(text: &[u8], fields: &[Range<usize>]) -> u64 {
     let is_numeric = |field: &Range<usize>| match text[field.clone()] {
-        [b'"', first, ..] | [first, ..] => first.is_ascii_digit() | (first == b'-'),
+        [b'"' | b' ', first, ..] | [first, ..] => first.is_ascii_digit() | (first == b'-'),
         [] => false,
     };
     fields.iter().take(64).fold(0, |mask, field| mask << 1 | u64::from(is_numeric(field)))

@@ -54,8 +54,12 @@ impl Syntax {
             return None;
         }
         let is_numeric = digits > len / 16;
+        // The commas of a log may be as regular as a table's, but a table would have quotes around so
+        // much prose.
+        let has_prose = count(b" ") > len / 16 && count(b"[(") > count(b"\n") && count(b"\"") == 0;
+        let separators = if is_numeric && has_prose { &b"\t|;"[..] } else { b"\t|;," };
         let separators =
-            b"\t|;,".iter().filter(|&&separator| count(&[separator]) >= 4.max(count(b"\n") / 2));
+            separators.iter().filter(|&&separator| count(&[separator]) >= 4.max(count(b"\n") / 2));
         let tables = separators
             .filter_map(|&separator| Some((delimited::fields(text, separator)?, separator)));
         // Of semicolons and decimal commas there may be as many, and the first in the list wins.
@@ -95,14 +99,11 @@ impl Syntax {
 
 /// Whether most lines are indented with a tab or end as statements and lists do in a program.
 fn is_source_code(probe: &[u8]) -> bool {
-    let is_code = |&end: &usize| match probe[end.saturating_sub(2)..] {
-        [_, _, b'\n', b'\t', ..]
-        | [b')' | b'}', b',' | b';', b'\n', ..]
-        | [b' ', b'{', b'\n', ..] => true,
-        [_, b',' | b';', b'\n', b' ', ..]
-        | [_, _, b'\n', b'/', b'/', ..]
-        | [_, _, b'\n', b'#', ..] => true,
-        _ => false,
+    let is_code = |&end: &usize| {
+        let (line, next) = (&probe[..end], &probe[end + 1..]);
+        matches!(line, [.., b')' | b'}', b',' | b';'] | [.., b' ', b'{'])
+            || matches!(next, [b'\t' | b'#', ..] | [b'/', b'/', ..])
+            || matches!((line, next), ([.., b',' | b';'], [b' ', ..]))
     };
     let ends = Vec::from_iter(memchr::memchr_iter(b'\n', probe));
     ends.iter().filter(|end| is_code(end)).count() > ends.len() / 2

@@ -33,7 +33,9 @@ pub fn form_of(word: &[u8], style: TimeStyle) -> Option<Form<'_>> {
     let mut reader =
         Reader { rest: word, form: Form { scale: style.scale, fields: Vec::new() }, style };
     reader.literal(
-        word.iter().take_while(|byte| b"\"'[(N".contains(byte) && month_at(word).is_none()).count(),
+        word.iter()
+            .take_while(|byte| b" \"'[(N".contains(byte) && month_at(word).is_none())
+            .count(),
     );
     let has_date = reader.attempt(Reader::date);
     let has_time = reader.attempt(|reader| {

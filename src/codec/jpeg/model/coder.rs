@@ -2,8 +2,8 @@
 
 use crate::codec::Corrupt;
 use crate::codec::bits::{BitReader, BitWriter};
-use crate::codec::odds::ChoiceCoder;
-use crate::codec::range::{RangeDecoder, RangeEncoder};
+use crate::codec::odds::{ChoiceCoder, ChoiceDecoder, Search};
+use crate::codec::range::RangeEncoder;
 use crate::codec::wire::put_bytes;
 
 pub trait Coder {
@@ -55,29 +55,29 @@ impl Coder for Encoder {
     }
 }
 
-pub struct Decoder<'a> {
-    range: RangeDecoder<'a>,
+pub struct Decoder<'a, S> {
+    choices: ChoiceDecoder<'a, S>,
     bits: BitReader<'a>,
 }
 
-impl<'a> Decoder<'a> {
+impl<'a, S: Search> Decoder<'a, S> {
     #[inline(always)]
-    pub fn new([range, bits]: [&'a [u8]; 2]) -> Self {
-        Self { range: RangeDecoder::new(range), bits: BitReader::new(bits) }
+    pub fn new([range, bits]: [&'a [u8]; 2], search: S) -> Self {
+        Self { choices: ChoiceDecoder::new(range, search), bits: BitReader::new(bits) }
     }
 
     #[inline(always)]
     pub fn finish(self) -> Result<(), Corrupt> {
-        self.range.finish().and(self.bits.finish())
+        self.choices.range.finish().and(self.bits.finish())
     }
 }
 
-impl Coder for Decoder<'_> {
+impl<S: Search> Coder for Decoder<'_, S> {
     const IS_ENCODER: bool = false;
 
     #[inline(always)]
     fn range(&mut self) -> &mut impl ChoiceCoder {
-        &mut self.range
+        &mut self.choices
     }
 
     #[inline(always)]
@@ -87,6 +87,10 @@ impl Coder for Decoder<'_> {
 
     #[inline(always)]
     fn check(&self) -> Result<(), Corrupt> {
-        if self.range.is_overrun() { Err(Corrupt("a JPEG stream is cut short")) } else { Ok(()) }
+        if self.choices.range.is_overrun() {
+            Err(Corrupt("a JPEG stream is cut short"))
+        } else {
+            Ok(())
+        }
     }
 }

@@ -25,6 +25,7 @@ use super::headers::{MAX_COMPONENTS, MAX_ROW_BLOCKS, Picture};
 use super::rows::{Band, Block};
 use crate::codec::Corrupt;
 use crate::codec::cpu::per_cpu;
+use crate::codec::odds::{self, Search};
 
 /// The memory that a stream of so many blocks needs.
 pub fn memory(blocks: usize) -> usize {
@@ -53,10 +54,20 @@ per_cpu! {
         blocks: &mut [Block],
         stream: [&[u8]; 2],
     ) -> Result<(), Corrupt> {
-        let mut coder = Decoder::new(stream);
-        code_bands(&mut coder, pictures, bands, blocks)?;
-        coder.finish()
+        avx2 => { read(Decoder::new(stream, odds::avx2_search()), pictures, bands, blocks) }
+        portable => { read(Decoder::new(stream, odds::portable_search), pictures, bands, blocks) }
     }
+}
+
+#[inline(always)]
+fn read(
+    mut coder: Decoder<'_, impl Search>,
+    pictures: &[Picture<'_>],
+    bands: &[Band],
+    blocks: &mut [Block],
+) -> Result<(), Corrupt> {
+    code_bands(&mut coder, pictures, bands, blocks)?;
+    coder.finish()
 }
 
 /// All that is learnt about one component.
