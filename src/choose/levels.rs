@@ -46,6 +46,9 @@ pub struct Level {
     pub main: Chain,
     /// The stage that removes long repeats from a block that has them, ahead of `bwt` or `quick`.
     pub repeat_remover: Option<Chain>,
+    /// Takes its place in source code, which has many repeats of a few lines. Removing those too saves up
+    /// to a quarter of the time to sort, and hardly changes the size. Records would grow by a tenth.
+    pub repeat_remover_for_source: Option<Chain>,
     /// Tried on an excerpt of the block.
     pub candidates: Vec<Candidate>,
     /// Whether a candidate that wins on the excerpt must also beat the main chain on the whole
@@ -125,7 +128,7 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
         ]),
         small_size: 128 * KIB,
         opening: opening(24, [8, 256], [6, 32]),
-        floats: FloatChains { exponents: chains(&["huffman:width=16"]), ..fast_base().floats },
+        floats: usual_floats(),
         records: usual_records(),
         entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
@@ -143,7 +146,7 @@ pub static LEVELS: [LazyLock<Level>; 9] = [
         saving_on_compressed: Some(48),
         confirms_winner: false,
         opening: opening(64, [96, 256], [5, 16]),
-        floats: FloatChains { exponents: chains(&["arith:model=order0"]), ..fast_base().floats },
+        floats: usual_floats(),
         records: strong_records(&[BWT_ARITH, "cm:set=light"], &[QUICK_LEARNER, BWT_ARITH]),
         ..strong_base()
     }),
@@ -202,6 +205,7 @@ fn fast_base() -> Level {
         cuts_by_content: false,
         main: Chain::known(LZ_FAST),
         repeat_remover: None,
+        repeat_remover_for_source: None,
         candidates: Vec::new(),
         confirms_winner: false,
         rival_on_twins: None,
@@ -233,6 +237,7 @@ fn bwt_base() -> Level {
         cuts_by_content: true,
         main: Chain::known(BWT_HUFFMAN),
         repeat_remover: Some(Chain::known("lz77:min=256")),
+        repeat_remover_for_source: Some(Chain::known("lz77:min=64")),
         small_size: 64 * KIB,
         quick: Chain::known(LZ),
         saving_on_compressed: Some(24),
@@ -259,6 +264,7 @@ fn strong_base() -> Level {
             (Suits::Rows, "delta:row=1:taps=32+arith"),
             (Suits::Records, "planes+bwt+arith"),
         ]),
+        repeat_remover_for_source: Some(Chain::known("lz77:min=96")),
         confirms_winner: true,
         small_size: 256 * KIB,
         saving_on_compressed: Some(64),
@@ -272,6 +278,11 @@ fn strong_base() -> Level {
         entries: Chain::known(LZ_OPTIMAL),
         ..bwt_base()
     }
+}
+
+/// A code for pairs of exponents wastes half as much on whole bits.
+fn usual_floats() -> FloatChains {
+    FloatChains { exponents: chains(&["huffman:width=16"]), ..fast_base().floats }
 }
 
 fn usual_records() -> Option<RecordChains> {

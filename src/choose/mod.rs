@@ -188,45 +188,39 @@ impl Chooser {
         starts: &[usize],
         layout: &mut Layout,
     ) -> BlockPlan {
-        let level = self.level();
         let packed = layout.survey.packed_in(range.clone(), &layout.sections);
-        // Taking a region out would move the code away from where its headers say that it is.
-        let has_code =
-            layout.sections.part(range.clone()).iter().any(|section| section.machine.is_some());
-        let regions = match self.chains.is_empty() && !has_code {
-            true => {
-                let inside = starts.iter().filter(|start| range.contains(start));
-                self.find_regions(
-                    &data[range.clone()],
-                    &Vec::from_iter(inside.map(|start| start - range.start)),
-                )
+        let regions = self.plan_regions(data, range.clone(), starts, &layout.sections);
+        let is_plain = packed.is_empty() && regions::total_len(&regions) < range.len() / 2;
+        if is_plain && self.chains.is_empty() && self.level().rationed.is_some() {
+            let slow_len = self.slow_len(data, range.clone(), starts, layout);
+            layout.allowance.account(slow_len.unwrap_or(range.len()), slow_len.is_some());
+            if let Some(len) = slow_len {
+                return layout.plan(range.start..range.start + len, true, packed);
             }
-            false => Vec::new(),
-        };
-        let may_ration = self.chains.is_empty()
-            && packed.is_empty()
-            && regions::total_len(&regions) < range.len() / 2;
-        let Some(slow) = level.rationed.as_ref().filter(|_| may_ration) else {
-            return BlockPlan { regions, ..layout.plan(range, false, packed) };
-        };
+        }
+        BlockPlan { regions, ..layout.plan(range, false, packed) }
+    }
+
+    /// How much of the start of a block gets the level's rationed chain.
+    fn slow_len(
+        &self,
+        data: &[u8],
+        range: Range<usize>,
+        starts: &[usize],
+        layout: &Layout,
+    ) -> Option<usize> {
+        let (level, slow) = (self.level(), self.level().rationed.as_ref()?);
         let cut_near = |len: usize| {
             let cut = range.start + len;
             let file = starts[..starts.partition_point(|&start| start <= cut)].last();
             let cut = file.copied().filter(|&start| cut - start < len / 4).unwrap_or(cut);
             layout.start_of_run(cut).saturating_sub(range.start)
         };
-        let slow_len = layout.allowance.affordable(range.len(), cut_near).filter(|&len| {
+        layout.allowance.affordable(range.len(), cut_near).filter(|&len| {
             let block = &data[range.start..][..len];
             let stats = BlockStats::of(block, stats::classify(block, level), self);
             ration::pays(slow, &shortlist::likely_chains(level, &stats), block, &stats)
-        });
-        let len = slow_len.unwrap_or(range.len());
-        layout.allowance.account(len, slow_len.is_some());
-        let regions = if slow_len.is_some() { Vec::new() } else { regions };
-        BlockPlan {
-            regions,
-            ..layout.plan(range.start..range.start + len, slow_len.is_some(), packed)
-        }
+        })
     }
 
     /// Codes one block, or gives `None` if it is best stored.

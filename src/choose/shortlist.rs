@@ -4,7 +4,7 @@
 use super::levels::{Candidate, Level, Suits};
 use super::programs::split_x86;
 use super::ration::MAX_SLOW_LEN;
-use super::stats::BlockStats;
+use super::stats::{BlockStats, Indentation};
 use crate::codec::{Chain, bwt, cm, delta, indent, lzm, planes};
 
 /// In 256ths of a block: with fewer long repeats, removing them does not pay for the pass.
@@ -141,9 +141,14 @@ fn adapted(chain: &Chain, removes_repeats: bool, level: &Level, stats: &BlockSta
     } else if chain.starts_with(&planes::CODEC) {
         chain.set_unless_explicit(planes::WIDTH, stats.record_width as u32);
     } else {
-        let removes_indentation = stats.is_indented && chain.starts_with(&bwt::CODEC);
-        chain = with_repeat_remover(&chain, removes_repeats, level);
-        if removes_indentation {
+        let indentation =
+            if chain.starts_with(&bwt::CODEC) { stats.indentation } else { Indentation::Little };
+        let is_source = indentation == Indentation::SourceCode && removes_repeats;
+        match level.repeat_remover_for_source.as_ref().filter(|_| is_source) {
+            Some(repeat_remover) => chain.prepend(repeat_remover),
+            None => chain = with_repeat_remover(&chain, removes_repeats, level),
+        }
+        if indentation != Indentation::Little {
             chain.prepend(&Chain::of(&indent::CODEC));
         }
     }

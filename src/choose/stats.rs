@@ -6,8 +6,8 @@ use super::levels::{Level, Suits};
 use super::probe::{PROBE_LEN, classify_cells};
 use super::repeats::long_repeats;
 use crate::codec::delta::SampleShape;
-use crate::codec::indent;
 use crate::codec::planes::record_width;
+use crate::codec::{bwt, indent};
 
 /// The most bytes that one probe stands for, at levels that cut by content and at the others.
 const DENSE_CELL_LEN: usize = 32 << 10;
@@ -15,6 +15,8 @@ const SPARSE_CELL_LEN: usize = 256 << 10;
 /// A short block has shorter cells, so that it still gets this many probes.
 const MIN_CELLS: usize = 8;
 const INDENTATION_PROBES: usize = 64;
+/// Source code has more parentheses than that, and more than it has tags and quotes.
+const MAX_BYTES_PER_PARENTHESIS: usize = 128;
 /// Text with more than one backslash in this many bytes is taken for LaTeX.
 const BYTES_PER_BACKSLASH: usize = 512;
 
@@ -38,8 +40,7 @@ pub struct BlockStats {
     pub record_width: usize,
     /// How much of the block repeats earlier bytes at length, in 256ths.
     pub long_repeats: usize,
-    /// Whether it is text with much indentation.
-    pub is_indented: bool,
+    pub indentation: Indentation,
 }
 
 /// The bytes of each class in `block`, by as many probes as the level affords.
@@ -48,10 +49,30 @@ pub fn classify(block: &[u8], level: &Level) -> ClassSizes {
     classify_cells(block, (block.len() / MIN_CELLS).clamp(PROBE_LEN, max_cell_len))
 }
 
-fn is_indented(block: &[u8], classes: &ClassSizes) -> bool {
-    let cells = block.chunks((block.len() / INDENTATION_PROBES).max(2 * PROBE_LEN));
-    classes.exceed_one_in(2, &[DataClass::Text])
-        && indent::pays(cells.map(|cell| &cell[..cell.len().min(2 * PROBE_LEN)]))
+/// What the indentation of a block shows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Indentation {
+    /// Too little to be worth removing.
+    Little,
+    /// That of XML, JSON or a table.
+    Data,
+    SourceCode,
+}
+
+impl Indentation {
+    fn of(block: &[u8], classes: &ClassSizes) -> Self {
+        let cells = block.chunks((block.len() / INDENTATION_PROBES).max(2 * PROBE_LEN));
+        let probes = cells.map(|cell| &cell[..cell.len().min(2 * PROBE_LEN)]);
+        if !classes.exceed_one_in(2, &[DataClass::Text]) || !indent::pays(probes.clone()) {
+            return Self::Little;
+        }
+        let count = |a, b| {
+            probes.clone().map(|probe| memchr::memchr2_iter(a, b, probe).count()).sum::<usize>()
+        };
+        let least = count(b'<', b'"')
+            .max(probes.clone().count() * 2 * PROBE_LEN / MAX_BYTES_PER_PARENTHESIS);
+        if count(b'(', b')') > least { Self::SourceCode } else { Self::Data }
+    }
 }
 
 impl BlockStats {
@@ -80,7 +101,12 @@ impl BlockStats {
             } else {
                 0
             },
-            is_indented: level.repeat_remover.is_some() && is_indented(block, &classes),
+            indentation: match level.main.contains(&bwt::CODEC)
+                || level.candidates.iter().any(|c| c.chain.starts_with(&bwt::CODEC))
+            {
+                true => Indentation::of(block, &classes),
+                false => Indentation::Little,
+            },
         }
     }
 

@@ -22,23 +22,24 @@ pub struct Block {
     recoded: Vec<Recoded>,
 }
 
-/// JPEG pictures or deflate streams that were taken apart, to be coded better.
+/// Pictures, streams, records or floats that were taken apart, to be coded better.
 #[derive(Clone, Debug)]
 pub struct Recoded(Opening);
 
 impl Recoded {
-    /// The stage that did it: "jpeg" or "inflate".
+    /// The stage that did it: "jpeg", "inflate", "base64", "columns" or "floats". More may follow.
     pub fn stage(&self) -> &'static str {
         self.0.stage
     }
 
-    /// How many deflate streams they lie in. Those of depth 0 lie in the block itself, and the sizes
+    /// How many deflate or base64 streams they lie in. Those of depth 0 lie in the block itself, and the sizes
     /// of the others are part of theirs.
     pub fn depth(&self) -> usize {
         self.0.depth
     }
 
-    /// How many there are, without those that repeat another.
+    /// How many pictures, streams, rows or numbers there are. A picture or a stream that repeats
+    /// another does not count.
     pub fn count(&self) -> u64 {
         self.0.count
     }

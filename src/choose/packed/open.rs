@@ -169,6 +169,7 @@ impl Chooser {
     ) -> Choice {
         let content_len: usize = parts.iter().map(|part| part.len()).sum();
         nesting.room = nesting.room.saturating_sub(rest.len() + script.len() + content_len);
+        plans.iter_mut().for_each(|plan| plan.is_minor = plan.len < size / MINOR_DIVISOR);
         nesting.depth += 1;
         if nesting.depth + regions::DEPTH > MAX_DEPTH {
             plans.iter_mut().chain([&mut rest_plan]).for_each(|plan| plan.regions.clear());
@@ -204,9 +205,7 @@ impl Chooser {
         let photos = photos.windows(2).map(|ends| &joined[ends[0]..ends[1]]);
         let pieces = photos.flat_map(|photo| photo.chunks(self.block_size()));
         plans.extend(pieces.map(|piece| plan_for(piece, block)));
-        for plan in &mut plans {
-            (plan.is_inflated, plan.is_minor) = (true, plan.len < block.len() / MINOR_DIVISOR);
-        }
+        plans.iter_mut().for_each(|plan| plan.is_inflated = true);
         (joined, starts, plans)
     }
 

@@ -5,8 +5,10 @@ use std::ops::Range;
 
 use super::{Region, Structure};
 use crate::choose::Chooser;
+use crate::choose::file_kind::has_program_signature;
+use crate::choose::programs::Sections;
 use crate::codec::columns::{Syntax, line_start};
-use crate::codec::floats::{self, FloatShape};
+use crate::codec::floats::FloatShape;
 
 /// The distance between probes. A short block has at least [`MIN_PROBES`], and the fast levels have
 /// no more than that unless one finds something.
@@ -20,19 +22,45 @@ const FILE_PULL: usize = 4 << 10;
 const MAX_STRAYS: usize = 2;
 /// A shorter region gains less than it loses by leaving its neighbours, unless it is most of its block.
 const MIN_REGION_LEN: usize = 64 << 10;
+/// A probe needs this many bytes.
 const MIN_BLOCK_LEN: usize = 2 << 10;
 /// A shorter table joins the others that have its separator.
 const MIN_TABLE_LEN: usize = 256 << 10;
 const MAX_REGIONS: usize = 24;
 
 impl Chooser {
+    /// The regions of the block that is this `range` of `data`. Programs have none: their tables of strings
+    /// and constants have much in common with the rest, and their code must stay where its headers say.
+    pub(in crate::choose) fn plan_regions(
+        &self,
+        data: &[u8],
+        range: Range<usize>,
+        starts: &[usize],
+        sections: &Sections,
+    ) -> Vec<Region> {
+        let has_code = sections.part(range.clone()).iter().any(|section| section.machine.is_some());
+        let starts = Vec::from_iter(
+            starts.iter().filter(|start| range.contains(start)).map(|start| start - range.start),
+        );
+        let block = &data[range];
+        let ends = starts.iter().copied().skip(1).chain([block.len()]);
+        let files = starts.iter().zip(ends).map(|(&start, end)| &block[start..end]);
+        let in_programs: usize =
+            files.filter(|file| has_program_signature(file)).map(<[u8]>::len).sum();
+        if has_code || in_programs > block.len() / 2 || !self.chains.is_empty() {
+            return Vec::new();
+        }
+        self.find_regions(block, &starts)
+    }
+
     /// The regions of `block`, the longest first. Files begin at the ascending offsets `starts`.
     pub(in crate::choose) fn find_regions(&self, block: &[u8], starts: &[usize]) -> Vec<Region> {
         if block.len() < MIN_BLOCK_LEN {
             return Vec::new();
         }
         let probe = |offset: usize| {
-            let floats = FloatShape::at(block, offset.min(block.len() - floats::PROBE_LEN));
+            let offset = offset.min(block.len() - MIN_BLOCK_LEN);
+            let floats = FloatShape::at(block, offset);
             let records = || {
                 self.level().records.as_ref().and_then(|_| Syntax::at_start_of(&block[offset..]))
             };

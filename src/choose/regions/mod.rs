@@ -81,7 +81,9 @@ impl Chooser {
             *bytes = joined(block, &region.ranges);
             *coded = match region.structure {
                 Structure::Floats(shape) => self.encode_floats(bytes, shape, workers),
-                Structure::Records(syntax) => self.encode_records(bytes, syntax, workers),
+                Structure::Records(syntax) => {
+                    self.encode_records(bytes, syntax, bytes.len() == block.len(), workers)
+                }
             };
         });
         tried.retain(|(_, _, coded)| coded.is_some());

@@ -16,7 +16,6 @@ const CLEAR_PERCENT: u64 = 76;
 const LOG_PENALTY: u64 = 18;
 /// In 256ths of a region. With this many long repeats, which no excerpt shows, no lead is clear.
 const MANY_REPEATS: usize = 24;
-const MIN_LONE_LEN: usize = 1 << 20;
 
 /// How a level codes records. Each list has the chains that are tried on that kind of part.
 pub struct RecordChains {
@@ -40,7 +39,14 @@ impl RecordChains {
 }
 
 impl Chooser {
-    pub(super) fn encode_records(&self, text: &[u8], syntax: Syntax, workers: &Workers) -> Choice {
+    /// If the region `is_alone` in its block, this may give what the main chain has made of it.
+    pub(super) fn encode_records(
+        &self,
+        text: &[u8],
+        syntax: Syntax,
+        is_alone: bool,
+        workers: &Workers,
+    ) -> Choice {
         let chains = self.level().records.as_ref()?;
         let rival = |text: &[u8]| {
             let stats = BlockStats::of(text, stats::classify(text, self.level()), self);
@@ -63,10 +69,7 @@ impl Chooser {
         }
         let coded = chains.encode(text, syntax, workers)?;
         match if is_clear { None } else { rival(text) } {
-            // A short region is better off with the rest of its block.
-            Some(rival) if rival.1.len() <= coded.1.len() => {
-                (text.len() >= MIN_LONE_LEN).then_some(rival)
-            }
+            Some(rival) if rival.1.len() <= coded.1.len() => is_alone.then_some(rival),
             _ => Some(coded),
         }
     }

@@ -20,6 +20,10 @@ use crate::workers::Workers;
 /// A shorter stream shares a part with others of its kind, since a part's model must be learnt anew.
 const MIN_OWN_PART_LEN: usize = 3 << 10;
 const MAX_PARTS: usize = 512;
+/// Text whose templates have more slots than this allows has too few rows that are alike. Its script would
+/// take much memory, and gain nothing.
+const MIN_BYTES_PER_SLOT: usize = 16;
+const FREE_SLOTS: usize = 4096;
 
 /// What a part holds, which says what chains are worth a trial on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +41,7 @@ pub struct Columns {
     pub kinds: Vec<PartKind>,
 }
 
-/// `None` if `text` has no value, or does not come back.
+/// `None` if `text` has no columns, or does not come back.
 pub fn encode(text: &[u8], syntax: Syntax, effort: Effort) -> Option<Columns> {
     let columns = Table::of(syntax.parse(text))?.write(effort);
     let Encoded { head, parts } = &columns.encoded;
@@ -83,6 +87,10 @@ impl<'a> Table<'a> {
 
     /// A column with only one word becomes part of its templates.
     fn of(Sheet { text, templates, rows, columns, .. }: Sheet<'a>) -> Option<Self> {
+        let slot_count: usize = templates.iter().map(|template| template.slots.len()).sum();
+        if slot_count > text.len() / MIN_BYTES_PER_SLOT + FREE_SLOTS {
+            return None;
+        }
         let mut count = 0;
         let fields = Vec::from_iter(columns.iter().map(|column| match column.words[..] {
             [] => Field::Literal(b""),

@@ -50,8 +50,10 @@ fn cost(integers: &[u64]) -> u64 {
         (extra, seconds, was_repeat) = (extra + extra_len, seconds + second_bits, age == 0);
     }
     let bits = |counts: &[u32]| entropy(counts) >> FRACTION_BITS;
-    let steady = bits(&tokens) + u64::from(seconds);
-    let shifting = bits(&ages[0]) + bits(&ages[1]) + bits(&unseen_tokens) + u64::from(age_bits);
+    let used = ..=usize::from(Code::of(integers.iter().copied().max().unwrap_or(0)).token);
+    let steady = bits(&tokens[used]) + u64::from(seconds);
+    let shifting =
+        bits(&ages[0]) + bits(&ages[1]) + bits(&unseen_tokens[used]) + u64::from(age_bits);
     steady.min(shifting) + u64::from(extra)
 }
 

@@ -215,7 +215,7 @@ fn the_longest_widest_and_deepest_records_come_back() {
         numbers().enumerate().map(|(key, number)| format!("\"{key}\":{{\"n\":{number}}},")),
     );
     for (text, syntax) in [
-        (wide.repeat(3), COMMAS),
+        (wide.repeat(6), COMMAS),
         (wide, Syntax::Log),
         (deep, Syntax::Json),
         (many_keys, Syntax::Json),

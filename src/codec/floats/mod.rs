@@ -9,7 +9,7 @@ mod shape;
 #[cfg(test)]
 mod tests;
 
-pub use self::shape::{FloatShape, PROBE_LEN};
+pub use self::shape::FloatShape;
 use super::cpu::per_cpu;
 use super::wire::{Cursor, put_bytes, put_varint};
 use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, Variant, buffer};

@@ -4,7 +4,7 @@
 //! close to one value that stands for an everyday magnitude, and the byte below it varies.
 
 /// The bytes that one judgement rests on.
-pub const PROBE_LEN: usize = 512;
+const PROBE_LEN: usize = 512;
 const LANES: usize = 8;
 /// The usual top bytes, without the sign: about 2^-90 to 2^50 in an f32, and any f16 from 2^-13 to 2^8.
 const USUAL_TOPS: std::ops::RangeInclusive<u8> = 0x0a..=0x5c;
@@ -12,6 +12,8 @@ const USUAL_TOPS: std::ops::RangeInclusive<u8> = 0x0a..=0x5c;
 const MAX_SPREAD: u8 = 14;
 /// Of its 64 bytes, the lane below the top has at least this many different ones.
 const MIN_VARIETY: u32 = 6;
+/// Of the bytes that UTF-8 text never has, a probe of bf16 has about 17.
+const MIN_BYTES_NOT_TEXT: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct FloatShape {
@@ -33,7 +35,13 @@ impl FloatShape {
 
     /// The shape of the probe near `offset`. The phase counts from the start of `data`.
     pub fn at(data: &[u8], offset: usize) -> Option<Self> {
-        let probe = data[offset / LANES * LANES..].first_chunk::<PROBE_LEN>()?.as_chunks().0;
+        let probe = data[offset / LANES * LANES..].first_chunk::<PROBE_LEN>()?;
+        // A lane of text may be all digits by chance.
+        if probe.iter().filter(|byte| matches!(byte, ..b'\t' | 0xf8..)).count() < MIN_BYTES_NOT_TEXT
+        {
+            return None;
+        }
+        let probe = probe.as_chunks().0;
         let is_top: [bool; LANES] = std::array::from_fn(|lane| holds_exponents(probe, lane));
         let fits = |&(width, top): &(usize, usize)| {
             // The byte below the top of an f64 is half exponent, and may pass for a top too.

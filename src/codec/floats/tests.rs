@@ -1,5 +1,5 @@
 use super::*;
-use crate::codec::testing::samples::{bf16_bytes, f32_bytes, weights};
+use crate::codec::testing::samples::{bf16_bytes, csv, f32_bytes, weights};
 use crate::codec::testing::{Rng, check_spec_examples, check_stage, decode_stage, hex};
 
 #[test]
@@ -41,8 +41,11 @@ fn finds_none_in_text_noise_or_small_integers() {
     let mut rng = Rng::new(1);
     let utf16 = rng.text(4000).into_iter().flat_map(|letter| [letter, 0]).collect();
     let integers = (0..4000).flat_map(|_| (rng.below(70_000) as u32).to_le_bytes()).collect();
-    for data in [rng.text(8000), rng.bytes(8000), vec![0; 8000], utf16, integers] {
-        assert_eq!(FloatShape::of(&data), None);
+    for data in [rng.text(8000), csv(400), rng.bytes(8000), vec![0; 8000], utf16, integers] {
+        assert_eq!(
+            (0..data.len()).step_by(8).find_map(|offset| FloatShape::at(&data, offset)),
+            None
+        );
     }
 }
 

@@ -50,7 +50,8 @@ impl Syntax {
         if is_arrays || count(b"\"") >= 8 && json::is_likely(probe) {
             return Some(Self::Json);
         }
-        if is_source_code(probe) {
+        let is_markup = count(b"<").min(count(b">")) > len / 64;
+        if is_markup || is_source_code(probe) {
             return None;
         }
         let is_numeric = digits > len / 16;
