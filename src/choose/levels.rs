@@ -47,7 +47,7 @@ pub struct Level {
     /// The stage that removes long repeats from a block that has them, ahead of `bwt` or `quick`.
     pub repeat_remover: Option<Chain>,
     /// Takes its place in source code, which has many repeats of a few lines. Removing those too saves up
-    /// to a quarter of the time to sort, and hardly changes the size. Records would grow by a tenth.
+    /// to a quarter of the time to sort, and costs about half a percent. Records would grow by a fifth.
     pub repeat_remover_for_source: Option<Chain>,
     /// Tried on an excerpt of the block.
     pub candidates: Vec<Candidate>,
@@ -237,7 +237,7 @@ fn bwt_base() -> Level {
         cuts_by_content: true,
         main: Chain::known(BWT_HUFFMAN),
         repeat_remover: Some(Chain::known("lz77:min=256")),
-        repeat_remover_for_source: Some(Chain::known("lz77:min=64")),
+        repeat_remover_for_source: Some(Chain::known("lz77:min=48")),
         small_size: 64 * KIB,
         quick: Chain::known(LZ),
         saving_on_compressed: Some(24),

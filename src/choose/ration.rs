@@ -50,5 +50,8 @@ impl Allowance {
 
 /// Whether `slow` saves enough of an excerpt of `block`, beyond what each of `rivals` saves.
 pub fn pays(slow: &Chain, rivals: &[Chain], block: &[u8], stats: &BlockStats) -> bool {
-    !stats.is_mostly_compressed() && trial::saves_one_in(SAVING_DIVISOR, slow, rivals, block, stats)
+    // The chain is at its slowest on samples.
+    !stats.is_mostly_compressed()
+        && !stats.is_mostly_samples()
+        && trial::saves_one_in(SAVING_DIVISOR, slow, rivals, block, stats)
 }

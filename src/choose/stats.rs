@@ -125,6 +125,10 @@ impl BlockStats {
         self.is_deflated || self.classes[DataClass::Compressed] > self.size / 2
     }
 
+    pub fn is_mostly_samples(&self) -> bool {
+        self.classes[DataClass::Samples] > self.size / 2
+    }
+
     /// Whether a compressed block has long repeats or plain stretches, which an excerpt may miss.
     pub fn has_redundancy(&self) -> bool {
         self.long_repeats > 0 || self.classes[DataClass::Compressed] < self.size
