@@ -12,7 +12,7 @@ static CHAIN: LazyLock<cz::Chain> = LazyLock::new(|| {
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let options = cz::WriteOptions::new().threads(1);
     // A stage alone is quick. The chooser looks only into longer blocks, and short ones make its survey wait.
-    let (options, input) = match input.len() % 32 {
+    let (options, input) = match input.len() % 128 {
         0 => (options.level(1), input.repeat(4)),
         1 => (options.level(6), input.repeat(2)),
         2 => (options.level(6).block_size(2500), input.repeat(2)),

@@ -8,6 +8,9 @@ use super::programs::Sections;
 use super::ration::Allowance;
 use super::regions::Region;
 
+/// A part that is its block divided by this, or smaller, is *minor*.
+const MINOR_DIVISOR: usize = 8;
+
 #[derive(Debug, Default)]
 pub struct Layout {
     pub(super) sections: Sections,
@@ -28,6 +31,8 @@ pub struct BlockPlan {
     pub(super) is_slow: bool,
     pub(super) packed: Packed,
     pub(super) regions: Vec<Region>,
+    /// Whether memory is too short for regions, also in what its streams hold.
+    pub(super) is_frugal: bool,
     /// Whether it is a small part of a block, on which not every chain is worth a trial.
     pub(super) is_minor: bool,
     /// Whether it was inflated, and so may be far larger than the bytes that it stands for.
@@ -37,9 +42,19 @@ pub struct BlockPlan {
 }
 
 impl BlockPlan {
-    /// Leaves its pictures, streams and regions as they are, which takes less memory.
-    pub fn keep_whole(&mut self) {
-        (self.packed, self.regions) = Default::default();
+    /// For `len` bytes, of which nothing more is known, in a block of `block_len`.
+    pub(super) fn for_part(len: usize, block_len: usize) -> Self {
+        Self { len, is_minor: len < block_len / MINOR_DIVISOR, ..Self::default() }
+    }
+
+    /// Makes it take less memory, and says whether it could. The first call gives up its regions, and the
+    /// second leaves its pictures and streams as they are.
+    pub fn economise(&mut self) -> bool {
+        if !std::mem::replace(&mut self.is_frugal, true) {
+            self.regions.clear();
+            return true;
+        }
+        !std::mem::take(&mut self.packed).is_empty()
     }
 }
 
@@ -91,6 +106,7 @@ impl Layout {
             is_slow,
             packed,
             regions: Vec::new(),
+            is_frugal: false,
             is_minor: false,
             is_inflated: false,
             is_increment: false,

@@ -46,7 +46,7 @@ pub struct Level {
     pub main: Chain,
     /// The stage that removes long repeats from a block that has them, ahead of `bwt` or `quick`.
     pub repeat_remover: Option<Chain>,
-    /// Takes its place in source code, which has many repeats of a few lines. Removing those too saves up
+    /// The repeat remover for source code, which has many repeats of a few lines. Removing those too saves up
     /// to a quarter of the time to sort, and costs about half a percent. Records would grow by a fifth.
     pub repeat_remover_for_source: Option<Chain>,
     /// Tried on an excerpt of the block.

@@ -123,9 +123,7 @@ impl Chooser {
         match self.for_increment(plan) {
             Some(quick) => quick.memory(size).max(self.memory(size)),
             None => {
-                self.memory(size)
-                    + self.memory_to_open(size, &plan.packed)
-                    + regions::memory(&plan.regions)
+                self.memory(size) + self.memory_to_open(size, plan) + regions::memory(&plan.regions)
             }
         }
     }
@@ -229,7 +227,7 @@ impl Chooser {
             return quick.encode(block, plan, workers);
         }
         if self.chains.is_empty() {
-            let nesting = &mut Nesting::of_frame(self, block.len());
+            let nesting = &mut Nesting::of_frame(self, plan, block.len());
             return self.encode_opened(block, plan, nesting, workers);
         }
         let coded = |chain: &Chain| {
@@ -245,8 +243,13 @@ impl Chooser {
     /// Codes a block by what shows on its surface.
     fn encode_plain(&self, block: &[u8], plan: &BlockPlan, workers: &Workers) -> Choice {
         let as_one = || self.encode_as_one(block, plan, workers);
-        match self.encode_regions(block, plan, workers) {
-            Some(coded) if self.exhaustive => trial::smallest([coded].into_iter().chain(as_one())),
+        // What twins have in common shows in no excerpt.
+        let is_in_doubt = plan.has_twins && regions::total_len(&plan.regions) > block.len() / 2;
+        let code_rest = |rest: &[u8], plan: &BlockPlan| self.encode_as_one(rest, plan, workers);
+        match self.encode_regions(block, plan, code_rest, workers) {
+            Some(coded) if self.exhaustive || is_in_doubt => {
+                trial::smallest([coded].into_iter().chain(as_one()))
+            }
             coded => coded.or_else(as_one),
         }
     }

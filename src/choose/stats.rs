@@ -15,7 +15,7 @@ const SPARSE_CELL_LEN: usize = 256 << 10;
 /// A short block has shorter cells, so that it still gets this many probes.
 const MIN_CELLS: usize = 8;
 const INDENTATION_PROBES: usize = 64;
-/// Source code has more parentheses than that, and more than it has tags and quotes.
+/// Source code has a parenthesis at least this often, and more of them than of tags and quotes.
 const MAX_BYTES_PER_PARENTHESIS: usize = 128;
 /// Text with more than one backslash in this many bytes is taken for LaTeX.
 const BYTES_PER_BACKSLASH: usize = 512;

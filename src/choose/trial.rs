@@ -73,11 +73,8 @@ pub fn best_for_branch(chains: &[Chain], part: &[u8], workers: &Workers) -> Choi
         return best_on(part);
     }
     let best = best_on(&aligned_excerpt(part, len, MIN_EXCERPT_LEN, 1)).map(|(chain, _)| chain);
-    best_on_whole(
-        best.as_slice().first().or(chains.first()).map_or(&[], std::slice::from_ref),
-        part,
-        workers,
-    )
+    let chain = best.or_else(|| chains.first().cloned())?;
+    chain.encode_with(part, workers).map(|coded| (chain, coded))
 }
 
 /// The bytes that `raw` takes after this choice.

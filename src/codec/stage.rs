@@ -26,6 +26,21 @@ pub struct Codec {
     pub finds: Finds,
 }
 
+impl Codec {
+    /// Whether `head` and `parts` decode to `raw`, with the default settings. A stage that reads much
+    /// into its input proves so that it has lost nothing.
+    pub fn gives_back<'a>(
+        &self,
+        head: &[u8],
+        parts: impl IntoIterator<Item = &'a [u8]>,
+        raw: &[u8],
+    ) -> bool {
+        let (parts, workers) = (parts.into_iter().map(Cow::Borrowed).collect(), &Workers::new(1));
+        (self.decode)(Coded { head, parts, size: raw.len(), workers }, Settings::default())
+            .is_ok_and(|decoded| decoded == raw)
+    }
+}
+
 /// What decoding takes beyond [`Codec::memory`], from the untrusted head, the size of the stage's
 /// input, and the sizes of the branches.
 pub type BranchMemory = fn(&[u8], usize, &[usize]) -> u64;

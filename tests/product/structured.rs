@@ -97,3 +97,27 @@ fn wrappers_nest_as_deep_as_the_format_allows() {
         );
     }
 }
+
+#[test]
+fn neighbours_in_one_block_do_not_hide_each_other() {
+    let (s, mut rng) = (Scratch::new(), Rng::new(2));
+    s.write("table", samples::csv(6000));
+    s.write("mail", samples::mail(&rng.bytes(30_000)));
+    s.write("stream", zlib(&rng.text(100_000)));
+    s.ok("cp $DATA/packed/optimized.jpg picture; cz create a.cz picture table
+          cat mail stream >both; cz <both >b.cz; cz -d <b.cz | cmp - both
+          cz extract a.cz -C out; cmp out/picture picture; cmp out/table table");
+    for (name, stage) in
+        [("a.cz", "jpeg"), ("a.cz", "columns"), ("b.cz", "base64"), ("b.cz", "inflate")]
+    {
+        assert!(recoded(&s, name, stage) > 5000, "{stage}");
+    }
+}
+
+#[test]
+fn indented_base64_is_decoded_in_blocks_that_cannot_grow() {
+    let s = Scratch::new();
+    s.write("in", samples::base64(&Rng::new(3).bytes(600_000), 64, "\n            "));
+    s.ok("cz --block-size 128K <in >a.cz; cz -d <a.cz | cmp - in");
+    assert!(s.read("a.cz").len() < 603_000 && s.json("cz inspect --json a.cz").len() < 12);
+}

@@ -109,9 +109,9 @@ impl<W: Write> Writer<W> {
                 self.index_names(&records)?;
             }
             job.plan.is_increment = self.frames.snapshot.is_some_and(|fields| fields.earlier > 0);
-            if job.cost(end - from, &self.options).memory > self.resources.memory.0 {
-                job.plan.keep_whole();
-            }
+            while job.cost(end - from, &self.options).memory > self.resources.memory.0
+                && job.plan.economise()
+            {}
             let cost = job.cost(end - from, &self.options);
             self.resources.memory.check(cost.memory)?;
             self.wait_for_room(cost)?;

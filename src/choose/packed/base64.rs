@@ -37,7 +37,7 @@ impl Chooser {
         let script = decoded.proven_script(block, &starts, &parts).filter(|_| !parts.is_empty())?;
         let Decoded { head, rest, .. } = decoded;
 
-        let rest_plan = self.plan_alone(&rest, block);
+        let rest_plan = self.plan_alone(&rest, block, is_large);
         let taken = Taken { head: &head, rest: (&rest, rest_plan), script: &script, parts, plans };
         self.encode_taken(
             Chain::of(&base64::CODEC),

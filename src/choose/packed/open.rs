@@ -22,8 +22,6 @@ const MANY_REPEATS: usize = 16;
 /// gain little there. They get the chains of the last level that does without it.
 const BULKY_RATIO: usize = 5;
 const BULKY_LEVEL: u8 = 7;
-/// A part that is its block divided by this, or smaller, is *minor*.
-const MINOR_DIVISOR: usize = 8;
 /// Pixels are judged by this many probes. A smaller photo does not pay for `delta`'s tables.
 const PHOTO_PROBES: usize = 16;
 const MIN_PHOTO_LEN: usize = 24 << 10;
@@ -38,13 +36,15 @@ pub struct Nesting {
     pub(super) room: usize,
     /// The photos that may still get a branch of their own.
     photos: usize,
+    /// Whether there is the memory for regions in what is opened.
+    has_regions: bool,
 }
 
 impl Nesting {
-    pub fn of_frame(chooser: &Chooser, size: usize) -> Self {
+    pub fn of_frame(chooser: &Chooser, plan: &BlockPlan, size: usize) -> Self {
         let max_ratio = chooser.level().opening.map_or(0, |opening| opening.max_ratio);
         let room = size.saturating_mul(max_ratio + 2).min(max_branch_bytes(size) / 8 * 7);
-        Self { depth: 0, room, photos: MAX_PHOTOS }
+        Self { depth: 0, room, photos: MAX_PHOTOS, has_regions: !plan.is_frugal }
     }
 }
 
@@ -60,7 +60,8 @@ pub(super) struct Taken<'a> {
 
 impl Chooser {
     /// What opening the items of a block of `size` bytes takes, beyond [`Self::memory`].
-    pub(in crate::choose) fn memory_to_open(&self, size: usize, packed: &Packed) -> u64 {
+    pub(in crate::choose) fn memory_to_open(&self, size: usize, plan: &BlockPlan) -> u64 {
+        let packed = &plan.packed;
         if packed.is_empty() || !self.chains.is_empty() {
             return 0;
         }
@@ -70,8 +71,11 @@ impl Chooser {
         let for_pictures = (jpeg::CODEC.memory)(size.max(inner), Default::default()).encode as u64;
         // Two threads may each code a part.
         let for_parts = self.memory(inner) + self.memory(inner.min(content - inner).max(inner / 2));
-        let for_streams =
-            (2 * size + content) as u64 + for_parts.max(inflate::memory_for(content) as u64);
+        // What the contents are is not known yet, and they may all be records.
+        let for_regions =
+            if plan.is_frugal { 0 } else { regions::most_memory(content.min(2 * inner)) };
+        let for_streams = (2 * size + content) as u64
+            + (for_parts + for_regions).max(inflate::memory_for(content) as u64);
         if content == 0 { for_pictures } else { for_streams.max(for_pictures + content as u64) }
     }
 
@@ -87,7 +91,13 @@ impl Chooser {
         let decoded = self.decode_base64(block, &plan.packed, nesting, workers);
         let inflated = decoded.or_else(|| self.inflate(block, &plan.packed, nesting, workers));
         let Some(opened) = inflated.or_else(|| {
-            has_pictures.then(|| self.recode_pictures(block, &plan.packed, workers))?
+            let code_rest = |rest: &[u8], of_rest: &BlockPlan| {
+                self.recode_pictures(rest, &plan.packed, workers)
+                    .or_else(|| self.encode_plain(rest, of_rest, workers))
+            };
+            let by_regions =
+                has_pictures.then(|| self.encode_regions(block, plan, code_rest, workers))?;
+            by_regions.or_else(|| self.recode_pictures(block, &plan.packed, workers))
         }) else {
             return self.encode_plain(block, plan, workers);
         };
@@ -109,7 +119,7 @@ impl Chooser {
         let encoded = jpeg::encode(block, workers);
         let rest = encoded.parts.first().filter(|rest| rest.len() < block.len())?;
         let packed = Packed { deflated_len: packed.deflated_len, ..Packed::default() };
-        let plan = BlockPlan { packed, ..plan_for(rest, block) };
+        let plan = BlockPlan { packed, ..BlockPlan::for_part(rest.len(), block.len()) };
         let mut chains = self.finalists(rest, stats::classify(rest, self.level()), &plan);
         if chains.is_empty() {
             chains.push(self.level().quick.clone());
@@ -148,7 +158,7 @@ impl Chooser {
         let plan = BlockPlan {
             packed: left,
             regions: self.find_regions(rest, &[]),
-            ..plan_for(rest, block)
+            ..BlockPlan::for_part(rest.len(), block.len())
         };
         let is_bulky = joined.len() / BULKY_RATIO > block.len() - rest.len();
         let is_favoured = streams.iter().any(|stream| stream.is_favoured);
@@ -169,9 +179,11 @@ impl Chooser {
     ) -> Choice {
         let content_len: usize = parts.iter().map(|part| part.len()).sum();
         nesting.room = nesting.room.saturating_sub(rest.len() + script.len() + content_len);
-        plans.iter_mut().for_each(|plan| plan.is_minor = plan.len < size / MINOR_DIVISOR);
+        plans
+            .iter_mut()
+            .for_each(|plan| plan.is_minor = BlockPlan::for_part(plan.len, size).is_minor);
         nesting.depth += 1;
-        if nesting.depth + regions::DEPTH > MAX_DEPTH {
+        if !nesting.has_regions || nesting.depth + regions::DEPTH > MAX_DEPTH {
             plans.iter_mut().chain([&mut rest_plan]).for_each(|plan| plan.regions.clear());
         }
         let coded_rest = self.encode_opened(rest, &rest_plan, nesting, workers);
@@ -204,7 +216,7 @@ impl Chooser {
         let mut plans = self.plan_contents(&joined[..photos[0]], others.to_vec(), true);
         let photos = photos.windows(2).map(|ends| &joined[ends[0]..ends[1]]);
         let pieces = photos.flat_map(|photo| photo.chunks(self.block_size()));
-        plans.extend(pieces.map(|piece| plan_for(piece, block)));
+        plans.extend(pieces.map(|piece| BlockPlan::for_part(piece.len(), block.len())));
         plans.iter_mut().for_each(|plan| plan.is_inflated = true);
         (joined, starts, plans)
     }
@@ -230,12 +242,18 @@ impl Chooser {
         coded
     }
 
-    /// The plan for a `part` of `block` that is to stay in one piece.
-    pub(super) fn plan_alone(&self, part: &[u8], block: &[u8]) -> BlockPlan {
+    /// The plan for a `part` of `block` that is to stay in one piece, in an input that may be large.
+    pub(super) fn plan_alone(&self, part: &[u8], block: &[u8], is_large: bool) -> BlockPlan {
         let mut layout = Layout::default();
+        layout.survey.is_later = is_large;
         self.survey(part, &[], &mut layout, More::Nothing);
+        layout.survey.favour(&[0, part.len()], More::Nothing);
         let packed = layout.survey.packed_in(0..part.len(), &layout.sections);
-        BlockPlan { packed, regions: self.find_regions(part, &[]), ..plan_for(part, block) }
+        BlockPlan {
+            packed,
+            regions: self.find_regions(part, &[]),
+            ..BlockPlan::for_part(part.len(), block.len())
+        }
     }
 
     /// Cuts the contents into blocks, as the writer would cut files that begin at `starts`, in an input
@@ -258,15 +276,6 @@ impl Chooser {
             }
         }
         plans
-    }
-}
-
-/// The plan for a `part` of `block` of which nothing more is known.
-fn plan_for(part: &[u8], block: &[u8]) -> BlockPlan {
-    BlockPlan {
-        len: part.len(),
-        is_minor: part.len() < block.len() / MINOR_DIVISOR,
-        ..BlockPlan::default()
     }
 }
 

@@ -87,19 +87,27 @@ impl Chooser {
             next.copied().or((more == More::Nothing).then_some(data.len()))
         };
         let (survey, block_size) = (&mut layout.survey, self.block_size());
+        // An item that starts in the first block that would be cut, and that no block can hold.
+        let is_stuck = |start: usize| more == More::Data && start < block_size / 64;
         loop {
             // The last deflate block of a piece, and its window, should still fit in one block.
             let in_stream = max_ratio
                 .and_then(|ratio| survey.find_streams(data, block_size / 8 * 7, ratio, end_of));
             let in_picture = (opening.is_some() || is_given(&jpeg::CODEC))
                 .then(|| survey.find_pictures(data, end_of));
-            let in_run = opening.and_then(|_| survey.find_runs(data, block_size / 8 * 7, more));
+            let in_run = opening.and_then(|_| {
+                let piece_len = block_size / 8 * 7;
+                match survey.find_runs(data, piece_len, more) {
+                    // Unlike a stream, base64 can end anywhere.
+                    Some(start) if is_stuck(start) => {
+                        survey.find_runs(data, piece_len, More::Nothing)
+                    }
+                    unfinished => unfinished,
+                }
+            });
             survey.items.sort_by_key(|item| item.bytes.start);
             match [in_stream, in_picture.flatten(), in_run].into_iter().flatten().min() {
-                // It starts in the first block that would be cut, and no block can hold it.
-                Some(start) if more == More::Data && start < block_size / 64 => {
-                    survey.skip_to(start + 1)
-                }
+                Some(start) if is_stuck(start) => survey.skip_to(start + 1),
                 unfinished => return unfinished,
             }
         }

@@ -58,12 +58,12 @@ impl Chooser {
         if block.len() < MIN_BLOCK_LEN {
             return Vec::new();
         }
+        // The columns of a block that has grown would take too much memory.
+        let has_columns = self.level().records.is_some() && block.len() <= self.block_size();
         let probe = |offset: usize| {
             let offset = offset.min(block.len() - MIN_BLOCK_LEN);
             let floats = FloatShape::at(block, offset);
-            let records = || {
-                self.level().records.as_ref().and_then(|_| Syntax::at_start_of(&block[offset..]))
-            };
+            let records = || has_columns.then(|| Syntax::at_start_of(&block[offset..]))?;
             floats.map(Structure::Floats).or_else(|| records().map(Structure::Records))
         };
         let offsets = |step: usize| (step / 2..block.len()).step_by(step);
@@ -71,8 +71,13 @@ impl Chooser {
         if !self.level().cuts_by_content && offsets(few).all(|offset| probe(offset).is_none()) {
             return Vec::new();
         }
-        let mut probes =
-            Vec::from_iter(offsets(STEP.min(few)).map(|offset| (offset, probe(offset))));
+        let mut offsets = Vec::from_iter(offsets(STEP.min(few)));
+        // Other files may lie between the ends of the block and the nearest probes.
+        if starts.iter().any(|start| (1..offsets[0]).contains(start)) {
+            offsets.insert(0, 0);
+        }
+        offsets.extend(starts.last().filter(|&start| Some(start) > offsets.last()));
+        let mut probes = Vec::from_iter(offsets.into_iter().map(|offset| (offset, probe(offset))));
         overrule_strays(&mut probes);
 
         let (mut runs, mut start) = (Vec::new(), 0);

@@ -36,13 +36,12 @@ fn encode(
     workers: &Workers,
 ) -> Choice {
     let chains_for = |plane: usize| if plane + 1 == shape.width { exponents } else { others };
-    with_branches(
-        Chain::of(&floats::CODEC),
-        &floats::encode(numbers, shape),
-        numbers.len(),
-        chains_for,
-        workers,
-    )
+    let planes = floats::encode(numbers, shape);
+    let is_proven =
+        floats::CODEC.gives_back(&planes.head, planes.parts.iter().map(Vec::as_slice), numbers);
+    is_proven.then(|| {
+        with_branches(Chain::of(&floats::CODEC), &planes, numbers.len(), chains_for, workers)
+    })?
 }
 
 impl Chooser {

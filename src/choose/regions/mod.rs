@@ -22,8 +22,6 @@ use crate::workers::Workers;
 
 /// The most branches that lie inside one another in the node for a block with regions.
 pub const DEPTH: usize = 2;
-/// What is left beside the regions is *minor* if it is the block divided by this, or smaller.
-const MINOR_DIVISOR: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Structure {
@@ -52,10 +50,16 @@ pub fn total_len(regions: &[Region]) -> usize {
 
 /// What coding `regions` takes, beyond [`Chooser::memory`]. Their copies and their results are held.
 pub fn memory(regions: &[Region]) -> u64 {
-    let records = regions.iter().filter(|region| matches!(region.structure, Structure::Records(_)));
-    let for_columns =
-        |region: &Region| (columns::CODEC.memory)(region.len(), Default::default()).encode as u64;
-    records.map(for_columns).sum::<u64>() + 2 * total_len(regions) as u64
+    let memory = |region: &Region| match region.structure {
+        Structure::Records(_) => most_memory(region.len()),
+        Structure::Floats(_) => 3 * region.len() as u64,
+    };
+    regions.iter().map(memory).sum()
+}
+
+/// The same for `len` bytes of any structure.
+pub fn most_memory(len: usize) -> u64 {
+    (columns::CODEC.memory)(len, Default::default()).encode as u64 + 2 * len as u64
 }
 
 fn joined<'a>(block: &'a [u8], ranges: &[Range<usize>]) -> Cow<'a, [u8]> {
@@ -73,6 +77,7 @@ impl Chooser {
         &self,
         block: &[u8],
         plan: &BlockPlan,
+        code_rest: impl FnOnce(&[u8], &BlockPlan) -> Choice,
         workers: &Workers,
     ) -> Choice {
         let mut tried =
@@ -97,20 +102,23 @@ impl Chooser {
         let gaps =
             Vec::from_iter(runs.iter().filter(|(part, _)| *part == 0).map(|(_, gap)| gap.clone()));
         let rest = joined(block, &gaps);
-        let is_minor = plan.is_minor || rest.len() < block.len() / MINOR_DIVISOR;
+        let head = regions::head(runs.into_iter().map(|(part, range)| (part, range.len())));
+        let parts = [&rest[..]].into_iter().chain(tried.iter().map(|(_, bytes, _)| &bytes[..]));
+        if !regions::CODEC.gives_back(&head, parts, block) {
+            return None;
+        }
+        let of_rest = BlockPlan::for_part(rest.len(), block.len());
         let plan = BlockPlan {
-            len: rest.len(),
-            is_minor,
+            is_minor: plan.is_minor || of_rest.is_minor,
             is_inflated: plan.is_inflated,
-            ..BlockPlan::default()
+            has_twins: plan.has_twins,
+            ..of_rest
         };
-        let coded_rest =
-            if rest.is_empty() { None } else { self.encode_plain(&rest, &plan, workers) };
+        let coded_rest = if rest.is_empty() { None } else { code_rest(&rest, &plan) };
         let mut branches = vec![CodedPart::branch(&rest, coded_rest)];
         branches.extend(
             tried.iter_mut().map(|(_, bytes, coded)| CodedPart::branch(bytes, coded.take())),
         );
-        let head = regions::head(runs.into_iter().map(|(part, range)| (part, range.len())));
         within_limits(Chain::of(&regions::CODEC), node(&head, &branches, block.len())?, block.len())
     }
 }

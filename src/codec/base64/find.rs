@@ -11,8 +11,8 @@ const MIN_LINE_LEN: usize = 40;
 const WORD_LEN: usize = MIN_LINE_LEN / 2;
 /// The text between two lines may be indentation, or the quotes and escapes of JSON.
 const MAX_BREAK_LEN: usize = 48;
-/// Hex, DNA and proteins use fewer of the 64 digits than this.
-const MIN_VARIETY: u32 = 48;
+/// Base64 of mere numbers uses about half of the 64 digits. Hex uses fewer than this.
+const MIN_VARIETY: u32 = 26;
 
 /// For each digit, a bit by its value. The two that URLs have in place of `+` and `/` follow those.
 static BITS: [u128; 256] = {
@@ -63,7 +63,7 @@ impl RunFinder {
                 continue;
             };
             let (end, variety) = lines.end(bytes, piece_len.max(2 * MIN_RUN_LEN));
-            let is_varied = variety.count_ones() >= MIN_VARIETY;
+            let is_varied = is_varied(variety);
             if is_varied && !is_all && bytes.len() - end <= MAX_BREAK_LEN {
                 self.position = lines.start;
                 return true;
@@ -83,6 +83,13 @@ impl RunFinder {
 
 fn is_digit(byte: u8) -> bool {
     BITS[usize::from(byte)] != 0
+}
+
+/// Whether a `set` of digits is like base64's. DNA, proteins and base32 lack capitals, small letters or numerals.
+fn is_varied(set: u128) -> bool {
+    let classes =
+        [(0, 26), (26, 26), (52, 10)].map(|(first, count)| set >> first & ((1 << count) - 1));
+    set.count_ones() >= MIN_VARIETY && !classes.contains(&0)
 }
 
 fn is_url_safe(set: u128) -> bool {
@@ -149,7 +156,9 @@ impl<'a> Lines<'a> {
         let (mut count, mut variety) = line_at(self.start, self.line_len);
         let mut end = self.start + count;
         // A piece ends after a whole group of four digits.
-        while (count < piece_len || count % 4 != 0) && bytes[end..].starts_with(self.line_break) {
+        while (end - self.start < piece_len || count % 4 != 0)
+            && bytes[end..].starts_with(self.line_break)
+        {
             let (len, set) = line_at(end + self.line_break.len(), self.line_len);
             // After the last full line, a boundary such as `--end--` may pass for a short one.
             if len == 0 || len < self.line_len && is_url_safe(set) && !is_url_safe(variety) {

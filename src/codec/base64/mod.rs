@@ -18,7 +18,6 @@ pub use self::find::{Run, RunFinder};
 use super::splice::{Splicer, Splices, WRONG_MADE_SIZE};
 use super::wire::{Cursor, put_bytes, put_signed, put_varint};
 use super::{Codec, Coded, Corrupt, Encoded, Finds, Memory, buffer};
-use crate::workers::Workers;
 
 pub static CODEC: Codec = Codec {
     id: 23,
@@ -112,9 +111,7 @@ impl Decoded {
             last_end = start + content.len();
         }
         let all = [&self.rest[..], &script].into_iter().chain(parts.iter().copied());
-        let (parts, workers) = (all.map(Cow::Borrowed).collect(), &Workers::new(1));
-        let decoded = decode(Coded { head: &self.head, parts, size: raw.len(), workers }).ok()?;
-        (decoded == raw).then_some(script)
+        CODEC.gives_back(&self.head, all, raw).then_some(script)
     }
 }
 

@@ -43,6 +43,13 @@ fn every_byte_is_found_in_each_wrapping() {
 }
 
 #[test]
+fn base64_of_mere_numbers_is_found() {
+    let numbers =
+        String::from_iter((0..900).map(|number| format!("{number},{}.5\n", number * 7 % 100)));
+    assert!(contents(&mail(numbers.as_bytes())) == numbers.as_bytes());
+}
+
+#[test]
 fn dna_hex_and_prose_are_left_alone() {
     let mut rng = Rng::new(2);
     for letters in [&b"ACGTacgtN"[..], b"ACDEFGHIKLMNPQRSTVWY", b"0123456789abcdefABCDEF"] {
@@ -66,6 +73,7 @@ fn a_long_run_that_comes_bit_by_bit_is_cut_between_whole_bytes() {
         mail(&content),
         base64(&content, usize::MAX, "").into_bytes(),
         base64(&content, 70, "\n").into_bytes(),
+        base64(&content, 64, "\n            ").into_bytes(),
     ] {
         let (mut finder, mut runs) = (RunFinder::default(), Vec::new());
         for end in (0..text.len()).step_by(7001).chain([text.len()]) {

@@ -174,7 +174,7 @@ fn dictionary_pays(typed: &Typed<'_>, entries: &[u32], ranks: &[u32], ids: &[u32
             + bits(ids, false, &|id| typed.readings[id].1)
             + TEXT_BITS * texts as u64
     };
-    // Ranks cannot be terms, so they must be clearly better.
+    // A dictionary's indexes cannot be subtracted from other columns, so it must be clearly better.
     let with_dictionary = bits(ids, false, &|id| ranks[id].into()) + direct_bits(entries);
     with_dictionary + with_dictionary / 16 < direct_bits(ids)
 }

@@ -41,12 +41,15 @@ impl Head {
     }
 }
 
-/// A value is held in two series, and once more while its own is sorted. An escape may bring two
+/// A value is held in two series, and once more while its own is sorted, which also takes counts. An escape may bring two
 /// fields, or a pattern. A head that will be rejected takes nothing.
 pub fn memory(head: &[u8], size: usize, part_sizes: &[usize]) -> u64 {
     let head = Head::read(head, size, part_sizes.first().copied().unwrap_or(0));
     head.map_or(0, |Head { rows, values, columns, escapes, .. }| {
-        48 * (rows + values) as u64 + 256 * escapes as u64 + 512 * columns as u64
+        48 * (rows + values) as u64
+            + (16 * values as u64).min(4 << 20)
+            + 256 * escapes as u64
+            + 512 * columns as u64
     })
 }
 

@@ -4,18 +4,16 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::column::{Built, Column, Dictionary};
-use super::decode::decode;
 use super::estimate::{Coding, Spread};
 use super::pattern::{Field, Form, PatternWriter, Template};
 use super::predict::{self, Effort, Links, Meaning};
 use super::series::{Recipe, Series, add_terms, coding_order, rows_of_columns};
 use super::sheet::Sheet;
 use super::syntax::Syntax;
-use super::{TEMPLATES, codes};
+use super::{CODEC, TEMPLATES, codes};
+use crate::codec::Encoded;
 use crate::codec::bits::BitWriter;
 use crate::codec::wire::{put_signed, put_varint};
-use crate::codec::{Coded, Encoded};
-use crate::workers::Workers;
 
 /// A shorter stream shares a part with others of its kind, since a part's model must be learnt anew.
 const MIN_OWN_PART_LEN: usize = 3 << 10;
@@ -45,9 +43,7 @@ pub struct Columns {
 pub fn encode(text: &[u8], syntax: Syntax, effort: Effort) -> Option<Columns> {
     let columns = Table::of(syntax.parse(text))?.write(effort);
     let Encoded { head, parts } = &columns.encoded;
-    let (parts, workers) =
-        (parts.iter().map(|part| Cow::Borrowed(&part[..])).collect(), &Workers::new(1));
-    (decode(Coded { head, parts, size: text.len(), workers }).ok()? == text).then_some(columns)
+    CODEC.gives_back(head, parts.iter().map(Vec::as_slice), text).then_some(columns)
 }
 
 /// For a chain that the user has given. Text that is no records is one row.
@@ -63,14 +59,14 @@ struct Table<'a> {
     /// With the series of the column that uses each. They become the last columns.
     dictionaries: Vec<(usize, Dictionary<'a>)>,
     series: Vec<Series>,
-    meanings: Vec<Option<Meaning>>,
+    meanings: Vec<Meaning>,
     value_count: usize,
 }
 
 impl<'a> Table<'a> {
     fn new(templates: Vec<Template<'a>>, rows: Vec<i64>) -> Self {
         let series = vec![Series { rows: Rc::new((0..rows.len() as u32).collect()), values: rows }];
-        let meanings = vec![Some(Meaning::Labels)];
+        let meanings = vec![Meaning::Labels];
         Self {
             templates,
             columns: Vec::new(),
@@ -127,7 +123,7 @@ impl<'a> Table<'a> {
         self.value_count += column.entry_count;
         self.columns.push(column);
         self.series.extend(series);
-        self.meanings.extend([Some(Meaning::Labels), Some(meaning)]);
+        self.meanings.extend([Meaning::Labels, meaning]);
     }
 
     fn write(mut self, effort: Effort) -> Columns {
@@ -188,7 +184,7 @@ impl<'a> Table<'a> {
 
     fn write_series(&mut self, own: usize, links: &Links, writer: &mut Writer) {
         let (rows, are_labels) =
-            (Rc::clone(&self.series[own].rows), self.meanings[own] == Some(Meaning::Labels));
+            (Rc::clone(&self.series[own].rows), self.meanings[own] == Meaning::Labels);
         let key = |&series: &usize| {
             predict::key(series, Spread::of(&self.series[series].values), rows.len())
         };

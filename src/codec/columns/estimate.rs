@@ -6,22 +6,22 @@ use super::codes::{Code, ONE_BYTE, TWO_BYTES};
 use super::series::Mode;
 use crate::codec::huffman::{FRACTION_BITS, entropy};
 
-/// A sample is taken in runs of this many values.
-pub const RUN_LEN: usize = 64;
+/// A sample is taken in pieces of this many values.
+pub const PIECE_LEN: usize = 64;
 /// The most values in a sample.
 pub const MAX_SAMPLE_LEN: usize = 1 << 14;
 
-/// The positions of about `wanted` values out of `len`, in evenly spread runs.
+/// The positions of about `wanted` values out of `len`, in evenly spread pieces.
 pub fn sample_positions(len: usize, wanted: usize) -> impl Iterator<Item = usize> {
-    let run_len = (wanted / 8).clamp(RUN_LEN, 8 * RUN_LEN);
-    let (runs, run_len) = if wanted >= len {
+    let piece_len = (wanted / 8).clamp(PIECE_LEN, 8 * PIECE_LEN);
+    let (pieces, piece_len) = if wanted >= len {
         (1, len)
     } else {
-        (wanted.div_ceil(run_len).min(len / run_len).max(1), run_len.min(len))
+        (wanted.div_ceil(piece_len).min(len / piece_len).max(1), piece_len.min(len))
     };
-    (0..runs).flat_map(move |run| {
-        let start = run * (len / runs) + (len / runs - run_len) / 2;
-        start..start + run_len
+    (0..pieces).flat_map(move |piece| {
+        let start = piece * (len / pieces) + (len / pieces - piece_len) / 2;
+        start..start + piece_len
     })
 }
 

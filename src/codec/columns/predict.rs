@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::TEMPLATES;
-use super::estimate::{self, MAX_SAMPLE_LEN, RUN_LEN, Spread, sample_positions};
+use super::estimate::{self, MAX_SAMPLE_LEN, PIECE_LEN, Spread, sample_positions};
 use super::series::{Key, MAX_LINKS, Series, Term};
 use super::spell::POWERS_OF_TEN;
 
@@ -103,10 +103,10 @@ pub fn decoding_order(all: &[Series], links: &[Links]) -> Vec<usize> {
     order
 }
 
-/// The links of each series. Those without a meaning take no part.
-pub fn find_links(all: &[Series], meanings: &[Option<Meaning>], effort: Effort) -> Vec<Links> {
+/// The links of each series.
+pub fn find_links(all: &[Series], meanings: &[Meaning], effort: Effort) -> Vec<Links> {
     let spreads = Vec::from_iter(all.iter().map(|series| Spread::of(&series.values)));
-    let varies = |&series: &usize| meanings[series].is_some() && spreads[series].steps > 0;
+    let varies = |&series: &usize| spreads[series].steps > 0;
     let varying = Vec::from_iter((0..all.len()).filter(varies));
     let mut sharers = HashMap::<_, usize>::new();
     varying
@@ -136,7 +136,7 @@ pub fn find_links(all: &[Series], meanings: &[Option<Meaning>], effort: Effort) 
             // Series in the same rows share the time to sort them.
             let len = all[series].values.len();
             let sorted = (len / 16).saturating_mul(sharers[&Rc::as_ptr(&all[series].rows)]);
-            let sorted = sorted.clamp(16 * RUN_LEN, effort.max_sorted).min(len);
+            let sorted = sorted.clamp(16 * PIECE_LEN, effort.max_sorted).min(len);
             Target {
                 series,
                 range: (len - sorted) / 2..(len + sorted) / 2,
@@ -164,7 +164,8 @@ pub fn find_links(all: &[Series], meanings: &[Option<Meaning>], effort: Effort) 
     links
 }
 
-/// Whether `series` needs `other`. To bound the time, a long chain of needs is taken to.
+/// Whether `series` needs `other`. To bound the time, a series that needs very many others counts as
+/// needing all.
 fn depends_on(links: &[Links], series: usize, other: usize) -> bool {
     const MAX_CHAIN: usize = 64;
     let (mut reached, mut next) = (vec![series], 0);
@@ -204,7 +205,7 @@ type RowsId = *const Vec<u32>;
 
 struct Trials<'a> {
     all: &'a [Series],
-    meanings: &'a [Option<Meaning>],
+    meanings: &'a [Meaning],
     spreads: Vec<Spread>,
     effort: Effort,
     /// Another series' values for a target's range.
@@ -222,7 +223,7 @@ impl<'a> Trials<'a> {
         }
         let (links, len) = (&all_links[target.series], self.all[target.series].values.len() as u64);
         let long = self.picks(target, &links.keys).len();
-        let short = (long / 6).max(RUN_LEN);
+        let short = (long / 6).max(PIECE_LEN);
         let bits_now = self.bits(target, links, long);
         let in_all = |bits: u64| bits * len / long as u64;
         if in_all(bits_now) < 4 * LINK_BITS {
@@ -263,10 +264,10 @@ impl<'a> Trials<'a> {
     fn likely_terms(&mut self, target: &Target, links: &Links) -> Vec<Vec<Term>> {
         const PROBES: usize = 8;
         const MAX_PAIRS: usize = 3;
-        let Some(Meaning::Numbers { scale }) = self.meanings[target.series] else {
+        let Meaning::Numbers { scale } = self.meanings[target.series] else {
             return Vec::new();
         };
-        let term = |&series: &usize| match self.meanings[series]? {
+        let term = |&series: &usize| match self.meanings[series] {
             Meaning::Numbers { scale: other }
                 if links.terms.iter().all(|term| term.series != series) =>
             {
@@ -284,7 +285,7 @@ impl<'a> Trials<'a> {
         );
         let singles = if links.terms.is_empty() { &added } else { &signed };
         let mut likely = Vec::from_iter(singles.iter().map(|&term| vec![term]));
-        if !links.terms.is_empty() || target.range.len() < 4 * RUN_LEN {
+        if !links.terms.is_empty() || target.range.len() < 4 * PIECE_LEN {
             return likely;
         }
 
@@ -329,7 +330,7 @@ impl<'a> Trials<'a> {
                 *value = value.wrapping_sub(others[index].wrapping_mul(term.weight));
             }
         }
-        estimate::bits(&sample, self.meanings[target.series] == Some(Meaning::Labels))
+        estimate::bits(&sample, self.meanings[target.series] == Meaning::Labels)
     }
 
     fn aligned(&mut self, target: &Target, series: usize) -> Rc<Cow<'a, [i64]>> {
@@ -353,7 +354,7 @@ impl<'a> Trials<'a> {
             Some(key(series, self.spreads[series], len).sort(&values, order.as_deref()))
         });
         let wanted = (rows.len() / self.effort.sample_divisor)
-            .clamp(4 * RUN_LEN, MAX_SAMPLE_LEN.min(self.effort.max_sorted / 4));
+            .clamp(4 * PIECE_LEN, MAX_SAMPLE_LEN.min(self.effort.max_sorted / 4));
         let index =
             |position: usize| order.as_ref().map_or(position as u32, |order| order[position]);
         let picks = Rc::new(Vec::from_iter(sample_positions(len, wanted).map(index)));

@@ -42,6 +42,22 @@ fn each_syntax_is_told_from_any_place_in_it() {
 }
 
 #[test]
+fn narrow_tables_with_spaces_and_long_statements_are_told_too() {
+    let series = samples::records(200, |[_, time, .., total]| format!("{time},{total}\n"));
+    let names = samples::records(200, |[id, time, city, ..]| {
+        format!("{id},Old {city},New {city},{time}\n")
+    });
+    let statements = samples::records(40, |fields| {
+        let values = vec![fields[4].as_str(); 90].join(", ");
+        format!("INSERT INTO t ({}) VALUES ({values});\n", ["some_name"; 90].join(", "))
+    });
+    let table = |fields| Syntax::Delimited { separator: b',', fields };
+    for (text, syntax) in [(series, table(2)), (names, table(4)), (statements, Syntax::Sql)] {
+        assert_eq!(Syntax::at_start_of(&text[100..]), Some(syntax));
+    }
+}
+
+#[test]
 fn prose_source_code_and_noise_are_no_records() {
     let source = include_bytes!("../chain.rs").to_vec();
     for text in [Rng::new(1).text(10_000), source, Rng::new(2).bytes(10_000)] {

@@ -1,15 +1,13 @@
 //! Takes the deflate streams out of a buffer, writes the script, and proves that they come back.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::decode::decode;
+use super::CODEC;
 use super::find::Stream;
 use super::opener::{Content, Effort, Opener};
+use crate::codec::buffer;
 use crate::codec::splice::Splicer;
 use crate::codec::wire::put_varint;
-use crate::codec::{Coded, buffer};
-use crate::workers::Workers;
 
 /// A buffer whose streams have been taken out.
 pub struct Opened {
@@ -90,8 +88,6 @@ impl Opened {
             used[part] = offset + len;
         }
         let all = [&self.rest[..], &script].into_iter().chain(parts.iter().copied());
-        let (parts, workers) = (all.map(Cow::Borrowed).collect(), &Workers::new(1));
-        let decoded = decode(Coded { head: &self.head, parts, size: raw.len(), workers }).ok()?;
-        (decoded == raw).then_some(script)
+        CODEC.gives_back(&self.head, all, raw).then_some(script)
     }
 }

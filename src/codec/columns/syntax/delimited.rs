@@ -76,12 +76,18 @@ pub fn fields(text: &[u8], separator: u8) -> Option<usize> {
         .then_some(usual[0])
 }
 
-/// A log's lines may agree on a few commas too, but have many more spaces.
-pub fn is_table(fields: usize, len: usize, spaces: usize, is_numeric: bool) -> bool {
+/// A log's lines may agree on a few commas too, but have many more spaces. That between a date and its time
+/// does not count.
+pub fn is_table(probe: &[u8], fields: usize, is_numeric: bool) -> bool {
+    let is_space = |bytes: &&[u8]| {
+        bytes[1] == b' ' && !(bytes[0].is_ascii_digit() && bytes[2].is_ascii_digit())
+    };
+    let has_few_spaces =
+        |divisor: usize| probe.windows(3).filter(is_space).count() < probe.len() / divisor;
     match fields {
-        2 => is_numeric && spaces < len / 32,
-        3 | 4 => spaces < len / 16,
-        _ => is_numeric || spaces < len / 8,
+        2 => is_numeric && has_few_spaces(24),
+        3 | 4 => has_few_spaces(12),
+        _ => is_numeric || has_few_spaces(8),
     }
 }
 

@@ -46,9 +46,9 @@ struct Container {
 
 #[derive(Default)]
 struct Paths {
-    /// For the path of each key that is taken as a name, whether it has been counted. For that of each
-    /// object, how many there are.
+    /// The paths of the keys that are taken as names.
     known: hashbrown::HashTable<u64>,
+    /// For the path of each object, how many different keys it has had.
     key_counts: HashMap<u64, usize>,
 }
 

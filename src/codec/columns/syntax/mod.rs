@@ -43,7 +43,7 @@ impl Syntax {
         if usize::from(controls) > len / 128 || len < probe.len() / 4 {
             return None;
         }
-        if count(b"()") >= 4 && count(b",") >= 4 && sql::is_likely(probe) {
+        if count(b",") >= 4 && sql::is_likely(probe, text) {
             return Some(Self::Sql);
         }
         let is_arrays = count(b"[") >= 4 && digits + count(b"[],.- \t\r\n") > len / 16 * 15;
@@ -68,9 +68,7 @@ impl Syntax {
             .rev()
             .max_by_key(|&(fields, separator)| if separator == b',' { fields } else { 4 * fields });
         match table {
-            Some((fields, separator))
-                if delimited::is_table(fields, len, count(b" "), is_numeric) =>
-            {
+            Some((fields, separator)) if delimited::is_table(probe, fields, is_numeric) => {
                 Some(Self::Delimited { separator, fields })
             }
             _ => is_numeric.then_some(Self::Log),

@@ -7,8 +7,10 @@ use memchr::memmem;
 
 use crate::codec::columns::sheet::{Sheet, hash_bytes, hash_word};
 
-/// Whether `probe` has such statements, or tuples one after another.
-pub fn is_likely(probe: &[u8]) -> bool {
+/// Whether `probe` has tuples one after another, or the `text` that starts with it has such statements.
+pub fn is_likely(probe: &[u8], text: &[u8]) -> bool {
+    const MAX_STATEMENTS_LEN: usize = 8 << 10;
+    let text = &text[..text.len().min(MAX_STATEMENTS_LEN)];
     let follows_tuple = |at: &usize| {
         let before = probe[..*at].trim_ascii_end();
         let starts_with_value =
@@ -16,7 +18,7 @@ pub fn is_likely(probe: &[u8]) -> bool {
         starts_with_value && before.ends_with(b"),")
     };
     let statements =
-        [b"INSERT INTO ", b"insert into "].map(|start| memmem::find_iter(probe, start).count());
+        [b"\nINSERT INTO ", b"\ninsert into "].map(|start| memmem::find_iter(text, start).count());
     statements[0] + statements[1] + memchr::memchr_iter(b'(', probe).filter(follows_tuple).count()
         >= 2
 }

@@ -113,7 +113,6 @@ fn best_family(sample: &[&[u8]]) -> Option<Family> {
     let (mut best, mut least_faults) = (None, sample.len() / 2 + 2);
     for family in Family::for_sample(sample).filter(|_| with_digits > sample.len() / 2) {
         let typed = Typed::by(family, sample, MAX_FORMS);
-        // A form that one word in ten needs is no fault of the family's.
         let faults = typed.unfit_count() + typed.forms.len();
         if faults < least_faults && !typed.forms.is_empty() {
             (best, least_faults) = (Some(family), faults);
