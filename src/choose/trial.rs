@@ -5,7 +5,7 @@
 //! given a longer one, so most blocks spend a few hundredths of their time here.
 
 use super::stats::BlockStats;
-use crate::codec::{Chain, Encoded, delta};
+use crate::codec::{Chain, Encoded, Tree, delta};
 use crate::workers::Workers;
 
 /// A block's chain and the bytes that it made of the block, or `None` if the block is best stored.
@@ -75,6 +75,12 @@ pub fn best_for_branch(chains: &[Chain], part: &[u8], workers: &Workers) -> Choi
     let best = best_on(&aligned_excerpt(part, len, MIN_EXCERPT_LEN, 1)).map(|(chain, _)| chain);
     let chain = best.or_else(|| chains.first().cloned())?;
     chain.encode_with(part, workers).map(|coded| (chain, coded))
+}
+
+/// `None` if the node of `size` bytes passes the format's limits. Stages with branches keep well within
+/// those, but do not count every part.
+pub fn within_limits(chain: Chain, coded: Vec<u8>, size: usize) -> Choice {
+    Tree::parse(&chain, &coded, size).is_ok().then_some((chain, coded))
 }
 
 /// The bytes that `raw` takes after this choice.

@@ -1,8 +1,8 @@
 //! Codes a block that has runs of base64. What they hold is sorted, cut and coded like files.
 
-use super::open::Taken;
+use super::open::{Taken, kind_of, parts_of};
 use super::{Nesting, Packed};
-use crate::choose::{Choice, Chooser, SNIFF_LEN, sniff};
+use crate::choose::{Choice, Chooser};
 use crate::codec::base64::{self, Decoded};
 use crate::codec::{Chain, MAX_DEPTH};
 use crate::workers::Workers;
@@ -21,10 +21,7 @@ impl Chooser {
         }
         let decoded = Decoded::new(block, &packed.runs);
         let mut order = Vec::from_iter(0..decoded.contents.len());
-        order.sort_by_cached_key(|&index| {
-            let content = &decoded.contents[index];
-            sniff(&content[..content.len().min(SNIFF_LEN)], content.len() as u64, b"")
-        });
+        order.sort_by_cached_key(|&index| kind_of(&decoded.contents[index]));
         let (joined, starts) = decoded.join(&order);
         let is_large = !packed.is_small_input;
         let plans = self.plan_contents(
@@ -32,8 +29,7 @@ impl Chooser {
             order.iter().map(|&index| starts[index]).collect(),
             is_large,
         );
-        let mut left = &joined[..];
-        let parts = Vec::from_iter(plans.iter().filter_map(|plan| left.split_off(..plan.len)));
+        let parts = parts_of(&joined, &plans);
         let script = decoded.proven_script(block, &starts, &parts).filter(|_| !parts.is_empty())?;
         let Decoded { head, rest, .. } = decoded;
 

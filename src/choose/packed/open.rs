@@ -11,7 +11,7 @@ use crate::choose::{
     sniff, trial,
 };
 use crate::codec::inflate::{self, Content, Opened, Stream};
-use crate::codec::{Chain, CodedPart, MAX_DEPTH, Tree, jpeg, max_branch_bytes, node};
+use crate::codec::{Chain, CodedPart, MAX_DEPTH, jpeg, max_branch_bytes, node};
 use crate::workers::Workers;
 
 /// For scripts, which are short lists of numbers.
@@ -148,8 +148,7 @@ impl Chooser {
         }
         let mut opened = Opened::new(block, streams, effort).filter(|o| !o.contents.is_empty())?;
         let (joined, starts, plans) = self.lay_out(&mut opened, block, &mut nesting.photos);
-        let mut left = &joined[..];
-        let parts = Vec::from_iter(plans.iter().filter_map(|plan| left.split_off(..plan.len)));
+        let parts = parts_of(&joined, &plans);
         let script = opened.proven_script(block, &starts, &parts)?;
 
         let rest = &opened.rest;
@@ -198,8 +197,11 @@ impl Chooser {
             parts.into_iter().zip(coded).map(|(part, coded)| CodedPart::branch(part, coded)),
         );
         let coded = node(head, &branches, size)?;
-        // The choices above keep well within the format's limits, but do not count every part.
-        (nesting.depth > 0 || Tree::parse(&stage, &coded, size).is_ok()).then_some((stage, coded))
+        if nesting.depth > 0 {
+            Some((stage, coded))
+        } else {
+            trial::within_limits(stage, coded, size)
+        }
     }
 
     /// Joins the contents, and gives where each then starts and the plans of the parts.
@@ -279,6 +281,16 @@ impl Chooser {
     }
 }
 
+/// The joined contents, divided as `plans` say.
+pub(super) fn parts_of<'a>(mut joined: &'a [u8], plans: &[BlockPlan]) -> Vec<&'a [u8]> {
+    plans.iter().filter_map(|plan| joined.split_off(..plan.len)).collect()
+}
+
+/// The kind that `content` would have as a file without a name.
+pub(super) fn kind_of(content: &[u8]) -> FileKind {
+    sniff(&content[..content.len().min(SNIFF_LEN)], content.len() as u64, b"")
+}
+
 /// The indexes of the contents, like beside like, and how many at the end are photos. Each of those
 /// gets a branch of its own, since `delta` is set up for one width. They use up `photos_left`.
 fn arrange(opened: &Opened, photos_left: &mut usize) -> (Vec<usize>, usize) {
@@ -298,9 +310,7 @@ fn arrange(opened: &Opened, photos_left: &mut usize) -> (Vec<usize>, usize) {
         let kind = match rows {
             Some(_) if *photos_left > 0 && is_photo(bytes) => Kind::Photo,
             Some(rows) => Kind::Drawing(rows.pixel_len),
-            None => {
-                Kind::File(sniff(&bytes[..bytes.len().min(SNIFF_LEN)], bytes.len() as u64, b""))
-            }
+            None => Kind::File(kind_of(bytes)),
         };
         *photos_left -= usize::from(kind == Kind::Photo);
         kinds.push((kind, index));

@@ -87,16 +87,16 @@ impl Chooser {
             next.copied().or((more == More::Nothing).then_some(data.len()))
         };
         let (survey, block_size) = (&mut layout.survey, self.block_size());
+        // The last deflate block of a piece, and its window, should still fit in one block.
+        let piece_len = block_size / 8 * 7;
         // An item that starts in the first block that would be cut, and that no block can hold.
         let is_stuck = |start: usize| more == More::Data && start < block_size / 64;
         loop {
-            // The last deflate block of a piece, and its window, should still fit in one block.
-            let in_stream = max_ratio
-                .and_then(|ratio| survey.find_streams(data, block_size / 8 * 7, ratio, end_of));
+            let in_stream =
+                max_ratio.and_then(|ratio| survey.find_streams(data, piece_len, ratio, end_of));
             let in_picture = (opening.is_some() || is_given(&jpeg::CODEC))
                 .then(|| survey.find_pictures(data, end_of));
             let in_run = opening.and_then(|_| {
-                let piece_len = block_size / 8 * 7;
                 match survey.find_runs(data, piece_len, more) {
                     // Unlike a stream, base64 can end anywhere.
                     Some(start) if is_stuck(start) => {
@@ -234,8 +234,7 @@ impl Survey {
                 }
             }
         }
-        let is_program =
-            sections.part(block.clone()).iter().any(|section| section.machine.is_some());
+        let is_program = sections.has_code_in(block.clone());
         let divisor = if is_program { PACKED_DIVISOR_IN_PROGRAMS } else { PACKED_DIVISOR };
         let least = MIN_PACKED_LEN.max(block.len() / divisor);
         if len < least {

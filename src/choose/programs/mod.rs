@@ -103,6 +103,11 @@ impl Sections {
         Self(inside.map(rebased).collect())
     }
 
+    /// Whether any code lies within `bounds`.
+    pub fn has_code_in(&self, bounds: Range<usize>) -> bool {
+        self.part(bounds).iter().any(|section| section.machine.is_some())
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &Section> {
         self.0.iter()
     }

@@ -38,7 +38,9 @@ impl Chooser {
         starts: &[usize],
         sections: &Sections,
     ) -> Vec<Region> {
-        let has_code = sections.part(range.clone()).iter().any(|section| section.machine.is_some());
+        if !self.chains.is_empty() || sections.has_code_in(range.clone()) {
+            return Vec::new();
+        }
         let starts = Vec::from_iter(
             starts.iter().filter(|start| range.contains(start)).map(|start| start - range.start),
         );
@@ -47,7 +49,7 @@ impl Chooser {
         let files = starts.iter().zip(ends).map(|(&start, end)| &block[start..end]);
         let in_programs: usize =
             files.filter(|file| has_program_signature(file)).map(<[u8]>::len).sum();
-        if has_code || in_programs > block.len() / 2 || !self.chains.is_empty() {
+        if in_programs > block.len() / 2 {
             return Vec::new();
         }
         self.find_regions(block, &starts)

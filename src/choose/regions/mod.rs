@@ -17,7 +17,7 @@ pub use self::records::RecordChains;
 use super::{BlockPlan, Choice, Chooser, trial};
 use crate::codec::columns::{self, Syntax};
 use crate::codec::floats::FloatShape;
-use crate::codec::{Chain, CodedPart, Encoded, Tree, buffer, node, regions};
+use crate::codec::{Chain, CodedPart, Encoded, buffer, node, regions};
 use crate::workers::Workers;
 
 /// The most branches that lie inside one another in the node for a block with regions.
@@ -119,7 +119,11 @@ impl Chooser {
         branches.extend(
             tried.iter_mut().map(|(_, bytes, coded)| CodedPart::branch(bytes, coded.take())),
         );
-        within_limits(Chain::of(&regions::CODEC), node(&head, &branches, block.len())?, block.len())
+        trial::within_limits(
+            Chain::of(&regions::CODEC),
+            node(&head, &branches, block.len())?,
+            block.len(),
+        )
     }
 }
 
@@ -154,10 +158,5 @@ fn with_branches<'a>(
     });
     let branches =
         Vec::from_iter(parts.iter().zip(coded).map(|(part, coded)| CodedPart::branch(part, coded)));
-    within_limits(stage, node(head, &branches, size)?, size)
-}
-
-/// The stages keep well within the format's limits, but do not count every part.
-fn within_limits(chain: Chain, coded: Vec<u8>, size: usize) -> Choice {
-    Tree::parse(&chain, &coded, size).is_ok().then_some((chain, coded))
+    trial::within_limits(stage, node(head, &branches, size)?, size)
 }

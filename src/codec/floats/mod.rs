@@ -74,8 +74,8 @@ fn decode(Coded { head, parts, size, .. }: Coded<'_>) -> Result<Vec<u8>, Corrupt
     if !matches!(parts.len(), 2 | 4 | 8) {
         return Err(Corrupt("wrong number of parts"));
     }
-    let total = (lead.len() + tail.len()) as u64
-        + (count as u64).saturating_mul(parts.len() as u64).min(1 << 40);
+    let lens = [lead.len(), tail.len()].into_iter().chain(parts.iter().map(|part| part.len()));
+    let total: u64 = lens.map(|len| len as u64).sum();
     if total != size as u64 || parts.iter().any(|part| part.len() != count) {
         return Err(Corrupt("planes of floats of the wrong size"));
     }
