@@ -34,6 +34,17 @@ pub fn prefer_huge<T>(buffer: &mut Vec<T>) {
     }
 }
 
+/// glibc gives free memory back to the system once it holds twice the largest buffer freed so far. With small
+/// blocks that happens all the time, and each new buffer then costs page faults. Freeing one larger buffer first
+/// raises that mark. `mallopt` would too, but would stop it from rising further.
+#[cfg(all(target_env = "gnu", feature = "command"))]
+#[allow(unsafe_code)]
+pub(crate) fn keep_freed_blocks() {
+    const SIZE: usize = 8 << 20;
+    // SAFETY: the memory is never touched, and `free` takes a null pointer too.
+    unsafe { libc::free(std::hint::black_box(libc::malloc(SIZE))) };
+}
+
 /// Keeps what the allocator holds back small beside `memory`, for the whole process.
 ///
 /// Left alone, glibc keeps freed buffers of up to 32 MiB in a heap for each thread. Threads that take

@@ -49,18 +49,8 @@ pub fn prepare() {
     let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
     #[cfg(all(target_env = "gnu", target_feature = "crt-static"))]
     use_built_in_name_services();
-    #[cfg(target_env = "gnu")]
-    keep_freed_blocks();
-}
-
-/// glibc gives free memory back to the system once it holds twice the largest buffer freed so far. With small
-/// blocks that happens all the time, and each new buffer then costs page faults. Freeing one larger buffer first
-/// raises that mark. `mallopt` would too, but would stop it from rising further.
-#[cfg(target_env = "gnu")]
-fn keep_freed_blocks() {
-    const SIZE: usize = 8 << 20;
-    // SAFETY: the memory is never touched, and `free` takes a null pointer too.
-    unsafe { libc::free(std::hint::black_box(libc::malloc(SIZE))) };
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    crate::pages::keep_freed_blocks();
 }
 
 /// A static glibc would load the machine's modules for looking up users and hosts, and crash if they are of
