@@ -6,6 +6,7 @@
 //! | pack or unpack a slice | [`compress`], [`decompress`] |
 //! | pack or unpack a stream | [`Encoder`], [`Decoder`] |
 //! | pack files from the disk, or keep nightly backups of them | [`Pack`], [`Pack::snapshot`] |
+//! | drop old snapshots | [`Prune`] |
 //! | write entries one by one or all at once, with holes and copies | [`Writer`] |
 //! | write a file or volumes safely, or append to an archive | [`Output`] |
 //! | open an archive, to read members from any thread, extract or verify | [`Archive`] |
@@ -31,7 +32,7 @@
 //! | Feature | Adds |
 //! |---|---|
 //! | `encryption` | Passwords and keys, without which no sealed archive can be written or read. |
-//! | `formats` | Reading tar, zip and 7z through [`Input`], and converting. |
+//! | `formats` | Reading tar, zip and 7z through [`Input`], converting and pruning. |
 //! | `http` | Reading from `http://` and `https://` URLs. |
 //! | `mount` | Mounting through FUSE, on Linux. It is a default. |
 //! | `cli` | The first three, and the `cz` command. It is a default. |
@@ -82,12 +83,14 @@ pub use folder::{pack_folder, unpack_folder};
 pub use format::entry::{Entry, EntryKind, Owner, Timestamp};
 pub use input::{Block, Input, Recoded, Snapshot};
 #[cfg(has_files)]
-pub use input::{Change, Volumes};
+pub use input::{Change, Difference, Logged, Volumes};
+#[cfg(feature = "formats")]
+pub use input::{KeepReason, Prune, Pruned, Verdict};
 #[cfg(has_mount)]
-pub use mount::Mount;
+pub use mount::{Mount, MountOptions};
 #[cfg(has_files)]
 pub use output::{Output, Replace};
-pub use report::{Observer, Severity, Summary, Warning, WarningKind};
+pub use report::{Action, Observer, Severity, Summary, Warning, WarningKind};
 pub use seal::Key;
 #[cfg(has_files)]
 pub use select::Selection;

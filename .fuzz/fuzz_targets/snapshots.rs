@@ -1,5 +1,6 @@
 //! The input is a script that builds segments with right checksums and links, and then damages them.
-//! Every way of reading takes the result. Now and then a real snapshot is added, and must come back.
+//! Every way of reading takes the result. Now and then a real snapshot is added, and must come back, or the
+//! archive is pruned, and must then be sound.
 
 #![no_main]
 
@@ -9,11 +10,12 @@ mod forge;
 
 use std::{fs, io};
 
-use cz::{At, Input, Output, Pack, ReadOptions, Selection, WriteOptions};
+use cz::{At, Input, Output, Pack, Prune, ReadOptions, Selection, WriteOptions};
 use forge::{Forge, varint};
 
 const SNAPSHOT: u8 = 6;
 const CHUNKS: u8 = 0x82;
+const OMISSIONS: u8 = 0x87;
 /// In a frame's bytes, this and the next byte stand for the start of a reference to a real block.
 const ANY_BLOCK: u8 = 0xfe;
 
@@ -59,17 +61,17 @@ impl Builder {
         (self.segment_count, self.position) = (self.segment_count + 1, 0);
     }
 
-    fn start_snapshot(&mut self) {
+    fn start_snapshot(&mut self, label: &[u8]) {
         let previous = self.archive.last_chunk::<20>();
         let flags = [u8::from(previous.is_some())];
         let fields = [&self.segment_count.to_le_bytes()[..], &flags, previous.unwrap_or(&[0; 20])];
-        self.frame(SNAPSHOT, &[&fields.concat()[..], &[0; 13]].concat());
+        self.frame(SNAPSHOT, &[&fields.concat()[..], &[0; 13], if label.is_empty() { b"" } else { b"labl" }, label].concat());
     }
 }
 
 fn build(mut script: &[u8]) -> Vec<u8> {
     let (mut builder, mut faults) = (Builder::default(), Vec::new());
-    builder.start_snapshot();
+    builder.start_snapshot(&[]);
     while let Some(&step) = script.split_off_first() {
         let mut take = |count: u8| script.split_off(..script.len().min(count.into())).unwrap();
         match step {
@@ -78,9 +80,10 @@ fn build(mut script: &[u8]) -> Vec<u8> {
             0xe0..0xf0 => builder.block(usize::from(step - 0xdf)),
             0xf0..0xf8 => {
                 builder.end_segment();
-                builder.start_snapshot();
+                builder.start_snapshot(take(step - 0xf0));
             }
             0xf8 => builder.end_segment(),
+            0xf9 => builder.frame(OMISSIONS, take(10)),
             _ => faults.push(take(3)),
         }
     }
@@ -113,6 +116,25 @@ fn add_snapshot(archive: &[u8], options: &ReadOptions) -> io::Result<()> {
     fs::remove_dir_all(folder)
 }
 
+fn prune(archive: &[u8], options: &ReadOptions, count: u64) -> io::Result<()> {
+    let path = std::env::temp_dir().join(format!("cz-fuzz-{}.cz", std::process::id()));
+    fs::write(&path, archive)?;
+    let content = || {
+        let mut content = Vec::new();
+        let summary = Input::open(&path, options)?.cat(&Selection::new(), &mut content)?;
+        cz::Result::Ok(summary.is_complete().then_some(content))
+    };
+    let before = content().ok().flatten();
+    match Prune::new().keep_last(count).salvage(true).run(&path, options) {
+        Ok(_) => {
+            let verified = Input::open(&path, &options.clone().max_size(u64::MAX))?.verify()?;
+            assert!(verified.is_complete() && (before.is_none() || content()? == before));
+        }
+        Err(error) => assert!(!error.to_string().contains("fails its check"), "{error}"),
+    }
+    fs::remove_file(path)
+}
+
 libfuzzer_sys::fuzz_target!(|script: &[u8]| {
     let archive = build(script);
     let options = ReadOptions::new().threads(1).max_memory(256 << 20).max_size(4 << 20);
@@ -124,7 +146,10 @@ libfuzzer_sys::fuzz_target!(|script: &[u8]| {
     let _ = input().salvage(true).cat(&all, io::sink());
     let _ = input().snapshots(|_| cz::Result::Ok(()));
     let _ = input().diff(At::Number(1), At::Latest, &all, |_, _| cz::Result::Ok(()));
-    if crc32fast::hash(script).is_multiple_of(8) {
-        add_snapshot(&archive, &options).unwrap();
+    let _ = input().log(&all, |_| cz::Result::Ok(()));
+    match crc32fast::hash(script) % 8 {
+        0 => add_snapshot(&archive, &options).unwrap(),
+        count @ 1..=2 => prune(&archive, &options, count.into()).unwrap(),
+        _ => {}
     }
 });

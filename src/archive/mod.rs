@@ -17,7 +17,9 @@ pub use hashing::Hashing;
 pub use options::{OnDamage, ReadOptions, WriteOptions};
 pub use plain::{Decoder, Encoder, compress, decompress};
 pub use resources::{MemoryLimit, Resources, SizeBudget};
-pub use write::{Base, FileWriter, KnownBlocks, Location, MAX_GROUP_MEMORY, Writer};
+pub use write::{
+    Base, FileWriter, KnownBlocks, Location, MAX_GROUP_MEMORY, Repeat, Repeats, Writer,
+};
 
 /// What failed, for the errors of every write of an archive.
 const WRITE: &str = "write the archive";

@@ -3,9 +3,8 @@
 use std::sync::LazyLock;
 
 use super::regions::{FloatChains, RecordChains};
-use crate::codec::Chain;
-use crate::codec::columns;
 use crate::codec::inflate::Effort;
+use crate::codec::{Chain, cm, columns, delta, floats, planes, regions};
 
 /// The blocks on which a chain is worth a trial.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -321,4 +320,21 @@ fn opening(max_ratio: usize, steps: [usize; 2], divisors: [usize; 2]) -> Option<
 
 fn candidates(rows: &[(Suits, &str)]) -> Vec<Candidate> {
     rows.iter().map(|&(suits, written)| Candidate { suits, chain: Chain::known(written) }).collect()
+}
+
+/// The level that a block has most likely been packed at, by the `stages` that it has been through. An archive does
+/// not say. Of levels that use the same stages, this gives the highest.
+pub fn level_of(stages: &[Chain]) -> u8 {
+    let is_quick = |stage: &Chain| {
+        stage.decodes_quickly()
+            || [&delta::CODEC, &planes::CODEC, &regions::CODEC, &floats::CODEC]
+                .iter()
+                .any(|c| stage.starts_with(c))
+    };
+    match stages {
+        _ if stages.contains(&Chain::known("cm")) => 9,
+        _ if stages.iter().any(|stage| stage.starts_with(&cm::CODEC)) => 8,
+        _ if stages.iter().all(is_quick) => 3,
+        _ => 6,
+    }
 }

@@ -31,6 +31,7 @@ use crate::workers::Workers;
 use class::ClassSizes;
 pub use file_kind::{FileKind, SNIFF_LEN, describe, sniff};
 pub use layout::{BlockPlan, Layout};
+pub use levels::level_of;
 use levels::{FAST_UNPACK_LEVELS, LEVELS, Level};
 use packed::Nesting;
 use stats::BlockStats;

@@ -65,6 +65,18 @@ impl<'a> Tree<'a> {
         self.0.decode(workers)
     }
 
+    /// Each stage that is used anywhere in it, once, as a chain of its own.
+    pub fn stages(&self) -> Vec<Chain> {
+        let (mut stages, mut parts) = (Vec::new(), vec![&self.0]);
+        while let Some(part) = parts.pop() {
+            if let Part::Coded { stage, parts: below, .. } = part {
+                stages.extend((!stages.contains(stage)).then_some(*stage));
+                parts.extend(below);
+            }
+        }
+        stages.into_iter().map(|stage| Chain { stages: vec![stage] }).collect()
+    }
+
     pub fn openings(&self) -> Vec<Opening> {
         let mut list = Vec::new();
         self.0.list_opened(0, &mut list);

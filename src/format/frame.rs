@@ -45,6 +45,7 @@ impl FrameKind {
     pub const NAME_MARK: Self = Self(0x84);
     pub const NAME_PAGE: Self = Self(0x85);
     pub const NAME_TABLE: Self = Self(0x86);
+    pub const OMISSIONS: Self = Self(0x87);
 
     /// Whether a reader may pass over the frame without knowing what it is.
     pub fn is_skippable(self) -> bool {
@@ -390,6 +391,26 @@ impl Frame {
     /// What `jpeg` and `inflate` have taken out of its block.
     pub fn openings(&self) -> crate::Result<Vec<Opening>> {
         Ok(self.parse().map_err(|fault| fault.at(self.offset))?.1.openings())
+    }
+
+    /// As [`Tree::stages`].
+    pub fn stages(&self) -> crate::Result<Vec<Chain>> {
+        Ok(self.parse().map_err(|fault| fault.at(self.offset))?.1.stages())
+    }
+
+    /// Its chain and its coded bytes, without any mask or seal.
+    pub fn coded(&self) -> &[u8] {
+        &self.stored[self.start..]
+    }
+
+    /// The same frame for another place, without decoding it.
+    pub fn into_packed(mut self) -> crate::Result<PackedFrame> {
+        let mut input = Cursor::new(self.coded());
+        let chain = Chain::read(&mut input).map_err(|error| Fault::from(error).at(self.offset))?;
+        let (body_start, raw_crc) =
+            (self.stored.len() - input.rest().len(), self.raw_crc.unwrap_or(0));
+        self.stored.drain(..body_start);
+        Ok(PackedFrame::new(self.header.kind, self.header.raw_size(), raw_crc, &chain, self.stored))
     }
 
     /// Decodes on this thread alone.

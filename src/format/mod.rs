@@ -3,10 +3,13 @@
 pub mod checksums;
 pub mod chunks;
 pub mod entry;
+pub mod folder;
 pub mod frame;
 pub mod group;
+pub mod label;
 pub mod limits;
 pub mod names;
+pub mod omissions;
 pub mod parity;
 pub mod path;
 pub mod records;

@@ -5,6 +5,7 @@ use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use super::entry::Timestamp;
 use super::frame::{FrameKind, HEADER_SIZE, PackedFrame};
+use super::label::Label;
 use super::sealing::starts_with_sealed_snapshot;
 use super::segment::{EndFields, SIGNATURE, first_header};
 use super::{Fault, require};
@@ -65,7 +66,13 @@ impl SnapshotFields {
         })
     }
 
-    pub fn to_frame(self) -> PackedFrame {
+    /// The label in a snapshot frame's raw bytes.
+    pub fn read_label(raw: &[u8]) -> Label {
+        raw.get(size_of::<RawFields>()..).and_then(Label::read).unwrap_or_default()
+    }
+
+    /// The label is left out if it says no more than the snapshot's place does.
+    pub fn to_frame(self, label: &Label) -> PackedFrame {
         let time = self.time.unwrap_or_default();
         let raw = RawFields {
             earlier: self.earlier.into(),
@@ -75,6 +82,10 @@ impl SnapshotFields {
             nanoseconds: time.nanoseconds().into(),
             recovery: self.recovery,
         };
-        PackedFrame::plain(FrameKind::SNAPSHOT, raw.as_bytes().to_vec())
+        let mut raw = raw.as_bytes().to_vec();
+        if ![Label::default(), Label::numbered(self.earlier + 1)].contains(label) {
+            label.write(&mut raw);
+        }
+        PackedFrame::plain(FrameKind::SNAPSHOT, raw)
     }
 }

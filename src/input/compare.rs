@@ -10,7 +10,7 @@ use crate::{Result, Summary};
 impl Input<'_> {
     /// As [`Self::verify`], and also compares each entry's type, content, mode, link target and
     /// file time with the same path under `folder`. Each difference is a warning. What only the
-    /// disk has is a note, since it may have been left out on purpose.
+    /// disk has is a note, since it may have been left out on purpose. So is another owner.
     pub fn verify_against(mut self, folder: impl AsRef<Path>) -> Result<Summary> {
         let mut comparison = Comparison::new(folder.as_ref(), &self.resources)?;
         let foreign = Foreign::detect(&mut self)?;

@@ -78,7 +78,7 @@ impl Input<'_> {
                 located.as_mut().and_then(|located| located.history.take_if(|_| keeps_snapshots));
             if let Some(history) = history {
                 if matches!(options.sealing, Sealing::Unset) {
-                    self.pass_on_access(&output);
+                    self.pass_on_access(&mut output);
                 }
                 let options = output.seal(&self.like_own(options, history.recovery()))?;
                 writer = Writer::with_resources(&mut output, &options, writing)?;
@@ -95,7 +95,7 @@ impl Input<'_> {
     }
 
     /// A pruned archive takes this one's place, so whoever adds snapshots to this must be able to go on.
-    fn pass_on_access(&self, output: &Output<'_>) {
+    fn pass_on_access(&self, output: &mut Output<'_>) {
         if self.file.as_ref().is_some_and(|file| !output.take_access_of(file)) {
             let reason = "it belongs to you, and not to the old one's owner, who may not be able to add to it";
             self.resources.monitor.warn(Warning::caution(
@@ -124,6 +124,7 @@ impl Input<'_> {
         writer: &mut Writer<impl Write>,
     ) -> Result<()> {
         let tree = self.converted_tree(&reader.catalog, selector, Target::of(writer.options()))?;
+        writer.omissions = reader.omissions()?;
         tree.report_dropped(&reader.catalog, &self.resources.monitor);
         let (groups, budget) = (tree.groups(&reader.catalog), self.options.size_budget());
         let block_size = writer.options().chooser.block_size();

@@ -12,12 +12,13 @@ use crate::archive::read::open::{Opened, Operation};
 use crate::archive::read::{Names, Piece, Reader};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::limits::RECORD_MEMORY;
+use crate::format::omissions::Omissions;
 use crate::report::Warnings;
 use crate::report::{Warning, WarningKind};
 use crate::select::Selector;
 use crate::select::excludes::Base;
 use crate::source::SharedBytes;
-use crate::tree::restore::{Extraction, Plan, Restorer};
+use crate::tree::restore::{Extraction, Plan, Restorer, Sweep};
 use crate::{Error, ExtractOptions, Result, Selection, Summary};
 
 /// The most that [`HeldBack`] holds: this many bytes, and the memory limit divided by this.
@@ -50,6 +51,9 @@ impl Input<'_> {
         folder: &Path,
         options: &ExtractOptions,
     ) -> Result<Summary> {
+        if options.deletes || options.keeps_directory_symlinks {
+            self.spool()?;
+        }
         let (resources, stream_name) = (&self.resources.clone(), &self.stream_name());
         // With stripped paths, an exclude that names a place on the disk maps to no one archive
         // path.
@@ -106,7 +110,11 @@ impl Input<'_> {
         if self.salvages() {
             reader.damage.iter().for_each(|damage| monitor.damage(&damage.error));
         }
-        let mut restorer = Restorer::new(extraction, &plan);
+        let is_whole = reader.damage.is_empty() && monitor.summary().damage().is_none();
+        let omissions =
+            (extraction.options.deletes && is_whole).then(|| reader.omissions()).transpose()?;
+        let mut restorer = Restorer::new(extraction, &plan)
+            .with_sweep(omissions.map(|omissions| self.sweep(omissions)));
         let budget = self.options.size_budget();
         let groups = catalog.groups_of(&plan.names);
         let mut read = reader
@@ -118,6 +126,18 @@ impl Input<'_> {
             read = reader.check_rest(groups.map(|names| catalog.group(names[0])));
         }
         restorer.finish(read, reader.names)
+    }
+
+    fn sweep(&self, omissions: Omissions) -> Sweep {
+        if omissions.covers(b"") {
+            let reason = "it is not known what it has left out, so nothing is deleted";
+            self.resources.monitor.warn(Warning::loss(
+                WarningKind::MaybeOutdated,
+                b"the archive",
+                reason,
+            ));
+        }
+        Sweep::new(omissions, self.own_ids())
     }
 
     /// Reading the names first also shows a damaged tar, whose files must not replace intact ones.
@@ -138,7 +158,8 @@ impl Input<'_> {
             return self.extract_in_order(Some(foreign), extraction, &plan);
         }
         let plan = Plan::new(&catalog, extraction.selector, extraction.options, GroupId::MAX);
-        let mut restorer = Restorer::new(extraction, &plan);
+        let sweep = options.deletes.then(|| self.sweep(Omissions::default()));
+        let mut restorer = Restorer::new(extraction, &plan).with_sweep(sweep);
         let wanted = Wanted::planned(&catalog, &plan.names);
         let read =
             foreign.read(self, wanted, &mut |piece| restorer.take(piece)).and_then(|damaged| {
@@ -178,7 +199,11 @@ impl Input<'_> {
 
 /// Whether a member's fate may depend on later ones.
 fn needs_names_first(Extraction { selector, options, .. }: &Extraction<'_>) -> bool {
-    !selector.is_everything() || options.overwrite || options.strip_components > 0
+    !selector.is_everything()
+        || options.overwrite
+        || options.strip_components > 0
+        || options.deletes
+        || options.keeps_directory_symlinks
 }
 
 /// Holds back the first pieces from a pipe. A member such as `[id]` is a glob only if the archive

@@ -48,7 +48,7 @@ impl Input<'_> {
             });
         }
         let last = history.finished().len().saturating_sub(1);
-        history.for_each_change(0..=last, |_, tree, changes| {
+        history.for_each_change(0..=last, &[], |_, _, tree, changes| {
             for sought in &mut all {
                 for (path, before) in
                     changes.iter().filter(|(path, _)| sought.selector.rank(path).is_some())

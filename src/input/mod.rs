@@ -22,11 +22,15 @@ mod inspect;
 #[cfg(has_files)]
 mod list;
 #[cfg(has_files)]
+mod log;
+#[cfg(has_files)]
 mod missing;
 mod open;
 mod opened;
 #[cfg(feature = "formats")]
 mod prune;
+#[cfg(feature = "formats")]
+mod repack;
 #[cfg(has_files)]
 mod repair;
 mod scan;
@@ -34,6 +38,8 @@ mod sealed;
 mod snapshots;
 #[cfg(has_files)]
 mod sources;
+#[cfg(feature = "formats")]
+mod steps;
 mod strays;
 mod verify;
 mod verify_snapshots;
@@ -47,10 +53,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 #[cfg(has_files)]
-pub use self::diff::Change;
+pub use self::diff::{Change, Difference};
 pub use self::inspect::{Block, Recoded};
+#[cfg(has_files)]
+pub use self::log::Logged;
 pub(crate) use self::opened::OpenInput;
+#[cfg(feature = "formats")]
+pub use self::prune::{KeepReason, Prune, Pruned, Verdict};
 pub use self::snapshots::Snapshot;
+#[cfg(has_files)]
+use self::sources::NumberedVolumes;
 #[cfg(has_files)]
 pub use self::sources::Volumes;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId};
@@ -59,6 +71,8 @@ use crate::archive::read::{EntryFilter, Reader, spool};
 use crate::archive::{OnDamage, READ, Resources};
 use crate::error::ActionContext;
 use crate::format::entry::Entry;
+#[cfg(has_files)]
+use crate::output::folder::Folder;
 use crate::source::{
     Prefix, ReadAhead, Seeking, SharedBytes, Source, SourceCursor, ZeroBadSectors,
 };
@@ -95,7 +109,10 @@ pub struct Input<'a> {
     file: Option<Arc<File>>,
     /// Set if it is in volumes, of which `file` is the first that is there.
     #[cfg(has_files)]
-    volumes: Option<Arc<Volumes>>,
+    volumes: Option<Arc<NumberedVolumes>>,
+    /// Set if it is a folder, of which `file` is the last.
+    #[cfg(has_files)]
+    folder: Option<Arc<Folder>>,
     /// Its bytes, as far as they have not been read.
     pipe: Box<dyn Read + Send + 'a>,
     /// If it can seek: all of its bytes, and their count.
@@ -145,6 +162,8 @@ impl<'a> Input<'a> {
             file: None,
             #[cfg(has_files)]
             volumes: None,
+            #[cfg(has_files)]
+            folder: None,
             pipe: Box::new(reader),
             seekable: None,
             options: options.clone(),

@@ -56,6 +56,7 @@ impl Input<'_> {
             let has_bad_end = match history {
                 Ok(Some(history)) => {
                     history.moved_ends = self.moved_ends();
+                    self.first_gap().map_or(Ok(()), |offset| history.stop_at_gap(offset))?;
                     history.end_fault.is_some()
                 }
                 Ok(None) => false,
@@ -85,6 +86,10 @@ impl Input<'_> {
 impl Input<'_> {
     fn catch_up(&mut self) -> Result<bool> {
         Ok(false)
+    }
+
+    fn first_gap(&self) -> Option<u64> {
+        None
     }
 
     fn moved_ends(&self) -> Vec<crate::archive::read::history::MovedEnd> {

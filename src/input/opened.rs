@@ -19,6 +19,8 @@ pub struct OpenInput {
     frames: Option<Frames<SharedBytes>>,
     path: PathBuf,
     file: Option<Arc<File>>,
+    #[cfg(has_files)]
+    folder: Option<Arc<crate::output::folder::Folder>>,
     seekable: Option<(SharedBytes, u64)>,
     options: ReadOptions,
     on_damage: OnDamage,
@@ -29,13 +31,25 @@ impl OpenInput {
     /// bytes as they are read would be wrong, since a member may be read many times.
     pub fn new(mut input: Input<'_>, operation: Operation) -> Result<(Self, Summary)> {
         let reader = input.open_for(operation, &[])?.into_reader();
+        #[cfg(has_files)]
+        let folder = input.folder.take();
         let Input { frames, path, file, seekable, mut options, on_damage, resources, .. } = input;
         reader.check_size(options.max_size)?;
         // The segments' keys are all that is needed from now on.
         resources.keyring.forget_keys();
         options.resources.keys.clear();
         Ok((
-            Self { reader, frames, path, file, seekable, options, on_damage },
+            Self {
+                reader,
+                frames,
+                path,
+                file,
+                #[cfg(has_files)]
+                folder,
+                seekable,
+                options,
+                on_damage,
+            },
             resources.monitor.summary(),
         ))
     }
@@ -49,6 +63,8 @@ impl OpenInput {
         Input {
             path: self.path.clone(),
             file: self.file.clone(),
+            #[cfg(has_files)]
+            folder: self.folder.clone(),
             seekable: self.seekable.clone(),
             on_damage: self.on_damage,
             frames,

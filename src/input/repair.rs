@@ -18,15 +18,22 @@ const MAX_NAMED_STRIPES: usize = 20;
 
 impl Input<'_> {
     /// Writes a cz archive again, with all damage healed that its parity can heal. The input must be
-    /// able to seek, and `output` must be a new file. The result is verified, and committed if it is whole.
+    /// able to seek, and `output` must be a new file or a new folder. The result is verified, and committed if it is whole.
     /// Without its key, only the stored bytes of a sealed one are verified.
     ///
     /// Otherwise the observer hears of the damage that remains, and this ends in
     /// [`Error::BeyondRepair`]. With [`salvage`](Self::salvage), the result is committed even so.
     pub fn repair(mut self, output: Output<'_>) -> Result<Summary> {
-        let output = output.made_from(&self)?;
+        let mut output = output.made_from(&self)?;
         self.hide_strays()?;
-        let (Some(healed), Some((damaged, _))) = (output.new_file(), self.seekable.take()) else {
+        let is_new = !output.is_appending();
+        let joined = output
+            .new_files()
+            .filter(|_| is_new)
+            .map(|files| tempfile::tempfile_in(&files.folder.path));
+        let (joined, folder) = (joined.transpose().doing(WRITE)?, self.folder.take());
+        let healed = joined.as_ref().or(output.new_file());
+        let (Some(healed), Some((damaged, _))) = (healed, self.seekable.take()) else {
             return Err(Error::Invalid("repair works on files, not on pipes or devices".into()));
         };
         let healing =
@@ -64,6 +71,9 @@ impl Input<'_> {
             Some(error) if !keeps_partial => return Err(error),
             Some(error) if error.is_damage() => monitor.damage(&error),
             _ => {}
+        }
+        if let Some((files, (healed, _))) = output.new_files().zip(self.seekable.clone()) {
+            files.split(healed, folder.as_deref(), &self.resources)?;
         }
         output.commit()?;
         let mut summary = monitor.summary().with_written(size);

@@ -3,6 +3,7 @@
 use super::Input;
 use super::foreign::Foreign;
 use crate::archive::read::At;
+use crate::archive::read::frames::Segment;
 use crate::archive::read::history::{History, SnapshotTree};
 use crate::archive::read::open::Operation;
 use crate::format::entry::Timestamp;
@@ -15,13 +16,14 @@ use crate::{Error, Result};
 pub struct Snapshot {
     number: u64,
     time: Option<Timestamp>,
+    tags: Vec<String>,
     files: u64,
     size: u64,
     added: u64,
 }
 
 impl Snapshot {
-    /// The first is 1.
+    /// The first is 1. Pruning leaves gaps, and changes no number.
     pub fn number(&self) -> u64 {
         self.number
     }
@@ -29,6 +31,11 @@ impl Snapshot {
     /// When it was taken. Only [`Pack::snapshot`](crate::Pack::snapshot) starts an archive with times.
     pub fn time(&self) -> Option<Timestamp> {
         self.time
+    }
+
+    /// Those of [`Pack::tag`](crate::Pack::tag).
+    pub fn tags(&self) -> &[String] {
+        &self.tags
     }
 
     /// How many entries its tree has, not counting folders.
@@ -45,6 +52,11 @@ impl Snapshot {
     pub fn added(&self) -> u64 {
         self.added
     }
+
+    pub(super) fn of(segment: &Segment, &SnapshotTree { files, size, .. }: &SnapshotTree) -> Self {
+        let (number, time, tags) = (segment.number, segment.time(), segment.label.tags.clone());
+        Self { number, time, tags, files, size, added: segment.range().end - segment.range().start }
+    }
 }
 
 impl Input<'_> {
@@ -59,16 +71,13 @@ impl Input<'_> {
         for index in 0..history.finished().len() {
             history.apply(index, &mut tree)?;
             doubt = doubt.and(tree.check_names());
-            let (segment, SnapshotTree { number, files, size, .. }) =
-                (&history.segments[index], &tree);
-            let (time, added) = (segment.time(), segment.range().end - segment.range().start);
-            visit(&Snapshot { number: *number, time, files: *files, size: *size, added })?;
+            visit(&Snapshot::of(&history.segments[index], &tree))?;
         }
         Ok(doubt.and(history.end_fault.map_or(Ok(()), Err))?)
     }
 
     /// The history of any cz archive, for an operation that reads more than one snapshot.
-    pub(super) fn history(&mut self) -> Result<History<SharedBytes>> {
+    pub(crate) fn history(&mut self) -> Result<History<SharedBytes>> {
         let located = match Foreign::detect(self)? {
             Some(_) => None,
             None => self.locate(Operation::Browse, Some(At::Latest))?,

@@ -14,22 +14,37 @@ use crate::source::{SharedBytes, SourceCursor};
 use crate::workers::Cost;
 use crate::{Error, Result};
 
+/// How far blocks are checked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Depth {
+    /// Against the checksums of their stored bytes.
+    Stored,
+    Decoded,
+}
+
 impl Input<'_> {
     /// Checks every byte, and gives the tree of the last snapshot.
     pub(super) fn verify_all(&self, history: &mut History<SharedBytes>) -> Result<SnapshotTree> {
-        self.check_frames(history)?;
+        self.check_frames(history, Depth::Decoded)?;
+        // A file that is missing from the end of a folder leaves no trace in the bytes.
+        if let Some(fault) = &history.end_fault
+            && self.resources.monitor.summary().damage().is_none()
+        {
+            self.report_damage(fault.duplicate())?;
+        }
         let mut tree = SnapshotTree::default();
         tree.lost = Some(Vec::new());
         let mut doubts = Vec::<RangeInclusive<u64>>::new();
         let Ok(last) = history.index_of(None, self.on_damage) else { return Ok(tree) };
         for index in 0..=last {
-            let next = tree.number + 1;
+            let before = tree.number;
             history.apply(index, &mut tree)?;
-            // Any snapshot between the two is lost as a whole.
+            // Any snapshot between the two is lost as a whole, unless it was pruned.
+            let next = if tree.preceding == before { tree.number } else { before + 1 };
             let doubted = next..=tree.number - u64::from(tree.doubt.is_none());
             match doubts.last_mut() {
                 _ if doubted.is_empty() => {}
-                Some(span) if span.end() + 1 == next => *span = *span.start()..=*doubted.end(),
+                Some(span) if *span.end() == before => *span = *span.start()..=*doubted.end(),
                 _ => doubts.push(doubted),
             }
         }
@@ -66,8 +81,12 @@ impl Input<'_> {
         Ok(tree)
     }
 
-    /// Scans the archive, and notes each block that does not decode as unreadable.
-    fn check_frames(&self, history: &mut History<SharedBytes>) -> Result<()> {
+    /// Scans the archive, and notes each block that fails as unreadable.
+    pub(super) fn check_frames(
+        &self,
+        history: &mut History<SharedBytes>,
+        depth: Depth,
+    ) -> Result<()> {
         let (resources, blocks) = (&self.resources, &mut history.blocks);
         resources.monitor.start_progress(self.size());
         let (bytes, keys) =
@@ -109,6 +128,10 @@ impl Input<'_> {
             let number = number.filter(|&number| blocks.frames[number].row == seen.row);
             if let Some(number) = number {
                 blocks.frames[number].raw_crc = frame.raw_crc;
+            }
+            if depth == Depth::Stored {
+                take((number, frame.chain_and_memory().map(drop)))?;
+                continue;
             }
             budget.spend(seen.raw_size())?;
             let memory = frame.chain_and_memory().map_or(0, |(_, memory)| memory);

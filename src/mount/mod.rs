@@ -2,6 +2,7 @@
 
 mod inodes;
 mod requests;
+mod snapshots;
 mod view;
 
 use std::fmt;
@@ -9,7 +10,7 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use cz_os::dir::Dir;
 use cz_os::machine::affordable_threads;
@@ -17,9 +18,11 @@ use cz_os::mount_point::{MountPoint, detach};
 use cz_os::name_bytes;
 use cz_os::pages::limit_heap;
 use cz_os::undo::Undo;
-use fuser::{Config, MountOption, Session, SessionUnmounter};
+use fuser::{Config, MountOption, Session, SessionACL, SessionUnmounter};
 
-use self::view::View;
+use self::requests::{Server, Shown};
+use self::snapshots::Snapshots;
+use self::view::{Placement, View};
 use crate::archive::read::frames::RivalKeys;
 use crate::archive::read::open::Operation;
 use crate::error::ActionContext;
@@ -35,6 +38,32 @@ const MIN_MEMORY_PER_THREAD: u64 = 8 << 20;
 /// With this much of the memory limit for each thread, what the allocator keeps back cannot matter.
 const AMPLE_MEMORY_PER_THREAD: u64 = 256 << 20;
 const CANCEL_CHECK_INTERVAL: Duration = Duration::from_millis(50);
+
+/// What a mount shows, and to whom.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct MountOptions {
+    shows_snapshots: bool,
+    allows_other: bool,
+}
+
+impl MountOptions {
+    /// One tree, to this user alone.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether to show every snapshot, as a folder that has its number for a name, and its time.
+    pub fn snapshots(self, shows_snapshots: bool) -> Self {
+        Self { shows_snapshots, ..self }
+    }
+
+    /// Whether other users may use the mount. Modes, owners and ACLs then hold for everyone. Unless root mounts it, this
+    /// needs `user_allow_other` in `/etc/fuse.conf`.
+    pub fn allow_other(self, allows_other: bool) -> Self {
+        Self { allows_other, ..self }
+    }
+}
 
 /// An archive that is mounted. Dropping this unmounts it.
 #[must_use = "dropping it unmounts the archive"]
@@ -56,7 +85,12 @@ impl Input<'_> {
     /// and to give large buffers back at once. That holds for the whole process from then on.
     ///
     /// Without FUSE, this ends in [`Error::NoFuse`].
-    pub fn mount(mut self, folder: impl AsRef<Path>) -> Result<Mount> {
+    pub fn mount(self, folder: impl AsRef<Path>) -> Result<Mount> {
+        self.mount_with(folder, &MountOptions::new())
+    }
+
+    /// As [`Self::mount`], with `options`.
+    pub fn mount_with(mut self, folder: impl AsRef<Path>, options: &MountOptions) -> Result<Mount> {
         let name = &name_bytes(folder.as_ref());
         let opened = Dir::open(folder.as_ref()).at("use the folder", name)?;
         let folder = folder.as_ref().canonicalize().at("use the folder", name)?;
@@ -72,22 +106,22 @@ impl Input<'_> {
         }
         config.mount_options = vec![MountOption::RO, MountOption::NoDev, MountOption::NoSuid];
         config.mount_options.push(MountOption::Subtype("cz".into()));
-        self.rival_keys = RivalKeys::Refuse;
-        let mut reader = self.open_for(Operation::Browse, &[])?.into_reader();
-        reader.pin_blocks()?;
-        reader.check_size(self.options.max_size)?;
+        if options.allows_other {
+            config.acl = SessionACL::All;
+            config.mount_options.push(MountOption::DefaultPermissions);
+        }
+        let server = Server::new(self.read_for_mount(options)?, options.allows_other);
         self.resources.keyring.forget_keys();
         if matches!(opened.is_empty_folder(b"."), Ok(false)) {
             let reason = "it is not empty, and what it holds is hidden meanwhile";
             monitor.warn(Warning::note(WarningKind::Exists, name, reason));
         }
         drop(opened);
-        let view = View::new(reader, &self.stream_name());
 
         // The undo action is built before the session exists, so it gets what it needs by channel.
         let (give_mount, mount) = channel();
         let start = || {
-            let mut session = Session::new(view, &folder, &config)?;
+            let mut session = Session::new(server, &folder, &config)?;
             let point = Arc::new(MountPoint::new(&folder));
             let _ = give_mount.send((session.unmount_callable(), Arc::clone(&point)));
             Ok((session, point))
@@ -109,6 +143,21 @@ impl Input<'_> {
         };
         std::thread::Builder::new().name("cz-mount".into()).spawn(serve).at("mount on", name)?;
         Ok(Mount { point, monitor, ended, _unmount })
+    }
+
+    fn read_for_mount(&mut self, options: &MountOptions) -> Result<Shown> {
+        self.rival_keys = RivalKeys::Refuse;
+        let top = Placement { base: 0, time: SystemTime::now(), is_shared: options.allows_other };
+        if options.shows_snapshots {
+            let history = self.history()?;
+            history.choose(None, self.on_damage)?;
+            let snapshots = Snapshots::new(history, self.stream_name(), top, self.options.max_size);
+            return Ok(Shown::Snapshots(snapshots.into()));
+        }
+        let mut reader = self.open_for(Operation::Browse, &[])?.into_reader();
+        reader.pin_blocks()?;
+        reader.check_size(self.options.max_size)?;
+        Ok(Shown::Tree(View::new(reader, &self.stream_name(), top).into()))
     }
 }
 

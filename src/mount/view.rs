@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use cz_os::access::PRIVATE;
 use cz_os::users;
 use fuser::{FileAttr, FileType, INodeNo};
 
@@ -11,7 +12,7 @@ use super::inodes::Inodes;
 use crate::Error;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId, Node};
 use crate::archive::read::{Outcome, Reader};
-use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, Timestamp};
+use crate::format::entry::{EntryKind, NO_OWNER, Owner, Timestamp};
 use crate::format::path::{join, split_path};
 use crate::report::{Severity, Warning, WarningKind};
 use crate::source::SharedBytes;
@@ -31,18 +32,49 @@ const OWN_CURSORS: u64 = STREAMS_CURSOR;
 
 pub struct View {
     pub reader: Reader<SharedBytes>,
-    /// Whether the kernel is told to send no `open` requests, and no `opendir` requests.
-    pub skips_open: bool,
-    pub skips_opendir: bool,
     inodes: Inodes,
+    placement: Placement,
     /// The file name under which the nameless streams are shown, and the first one's entry.
     streams: Option<(Vec<u8>, EntryId)>,
-    /// For what has no time of its own.
-    mounted_at: SystemTime,
     /// The uid and gid on this machine for each of the catalog's owners, keyed by its `Arc`'s
     /// address.
     ids: Mutex<HashMap<usize, (u32, u32)>>,
     reported: Mutex<Reported>,
+}
+
+/// Where a tree stands in its mount.
+#[derive(Clone, Copy)]
+pub struct Placement {
+    /// This is added to its inode numbers.
+    pub base: u64,
+    /// For what has no time of its own.
+    pub time: SystemTime,
+    /// Whether other users can reach it.
+    pub is_shared: bool,
+}
+
+impl Placement {
+    /// Those of a folder that has no entry.
+    pub fn folder_attributes(&self, ino: INodeNo) -> FileAttr {
+        FileAttr {
+            ino,
+            size: 0,
+            blocks: 0,
+            atime: self.time,
+            mtime: self.time,
+            ctime: self.time,
+            crtime: self.time,
+            kind: FileType::Directory,
+            perm: 0o755,
+            // This tells programs that its subfolders are not counted.
+            nlink: 1,
+            uid: users::own_uid(),
+            gid: users::own_gid(),
+            rdev: 0,
+            blksize: PREFERRED_READ_SIZE,
+            flags: 0,
+        }
+    }
 }
 
 /// What the observer has been told already.
@@ -52,7 +84,7 @@ struct Reported {
 }
 
 impl View {
-    pub fn new(reader: Reader<SharedBytes>, stream_name: &[u8]) -> Self {
+    pub fn new(reader: Reader<SharedBytes>, stream_name: &[u8], placement: Placement) -> Self {
         let catalog = &reader.catalog;
         let streams =
             catalog.with_path(b"").first().map(|&id| (catalog.free_name(stream_name), id));
@@ -60,10 +92,8 @@ impl View {
         let view = Self {
             inodes: Inodes::new(catalog),
             reader,
-            skips_open: false,
-            skips_opendir: false,
+            placement,
             streams,
-            mounted_at: SystemTime::now(),
             ids: Mutex::default(),
             reported: Mutex::new(Reported { groups: HashSet::new(), errors }),
         };
@@ -97,7 +127,7 @@ impl View {
 
     /// `None` for the top folder.
     pub fn node(&self, inode: INodeNo) -> Option<Node> {
-        self.inodes.node(inode, self.catalog())
+        self.inodes.node(INodeNo(inode.0 - self.placement.base), self.catalog())
     }
 
     /// The entry's number, if it has an entry.
@@ -145,13 +175,11 @@ impl View {
     }
 
     pub fn attributes(&self, node: Option<Node>) -> FileAttr {
-        let (catalog, ino) = (self.catalog(), self.inodes.number(node, self.catalog()));
-        let id = self.entry_id(ino);
-        let entry = id.map_or_else(
-            || Entry::new("", EntryKind::Directory),
-            |id| catalog.entry_linked_to(id, None),
-        );
-        let content = id.and_then(|id| catalog.content(id).ok());
+        let catalog = self.catalog();
+        let ino = INodeNo(self.placement.base + self.inodes.number(node, catalog).0);
+        let plain_folder = self.placement.folder_attributes(ino);
+        let Some(id) = self.entry_id(ino) else { return plain_folder };
+        let (entry, content) = (catalog.entry_linked_to(id, None), catalog.content(id).ok());
         let (kind, size, rdev) = match entry.kind {
             EntryKind::Directory => (FileType::Directory, 0, 0),
             EntryKind::Symlink(ref target) => (FileType::Symlink, target.len() as u64, 0),
@@ -162,11 +190,12 @@ impl View {
             }
             _ => (FileType::RegularFile, content.map_or(0, |group| catalog.size(group)), 0),
         };
-        let has_time = !entry.path.is_empty();
-        let time = if has_time { system_time(entry.mtime) } else { self.mounted_at };
+        // A stream has no time and no mode.
+        let is_stream = entry.path.is_empty();
+        let time = if is_stream { self.placement.time } else { system_time(entry.mtime) };
+        let mode = if is_stream && self.placement.is_shared { PRIVATE } else { entry.mode };
         let (uid, gid) = self.ids(&entry.owner);
         FileAttr {
-            ino,
             size: size.min(i64::MAX as u64),
             blocks: content.map_or(0, |group| catalog.data_size(group).div_ceil(SECTOR_SIZE)),
             atime: time,
@@ -174,14 +203,12 @@ impl View {
             ctime: time,
             crtime: time,
             kind,
-            perm: entry.mode as u16,
-            // For a folder, 1 tells programs that its subfolders are not counted.
-            nlink: id.map_or(1, |id| catalog.link_count(id).max(1)),
+            perm: mode as u16,
+            nlink: catalog.link_count(id).max(1),
             uid,
             gid,
             rdev,
-            blksize: PREFERRED_READ_SIZE,
-            flags: 0,
+            ..plain_folder
         }
     }
 
@@ -218,7 +245,7 @@ impl View {
 }
 
 /// The FUSE crate cannot take the very earliest time.
-fn system_time(time: Timestamp) -> SystemTime {
+pub fn system_time(time: Timestamp) -> SystemTime {
     time.max(Timestamp::new(i64::MIN + 2, 0)).try_into().unwrap_or(UNIX_EPOCH)
 }
 

@@ -1,19 +1,19 @@
 //! Adding a segment to an archive file, so that no failure and no other writer harms either.
 
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use cz_os::append_lock;
-use cz_os::file_system::{is_unsupported, sync};
+use cz_os::file_system::sync;
 use cz_os::name_bytes;
 use cz_os::positional::PositionalFile;
 use cz_os::stat::{FileType, Stat};
 use cz_os::undo::{self, Undo};
 
 use super::file::{OutputFile, Replace};
+use super::lock::{KEEPS_CHANGING, MAX_TRIES, has_name, open_locked};
 use super::seal_guard::SealGuard;
 use super::volumes::names::VolumeSet;
 use crate::archive::append::{has_valid_end, whole_length};
@@ -23,18 +23,14 @@ use crate::archive::{OnDamage, READ, Resources};
 use crate::error::ActionContext;
 use crate::format::sealing::{KEY_HEAD_SIZE, starts_sealed};
 use crate::report::{Monitor, Warning, WarningKind};
-use crate::seal::{ArchiveKey, Key, NO_SALT, Salt, Sealing};
+use crate::seal::{NO_SALT, Salt, Sealing};
 use crate::source::{SharedBytes, SourceCursor, ZeroBadSectors};
 use crate::text::escape;
 use crate::{Error, Result};
 
-/// How often the archive may be replaced under us before we give up.
-const MAX_TRIES: usize = 100;
-const LOCK_RETRY_INTERVAL: Duration = Duration::from_millis(20);
 const REPLACED: &str = "another program has replaced or removed it, so nothing is added";
 const NO_ROOM_FOR_TAIL: &str = "there is no room to move its unfinished end away, so that stays \
                                 in it, and counts as a damaged snapshot until it is pruned";
-const KEEPS_CHANGING: &str = "other programs keep replacing it";
 
 /// A segment on its way into an archive. What is written counts only once it is committed.
 pub struct Addition {
@@ -82,7 +78,7 @@ impl Addition {
                 (file, stat) => AppendState::at_end(file, stat.size, path, resources)?,
             },
         };
-        let guard = SealGuard::new(state.sealing(resources)?);
+        let guard = SealGuard::new(state.sealing(resources)?, path, resources);
         Ok(Self { path: path.into(), resources: resources.clone(), state, is_tied: false, guard })
     }
 
@@ -105,17 +101,6 @@ impl Addition {
         let resources =
             Resources { keyring: Arc::clone(&self.resources.keyring), ..resources.clone() };
         history_of(&frames_of(self.file(), &self.path, &resources)?)
-    }
-
-    /// Warns if the archive was to be sealed for one of `keys`, and may not be.
-    pub fn report_unused_keys(&self, archive_key: &ArchiveKey, keys: &[Key]) {
-        let Resources { keyring, memory, monitor, .. } = &self.resources;
-        let identities = keyring.keys();
-        if !keys.iter().all(|key| archive_key.is_wrapped_for(key, &identities, memory.0)) {
-            let reason = "it keeps the keys that it was made with, so a new password or recipient cannot open it; \
-                          `cz convert` changes them";
-            monitor.warn(Warning::caution(WarningKind::Encrypted, &name_bytes(&self.path), reason));
-        }
     }
 
     pub fn file(&self) -> &File {
@@ -262,7 +247,7 @@ impl Write for Addition {
 }
 
 /// If `segments` end in those of another archive, says how to get one that can be added to.
-fn report_joined_archive(segments: &[Segment], name: &[u8], monitor: &Monitor) {
+pub(super) fn report_joined_archive(segments: &[Segment], name: &[u8], monitor: &Monitor) {
     if let [.., last] = segments
         && last.is_stray
         && let Some(Segment { number, .. }) = segments.iter().rfind(|segment| !segment.is_stray)
@@ -276,7 +261,7 @@ fn report_joined_archive(segments: &[Segment], name: &[u8], monitor: &Monitor) {
 
 /// The salt that ties a new segment to these. Fails if another archive has been joined to this one, since
 /// it is then not sure whose key and whose files the new segment should go on with.
-fn salt_after(segments: &[Segment]) -> Result<Salt> {
+pub(super) fn salt_after(segments: &[Segment]) -> Result<Salt> {
     match segments {
         [first, ..] if first.is_stray => Err(Error::NotSealed),
         [.., last] => match segments.iter().rev().take_while(|s| s.is_stray).last() {
@@ -299,55 +284,12 @@ fn frames_of(file: &File, path: &Path, resources: &Resources) -> Result<Frames<S
     Frames::locate(bytes, OnDamage::Stop, resources)?.unlock(RivalKeys::TakeFirst)
 }
 
-fn history_of(frames: &Frames<SharedBytes>) -> Result<Option<History<SharedBytes>>> {
+pub(super) fn history_of(frames: &Frames<SharedBytes>) -> Result<Option<History<SharedBytes>>> {
     frames.has_snapshots().then(|| History::new(frames)).transpose()
 }
 
 fn is_disk_full(error: &io::Error) -> bool {
     matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
-}
-
-fn open_locked(path: &Path, monitor: &Monitor) -> io::Result<(File, Stat)> {
-    for _ in 0..MAX_TRIES {
-        let file = File::options().read(true).write(true).open(path)?;
-        match append_lock::try_exclude_writers(&file) {
-            Err(TryLockError::WouldBlock) => {
-                let reason = "the archive is locked by another writer; waiting for it";
-                monitor.warn(Warning::note(WarningKind::Lock, b"", reason));
-                wait_for_lock(&file, monitor)?;
-            }
-            Err(TryLockError::Error(error)) if is_unsupported(&error) => {
-                let reason = "its file system has no locks, so let no one else add to it meanwhile";
-                monitor.warn(Warning::caution(WarningKind::Lock, &name_bytes(path), reason));
-            }
-            locked => locked?,
-        }
-        // While we waited, the name may have been given to a new archive.
-        if has_name(&file, path) {
-            return Stat::of(&file).map(|stat| (file, stat));
-        }
-    }
-    Err(io::Error::other(KEEPS_CHANGING))
-}
-
-/// Asks again and again, since a call that blocks could not be cancelled.
-fn wait_for_lock(file: &File, monitor: &Monitor) -> io::Result<()> {
-    loop {
-        monitor.check_cancelled()?;
-        std::thread::sleep(LOCK_RETRY_INTERVAL);
-        match append_lock::try_exclude_writers(file) {
-            Err(TryLockError::WouldBlock) => {}
-            locked => return Ok(locked?),
-        }
-    }
-}
-
-/// Whether `path` still leads to the open `file`.
-fn has_name(file: &File, path: &Path) -> bool {
-    match (Stat::of(file), Stat::at(path)) {
-        (Ok(open), Ok(named)) => open.id == named.id && open.is_like(&named),
-        _ => false,
-    }
 }
 
 fn copy_from(mut file: &File, start: u64, mut out: impl Write) -> io::Result<()> {

@@ -2,6 +2,9 @@
 
 mod append;
 mod file;
+pub mod folder;
+mod lock;
+pub mod rewrite;
 mod seal_guard;
 pub mod volumes;
 
@@ -10,21 +13,24 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use cz_os::access::Access;
+use cz_os::access::{Access, Origins};
 use cz_os::blocking::Blocking;
 use cz_os::descriptors::stdout;
+use cz_os::name_bytes;
 use cz_os::stat::Stat;
 
 use self::append::Addition;
 pub(crate) use self::append::moved_end_names;
 use self::file::OutputFile;
 pub use self::file::{Replace, folder_of, last_part};
+use self::folder::{FolderAddition, NewFiles, is_folder_name};
+use self::seal_guard::SealGuard;
 use self::volumes::names::VolumeSet;
 use self::volumes::{VolumeFiles, remove_stale};
 use crate::archive::Resources;
 use crate::archive::read::history::History;
 use crate::error::ActionContext;
-use crate::seal::Sealing;
+use crate::format::label::Label;
 use crate::source::SharedBytes;
 use crate::{Error, ReadOptions, Result, WriteOptions};
 
@@ -59,6 +65,7 @@ enum Target<'a> {
     File(OutputFile),
     Volumes(Box<VolumeFiles>),
     Addition(Box<Addition>),
+    Folder(Box<FolderAddition>),
     Stdout(Blocking),
     Writer(&'a mut (dyn Write + Send)),
 }
@@ -83,8 +90,21 @@ impl<'a> Output<'a> {
         Ok(Self::new(Target::Volumes(Box::new(volumes))))
     }
 
+    /// A new archive that is a folder, with a file for each snapshot. The folder must be missing or empty.
+    pub fn folder(path: impl AsRef<Path>) -> Result<Self> {
+        let (path, what) = (path.as_ref(), "is a folder that holds an archive already");
+        if path.is_dir() && folder::Folder::open(path)?.is_archive() {
+            return Err(Error::Occupied { path: path.into(), what });
+        }
+        match FolderAddition::open(path, &ReadOptions::new().resources.start())? {
+            addition if addition.is_first() => Ok(Self::new(Target::Folder(addition.into()))),
+            _ => Err(Error::Occupied { path: path.into(), what }),
+        }
+    }
+
     /// The end of a cz archive, which is made if it is missing or empty. Exactly one whole archive
     /// must be written to it, or the commit fails. Its entries then replace earlier ones of the same paths.
+    /// If `path` is a folder or ends in `/`, that is a new file in it, and the other files never change.
     ///
     /// This waits for other writers, and locks the file until the output is committed or dropped. Readers
     /// meanwhile see the archive as it was.
@@ -94,8 +114,23 @@ impl<'a> Output<'a> {
     /// A sealed archive needs its key in `options`, and a new one is sealed with that. A
     /// [`Writer`](crate::Writer) must then get its options through [`Self::seal`].
     pub fn append(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
-        let addition = Addition::open(path.as_ref(), &options.resources.start())?;
-        Ok(Self::new(Target::Addition(Box::new(addition))))
+        let (path, resources) = (path.as_ref(), &options.resources.start());
+        Ok(Self::new(match is_folder_name(path) {
+            true => Target::Folder(FolderAddition::open(path, resources)?.into()),
+            false => Target::Addition(Addition::open(path, resources)?.into()),
+        }))
+    }
+
+    /// As [`Self::append`], but it fails if there is no archive yet, as when its disk is not mounted.
+    pub fn append_existing(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
+        let (path, name) = (path.as_ref(), &name_bytes(path.as_ref()));
+        Stat::at(path).at("open", name)?;
+        match Self::append(path, options)? {
+            output if output.is_appending() => Ok(output),
+            _ => {
+                Err(io::Error::new(io::ErrorKind::NotFound, "it holds no archive")).at("open", name)
+            }
+        }
     }
 
     /// Standard output, without a buffer. Committing it does not wait for the disk.
@@ -119,32 +154,35 @@ impl<'a> Output<'a> {
 
     /// Whether it adds to an existing archive, rather than starts a new one.
     pub fn is_appending(&self) -> bool {
-        matches!(&self.target, Target::Addition(addition) if !addition.is_first())
+        match &self.target {
+            Target::Addition(addition) => !addition.is_first(),
+            Target::Folder(addition) => !addition.is_first(),
+            _ => false,
+        }
     }
 
     /// Whether it adds to an archive that is sealed.
     pub fn is_sealed(&self) -> bool {
-        self.is_appending()
-            && matches!(&self.target, Target::Addition(a) if a.guard.sealing.seals())
+        self.is_appending() && self.guard().is_some_and(|guard| guard.sealing.seals())
+    }
+
+    fn guard(&self) -> Option<&SealGuard> {
+        match &self.target {
+            Target::Addition(addition) => Some(&addition.guard),
+            Target::Folder(addition) => Some(&addition.guard),
+            _ => None,
+        }
     }
 
     /// `options`, with the seal that what is appended must have. Fails if they have a key, and the archive
     /// is not sealed. A sealed archive keeps its keys, and any other in `options` is a warning. Packing and
     /// converting call this themselves.
     pub fn seal(&self, options: &WriteOptions) -> Result<WriteOptions> {
-        let Target::Addition(addition) = &self.target else { return Ok(options.clone()) };
-        let sealing = match (&addition.guard.sealing, &options.sealing) {
-            (Sealing::Never, own) if own.seals() => return Err(Error::NotSealed),
-            (Sealing::Unset | Sealing::Never, own) | (Sealing::New(_), own @ Sealing::New(_)) => {
-                own
-            }
-            (needed @ Sealing::Known(archive_key, _), Sealing::New(keys)) => {
-                addition.report_unused_keys(archive_key, keys);
-                needed
-            }
-            (needed, _) => needed,
-        };
-        Ok(WriteOptions { sealing: sealing.clone(), ..options.clone() })
+        let Some(guard) = self.guard() else { return Ok(options.clone()) };
+        // A folder is there to take snapshots.
+        let dedup =
+            options.dedup || matches!(self.target, Target::Folder(_)) && !self.is_appending();
+        Ok(WriteOptions { sealing: guard.sealing_for(&options.sealing)?, dedup, ..options.clone() })
     }
 
     /// Makes the output permanent, and returns how many bytes were written to it. A new file is
@@ -154,6 +192,7 @@ impl<'a> Output<'a> {
             Target::File(file) => file.commit()?,
             Target::Volumes(volumes) => volumes.commit()?,
             Target::Addition(addition) => addition.commit()?,
+            Target::Folder(addition) => addition.commit()?,
             Target::Stdout(stdout) => stdout.close().doing(WRITE)?,
             Target::Writer(writer) => writer.flush().doing(WRITE)?,
         }
@@ -165,13 +204,36 @@ impl<'a> Output<'a> {
             Target::File(file) => Some(file.file().0),
             Target::Addition(addition) => Some(addition.file()),
             Target::Stdout(stdout) => Some(stdout),
-            Target::Volumes(_) | Target::Writer(_) => None,
+            Target::Volumes(_) | Target::Folder(_) | Target::Writer(_) => None,
         }
     }
 
     /// The file, if it is a new one, which can also be read and can seek.
     pub(crate) fn new_file(&self) -> Option<&File> {
         if let Target::File(file) = &self.target { file.new_file() } else { None }
+    }
+
+    /// The files that it writes, if it is a folder.
+    pub(crate) fn new_files(&mut self) -> Option<&mut NewFiles> {
+        if let Target::Folder(addition) = &mut self.target {
+            Some(&mut addition.files)
+        } else {
+            None
+        }
+    }
+
+    /// In a folder, the highest number in a file's name. That file may be too damaged to tell it.
+    pub(crate) fn highest_number(&self) -> u64 {
+        if let Target::Folder(addition) = &self.target {
+            addition.files.folder.highest_number
+        } else {
+            0
+        }
+    }
+
+    /// Says that the snapshot with this label comes next. In a folder, that starts a file.
+    pub(crate) fn start_snapshot(&mut self, label: &Label) -> Result<()> {
+        self.new_files().map_or(Ok(()), |files| files.start_file(label.highest()).doing(WRITE))
     }
 
     /// The snapshots of the archive that it appends to, if that has any.
@@ -181,24 +243,31 @@ impl<'a> Output<'a> {
     ) -> Result<Option<History<SharedBytes>>> {
         match &mut self.target {
             Target::Addition(addition) => addition.history(resources),
+            Target::Folder(addition) => addition.history(resources),
             _ => Ok(None),
         }
     }
 
     /// As [`Self::history`], once the new segment has been written.
     pub(crate) fn reread_history(
-        &self,
+        &mut self,
         resources: &Resources,
     ) -> Result<Option<History<SharedBytes>>> {
-        match &self.target {
+        match &mut self.target {
             Target::Addition(addition) => addition.reread_history(resources),
+            Target::Folder(addition) => addition.history(resources),
             _ => Ok(None),
         }
     }
 
     /// Gives a new file, unless it replaces one, the owner, mode and ACL of `original`, whose place it is
     /// meant to take. False if the owner could not be kept.
-    pub(crate) fn take_access_of(&self, original: &File) -> bool {
+    pub(crate) fn take_access_of(&mut self, original: &File) -> bool {
+        if let Some(files) = self.new_files() {
+            files.origins = Origins { content: None, replaced: Access::of_open(original) };
+            let owner = |stat: io::Result<Stat>| stat.ok().map(|stat| stat.uid);
+            return owner(files.folder.dir().own_stat()) == owner(Stat::of(original));
+        }
         let Target::File(output) = &self.target else { return true };
         let Some((new, access)) = output.first_of_its_name().zip(Access::of_open(original)) else {
             return true;
@@ -216,13 +285,14 @@ impl<'a> Output<'a> {
             }
             Target::Volumes(volumes) => volumes.own_files.clone(),
             Target::Addition(addition) => addition.own_files(),
+            Target::Folder(addition) => Vec::from_iter(addition.own_stat()),
             _ => Vec::from_iter(self.file().and_then(Stat::of_regular)),
         }
     }
 
     /// Fails if this output would overwrite the input at `path`, which has this `stat`.
     pub(crate) fn check_is_not(&self, path: &Path, stat: Option<Stat>) -> Result<()> {
-        let is_addition = matches!(self.target, Target::Addition(_));
+        let is_addition = self.guard().is_some();
         match stat.is_some_and(|stat| !is_addition && self.own_files().contains(&stat)) {
             true => Err(Error::SameFile { path: path.into() }),
             false => Ok(()),
@@ -230,7 +300,13 @@ impl<'a> Output<'a> {
     }
 
     /// Closes a new file to all who lack this access.
-    pub(crate) fn restricted(self, access: Option<Access>) -> Result<Self> {
+    pub(crate) fn restricted(mut self, access: Option<Access>) -> Result<Self> {
+        if !self.is_appending()
+            && let Some(files) = self.new_files()
+        {
+            files.origins.content = access;
+            return Ok(self);
+        }
         match self.target {
             Target::File(_) | Target::Volumes(_) if self.written > 0 => {
                 Err(Error::Invalid("the output has already been written to".into()))
@@ -252,6 +328,7 @@ impl Write for Output<'_> {
             Target::File(file) => file.file().write(bytes),
             Target::Volumes(volumes) => volumes.write(bytes),
             Target::Addition(addition) => addition.write(bytes),
+            Target::Folder(addition) => addition.write(bytes),
             Target::Stdout(stdout) => stdout.write(bytes),
             Target::Writer(writer) => writer.write(bytes),
         }?;

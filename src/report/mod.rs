@@ -41,6 +41,11 @@ pub trait Observer: Send + Sync {
         let _ = (entry, size);
     }
 
+    /// Extracting has done this to `path` on the disk, or in a dry run would have.
+    fn action(&self, action: Action, path: &[u8]) {
+        let _ = (action, path);
+    }
+
     /// Something has gone wrong with one file, or is worth knowing.
     fn warning(&self, warning: &Warning) {
         let _ = warning;
@@ -63,6 +68,22 @@ pub trait Observer: Send + Sync {
     fn is_cancelled(&self) -> bool {
         false
     }
+}
+
+/// What extracting does to one path on the disk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Action {
+    /// It was not there.
+    Create,
+    /// Something else was there.
+    Replace,
+    /// It is a folder that gets another mode, owner or attributes.
+    Update,
+    /// It is no folder, and is right already.
+    Keep,
+    /// The archive lacks it.
+    Delete,
 }
 
 /// What came of an operation that ran to its end. Files may still have been skipped.
@@ -156,6 +177,17 @@ impl Monitor {
         Self { progress: None, ..self.clone() }
     }
 
+    /// One that reports nothing, and can still be cancelled.
+    pub fn muted(&self) -> Self {
+        struct OnlyCancels(Arc<dyn Observer>);
+        impl Observer for OnlyCancels {
+            fn is_cancelled(&self) -> bool {
+                self.0.is_cancelled()
+            }
+        }
+        Self::new(self.observer.clone().map(|observer| Arc::new(OnlyCancels(observer)) as _))
+    }
+
     /// Starts the progress anew, toward `total` bytes.
     pub fn start_progress(&self, total: Option<u64>) {
         self.update_progress(|progress| *progress = BytesDone { done: 0, total });
@@ -182,6 +214,10 @@ impl Monitor {
             }
         }
         self.tell(|observer| observer.entry(entry, size));
+    }
+
+    pub fn action(&self, action: Action, path: &[u8]) {
+        self.tell(|observer| observer.action(action, path));
     }
 
     pub fn warn(&self, warning: Warning) {

@@ -72,6 +72,8 @@ pub enum WarningKind {
     Unfinished,
     /// A tar, zip or 7z archive is built in an odd way, or has parts that belong to no member.
     Malformed,
+    /// It has another owner or group on the disk than in the archive.
+    OwnerDiffers,
 }
 
 impl Warning {

@@ -86,6 +86,15 @@ impl Selector {
         given.filter(|text| self.excludes.covers(&relative_path(text).0))
     }
 
+    pub fn is_excluded(&self, path: &[u8]) -> bool {
+        self.excludes.covers(path)
+    }
+
+    /// Whether the top of the archive is a member, as `.` makes it.
+    pub fn names_top(&self) -> bool {
+        self.literals.contains_key(&b""[..])
+    }
+
     /// Whether every path matches.
     pub fn is_everything(&self) -> bool {
         self.given.is_empty() && self.excludes.is_empty()
@@ -100,7 +109,7 @@ impl Selector {
     /// The members, if there are few and all are plain paths, so that the reader can skip the other
     /// entries. Otherwise empty, which has it keep all.
     pub fn few_paths(&self) -> Vec<Vec<u8>> {
-        let are_plain = !self.has_globs() && !self.literals.contains_key(&b""[..]);
+        let are_plain = !self.has_globs() && !self.names_top();
         if !are_plain || self.literals.len() > FEW_PATHS {
             return Vec::new();
         }

@@ -3,20 +3,23 @@
 //! A later entry may replace any other, and a content may have more names than a process may have
 //! open files. So only a hash of each content is kept, and the disk is read at the end.
 
+use std::collections::HashMap;
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io;
 use std::mem::discriminant;
-use std::ops::Range;
 use std::path::Path;
+use std::sync::{Arc, Mutex};
 
 use cz_os::dir::Dir;
 use cz_os::file_system::{KEPT_FOLDER_MODE_BITS, KEPT_MODE_BITS, TIME_STEP};
 use cz_os::name_bytes;
 use cz_os::names::Rules;
-use cz_os::source::{Follow, Opener, next_data};
+use cz_os::source::{Follow, Opener};
 use cz_os::stat::Stat;
+use cz_os::users;
 
 use super::file_workers::FileWorkers;
+use super::fingerprint::has_content;
 use super::pack::kind_of;
 use super::path_set::PathSet;
 use crate::Result;
@@ -24,11 +27,10 @@ use crate::archive::Resources;
 use crate::archive::read::Piece;
 use crate::archive::read::catalog::{Catalog, CatalogBuilder, EntryId, ExtentPlace, GroupId};
 use crate::error::ActionContext;
-use crate::format::entry::{Entry, EntryKind, Timestamp};
+use crate::format::entry::{Entry, EntryKind, NO_OWNER, Timestamp};
 use crate::format::path::join;
 use crate::report::{Severity, Warning, WarningKind};
-
-const CHUNK_SIZE: usize = 256 << 10;
+use crate::workers::lock;
 
 /// Formats that hold fractions of a second hold at least these.
 const MICROSECOND: u32 = 1000;
@@ -42,7 +44,7 @@ pub enum TimePrecision {
 }
 
 impl TimePrecision {
-    fn matches(self, stored: Timestamp, on_disk: Timestamp) -> bool {
+    pub fn matches(self, stored: Timestamp, on_disk: Timestamp) -> bool {
         let distance = stored.seconds().abs_diff(on_disk.seconds());
         match self {
             Self::Exact => {
@@ -78,6 +80,8 @@ struct Expected<'a> {
     hashes: &'a [blake3::Hash],
     late_links: &'a PathSet,
     precision: TimePrecision,
+    /// The uid and gid on this machine for each of the catalog's owners, by its `Arc`'s address.
+    ids: Mutex<HashMap<usize, (u32, u32)>>,
 }
 
 impl Comparison {
@@ -128,6 +132,7 @@ impl Comparison {
             hashes: &hashes,
             late_links: &late_links,
             precision,
+            ids: Mutex::default(),
         };
         if let Some(group) = catalog.streams {
             let differs = workers.with_opener(|opener| {
@@ -143,6 +148,7 @@ impl Comparison {
         let mut names = Vec::from_iter(whole.map(|&id| (id, Vec::new())));
         workers.for_each(&mut names, |opener, (id, warnings)| {
             warnings.extend(warning_of(catalog.path(*id), expected.difference(opener, *id)));
+            warnings.extend(expected.other_owner(opener, *id));
             if *catalog.file_kind(*id) == EntryKind::Directory {
                 warnings.extend(expected.only_on_disk(opener, catalog.path(*id)));
             }
@@ -198,23 +204,29 @@ impl Expected<'_> {
         })
     }
 
-    fn is_content_of(
-        &self,
-        mut file: File,
-        group: GroupId,
-        hash: blake3::Hash,
-    ) -> io::Result<bool> {
-        let mut data = blake3::Hasher::new();
-        for extent in self.catalog.extents(group, 0) {
-            if extent.place != ExtentPlace::Hole {
-                data.update_reader((&file).take(extent.size()))?;
-            } else if is_zeros(&file, extent.range.clone())? {
-                file.seek(SeekFrom::Start(extent.range.end))?;
-            } else {
-                return Ok(false);
-            }
-        }
-        Ok(data.finalize() == hash && file.read(&mut [0])? == 0)
+    fn is_content_of(&self, file: File, group: GroupId, hash: blake3::Hash) -> io::Result<bool> {
+        let holes =
+            self.catalog.extents(group, 0).filter(|extent| extent.place == ExtentPlace::Hole);
+        has_content(&file, self.catalog.size(group), holes.map(|hole| hole.range), hash)
+    }
+
+    /// Anyone but root extracts files as their own, so this is no difference.
+    fn other_owner(&self, opener: &mut Opener, id: EntryId) -> Option<Warning> {
+        let (Entry { path, owner, .. }, owners) = (self.catalog.entry(id), &self.ids);
+        let on_disk = self.on_disk(opener, &path);
+        let stat = opener.source(&on_disk, Follow::FOLDERS).and_then(|name| name.stat()).ok()?;
+        let (uid, gid) = *lock(owners).entry(Arc::as_ptr(&owner).addr()).or_insert_with(|| {
+            let (uid, gid) = users::ids_of(&owner.user, &owner.group);
+            (uid.unwrap_or(owner.uid), gid.unwrap_or(owner.gid))
+        });
+        let is_same = owner == *NO_OWNER
+            || [(uid, gid), (owner.uid, owner.gid)].contains(&(stat.uid, stat.gid));
+        let reason = format_args!(
+            "its owner is {}:{} on the disk, and {uid}:{gid} in the archive",
+            stat.uid, stat.gid
+        );
+        (users::HAVE_IDS && !is_same)
+            .then(|| Warning::note(WarningKind::OwnerDiffers, &path, reason))
     }
 
     fn only_on_disk(&self, opener: &mut Opener, folder: &[u8]) -> Vec<Warning> {
@@ -262,24 +274,4 @@ fn metadata_difference(
     let mtime = Timestamp::new(stat.seconds, stat.nanoseconds);
     (*kind == EntryKind::File && !precision.matches(entry.mtime, mtime))
         .then_some("its time differs")
-}
-
-/// Reads only what the disk does not know to be a hole.
-fn is_zeros(file: &File, Range { mut start, end }: Range<u64>) -> io::Result<bool> {
-    if Stat::of(file)?.size < end {
-        return Ok(false);
-    }
-    let mut chunk = Vec::new();
-    while start < end {
-        let data = next_data(file, start..end)?;
-        let size = (data.end - data.start).min(CHUNK_SIZE as u64);
-        chunk.clear();
-        if (file.take(size).read_to_end(&mut chunk)? as u64) < size
-            || chunk.iter().any(|&byte| byte != 0)
-        {
-            return Ok(false);
-        }
-        start = data.start + size;
-    }
-    Ok(true)
 }

@@ -2,6 +2,7 @@
 
 pub mod compare;
 mod file_workers;
+mod fingerprint;
 pub mod pack;
 mod path_set;
 pub mod restore;

@@ -13,6 +13,12 @@ pub(crate) fn temporary_name() -> Vec<u8> {
     format!(".cz-{:016x}.tmp", RandomState::new().hash_one(0)).into_bytes()
 }
 
+/// Whether `name` is one that a [`Temporary`] gets.
+pub fn is_temporary_name(name: &[u8]) -> bool {
+    let random = name.strip_prefix(b".cz-").and_then(|rest| rest.strip_suffix(b".tmp"));
+    random.is_some_and(|digits| digits.len() == 16 && digits.iter().all(u8::is_ascii_hexdigit))
+}
+
 /// Something under a random name, which is removed unless it is committed.
 pub struct Temporary {
     dir: Arc<Dir>,

@@ -38,7 +38,13 @@ pub fn from_index<S: Source + Clone>(
     let blocks =
         Vec::from_iter(frames.iter().copied().filter(|frame| frame.kind() == FrameKind::DATA));
     let recovery = parity::percent_of(frames.iter().map(|frame| frame.row));
-    Ok(Reader { recovery, ..Reader::new(catalog, BlockStore::new(source.clone(), blocks)) })
+    let (omission_frames, store) =
+        (omission_frames(frames), BlockStore::new(source.clone(), blocks));
+    Ok(Reader { recovery, omission_frames, ..Reader::new(catalog, store) })
+}
+
+fn omission_frames<'a>(frames: impl IntoIterator<Item = &'a FrameRef>) -> Arc<[FrameRef]> {
+    frames.into_iter().filter(|frame| frame.kind() == FrameKind::OMISSIONS).copied().collect()
 }
 
 /// Whether a catalog that was read for `only` these paths will do. What it lacks may include a wanted late
@@ -143,7 +149,19 @@ pub fn by_salvage<S: Source>(source: FrameSource<S>) -> Result<Reader<S>> {
 }
 
 /// A reader of `tree`, which `history` has given. Its damage is what has cost that tree names or content.
-pub fn of_snapshot<S: Source>(history: History<S>, mut tree: SnapshotTree) -> Result<Reader<S>> {
+pub fn of_snapshot<S: Source>(history: History<S>, tree: SnapshotTree) -> Result<Reader<S>>
+where
+    S: Clone,
+{
+    of_snapshot_in(&history, tree, history.store())
+}
+
+/// As [`of_snapshot`], with its blocks in `store`.
+pub fn of_snapshot_in<S: Source>(
+    history: &History<S>,
+    mut tree: SnapshotTree,
+    store: BlockStore<S>,
+) -> Result<Reader<S>> {
     let mut catalog = tree.to_catalog(history.resources().memory)?;
     let has_lost_names = tree.doubt.is_some();
     let groups = catalog.newest().into_iter().map(|id| catalog.group(id));
@@ -159,12 +177,14 @@ pub fn of_snapshot<S: Source>(history: History<S>, mut tree: SnapshotTree) -> Re
     if has_lost_names && history.segments.len() > 1 {
         catalog.groups_in_doubt = GroupId::MAX;
     }
+    let segments = history.segments.iter().take_while(|segment| segment.number <= tree.number);
     let (damage, recovery) = (Arc::new(damage), history.recovery());
     Ok(Reader {
         damage,
         names: Names::lost_if(has_lost_names),
         has_references: true,
         recovery,
-        ..Reader::new(catalog, history.into_store())
+        omission_frames: omission_frames(segments.flat_map(|segment| &segment.frames)),
+        ..Reader::new(catalog, store)
     })
 }

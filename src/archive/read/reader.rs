@@ -7,6 +7,7 @@ use super::catalog::{Catalog, GroupId};
 use super::frames::{FrameRef, FrameSource, unless_bad};
 use super::piece::{Names, Outcome};
 use crate::archive::{Resources, SizeBudget};
+use crate::format::omissions::Omissions;
 use crate::source::Source;
 use crate::{Error, Result};
 
@@ -24,6 +25,8 @@ pub struct Reader<S> {
     pub(super) has_references: bool,
     /// The percentage of parity that would protect a copy as well as this archive is protected.
     pub recovery: u8,
+    /// The omission frames, up to the snapshot that it shows.
+    pub(super) omission_frames: Arc<[FrameRef]>,
 }
 
 pub struct FoundDamage {
@@ -44,6 +47,7 @@ impl<S: Source> Reader<S> {
             names: Names::Complete,
             has_references: false,
             recovery: 0,
+            omission_frames: Arc::default(),
         }
     }
 
@@ -58,6 +62,7 @@ impl<S: Source> Reader<S> {
             store: BlockStore::new(source, Arc::clone(&self.store.blocks)),
             unchecked_frames: Arc::clone(&self.unchecked_frames),
             damage: Arc::clone(&self.damage),
+            omission_frames: Arc::clone(&self.omission_frames),
             ..*self
         }
     }
@@ -74,6 +79,15 @@ impl<S: Source> Reader<S> {
             block.header_crc = header.map(|header| header.header_crc());
         }
         Ok(())
+    }
+
+    /// What was on the disk, and is not in its tree.
+    pub fn omissions(&self) -> Result<Omissions> {
+        let mut omissions = Omissions::default();
+        self.store
+            .frames()
+            .read_omissions(&*self.omission_frames, &mut omissions)
+            .map(|()| omissions)
     }
 
     pub fn resources(&self) -> &Resources {

@@ -97,7 +97,9 @@ impl<W: Write> Writer<W> {
             let end = from + plan.len;
             ends.next_if_eq(&end);
             if self.is_deduplicating() && end > from {
-                self.dedup.blocks.add(&self.buffer[from..end]);
+                self.dedup
+                    .blocks
+                    .add((end - from) as u64, crc32fast::hash(&self.buffer[from..end]));
             }
             let takes_all = everything && end == self.filled;
             let records = self.pending.take(end - from, takes_all, &self.dedup.blocks);

@@ -9,6 +9,7 @@ use crate::archive::MemoryLimit;
 use crate::format::checksums;
 use crate::format::entry::Timestamp;
 use crate::format::frame::{FIRST_LINEAGE, FrameKind, HEADER_SIZE, Header, PackedFrame};
+use crate::format::label::Label;
 use crate::format::parity::{Stripe, StripePlace};
 use crate::format::sealing::{KeyFields, TRAILER_FRAME_SIZE, trailer_frame};
 use crate::format::segment::{EndFields, IndexRow, Ledger, MAX_ROWS, SIGNATURE};
@@ -35,6 +36,7 @@ pub struct FrameWriter<W> {
     stripe_size: usize,
     /// Set if it is a snapshot segment.
     pub snapshot: Option<SnapshotFields>,
+    pub label: Label,
     /// The end frame, once it is written.
     end: Option<EndFields>,
     /// Set if it is sealed: the archive's key, and the salt of the last segment that was started.
@@ -63,6 +65,7 @@ impl<W: Write> FrameWriter<W> {
             stripe: Vec::new(),
             stripe_size: stripe_size as usize,
             snapshot: None,
+            label: Label::default(),
             end: None,
             sealing,
             key: None,
@@ -71,12 +74,19 @@ impl<W: Write> FrameWriter<W> {
     }
 
     /// After [`Self::finish`], goes on with a snapshot segment that follows that one.
-    pub fn start_next_snapshot(&mut self, time: Option<Timestamp>) {
+    pub fn start_next_snapshot(&mut self, time: Option<Timestamp>, label: Label) {
+        self.label = label;
         let earlier = self.snapshot.map_or(0, |last| last.earlier) + 1;
         let (previous, recovery) = (self.end.take(), self.recovery);
         self.snapshot = Some(SnapshotFields { earlier, previous, time, recovery });
         (self.ledger, self.started) = (Ledger::default(), false);
         (self.lineage, self.header_crcs) = (FIRST_LINEAGE, Vec::new());
+    }
+
+    /// Sets the percentage of parity for a snapshot segment that has no frame yet.
+    pub fn set_recovery(&mut self, percent: u8) {
+        self.recovery = percent;
+        self.snapshot.iter_mut().for_each(|fields| fields.recovery = percent);
     }
 
     pub fn write(&mut self, frame: &PackedFrame) -> io::Result<()> {
@@ -136,7 +146,7 @@ impl<W: Write> FrameWriter<W> {
             self.key = Some((fields, key));
             self.put(&frame)?;
         }
-        self.snapshot.map_or(Ok(()), |fields| self.put(&fields.to_frame()))
+        self.snapshot.map_or(Ok(()), |fields| self.put(&fields.to_frame(&self.label)))
     }
 
     fn write_trailer(&mut self) -> io::Result<()> {

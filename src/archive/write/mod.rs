@@ -6,6 +6,7 @@ mod dedup;
 mod file_writer;
 mod frames;
 mod job;
+mod moved;
 mod name_index;
 mod pending;
 
@@ -15,7 +16,7 @@ use std::sync::Arc;
 
 use self::blocks::Cut;
 use self::dedup::Dedup;
-pub use self::dedup::{Base, KnownBlocks, Location};
+pub use self::dedup::{Base, KnownBlocks, Location, Repeat, Repeats};
 pub use self::file_writer::FileWriter;
 use self::frames::FrameWriter;
 use self::job::PackedBlock;
@@ -25,8 +26,10 @@ use super::{Resources, WriteOptions};
 use crate::choose::Layout;
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
+use crate::format::label::Label;
 use crate::format::limits::MAX_ENTRIES_SIZE;
 use crate::format::names::Mentions;
+use crate::format::omissions::Omissions;
 use crate::format::records::Record;
 use crate::format::snapshot::SnapshotFields;
 use crate::text::escape;
@@ -70,6 +73,10 @@ pub struct Writer<W: Write> {
     mentions: Option<Mentions>,
     /// Used only in a snapshot segment.
     pub(crate) dedup: Box<Dedup>,
+    /// What is on the disk and not in this segment's tree.
+    pub(crate) omissions: Omissions,
+    /// The same for the segment before, or `None` if readers cannot be sure of that.
+    pub(crate) earlier_omissions: Option<Omissions>,
     /// The names of the open group, if there is one.
     group: Vec<Entry>,
     /// The open group's bytes of content so far.
@@ -110,13 +117,19 @@ impl<W: Write> Writer<W> {
             pending: PendingRecords::new(options),
             mentions: None,
             dedup: Box::new(Dedup::new(KnownBlocks::new(None))),
+            omissions: Omissions::default(),
+            earlier_omissions: Some(Omissions::default()),
             group: Vec::new(),
             group_size: 0,
             late_links: Vec::new(),
             failed: false,
         };
         if options.dedup {
-            writer.start_snapshot(SnapshotFields::default(), KnownBlocks::new(None));
+            writer.start_snapshot(
+                SnapshotFields::default(),
+                Label::default(),
+                KnownBlocks::new(None),
+            );
         }
         Ok(writer)
     }
@@ -149,12 +162,25 @@ impl<W: Write> Writer<W> {
         self.end_segment().map(|()| self.frames.out)
     }
 
-    fn end_segment(&mut self) -> Result<()> {
+    pub(crate) fn end_segment(&mut self) -> Result<()> {
         self.check_no_group_is_open()?;
         self.flush()?;
+        self.write_omissions()?;
         self.write_chunk_frames()?;
         self.write_name_index()?;
         self.frames.finish().doing(WRITE)
+    }
+
+    fn write_omissions(&mut self) -> Result<()> {
+        let Some(frame) = self.omissions.to_frame(self.earlier_omissions.as_ref()) else {
+            return Ok(());
+        };
+        self.earlier_omissions = Some(self.omissions.clone());
+        self.frames.write(&frame).doing(WRITE)
+    }
+
+    pub(crate) fn out(&mut self) -> &mut W {
+        &mut self.frames.out
     }
 
     pub(crate) fn options(&self) -> &WriteOptions {

@@ -189,7 +189,9 @@ impl Excluding {
                 "this excludes names that start with !; to bring a path back, use --include";
             report.mention(pattern, reason);
         }
-        if !["--exclude", "--exclude-from", "--gitignore"].iter().any(|f| report.flags.is_given(f))
+        if !["--exclude", "--exclude-from", "--gitignore", "--exclude-caches"]
+            .iter()
+            .any(|f| report.flags.is_given(f))
         {
             report.unused(&["--include"], "it only brings back what an exclude leaves out");
         }

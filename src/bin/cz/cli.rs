@@ -68,6 +68,10 @@ enum Command {
     Add(add::Add),
     /// Back up folders: append what has changed since the last snapshot
     Snapshot(snapshot::Snapshot),
+    /// Drop old snapshots, in place
+    Prune(prune::Prune),
+    /// Show when a file or a folder has changed
+    Log(log::Log),
     /// Show the paths that differ between two snapshots
     Diff(diff::Diff),
     /// Turn tar, zip or 7z into cz, or cz into tar
@@ -90,7 +94,10 @@ enum Command {
 impl Cli {
     /// Those that do not are spared the thread that cleans up, which a short run would notice.
     pub fn may_change_files(&self) -> bool {
-        !matches!(self.command, Some(Command::List(_) | Command::Cat(_) | Command::Diff(_)))
+        !matches!(
+            self.command,
+            Some(Command::List(_) | Command::Cat(_) | Command::Diff(_) | Command::Log(_))
+        )
     }
 }
 
@@ -111,6 +118,8 @@ pub fn run(cli: Cli, report: &Arc<Report>) -> Result<()> {
         Command::Cat(cat) => cat.run(report),
         Command::Add(add) => add.run(report),
         Command::Snapshot(snapshot) => snapshot.run(report),
+        Command::Prune(prune) => prune.run(report),
+        Command::Log(log) => log.run(report),
         Command::Diff(diff) => diff.run(report),
         Command::Convert(convert) => convert.run(report),
         Command::Mount(mount) => mount.run(report),

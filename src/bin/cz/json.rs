@@ -1,8 +1,11 @@
 //! JSON Lines, with names that need not be UTF-8.
 
 use std::io::{self, Write};
+use std::path::Path;
 
 use serde_json::Value;
+
+use crate::urls;
 
 /// Sets `key` to the name as text. If that loses bytes, `KEY_hex` has them all.
 pub fn put_name(object: &mut Value, key: &str, name: &[u8]) {
@@ -16,10 +19,22 @@ pub fn put_name(object: &mut Value, key: &str, name: &[u8]) {
 pub fn named(key: &str, name: &[u8], more: Value) -> Value {
     let mut object = Value::Null;
     put_name(&mut object, key, name);
+    extend(&mut object, more);
+    object
+}
+
+/// An object that starts with an archive's name, less any password in a URL.
+pub fn for_archive(archive: &Path, more: Value) -> Value {
+    match urls::is_url(archive) {
+        true => named("archive", urls::redact(&archive.to_string_lossy()).as_bytes(), more),
+        false => named("archive", archive.as_os_str().as_encoded_bytes(), more),
+    }
+}
+
+pub fn extend(object: &mut Value, more: Value) {
     if let Value::Object(more) = more {
         more.into_iter().for_each(|(key, value)| object[key] = value);
     }
-    object
 }
 
 pub fn hex(bytes: &[u8]) -> String {

@@ -6,6 +6,7 @@ mod cli;
 mod commands;
 mod common;
 mod dates;
+mod dumps;
 mod failure;
 mod file_list;
 mod flags;
@@ -23,6 +24,7 @@ mod sealing;
 mod secrets;
 mod snapshot_table;
 mod standard_input;
+mod summary;
 mod text_file;
 mod urls;
 

@@ -64,6 +64,18 @@ pub fn new_archive(
     }
 }
 
+/// Whether a new archive of this name is to be a folder.
+pub fn is_folder(path: &Path) -> bool {
+    path.is_dir() || cz_os::name_bytes(path).ends_with(b"/")
+}
+
+pub fn new_folder(path: &Path, volume_size: Option<u64>) -> Result<Output<'static>> {
+    match volume_size {
+        Some(_) => Err(Failure::usage("an archive that is a folder cannot be split into volumes")),
+        None => Ok(Output::folder(path)?),
+    }
+}
+
 /// For a command whose -f replaces any file.
 pub fn new_file(
     path: &Path,

@@ -1,12 +1,13 @@
 //! All that goes to standard error, and the exit status that follows from it.
 
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use cz::{
-    Entry, EntryKind, Error, Key, Observer, ReadOptions, Severity, Volumes, Warning, WarningKind,
-    WriteOptions, escape,
+    Action, Entry, EntryKind, Error, Key, Observer, ReadOptions, Severity, Volumes, Warning,
+    WarningKind, WriteOptions, escape,
 };
 use cz_os::signals;
 
@@ -35,8 +36,6 @@ pub struct Tally {
     pub files: u64,
     pub bytes: u64,
     pub warnings: u64,
-    /// Kept only if [`Report::keep_findings`] was called.
-    pub findings: Option<Findings>,
     pub status: Status,
     /// Whether the archive is damaged, and not just too new.
     pub is_damaged: bool,
@@ -50,11 +49,27 @@ pub struct Findings {
     pub warnings: Vec<Warning>,
 }
 
+/// What extracting has done on the disk.
+#[derive(Debug, Default)]
+pub struct Actions {
+    counts: HashMap<Action, u64>,
+    pub listed: Option<Vec<(Action, Vec<u8>)>>,
+}
+
+impl Actions {
+    pub fn count(&self, action: Action) -> u64 {
+        self.counts.get(&action).copied().unwrap_or(0)
+    }
+}
+
 struct ReportState {
     archive: String,
     volumes: Option<Arc<Volumes>>,
     started: Instant,
     tally: Tally,
+    /// Kept only from [`Report::keep_findings`] on.
+    findings: Option<Findings>,
+    actions: Actions,
     worst: Status,
     progress: Progress,
     repeats: Repeats,
@@ -74,6 +89,8 @@ impl Report {
             volumes: None,
             started: Instant::now(),
             tally: Tally::default(),
+            findings: None,
+            actions: Actions::default(),
             worst: Status::Done,
             progress: Progress::default(),
             repeats: Repeats::default(),
@@ -126,7 +143,20 @@ impl Report {
     }
 
     pub fn keep_findings(&self) {
-        self.state().tally.findings = Some(Findings::default());
+        self.state().findings = Some(Findings::default());
+    }
+
+    pub fn take_findings(&self) -> Findings {
+        self.state().findings.take().unwrap_or_default()
+    }
+
+    /// Has each change that extracting makes listed, and not only counted.
+    pub fn list_actions(&self) {
+        self.state().actions.listed = Some(Vec::new());
+    }
+
+    pub fn take_actions(&self) -> Actions {
+        std::mem::take(&mut self.state().actions)
     }
 
     pub fn show_progress(&self) {
@@ -254,7 +284,7 @@ impl ReportState {
             _ => self.print(&format!("cz: {text}")),
         }
         self.raise(status);
-        if let Some(findings) = &mut self.tally.findings {
+        if let Some(findings) = &mut self.findings {
             findings.errors.push(secrets::redact(&text).into());
         }
     }
@@ -284,9 +314,24 @@ impl Observer for Report {
         }
     }
 
+    fn action(&self, action: Action, path: &[u8]) {
+        let mut state = self.state();
+        *state.actions.counts.entry(action).or_default() += 1;
+        match &mut state.actions.listed {
+            Some(listed) if action != Action::Keep => listed.push((action, path.into())),
+            None if action == Action::Delete && self.common.verbose => {
+                state.print(&format!("deleted {}", escape(path)))
+            }
+            _ => {}
+        }
+    }
+
     fn warning(&self, warning: &Warning) {
         use WarningKind::{Damaged, Differs, OnlyOnDisk, TooNew};
         let (kind, advice) = (warning.kind(), advice_on(warning.kind(), &self.flags));
+        if let Some(findings) = &mut self.state().findings {
+            findings.warnings.push(warning.clone());
+        }
         if warning.severity() == Severity::Note && self.common.quiet {
             return;
         }
@@ -301,9 +346,6 @@ impl Observer for Report {
             state.raise(Status::Incomplete);
             state.tally.warnings += 1;
             state.tally.is_all_in_doubt |= kind == Damaged && warning.path().is_empty();
-            if let Some(findings) = &mut state.tally.findings {
-                findings.warnings.push(warning.clone());
-            }
         }
     }
 

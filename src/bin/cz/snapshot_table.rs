@@ -1,6 +1,6 @@
 //! What `cz list --snapshots` prints.
 
-use cz::{Input, Snapshot};
+use cz::{Input, Snapshot, Timestamp};
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
@@ -31,23 +31,50 @@ pub fn list(input: Input<'_>, is_json: bool) -> Result<()> {
 
 fn table(all: &[Snapshot], zone: &TimeZone) -> Table {
     let row = |snapshot: &Snapshot| {
-        let date = snapshot.time().map(|time| shown_time(time, zone, "%Y-%m-%d %H:%M:%S"));
         let counts = [snapshot.files(), snapshot.size(), snapshot.added()].map(grouped);
-        let first = [snapshot.number().to_string(), date.unwrap_or_else(|| "-".into())];
-        first.into_iter().chain(counts).collect()
+        let first = [snapshot.number().to_string(), shown_date(snapshot.time(), zone)];
+        first.into_iter().chain(counts).chain([shown_tags(snapshot)]).collect()
     };
-    let columns =
-        &[("number", Right), ("date", Left), ("files", Right), ("size", Right), ("added", Right)];
-    Table { columns, rows: all.iter().map(row).collect() }
+    let columns: &[_] = &[
+        ("number", Right),
+        ("date", Left),
+        ("files", Right),
+        ("size", Right),
+        ("added", Right),
+        ("tags", Left),
+    ];
+    let has_tags = all.iter().any(|snapshot| !snapshot.tags().is_empty());
+    Table {
+        columns: &columns[..columns.len() - usize::from(!has_tags)],
+        rows: all.iter().map(row).collect(),
+    }
 }
 
-fn to_json(snapshot: &Snapshot, zone: &TimeZone) -> Value {
+pub fn shown_date(time: Option<Timestamp>, zone: &TimeZone) -> String {
+    time.map_or_else(|| "-".into(), |time| shown_time(time, zone, "%Y-%m-%d %H:%M:%S"))
+}
+
+pub fn shown_tags(snapshot: &Snapshot) -> String {
+    cz::escape(snapshot.tags().join(",").as_bytes())
+}
+
+/// A snapshot's number under this `key`, and its time.
+pub fn number_and_time(key: &str, number: u64, time: Option<Timestamp>, zone: &TimeZone) -> Value {
     json!({
-        "number": snapshot.number(),
-        "date": snapshot.time().map(|time| shown_time(time, zone, "%Y-%m-%dT%H:%M:%S%:z")),
-        "time": snapshot.time().map(|time| time.seconds()),
-        "files": snapshot.files(),
-        "size": snapshot.size(),
-        "added": snapshot.added(),
+        key: number,
+        "date": time.map(|time| shown_time(time, zone, "%Y-%m-%dT%H:%M:%S%:z")),
+        "time": time.map(|time| time.seconds()),
     })
+}
+
+pub fn to_json(snapshot: &Snapshot, zone: &TimeZone) -> Value {
+    let mut object = number_and_time("number", snapshot.number(), snapshot.time(), zone);
+    json::extend(
+        &mut object,
+        json!({ "files": snapshot.files(), "size": snapshot.size(), "added": snapshot.added() }),
+    );
+    if !snapshot.tags().is_empty() {
+        object["tags"] = snapshot.tags().into();
+    }
+    object
 }

@@ -1,141 +1,172 @@
-//! Writing an archive's snapshots anew: all of them, or only the last few.
+//! Pruning: dropping snapshots from an archive, in place.
 //!
-//! `steps` works out what each snapshot changes, and `copied` which of a large file's bytes are in the new
-//! archive already. So the cost follows the changes, and not the number of snapshots times their size.
+//! `rules` picks the snapshots, and `tail` writes those that follow the first gap. For that, `blocks` moves their
+//! bytes and `chunks` their list. `check` reads the result back.
 
-mod copied;
-mod steps;
+mod blocks;
+mod check;
+mod chunks;
+mod options;
+mod rules;
+mod tail;
 
-use std::io::Write;
-use std::num::NonZero;
-use std::ops::RangeInclusive;
+use std::path::Path;
 
-use self::copied::Copied;
-use self::steps::{Group, Step, StepBuilder};
+use cz_os::name_bytes;
+use jiff::tz::TimeZone;
+
+pub use self::options::Prune;
+pub use self::rules::KeepReason;
+use self::tail::Tail;
 use super::Input;
-use crate::archive::read::blocks::{BlockStore, Planned};
-use crate::archive::read::catalog::ExtentPlace;
-use crate::archive::read::history::History;
-use crate::archive::{KnownBlocks, SizeBudget};
-use crate::format::snapshot::SnapshotFields;
-use crate::select::Selector;
+use super::verify_snapshots::Depth;
+use crate::archive::read::Outcome;
+use crate::archive::read::history::{History, SnapshotTree};
+use crate::error::ActionContext;
+use crate::format::Fault;
+use crate::output::folder::Folder;
+use crate::output::rewrite::WriterLock;
+use crate::report::Monitor;
 use crate::source::SharedBytes;
-use crate::{Error, Result, Severity, Warning, Writer};
+use crate::{Error, ReadOptions, Result, Snapshot, Summary};
+
+/// What has come of pruning, or would have.
+#[derive(Clone, Debug)]
+pub struct Pruned {
+    verdicts: Vec<Verdict>,
+    size_before: u64,
+    size_after: u64,
+    summary: Summary,
+}
+
+/// Whether a snapshot stays, and why.
+#[derive(Clone, Debug)]
+pub struct Verdict {
+    snapshot: Snapshot,
+    reasons: Vec<KeepReason>,
+}
+
+impl Prune {
+    /// Prunes the archive at `path`, which is a file or a folder. This waits for any other writer.
+    ///
+    /// The snapshots that stay keep their numbers, times, tags, parity and key. The result is checked before it takes
+    /// the old one's place, and whenever the work stops, the disk has the one or the other. That takes room for both
+    /// files, or in a folder for the files from the first dropped snapshot on.
+    pub fn run(&self, path: impl AsRef<Path>, options: &ReadOptions) -> Result<Pruned> {
+        self.check_rules()?;
+        let (path, monitor) = (path.as_ref(), Monitor::new(options.resources.observer.clone()));
+        let lock = (!self.is_dry_run).then(|| WriterLock::take(path, &monitor)).transpose()?;
+        let mut input = Input::open(path, options)?.salvage(self.salvages);
+        // Without its folder, the input does not hide the snapshots after a gap.
+        let folder = input.folder.take();
+        let mut history = input.history()?;
+        let snapshots = input.check_for_pruning(&mut history, folder.as_deref())?;
+        let reasons = self.reasons(&snapshots, &TimeZone::system())?;
+        let kept = Vec::from_iter((0..reasons.len()).filter(|&index| !reasons[index].is_empty()));
+
+        let (size_before, monitor) = (input.size().unwrap_or(0), &input.resources.monitor);
+        let (mut size_after, is_damaged) = (size_before, monitor.summary().damage().is_some());
+        if let Some(lock) = &lock {
+            if let Some(folder) = folder.as_ref().filter(|folder| folder.first_gap.is_none()) {
+                folder.remove_leftovers().at("clean up", &name_bytes(path))?;
+            }
+            if kept.len() < snapshots.len() || is_damaged {
+                size_after = Tail { history: &mut history, folder, kept: &kept, is_damaged }
+                    .rewrite(lock)?;
+            }
+        }
+        let verdicts = snapshots
+            .into_iter()
+            .zip(reasons)
+            .map(|(snapshot, reasons)| Verdict { snapshot, reasons });
+        Ok(Pruned {
+            verdicts: verdicts.collect(),
+            size_before,
+            size_after,
+            summary: monitor.summary(),
+        })
+    }
+}
 
 impl Input<'_> {
-    /// Has [`Self::convert_to_cz`] keep only the last `count` snapshots, up to the one of
-    /// [`ReadOptions::at`](crate::ReadOptions::at). They keep their times, and are numbered from 1.
-    #[must_use]
-    pub fn keep_last(self, count: NonZero<u64>) -> Self {
-        Self { keep_last: Some(count), ..self }
-    }
-
-    /// Damage in a snapshot that is kept is an error even when salvaging, since the version before
-    /// would pass for the one that is lost.
-    pub(super) fn write_snapshots(
+    /// Checks every byte and every record, and gives the finished snapshots.
+    fn check_for_pruning(
         &self,
-        mut history: History<SharedBytes>,
-        selector: &Selector,
-        writer: &mut Writer<impl Write>,
-    ) -> Result<()> {
-        let steps = self.steps(&mut history, selector)?;
-        let (store, budget) = (history.into_store(), self.options.size_budget());
-        let groups = || steps.iter().flat_map(Step::groups);
-        budget.check(groups().map(|group| group.content().size()).fold(0, u64::saturating_add))?;
-        // One plan for all, so that a block that many snapshots draw on is decoded once.
-        let mut copied = Copied::default();
-        let schedule = store.schedule(groups().flat_map(|group| copied.plan(group)))?;
-        copied = Copied::default();
-        let mut copier =
-            Copier { planned: Planned::new(schedule, &store), store: &store, copied, budget };
-        for (i, step) in steps.iter().enumerate() {
-            if i == 0 {
-                let fields = SnapshotFields { time: step.time, ..SnapshotFields::default() };
-                writer.start_snapshot(fields, KnownBlocks::new(None));
-            } else {
-                writer.next_snapshot(step.time)?;
-            }
-            step.removed.iter().try_for_each(|path| writer.remove(path))?;
-            step.groups().try_for_each(|group| copier.copy(group, writer))?;
+        history: &mut History<SharedBytes>,
+        folder: Option<&Folder>,
+    ) -> Result<Vec<Snapshot>> {
+        if let Some(stray) = history.segments.iter().find(|segment| segment.is_stray) {
+            return Err(stray.stray_fault());
         }
-        Ok(())
-    }
-
-    fn steps(&self, history: &mut History<SharedBytes>, selector: &Selector) -> Result<Vec<Step>> {
-        let kept = self.kept_segments(history)?;
-        // A member is a glob only if no path has its name, so every path must have been seen first.
-        if selector.globs_so_far().next().is_some() {
-            history.for_each_change(kept.clone(), |_, _, changes| {
-                changes.keys().for_each(|path| _ = selector.rank(path));
-                Ok(())
-            })?;
+        if !history.has_snapshots {
+            return Err(Error::Invalid(
+                "the archive was written without snapshots, so it has none to prune".into(),
+            ));
         }
-        let mut builder = StepBuilder::new(selector, self.resources.memory);
-        history.for_each_change(kept, |segment, tree, changes| {
-            tree.check_names()?;
-            for (path, reason) in std::mem::take(&mut tree.left_out) {
-                if selector.wants(&path) {
-                    self.resources.monitor.warn(Warning::left_out(Severity::Loss, &path, reason));
-                }
-            }
-            builder.add(segment.time(), tree, changes)
-        })?;
-        self.check_found(selector).map(|()| builder.finish())
-    }
-
-    /// Their indices. Fails if one that should be among them is lost.
-    fn kept_segments(&self, history: &History<SharedBytes>) -> Result<RangeInclusive<usize>> {
-        let (last, segments) =
-            (history.choose(self.options.at, self.on_damage)?, &history.segments);
-        let dropped =
-            segments[last].number.saturating_sub(self.keep_last.map_or(u64::MAX, NonZero::get));
-        let first = segments.partition_point(|segment| segment.number <= dropped);
-        let mut numbered = segments[first..=last].iter().zip(dropped + 1..);
-        match numbered.find(|(segment, number)| segment.number != *number) {
-            Some((next, _)) => Err(Error::Damaged {
-                offset: next.range().start,
-                reason: "the snapshot before this is lost",
-            }),
-            None => Ok(first..=last),
+        let monitor = &self.resources.monitor;
+        if let Some(&(offset, _)) = folder.and_then(|folder| folder.first_gap.as_ref()) {
+            self.report_damage(
+                Fault::Reject("a file of the folder is missing or cut short").at(offset),
+            )?;
         }
-    }
-}
-
-struct Copier<'a> {
-    planned: Planned,
-    store: &'a BlockStore<SharedBytes>,
-    copied: Copied,
-    budget: SizeBudget,
-}
-
-impl Copier<'_> {
-    fn copy(&mut self, group: Group<'_>, writer: &mut Writer<impl Write>) -> Result<()> {
-        let content = group.content();
-        self.budget.spend(content.size())?;
-        let parts = self.copied.parts(group);
-        if let Some((first, None)) = parts.first()
-            && let ExtentPlace::Block { number, start: 0 } = first.place
+        self.check_frames(history, if self.salvages() { Depth::Decoded } else { Depth::Stored })?;
+        let (mut tree, mut snapshots) = (SnapshotTree::default(), Vec::new());
+        for index in 0..history.finished().len() {
+            history.apply(index, &mut tree)?;
+            tree.check_names()
+                .or_else(|error| if error.is_damage() { Ok(()) } else { Err(error) })?;
+            snapshots.push(Snapshot::of(&history.segments[index], &tree));
+        }
+        if let Some(fault) = tree.first_fault.or(history.end_fault.as_ref().map(Error::duplicate))
+            && (monitor.summary().damage().is_none() || !fault.is_damage())
         {
-            // A block that was grown holds nearly equal files, which should stay together.
-            let size = self.store.blocks[number as usize].raw_size() as usize;
-            if size > writer.options().chooser.block_size() && content.size() < size as u64 {
-                writer.keep_together(size)?;
-            }
+            self.report_damage(fault)?;
         }
-        writer.begin(group.entries())?;
-        writer.set_earlier_size(group.earlier_size());
-        writer.trace_addresses();
-        for (extent, address) in parts {
-            match address {
-                Some(address) => writer.repeat(address..address + extent.size())?,
-                None => match self.planned.bytes(self.store, &extent)? {
-                    Some(bytes) => writer.data(&bytes)?,
-                    None => writer.hole(extent.size())?,
-                },
-            }
+        // What needs a newer cz must not be thrown away as damage.
+        let is_too_new =
+            history.blocks.unreadable.values().any(|&outcome| outcome == Outcome::TooNew);
+        match monitor.summary().damage() {
+            Some(error) if is_too_new || !error.is_damage() => Err(error.duplicate()),
+            _ => Ok(snapshots),
         }
-        writer.end()?;
-        self.copied.add(group, &writer.take_trace());
-        Ok(())
+    }
+}
+
+impl Pruned {
+    /// One for each snapshot that the archive had, in order.
+    pub fn verdicts(&self) -> &[Verdict] {
+        &self.verdicts
+    }
+
+    /// The archive's bytes before.
+    pub fn size_before(&self) -> u64 {
+        self.size_before
+    }
+
+    /// Its bytes now. A dry run leaves them as they were.
+    pub fn size_after(&self) -> u64 {
+        self.size_after
+    }
+
+    /// It is complete unless salvaging has met damage.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+}
+
+impl Verdict {
+    /// The snapshot, as it was before.
+    pub fn snapshot(&self) -> &Snapshot {
+        &self.snapshot
+    }
+
+    /// Whether it stays.
+    pub fn is_kept(&self) -> bool {
+        !self.reasons.is_empty()
+    }
+
+    /// Each reason why it stays.
+    pub fn reasons(&self) -> &[KeepReason] {
+        &self.reasons
     }
 }

@@ -11,14 +11,15 @@ use cz_os::blocking::Blocking;
 use cz_os::descriptors::{open_named, stdin};
 use cz_os::name_bytes;
 use cz_os::positional::PositionalFile;
-use cz_os::stat::{FileType, Stat};
+use cz_os::stat::{FileId, FileType, Stat};
 
+use super::moved_ends;
 use super::volume_files::VolumeFiles;
-use super::{Volumes, moved_ends};
 use crate::archive::READ;
 use crate::archive::read::history::MovedEnd;
 use crate::error::ActionContext;
 use crate::input::Input;
+use crate::output::folder::Folder;
 use crate::output::last_part;
 use crate::output::volumes::names::VolumeSet;
 use crate::report::{Warning, WarningKind};
@@ -29,11 +30,14 @@ impl Input<'_> {
     /// A file, a named pipe, or a descriptor's path such as `/dev/fd/3`. For an archive in
     /// [volumes](Output::volumes), it is any of those, or their name without a number. Each that is missing
     /// or has the wrong size is a warning, and counts as damage where it is read. So is each that belongs to
-    /// another archive.
+    /// another archive. The same holds for the files of an archive that is a [folder](Output::folder).
     ///
     /// If a writer is appending to the file, this reads the archive as it was before that began.
     pub fn open(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
+        if let Some(input) = Self::from_folder(path, options)? {
+            return Ok(input);
+        }
         if let Some(set) = VolumeSet::named_by(path) {
             return Self::from_volumes(&set, options);
         }
@@ -79,8 +83,10 @@ impl Input<'_> {
     /// Looks at the file anew if its size has changed, as when a writer has moved an unfinished end away.
     /// True if it has.
     pub(crate) fn catch_up(&mut self) -> Result<bool> {
-        let Some(file) =
-            self.file.clone().filter(|_| self.volumes.is_none() && self.reader.is_none())
+        let Some(file) = self
+            .file
+            .clone()
+            .filter(|_| self.volumes.is_none() && self.folder.is_none() && self.reader.is_none())
         else {
             return Ok(false);
         };
@@ -102,6 +108,9 @@ impl Input<'_> {
 
     /// As [`Self::open`], for what must be able to seek.
     pub(crate) fn open_seekable(path: &Path, options: &ReadOptions) -> Result<Self> {
+        if let Some(input) = Self::from_folder(path, options)? {
+            return Ok(input);
+        }
         match VolumeSet::named_by(path) {
             Some(set) => Self::from_volumes(&set, options),
             None => {
@@ -145,9 +154,28 @@ impl Input<'_> {
         Ok(input)
     }
 
-    /// Its volumes, if it is split. They can say which of them an error points to.
-    pub fn volumes(&self) -> Option<Arc<Volumes>> {
-        self.volumes.clone()
+    /// `None` unless `path` is a folder with files of an archive.
+    fn from_folder(path: &Path, options: &ReadOptions) -> Result<Option<Self>> {
+        let folder = path.is_dir().then(|| Folder::open(path)).transpose()?;
+        let Some(folder) = folder.filter(Folder::is_archive) else { return Ok(None) };
+        let input = Self::from_source(folder.bytes(), options)?;
+        folder.report(&input.resources.monitor);
+        let file = folder.last_file().map(Arc::new);
+        Ok(Some(Self { path: path.into(), file, folder: Some(folder.into()), ..input }))
+    }
+
+    /// Where its folder first lacks a file, or has one that is cut short.
+    pub(crate) fn first_gap(&self) -> Option<u64> {
+        self.folder.as_ref()?.first_gap.as_ref().map(|&(offset, _)| offset)
+    }
+
+    /// The files or the folder that it is, on this machine's disks.
+    pub(crate) fn own_ids(&self) -> Vec<FileId> {
+        let volumes =
+            self.volumes.iter().flat_map(|volumes| volumes.paths()).map(|path| Stat::at(&path));
+        let folder = self.folder.iter().map(|folder| folder.dir().own_stat());
+        let stats = volumes.chain(folder).chain(self.file.as_deref().map(Stat::of));
+        stats.flatten().map(|stat| stat.id).collect()
     }
 
     /// Whether it is a terminal, which a program may want to refuse as an archive.

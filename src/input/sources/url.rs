@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use cz_os::name_bytes;
 
-use super::volumes::{VolumeBytes, Volumes};
+use super::numbered::{NumberedVolumes, VolumeBytes};
 use crate::error::ActionContext;
 use crate::format::segment::{END_FRAME_SIZE, SIGNATURE, has_signature, is_end_frame};
 use crate::input::Input;
@@ -90,7 +90,7 @@ fn is_whole_archive(file: &HttpFile) -> Result<bool> {
 }
 
 /// `None` if the server has no volume of `archive`.
-fn find_volumes(client: &Client, archive: &Url) -> Result<Option<Volumes>> {
+fn find_volumes(client: &Client, archive: &Url) -> Result<Option<NumberedVolumes>> {
     let open = |number| {
         let url =
             archive.with_path(&volume_path(Path::new(archive.path()), number).to_string_lossy())?;
@@ -128,7 +128,7 @@ fn find_volumes(client: &Client, archive: &Url) -> Result<Option<Volumes>> {
     let sizes = Vec::from_iter(files.iter().map(|file| file.as_ref()?.size().ok()));
     let numbers = (1..).zip(&sizes).filter_map(|(number, size)| size.and(Some(number))).collect();
     let set = VolumeSet { archive: archive.name(), numbers, aside_count: 0 };
-    Ok((!files.is_empty()).then(|| Volumes::new(set, sizes, Box::new(files))))
+    Ok((!files.is_empty()).then(|| NumberedVolumes::new(set, sizes, Box::new(files))))
 }
 
 impl VolumeBytes for Vec<Option<HttpFile>> {
@@ -139,7 +139,7 @@ impl VolumeBytes for Vec<Option<HttpFile>> {
 }
 
 /// Volumes on a server, as one piece of storage.
-struct Joined(Arc<Volumes>);
+struct Joined(Arc<NumberedVolumes>);
 
 impl ReadAt for Joined {
     fn size(&self) -> io::Result<u64> {

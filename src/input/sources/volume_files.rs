@@ -12,7 +12,7 @@ use cz_os::name_bytes;
 use cz_os::positional::PositionalFile;
 use cz_os::stat::Stat;
 
-use super::volumes::{VolumeBytes, Volumes};
+use super::numbered::{NumberedVolumes, VolumeBytes};
 use crate::Result;
 use crate::error::ActionContext;
 use crate::output::volumes::names::VolumeSet;
@@ -40,7 +40,7 @@ struct Volume {
 
 impl VolumeFiles {
     /// Keeps them open, so that it goes on reading these files even if others take their names.
-    pub fn open(set: &VolumeSet) -> Result<Volumes> {
+    pub fn open(set: &VolumeSet) -> Result<NumberedVolumes> {
         let (mut volumes, max_open) = (Vec::new(), free_descriptors() / DESCRIPTORS_DIVISOR);
         for (count, (&number, path)) in set.numbers.iter().zip(set.paths()).enumerate() {
             let open = || {
@@ -55,7 +55,7 @@ impl VolumeFiles {
         let folder = (set.numbers.len() > max_open).then(|| folder_of(&set.archive)).transpose();
         let folder = folder.at("open", &name_bytes(&set.archive))?;
         let files = Self { set: set.clone(), volumes, folder, reopened: Mutex::default() };
-        Ok(Volumes::new(set.clone(), sizes, Box::new(files)))
+        Ok(NumberedVolumes::new(set.clone(), sizes, Box::new(files)))
     }
 
     fn file(&self, index: u64, volume: &Volume) -> Result<Arc<PositionalFile>> {

@@ -109,14 +109,15 @@ impl<'a> Describer<'a> {
             }
         };
         let mtime = Timestamp::new(stat.seconds, stat.nanoseconds);
-        let (owner, mtime) = match self.reproducible {
-            Some(latest) => (NO_OWNER.clone(), mtime.min(Timestamp::new(latest, 0))),
-            None => (self.owner(stat), mtime),
-        };
+        let mtime = self.reproducible.map_or(mtime, |latest| mtime.min(Timestamp::new(latest, 0)));
+        let owner = self.owner(stat.uid, stat.gid);
         Entry { path: listed.path.clone(), kind, mode: stat.mode, mtime, owner, xattrs, stamp }
     }
 
-    fn owner(&self, &Stat { uid, gid, .. }: &Stat) -> Arc<Owner> {
+    pub fn owner(&self, uid: u32, gid: u32) -> Arc<Owner> {
+        if self.reproducible.is_some() {
+            return NO_OWNER.clone();
+        }
         let look_up = || match users::names_of(uid, gid) {
             Some((user, group)) => Arc::new(Owner::real(uid, gid, user, group)),
             None => NO_OWNER.clone(),

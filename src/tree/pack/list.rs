@@ -35,6 +35,8 @@ pub struct FileList {
     pub roots: Arc<Vec<Root>>,
     /// The paths that could not be found, looked at or listed. What they hold is not known.
     pub unread: Vec<Arc<[u8]>>,
+    /// The paths that were found and left out, and the folders that were not entered.
+    pub left_out: Vec<Arc<[u8]>>,
     /// Whether all symlinks are followed.
     pub follows: bool,
 }
@@ -55,7 +57,8 @@ impl FileList {
     pub fn subset(&self, mut keep: impl FnMut(usize, &ListedName) -> bool) -> Self {
         let names = self.names.iter().enumerate().filter(|(index, listed)| keep(*index, listed));
         let names = names.map(|(_, listed)| listed.clone()).collect();
-        Self { names, roots: Arc::clone(&self.roots), unread: Vec::new(), follows: self.follows }
+        let (roots, follows) = (Arc::clone(&self.roots), self.follows);
+        Self { names, roots, unread: Vec::new(), left_out: Vec::new(), follows }
     }
 
     pub fn on_disk(&self, listed: &ListedName) -> Vec<u8> {

@@ -1,7 +1,9 @@
 //! Packing a tree: `walk` lists it, `order` sorts it and finds the copies and hard links, and
 //! `load` and `store` read the files into the archive. A `snapshot` gives those only what has changed.
 
+mod caches;
 mod describe;
+mod dumps;
 mod gitignore;
 mod inputs;
 mod links;
@@ -14,13 +16,18 @@ mod snapshot;
 mod store;
 mod walk;
 
-use std::io::Write;
+use std::io::{self, Write};
+use std::time::SystemTime;
 
 use cz_os::stat::Stat;
 
 use self::describe::Describer;
 pub(super) use self::describe::kind_of;
+use self::list::FileList;
 pub use self::options::Pack;
+use crate::archive::read::history::SnapshotTree;
+use crate::error::ActionContext;
+use crate::format::entry::Timestamp;
 use crate::select::excludes::{Base, Excludes};
 use crate::{Error, Output, Result, Summary, WriteOptions, Writer};
 
@@ -39,11 +46,36 @@ impl Pack {
             None => {}
         }
         let (excludes, own_files) = (self.check(&output)?, output.own_files());
+        let is_appending = output.is_appending();
         let mut writer = Writer::with_resources(&mut output, options, resources.clone())?;
         let list = walk::walk(self, &excludes, &own_files, None, &resources)?;
+        dumps::check_paths(&self.dumps, &list, &SnapshotTree::default())?;
+        list.unread.iter().for_each(|path| writer.omissions.insert(path));
         store_list(&Describer::new(&list, self.reproducible), &mut writer)?;
+        self.store_dumps(&list, is_appending, &mut writer)?;
         writer.finish()?;
         Ok(resources.monitor.summary().with_written(output.commit()?))
+    }
+
+    /// Fails rather than make a new archive of nothing, which might replace a good one.
+    fn store_dumps(
+        &self,
+        list: &FileList,
+        is_appending: bool,
+        writer: &mut Writer<impl Write>,
+    ) -> Result<()> {
+        let describer = Describer::new(list, self.reproducible);
+        let count = dumps::store_all(&self.dumps, &describer, self.time(), writer)?;
+        match count == 0 && !self.dumps.is_empty() && list.names.is_empty() && !is_appending {
+            true => Err(io::Error::other("every dump has failed")).doing("make the archive"),
+            false => Ok(()),
+        }
+    }
+
+    /// That of a snapshot or a dump that is made now.
+    fn time(&self) -> Timestamp {
+        self.reproducible
+            .map_or_else(|| SystemTime::now().into(), |latest| Timestamp::new(latest, 0))
     }
 
     /// Refuses to overwrite one of the inputs, as `cz create -f a.cz *.cz` would. Gives the excludes.

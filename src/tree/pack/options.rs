@@ -1,7 +1,10 @@
 //! What to pack, and how to describe it.
 
+use std::io::Read;
 use std::path::PathBuf;
+use std::process::Command;
 
+use super::dumps::Dump;
 use crate::select::excludes::GivenPatterns;
 
 /// Packs files and folders from the disk. Identical files are stored once, and hard links and holes
@@ -33,6 +36,10 @@ pub struct Pack {
     pub(super) one_file_system: bool,
     pub(super) reproducible: Option<i64>,
     pub(super) rescan: bool,
+    pub(super) ignores_inodes: bool,
+    pub(super) excludes_caches: bool,
+    pub(super) tags: Vec<String>,
+    pub(super) dumps: Vec<Dump>,
 }
 
 impl Pack {
@@ -60,6 +67,19 @@ impl Pack {
         self
     }
 
+    /// Runs `command`, and stores its standard output as a file that only its owner may read. If it fails, that is
+    /// a warning, and an earlier file of that `name` stays.
+    pub fn command(mut self, name: impl AsRef<[u8]>, command: Command) -> Self {
+        self.dumps.push(Dump::of_command(name.as_ref(), command));
+        self
+    }
+
+    /// As [`Self::command`], for all that `reader` gives. It serves only one archive, or one snapshot.
+    pub fn reader(mut self, name: impl AsRef<[u8]>, reader: impl Read + Send + 'static) -> Self {
+        self.dumps.push(Dump::of_reader(name.as_ref(), Box::new(reader)));
+        self
+    }
+
     /// Leaves out what matches, and all below it. A glob matches at any depth. One that starts with
     /// `/`, `./`, `../` or `~/` names a place on the disk, or at the top of the archive.
     pub fn exclude(mut self, glob: impl AsRef<[u8]>) -> Self {
@@ -77,6 +97,11 @@ impl Pack {
     /// Whether to leave out what git would ignore.
     pub fn gitignore(self, gitignore: bool) -> Self {
         Self { gitignore, ..self }
+    }
+
+    /// Whether to leave out what lies beside a [`CACHEDIR.TAG`](https://bford.info/cachedir/).
+    pub fn exclude_caches(self, excludes_caches: bool) -> Self {
+        Self { excludes_caches, ..self }
     }
 
     /// Whether to store what symlinks lead to, instead of the links.
@@ -98,6 +123,22 @@ impl Pack {
     /// keep. What lies in damage is then stored again.
     pub fn rescan(self, rescan: bool) -> Self {
         Self { rescan, ..self }
+    }
+
+    /// Whether a [snapshot](Self::snapshot) takes a file as unchanged if its size, modification time, mode and owner
+    /// are. That serves a disk whose inodes get other numbers each time that it is mounted.
+    pub fn ignore_inode(self, ignores_inodes: bool) -> Self {
+        Self { ignores_inodes, ..self }
+    }
+
+    /// Adds a tag to a [snapshot](Self::snapshot), by which pruning can keep it. It has 1 to 255 bytes, and no comma
+    /// or control character.
+    pub fn tag(mut self, tag: impl Into<String>) -> Self {
+        let tag = tag.into();
+        if !self.tags.contains(&tag) {
+            self.tags.push(tag);
+        }
+        self
     }
 
     /// Drops owners, and clamps modification times to `latest`, in seconds since 1970. Equal trees

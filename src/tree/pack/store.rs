@@ -106,6 +106,7 @@ impl<'a, W: Write> Store<'a, W> {
                 Ok(count) => count,
                 Err(error) => {
                     self.warn(Warning::failed(&list.on_disk(listed), &error));
+                    self.writer.omissions.insert(&listed.path);
                     1
                 }
             };

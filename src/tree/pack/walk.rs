@@ -9,6 +9,7 @@ use cz_os::source::Opener;
 use cz_os::stat::{FileId, FileType, Stat};
 
 use super::Pack;
+use super::caches;
 use super::gitignore::Rules;
 use super::inputs::{self, FoundInput};
 use super::list::{FileList, ListedName};
@@ -59,7 +60,7 @@ struct Visit {
     above: Option<Arc<Ancestry>>,
     rules: Option<Rules>,
     place: DiskPlace,
-    /// Whether an exclude covers it, or git ignores it or a folder above it. Such a folder is entered only
+    /// Whether an exclude covers it, or git or a cache tag leaves out it or a folder above it. Such a folder is entered only
     /// to look for what the includes bring back.
     is_excluded: bool,
     is_ignored: bool,
@@ -83,6 +84,7 @@ struct Walked {
     folders: VecDeque<Visit>,
     warnings: Vec<Warning>,
     unread: Vec<Arc<[u8]>>,
+    left_out: Vec<Arc<[u8]>>,
     has_excluded: bool,
 }
 
@@ -105,7 +107,8 @@ pub fn walk(
 ) -> Result<FileList> {
     let monitor = &resources.monitor;
     let (roots, follows) = (Arc::default(), options.follow_symlinks);
-    let list = FileList { names: Vec::new(), roots, unread: Vec::new(), follows };
+    let list =
+        FileList { names: Vec::new(), roots, unread: Vec::new(), left_out: Vec::new(), follows };
     let mut walker = Walker { list, options, excludes, own_files };
     let mut all = Walked::default();
     let take = |input| walker.add_input(input, &mut all);
@@ -129,12 +132,14 @@ pub fn walk(
             all.searched.append(&mut found.searched);
             all.emptied.append(&mut found.emptied);
             all.unread.append(&mut found.unread);
+            all.left_out.append(&mut found.left_out);
             all.folders.append(&mut found.folders);
             all.has_excluded |= found.has_excluded;
             found.warnings.into_iter().for_each(|warning| monitor.warn(warning));
         }
     }
-    let mut list = FileList { names: all.names, unread: all.unread, ..walker.list };
+    let mut list =
+        FileList { names: all.names, unread: all.unread, left_out: all.left_out, ..walker.list };
     drop_repeats(&mut list, monitor);
     for (path, warning) in all.emptied {
         let is_filled =
@@ -187,6 +192,7 @@ impl Walker<'_> {
         let mut warn = |severity, kind, reason: &str| {
             found.warnings.push(Warning::new(severity, kind, &self.list.on_disk(listed), reason));
         };
+        let path = Arc::clone(&listed.path);
         match listed.stat.kind {
             kind if visit.is_left_out() => {
                 if kind == FileType::Directory
@@ -197,7 +203,7 @@ impl Walker<'_> {
                     found.folders.push_back(visit);
                 }
             }
-            _ if self.own_files.contains(&listed.stat) => {
+            _ if self.is_archive(&listed.stat) => {
                 warn(Note, Excluded, "skipped: it is the archive itself");
             }
             _ if listed.path.len() > MAX_PATH_SIZE => {
@@ -209,9 +215,18 @@ impl Walker<'_> {
                 warn(Note, Excluded, "it is another file system, and is not entered");
                 found.keep(visit.listed);
             }
-            FileType::Directory => found.folders.push_back(visit),
-            _ => found.keep(visit.listed),
+            FileType::Directory => return found.folders.push_back(visit),
+            _ => return found.keep(visit.listed),
         }
+        found.left_out.push(path);
+    }
+
+    /// A folder's times move as the archive's files are made in it.
+    fn is_archive(&self, stat: &Stat) -> bool {
+        let is_same_folder = |own: &Stat| {
+            own.kind == FileType::Directory && (own.kind, own.id) == (stat.kind, stat.id)
+        };
+        self.own_files.iter().any(|own| own == stat || is_same_folder(own))
     }
 
     /// Whether `folder` is a mount point that must not be entered. Only folders are checked: on
@@ -243,8 +258,11 @@ impl Walker<'_> {
         if ancestors.any(|ancestor| ancestor.identity == identity) {
             let reason = "skipped: it leads back to a folder above it";
             found.warnings.push(Warning::new(severity, WarningKind::Link, &on_disk, reason));
+            found.left_out.push(folder.path);
             return;
         }
+        let is_cache = self.options.excludes_caches
+            && caches::is_cache(&self.list, opener, &folder, &children);
         let is_input = above.is_none();
         let count = children.len();
         let mut excluded = 0;
@@ -256,8 +274,10 @@ impl Walker<'_> {
             let rules = rules.as_ref().and_then(|rules| rules.below(&name));
             let is_folder = stat.as_ref().is_ok_and(|stat| stat.kind == FileType::Directory);
             let is_excluded = self.excludes.covers_at(&path, &place);
-            let is_ignored = (is_ignored || rules.as_ref().is_some_and(|r| r.ignores(is_folder)))
-                && !self.excludes.is_included(&path, &place);
+            let is_cached = is_cache && name != caches::TAG_NAME;
+            let is_ignored =
+                (is_ignored || is_cached || rules.as_ref().is_some_and(|r| r.ignores(is_folder)))
+                    && !self.excludes.is_included(&path, &place);
             excluded += usize::from(is_excluded || is_ignored);
             match stat {
                 Ok(stat) => {
@@ -265,7 +285,7 @@ impl Walker<'_> {
                         (ListedName { path: path.into(), stat, root: folder.root }, above.clone());
                     self.add(Visit { listed, above, rules, place, is_excluded, is_ignored }, found);
                 }
-                Err(_) if is_excluded || is_ignored => {}
+                Err(_) if is_excluded || is_ignored => found.left_out.push(path.into()),
                 Err(error) => {
                     found.warnings.push(Warning::failed(&join(&on_disk, &name), &error));
                     found.unread.push(path.into());

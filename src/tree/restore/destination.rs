@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use cz_os::descent::Descent;
 use cz_os::dir::{Dir, Handle};
 use cz_os::pending::{PendingFile, Temporary};
-use cz_os::stat::FileType;
+use cz_os::stat::{FileType, Stat};
 
 use super::content::NewFile;
 use super::folders::{FolderMetadata, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
@@ -17,7 +17,7 @@ use super::spellings::{are_one, check_is_no_short_name, first_difference};
 use super::state::RestoreState;
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::path::split_path;
-use crate::report::{Warning, WarningKind, refusal};
+use crate::report::{Action, Warning, WarningKind, refusal};
 
 const IN_DOUBT: &str = "what cannot be read may hold a later version, so the file on the disk is kept; \
                         extracting into an empty folder gives the older one";
@@ -27,7 +27,7 @@ const LINKED_FOLDER: &str = "it is a symlink to a folder, which is kept and neve
 
 /// One thread's view of the folder being restored into.
 pub struct Destination {
-    state: Arc<RestoreState>,
+    pub state: Arc<RestoreState>,
     descent: Descent,
     /// The shared count of removed folders, as it was when `descent` was last used.
     removed_folders: u64,
@@ -46,6 +46,9 @@ impl Destination {
 
     /// The folder that holds `path`. Missing folders on the way are made.
     pub fn parent(&mut self, path: &[u8]) -> io::Result<Arc<Dir>> {
+        if self.state.is_missing {
+            return Err(ErrorKind::NotFound.into());
+        }
         let removed_folders = self.state.removed_folders.load(SeqCst);
         if std::mem::replace(&mut self.removed_folders, removed_folders) != removed_folders {
             self.descent.forget();
@@ -53,11 +56,21 @@ impl Destination {
         self.descent.reach(split_path(path).0, |dir, path| self.state.enter(dir, path))
     }
 
+    /// What is at `path`, and the folder that holds it.
+    pub fn look_at(&mut self, path: &[u8]) -> io::Result<Option<(Arc<Dir>, Stat)>> {
+        let is_dry_run = self.state.options.is_dry_run;
+        match self.parent(path) {
+            Err(error) if is_dry_run && error.kind() == ErrorKind::NotFound => Ok(None),
+            Ok(_) if is_dry_run && self.state.made().cleared.contains(path) => Ok(None),
+            dir => dir.and_then(|dir| Ok(dir.stat(split_path(path).1)?.map(|stat| (dir, stat)))),
+        }
+    }
+
     pub fn has_made(&self, path: &[u8]) -> bool {
         self.state.made().paths.contains(path)
     }
 
-    fn may_replace(&self, path: &[u8]) -> bool {
+    pub fn may_replace(&self, path: &[u8]) -> bool {
         self.state.options.overwrite && !self.state.in_doubt.contains(path) || self.has_made(path)
     }
 
@@ -82,12 +95,13 @@ impl Destination {
 
     /// Fails if `path` exists and must be kept, before any work is spent on it.
     pub fn claim(&mut self, path: &[u8], kind: &EntryKind) -> io::Result<()> {
-        let (dir, name) = (self.parent(path)?, split_path(path).1);
         // Should another program have made it since, giving the file its name will fail.
-        if self.state.was_empty && !self.may_replace(path) {
-            return Ok(());
+        if self.state.was_empty && !self.may_replace(path) && !self.state.options.is_dry_run {
+            return self.parent(path).map(drop);
         }
-        let Some(stat) = dir.stat(name)? else { return Ok(()) };
+        let (Some((dir, stat)), name) = (self.look_at(path)?, split_path(path).1) else {
+            return Ok(());
+        };
         self.check_replaceable(path)?;
         if stat.kind == FileType::Symlink && !matches!(kind, EntryKind::Symlink(_)) {
             self.check_is_no_linked_folder(&dir, path)?;
@@ -98,7 +112,7 @@ impl Destination {
         Ok(())
     }
 
-    fn check_replaceable(&self, path: &[u8]) -> io::Result<()> {
+    pub fn check_replaceable(&self, path: &[u8]) -> io::Result<()> {
         match (self.may_replace(path), self.state.options.overwrite) {
             (true, _) => Ok(()),
             (false, true) => Err(refusal(WarningKind::MaybeOutdated, IN_DOUBT)),
@@ -108,7 +122,7 @@ impl Destination {
 
     /// Fails if `path` is a symlink to a folder and was there before, as `/lib` often is. Replacing
     /// it would take a whole tree out of sight, so only another symlink may.
-    fn check_is_no_linked_folder(&self, dir: &Dir, path: &[u8]) -> io::Result<()> {
+    pub fn check_is_no_linked_folder(&self, dir: &Dir, path: &[u8]) -> io::Result<()> {
         match !self.has_made(path) && dir.leads_to_folder(split_path(path).1) {
             true => Err(refusal(WarningKind::Path, LINKED_FOLDER)),
             false => Ok(()),
@@ -158,12 +172,18 @@ impl Destination {
             }
         }
         commit(name, replace)?;
+        self.note_made(if replace { Action::Replace } else { Action::Create }, path);
+        Ok(())
+    }
+
+    /// Notes that `path`, which is no folder, is now as the archive has it.
+    pub fn note_made(&mut self, action: Action, path: &[u8]) {
+        self.log.done(action, path);
         let mut made = self.state.made();
         made.paths.insert(path);
         if self.state.options.overwrite {
             made.spellings.insert(path);
         }
-        Ok(())
     }
 
     /// A further name for `target`, which this extraction has made. It still has to be placed at `path`.
@@ -176,10 +196,16 @@ impl Destination {
     /// Makes a folder, whose metadata is set later, from [`Self::take_folders`]. An existing folder
     /// is merged into, and keeps its metadata unless files are overwritten.
     pub fn make_folder(&mut self, entry: &Entry) -> io::Result<()> {
+        if self.state.linked_folders.contains_key(&*entry.path) {
+            return Ok(());
+        }
         let (dir, name) = (self.parent(&entry.path)?, split_path(&entry.path).1);
         check_is_no_short_name(&dir, name)?;
         match dir.stat(name)? {
-            None => dir.make_folder(name, UNFINISHED)?,
+            None => {
+                dir.make_folder(name, UNFINISHED)?;
+                self.log.done(Action::Create, entry.path.clone());
+            }
             Some(stat) if stat.kind == FileType::Directory => {
                 if let Some(alias) = self.alias_of(&entry.path)? {
                     self.state.made().folders.narrow(&alias, entry.mode);
@@ -201,6 +227,7 @@ impl Destination {
                 self.check_replaceable(&entry.path)?;
                 self.give_up_alias(&entry.path)?;
                 dir.remove(name).and_then(|()| dir.make_folder(name, UNFINISHED))?;
+                self.log.done(Action::Replace, entry.path.clone());
             }
         }
         self.state.made().add_folder(entry.path.clone(), FolderMetadata::Stored(entry.clone()));

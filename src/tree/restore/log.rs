@@ -10,12 +10,13 @@ use crate::Result;
 use crate::archive::read::Outcome;
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
-use crate::report::{Monitor, Warning, WarningKind};
+use crate::report::{Action, Monitor, Warning, WarningKind};
 use crate::tree::path_set::PathSet;
 
 enum Line {
     /// With the bytes of its content.
     Made(Entry, u64),
+    Done(Action, Arc<[u8]>),
     Skipped(Arc<[u8]>, io::Error),
     /// The newest version cannot be read, and an older one was made.
     Outdated(Arc<[u8]>, Outcome),
@@ -49,6 +50,10 @@ impl Log {
             self.0.push(Line::Made(entry.clone(), size));
         }
         is_made
+    }
+
+    pub fn done(&mut self, action: Action, path: impl Into<Arc<[u8]>>) {
+        self.0.push(Line::Done(action, path.into()));
     }
 
     pub fn outdated(&mut self, path: Arc<[u8]>, outcome: Outcome) {
@@ -86,6 +91,7 @@ impl Reporter {
                     self.monitor.entry(&entry, size);
                     self.has_restored |= entry.kind != EntryKind::Directory;
                 }
+                Line::Done(action, path) => self.monitor.action(action, &path),
                 Line::Skipped(path, error) => self.report_skipped(&path, error),
                 Line::Outdated(path, outcome) => self.report_outdated(&path, outcome),
                 Line::Warning(warning) => self.monitor.warn(warning),
@@ -115,6 +121,10 @@ impl Reporter {
             let reason = format_args!("{}; an older version was restored", lost.reason());
             self.monitor.warn(Warning::loss(lost.kind(), path, reason));
         }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.failure.is_some()
     }
 
     /// Fails if the machine has failed, or if the disk has taken no file at all.

@@ -23,6 +23,7 @@ use crate::format::group::inodes;
 use crate::format::path::split_path;
 use crate::report::{Warning, WarningKind, refusal};
 use crate::text::escape;
+use crate::tree::fingerprint::Fingerprint;
 use crate::tree::pack::kind_of;
 
 /// Windows follows no more.
@@ -31,7 +32,7 @@ const MAX_LINKS_IN_A_ROW: usize = 63;
 /// What one thread needs to make files, links and folders in the destination.
 pub struct Maker {
     pub destination: Destination,
-    metadata: MetadataSetter,
+    pub metadata: MetadataSetter,
     state: Arc<RestoreState>,
 }
 
@@ -65,8 +66,14 @@ impl Maker {
     }
 
     /// Makes all names of `group`. `original` is the file that its content was written to, with its
-    /// size. It has no name yet, and lies in the folder of the first entry.
-    pub fn make(&mut self, group: &[Entry], original: Option<(PendingFile, u64)>) -> Result<()> {
+    /// size. It has no name yet, and lies in the folder of the first entry. With its `fingerprint`, files that
+    /// are right already are left alone.
+    pub fn make(
+        &mut self,
+        group: &[Entry],
+        original: Option<(PendingFile, u64)>,
+        fingerprint: Option<&Fingerprint>,
+    ) -> Result<()> {
         let mut inodes = inodes(group);
         // The first file, followed by its hard links. The other `inodes` are its copies.
         let Some(first) = inodes.next() else { return Ok(()) };
@@ -74,12 +81,19 @@ impl Maker {
             return first.iter().try_for_each(|link| self.make_late_link(link, target));
         }
         let Some((original, size)) = original else {
-            return self.make_names(&first[0], first, None, None);
+            let is_kept =
+                first[0].kind != EntryKind::Directory && self.keep_if_unchanged(first, None);
+            return if is_kept { Ok(()) } else { self.make_names(&first[0], first, None, None) };
         };
         let content = Some((&original.file, size));
         // The copies come first: until the original has a name, no one else can change it.
         for names in inodes {
-            self.make_names(&names[0], names, content, None)?;
+            if !self.keep_if_unchanged(names, fingerprint) {
+                self.make_names(&names[0], names, content, None)?;
+            }
+        }
+        if self.keep_if_unchanged(first, fingerprint) {
+            return Ok(());
         }
         let made = self.name_file(&first[0], &original);
         let target = self.log().add_outcome(&first[0], size, made).then(|| first[0].path.clone());
@@ -120,6 +134,9 @@ impl Maker {
     /// made.
     fn make_late_link(&mut self, link: &Entry, target: &[u8]) -> Result<()> {
         let made = if self.destination.has_made(target) {
+            if !self.state.was_empty && self.keep_if_linked(link, target) {
+                return Ok(());
+            }
             match self.destination.new_link(&link.path, target) {
                 Ok(temporary) => self.place(&link.path, &temporary),
                 Err(cause) => self.copy_from_disk(link, target, &cause)?,
@@ -198,13 +215,19 @@ impl Maker {
         self.destination.place(path, |name, replace| temporary.commit(name, replace))
     }
 
+    pub fn check_may_make(&self, entry: &Entry) -> io::Result<()> {
+        match entry.kind.is_device() && !self.state.options.devices {
+            true => Err(refusal(WarningKind::Device, "it is a device")),
+            false => Ok(()),
+        }
+    }
+
     fn make_without_content(&mut self, entry: &Entry) -> io::Result<()> {
+        self.check_may_make(entry)?;
         let file_type = match entry.kind {
-            EntryKind::Directory => return self.destination.make_folder(entry),
-            EntryKind::CharDevice(..) | EntryKind::BlockDevice(..)
-                if !self.state.options.devices =>
-            {
-                return Err(refusal(WarningKind::Device, "it is a device"));
+            EntryKind::Directory => {
+                self.note_if_updated(entry);
+                return self.destination.make_folder(entry);
             }
             EntryKind::CharDevice(major, minor) => FileType::CharDevice(major, minor),
             EntryKind::BlockDevice(major, minor) => FileType::BlockDevice(major, minor),

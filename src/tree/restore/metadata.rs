@@ -1,22 +1,25 @@
 //! Gives a restored file its owner, extended attributes, mode and time.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
 use cz_os::dir::Handle;
+use cz_os::file_system::{KEPT_FOLDER_MODE_BITS, KEPT_MODE_BITS};
 use cz_os::machine::umask;
+use cz_os::stat::Stat;
 use cz_os::{acl, users, xattrs};
 
 use super::log::Log;
 use super::{ExtractOptions, Owners};
-use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, SET_ID_BITS};
+use crate::format::entry::{Entry, EntryKind, NO_OWNER, Owner, SET_ID_BITS, Xattr};
 use crate::report::{Warning, WarningKind};
 
 const SETGID: u32 = 0o2000;
 const CAPABILITIES: &[u8] = b"security.capability";
+const SELINUX_LABEL: &[u8] = b"security.selinux";
 /// Trees seldom have more, and each look-up may read a file or ask a server.
 const REMEMBERED_OWNERS: usize = 256;
 /// From 1981 to 2038. Every file system holds these times; the kernel clamps others without a word.
@@ -113,10 +116,8 @@ impl MetadataSetter {
         let ids = self.ids(&entry.owner);
         let is_privileged = self.owners != Owners::Ignored;
         for (name, value) in entry.xattrs() {
-            // Like setuid, these grant rights, or only root may set them.
-            let needs_privilege = name.starts_with(b"security.") || name.starts_with(b"trusted.");
             let comes_later = [acl::ACCESS, acl::DEFAULT, CAPABILITIES].contains(&name);
-            if !comes_later && (is_privileged || !needs_privilege) {
+            if !comes_later && (is_privileged || !needs_privilege(name)) {
                 update.set_xattr(name, value);
             }
         }
@@ -159,6 +160,34 @@ impl MetadataSetter {
         }
     }
 
+    /// Whether what has this `stat` and these `xattrs` has the owner, mode and attributes that [`Self::apply`] would
+    /// give it. In doubt it has not.
+    pub fn has_access(&mut self, entry: &Entry, stat: &Stat, xattrs: &[Xattr]) -> bool {
+        let (ids, is_privileged) = (self.ids(&entry.owner), self.owners != Owners::Ignored);
+        let mut mode = if self.obeys_umask { entry.mode & !self.umask } else { entry.mode };
+        if ids.is_none() || self.obeys_umask {
+            mode &= !SET_ID_BITS;
+        }
+        let kept_bits = match entry.kind {
+            EntryKind::Symlink(_) => 0,
+            EntryKind::Directory if ids.is_none() => KEPT_FOLDER_MODE_BITS & !SETGID,
+            EntryKind::Directory => KEPT_FOLDER_MODE_BITS,
+            _ => KEPT_MODE_BITS,
+        };
+        let is_set =
+            |name: &[u8]| xattrs::is_native(name) && (is_privileged || !needs_privilege(name));
+        let wanted = BTreeMap::from_iter(entry.xattrs().filter(|(name, _)| is_set(name)));
+        // The system labels every new file itself.
+        let counts = |name: &[u8]| name != SELINUX_LABEL || wanted.contains_key(name);
+        let found = xattrs
+            .iter()
+            .map(|(name, value)| (&name[..], &value[..]))
+            .filter(|(name, _)| counts(name));
+        ids.map_or(stat.uid == self.own_uid, |ids| ids == (stat.uid, stat.gid))
+            && (mode ^ stat.mode) & kept_bits == 0
+            && BTreeMap::from_iter(found) == wanted
+    }
+
     /// Gives a folder that has no entry what `mkdir` would have given it.
     pub fn apply_usual(&self, folder: &File) -> io::Result<()> {
         let target = Handle::Open(folder);
@@ -187,6 +216,11 @@ impl MetadataSetter {
         self.known_ids.insert(0, (Arc::clone(owner), ids));
         Some(ids)
     }
+}
+
+/// Like setuid, these attributes grant rights, or only root may set them.
+fn needs_privilege(name: &[u8]) -> bool {
+    name.starts_with(b"security.") || name.starts_with(b"trusted.")
 }
 
 fn set_time(update: &mut Update<'_>, log: &mut Log) {

@@ -5,6 +5,9 @@
 //! A worker runs a `Task`: it *claims* the group's names, which checks that they may be replaced,
 //! and writes the content to a file that has no name yet. Its `Maker` then makes the copies and
 //! links, and its `Destination` gives each its name.
+//!
+//! For restoring in place, `unchanged` finds the files that can stay, `sweep` deletes what the archive lacks, and
+//! `rehearsal` takes the place of the making in a dry run.
 
 mod content;
 mod destination;
@@ -14,6 +17,7 @@ mod log;
 mod maker;
 mod metadata;
 mod plan;
+mod rehearsal;
 mod renaming;
 mod restorer;
 mod scheduler;
@@ -21,10 +25,13 @@ mod spellings;
 mod state;
 mod streams;
 mod strip;
+mod sweep;
 mod task;
+mod unchanged;
 
 pub use self::plan::Plan;
 pub use self::restorer::{Extraction, Restorer};
+pub use self::sweep::Sweep;
 
 /// How to extract. The defaults are safe for an archive from a stranger.
 #[derive(Clone, Debug, Default)]
@@ -32,6 +39,9 @@ pub use self::restorer::{Extraction, Restorer};
 pub struct ExtractOptions {
     pub(crate) overwrite: bool,
     pub(crate) strip_components: usize,
+    pub(crate) deletes: bool,
+    pub(crate) keeps_directory_symlinks: bool,
+    is_dry_run: bool,
     devices: bool,
     owners: Owners,
     obeys_umask: bool,
@@ -57,9 +67,30 @@ impl ExtractOptions {
     }
 
     /// Whether existing files are replaced, each in one step, and existing folders get the
-    /// archive's metadata.
+    /// archive's metadata. A file whose content and metadata are right already is left alone.
     pub fn overwrite(self, overwrite: bool) -> Self {
         Self { overwrite, ..self }
+    }
+
+    /// Whether to delete what the archive lacks from the folders that are extracted. The folder that is extracted
+    /// into counts only if `.` is a member. A pipe is first kept whole in a temporary file.
+    ///
+    /// This follows no symlink and enters no mount point. It spares the archive itself, what the selection excludes,
+    /// and what a snapshot has excluded or could not read. It deletes at the end, and not at all after damage; only
+    /// a folder that stands in the way of a file goes at once.
+    pub fn delete(self, deletes: bool) -> Self {
+        Self { deletes, ..self }
+    }
+
+    /// Whether to extract through a symlink that stands in the place of a folder of the archive, and leads to a folder.
+    /// Only those count that are there at the start. A pipe is first kept whole in a temporary file.
+    pub fn keep_directory_symlinks(self, keeps_directory_symlinks: bool) -> Self {
+        Self { keeps_directory_symlinks, ..self }
+    }
+
+    /// Whether to change nothing, and only tell [`Observer::action`](crate::Observer::action) what would be done.
+    pub fn dry_run(self, is_dry_run: bool) -> Self {
+        Self { is_dry_run, ..self }
     }
 
     /// Drops the first `count` parts of each path.

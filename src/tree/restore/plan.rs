@@ -1,14 +1,14 @@
 //! Plans an extraction from the catalog, for an archive whose entries can be read before its
 //! content.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::ExtractOptions;
 use crate::archive::read::Outcome;
 use crate::archive::read::catalog::{Catalog, EntryId, GroupId, Tree};
 use crate::format::entry::{Entry, EntryKind};
-use crate::format::path::depth;
+use crate::format::path::{ancestors, depth};
 use crate::format::tree::{Devices, LeftOut};
 use crate::report::Warning;
 use crate::select::Selector;
@@ -26,6 +26,8 @@ pub struct Plan {
     pub(super) parents: Vec<Entry>,
     /// Wanted folders that have replaced an earlier entry, and so come after some of their files.
     pub(super) late_folders: Vec<Entry>,
+    /// The folders that are made or entered, if the user's symlinks may stand for them.
+    pub(super) folders: BTreeSet<Vec<u8>>,
     /// The paths of all versions of the files, as a pipe would show them. When two are stripped to
     /// one name, this order decides which keeps it.
     pub(super) arrivals: Vec<Arc<[u8]>>,
@@ -67,6 +69,14 @@ impl Plan {
             plan.add(catalog, id, devices);
             if is_folder(&id) && catalog.versions(id).skip(1).any(|id| is_folder(&id)) {
                 plan.late_folders.push(catalog.entry(id));
+            }
+        }
+        for id in selected.iter().filter(|_| options.keeps_directory_symlinks) {
+            let folders = ancestors(catalog.path(*id)).skip(usize::from(!is_folder(id)));
+            for folder in folders.filter(|folder| !folder.is_empty()) {
+                if !plan.folders.insert(folder.into()) {
+                    break;
+                }
             }
         }
         if options.strip_components > 0 && !options.overwrite {

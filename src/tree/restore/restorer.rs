@@ -5,8 +5,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use cz_os::access::Access;
+use cz_os::dir::Dir;
 use cz_os::machine::threads_with_descriptors;
-use cz_os::name_bytes;
+use cz_os::{name_bytes, name_path};
 
 use super::ExtractOptions;
 use super::folders::FolderMetadata;
@@ -18,6 +19,7 @@ use super::scheduler::Scheduler;
 use super::state::RestoreState;
 use super::streams::StreamFile;
 use super::strip::{Stripped, Stripper};
+use super::sweep::Sweep;
 use crate::Result;
 use crate::archive::read::{Names, Outcome, Piece};
 use crate::archive::{Resources, SizeBudget};
@@ -29,8 +31,8 @@ use crate::report::{Warning, WarningKind};
 use crate::select::Selector;
 use crate::workers::Workers;
 
-/// A file, its copy, the folders of both, and one on the way to another.
-const DESCRIPTORS_PER_THREAD: usize = 5;
+/// A file, its copy, the folders of both, and one on the way to another. The file that is there already may be open too.
+const DESCRIPTORS_PER_THREAD: usize = 6;
 
 /// What to restore, where, and how.
 pub struct Extraction<'a> {
@@ -61,6 +63,8 @@ pub struct Restorer<'a> {
     groups_begun: usize,
     /// The plan's late links that are still to be made.
     late_links: &'a [LateLink],
+    /// Set if what the archive lacks is to be deleted, and that is known.
+    sweep: Option<Sweep>,
 }
 
 impl<'a> Restorer<'a> {
@@ -77,7 +81,16 @@ impl<'a> Restorer<'a> {
             is_in_stream: false,
             groups_begun: 0,
             late_links: &plan.late_links,
+            sweep: None,
         }
+    }
+
+    pub fn with_sweep(self, mut sweep: Option<Sweep>) -> Self {
+        let Extraction { selector, options, .. } = self.extraction;
+        if selector.names_top() && options.strip_components == 0 {
+            sweep.iter_mut().for_each(|sweep| sweep.add_folder(Arc::default(), Arc::default()));
+        }
+        Self { sweep, ..self }
     }
 
     pub fn take(&mut self, piece: Piece) -> Result<()> {
@@ -135,6 +148,7 @@ impl<'a> Restorer<'a> {
                 state.in_doubt.insert(&self.renamer.on_disk(path, None));
             }
         }
+        self.follow_linked_folders(&mut state);
         let scheduler = Scheduler::new(Arc::new(state), workers, resources);
 
         self.plan.arrivals.iter().for_each(|path| self.stripper.reserve(path));
@@ -143,13 +157,74 @@ impl<'a> Restorer<'a> {
             for folder in plan.parents.iter().filter_map(|f| self.folder_on_disk(f)) {
                 maker.destination.offer_folder(folder);
             }
-            for folder in plan.late_folders.iter().filter_map(|f| self.folder_on_disk(f)) {
+            let late_folders = plan.late_folders.iter().filter(|_| !options.is_dry_run);
+            for folder in late_folders.filter_map(|f| self.folder_on_disk(f)) {
                 // An existing read-only folder must be made writable before its files come. Any
                 // error is reported when the folder's own entry comes.
                 let _ = maker.destination.make_folder(&folder);
             }
         });
         Ok(scheduler)
+    }
+
+    /// Opens the user's symlinks that stand for folders of the plan, before anything is made.
+    fn follow_linked_folders(&mut self, state: &mut RestoreState) {
+        for path in self.plan.folders.iter().filter_map(|path| self.stripper.rest(path)) {
+            let path = self.renamer.on_disk(path, None);
+            let link = self.extraction.folder.join(name_path(&path));
+            if let Some(Ok(folder)) = link.is_symlink().then(|| Dir::open(&link)) {
+                state.note_acl(&folder, b".");
+                self.sweep.iter_mut().for_each(|sweep| sweep.spare(&folder));
+                state.linked_folders.insert(path, folder);
+            }
+        }
+    }
+
+    /// Tells the sweep of a group's `names` on the disk, and has it make way for them. `stored` is the path of the
+    /// first in the archive.
+    fn note_wanted(&mut self, names: &[Entry], stored: Option<Arc<[u8]>>) -> Result<()> {
+        let (Some(sweep), Some(scheduler)) = (&mut self.sweep, &self.scheduler) else {
+            return Ok(());
+        };
+        let state = &scheduler.makers.state;
+        for Entry { path, kind, .. } in names {
+            if *kind == EntryKind::Directory {
+                sweep.add_folder(Arc::clone(path), stored.clone().unwrap_or_default());
+            } else if state.options.overwrite
+                && !kind.is_device()
+                && sweep.make_way(path, self.extraction, state)?
+            {
+                state.made().cleared.insert(path);
+            }
+            sweep.add_wanted(path);
+        }
+        self.extraction.resources.memory.check(sweep.memory_used)
+    }
+
+    /// Only a whole archive shows what it lacks.
+    fn sweep(&mut self, is_whole: bool) -> Result<()> {
+        let (Extraction { options, resources, .. }, Some(scheduler)) =
+            (self.extraction, &self.scheduler)
+        else {
+            return Ok(());
+        };
+        let is_whole = is_whole
+            && !scheduler.reporter.has_failed()
+            && resources.monitor.summary().damage().is_none();
+        match &self.sweep {
+            Some(sweep) if is_whole => return sweep.run(self.extraction, &scheduler.makers.state),
+            _ if options.deletes => {
+                let reason =
+                    "what it lacks is not deleted, since not all of it could be read and restored";
+                resources.monitor.warn(Warning::loss(
+                    WarningKind::MaybeOutdated,
+                    b"the archive",
+                    reason,
+                ));
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     /// A new name is reported only when something is made under it.
@@ -197,13 +272,15 @@ impl<'a> Restorer<'a> {
             let mut log = Log::default();
             let name = self.renamer.on_disk(name, Some(&mut log));
             self.scheduler()?.reporter.report(log);
+            self.sweep.iter_mut().for_each(|sweep| sweep.add_wanted(&name));
             self.streams = Some(self.with_maker(|maker| StreamFile::create(&name, access, maker))?);
         }
         Ok(())
     }
 
     fn begin_named(&mut self, group: Vec<Entry>) -> Result<()> {
-        let mut log = Log::default();
+        let (mut log, stored) =
+            (Log::default(), group.first().map(|first| Arc::clone(&first.path)));
         let mut names = retain_names(group, |entry| match self.stripper.strip(entry) {
             Stripped::Kept => true,
             Stripped::Away => false,
@@ -222,6 +299,7 @@ impl<'a> Restorer<'a> {
             self.scheduler()?.drain()?;
         }
         names.iter_mut().for_each(|entry| self.renamer.rename(entry, Some(&mut log)));
+        self.note_wanted(&names, stored)?;
         self.scheduler()?.begin(names, log);
         self.extraction.resources.memory.check(self.renamer.memory_used)
     }
@@ -267,9 +345,13 @@ impl<'a> Restorer<'a> {
         {
             self.extraction.resources.monitor.warn(Warning::maybe_outdated());
         }
+        let saw_all_names = read.is_ok() && names == Names::Complete;
+        let swept = self.sweep(saw_all_names);
         let Some(mut scheduler) = self.scheduler.take() else { return read };
-        finish_folders(&mut scheduler, read.is_ok() && names == Names::Complete);
-        read.and(scheduler.reporter.into_result())
+        if !self.extraction.options.is_dry_run {
+            finish_folders(&mut scheduler, saw_all_names);
+        }
+        read.and(swept).and(scheduler.reporter.into_result())
     }
 }
 

@@ -31,7 +31,7 @@ const MAX_FOLDERS_MEMORY: usize = 1 << 20;
 
 /// A maker for each thread that is at work.
 pub struct Makers {
-    state: Arc<RestoreState>,
+    pub state: Arc<RestoreState>,
     idle: Reusable<Maker>,
 }
 

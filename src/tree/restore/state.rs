@@ -1,5 +1,6 @@
 //! What all threads of one extraction share: the options, and the record of what they have made.
 
+use std::collections::{HashMap, HashSet};
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
@@ -7,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use cz_os::acl;
 use cz_os::dir::{Dir, Handle};
-use cz_os::stat::FileType;
+use cz_os::stat::{FileId, FileType};
 
 use super::ExtractOptions;
 use super::folders::{FolderMetadata, Folders, UNFINISHED, WITHOUT_ENTRY, is_unfinished};
@@ -24,6 +25,11 @@ pub struct RestoreState {
     pub top: Arc<Dir>,
     /// Whether it was empty at the start.
     pub was_empty: bool,
+    /// Set in a dry run if it is not there. `top` is then the nearest folder above it.
+    pub is_missing: bool,
+    /// The user's symlinks that are followed, and where they led before anything was made. So no entry of the
+    /// archive can change that.
+    pub linked_folders: HashMap<Vec<u8>, Dir>,
     pub options: ExtractOptions,
     pub metadata: MetadataSetter,
     /// Paths that replace nothing, since they may not be the newest version.
@@ -36,7 +42,7 @@ pub struct RestoreState {
     /// When this grows, a thread's handles may be on a folder that is gone.
     pub removed_folders: AtomicU64,
     made: Mutex<Made>,
-    memory: MemoryLimit,
+    pub memory: MemoryLimit,
     /// Whether a folder that was there before has a default ACL. A new folder has one only if it
     /// inherits it from such a folder.
     has_met_default_acl: AtomicBool,
@@ -51,6 +57,10 @@ pub struct Made {
     pub folders: Folders,
     /// Listed only where they may need to be corrected.
     pub symlinks: Vec<Arc<[u8]>>,
+    /// The files that have been left alone, and have more than one name on the disk.
+    pub kept_links: HashSet<FileId>,
+    /// In a dry run, the folders that would have been deleted to make way.
+    pub cleared: PathSet,
 }
 
 impl Made {
@@ -62,7 +72,7 @@ impl Made {
 }
 
 impl RestoreState {
-    /// Makes `folder` if need be.
+    /// Makes `folder` if need be, unless this is a dry run.
     pub fn open(
         folder: &Path,
         options: &ExtractOptions,
@@ -70,10 +80,17 @@ impl RestoreState {
         memory: MemoryLimit,
         budget: SizeBudget,
     ) -> io::Result<Self> {
-        std::fs::create_dir_all(folder)?;
-        let top = Arc::new(Dir::open(folder)?);
+        let is_missing = options.is_dry_run && !folder.try_exists()?;
+        let top = Arc::new(if is_missing {
+            Dir::open(folder.ancestors().find(|above| above.exists()).unwrap_or(Path::new(".")))?
+        } else {
+            std::fs::create_dir_all(folder)?;
+            Dir::open(folder)?
+        });
         let state = Self {
-            was_empty: top.is_empty_folder(b".").unwrap_or(false),
+            was_empty: is_missing || top.is_empty_folder(b".").unwrap_or(false),
+            is_missing,
+            linked_folders: HashMap::new(),
             top,
             options: options.clone(),
             metadata: MetadataSetter::new(options),
@@ -112,9 +129,12 @@ impl RestoreState {
         self.has_met_default_acl.load(SeqCst)
     }
 
-    /// Enters the last part of `path`, which lies in `dir`. It is made if it is missing.
+    /// Enters the last part of `path`, which lies in `dir`. It is made if it is missing, unless this is a dry run.
     pub fn enter(&self, dir: &Dir, path: &[u8]) -> io::Result<Dir> {
         let name = split_path(path).1;
+        if let Some(linked) = self.linked_folders.get(path) {
+            return linked.enter(b".");
+        }
         if let Ok(entered) = dir.enter(name) {
             check_is_no_short_name(dir, name)?;
             if !self.made().folders.contains(path) {
@@ -126,6 +146,11 @@ impl RestoreState {
             return Ok(entered);
         }
         let why = match dir.stat(name)?.map(|stat| stat.kind) {
+            kind if self.options.is_dry_run
+                && (kind.is_none() || self.made().folders.contains(path)) =>
+            {
+                return Err(ErrorKind::NotFound.into());
+            }
             None => return self.make_parent(dir, path).and_then(|()| dir.enter(name)),
             // Another thread may just have made it. Otherwise this gives the error.
             Some(FileType::Directory) => return dir.enter(name),

@@ -22,6 +22,13 @@ impl StreamFile {
     /// A stream has no mode. Its file is made no more readable than the archive, whose `access`
     /// this is, or than the file that it replaces.
     pub fn create(name: &[u8], access: Option<Access>, maker: &mut Maker) -> Self {
+        if maker.destination.state.options.is_dry_run {
+            let entry = Entry::new(name, EntryKind::Stream);
+            let claimed = maker.destination.claim(name, &EntryKind::File);
+            let made = claimed.and_then(|()| maker.rehearse_name(name));
+            maker.log().add_outcome(&entry, 0, made);
+            return Self { entry, file: None };
+        }
         let create = || -> io::Result<NewFile> {
             let destination = &mut maker.destination;
             destination.claim(name, &EntryKind::File)?;

@@ -7,11 +7,13 @@ use cz_os::access::PRIVATE;
 use super::content::NewFile;
 use super::log::Log;
 use super::maker::Maker;
+use super::unchanged::Alike;
 use crate::Result;
 use crate::archive::read::{Outcome, Piece};
 use crate::error::ActionContext;
 use crate::format::entry::{Entry, EntryKind};
-use crate::format::group::retain_names;
+use crate::format::group::{inodes, retain_names};
+use crate::tree::fingerprint::Fingerprint;
 
 /// A group that is being made. A large one is passed from task to task.
 #[derive(Default)]
@@ -20,6 +22,11 @@ pub struct PartialGroup {
     pub names: Vec<Entry>,
     is_claimed: bool,
     file: Option<NewFile>,
+    /// In place of `file`: the one on the disk, as long as it has the same bytes.
+    existing: Option<Alike>,
+    /// Of the content so far, if a file on the disk may have it.
+    fingerprint: Option<Box<Fingerprint>>,
+    size: u64,
 }
 
 /// A group, and all or some of its pieces.
@@ -35,7 +42,7 @@ pub struct Task {
 
 impl Task {
     pub fn new(names: Vec<Entry>, log: Log) -> Self {
-        let group = PartialGroup { names, is_claimed: false, file: None };
+        let group = PartialGroup { names, ..PartialGroup::default() };
         Self { group: Some(group), log, ..Self::default() }
     }
 
@@ -56,16 +63,10 @@ impl Task {
             group.claim(maker);
         }
         for piece in std::mem::take(&mut self.pieces) {
-            match (piece, &mut group.file) {
-                (Piece::Data(data), Some(_)) => {
-                    maker.spend(data.len() as u64)?;
-                    group.write(&data, maker);
-                }
-                (Piece::Hole(size), Some(file)) => {
-                    maker.spend(size)?;
-                    file.skip(size);
-                }
-                (Piece::End(outcome), _) => {
+            match piece {
+                Piece::Data(data) => group.add_data(&data, maker)?,
+                Piece::Hole(size) => group.add_hole(size, maker)?,
+                Piece::End(outcome) => {
                     group.end(outcome, maker)?;
                     return maker.destination.check_memory();
                 }
@@ -87,7 +88,64 @@ impl PartialGroup {
             let claimed = maker.destination.claim(&entry.path, &entry.kind);
             maker.log().attempt(&entry.path, claimed).is_some()
         });
-        self.open_file(None, maker);
+        if !self.names.first().is_some_and(|first| first.kind.has_content()) {
+            return;
+        }
+        let alike = inodes(&self.names).find_map(|names| maker.find_alike(names));
+        self.fingerprint = alike.is_some().then(Box::default);
+        match alike {
+            _ if maker.destination.state.options.is_dry_run => {}
+            Some(alike) if inodes(&self.names).count() == 1 => self.existing = Some(alike),
+            _ => self.open_file(None, maker),
+        }
+    }
+
+    fn add_data(&mut self, data: &[u8], maker: &mut Maker) -> Result<()> {
+        if self.existing.as_ref().is_some_and(|existing| !existing.goes_on_with(data)) {
+            self.give_up_existing(maker)?;
+        }
+        self.size = self.size.saturating_add(data.len() as u64);
+        self.fingerprint.iter_mut().for_each(|fingerprint| fingerprint.add_data(data));
+        if self.file.is_some() {
+            maker.spend(data.len() as u64)?;
+            self.write(data, maker);
+        }
+        Ok(())
+    }
+
+    fn add_hole(&mut self, size: u64, maker: &mut Maker) -> Result<()> {
+        if self.existing.as_ref().is_some_and(|existing| !existing.has_zeros(self.size, size)) {
+            self.give_up_existing(maker)?;
+        }
+        self.size = self.size.saturating_add(size);
+        if let Some(fingerprint) = &mut self.fingerprint {
+            fingerprint.add_hole(size);
+            maker.destination.state.memory.check(fingerprint.estimated_memory())?;
+        }
+        if let Some(file) = &mut self.file {
+            maker.spend(size)?;
+            file.skip(size);
+        }
+        Ok(())
+    }
+
+    /// Goes on with a new file, which gets the content so far from the one on the disk.
+    fn give_up_existing(&mut self, maker: &mut Maker) -> Result<()> {
+        let (Some(existing), Some(start)) = (self.existing.take(), self.fingerprint.take()) else {
+            return Ok(());
+        };
+        maker.spend(start.size)?;
+        while let Some(first) = self.names.first() {
+            let file = maker.destination.new_file(&first.path, PRIVATE);
+            match file.and_then(|file| existing.copy_start(&start, file)) {
+                Ok(file) => {
+                    self.file = Some(file);
+                    break;
+                }
+                Err(error) => self.drop_first_name(error, maker),
+            }
+        }
+        Ok(())
     }
 
     /// Opens a file for the content in the first name's folder, and copies `earlier` into it. If
@@ -127,11 +185,22 @@ impl PartialGroup {
             self.names.iter().for_each(|entry| maker.report_loss(&entry.path, outcome));
             return Ok(());
         }
+        if maker.destination.state.options.is_dry_run {
+            maker.rehearse(&self.names, self.size, self.fingerprint.as_deref());
+            return Ok(());
+        }
+        if let Some(existing) = &self.existing
+            && existing.ends_at(self.size)
+            && maker.keep(&self.names, existing, self.size)
+        {
+            return Ok(());
+        }
+        self.give_up_existing(maker)?;
         // This makes any hole at the end, which a limit on file sizes may refuse.
         self.write(&[], maker);
-        let Some(file) = self.file else { return maker.make(&self.names, None) };
+        let Some(file) = self.file else { return maker.make(&self.names, None, None) };
         let size = file.size();
         let pending = file.finish().at("write", &self.names[0].path)?;
-        maker.make(&self.names, Some((pending, size)))
+        maker.make(&self.names, Some((pending, size)), self.fingerprint.as_deref())
     }
 }

@@ -86,6 +86,35 @@ fn every_night_comes_back_after_pruning_and_the_next_is_whole_after_a_bad_sector
     check_model(1, "", "--recovery 5");
 }
 
+/// Prunes at random after each night, and so merges snapshots that have been merged before.
+fn check_pruning(seed: u64, archive: &str) {
+    let (s, mut rng) = (Scratch::new(), Rng::new(seed));
+    s.write("noise", rng.bytes(300_000));
+    s.write("key", SECRET);
+    s.ok("mkdir -p in/x/x in/xy; touch in/kept");
+    let mut kept = Vec::new();
+    for night in 1..=2 * NIGHTS {
+        edit_tree(&s, &mut rng);
+        let options = ["", "--block-size 20K", "--random-access"][rng.below(3)];
+        s.ok(&format!("cp -a in night-{night}; cz snapshot -2 {archive} in {options}"));
+        kept.push(night);
+        if kept.len() > 1 + rng.below(KEPT_NIGHTS + 2) {
+            s.ok(&format!("cz prune {archive} --drop {}", kept.remove(rng.below(kept.len()))));
+        }
+    }
+    s.ok(&format!("cz verify {archive}"));
+    for night in kept {
+        s.assert_restores(&format!("{archive} --at {night}"), &format!("night-{night}"));
+    }
+}
+
+#[test]
+fn every_night_that_stays_comes_back_however_often_the_archive_is_pruned() {
+    for (seed, archive) in (4..).zip(["a.cz", "b/", "a.cz --identity key", "b/ --identity key"]) {
+        check_pruning(seed, archive);
+    }
+}
+
 #[test]
 fn the_same_holds_for_a_sealed_archive() {
     check_model(2, "--identity key", "");

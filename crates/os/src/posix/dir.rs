@@ -1,6 +1,6 @@
 //! Making things inside an open folder. No call here follows a symlink in a name.
 
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
@@ -82,6 +82,12 @@ impl Dir {
     /// Waits for any other process that holds this lock. `None` if the folder cannot be locked.
     pub fn lock(&self) -> Option<File> {
         self.open_folder(b".").inspect(|folder| _ = folder.lock()).ok()
+    }
+
+    /// As [`Self::lock`], but it does not wait.
+    pub fn try_lock(&self) -> Result<File, TryLockError> {
+        let folder = self.open_folder(b".").map_err(TryLockError::Error)?;
+        folder.try_lock().map(|()| folder)
     }
 
     /// Waits until the name that `_file` has just got here is on the disk. A folder that cannot be read cannot be

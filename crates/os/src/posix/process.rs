@@ -3,8 +3,9 @@
 #![allow(unsafe_code)]
 
 pub use std::alloc::System as Allocator;
-use std::ffi::CString;
+use std::ffi::{CString, OsStr};
 use std::io::{self, Write};
+use std::process::Command;
 pub use std::process::exit;
 use std::sync::Arc;
 
@@ -90,6 +91,13 @@ pub fn wipe_variable(variable: &str) {
             value.write_bytes(0, libc::strlen(value));
         }
     }
+}
+
+/// Has the system's shell run a `line` that the user has typed for it.
+pub fn shell(line: &OsStr) -> Command {
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-c", "--"]).arg(line);
+    shell
 }
 
 pub fn raise_descriptor_limit() {

@@ -2,6 +2,9 @@
 
 use crate::{name_bytes, name_path};
 
+/// Whether files have owners as an archive knows them.
+pub const HAVE_IDS: bool = true;
+
 pub fn own_uid() -> u32 {
     rustix::process::geteuid().as_raw()
 }

@@ -1,7 +1,7 @@
 //! Making things inside an open folder. No call here follows a symlink or a junction in a name, and none takes a
 //! name for a device.
 
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::io::{self, ErrorKind};
 use std::os::windows::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
@@ -28,6 +28,8 @@ use crate::names::Rules;
 use crate::pending::temporary_name;
 use crate::stat::{FileType, Stat};
 use crate::{name_bytes, name_path};
+
+const LOCK_RETRY_INTERVAL: Duration = Duration::from_millis(20);
 
 /// Every `name` is one part of a path.
 #[derive(Debug)]
@@ -137,19 +139,32 @@ impl Dir {
         self.open_real_folder(name, FILE_WRITE_ATTRIBUTES)
     }
 
-    /// A folder takes no lock, so this holds a file open that no one else can open meanwhile.
     pub fn lock(&self) -> Option<File> {
+        loop {
+            match self.try_lock() {
+                Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_RETRY_INTERVAL),
+                locked => return locked.ok(),
+            }
+        }
+    }
+
+    /// A folder takes no lock, so this holds a file open that no one else can open meanwhile.
+    pub fn try_lock(&self) -> Result<File, TryLockError> {
         let mut options = File::options();
         options.write(true).create(true).share_mode(0).custom_flags(FILE_FLAG_DELETE_ON_CLOSE);
-        let mut has_waited = false;
-        loop {
-            match options.open(self.path.join(".cz-lock.tmp")) {
-                Err(error) if is_among(&error, &[ERROR_SHARING_VIOLATION]) => has_waited = true,
-                // The last holder's file may be on its way out, which is another error.
-                Err(_) if has_waited => has_waited = false,
-                opened => return opened.ok(),
+        let open = || match options.open(self.path.join(".cz-lock.tmp")) {
+            Err(error) if is_among(&error, &[ERROR_SHARING_VIOLATION]) => {
+                Err(TryLockError::WouldBlock)
             }
-            std::thread::sleep(Duration::from_millis(20));
+            opened => opened.map_err(TryLockError::Error),
+        };
+        match open() {
+            // The last holder's file may be on its way out, which is another error.
+            Err(TryLockError::Error(_)) => {
+                std::thread::sleep(LOCK_RETRY_INTERVAL);
+                open()
+            }
+            locked => locked,
         }
     }
 

@@ -36,7 +36,14 @@ pub mod machine {
 
 /// Owners are neither stored nor restored.
 pub mod users {
+    /// Whether files have owners as an archive knows them.
+    pub const HAVE_IDS: bool = false;
+
     pub fn own_uid() -> u32 {
+        0
+    }
+
+    pub fn own_gid() -> u32 {
         0
     }
 
@@ -55,7 +62,10 @@ pub mod users {
 
 #[cfg(feature = "command")]
 pub mod process {
+    use std::ffi::OsStr;
     use std::io::{self, Write};
+    use std::os::windows::process::CommandExt;
+    use std::process::Command;
 
     /// Windows' own gives each large buffer back at once, so the pages of the next must be faulted in again.
     pub use mimalloc::MiMalloc as Allocator;
@@ -66,6 +76,15 @@ pub mod process {
     }
 
     pub fn prepare() {}
+
+    /// With `/s`, `cmd` takes off the outer quotes, and leaves the rest of the line as it is.
+    pub fn shell(line: &OsStr) -> Command {
+        let mut shell = Command::new("cmd");
+        shell
+            .args(["/d", "/s", "/c"])
+            .raw_arg([OsStr::new("\""), line, OsStr::new("\"")].join(OsStr::new("")));
+        shell
+    }
 
     pub fn write_stderr(bytes: &[u8]) {
         let _ = io::stderr().write_all(bytes);

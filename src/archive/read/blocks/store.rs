@@ -27,6 +27,8 @@ pub struct BlockStore<S> {
     cache: Arc<BlockCache>,
     /// Whether the blocks are at hand and few, and all fit in the cache at once.
     decodes_any_ahead: bool,
+    /// Whether readers of other catalogs use the cache too. Its stash goes by the groups of one, so it is not used then.
+    is_shared: bool,
     /// The memory that decoding the last block took beyond its frame, as a guess for the next.
     decoder_memory: AtomicU64,
 }
@@ -37,7 +39,23 @@ impl<S: Source> BlockStore<S> {
         let decodes_any_ahead = !source.bytes.is_remote()
             && blocks.len() <= FEW_BLOCKS
             && blocks.iter().map(FrameRef::raw_size).sum::<u64>() < cache.capacity;
-        Self { source, blocks, cache, decodes_any_ahead, decoder_memory: AtomicU64::new(0) }
+        let (is_shared, decoder_memory) = (false, AtomicU64::new(0));
+        Self { source, blocks, cache, decodes_any_ahead, is_shared, decoder_memory }
+    }
+
+    /// The same blocks and the same cache, for the reader of another snapshot.
+    pub fn share(&self) -> Self
+    where
+        S: Clone,
+    {
+        Self {
+            source: self.source.clone(),
+            blocks: Arc::clone(&self.blocks),
+            cache: Arc::clone(&self.cache),
+            decodes_any_ahead: self.decodes_any_ahead,
+            is_shared: true,
+            decoder_memory: AtomicU64::new(0),
+        }
     }
 
     pub fn frames(&self) -> FrameReader<'_> {
@@ -65,6 +83,10 @@ impl<S: Source> BlockStore<S> {
         out: &mut [u8],
         catalog: &Catalog,
     ) -> Result<usize> {
+        if self.is_shared {
+            out.copy_from_slice(&self.get(access.block)?[start..][..out.len()]);
+            return Ok(out.len());
+        }
         let is_thrashing = match self.cache.look_up_stash(access, out) {
             Lookup::Copied(count) => return Ok(count),
             Lookup::Missing => false,

@@ -35,6 +35,10 @@ pub struct Listed {
 }
 
 impl Listed {
+    pub(crate) fn new(entry: Entry, size: u64) -> Self {
+        Self { entry, size }
+    }
+
     /// Its path and metadata.
     pub fn entry(&self) -> &Entry {
         &self.entry

@@ -7,18 +7,23 @@ use super::reader::{FrameReader, unless_bad};
 use super::segment::Segment;
 use crate::Result;
 use crate::format::frame::FrameKind;
+use crate::format::label::Label;
 use crate::format::snapshot::SnapshotFields;
 
 pub fn divide(reader: FrameReader<'_>, frames: &[FrameRef]) -> Result<Vec<Segment>> {
     let (mut segments, mut block_count) = (Vec::<Segment>::new(), 0u32);
     let mut seals = SegmentCheck::sparing_one_key_frame();
+    let mut label_memory = 0;
     for frames in split(reader, frames)? {
-        reader.memory.check((2 * size_of_val(&segments[..])) as u64)?;
+        reader.memory.check((2 * size_of_val(&segments[..]) + label_memory) as u64)?;
         let first_block = block_count;
         block_count += frames.iter().filter(|frame| frame.kind() == FrameKind::DATA).count() as u32;
         let sealed = seals.next(reader, &frames);
         let mut segment = Segment {
+            ordinal: 0,
             number: 0,
+            preceding: 0,
+            label: Label::default(),
             frames,
             first_block,
             fields: None,
@@ -32,6 +37,7 @@ pub fn divide(reader: FrameReader<'_>, frames: &[FrameRef]) -> Result<Vec<Segmen
             Err(error) if error.is_bad_archive() => segment.own_fault = Some(error),
             read => read?,
         }
+        label_memory += segment.label.estimated_memory();
         segments.push(segment);
     }
     number_all(&mut segments);
@@ -107,8 +113,10 @@ impl Segment {
         if let Some(&head) = self.head().filter(|head| head.kind() == FrameKind::SNAPSHOT)
             && let Some(frame) = unless_damaged(reader.read(head))?
         {
-            let fields = SnapshotFields::read(&frame.decode()?);
-            self.fields = Some(fields.map_err(|fault| fault.at(head.offset()))?);
+            let raw = frame.decode()?;
+            self.fields =
+                Some(SnapshotFields::read(&raw).map_err(|fault| fault.at(head.offset()))?);
+            self.label = SnapshotFields::read_label(&raw);
         }
         Ok(())
     }

@@ -8,6 +8,7 @@ mod index;
 mod keys;
 mod located;
 mod numbering;
+mod omissions;
 mod placement;
 mod reader;
 mod search;

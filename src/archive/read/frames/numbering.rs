@@ -1,7 +1,8 @@
 //! Numbers the segments, and checks that each follows the right one.
 //!
 //! Counting them is not enough, since damage can swallow whole segments. Each snapshot frame says how many
-//! stood before it, so a snapshot keeps its number whatever is lost ahead of it.
+//! stood before it, so a snapshot keeps its ordinal whatever is lost ahead of it. Its number is the same, unless
+//! a label says that earlier ones have been pruned.
 
 use super::segment::Segment;
 use crate::format::Fault;
@@ -20,13 +21,14 @@ pub fn number_all(segments: &mut [Segment]) {
         let (earlier, segment) = segments.split_at_mut(index);
         let segment = &mut segment[0];
         segment.follow(earlier.last(), claim, joined);
+        segment.take_number(earlier.last());
         if let Some(fields) = segment.fields {
-            joined = (segment.number - 1).saturating_sub(fields.earlier);
+            joined = (segment.ordinal - 1).saturating_sub(fields.earlier);
         }
     }
 }
 
-/// For each segment, the number that it was written with, or 0 if that is not known. If its own snapshot
+/// For each segment, the ordinal that it was written with, or 0 if that is not known. If its own snapshot
 /// frame is lost or claims too much, the next one's tells.
 fn claims(segments: &[Segment]) -> Vec<u64> {
     let mut claims = vec![0; segments.len()];
@@ -43,11 +45,18 @@ fn claims(segments: &[Segment]) -> Vec<u64> {
 }
 
 impl Segment {
+    fn take_number(&mut self, before: Option<&Self>) {
+        let (ordinal, number, highest) = before
+            .map_or((0, 0, 0), |before| (before.ordinal, before.number, before.highest_number()));
+        self.number = self.label.number.max(highest + (self.ordinal - ordinal));
+        self.preceding = if self.ordinal == ordinal + 1 { number } else { self.number - 1 };
+    }
+
     fn follow(&mut self, before: Option<&Self>, claim: u64, joined: u64) {
         let (start, is_adjacent) = (self.range().start, self.is_right_after(before));
-        let next = before.map_or(1, |before| before.number + 1);
+        let next = before.map_or(1, |before| before.ordinal + 1);
         let Some(SnapshotFields { earlier, previous, .. }) = self.fields else {
-            self.number = if is_adjacent { next } else { next.max(claim) };
+            self.ordinal = if is_adjacent { next } else { next.max(claim) };
             self.link_fault = (!is_adjacent).then(|| Fault::Reject(LOST_SEGMENTS).at(start));
             return;
         };
@@ -57,7 +66,7 @@ impl Segment {
             _ => before.is_some() && is_next || is_adjacent,
         };
         let has_gap = !is_adjacent && !follows;
-        self.number = next.max(if has_gap { (joined + claim).min(MAX_CLAIM) } else { claim });
+        self.ordinal = next.max(if has_gap { (joined + claim).min(MAX_CLAIM) } else { claim });
         if !follows || earlier >= next {
             self.link_fault = Some(Fault::Reject(WRONG_PREDECESSOR).at(start));
         }

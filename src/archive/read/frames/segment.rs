@@ -6,13 +6,19 @@ use super::frame_ref::FrameRef;
 use crate::Error;
 use crate::format::entry::Timestamp;
 use crate::format::frame::FrameKind;
+use crate::format::label::Label;
 use crate::format::segment::{EndFields, SIGNATURE};
 use crate::format::snapshot::SnapshotFields;
 use crate::seal::Salt;
 
 pub struct Segment {
-    /// From 1. A number is missing if its whole segment lies in damage.
+    /// Its place in the archive, from 1. One is missing if its whole segment lies in damage.
+    pub ordinal: u64,
+    /// What users know it by. It stays when earlier snapshots are pruned.
     pub number: u64,
+    /// The number of the snapshot before it, even if that is lost, or 0.
+    pub preceding: u64,
+    pub label: Label,
     pub frames: Vec<FrameRef>,
     /// How many data frames come before it.
     pub first_block: u32,
@@ -39,6 +45,17 @@ impl Segment {
 
     pub fn time(&self) -> Option<Timestamp> {
         self.fields?.time
+    }
+
+    /// The highest number that is taken, up to and with this snapshot.
+    pub fn highest_number(&self) -> u64 {
+        self.number.max(self.label.highest())
+    }
+
+    /// The label that keeps its number and tags in another archive.
+    pub fn lasting_label(&self) -> Label {
+        let retired = self.highest_number() - self.number;
+        Label { number: self.number, retired, tags: self.label.tags.clone() }
     }
 
     /// Whether it is known to be no snapshot segment.
@@ -79,6 +96,6 @@ impl Segment {
 
     /// How many segments back its references may reach.
     pub fn reach(&self) -> u64 {
-        self.fields.map_or(u64::MAX, |fields| fields.earlier).min(self.number - 1)
+        self.fields.map_or(u64::MAX, |fields| fields.earlier).min(self.ordinal - 1)
     }
 }

@@ -12,7 +12,7 @@ use crate::format::records::Reference;
 pub struct BlockTable {
     /// The data frames, in order.
     pub frames: Vec<FrameRef>,
-    /// The number of the segment that each lies in.
+    /// The ordinal of the segment that each lies in.
     pub segments: Vec<u64>,
     /// The blocks that are known not to decode, with what that makes of their files.
     pub unreadable: HashMap<u32, Outcome>,
@@ -26,7 +26,7 @@ impl BlockTable {
         let mut table = Self::default();
         for segment in segments {
             table.frames.extend(segment.frames.iter().filter(|f| f.kind() == FrameKind::DATA));
-            table.segments.resize(table.frames.len(), segment.number);
+            table.segments.resize(table.frames.len(), segment.ordinal);
         }
         table
     }
@@ -54,7 +54,7 @@ impl BlockTable {
     /// been read, the reference's checksum is compared with it when it is.
     pub fn resolve(&mut self, reference: Reference, segment: &Segment) -> Option<u32> {
         let name = Some(reference.block).filter(|name| name.back <= segment.reach())?;
-        let target = segment.number - name.back;
+        let target = segment.ordinal - name.back;
         let first = self.segments.partition_point(|&number| number < target);
         let count = self.segments[first..].partition_point(|&number| number == target);
         let frames = &mut self.frames[first..][..count];

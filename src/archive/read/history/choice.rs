@@ -49,7 +49,12 @@ impl<S: Source> History<S> {
                         Ok(index)
                     }
                     Err(next) if number > 0 && next < self.segments.len() => {
-                        let before = self.segments[..next].last();
+                        let (before, after) = (self.segments[..next].last(), &self.segments[next]);
+                        if after.preceding == before.map_or(0, |before| before.number) {
+                            return Err(no_such_snapshot(format!(
+                                "number {number} has been pruned"
+                            )));
+                        }
                         let start = before.map_or(0, |before| before.range().end);
                         Err(Fault::Reject("that snapshot is lost").at(start))
                     }
@@ -94,14 +99,19 @@ impl<S: Source> History<S> {
     /// Whether a segment up to the one at `index` has lost its own number, after damage that could hold
     /// whole segments. Later ones count on from the guess.
     fn has_unsure_number(&self, index: usize) -> bool {
-        let (mut last_number, mut last_end) = (0, 0);
+        let own = &self.segments[index];
+        let is_pruned = self.segments.iter().any(|segment| segment.number != segment.ordinal);
+        if is_pruned && own.fields.is_none() && !own.is_plain() {
+            return true;
+        }
+        let (mut last_ordinal, mut last_end) = (0, 0);
         for segment in &self.segments[..=index] {
             let gap = segment.range().start.saturating_sub(last_end);
-            let is_guess = segment.fields.is_none() && segment.number == last_number + 1;
+            let is_guess = segment.fields.is_none() && segment.ordinal == last_ordinal + 1;
             if is_guess && gap >= MIN_SEGMENT_SIZE {
                 return true;
             }
-            (last_number, last_end) = (segment.number, segment.range().end);
+            (last_ordinal, last_end) = (segment.ordinal, segment.range().end);
         }
         false
     }
@@ -121,7 +131,7 @@ impl<S: Source> History<S> {
             return Some("the dates around it are out of order, so a clock was wrong");
         }
         let is_known = |next: &Segment| {
-            next.number == chosen.number + 1 && (next.is_plain() || next.fields.is_some())
+            next.ordinal == chosen.ordinal + 1 && (next.is_plain() || next.fields.is_some())
         };
         match later.first() {
             None => self.end_fault.as_ref().map(|_| UNFINISHED),

@@ -5,12 +5,11 @@
 
 mod blocks;
 mod choice;
+mod chunks;
 mod groups;
 mod moved_end;
 mod replay;
 mod tree;
-
-use std::ops::RangeInclusive;
 
 use self::blocks::BlockTable;
 pub use self::groups::{are_one_group, entries_of, groups, sort_for_reading};
@@ -24,6 +23,7 @@ use crate::archive::append::is_unfinished;
 use crate::archive::{READ, Resources};
 use crate::error::ActionContext;
 use crate::format::frame::FrameKind;
+use crate::format::omissions::Omissions;
 use crate::format::{Fault, parity};
 use crate::source::Source;
 use crate::{Error, Result};
@@ -51,14 +51,14 @@ impl<S: Source + Clone> History<S> {
         let mut blocks = BlockTable::of(&segments);
         let is_counted = |segment: &Segment| {
             segment.link_fault.is_none()
-                && segment.fields.is_none_or(|fields| fields.earlier == segment.number - 1)
+                && segment.fields.is_none_or(|fields| fields.earlier == segment.ordinal - 1)
         };
         let is_irregular = frames.listed().is_err() || !segments.iter().all(is_counted);
         if is_irregular {
             // Earlier releases took two segments for one if damage lay between them, and referred to
             // blocks by that count.
             let counts_short = |segment: &&Segment| {
-                !segment.is_stray && segment.fields.is_some_and(|f| f.earlier < segment.number - 1)
+                !segment.is_stray && segment.fields.is_some_and(|f| f.earlier < segment.ordinal - 1)
             };
             let sealed_end = segments.iter().rfind(counts_short).map_or(0, |s| s.range().start);
             blocks.read_checksums(reader, sealed_end)?;
@@ -111,10 +111,22 @@ impl<S: Source> History<S> {
         Ok(())
     }
 
-    /// The segments, without one that a killed writer has left.
+    /// For an archive in a folder that lacks bytes at `offset`. Unless its last snapshot can do without those, it
+    /// counts as cut there, which is what a copy that is not finished looks like.
+    pub fn stop_at_gap(&mut self, offset: u64) -> Result<()> {
+        let has_later = self.last().range().start >= offset;
+        let is_cut_anyway = self.end_fault.is_some() && self.finished_size <= offset;
+        if is_cut_anyway || has_later && self.tree(self.segments.len() - 1, &[])?.doubt.is_none() {
+            return Ok(());
+        }
+        let fault = Fault::Reject("a file of the folder is missing or cut short");
+        (self.finished_size, self.end_fault) = (offset, Some(fault.at(offset)));
+        Ok(())
+    }
+
+    /// The segments, without one that a killed writer has left, and without those after a gap.
     pub fn finished(&self) -> &[Segment] {
-        let is_unfinished = self.last().range().start >= self.finished_size;
-        &self.segments[..self.segments.len() - usize::from(is_unfinished)]
+        &self.segments[..self.segments.partition_point(|s| s.range().start < self.finished_size)]
     }
 
     /// The frames of the segments up to the one at `index`, if the archive has no snapshots and none of them is lost.
@@ -191,25 +203,37 @@ impl<S: Source> History<S> {
         Ok(tree)
     }
 
-    /// Gives `visit` the tree of each segment in `indices`, and how that differs from the one before. In
-    /// the first, every path is new. Its cost follows the changes, and not the size of the trees.
+    /// Gives `visit` the tree of each segment in `indices`, which ascend, and how that differs from the one before.
+    /// In the first, every path is new. Its cost follows the changes, and not the size of the trees.
+    /// [`Self::tree`] explains `only`, but here a late link may then miss its target.
     pub fn for_each_change(
         &mut self,
-        indices: RangeInclusive<usize>,
-        mut visit: impl FnMut(&Segment, &mut SnapshotTree, Changes) -> Result<()>,
+        indices: impl IntoIterator<Item = usize>,
+        only: &[Vec<u8>],
+        mut visit: impl FnMut(&Self, &Segment, &mut SnapshotTree, Changes) -> Result<()>,
     ) -> Result<()> {
-        let mut tree = SnapshotTree::default();
-        for index in 0..=*indices.end() {
-            self.apply(index, &mut tree)?;
-            if indices.contains(&index) {
-                let changes = tree.take_changes();
-                visit(&self.segments[index], &mut tree, changes)?;
-            }
+        let (mut tree, mut next, skipped) = (SnapshotTree::default(), 0, SkippedFrames::default());
+        self.prefetch_entries(self.segments.len() - 1, &skipped);
+        for index in indices {
+            (next..=index).try_for_each(|index| self.replay(index, &mut tree, only, &skipped))?;
+            let changes = tree.take_changes();
+            visit(self, &self.segments[index], &mut tree, changes)?;
+            next = index + 1;
         }
         Ok(())
     }
 
-    pub fn into_store(self) -> BlockStore<S> {
-        BlockStore::new(self.source, self.blocks.frames)
+    /// What was on the disk, and is not in the tree of the segment at `index`.
+    pub fn omissions(&self, index: usize) -> Result<Omissions> {
+        let frames = self.segments[..=index].iter().flat_map(|segment| &segment.frames);
+        let mut omissions = Omissions::default();
+        self.frames().read_omissions(frames, &mut omissions).map(|()| omissions)
+    }
+
+    pub fn store(&self) -> BlockStore<S>
+    where
+        S: Clone,
+    {
+        BlockStore::new(self.source.clone(), self.blocks.frames.clone())
     }
 }

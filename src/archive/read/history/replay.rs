@@ -47,7 +47,7 @@ impl Replay<'_> {
     /// Damage is no error here. It leaves the tree in doubt, or some of its contents lost.
     pub fn run(&mut self) -> Result<()> {
         let segment = self.segment;
-        self.tree.number = segment.number;
+        (self.tree.number, self.tree.preceding) = (segment.number, segment.preceding);
         if segment.is_stray {
             self.doubt(&segment.stray_fault());
             return Ok(());

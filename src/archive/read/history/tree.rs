@@ -96,8 +96,9 @@ pub struct SnapshotTree {
     versions: BTreeMap<Arc<[u8]>, Arc<Version>>,
     /// Kept from the first call of [`Self::take_changes`] on.
     changes: Option<Changes>,
-    /// The snapshot that it is the tree of.
+    /// The snapshot that it is the tree of, and the one before that.
     pub number: u64,
+    pub preceding: u64,
     /// Set if records may have been lost since the tree was last empty.
     pub doubt: Option<Error>,
     /// Why the first content that is not whole is lost.
@@ -269,7 +270,7 @@ impl SnapshotTree {
             && version.since < self.number
         {
             self.memory_used += version.estimated_memory() as u64;
-            lost.push((version.clone(), self.number - 1));
+            lost.push((version.clone(), self.preceding));
         }
     }
 

@@ -9,8 +9,6 @@ use super::index::ChunkIndex;
 use crate::archive::read::Outcome;
 use crate::archive::read::blocks::DecodedFrames;
 use crate::archive::read::history::{History, StoredContent};
-use crate::format::chunks::read_rows;
-use crate::format::frame::FrameKind;
 use crate::format::records::{BlockName, Reference};
 use crate::source::SharedBytes;
 use crate::{Error, Result};
@@ -36,7 +34,7 @@ pub struct KnownBlocks {
     blocks: Vec<KnownBlock>,
     /// The address of the next block.
     pub end: u64,
-    /// The number of the segment that is being written, and the position of its next block.
+    /// The ordinal of the segment that is being written, and the position of its next block.
     segment: u64,
     position: u64,
     /// How many blocks have been found damaged, and why the first is.
@@ -53,16 +51,30 @@ impl KnownBlocks {
             blocks.push(KnownBlock { address: end, segment, position, health });
             end += frame.raw_size();
         }
-        let segment = history.as_ref().map_or(0, |history| history.last().number) + 1;
+        let segment = history.as_ref().map_or(0, |history| history.last().ordinal) + 1;
         Self { history, blocks, end, segment, position: 0, damaged_count: 0, first_damage: None }
     }
 
-    pub fn add(&mut self, block: &[u8]) {
-        let health = Health::Valid(crc32fast::hash(block));
+    /// Those of the first `count` segments of `history`, whose blocks must all have been checked. Their chunks are
+    /// not known.
+    pub fn of_first(count: usize, history: &History<SharedBytes>) -> Self {
+        let mut known = Self::new(None);
+        for segment in &history.segments[..count] {
+            let block_count =
+                history.blocks.segments.partition_point(|&other| other <= segment.ordinal);
+            for frame in &history.blocks.frames[segment.first_block as usize..block_count] {
+                known.add(frame.raw_size(), frame.raw_crc.unwrap_or_default());
+            }
+            known.start_next_segment();
+        }
+        known
+    }
+
+    pub fn add(&mut self, size: u64, raw_crc: u32) {
         let Self { end: address, segment, position, .. } = *self;
-        self.blocks.push(KnownBlock { address, segment, position, health });
-        self.end += block.len() as u64;
-        self.position += block.len() as u64;
+        self.blocks.push(KnownBlock { address, segment, position, health: Health::Valid(raw_crc) });
+        self.end += size;
+        self.position += size;
     }
 
     pub fn start_next_segment(&mut self) {
@@ -186,27 +198,15 @@ impl KnownBlocks {
     pub fn read_chunks(&mut self) -> Result<ChunkIndex> {
         let mut index = ChunkIndex::default();
         let Some(history) = &mut self.history else { return Ok(index) };
-        let frames = history.segments.iter().enumerate().flat_map(|(i, segment)| {
-            segment.frames.iter().filter(|f| f.kind() == FrameKind::CHUNKS).map(move |&f| (i, f))
-        });
-        for (segment, frame) in Vec::from_iter(frames) {
-            history.resources().monitor.check_cancelled()?;
-            let raw = match history.frames().read(frame).and_then(|frame| frame.decode()) {
-                Err(error) if error.is_bad_archive() => continue,
-                raw => raw?,
+        let (blocks, memory) = (&self.blocks, history.resources().memory);
+        history.for_each_chunk(0, |name, parts| {
+            let range_of = |(number, range): (u32, Range<u32>)| {
+                let address = blocks[number as usize].address;
+                address + u64::from(range.start)..address + u64::from(range.end)
             };
-            for (name, parts) in read_rows(&raw) {
-                let range_of = |part: Reference| {
-                    let number = history.blocks.resolve(part, &history.segments[segment])?;
-                    let start = self.blocks[number as usize].address + u64::from(part.start);
-                    Some(start..start + u64::from(part.size))
-                };
-                if let Some(parts) = parts.into_iter().map(range_of).collect() {
-                    index.add(name, parts);
-                }
-                history.source.resources.memory.check(index.memory_used as u64)?;
-            }
-        }
+            index.add(name, parts.into_iter().map(range_of).collect());
+            memory.check(index.memory_used as u64)
+        })?;
         Ok(index)
     }
 }

@@ -13,8 +13,7 @@ use std::io::{self, Read, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use self::base::Base;
-use self::base::{Repeat, Repeats};
+pub use self::base::{Base, Repeat, Repeats};
 use self::chunker::{Chunker, MAX_CHUNK_SIZE};
 use self::index::ChunkIndex;
 pub use self::known::KnownBlocks;
@@ -26,6 +25,7 @@ use crate::archive::read::history::StoredContent;
 use crate::error::ActionContext;
 use crate::format::chunks::{ChunkName, ChunkRows};
 use crate::format::entry::{Entry, Timestamp};
+use crate::format::label::Label;
 use crate::format::records::Record;
 use crate::format::snapshot::SnapshotFields;
 
@@ -152,19 +152,23 @@ impl Dedup {
 impl<W: Write> Writer<W> {
     /// Starts a snapshot segment. Only `time` and what ties it to earlier segments are taken from
     /// `fields`.
-    pub(crate) fn start_snapshot(&mut self, fields: SnapshotFields, blocks: KnownBlocks) {
+    pub(crate) fn start_snapshot(
+        &mut self,
+        fields: SnapshotFields,
+        label: Label,
+        blocks: KnownBlocks,
+    ) {
+        self.frames.label = label;
         let recovery = self.options.recovery.unwrap_or(0);
         self.frames.snapshot = Some(SnapshotFields { recovery, ..fields });
         let chunker = Chunker::new(self.frames.sealing.as_ref().map(|(key, _)| &**key));
         *self.dedup = Dedup { chunker, ..Dedup::new(blocks) };
     }
 
-    /// Ends the segment, and starts the next snapshot.
-    pub(crate) fn next_snapshot(&mut self, time: Option<Timestamp>) -> Result<()> {
-        self.end_segment()?;
-        self.frames.start_next_snapshot(time);
+    /// Starts the next snapshot, after [`Self::end_segment`].
+    pub(crate) fn next_snapshot(&mut self, time: Option<Timestamp>, label: Label) {
+        self.frames.start_next_snapshot(time, label);
         self.dedup.blocks.start_next_segment();
-        Ok(())
     }
 
     pub(super) fn is_deduplicating(&self) -> bool {
@@ -198,6 +202,11 @@ impl<W: Write> Writer<W> {
         self.grow_group(addresses.end - addresses.start)?;
         self.dedup.add_repeat(offset, addresses);
         Ok(())
+    }
+
+    /// Lists a chunk whose bytes lie at these addresses.
+    pub(crate) fn list_chunk(&mut self, name: ChunkName, parts: Vec<Range<u64>>) -> Result<()> {
+        self.dedup.chunks().map(|chunks| chunks.add(name, parts))
     }
 
     /// Adds a group whose content is in the archive, unless that is damaged. True if it has.

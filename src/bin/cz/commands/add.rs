@@ -8,7 +8,7 @@ use cz::{Error, Output, Replace};
 
 use super::REMEDIES;
 use super::create::Inputs;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::open;
 use crate::report::Report;
 use crate::standard_input::is_standard;
@@ -23,41 +23,70 @@ Examples:
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Add {
-    /// The archive, which is made if it does not exist
-    archive: PathBuf,
+    #[command(flatten)]
+    end: ArchiveEnd,
     #[command(flatten)]
     inputs: Inputs,
 }
 
 impl Add {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
-        let Some(output) = open_end(&self.archive, report)? else { return Ok(()) };
-        let (verb, label) = match output.is_appending() {
-            true => ("added", "the archive grows by"),
-            false => ("packed", "archive"),
-        };
-        let (pack, options) = self.inputs.prepare(&self.archive, &output, true, report)?;
-        report.close_with(verb, label, pack.write(output, &options)?.written());
-        Ok(())
+        self.inputs.summarize(&self.end.archive, report, || {
+            let Some(output) = self.end.open(report)? else { return Ok(None) };
+            let (verb, label) = match output.is_appending() {
+                true => ("added", "the archive grows by"),
+                false => ("packed", "archive"),
+            };
+            let (pack, options) = self.inputs.prepare(&self.end.archive, &output, true, report)?;
+            let summary = pack.write(output, &options)?;
+            report.close_with(verb, label, summary.written());
+            Ok(Some(summary))
+        })
     }
 }
 
-/// The end of `archive`. `None` if that is too damaged to be added to, which has then been reported.
-pub fn open_end(archive: &Path, report: &Arc<Report>) -> Result<Option<Output<'static>>> {
-    report.begin(archive);
-    open::refuse_url(archive)?;
-    if is_standard(archive) {
-        return open::new_file(archive, Replace::Nothing, None).map(Some);
-    }
-    // For a new archive, it is the sealing options that say whether the keys are used.
-    let is_new = archive.metadata().map_or(true, |stat| stat.len() == 0);
-    let options = if is_new { report.keyless_options() } else { report.read_options() };
-    match Output::append(archive, &options) {
-        Err(error @ (Error::Damaged { .. } | Error::Truncated { .. })) => {
-            report.fail(&error.into());
-            report.notice(&format!("nothing was added; {REMEDIES}"));
-            Ok(None)
+/// The archive that is added to.
+#[derive(Args)]
+pub struct ArchiveEnd {
+    /// The archive, which is made if it does not exist; a folder gets a new file each time
+    pub archive: PathBuf,
+    /// Fail if the archive does not exist, as when its disk is not mounted
+    #[arg(long)]
+    existing: bool,
+}
+
+impl ArchiveEnd {
+    /// `None` if it is too damaged to be added to, which has then been reported.
+    pub fn open(&self, report: &Arc<Report>) -> Result<Option<Output<'static>>> {
+        let archive = &self.archive;
+        report.begin(archive);
+        open::refuse_url(archive)?;
+        if is_standard(archive) {
+            return match self.existing {
+                true => Err(Failure::usage("--existing needs the name of an archive, and not -")),
+                false => open::new_file(archive, Replace::Nothing, None).map(Some),
+            };
         }
-        opened => Ok(Some(opened?)),
+        // For a new archive, it is the sealing options that say whether the keys are used.
+        let options =
+            if is_new(archive) { report.keyless_options() } else { report.read_options() };
+        let append = if self.existing { Output::append_existing } else { Output::append };
+        match append(archive, &options) {
+            Err(error @ (Error::Damaged { .. } | Error::Truncated { .. })) => {
+                report.fail(&error.into());
+                report.notice(&format!("nothing was added; {REMEDIES}"));
+                Ok(None)
+            }
+            opened => Ok(Some(opened?)),
+        }
+    }
+}
+
+fn is_new(archive: &Path) -> bool {
+    match archive.read_dir() {
+        Ok(names) => {
+            !names.flatten().any(|name| name.path().extension().is_some_and(|end| end == "cz"))
+        }
+        Err(_) => archive.metadata().map_or(true, |stat| stat.len() == 0),
     }
 }

@@ -22,7 +22,7 @@ Examples:
   cz convert docs.cz - | tar -tvf -
   cz convert backup.tar etc.cz etc --exclude '*.bak'
   cz convert -9 old.cz smaller.cz
-  cz convert home.cz pruned.cz --keep-last 7
+  cz convert home.cz backups/
   cz convert sealed.cz new-password.cz --encrypt";
 
 #[derive(Args)]
@@ -31,7 +31,7 @@ pub struct Convert {
     /// A cz, zip, 7z or tar archive, told by its content; - is standard input
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// A name ending in .cz, .tar, .tar.gz or .tgz; - is standard output, as tar if IN is cz
+    /// A name ending in .cz, .tar, .tar.gz or .tgz, or a new folder; - is standard output, as tar if IN is cz
     #[arg(value_name = "OUT")]
     output: PathBuf,
     #[command(flatten)]
@@ -86,7 +86,10 @@ impl Convert {
             report.unused(&flags::names_in::<Packing>(), "OUT is a tar, and not a cz archive");
         }
         let replace = self.force.allows(Replace::Anything);
-        let output = open::new_file(&self.output, replace, self.volume_size.bytes)?;
+        let output = match open::is_folder(&self.output) && format == OutputFormat::Cz {
+            true => open::new_folder(&self.output, self.volume_size.bytes),
+            false => open::new_file(&self.output, replace, self.volume_size.bytes),
+        }?;
         let options = self.packing.apply(report.write_options());
         let options = self.sealing.apply(options, input.unlock()?, report)?;
         report.show_progress();
@@ -106,6 +109,7 @@ impl Convert {
         let endings = [(".cz", Cz), (".tar", Tar), (".tar.gz", TarGz), (".tgz", TarGz)];
         let format = match endings.iter().find(|(end, _)| name.ends_with(end.as_bytes())) {
             Some(&(_, format)) => Some(format).filter(|&format| is_from_cz || format == Cz),
+            None if open::is_folder(&self.output) => Some(Cz),
             None => is_stream.then_some(if is_from_cz { Tar } else { Cz }),
         };
         let endings = if is_from_cz { ".tar, .tar.gz, .tgz or .cz" } else { ".cz" };

@@ -4,12 +4,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{ArgGroup, Args};
-use cz::{Output, Pack, Replace, WriteOptions};
+use cz::{Output, Pack, Replace, Summary, WriteOptions};
+use cz_os::descriptors::STDOUT_PATH;
+use serde_json::json;
 
 use crate::args::{Excluding, Force, Packing, VolumeSize};
+use crate::dumps::Dumps;
 use crate::failure::{Failure, Result, shown};
 use crate::report::Report;
 use crate::sealing::Sealing;
+use crate::standard_input::is_standard;
+use crate::summary::JsonSummary;
 use crate::{file_list, open};
 
 const EXAMPLES: &str = "\
@@ -38,6 +43,10 @@ pub struct Create {
 
 impl Create {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
+        self.inputs.summarize(&self.archive, report, || self.create(report).map(Some))
+    }
+
+    fn create(&self, report: &Arc<Report>) -> Result<Summary> {
         let replace = self.force.allows(Replace::Archive);
         let output = open::new_archive(
             &self.archive,
@@ -52,7 +61,7 @@ impl Create {
             report.notice(&format!("{} is kept, and is no part of it", shown(&first_volume)));
         }
         report.close("packed", summary.written());
-        Ok(())
+        Ok(summary)
     }
 }
 
@@ -61,7 +70,7 @@ impl Create {
 #[command(group = ArgGroup::new("lists").args(["files_from", "exclude_from"]).multiple(true))]
 pub struct Inputs {
     /// The files and folders to pack
-    #[arg(value_name = "PATH", required_unless_present = "files_from")]
+    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "commands", "stdin_name"])]
     paths: Vec<PathBuf>,
     /// Take the paths as relative to DIR
     #[arg(short = 'C', long, value_name = "DIR")]
@@ -71,6 +80,9 @@ pub struct Inputs {
     /// Leave out what git would ignore
     #[arg(long)]
     gitignore: bool,
+    /// Leave out what lies beside a CACHEDIR.TAG
+    #[arg(long)]
+    exclude_caches: bool,
     /// Read more paths from FILE, one a line; - is standard input
     #[arg(short = 'T', long, value_name = "FILE")]
     files_from: Option<PathBuf>,
@@ -90,12 +102,37 @@ pub struct Inputs {
     #[arg(long)]
     reproducible: bool,
     #[command(flatten)]
+    dumps: Dumps,
+    #[command(flatten)]
+    summary: JsonSummary,
+    #[command(flatten)]
     packing: Packing,
     #[command(flatten)]
     sealing: Sealing,
 }
 
 impl Inputs {
+    /// Does the `work` of packing, and prints any summary. `work` gives `None` if it has reported a failure.
+    pub fn summarize(
+        &self,
+        archive: &Path,
+        report: &Arc<Report>,
+        work: impl FnOnce() -> Result<Option<Summary>>,
+    ) -> Result<()> {
+        if self.summary.json && (is_standard(archive) || archive == Path::new(STDOUT_PATH)) {
+            return Err(Failure::usage(
+                "--json needs standard output, so the archive must be a file",
+            ));
+        }
+        let to_json = |summary: &Summary| {
+            let added = summary.written().unwrap_or(0);
+            json!({ "snapshot": summary.snapshot(), "files": summary.files(), "size": summary.bytes(), "added": added })
+        };
+        self.summary.around(archive, to_json(&Summary::default()), report, |fields| {
+            work().map(|summary| summary.iter().for_each(|summary| *fields = to_json(summary)))
+        })
+    }
+
     /// What to pack into `archive`, and how. It also starts the progress bar.
     pub fn prepare(
         &self,
@@ -132,7 +169,7 @@ impl Inputs {
         if self.paths.iter().any(|path| path == dash) && base.join(dash).symlink_metadata().is_err()
         {
             return Err(Failure::usage(
-                "there is no file named -; `cz > ARCHIVE` packs standard input, and `-T -` reads names from it",
+                "there is no file named -; `--stdin-name NAME` or `cz > ARCHIVE` packs standard input, and `-T -` reads names from it",
             ));
         }
         let excludes = self.excluding.patterns(&base, report)?;
@@ -141,7 +178,7 @@ impl Inputs {
             Some(list) => file_list::read(list, self.null, &base)?,
             None => Vec::new(),
         };
-        if self.paths.is_empty() && listed.is_empty() {
+        if self.paths.is_empty() && listed.is_empty() && self.dumps.is_empty() {
             report.notice("the list of files is empty");
         }
         let paths = open::expand(&base, &self.paths);
@@ -150,8 +187,9 @@ impl Inputs {
             .recursive(!self.no_recursion)
             .one_file_system(self.one_file_system)
             .gitignore(self.gitignore)
+            .exclude_caches(self.exclude_caches)
             .follow_symlinks(self.follow_symlinks);
-        let pack = latest.into_iter().fold(pack, Pack::reproducible);
+        let pack = latest.into_iter().fold(self.dumps.apply(pack)?, Pack::reproducible);
         let pack = excludes.iter().fold(pack, Pack::exclude);
         let pack = self.excluding.includes().fold(pack, Pack::include);
         Ok(listed.into_iter().fold(paths.iter().fold(pack, Pack::path), Pack::listed_path))

@@ -125,7 +125,7 @@ fn mode_text(mode: u32) -> String {
     letters.collect()
 }
 
-fn to_json(listed: &Listed) -> Value {
+pub fn to_json(listed: &Listed) -> Value {
     let (entry, owner) = (listed.entry(), listed.entry().owner());
     let fields = json!({
         "type": type_of(entry.kind()).0,

@@ -25,6 +25,12 @@ pub struct MountArgs {
     folder: PathBuf,
     #[command(flatten)]
     snapshot: SnapshotChoice,
+    /// Show every snapshot, as a folder named by its number
+    #[arg(long, conflicts_with = "at")]
+    snapshots: bool,
+    /// Let other users in, and enforce modes, owners and ACLs
+    #[arg(long)]
+    allow_other: bool,
 }
 
 #[cfg(not(has_mount))]
@@ -66,8 +72,9 @@ impl MountArgs {
     #[inline(never)]
     fn mount(&self, report: &Arc<Report>) -> Result<cz::Mount> {
         let options = self.snapshot.apply(report.read_options(), report);
-        Ok(crate::open::archive(&self.archive, &options, report)?
-            .salvage(true)
-            .mount(&self.folder)?)
+        let input = crate::open::archive(&self.archive, &options, report)?.salvage(true);
+        let options =
+            cz::MountOptions::new().snapshots(self.snapshots).allow_other(self.allow_other);
+        Ok(input.mount_with(&self.folder, &options)?)
     }
 }

@@ -25,7 +25,7 @@ Examples:
 pub struct Repair {
     /// The damaged archive, which is left as it is
     damaged: PathBuf,
-    /// The file to write the healed archive to
+    /// The file, or the new folder, to write the healed archive to
     out: PathBuf,
     /// Keep the result even if some damage is beyond repair
     #[arg(long)]
@@ -38,7 +38,10 @@ impl Repair {
     pub fn run(&self, report: &Arc<Report>) -> Result<()> {
         let input = open::archive(&self.damaged, &report.read_options(), report)?;
         let replace = self.force.allows(Replace::Archive);
-        let output = open::new_archive(&self.out, replace, None, "give OUT another name")?;
+        let output = match open::is_folder(&self.out) {
+            true => open::new_folder(&self.out, None),
+            false => open::new_archive(&self.out, replace, None, "give OUT another name"),
+        }?;
         report.show_progress();
         let repaired = match input.salvage(self.partial).repair(output) {
             Ok(summary) if summary.is_complete() => {

@@ -4,16 +4,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use cz::{Warning, WarningKind};
+use cz::{Severity, Warning, WarningKind};
 use serde_json::{Value, json};
 
 use super::{REMEDIES, UNNAMED};
 use crate::args::{Encoding, SnapshotChoice};
 use crate::failure::{Result, shown};
+use crate::json;
 use crate::keys::KEY_FLAGS;
 use crate::open::{self, print};
-use crate::report::{Report, Status, Tally};
-use crate::{json, urls};
+use crate::report::{Findings, Report, Status, Tally};
+use crate::summary::described;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -48,9 +49,14 @@ impl Verify {
             report.unused(&["--encoding"], "--no-key reads no names");
         }
         for archive in &open::expand(Path::new(""), &self.archives) {
+            if self.json {
+                report.keep_findings();
+            }
             let tally = self.verify(archive, report);
             if self.json {
-                print(|out| json::write_line(out, &to_json(archive, tally)))?;
+                print(|out| {
+                    json::write_line(out, &to_json(archive, &tally, report.take_findings()))
+                })?;
             }
         }
         Ok(())
@@ -59,7 +65,6 @@ impl Verify {
     fn verify(&self, archive: &Path, report: &Arc<Report>) -> Tally {
         let input =
             open::archive(archive, &self.snapshot.apply(report.read_options(), report), report);
-        report.keep_findings();
         report.show_progress();
         let (mut size, mut is_cz) = (None, true);
         let verified = input.and_then(|input| {
@@ -114,24 +119,18 @@ impl Verify {
     }
 }
 
-fn to_json(archive: &Path, tally: Tally) -> Value {
-    let findings = tally.findings.unwrap_or_default();
-    let (differences, lost): (Vec<_>, Vec<_>) =
-        findings.warnings.into_iter().partition(|warning| warning.kind() == WarningKind::Differs);
-    let described = |warnings: &[Warning]| -> Value {
-        let object = |w: &Warning| json::named("path", w.path(), json!({ "reason": w.reason() }));
-        warnings.iter().map(object).collect()
-    };
+fn to_json(archive: &Path, tally: &Tally, Findings { errors, warnings }: Findings) -> Value {
+    let of_kind = |kind| warnings.iter().filter(move |warning| warning.kind() == kind);
+    let is_lost = |w: &&Warning| w.severity() == Severity::Loss && w.kind() != WarningKind::Differs;
     let fields = json!({
         "ok": tally.status == Status::Done,
         "files": tally.files,
         "size": tally.bytes,
-        "errors": findings.errors,
-        "lost": described(&lost),
-        "differences": described(&differences),
+        "errors": errors,
+        "lost": described(warnings.iter().filter(is_lost)),
+        "differences": described(of_kind(WarningKind::Differs)),
+        "extra": described(of_kind(WarningKind::OnlyOnDisk)),
+        "owners": described(of_kind(WarningKind::OwnerDiffers)),
     });
-    match urls::is_url(archive) {
-        true => json::named("archive", urls::redact(&archive.to_string_lossy()).as_bytes(), fields),
-        false => json::named("archive", archive.as_os_str().as_encoded_bytes(), fields),
-    }
+    json::for_archive(archive, fields)
 }

@@ -7,16 +7,18 @@ use std::sync::Arc;
 use cz_os::source::Opener;
 use cz_os::stat::{FileType, Stat};
 
-use super::stamp;
+use super::{Missing, stamp};
 use crate::archive::KnownBlocks;
 use crate::archive::read::history::{SnapshotTree, Version, sort_for_reading};
-use crate::format::entry::{Entry, EntryKind};
+use crate::format::entry::{Entry, EntryKind, Timestamp};
+use crate::tree::pack::Pack;
 use crate::tree::pack::list::{FileList, ListedName};
 use crate::{Result, Writer};
 
 pub struct Changes<'a> {
     list: &'a FileList,
     reads_all: bool,
+    ignores_inodes: bool,
     /// For each name, whether it has had its turn.
     is_taken: Vec<bool>,
 }
@@ -27,9 +29,26 @@ fn is_unchanged(version: &Version, stat: &Stat) -> bool {
         && (stat.kind != FileType::File || version.content.size() == stat.size)
 }
 
+/// As [`is_unchanged`], by what a file keeps when its disk is mounted anew. The time of the last change to its
+/// inode is left out too, since such disks make that up as well.
+fn seems_unchanged(Version { entry, content, .. }: &Version, stat: &Stat) -> bool {
+    let has_same_content = match (&entry.kind, stat.kind) {
+        (EntryKind::File, FileType::File) => content.size() == stat.size,
+        (EntryKind::Symlink(target), FileType::Symlink) => target.len() as u64 == stat.size,
+        (EntryKind::Directory, FileType::Directory) => true,
+        _ => false,
+    };
+    entry.stamp != 0
+        && has_same_content
+        && entry.mtime == Timestamp::new(stat.seconds, stat.nanoseconds)
+        && (entry.mode, entry.owner.uid, entry.owner.gid) == (stat.mode, stat.uid, stat.gid)
+}
+
 impl<'a> Changes<'a> {
-    pub fn new(list: &'a FileList, reads_all: bool) -> Self {
-        Self { list, reads_all, is_taken: vec![false; list.names.len()] }
+    pub fn new(list: &'a FileList, pack: &Pack, missing: Missing) -> Self {
+        let (reads_all, ignores_inodes) =
+            (pack.rescan || missing == Missing::AreKept, pack.ignores_inodes);
+        Self { list, reads_all, ignores_inodes, is_taken: vec![false; list.names.len()] }
     }
 
     /// Keeps the entries that these paths have.
@@ -87,8 +106,9 @@ impl<'a> Changes<'a> {
     pub fn take_due(&mut self, tree: &SnapshotTree, blocks: &KnownBlocks) -> FileList {
         let kept = |listed: &ListedName| {
             let version = tree.get(&listed.path).filter(|_| !self.reads_all)?;
-            (is_unchanged(version, &listed.stat) && !blocks.is_lost(&version.content))
-                .then_some(version.inode)
+            let is_kept = is_unchanged(version, &listed.stat)
+                || self.ignores_inodes && seems_unchanged(version, &listed.stat);
+            (is_kept && !blocks.is_lost(&version.content)).then_some(version.inode)
         };
         let kept = Vec::from_iter(self.list.names.iter().map(kept));
         // The names of one file are stored together, so if one is new, all are due.

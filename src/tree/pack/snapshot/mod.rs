@@ -4,21 +4,25 @@
 //! would be kept.
 
 mod changes;
+mod omissions;
 mod removals;
 mod scrub;
 pub mod stamp;
 
 use std::io::Write;
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use self::changes::Changes;
+use self::removals::Removals;
 use super::describe::Describer;
 use super::list::FileList;
-use super::{Pack, walk};
+use super::{Pack, dumps, walk};
 use crate::archive::read::Outcome;
 use crate::archive::read::history::{History, SnapshotTree, Version, groups};
 use crate::archive::{Base, KnownBlocks, Resources};
 use crate::format::entry::Timestamp;
+use crate::format::label::{Label, MAX_TAG_SIZE, MAX_TAGS};
+use crate::format::omissions::Omissions;
 use crate::format::snapshot::SnapshotFields;
 use crate::report::{Monitor, Warning, WarningKind};
 use crate::source::SharedBytes;
@@ -31,6 +35,8 @@ struct Earlier {
     tree: SnapshotTree,
     /// What ties the next segment to it.
     fields: SnapshotFields,
+    highest_number: u64,
+    omissions: Omissions,
     /// Set if readers cannot be sure of `tree`, so that the next segment must name everything again.
     doubt: Option<Error>,
 }
@@ -41,7 +47,9 @@ impl Earlier {
         let mut tree = history.tree(history.segments.len() - 1, &[])?;
         let last = history.last();
         let previous = last.end.filter(|_| history.end_fault.is_none());
-        let (earlier, recovery) = (last.number, history.recovery());
+        let (earlier, recovery) = (last.ordinal, history.recovery());
+        let (highest_number, omissions) =
+            (last.highest_number(), history.omissions(history.segments.len() - 1)?);
         let lost_end = || {
             let reason = "the last end frame is not valid";
             previous.is_none().then(|| Error::Damaged { offset: last.range().end, reason })
@@ -50,7 +58,7 @@ impl Earlier {
             Some(too_new) if !too_new.is_damage() => Err(too_new),
             doubt => {
                 let fields = SnapshotFields { earlier, previous, time: None, recovery };
-                Ok(Self { history: Some(history), tree, fields, doubt })
+                Ok(Self { history: Some(history), tree, fields, highest_number, omissions, doubt })
             }
         }
     }
@@ -105,50 +113,87 @@ impl Pack {
         missing: Missing,
         options: &WriteOptions,
     ) -> Result<Summary> {
+        self.check_tags()?;
         let removes = missing == Missing::AreRemoved;
         let (excludes, own_files) = (self.check(&output)?, output.own_files());
         let resources = history.as_ref().map(|history| history.resources().clone());
         let resources = resources.unwrap_or_else(|| options.resources.start());
-        let time = Some(self.reproducible.map_or_else(now, |latest| Timestamp::new(latest, 0)));
-        let Earlier { history, mut tree, fields, doubt } = Earlier::read(history)?;
+        let (time, is_appending) = (Some(self.time()), output.is_appending());
+        let Earlier { history, mut tree, fields, highest_number, omissions, doubt } =
+            Earlier::read(history)?;
         let is_irregular = history.as_ref().is_some_and(|history| history.is_irregular);
         if self.reproducible.is_none() {
             report_wrong_clock(history.as_ref(), time, &resources.monitor);
         }
+        let number = highest_number.max(output.highest_number()) + 1;
+        let label = Label { number, retired: 0, tags: self.tags.clone() };
+        output.start_snapshot(&label)?;
         let options = options.clone().recovery(options.recovery.unwrap_or(fields.recovery));
         let mut writer = Writer::with_resources(&mut output, &options, resources.clone())?;
-        writer.start_snapshot(SnapshotFields { time, ..fields }, KnownBlocks::new(history));
+        writer.start_snapshot(SnapshotFields { time, ..fields }, label, KnownBlocks::new(history));
 
         let list = walk::walk(self, &excludes, &own_files, removes.then_some(&tree), &resources)?;
         let walked = Instant::now();
-        let mut changes = Changes::new(&list, self.rescan || !removes);
+        let mut changes = Changes::new(&list, self, missing);
+        let found = match missing {
+            Missing::AreRemoved => {
+                removals::find(self, &excludes, &list, &tree, &resources.monitor)
+            }
+            Missing::AreKept => Removals::default(),
+        };
+        changes.leave_alone(&found.unmounted);
         let mut removed = Vec::new();
-        if removes {
-            let found = removals::find(self, &excludes, &list, &tree, &resources.monitor);
-            changes.leave_alone(&found.unmounted);
-            for path in &found.gone {
-                removed.append(&mut tree.remove(path));
-                if doubt.is_none() {
-                    writer.remove(path)?;
-                }
+        for path in &found.gone {
+            removed.append(&mut tree.remove(path));
+            if doubt.is_none() {
+                writer.remove(path)?;
             }
         }
+        dumps::check_paths(&self.dumps, &list, &tree)?;
+        let own = omissions::of_walk(&list, &found.unmounted);
+        // The empty path may stand for a frame that is damaged.
+        writer.earlier_omissions =
+            (doubt.is_none() && !omissions.covers(b"")).then(|| omissions.clone());
+        writer.omissions = omissions::carried_over(omissions, &own, (self, missing), &list, &tree);
+        writer.omissions.extend(own);
+
         scrub::check(&tree, self.rescan, &mut writer.dedup.blocks)?;
         if doubt.is_some() {
             name_all_again(&tree, &mut writer)?;
-            report_unconfirmed(&tree, &list, &resources.monitor);
+            self.report_unconfirmed(&tree, &list, &resources.monitor);
         }
         writer.dedup.base = Base::new(tree);
         changes.add_moved(removed, &mut writer)?;
+        self.store_dumps(&list, is_appending, &mut writer)?;
         self.store_changes(&mut changes, walked, &mut writer)?;
-        report_damage(doubt, &changes, &mut writer, &resources.monitor);
+        self.report_damage(doubt, &changes, &mut writer);
         writer.finish()?;
         if is_irregular {
-            check_restores(&output, &resources)?;
+            check_restores(&mut output, &resources)?;
         }
         let mut summary = resources.monitor.summary().with_written(output.commit()?);
-        summary.snapshot = Some(fields.earlier + 1);
+        summary.snapshot = Some(number);
         Ok(summary)
+    }
+
+    fn check_tags(&self) -> Result<()> {
+        let is_valid = |tag: &&String| {
+            (1..=MAX_TAG_SIZE).contains(&tag.len())
+                && !tag.contains(|c: char| c == ',' || c.is_control())
+        };
+        Err(Error::Invalid(match self.tags.iter().find(|tag| !is_valid(tag)) {
+            Some(tag) => format!(
+                "the tag {tag:?} is not valid; use 1 to {MAX_TAG_SIZE} bytes, and no comma or control character"
+            ),
+            None if self.tags.len() > MAX_TAGS => {
+                format!("a snapshot can have {MAX_TAGS} tags at most")
+            }
+            None => return Ok(()),
+        }))
+    }
+
+    fn has_dump(&self, path: &[u8]) -> bool {
+        self.dumps.iter().any(|dump| dump.path == path)
     }
 
     /// Storing a file may bring damage to light that others share, and those are then read too.
@@ -176,11 +221,6 @@ impl Pack {
     }
 }
 
-fn now() -> Timestamp {
-    let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    Timestamp::new(since_1970.as_secs() as i64, since_1970.subsec_nanos())
-}
-
 fn report_wrong_clock(
     history: Option<&History<SharedBytes>>,
     now: Option<Timestamp>,
@@ -194,7 +234,7 @@ fn report_wrong_clock(
 
 /// Reads the new snapshot back as a reader would. Among damage, a writer and a reader might otherwise
 /// disagree on what it builds on. Files that are lost have been reported.
-fn check_restores(output: &Output<'_>, resources: &Resources) -> Result<()> {
+fn check_restores(output: &mut Output<'_>, resources: &Resources) -> Result<()> {
     let Some(mut history) = output.reread_history(resources)? else { return Ok(()) };
     let mut tree = history.tree(history.segments.len() - 1, &[])?;
     let is_lost = |version: &Version| version.content.outcome != Outcome::Whole;
@@ -212,34 +252,39 @@ fn name_all_again(tree: &SnapshotTree, writer: &mut Writer<impl Write>) -> Resul
     Ok(())
 }
 
-/// After damage to names, what is not on the disk tonight may have changed or gone in what was lost.
-fn report_unconfirmed(tree: &SnapshotTree, list: &FileList, monitor: &Monitor) {
-    let paths = tree.versions().map(|version| &version.entry.path);
-    for path in paths.filter(|path| list.find(path).is_none()) {
-        let reason = "it is kept as far as it is known, but damage may hide a later version";
-        monitor.warn(Warning::loss(WarningKind::MaybeOutdated, path, reason));
+impl Pack {
+    /// After damage to names, what is not on the disk tonight may have changed or gone in what was lost.
+    fn report_unconfirmed(&self, tree: &SnapshotTree, list: &FileList, monitor: &Monitor) {
+        let paths = tree.versions().map(|version| &version.entry.path);
+        for path in paths.filter(|path| list.find(path).is_none() && !self.has_dump(path)) {
+            let reason = "it is kept as far as it is known, but damage may hide a later version";
+            monitor.warn(Warning::loss(WarningKind::MaybeOutdated, path, reason));
+        }
     }
-}
 
-fn report_damage(
-    doubt: Option<Error>,
-    changes: &Changes<'_>,
-    writer: &mut Writer<impl Write>,
-    monitor: &Monitor,
-) {
-    let (tree, blocks) = (&mut writer.dedup.base.tree, &mut writer.dedup.blocks);
-    let mut lost = tree.versions().filter(|version| blocks.is_lost(&version.content)).peekable();
-    let has_lost = lost.peek().is_some();
-    for version in lost.filter(|version| !changes.was_taken(&version.entry.path)) {
-        let reason = "lost: it lies in damage, and could not be read again from the disk";
-        monitor.warn(Warning::loss(WarningKind::Damaged, &version.entry.path, reason));
-    }
-    if let Some(error) =
-        doubt.or(blocks.first_damage.take()).or(tree.loss.take().filter(|_| has_lost))
-    {
-        let reason = format_args!(
-            "{error}; what the disk has is stored again, but earlier snapshots may have lost files"
-        );
-        monitor.warn(Warning::caution(WarningKind::Damaged, b"the archive", reason));
+    fn report_damage(
+        &self,
+        doubt: Option<Error>,
+        changes: &Changes<'_>,
+        writer: &mut Writer<impl Write>,
+    ) {
+        let monitor = writer.resources().monitor.clone();
+        let (tree, blocks) = (&mut writer.dedup.base.tree, &mut writer.dedup.blocks);
+        let mut lost =
+            tree.versions().filter(|version| blocks.is_lost(&version.content)).peekable();
+        let has_lost = lost.peek().is_some();
+        let lost = lost.map(|version| &version.entry.path);
+        for path in lost.filter(|path| !changes.was_taken(path) && !self.has_dump(path)) {
+            let reason = "lost: it lies in damage, and could not be read again from the disk";
+            monitor.warn(Warning::loss(WarningKind::Damaged, path, reason));
+        }
+        if let Some(error) =
+            doubt.or(blocks.first_damage.take()).or(tree.loss.take().filter(|_| has_lost))
+        {
+            let reason = format_args!(
+                "{error}; what the disk has is stored again, but earlier snapshots may have lost files"
+            );
+            monitor.warn(Warning::caution(WarningKind::Damaged, b"the archive", reason));
+        }
     }
 }

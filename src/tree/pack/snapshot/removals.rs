@@ -83,7 +83,7 @@ pub fn find(
                 Fate::Kept
             }
             Some(_) => continue,
-            None if is_in(&gone) => continue,
+            None if is_in(&gone) || pack.has_dump(path) => continue,
             None if is_in(&kept) && (list.has_below(path) || !finder.is_all_excluded(path)) => {
                 continue;
             }

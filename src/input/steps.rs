@@ -6,12 +6,18 @@ use std::sync::Arc;
 use crate::Result;
 use crate::archive::MemoryLimit;
 use crate::archive::read::Outcome;
+use crate::archive::read::frames::Segment;
 use crate::archive::read::history::{
-    Changes, SnapshotTree, StoredContent, Version, are_one_group, entries_of, sort_for_reading,
+    Changes, History, SnapshotTree, StoredContent, Version, are_one_group, entries_of,
+    sort_for_reading,
 };
 use crate::format::entry::{Entry, EntryKind, Timestamp};
+use crate::format::frame::FrameKind;
+use crate::format::label::Label;
+use crate::format::omissions::Omissions;
 use crate::format::path::ancestors;
 use crate::select::Selector;
+use crate::source::SharedBytes;
 
 /// About what a path takes in a step, and in the changes that the step is made from.
 const PATH_MEMORY: u64 = 96;
@@ -19,6 +25,10 @@ const PATH_MEMORY: u64 = 96;
 /// What one snapshot of the new archive changes.
 pub struct Step {
     pub time: Option<Timestamp>,
+    pub label: Label,
+    /// The percentage of parity that it was written with.
+    pub recovery: u8,
+    pub omissions: Arc<Omissions>,
     /// The empty path stands for everything.
     pub removed: Vec<Arc<[u8]>>,
     /// In the order of reading.
@@ -72,6 +82,12 @@ pub struct StepBuilder<'a> {
     /// For each folder that is not selected itself, how many selected paths lie below it.
     selected_below: HashMap<Arc<[u8]>, usize>,
     steps: Vec<Step>,
+    /// Set if the first step goes on from a snapshot that the new archive has already.
+    has_base: bool,
+    /// Whether a file that is lost is left out. Otherwise it is an error.
+    pub leaves_out_lost: bool,
+    /// Those of the last step, and how many of the old archive's segments they have been read from.
+    omissions: (Arc<Omissions>, usize),
     /// The ids of the versions that a step has added, and a later one has taken away.
     dropped: HashSet<u64>,
     memory: MemoryLimit,
@@ -81,14 +97,48 @@ pub struct StepBuilder<'a> {
 
 impl<'a> StepBuilder<'a> {
     pub fn new(selector: &'a Selector, memory: MemoryLimit) -> Self {
-        let (selected_below, steps, dropped) = Default::default();
-        Self { selector, selected_below, steps, dropped, memory, memory_used: 0 }
+        let (selected_below, steps, dropped, omissions) = Default::default();
+        let (has_base, leaves_out_lost) = (false, false);
+        Self {
+            selector,
+            selected_below,
+            steps,
+            has_base,
+            leaves_out_lost,
+            omissions,
+            dropped,
+            memory,
+            memory_used: 0,
+        }
     }
 
-    /// Adds the step that leads to `tree`, which the old archive has reached through `changes`.
+    /// Has the first step go on from a snapshot. Everything must be selected.
+    pub fn with_base(self, has_base: bool) -> Self {
+        Self { has_base, ..self }
+    }
+
+    fn omissions_at(
+        &mut self,
+        segment: &Segment,
+        history: &History<SharedBytes>,
+    ) -> Result<Arc<Omissions>> {
+        let (omissions, read_count) = &mut self.omissions;
+        let count = history.segments.partition_point(|other| other.ordinal <= segment.ordinal);
+        let frames = history.segments[std::mem::replace(read_count, count)..count]
+            .iter()
+            .flat_map(|s| &s.frames);
+        if frames.clone().any(|frame| frame.kind() == FrameKind::OMISSIONS) {
+            history.frames().read_omissions(frames, Arc::make_mut(omissions))?;
+            self.memory_used += omissions.len() as u64 * Omissions::MEMORY;
+        }
+        Ok(Arc::clone(omissions))
+    }
+
+    /// Adds the step that leads to `tree`, which is that of `segment`, and which `history` has reached through `changes`.
     pub fn add(
         &mut self,
-        time: Option<Timestamp>,
+        history: &History<SharedBytes>,
+        segment: &Segment,
         tree: &mut SnapshotTree,
         changes: Changes,
     ) -> Result<()> {
@@ -96,7 +146,7 @@ impl<'a> StepBuilder<'a> {
             .check(tree.memory_used + self.memory_used + PATH_MEMORY * changes.len() as u64)?;
         let has_late_links = std::mem::take(&mut tree.has_late_links);
         let changes = self.select(tree, changes);
-        let is_first = self.steps.is_empty();
+        let is_first = self.steps.is_empty() && !self.has_base;
         let starts_anew = !is_first && changes.iter().any(|change| needs_new_start(change, tree));
         let (removed, mut versions) = match starts_anew {
             true => (vec![Arc::default()], Vec::new()),
@@ -138,8 +188,16 @@ impl<'a> StepBuilder<'a> {
             self.dropped.insert(old.id);
             self.memory_used += old.estimated_memory() as u64;
         }
+        let omissions = self.omissions_at(segment, history)?;
         self.memory_used += (size_of_val(&added[..]) + size_of_val(&removed[..])) as u64;
-        self.steps.push(Step { time, removed, added });
+        self.steps.push(Step {
+            time: segment.time(),
+            label: segment.lasting_label(),
+            recovery: segment.fields.map_or(0, |fields| fields.recovery),
+            omissions,
+            removed,
+            added,
+        });
         self.memory.check(tree.memory_used + self.memory_used)
     }
 
@@ -153,8 +211,9 @@ impl<'a> StepBuilder<'a> {
     /// Whether it is a member, or a folder above one.
     fn is_kept(&self, version: &Version) -> bool {
         let Entry { path, kind, .. } = &version.entry;
-        self.selector.wants(path)
-            || *kind == EntryKind::Directory && self.selected_below.contains_key(path)
+        let is_selected = self.selector.wants(path)
+            || *kind == EntryKind::Directory && self.selected_below.contains_key(path);
+        is_selected && (version.content.outcome == Outcome::Whole || !self.leaves_out_lost)
     }
 
     /// What `changes` make of the members and the folders above them, sorted by path.

@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use super::steps::Group;
 use crate::archive::Location;
 use crate::archive::read::catalog::{Extent, ExtentPlace};
+use crate::input::steps::Group;
 
 /// A smaller content is read again each time. That is cheap, and keeps it from falling into many parts.
 const MIN_SIZE: u64 = 1 << 20;
