@@ -2,6 +2,7 @@
 
 #![cfg(feature = "cli")]
 
+mod backups;
 mod commands;
 mod folder;
 mod manifest;

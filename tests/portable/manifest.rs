@@ -8,8 +8,18 @@ use serde_json::{Value, json};
 
 pub const VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/testdata/vectors");
 
+/// The vectors that are one file each.
 pub fn manifest() -> Vec<Value> {
-    let text = fs::read_to_string(Path::new(VECTORS).join("manifest.jsonl")).unwrap();
+    read_list("manifest.jsonl")
+}
+
+/// Those, and the archives that are folders.
+pub fn all_vectors() -> Vec<Value> {
+    [manifest(), read_list("folders.jsonl")].concat()
+}
+
+fn read_list(name: &str) -> Vec<Value> {
+    let text = fs::read_to_string(Path::new(VECTORS).join(name)).unwrap();
     text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
@@ -32,8 +42,11 @@ pub fn options_for(vector: &Value) -> ReadOptions {
 /// The vector itself, and then each earlier snapshot that it lists, as a vector with a number `at`.
 pub fn cases(vector: Value) -> Vec<Value> {
     let mut cases = vec![vector.clone()];
-    for (tree, at) in vector["snapshots"].as_array().into_iter().flatten().zip(1..) {
-        cases.push(json!({"file": vector["file"], "status": 0, "tree": tree, "at": at}));
+    for (index, tree) in vector["snapshots"].as_array().into_iter().flatten().enumerate() {
+        let mut case = vector.clone();
+        case["at"] = json!(vector["numbers"][index].as_u64().unwrap_or(index as u64 + 1));
+        (case["status"], case["verdict"], case["tree"]) = (json!(0), Value::Null, tree.clone());
+        cases.push(case);
     }
     cases
 }

@@ -6,11 +6,11 @@ use cz::{At, Entry, EntryKind, ErrorKind, ExtractOptions, Input, ReadOptions, Se
 use serde_json::Value;
 
 use crate::folder::Folder;
-use crate::manifest::{VECTORS, cases, manifest, name, options_for};
+use crate::manifest::{VECTORS, all_vectors, cases, name, options_for};
 
 #[test]
 fn cz_passes_every_vector() {
-    let vectors = Vec::from_iter(manifest().into_iter().flat_map(cases));
+    let vectors = Vec::from_iter(all_vectors().into_iter().flat_map(cases));
     let wrong = Vec::from_iter(
         vectors.iter().filter_map(|vector| Some((&vector["file"], check(vector).err()?))),
     );
@@ -22,7 +22,8 @@ fn check(vector: &Value) -> Result<(), String> {
     let at = vector["at"].as_u64().map(At::Number);
     let options = at.into_iter().fold(options_for(vector), ReadOptions::at);
     let input = Input::open(Path::new(VECTORS).join(vector["file"].as_str().unwrap()), &options);
-    let result = input.unwrap().extract(&Selection::new(), f.path("out"), &ExtractOptions::new());
+    let result = input
+        .and_then(|input| input.extract(&Selection::new(), f.path("out"), &ExtractOptions::new()));
     let tree = vector["tree"].as_array().map_or(&[][..], Vec::as_slice);
     let place =
         |item: &Value| Entry::new(name(item, "path").unwrap(), EntryKind::File).to_path_buf();

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use crate::forge::read_both_ways_with;
-use crate::manifest::{VECTORS, cases, manifest, name, options_for};
+use crate::manifest::{VECTORS, all_vectors, cases, manifest, name, options_for};
 use crate::samples;
 use crate::scratch::{CRYPTOGRAPHY, Scratch, lacks};
 use crate::sealing::segments::{Segment, split};
@@ -71,7 +71,7 @@ fn key_of(vector: &Value) -> Option<(&'static str, &str)> {
 /// those for its snapshot. For each it must print the exit status, and leave `NAME.stderr` and the tree `NAME.out`.
 fn check_vectors(script: &str, wanted: fn(&Value) -> bool) {
     let (s, mut list, mut names) = (Scratch::new(), String::new(), Vec::new());
-    let vectors = Vec::from_iter(manifest().into_iter().flat_map(cases).filter(wanted));
+    let vectors = Vec::from_iter(all_vectors().into_iter().flat_map(cases).filter(wanted));
     for vector in &vectors {
         let (file, at) = (vector["file"].as_str().unwrap(), vector["at"].as_u64());
         let name = format!("{}/{file}", at.unwrap_or(0));
@@ -155,7 +155,10 @@ fn cz_passes_every_sealed_vector_from_a_pipe() {
     let command = "ln -s /dev/stdin $name; cz extract $name < <(cat \"$vector\")";
     // At its first frame, that one looks like an archive that is not sealed.
     check_vectors(&for_each(command), |vector| {
-        key_of(vector).is_some() && vector["file"] != "invalid/sealed-plain-before.cz"
+        let file = vector["file"].as_str().unwrap();
+        key_of(vector).is_some()
+            && file != "invalid/sealed-plain-before.cz"
+            && !file.starts_with("folders/")
     });
 }
 
@@ -196,6 +199,68 @@ fn the_reference_reader_reads_fresh_snapshots() {
     for (tree, out) in [("first", "a1/in"), ("first", "b1/in"), ("in", "a2/in"), ("in", "b2/in")] {
         s.assert_same_tree(tree, out);
     }
+}
+
+/// The vectors that are not sealed and have this field, each with its path for a script.
+fn vectors_with(field: &str) -> Vec<(Value, String)> {
+    let wanted = |vector: &Value| vector[field].is_array() && key_of(vector).is_none();
+    let with_path = |vector: Value| {
+        let path = format!("$DATA/vectors/{}", vector["file"].as_str().unwrap());
+        (vector, path)
+    };
+    all_vectors().into_iter().filter(wanted).map(with_path).collect()
+}
+
+#[test]
+fn both_readers_give_the_numbers_and_tags_of_the_vectors() {
+    let (s, vectors) = (Scratch::new(), vectors_with("numbers"));
+    assert!(vectors.len() > 10);
+    for (vector, path) in vectors.iter().filter(|(vector, _)| vector["status"] == 0) {
+        for reader in ["cz list --snapshots --json", &format!("{PYTHON} -S {REFERENCE}/describe.py")] {
+            let listed = s.json(&format!("{reader} {path}"));
+            let field = |name: &str| Value::from_iter(listed.iter().map(|item| item[name].clone()));
+            assert_eq!(field("number"), vector["numbers"], "{reader} {path}");
+            assert!(vector["tags"].is_null() || field("tags") == vector["tags"], "{reader} {path}");
+        }
+    }
+}
+
+#[test]
+fn both_readers_know_which_paths_the_vectors_omit() {
+    let vectors = vectors_with("omitted");
+    assert!(vectors.len() > 3);
+    for (vector, archive) in vectors {
+        let paths = |field: &str| {
+            let listed = vector[field].as_array().into_iter().flatten();
+            Vec::from_iter(listed.map(|path| path.as_str().unwrap()))
+        };
+        let (s, all) = (Scratch::new(), [paths("omitted"), paths("not_omitted")].concat());
+        let quoted = String::from_iter(all.iter().map(|path| format!(" '{path}'")));
+        let described = s.json(&format!("{PYTHON} -S {REFERENCE}/describe.py {archive}{quoted}"));
+        assert_eq!(described.last().unwrap()["omitted"], vector["omitted"], "{archive}");
+
+        let has_children = |path: &str| all.iter().any(|other| other.starts_with(&format!("{path}/")));
+        let leaves = Vec::from_iter(all.iter().filter(|path| !has_children(path)));
+        leaves.iter().for_each(|path| s.write(&format!("out/{path}"), "new"));
+        s.ok(&format!("cz extract {archive} -C out --overwrite --delete"));
+        for path in leaves {
+            let stays = s.exists(&format!("out/{path}"));
+            assert_eq!(stays, paths("omitted").contains(path), "{archive}: {path}");
+        }
+    }
+}
+
+#[test]
+fn the_reference_reader_reads_a_fresh_folder_that_is_pruned() {
+    let s = Scratch::with_tree();
+    s.nights(1..=4, "b/ --tag nightly --exclude empty");
+    s.ok(&format!(
+        "cz prune b --drop 1 --drop 3; for n in 2 4; do {PYTHON} -S {REFERENCE} b out-$n $n
+         diff -r -x empty night-$n out-$n/in; done"
+    ));
+    let described = s.json(&format!("{PYTHON} -S {REFERENCE}/describe.py b in/empty in/other"));
+    let expected = |number| json!({"number": number, "tags": ["nightly"], "omitted": ["in/empty"]});
+    assert_eq!(described, [expected(2), expected(4)]);
 }
 
 /// A reader of a pipe has given out the first files by the time that it could know, and must fail.

@@ -81,7 +81,7 @@ pageTest("every valid vector verifies, and gives each of its trees", async ({ dr
     assert.match(await driver.press("Verify"), /^The archive is sound/);
     await assertTree(driver, vector);
     for (const [index, tree] of (vector.snapshots ?? []).entries()) {
-      await page.selectOption("#snapshot", String(index + 1));
+      await page.selectOption("#snapshot", String(vector.numbers?.[index] ?? index + 1));
       assert.equal(await driver.settled(), "");
       await assertTree(driver, { ...vector, tree, status: 0 });
     }

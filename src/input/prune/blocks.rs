@@ -108,34 +108,51 @@ impl<'a> Mover<'a> {
     pub fn move_for(&mut self, step: &Step, writer: &mut Writer<impl Write>) -> Result<()> {
         let used = step.groups().flat_map(|group| group.content().blocks());
         let blocks = BTreeSet::from_iter(used.filter(|block| self.needed.contains_key(block)));
-        let (mut small, mut others): (Vec<u32>, Vec<u32>) =
+        let (mut merged, mut others): (Vec<u32>, Vec<u32>) =
             blocks.iter().partition(|&&block| self.is_small(block));
-        if small.len() < MIN_MERGED_COUNT {
-            others.append(&mut small);
+        if merged.len() < MIN_MERGED_COUNT {
+            others.append(&mut merged);
         }
         let (copied, wasteful) = self.divide(others);
-        copied.iter().try_for_each(|&block| self.copy(block, writer))?;
-
-        let frames = wasteful.iter().chain(&small).map(|&block| self.frame(block));
-        let mut decoded = DecodedFrames::new(frames.collect(), self.history.resources());
-        for &block in &wasteful {
-            writer.start_block(self.level_of(block)?, self.needed_size(block) as usize)?;
-            self.repack(block, &decoded.next(self.history.frames())?, writer)?;
+        // Small blocks come last, so that a later prune still finds them.
+        for is_small in [false, true] {
+            let [copied, wasteful] = [&copied, &wasteful].map(|blocks| {
+                Vec::from_iter(blocks.iter().copied().filter(|&b| self.is_small(b) == is_small))
+            });
+            copied.iter().try_for_each(|&block| self.copy(block, writer))?;
+            let mut decoded = self.decode(&wasteful);
+            for &block in &wasteful {
+                writer.start_block(self.level_of(block)?, self.needed_size(block) as usize)?;
+                self.repack(block, &decoded.next(self.history.frames())?, writer)?;
+            }
         }
-        let level = small.iter().try_fold(USUAL_LEVEL, |level, &block| {
-            self.level_of(block).map(|own| own.max(level))
-        })?;
-        writer.start_block(level, 0)?;
-        for &block in &small {
-            self.repack(block, &decoded.next(self.history.frames())?, writer)?;
-        }
+        self.merge_blocks(&merged, writer)?;
         writer.start_block(USUAL_LEVEL, 0)
     }
 
-    /// Only a segment's last block counts. Any other is small because the user, or its content, has asked for that.
+    fn merge_blocks(&mut self, blocks: &[u32], writer: &mut Writer<impl Write>) -> Result<()> {
+        let level = blocks.iter().try_fold(USUAL_LEVEL, |level, &block| {
+            self.level_of(block).map(|own| own.max(level))
+        })?;
+        writer.start_block(level, 0)?;
+        let mut decoded = self.decode(blocks);
+        for &block in blocks {
+            self.repack(block, &decoded.next(self.history.frames())?, writer)?;
+        }
+        Ok(())
+    }
+
+    fn decode(&self, blocks: &[u32]) -> DecodedFrames {
+        let frames = blocks.iter().map(|&block| self.frame(block));
+        DecodedFrames::new(frames.collect(), self.history.resources())
+    }
+
+    /// Only the last few blocks of a segment count. An earlier one is small because the user, or its content, has
+    /// asked for that.
     fn is_small(&self, block: u32) -> bool {
         let segments = &self.history.blocks.segments[block as usize..];
-        self.frame(block).raw_size() < SMALL_SIZE && segments.get(1) != Some(&segments[0])
+        self.frame(block).raw_size() < SMALL_SIZE
+            && segments.get(MIN_MERGED_COUNT - 1) != Some(&segments[0])
     }
 
     fn needed_size(&self, block: u32) -> u64 {

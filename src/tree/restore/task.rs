@@ -131,9 +131,8 @@ impl PartialGroup {
 
     /// Goes on with a new file, which gets the content so far from the one on the disk.
     fn give_up_existing(&mut self, maker: &mut Maker) -> Result<()> {
-        let (Some(existing), Some(start)) = (self.existing.take(), self.fingerprint.take()) else {
-            return Ok(());
-        };
+        let Some(existing) = self.existing.take() else { return Ok(()) };
+        let start = self.fingerprint.take().unwrap_or_default();
         maker.spend(start.size)?;
         while let Some(first) = self.names.first() {
             let file = maker.destination.new_file(&first.path, PRIVATE);

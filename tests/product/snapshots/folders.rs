@@ -90,7 +90,7 @@ fn a_missing_file_is_named_and_the_snapshots_before_it_are_given() {
 
 #[test]
 fn a_file_that_is_cut_empty_or_another_is_named() {
-    for fault in ["truncate -s -70 $f", "truncate -s 0 $f", "cp other/* $f"] {
+    for fault in ["truncate -s 150 $f", "truncate -s 0 $f", "cp other/* $f"] {
         for number in [3, 4] {
             let s = four_nights("");
             let name = name_of(&s, number);
@@ -103,6 +103,16 @@ fn a_file_that_is_cut_empty_or_another_is_named() {
             s.ok("cz verify b");
         }
     }
+}
+
+#[test]
+fn a_file_that_lacks_only_its_end_is_named_and_costs_no_later_snapshot() {
+    let s = four_nights("");
+    let name = name_of(&s, 3);
+    s.ok(&format!("truncate -s -70 b/{name}"));
+    s.run("cz extract b -q -C out").exits(0).says(&name);
+    s.assert_same_tree("night-4", "out/in");
+    s.run("cz verify b").exits(3).says(&name);
 }
 
 #[test]

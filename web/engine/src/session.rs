@@ -48,10 +48,10 @@ impl Session {
     }
 
     /// Reads the names of a snapshot, or of the last. Nameless streams get `stream_name`.
-    pub fn open(&self, snapshot: Option<u32>, salvages: bool, stream_name: &str) -> Result<Opened> {
+    pub fn open(&self, snapshot: Option<f64>, salvages: bool, stream_name: &str) -> Result<Opened> {
         let mut options = self.options.clone();
         if let Some(number) = snapshot {
-            options = options.at(At::Number(number.into()));
+            options = options.at(At::Number(number as u64));
         }
         let (archive, summary) = self.input(&options)?.salvage(salvages).into_archive()?;
         let trouble = self.reporter.take_trouble(summary.damage());
