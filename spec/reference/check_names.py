@@ -13,6 +13,7 @@ import sys
 
 import names
 from container import Segment, read_archive
+from folders import archive_at
 from keys import keys_from_environment
 from notation import Refuse, Reject, Unusable, reject_if
 
@@ -32,8 +33,7 @@ def main(arguments: list[str]) -> int:
         return 2
     subject = "the archive"
     try:
-        with open(arguments[0], "rb") as file:
-            segments = read_archive(file.read(), keys_from_environment())
+        segments = read_archive(archive_at(arguments[0]), keys_from_environment())
         for number, segment in enumerate(segments, 1):
             subject = f"the name index of segment {number}"
             check_segment(segment)

@@ -21,6 +21,7 @@ from frames import (
     read_header,
 )
 from keys import Keys
+from labels import Label
 from notation import Buffer, Refuse, Reject, Unusable, reject_if
 from references import Blocks
 from snapshots import read_snapshot_frame
@@ -33,12 +34,13 @@ SIGNATURE = b"\x89cz\r\n\x1a\n"
 
 class Segment(NamedTuple):
     is_snapshot: bool
+    label: Label
     groups: list[Group]
     blocks: Blocks
     end_frame: bytes  # its raw bytes
     seal: "Seal | None"
-    frames: list[tuple[Header, bytes]]  # each with its stored bytes, unsealed; for the name index
-    touched: list[set[Group]]  # by the records of each entries frame; likewise
+    frames: list[tuple[Header, bytes]]  # each with its stored bytes, unsealed
+    touched: list[set[Group]]  # by the records of each entries frame; for the name index
 
 
 def read_archive(data: bytes, keys: Keys) -> list[Segment]:
@@ -61,6 +63,7 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
 
     entries = Entries()
     checksums = Checksums()
+    label = Label()
     seal: Seal | None = None
     sequence = position = headers_crc = index_offset = 0
     frames: list[tuple[Header, bytes]] = []
@@ -94,7 +97,8 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
                 position += header.raw_size
             elif header.kind == SNAPSHOT:
                 reject_if(sequence != (1 if seal else 0), "a snapshot frame is not the first")
-                earlier = read_snapshot_frame(raw, [segment.end_frame for segment in before])
+                end_frames = [segment.end_frame for segment in before]
+                earlier, label = read_snapshot_frame(raw, end_frames)
                 in_reach = [segment.blocks for segment in before[len(before) - earlier :]]
                 entries.in_reach = [*in_reach, entries.blocks]
             elif header.kind in (KEY, TRAILER):
@@ -119,7 +123,7 @@ def read_segment(archive: Buffer, before: list[Segment], keys: Keys) -> Segment:
                 reject_if(raw != expected, "the end frame disagrees with the segment")
                 is_snapshot, groups = bool(entries.in_reach), entries.finish()
                 return Segment(
-                    is_snapshot, groups, entries.blocks, raw, seal, frames, entries.touched
+                    is_snapshot, label, groups, entries.blocks, raw, seal, frames, entries.touched
                 )
 
         checksums.add(header, fields, stored)

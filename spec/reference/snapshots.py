@@ -2,13 +2,14 @@
 
 from entries import CLEAR, DIRECTORY, LATE_LINK, LINK, REMOVE, STREAM, Group
 from extract import Inode, LeftOut, Tree
+from labels import Label, read_label
 from notation import Buffer, Refuse, reject_if
 
 Names = dict[bytes, Inode | None]  # by path; None for a dangling link
 
 
-def read_snapshot_frame(raw: bytes, end_frames: list[bytes]) -> int:
-    """Gives `earlier`. Takes the raw bytes of the end frames of all segments before."""
+def read_snapshot_frame(raw: bytes, end_frames: list[bytes]) -> tuple[int, Label]:
+    """Gives `earlier` and the label. Takes the raw bytes of all earlier end frames."""
     buffer = Buffer(raw, "a snapshot frame")
     earlier = buffer.unsigned(8)
     flags = buffer.u8()
@@ -22,7 +23,7 @@ def read_snapshot_frame(raw: bytes, end_frames: list[bytes]) -> int:
     if flags & 1:
         reject_if(earlier == 0, "previous is set, but earlier is 0")
         reject_if(previous != end_frames[-1], "previous is not the end frame before")
-    return earlier
+    return earlier, read_label(buffer.rest())
 
 
 def replay(groups: list[Group]) -> tuple[Names, list[Group]]:
