@@ -42,11 +42,9 @@ def archive_at(path: str) -> bytes:
         if file not in best:
             print(f"not used: {file.name}", file=sys.stderr)
     reached = best[-1].number if best else -1
-    for chain in chains:
-        first = chain.files[0]
-        if chain.missing and len(chain.files) == 1 and first.number > reached:
-            pattern = f"*-{first.archive}-{chain.missing}.cz"
-            print(f"missing: {pattern}, which comes before {first.name}", file=sys.stderr)
+    gaps = {chain.files[0]: chain.missing for chain in chains if chain.files[-1].number > reached}
+    for file, missing in gaps.items():
+        print(f"missing: *-{file.archive}-{missing}.cz, before {file.name}", file=sys.stderr)
     # A file that is not usable still shows that there was such a snapshot.
     reject_if(files[-1].number > reached, "snapshots are missing")
     return b"".join(file.data for file in best)
