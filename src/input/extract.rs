@@ -61,8 +61,16 @@ impl Input<'_> {
             if options.strip_components > 0 { Base::None } else { Base::Destination(folder) };
         let selector = &selection.compile(base, &resources.monitor)?;
         let (max_size, access) = (self.options.max_size, self.access());
-        let extraction =
-            Extraction { selector, folder, options, resources, max_size, stream_name, access };
+        let extraction = Extraction {
+            selection,
+            selector,
+            folder,
+            options,
+            resources,
+            max_size,
+            stream_name,
+            access,
+        };
         match foreign {
             Some(foreign) => self.extract_foreign(foreign, &extraction)?,
             None => match self.open_for_extracting(&extraction)? {
@@ -111,10 +119,9 @@ impl Input<'_> {
             reader.damage.iter().for_each(|damage| monitor.damage(&damage.error));
         }
         let is_whole = reader.damage.is_empty() && monitor.summary().damage().is_none();
-        let omissions =
-            (extraction.options.deletes && is_whole).then(|| reader.omissions()).transpose()?;
-        let mut restorer = Restorer::new(extraction, &plan)
-            .with_sweep(omissions.map(|omissions| self.sweep(omissions)));
+        let sweep = (extraction.options.deletes && is_whole)
+            .then(|| self.sweep(reader.omissions()?, extraction));
+        let mut restorer = Restorer::new(extraction, &plan).with_sweep(sweep.transpose()?);
         let budget = self.options.size_budget();
         let groups = catalog.groups_of(&plan.names);
         let mut read = reader
@@ -128,7 +135,7 @@ impl Input<'_> {
         restorer.finish(read, reader.names)
     }
 
-    fn sweep(&self, omissions: Omissions) -> Sweep {
+    fn sweep(&self, omissions: Omissions, extraction: &Extraction<'_>) -> Result<Sweep> {
         if omissions.covers(b"") {
             let reason = "it is not known what it has left out, so nothing is deleted";
             self.resources.monitor.warn(Warning::loss(
@@ -137,7 +144,8 @@ impl Input<'_> {
                 reason,
             ));
         }
-        Sweep::new(omissions, self.own_ids())
+        let excludes = extraction.selection.excludes(Base::Destination(extraction.folder))?;
+        Ok(Sweep::new(omissions, excludes, self.own_ids()))
     }
 
     /// Reading the names first also shows a damaged tar, whose files must not replace intact ones.
@@ -158,8 +166,8 @@ impl Input<'_> {
             return self.extract_in_order(Some(foreign), extraction, &plan);
         }
         let plan = Plan::new(&catalog, extraction.selector, extraction.options, GroupId::MAX);
-        let sweep = options.deletes.then(|| self.sweep(Omissions::default()));
-        let mut restorer = Restorer::new(extraction, &plan).with_sweep(sweep);
+        let sweep = options.deletes.then(|| self.sweep(Omissions::default(), extraction));
+        let mut restorer = Restorer::new(extraction, &plan).with_sweep(sweep.transpose()?);
         let wanted = Wanted::planned(&catalog, &plan.names);
         let read =
             foreign.read(self, wanted, &mut |piece| restorer.take(piece)).and_then(|damaged| {

@@ -15,7 +15,7 @@ use crate::format::entry::{Entry, EntryKind, Timestamp};
 use crate::format::frame::FrameKind;
 use crate::format::label::Label;
 use crate::format::omissions::Omissions;
-use crate::format::path::ancestors;
+use crate::format::path::{ancestors, split_path};
 use crate::select::Selector;
 use crate::source::SharedBytes;
 
@@ -88,6 +88,8 @@ pub struct StepBuilder<'a> {
     pub leaves_out_lost: bool,
     /// Those of the last step, and how many of the old archive's segments they have been read from.
     omissions: (Arc<Omissions>, usize),
+    /// The paths that the selector has left out so far, without those below another.
+    deselected: Omissions,
     /// The ids of the versions that a step has added, and a later one has taken away.
     dropped: HashSet<u64>,
     memory: MemoryLimit,
@@ -97,7 +99,7 @@ pub struct StepBuilder<'a> {
 
 impl<'a> StepBuilder<'a> {
     pub fn new(selector: &'a Selector, memory: MemoryLimit) -> Self {
-        let (selected_below, steps, dropped, omissions) = Default::default();
+        let (selected_below, steps, dropped, omissions, deselected) = Default::default();
         let (has_base, leaves_out_lost) = (false, false);
         Self {
             selector,
@@ -106,6 +108,7 @@ impl<'a> StepBuilder<'a> {
             has_base,
             leaves_out_lost,
             omissions,
+            deselected,
             dropped,
             memory,
             memory_used: 0,
@@ -129,6 +132,10 @@ impl<'a> StepBuilder<'a> {
             .flat_map(|s| &s.frames);
         if frames.clone().any(|frame| frame.kind() == FrameKind::OMISSIONS) {
             history.frames().read_omissions(frames, Arc::make_mut(omissions))?;
+            self.memory_used += omissions.len() as u64 * Omissions::MEMORY;
+        }
+        if !self.deselected.is_subset(omissions) {
+            Arc::make_mut(omissions).extend(self.deselected.clone());
             self.memory_used += omissions.len() as u64 * Omissions::MEMORY;
         }
         Ok(Arc::clone(omissions))
@@ -216,6 +223,15 @@ impl<'a> StepBuilder<'a> {
         is_selected && (version.content.outcome == Outcome::Whole || !self.leaves_out_lost)
     }
 
+    /// Restoring the new archive in place must not delete what has only been left out of it.
+    fn note_if_deselected(&mut self, path: &[u8], tree: &SnapshotTree) {
+        let is_left_out = |path| tree.get(path).is_some_and(|version| !self.is_kept(version));
+        let parent = split_path(path).0;
+        if !path.is_empty() && is_left_out(path) && (parent.is_empty() || !is_left_out(parent)) {
+            self.deselected.insert(path);
+        }
+    }
+
     /// What `changes` make of the members and the folders above them, sorted by path.
     fn select(&mut self, tree: &SnapshotTree, mut changes: Changes) -> Vec<Change> {
         // Each folder that gains or loses a member may come or go itself.
@@ -243,6 +259,9 @@ impl<'a> StepBuilder<'a> {
                 0 => {}
                 count => _ = self.selected_below.insert(folder, count),
             }
+        }
+        if !self.selector.is_everything() {
+            changes.iter().for_each(|change| self.note_if_deselected(&change.path, tree));
         }
         changes.retain_mut(|Change { path, old, new }| {
             *new = tree.get_shared(path).filter(|new| self.is_kept(new)).cloned();

@@ -21,8 +21,10 @@ use crate::{Error, Result};
 /// Keeps other writers from an archive that exists.
 pub struct WriterLock {
     path: PathBuf,
-    /// The archive itself, unless that is a folder.
+    /// The archive's file or folder. A folder that takes no lock has none.
     file: Option<File>,
+    /// The file's size at the start. On a disk without locks, another writer may append to it.
+    size: u64,
 }
 
 impl WriterLock {
@@ -32,9 +34,11 @@ impl WriterLock {
             let what = "is in volumes, which cannot be changed; join them with `cat`";
             return Err(Error::Occupied { path: set.archive, what });
         }
-        let file = match Stat::at(path).at("open", &name_bytes(path))?.kind {
-            FileType::Directory => lock_folder(path, monitor),
-            FileType::File => open_locked(path, monitor).map(|(file, _)| Some(file)),
+        let locked = match Stat::at(path).at("open", &name_bytes(path))?.kind {
+            FileType::Directory => lock_folder(path, monitor).map(|file| (file, 0)),
+            FileType::File => {
+                open_locked(path, monitor).map(|(file, stat)| (Some(file), stat.size))
+            }
             _ => {
                 return Err(Error::Occupied {
                     path: path.into(),
@@ -42,7 +46,8 @@ impl WriterLock {
                 });
             }
         };
-        Ok(Self { path: path.into(), file: file.at("open", &name_bytes(path))? })
+        let (file, size) = locked.at("open", &name_bytes(path))?;
+        Ok(Self { path: path.into(), file, size })
     }
 }
 
@@ -71,7 +76,7 @@ impl<'a> Rewrite<'a> {
                 copy_start(old, start, new.file().0).at("write", &name_bytes(&lock.path))?;
                 Target::File { new, old }
             }
-            (None, None) => return Err(replaced_meanwhile(&lock.path)),
+            (None, None) => return Err(changed_meanwhile(&lock.path)),
         };
         Ok(Self { lock, target })
     }
@@ -105,9 +110,10 @@ impl<'a> Rewrite<'a> {
     pub fn commit(self, monitor: &Monitor) -> Result<()> {
         let (path, owner) =
             (&self.lock.path, |file: &File| Stat::of(file).ok().map(|stat| stat.uid));
+        let has_grown = |old: &File| !Stat::of(old).is_ok_and(|now| now.size == self.lock.size);
         let keeps_owner = match self.target {
-            Target::File { old, .. } if !has_name(old, path) => {
-                return Err(replaced_meanwhile(path));
+            Target::File { old, .. } if !has_name(old, path) || has_grown(old) => {
+                return Err(changed_meanwhile(path));
             }
             Target::File { new, old } => {
                 let keeps_owner = owner(new.file().0) == owner(old);
@@ -150,6 +156,6 @@ fn copy_start(mut old: &File, size: u64, mut new: &File) -> io::Result<()> {
     }
 }
 
-fn replaced_meanwhile(path: &Path) -> Error {
-    Error::Occupied { path: path.into(), what: "has been replaced meanwhile, and is left as it is" }
+fn changed_meanwhile(path: &Path) -> Error {
+    Error::Occupied { path: path.into(), what: "has been changed meanwhile, and is left as it is" }
 }

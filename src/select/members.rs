@@ -90,9 +90,9 @@ impl Selector {
         self.excludes.covers(path)
     }
 
-    /// Whether the top of the archive is a member, as `.` makes it.
-    pub fn names_top(&self) -> bool {
-        self.literals.contains_key(&b""[..])
+    /// Whether `.` is a member. An empty one selects as much, but may be a shell variable that is not set.
+    pub fn has_dot(&self) -> bool {
+        self.given.iter().any(|member| matches!(&member.text[..], b"." | b"./"))
     }
 
     /// Whether every path matches.
@@ -109,7 +109,7 @@ impl Selector {
     /// The members, if there are few and all are plain paths, so that the reader can skip the other
     /// entries. Otherwise empty, which has it keep all.
     pub fn few_paths(&self) -> Vec<Vec<u8>> {
-        let are_plain = !self.has_globs() && !self.names_top();
+        let are_plain = !self.has_globs() && !self.literals.contains_key(&b""[..]);
         if !are_plain || self.literals.len() > FEW_PATHS {
             return Vec::new();
         }

@@ -52,9 +52,13 @@ impl Selection {
         self
     }
 
+    pub(crate) fn excludes(&self, base: Base<'_>) -> Result<Excludes> {
+        Excludes::new(&self.patterns, base)
+    }
+
     pub(crate) fn compile(&self, base: Base<'_>, monitor: &Monitor) -> Result<Selector> {
         let selector = Selector::new(self.members.iter().map(Vec::as_slice))?;
-        let selector = selector.without(Excludes::new(&self.patterns, base)?);
+        let selector = selector.without(self.excludes(base)?);
         for member in selector.excluded() {
             let reason = "it is a member, but an exclude leaves it out";
             monitor.warn(Warning::caution(WarningKind::Excluded, member, reason));

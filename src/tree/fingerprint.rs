@@ -64,7 +64,7 @@ pub fn has_content(
 }
 
 /// Whether the next bytes of `file` are `data`.
-pub fn goes_on_with(mut file: &File, data: &[u8]) -> io::Result<bool> {
+pub fn next_bytes_are(mut file: &File, data: &[u8]) -> io::Result<bool> {
     let mut found = vec![0; data.len().min(CHUNK_SIZE)];
     for chunk in data.chunks(CHUNK_SIZE) {
         let found = &mut found[..chunk.len()];

@@ -173,3 +173,13 @@ fn a_mac_would_rename_them() {
     let files = "m/Copy:same m/Dir/f:1 m/README:upper m/copy%-2:same m/dir%-2/f:2 m/dir%-2/g:3 m/readme%-2:lower";
     assert_eq!(on_exfat(script), format!("1\n1\n{files}\n"));
 }
+
+#[test]
+fn deleting_spares_the_files_of_folders_that_a_disk_has_merged() {
+    if lacks(&[MOUNTS, EXFAT, FAST_PATHS]) {
+        return;
+    }
+    let script = "mkdir -p two/{Docs,docs/sub} m/two/Docs; touch two/Docs/a two/docs/{b,sub/c} m/two/Docs/extra
+                  cz create two.cz two; cz extract two.cz -C m --delete || true; find m -type f -printf '%f\\n' | sort";
+    assert_eq!(on_exfat(script), "a\nb\nc\n");
+}

@@ -216,7 +216,9 @@ fn both_readers_give_the_numbers_and_tags_of_the_vectors() {
     let (s, vectors) = (Scratch::new(), vectors_with("numbers"));
     assert!(vectors.len() > 10);
     for (vector, path) in vectors.iter().filter(|(vector, _)| vector["status"] == 0) {
-        for reader in ["cz list --snapshots --json", &format!("{PYTHON} -S {REFERENCE}/describe.py")] {
+        for reader in
+            ["cz list --snapshots --json", &format!("{PYTHON} -S {REFERENCE}/describe.py")]
+        {
             let listed = s.json(&format!("{reader} {path}"));
             let field = |name: &str| Value::from_iter(listed.iter().map(|item| item[name].clone()));
             assert_eq!(field("number"), vector["numbers"], "{reader} {path}");
@@ -239,7 +241,8 @@ fn both_readers_know_which_paths_the_vectors_omit() {
         let described = s.json(&format!("{PYTHON} -S {REFERENCE}/describe.py {archive}{quoted}"));
         assert_eq!(described.last().unwrap()["omitted"], vector["omitted"], "{archive}");
 
-        let has_children = |path: &str| all.iter().any(|other| other.starts_with(&format!("{path}/")));
+        let has_children =
+            |path: &str| all.iter().any(|other| other.starts_with(&format!("{path}/")));
         let leaves = Vec::from_iter(all.iter().filter(|path| !has_children(path)));
         leaves.iter().for_each(|path| s.write(&format!("out/{path}"), "new"));
         s.ok(&format!("cz extract {archive} -C out --overwrite --delete"));

@@ -28,6 +28,9 @@ impl Handle<'_> {
     }
 }
 
+/// Whether most disks of this system take names that differ in case for one.
+pub const USUALLY_IGNORES_CASE: bool = cfg!(any(windows, target_os = "macos"));
+
 /// Whether `folder` may take names that differ in case for one. It is found out with a temporary file. Few of Linux's
 /// disks do, so there it is not asked.
 pub fn ignores_case(folder: &Arc<Dir>) -> bool {

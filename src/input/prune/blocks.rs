@@ -42,7 +42,7 @@ pub fn places_of(extent: &Extent) -> Option<Range<Place>> {
 
 /// Hashes of what has been moved, in order.
 #[derive(Default)]
-pub struct Proof {
+pub struct MovedChecksums {
     /// The addresses of the blocks that were copied.
     pub copies: BTreeSet<u64>,
     /// Of their coded bytes.
@@ -51,7 +51,7 @@ pub struct Proof {
     pub repacked: crc32fast::Hasher,
 }
 
-impl Proof {
+impl MovedChecksums {
     pub fn add_copy(&mut self, frame: &Frame) {
         self.copied.update(&frame.raw_crc.unwrap_or_default().to_le_bytes());
         self.copied.update(frame.coded());
@@ -63,7 +63,7 @@ pub struct Mover<'a> {
     /// For each block that has not moved yet, the stretches that any snapshot needs. They ascend, and do not touch.
     needed: BTreeMap<u32, Vec<Range<u32>>>,
     pub moves: Moves,
-    pub proof: Proof,
+    pub checksums: MovedChecksums,
 }
 
 /// For the place at which each stretch starts, its address in the new archive.
@@ -97,19 +97,33 @@ impl<'a> Mover<'a> {
             moves.insert(places(number, 0..0).start, address);
             address += frame.raw_size();
         }
-        Self { history, needed, moves: Moves(moves), proof: Proof::default() }
+        Self { history, needed, moves: Moves(moves), checksums: MovedChecksums::default() }
     }
 
     fn frame(&self, block: u32) -> FrameRef {
         self.history.blocks.frames[block as usize]
     }
 
+    /// Those that `step` is the first to need.
+    fn blocks_for(&self, step: &Step) -> BTreeSet<u32> {
+        let used = step.groups().flat_map(|group| group.content().blocks());
+        used.filter(|block| self.needed.contains_key(block)).collect()
+    }
+
+    /// The most parity, in percent, that any of those blocks has had.
+    pub fn recovery_for(&self, step: &Step) -> u8 {
+        let History { segments, blocks, .. } = self.history;
+        let ordinals = self.blocks_for(step).into_iter().map(|b| blocks.segments[b as usize]);
+        let indices = BTreeSet::from_iter(ordinals)
+            .into_iter()
+            .flat_map(|ordinal| segments.binary_search_by_key(&ordinal, |s| s.ordinal));
+        indices.filter_map(|index| Some(segments[index].fields?.recovery)).max().unwrap_or(0)
+    }
+
     /// Writes the blocks that `step` is the first to need.
     pub fn move_for(&mut self, step: &Step, writer: &mut Writer<impl Write>) -> Result<()> {
-        let used = step.groups().flat_map(|group| group.content().blocks());
-        let blocks = BTreeSet::from_iter(used.filter(|block| self.needed.contains_key(block)));
         let (mut merged, mut others): (Vec<u32>, Vec<u32>) =
-            blocks.iter().partition(|&&block| self.is_small(block));
+            self.blocks_for(step).into_iter().partition(|&block| self.is_small(block));
         if merged.len() < MIN_MERGED_COUNT {
             others.append(&mut merged);
         }
@@ -182,9 +196,9 @@ impl<'a> Mover<'a> {
 
     fn copy(&mut self, block: u32, writer: &mut Writer<impl Write>) -> Result<()> {
         let frame = self.history.frames().read(self.frame(block))?;
-        self.proof.add_copy(&frame);
+        self.checksums.add_copy(&frame);
         let address = writer.copy_block(frame)?;
-        self.proof.copies.insert(address);
+        self.checksums.copies.insert(address);
         self.moves.0.insert(places(block, 0..0).start, address);
         self.finish(block);
         Ok(())
@@ -195,7 +209,7 @@ impl<'a> Mover<'a> {
         let bytes = |range: &Range<u32>| &raw[range.start as usize..range.end as usize];
         let mut address = writer.store_moved(ranges.iter().map(bytes))?;
         for range in &ranges {
-            self.proof.repacked.update(bytes(range));
+            self.checksums.repacked.update(bytes(range));
             self.moves.0.insert(places(block, range.clone()).start, address);
             address += range.len() as u64;
         }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::blocks::{Moves, Proof, places_of};
+use super::blocks::{MovedChecksums, Moves, places_of};
 use crate::archive::read::Outcome;
 use crate::archive::read::blocks::DecodedFrames;
 use crate::archive::read::catalog::{Extent, ExtentPlace};
@@ -20,7 +20,7 @@ pub struct Expected<'a> {
     /// Whether those have been copied, so that they must be read again too.
     pub is_start_copied: bool,
     pub moves: Moves,
-    pub proof: Proof,
+    pub checksums: MovedChecksums,
 }
 
 impl Expected<'_> {
@@ -124,8 +124,8 @@ impl Expected<'_> {
         let first = new.segments[self.unchanged_count].first_block as usize;
         let blocks = new.blocks.frames.iter().copied().zip(addresses).skip(first);
         let (copies, others): (Vec<(FrameRef, _)>, Vec<_>) =
-            blocks.partition(|(_, address)| self.proof.copies.contains(*address));
-        let mut found = Proof::default();
+            blocks.partition(|(_, address)| self.checksums.copies.contains(*address));
+        let mut found = MovedChecksums::default();
         for &(frame, _) in &copies {
             new.resources().monitor.check_cancelled()?;
             found.add_copy(&new.frames().read(frame)?);
@@ -136,10 +136,11 @@ impl Expected<'_> {
             new.resources().monitor.check_cancelled()?;
             found.repacked.update(&decoded.next(new.frames())?);
         }
-        let sums =
-            |proof: &Proof| [&proof.copied, &proof.repacked].map(|sum| sum.clone().finalize());
+        let sums = |checksums: &MovedChecksums| {
+            [&checksums.copied, &checksums.repacked].map(|sum| sum.clone().finalize())
+        };
         require(
-            copies.len() == self.proof.copies.len() && sums(&found) == sums(&self.proof),
+            copies.len() == self.checksums.copies.len() && sums(&found) == sums(&self.checksums),
             "a block differs",
         )
     }

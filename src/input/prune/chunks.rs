@@ -1,7 +1,7 @@
 //! Carries over the list of chunks, so that the next snapshot still finds what the archive has.
 //!
 //! A log that grows has had another last chunk each night, and the bytes of all of them are still there. So a chunk
-//! is listed again only if a file that stays has it, and no longer one that starts at the same byte.
+//! is listed again only if a file that stays has it, and has no longer chunk that starts at the same byte.
 
 use std::cmp::Reverse;
 use std::io::Write;
@@ -64,7 +64,7 @@ impl Chunks {
                 self.0[first..end].chunk_by_mut(|a, b| a.parts[0].start == b.parts[0].start)
             {
                 if let Some(chunk) =
-                    rivals.iter_mut().find(|chunk| goes_on_in(&chunk.parts, &stretches[index..]))
+                    rivals.iter_mut().find(|chunk| is_prefix_of(&chunk.parts, &stretches[index..]))
                     && !std::mem::replace(&mut chunk.is_listed, true)
                 {
                     let parts = chunk.parts.iter().map(|part| moves.addresses(part.clone()));
@@ -77,7 +77,7 @@ impl Chunks {
 }
 
 /// Whether `parts`, which start inside the first of `stretches`, are what follows there.
-fn goes_on_in(parts: &[Range<Place>], stretches: &[Range<Place>]) -> bool {
+fn is_prefix_of(parts: &[Range<Place>], stretches: &[Range<Place>]) -> bool {
     let last = parts.len() - 1;
     let fits = |(index, (part, stretch)): (usize, (&Range<Place>, &Range<Place>))| {
         (index == 0 || part.start == stretch.start)

@@ -66,6 +66,9 @@ impl Prune {
 
         let (size_before, monitor) = (input.size().unwrap_or(0), &input.resources.monitor);
         let (mut size_after, is_damaged) = (size_before, monitor.summary().damage().is_some());
+        if let Some(folder) = &folder {
+            folder.check_stays_largest(snapshots.len() - kept.len())?;
+        }
         if let Some(lock) = &lock {
             if let Some(folder) = folder.as_ref().filter(|folder| folder.first_gap.is_none()) {
                 folder.remove_leftovers().at("clean up", &name_bytes(path))?;

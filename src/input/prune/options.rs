@@ -78,9 +78,19 @@ impl Prune {
         Self { yearly: count, ..self }
     }
 
-    /// Keeps all that were taken less than this long before the newest one.
-    pub fn keep_within(self, months: u32, days: u32, hours: u32) -> Self {
-        Self { within: Within { months, days, hours }, ..self }
+    /// Keeps all that were taken less than `months` before the newest one. Any days and hours are added to that.
+    pub fn keep_within_months(self, months: u32) -> Self {
+        Self { within: Within { months, ..self.within }, ..self }
+    }
+
+    /// The same for days.
+    pub fn keep_within_days(self, days: u32) -> Self {
+        Self { within: Within { days, ..self.within }, ..self }
+    }
+
+    /// The same for hours.
+    pub fn keep_within_hours(self, hours: u32) -> Self {
+        Self { within: Within { hours, ..self.within }, ..self }
     }
 
     /// Keeps those that have all of these tags. Each call adds a rule.

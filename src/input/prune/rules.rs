@@ -120,7 +120,9 @@ impl Prune {
             .take(count(self.last))
             .for_each(|&index| reasons[index].push(KeepReason::Last));
 
-        let time_of = |index: usize| to_zoned(snapshots[index].time()?, zone);
+        // A reproducible snapshot has the time 0, whenever it was taken.
+        let time_of =
+            |index: usize| to_zoned(snapshots[index].time().filter(|t| t.seconds() != 0)?, zone);
         for (reason, wanted, period_of) in self.periods() {
             let dated = newest_first
                 .iter()

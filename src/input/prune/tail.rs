@@ -51,11 +51,11 @@ impl Tail<'_> {
         let mut output = Rewrite::new(lock, self.folder.clone(), start)?;
         let mut mover = Mover::new(self.history, first.first_block, &steps);
         self.write(count, &steps, &mut mover, chunks, &mut output)?;
-        let (Mover { moves, proof, .. }, bytes) = (mover, output.bytes()?);
+        let (Mover { moves, checksums, .. }, bytes) = (mover, output.bytes()?);
         drop(steps);
         let size = bytes.size().doing(READ)?;
         let is_start_copied = output.copies_start();
-        Expected { kept: self.kept, unchanged_count: count, is_start_copied, moves, proof }
+        Expected { kept: self.kept, unchanged_count: count, is_start_copied, moves, checksums }
             .check(bytes, self.history)?;
         monitor.check_cancelled()?;
         output.commit(&monitor).map(|()| size)
@@ -141,8 +141,8 @@ impl Tail<'_> {
             } else {
                 writer.next_snapshot(time, label);
             }
-            // It may take over the blocks of a snapshot that had more parity.
-            writer.set_recovery(step.recovery.max(history.recovery()));
+            writer
+                .set_recovery(step.recovery.max(history.recovery()).max(mover.recovery_for(step)));
             writer.omissions = Omissions::clone(&step.omissions);
             mover.move_for(step, &mut writer)?;
             step.removed.iter().try_for_each(|path| writer.remove(path))?;

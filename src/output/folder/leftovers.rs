@@ -78,6 +78,8 @@ impl super::Folder {
     /// The folder must be locked, and have no gap.
     pub fn remove_leftovers(&self) -> io::Result<()> {
         let dir = self.dir();
-        Leftovers::read(dir, &super::listing::list(dir)?).remove(dir, self.names_from(0))
+        let mut leftovers = Leftovers::read(dir, &super::listing::list(dir)?);
+        leftovers.listed.retain(|name| Some(name.archive) == self.archive);
+        leftovers.remove(dir, self.names_from(0))
     }
 }

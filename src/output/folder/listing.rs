@@ -41,6 +41,10 @@ pub struct Folder {
     pub first_gap: Option<(u64, String)>,
     /// Whether files of this archive are not used.
     pub has_unused: bool,
+    /// The files of the other archive that has the most here.
+    pub(super) rival: Vec<FileName>,
+    /// All of this archive's, used or not, sorted.
+    pub(super) own: Vec<FileName>,
     /// Whether it holds anything that is not hidden, and is no file of an archive.
     pub has_others: bool,
     warnings: Vec<Warning>,
@@ -76,13 +80,15 @@ impl Folder {
             highest_number: 0,
             first_gap: None,
             has_unused: false,
+            rival: Vec::new(),
+            own: Vec::new(),
             has_others: false,
             warnings: Vec::new(),
         };
-        let own = folder.own_names(names)?;
+        folder.own = folder.own_names(names)?;
         let max_open = free_descriptors() / DESCRIPTORS_DIVISOR;
         let (mut usable, mut refused) = (Vec::<Opened>::new(), Vec::new());
-        for name in own {
+        for name in folder.own.clone() {
             let (candidate, file) = folder.open_file(name)?;
             let why = match candidate.links.id {
                 _ if candidate.size == 0 => "this file is empty",
@@ -133,6 +139,7 @@ impl Folder {
             let reason = "this file belongs to another archive, and is not used";
             self.warn(Severity::Caution, WarningKind::Excluded, &name.to_string(), reason);
         }
+        self.rival = archives.pop().unwrap_or_default();
         own.sort();
         self.archive = own.first().map(|name| name.archive);
         self.highest_number = own.last().map_or(0, |name| name.number);

@@ -6,6 +6,7 @@
 
 mod append;
 mod chain;
+mod guards;
 mod joined;
 mod leftovers;
 mod listing;

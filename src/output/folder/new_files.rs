@@ -69,7 +69,12 @@ impl NewFiles {
         resources: &Resources,
     ) -> crate::Result<()> {
         let frames = Frames::locate(Arc::clone(&archive), OnDamage::Stop, resources)?;
-        let ends = frames.listed()?.iter().filter(|frame| frame.kind() == FrameKind::END);
+        let why = "the damage that is left hides where its snapshots end; name a file to write, not a folder";
+        let listed = frames.listed().map_err(|error| match error.is_damage() {
+            true => Error::Invalid(why.into()),
+            false => error,
+        })?;
+        let ends = listed.iter().filter(|frame| frame.kind() == FrameKind::END);
         let names = original.into_iter().flat_map(|folder| folder.names_from(0));
         let numbers = HashMap::<u64, u64>::from_iter(names.map(|name| (name.id, name.number)));
         self.archive = original.and_then(|folder| folder.archive);
@@ -123,6 +128,7 @@ impl NewFiles {
     /// archive or the new one.
     pub fn commit(mut self) -> io::Result<()> {
         self.close()?;
+        self.folder.check_is_unchanged()?;
         let (dir, names) = (self.folder.dir(), self.closed.iter().map(|&(_, name, _)| name));
         let replaced = Vec::from_iter(self.folder.names_from(self.start));
         let note = || Leftovers::note(dir, replaced.iter().copied().chain(names.clone()).collect());

@@ -49,16 +49,23 @@ struct Finder<'a> {
     last_rules: Option<Rules>,
 }
 
+/// The paths of the inputs that are not packed.
+#[derive(Default)]
+pub struct Skipped {
+    /// They are missing, or have made way for a symlink.
+    pub missing: Vec<Arc<[u8]>>,
+    pub excluded: Vec<Arc<[u8]>>,
+}
+
 /// Calls `take` for each input that is to be packed. Fails if a named one cannot be read, or none can.
-/// A named one that the `last_snapshot` has counts as a listed one. Gives the paths of those that are
-/// missing, or have made way for a symlink.
+/// A named one that the `last_snapshot` has counts as a listed one.
 pub fn find(
     options: &Pack,
     excludes: &Excludes,
     monitor: &Monitor,
     last_snapshot: Option<&SnapshotTree>,
     mut take: impl FnMut(FoundInput),
-) -> Result<Vec<Arc<[u8]>>> {
+) -> Result<Skipped> {
     let mut finder = Finder {
         options,
         excludes,
@@ -72,7 +79,7 @@ pub fn find(
     let may_be_missing = |path: &[u8]| last_snapshot.is_some_and(|tree| tree.has(path));
     let named = options.named.iter().map(|input| (input, true));
     let mut not_failed = options.named.len() + options.listed.len();
-    let (mut missing, mut has_noted_paths) = (Vec::new(), false);
+    let (mut skipped, mut has_noted_paths) = (Skipped::default(), false);
     for (input, is_named) in named.chain(options.listed.iter().map(|input| (input, false))) {
         let is_empty = input.as_os_str().is_empty();
         let on_disk = if is_empty { PathBuf::new() } else { options.base.join(input) };
@@ -85,7 +92,7 @@ pub fn find(
             Err(error) => {
                 monitor.warn(Warning::failed(&name_bytes(&on_disk), &error));
                 not_failed -= 1;
-                missing.push(path.into());
+                skipped.missing.push(path.into());
                 continue;
             }
             Ok((stat, followed)) => {
@@ -97,13 +104,14 @@ pub fn find(
                 };
                 if let Some(warning) = exclusion.take_if(|_| !is_entered()) {
                     monitor.warn(warning);
+                    skipped.excluded.extend((!path.is_empty()).then(|| path.into()));
                 } else if finder.has_become_link(&on_disk, &path, &stat, is_named) {
                     monitor.warn(Warning::loss(
                         WarningKind::Link,
                         &name_bytes(&on_disk),
                         BECAME_LINK,
                     ));
-                    missing.push(path.into());
+                    skipped.missing.push(path.into());
                 } else {
                     finder.report_if_without_data(&on_disk, &path, &stat, is_named);
                     if !excludes.is_included(&path, &place) {
@@ -119,7 +127,7 @@ pub fn find(
             monitor.warn(Warning::relative_paths());
         }
     }
-    Ok(missing)
+    Ok(skipped)
 }
 
 /// As [`relative_path`], which knows nothing of drives.

@@ -50,7 +50,9 @@ impl Pack {
         let mut writer = Writer::with_resources(&mut output, options, resources.clone())?;
         let list = walk::walk(self, &excludes, &own_files, None, &resources)?;
         dumps::check_paths(&self.dumps, &list, &SnapshotTree::default())?;
-        list.unread.iter().for_each(|path| writer.omissions.insert(path));
+        // Only a backup notes its excludes. Any other archive must not depend on what was left out of it.
+        let excluded = list.left_out.iter().filter(|_| options.dedup);
+        list.unread.iter().chain(excluded).for_each(|path| writer.omissions.insert(path));
         store_list(&Describer::new(&list, self.reproducible), &mut writer)?;
         self.store_dumps(&list, is_appending, &mut writer)?;
         writer.finish()?;

@@ -112,7 +112,9 @@ pub fn walk(
     let mut walker = Walker { list, options, excludes, own_files };
     let mut all = Walked::default();
     let take = |input| walker.add_input(input, &mut all);
-    all.unread = inputs::find(options, excludes, monitor, last_snapshot, take)?;
+    let skipped = inputs::find(options, excludes, monitor, last_snapshot, take)?;
+    all.unread = skipped.missing;
+    all.left_out.extend(skipped.excluded);
     all.warnings.drain(..).for_each(|warning| monitor.warn(warning));
     all.has_excluded =
         !options.named.is_empty() && walker.list.roots.is_empty() && all.unread.is_empty();

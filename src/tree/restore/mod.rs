@@ -7,17 +7,17 @@
 //! links, and its `Destination` gives each its name.
 //!
 //! For restoring in place, `unchanged` finds the files that can stay, `sweep` deletes what the archive lacks, and
-//! `rehearsal` takes the place of the making in a dry run.
+//! `dry_run` takes the place of the making in a dry run.
 
 mod content;
 mod destination;
+mod dry_run;
 mod folders;
 mod footprint;
 mod log;
 mod maker;
 mod metadata;
 mod plan;
-mod rehearsal;
 mod renaming;
 mod restorer;
 mod scheduler;

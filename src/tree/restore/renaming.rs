@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use cz_os::descent::Descent;
-use cz_os::dir::{Dir, ignores_case};
+use cz_os::dir::{Dir, USUALLY_IGNORES_CASE, ignores_case};
 use cz_os::names::{IGNORES_UNICODE_FORM, Rules};
 
 use super::log::Log;
@@ -51,8 +51,10 @@ impl Renamer {
         Self { disk: None, known: HashMap::new(), taken: HashMap::new(), memory_used: 0 }
     }
 
-    pub fn for_folder(top: &Arc<Dir>) -> Self {
-        let fold: Folding = match (ignores_case(top), IGNORES_UNICODE_FORM) {
+    /// Asking the disk takes a temporary file, so a dry run goes by what is usual.
+    pub fn for_folder(top: &Arc<Dir>, is_dry_run: bool) -> Self {
+        let ignores_case = if is_dry_run { USUALLY_IGNORES_CASE } else { ignores_case(top) };
+        let fold: Folding = match (ignores_case, IGNORES_UNICODE_FORM) {
             (true, true) => without_case_and_form,
             (true, false) => without_case,
             (false, true) => |name| unicode_forms(name).into_iter().min().unwrap_or_default(),

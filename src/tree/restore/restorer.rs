@@ -28,7 +28,7 @@ use crate::format::entry::{Entry, EntryKind};
 use crate::format::group::retain_names;
 use crate::format::path::depth;
 use crate::report::{Warning, WarningKind};
-use crate::select::Selector;
+use crate::select::{Selection, Selector};
 use crate::workers::Workers;
 
 /// A file, its copy, the folders of both, and one on the way to another. The file that is there already may be open too.
@@ -36,6 +36,8 @@ const DESCRIPTORS_PER_THREAD: usize = 6;
 
 /// What to restore, where, and how.
 pub struct Extraction<'a> {
+    pub selection: &'a Selection,
+    /// The same, ready to match paths of the archive.
     pub selector: &'a Selector,
     pub folder: &'a Path,
     pub options: &'a ExtractOptions,
@@ -86,9 +88,15 @@ impl<'a> Restorer<'a> {
     }
 
     pub fn with_sweep(self, mut sweep: Option<Sweep>) -> Self {
-        let Extraction { selector, options, .. } = self.extraction;
-        if selector.names_top() && options.strip_components == 0 {
-            sweep.iter_mut().for_each(|sweep| sweep.add_folder(Arc::default(), Arc::default()));
+        let Extraction { selector, options, folder, .. } = self.extraction;
+        // A backup of `/etc` lacks `/usr` and `/home`.
+        let is_root = || folder.canonicalize().is_ok_and(|folder| folder.parent().is_none());
+        if let Some(sweep) = &mut sweep
+            && selector.has_dot()
+            && options.strip_components == 0
+            && !is_root()
+        {
+            sweep.add_folder(Arc::default(), Arc::default());
         }
         Self { sweep, ..self }
     }
@@ -140,7 +148,7 @@ impl<'a> Restorer<'a> {
         let budget = SizeBudget::new(max_size);
         let state = RestoreState::open(folder, options, threads, resources.memory, budget);
         let mut state = state.at("use the folder", &name_bytes(folder))?;
-        self.renamer = Renamer::for_folder(&state.top);
+        self.renamer = Renamer::for_folder(&state.top, options.is_dry_run);
         for path in &self.plan.in_doubt {
             if let Some(path) =
                 if path.is_empty() { Some(stream_name) } else { self.stripper.rest(path) }

@@ -25,7 +25,7 @@ impl StreamFile {
         if maker.destination.state.options.is_dry_run {
             let entry = Entry::new(name, EntryKind::Stream);
             let claimed = maker.destination.claim(name, &EntryKind::File);
-            let made = claimed.and_then(|()| maker.rehearse_name(name));
+            let made = claimed.and_then(|()| maker.pretend_to_name(name));
             maker.log().add_outcome(&entry, 0, made);
             return Self { entry, file: None };
         }

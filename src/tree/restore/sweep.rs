@@ -11,18 +11,21 @@ use cz_os::source::DiskName;
 use cz_os::stat::{FileId, FileType, Stat};
 
 use super::restorer::Extraction;
-use super::spellings::{Spellings, are_one};
+use super::spellings::{Spellings, are_one, first_difference};
 use super::state::RestoreState;
 use crate::Result;
 use crate::format::omissions::Omissions;
 use crate::format::path::{ancestors, join, split_path};
 use crate::report::{Action, Warning, WarningKind};
+use crate::select::excludes::Excludes;
 use crate::tree::path_set::PathSet;
 
 /// Gathers what is restored, by its paths on the disk.
 pub struct Sweep {
     omissions: Omissions,
-    /// The archive's own files.
+    /// They are matched against paths on the disk, which differ from the archive's if those are stripped.
+    excludes: Excludes,
+    /// The archive's own files or folder, and the folders that are restored into through symlinks.
     spared: HashSet<FileId>,
     /// Every path that is restored, and the folders above those.
     wanted: PathSet,
@@ -53,10 +56,11 @@ struct Pass<'a> {
 }
 
 impl Sweep {
-    pub fn new(omissions: Omissions, spared: Vec<FileId>) -> Self {
+    pub fn new(omissions: Omissions, excludes: Excludes, spared: Vec<FileId>) -> Self {
         let (wanted, spellings, folders) = Default::default();
         Self {
             omissions,
+            excludes,
             spared: spared.into_iter().collect(),
             wanted,
             spellings,
@@ -104,7 +108,9 @@ impl Sweep {
                 && self.folders.contains_key(split_path(folder).0)
                 && pass.is_mount_point(folder)
         });
-        if let (false, Ok(dir)) = (is_below_mount, pass.reach(parent))
+        if !is_below_mount
+            && !pass.is_in_spared_folder(parent)
+            && let Ok(dir) = pass.reach(parent)
             && let Ok(Some(stat @ Stat { kind: FileType::Directory, .. })) = dir.stat(name)
         {
             pass.take_extra(&dir, on_disk.into(), join(stored, name), &stat);
@@ -118,7 +124,9 @@ impl Sweep {
         let is_uppermost =
             |path: &[u8]| !ancestors(path).skip(1).any(|above| self.folders.contains_key(above));
         for (path, stored) in self.folders.iter().rev().filter(|(path, _)| is_uppermost(path)) {
-            pass.visits.push(Visit { on_disk: path.to_vec(), stored: Some(stored.to_vec()) });
+            if !pass.is_in_spared_folder(path) {
+                pass.visits.push(Visit { on_disk: path.to_vec(), stored: Some(stored.to_vec()) });
+            }
         }
         pass.run().map(drop)
     }
@@ -163,10 +171,13 @@ impl<'a> Pass<'a> {
                 self.keep(&visit.on_disk);
                 continue;
             };
-            match (self.as_wanted(&dir, &path), &visit.stored) {
+            match (self.as_wanted(&path), &visit.stored) {
                 (Some(on_disk), _) => {
                     self.keep(&visit.on_disk);
-                    if stat.kind == FileType::Directory && !self.is_mount_point(&path) {
+                    if stat.kind == FileType::Directory
+                        && !self.sweep.spared.contains(&stat.id)
+                        && !self.is_mount_point(&path)
+                    {
                         let stored =
                             self.sweep.folders.get(&on_disk[..]).map(|stored| stored.to_vec());
                         self.visits.push(Visit { on_disk, stored });
@@ -181,17 +192,18 @@ impl<'a> Pass<'a> {
     }
 
     /// The restored path that `path` is. A disk that ignores case may list it under another spelling.
-    fn as_wanted(&self, dir: &Arc<Dir>, path: &[u8]) -> Option<Vec<u8>> {
+    fn as_wanted(&mut self, path: &[u8]) -> Option<Vec<u8>> {
         let Sweep { wanted, spellings, .. } = self.sweep;
         if wanted.contains(path) {
             return Some(path.into());
         }
-        let (alias, (folder, name)) = (spellings.alias_of(path, wanted)?, split_path(path));
-        let other = split_path(&alias).1;
-        let is_same = other != name
-            && matches!(dir.stat(other), Ok(Some(_)))
-            && are_one(dir, name, other).unwrap_or(true);
-        is_same.then(|| join(folder, other))
+        let alias = spellings.alias_of(path, wanted)?;
+        let (end, other) = first_difference(path, &alias)?;
+        let (folder, name) = split_path(&path[..end]);
+        let is_same = self
+            .reach(folder)
+            .and_then(|dir| Ok(dir.stat(other)?.is_some() && are_one(&dir, name, other)?));
+        is_same.unwrap_or(true).then(|| alias.to_vec())
     }
 
     /// For a name in `dir` that the archive lacks, and would have as `stored`.
@@ -200,6 +212,7 @@ impl<'a> Pass<'a> {
         let is_spared = stat.kind == FileType::Other
             || self.sweep.spared.contains(&stat.id)
             || self.extraction.selector.is_excluded(&stored)
+            || self.sweep.excludes.covers(&path)
             || self.sweep.omissions.covers(&stored)
             || is_folder
                 && (self.is_mount_point(&path)
@@ -216,6 +229,11 @@ impl<'a> Pass<'a> {
         } else {
             self.delete(&path, || dir.remove(name));
         }
+    }
+
+    fn is_in_spared_folder(&self, path: &[u8]) -> bool {
+        let stat_of = |path| Stat::at(&self.extraction.folder.join(name_path(path)));
+        ancestors(path).flat_map(stat_of).any(|stat| self.sweep.spared.contains(&stat.id))
     }
 
     fn is_mount_point(&self, path: &[u8]) -> bool {

@@ -7,7 +7,7 @@ use cz_os::access::PRIVATE;
 use super::content::NewFile;
 use super::log::Log;
 use super::maker::Maker;
-use super::unchanged::Alike;
+use super::unchanged::Matching;
 use crate::Result;
 use crate::archive::read::{Outcome, Piece};
 use crate::error::ActionContext;
@@ -23,7 +23,7 @@ pub struct PartialGroup {
     is_claimed: bool,
     file: Option<NewFile>,
     /// In place of `file`: the one on the disk, as long as it has the same bytes.
-    existing: Option<Alike>,
+    existing: Option<Matching>,
     /// Of the content so far, if a file on the disk may have it.
     fingerprint: Option<Box<Fingerprint>>,
     size: u64,
@@ -91,17 +91,17 @@ impl PartialGroup {
         if !self.names.first().is_some_and(|first| first.kind.has_content()) {
             return;
         }
-        let alike = inodes(&self.names).find_map(|names| maker.find_alike(names));
-        self.fingerprint = alike.is_some().then(Box::default);
-        match alike {
+        let matching = inodes(&self.names).find_map(|names| maker.find_matching(names));
+        self.fingerprint = matching.is_some().then(Box::default);
+        match matching {
             _ if maker.destination.state.options.is_dry_run => {}
-            Some(alike) if inodes(&self.names).count() == 1 => self.existing = Some(alike),
+            Some(matching) if inodes(&self.names).count() == 1 => self.existing = Some(matching),
             _ => self.open_file(None, maker),
         }
     }
 
     fn add_data(&mut self, data: &[u8], maker: &mut Maker) -> Result<()> {
-        if self.existing.as_ref().is_some_and(|existing| !existing.goes_on_with(data)) {
+        if self.existing.as_ref().is_some_and(|existing| !existing.next_bytes_are(data)) {
             self.give_up_existing(maker)?;
         }
         self.size = self.size.saturating_add(data.len() as u64);
@@ -185,7 +185,7 @@ impl PartialGroup {
             return Ok(());
         }
         if maker.destination.state.options.is_dry_run {
-            maker.rehearse(&self.names, self.size, self.fingerprint.as_deref());
+            maker.pretend_to_make(&self.names, self.size, self.fingerprint.as_deref());
             return Ok(());
         }
         if let Some(existing) = &self.existing

@@ -12,20 +12,20 @@ use crate::format::entry::{Entry, EntryKind, Timestamp};
 use crate::format::path::split_path;
 use crate::report::{Action, WarningKind, refusal};
 use crate::tree::compare::TimePrecision;
-use crate::tree::fingerprint::{Fingerprint, goes_on_with, is_zeros};
+use crate::tree::fingerprint::{Fingerprint, is_zeros, next_bytes_are};
 use crate::tree::pack::kind_of;
 
 /// What is on the disk under all names of one file, and has its kind and metadata.
-pub struct Alike {
+pub struct Matching {
     stat: Stat,
     /// Set for a regular file.
     file: Option<File>,
 }
 
-impl Alike {
+impl Matching {
     /// Whether the file goes on with `data`. As long as it does, nothing has to be written.
-    pub fn goes_on_with(&self, data: &[u8]) -> bool {
-        self.file.as_ref().is_some_and(|file| goes_on_with(file, data).unwrap_or(false))
+    pub fn next_bytes_are(&self, data: &[u8]) -> bool {
+        self.file.as_ref().is_some_and(|file| next_bytes_are(file, data).unwrap_or(false))
     }
 
     /// The same for a hole of `size` bytes at `offset`.
@@ -60,7 +60,7 @@ impl Alike {
 
 impl Maker {
     /// `names` are a file and its hard links. Whatever cannot be looked at is simply replaced.
-    pub fn find_alike(&mut self, names: &[Entry]) -> Option<Alike> {
+    pub fn find_matching(&mut self, names: &[Entry]) -> Option<Matching> {
         let (model, state) = (names.first()?, &self.destination.state);
         if !state.options.overwrite || state.was_empty || self.destination.has_made(&model.path) {
             return None;
@@ -72,17 +72,17 @@ impl Maker {
         }
         let name = DiskName::inside(&dir, split_path(&model.path).1);
         let is_linked = |link: &Entry| matches!(self.destination.look_at(&link.path), Ok(Some((_, own))) if own == stat && name.has_unique_id());
-        let is_alike = names[1..].iter().all(is_linked)
+        let is_matching = names[1..].iter().all(is_linked)
             && kind_of(&name, &stat).ok()? == model.kind
             && self.metadata.has_access(model, &stat, &name.xattrs(stat.kind).ok()?);
         match stat.kind {
-            _ if !is_alike => None,
+            _ if !is_matching => None,
             FileType::File => name
                 .open()
                 .ok()
                 .filter(|(_, opened)| *opened == stat)
-                .map(|(file, _)| Alike { stat, file: Some(file) }),
-            _ => Some(Alike { stat, file: None }),
+                .map(|(file, _)| Matching { stat, file: Some(file) }),
+            _ => Some(Matching { stat, file: None }),
         }
     }
 
@@ -91,16 +91,16 @@ impl Maker {
         if names[0].kind == EntryKind::File && content.is_none() {
             return false;
         }
-        let Some(alike) = self.find_alike(names) else { return false };
+        let Some(matching) = self.find_matching(names) else { return false };
         let size = content.map_or(0, |content| content.size);
-        let is_same = alike.file.as_ref().zip(content).is_none_or(|(file, content)| {
-            alike.stat.size == size && content.matches(file).unwrap_or(false)
+        let is_same = matching.file.as_ref().zip(content).is_none_or(|(file, content)| {
+            matching.stat.size == size && content.matches(file).unwrap_or(false)
         });
-        is_same && self.keep(names, &alike, size)
+        is_same && self.keep(names, &matching, size)
     }
 
     /// Leaves `names` alone, unless the disk has them as hard links of another file of the archive.
-    pub fn keep(&mut self, names: &[Entry], Alike { stat, .. }: &Alike, size: u64) -> bool {
+    pub fn keep(&mut self, names: &[Entry], Matching { stat, .. }: &Matching, size: u64) -> bool {
         if stat.has_links && !self.destination.state.made().kept_links.insert(stat.id) {
             return false;
         }

@@ -120,9 +120,11 @@ fn foreign_files_are_named_and_never_removed() {
     let s = four_nights("");
     s.ok("for n in 1 2 3 4 5; do cz snapshot other/ key; done; cp other/000005-* b/; echo x >b/notes.txt
           cp -a b fork; cz snapshot fork key; cz snapshot b in; cz snapshot b in; cp -n fork/000005-* b/");
-    let run = s.run("cz prune b --keep-last 1; cz verify b").exits(0);
+    // The other archive would be left with as many files.
+    s.run("cz prune b --keep-last 1").exits(2).says("move them away");
+    let run = s.run("cz prune b --keep-last 2; cz verify b").exits(0);
     run.says("belongs to another archive").says("notes.txt").says("from another copy");
-    assert_eq!(s.ok("ls b | wc -l"), "4\n");
+    assert_eq!(s.ok("ls b | wc -l"), "5\n");
     s.assert_restores("b", "in");
 }
 

@@ -179,3 +179,54 @@ fn only_symlinks_that_were_there_at_the_start_are_followed() {
     s.run("cz extract evil.cz -j1 -C out --overwrite --keep-directory-symlink").exits(1);
     assert_eq!(s.names("outside"), "");
 }
+
+#[test]
+fn only_a_typed_dot_sweeps_the_top_and_never_that_of_the_system() {
+    let s = Scratch::new();
+    s.ok("mkdir -p in/srv out; touch in/srv/f out/precious; cz snapshot a.cz -C in srv");
+    for member in ["''", "/", "..", "srv/.."] {
+        s.run(&format!("cz extract a.cz -C out {member} --overwrite --delete"));
+        assert!(s.exists("out/precious"), "{member}");
+    }
+    s.ok("touch lone-file; cz snapshot b.cz lone-file");
+    assert_eq!(s.ok("cz extract b.cz -C / . --delete --dry-run"), "create   lone-file\n");
+}
+
+#[test]
+fn the_archive_and_what_is_restored_through_a_symlink_are_not_deleted() {
+    let s = Scratch::new();
+    s.ok("mkdir -p in/{copy,lib/x,usr/lib/x}; touch in/lib/{f,x/f}; for n in 1 2 3; do cz snapshot b/ in; done
+          cp b/* in/copy; rm -r in/lib; ln -s usr/lib in/lib");
+    for members in ["in", "in/copy in/lib in/usr/lib/x"] {
+        s.ok(&format!(
+            "cz extract in/copy {members} --overwrite --delete --keep-directory-symlink; diff -r b in/copy"
+        ));
+        assert_eq!(s.names("in/usr/lib"), "f x x/f");
+    }
+}
+
+#[test]
+fn an_exclude_may_name_a_place_on_the_disk_when_paths_are_stripped() {
+    let s = Scratch::new();
+    s.ok("mkdir -p site-1.0/html www/html/uploads; touch www/html/{extra,uploads/f}; tar cf a.tar site-1.0");
+    for exclude in ["$PWD/www/html/uploads", "./html/uploads", "site-1.0/html/uploads"] {
+        s.ok(&format!("cz extract a.tar -C www --strip-components 1 --delete --exclude {exclude}"));
+        assert_eq!(s.names("www"), "html html/uploads html/uploads/f", "{exclude}");
+    }
+}
+
+#[test]
+fn every_way_of_leaving_a_path_out_of_a_backup_protects_it() {
+    for backup in [
+        "cz snapshot all.cz in; cz snapshot all.cz in; cz convert all.cz b/ --exclude secret",
+        "cz snapshot all.cz in; cz convert all.cz b/ in/f",
+        "cz add b/ in --exclude secret",
+        "cz create b/ in --exclude secret",
+        "cz snapshot b/ in/f in/secret --exclude secret; cz add b --no-recursion in",
+    ] {
+        let s = Scratch::new();
+        s.ok(&format!("mkdir -p in/secret; touch in/f in/secret/key; {backup}; touch in/extra"));
+        s.ok("cz extract b --overwrite --delete");
+        assert_eq!(s.names("in"), "f secret secret/key", "{backup}");
+    }
+}

@@ -46,7 +46,7 @@ impl Scratch {
 
     /// Takes snapshots of `in` that differ in `in/night`, and keeps a copy of each tree as `night-N`.
     #[track_caller]
-    fn nights(&self, nights: std::ops::RangeInclusive<usize>, arguments: &str) {
+    pub fn nights(&self, nights: std::ops::RangeInclusive<usize>, arguments: &str) {
         let (first, last) = nights.into_inner();
         self.ok(&format!(
             "mkdir -p in; for n in $(seq {first} {last}); do

@@ -183,6 +183,45 @@ fn a_kill_at_any_call_that_changes_the_disk_loses_nothing() {
 }
 
 #[test]
+fn without_locks_a_snapshot_that_comes_during_a_prune_is_not_lost() {
+    if lacks(&[STRACE]) {
+        return;
+    }
+    for archive in FORMS {
+        let s = Scratch::new();
+        s.nights(1..=3, archive);
+        // The prune is stopped once it has begun to write.
+        s.run(&format!(
+            "strace -f -o trace -e trace=flock,fchmod -e inject=flock:error=ENOLCK -e inject=fchmod:signal=STOP:when=1 \
+                 cz prune {archive} --drop 2 & job=$!
+             for n in {{1..500}}; do grep -qs 'stopped by' trace && break; sleep 0.02; done
+             cz snapshot {archive} in --tag late
+             for n in {{1..500}}; do pkill -CONT -P $job || break; sleep 0.02; done; wait $job"
+        ))
+        .exits(2)
+        .says("meanwhile");
+        s.ok(&format!("cz verify {archive}; cz list --snapshots {archive} | grep -q late"));
+    }
+}
+
+#[test]
+fn blocks_keep_their_parity_in_a_snapshot_that_had_none() {
+    let s = Scratch::with_tree();
+    s.nights(1..=1, "a.cz --recovery 20");
+    s.nights(2..=3, "a.cz --recovery 0");
+    s.ok("cz prune a.cz --drop 1; printf xxxx | dd of=a.cz bs=1 seek=5000 conv=notrunc
+          cz repair a.cz healed.cz");
+    s.assert_restores("healed.cz", "night-3");
+}
+
+#[test]
+fn reproducible_snapshots_do_not_count_as_those_of_one_day() {
+    let s = Scratch::new();
+    s.nights(1..=3, "a.cz --reproducible");
+    assert_eq!(s.ok("cz prune a.cz --keep-daily 1 -n | grep -c undated"), "3\n");
+}
+
+#[test]
 fn a_full_disk_leaves_the_archive_as_it_was() {
     if lacks(&[MOUNTS]) {
         return;

@@ -111,8 +111,9 @@ impl<S: Source> History<S> {
         Ok(())
     }
 
-    /// For an archive in a folder that lacks bytes at `offset`. Unless its last snapshot can do without those, it
-    /// counts as cut there, which is what a copy that is not finished looks like.
+    /// Handles a folder in which a file is missing at `offset`, as in a copy that was broken off. The snapshots before
+    /// the gap are then the archive. But a backup that was made after the loss names everything again, and so the gap
+    /// is passed over if the last snapshot is certain without the missing file.
     pub fn stop_at_gap(&mut self, offset: u64) -> Result<()> {
         let has_later = self.last().range().start >= offset;
         let is_cut_anyway = self.end_fault.is_some() && self.finished_size <= offset;

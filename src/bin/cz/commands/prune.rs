@@ -148,7 +148,9 @@ impl Prune {
             .keep_weekly(self.keep_weekly.unwrap_or(0))
             .keep_monthly(self.keep_monthly.unwrap_or(0))
             .keep_yearly(self.keep_yearly.unwrap_or(0))
-            .keep_within(months, days, hours);
+            .keep_within_months(months)
+            .keep_within_days(days)
+            .keep_within_hours(hours);
         let rules = self
             .keep_tag
             .iter()

@@ -19,8 +19,9 @@ pub fn of_walk(list: &FileList, unmounted: &[Arc<[u8]>]) -> Omissions {
     omissions
 }
 
-/// Those of `earlier` that may still hold. They are hashes, so it is not known where they lie. They can go only if
-/// the walk has seen their paths, or has covered the whole `tree`.
+/// The `earlier` omissions that must be kept. If last night's job excluded `srv/cache` and tonight's backs up only `etc`,
+/// the tree still has `srv`, and `srv/cache` must stay protected. A hash does not show where a path lies, so one is
+/// dropped only if tonight's walk has stored that path, or has covered the whole `tree`.
 pub fn carried_over(
     mut earlier: Omissions,
     own: &Omissions,

@@ -13,7 +13,7 @@ use crate::tree::fingerprint::Fingerprint;
 
 impl Maker {
     /// The content has `size` bytes. Its fingerprint is needed only if a file on the disk may have it.
-    pub fn rehearse(&mut self, group: &[Entry], size: u64, content: Option<&Fingerprint>) {
+    pub fn pretend_to_make(&mut self, group: &[Entry], size: u64, content: Option<&Fingerprint>) {
         for names in inodes(group) {
             let is_kept = match &names[0].kind {
                 EntryKind::HardLink(target) => self.keep_if_linked(&names[0], target),
@@ -21,23 +21,23 @@ impl Maker {
             };
             for name in names.iter().filter(|_| !is_kept) {
                 let made = match names[0].kind {
-                    EntryKind::Directory => self.rehearse_folder(name),
-                    _ => {
-                        self.check_may_make(&names[0]).and_then(|()| self.rehearse_name(&name.path))
-                    }
+                    EntryKind::Directory => self.pretend_to_make_folder(name),
+                    _ => self
+                        .check_may_make(&names[0])
+                        .and_then(|()| self.pretend_to_name(&name.path)),
                 };
                 self.log().add_outcome(name, size, made);
             }
         }
     }
 
-    pub fn rehearse_name(&mut self, path: &[u8]) -> io::Result<()> {
+    pub fn pretend_to_name(&mut self, path: &[u8]) -> io::Result<()> {
         let action = self.destination.look_at(path)?.map_or(Action::Create, |_| Action::Replace);
         self.destination.note_made(action, path);
         Ok(())
     }
 
-    fn rehearse_folder(&mut self, entry: &Entry) -> io::Result<()> {
+    fn pretend_to_make_folder(&mut self, entry: &Entry) -> io::Result<()> {
         let path = &entry.path;
         if self.destination.state.linked_folders.contains_key(&**path) {
             return Ok(());
