@@ -99,7 +99,9 @@ fn a_file_that_is_cut_empty_or_another_is_named() {
             assert_eq!(run.text().lines().count() as u32, number - 1, "{fault}");
             s.nights(5..=5, "b");
             s.assert_restores("b --at 5", "night-5");
-            s.run("cz prune b --keep-last 1 --salvage").exits(3);
+            // The fifth night has passed over a last file that could not be used, which leaves no gap.
+            let has_gap = number == 3 || fault.contains("150");
+            s.run("cz prune b --keep-last 1 --salvage").exits(if has_gap { 3 } else { 0 });
             s.ok("cz verify b");
         }
     }
@@ -113,6 +115,15 @@ fn a_file_that_lacks_only_its_end_is_named_and_costs_no_later_snapshot() {
     s.run("cz extract b -q -C out").exits(0).says(&name);
     s.assert_same_tree("night-4", "out/in");
     s.run("cz verify b").exits(3).says(&name);
+}
+
+#[test]
+fn of_two_archives_with_as_many_files_neither_is_taken() {
+    let s = Scratch::new();
+    s.ok("touch f g; cz snapshot b/ f; cz snapshot other/ g; cp other/* b");
+    for command in ["list b", "snapshot b f", "prune b --keep-last 1"] {
+        s.run(&format!("cz {command}")).exits(2).says("files of two archives, such as 000001-");
+    }
 }
 
 #[test]

@@ -55,7 +55,7 @@ impl Verify {
             let tally = self.verify(archive, report);
             if self.json {
                 print(|out| {
-                    json::write_line(out, &to_json(archive, &tally, report.take_findings()))
+                    json::write_line(out, &self.to_json(archive, &tally, report.take_findings()))
                 })?;
             }
         }
@@ -117,20 +117,21 @@ impl Verify {
             _ => report.take_tally(),
         }
     }
-}
 
-fn to_json(archive: &Path, tally: &Tally, Findings { errors, warnings }: Findings) -> Value {
+fn to_json(&self, archive: &Path, tally: &Tally, Findings { errors, warnings }: Findings) -> Value {
     let of_kind = |kind| warnings.iter().filter(move |warning| warning.kind() == kind);
     let is_lost = |w: &&Warning| w.severity() == Severity::Loss && w.kind() != WarningKind::Differs;
-    let fields = json!({
+    let mut fields = json!({
         "ok": tally.status == Status::Done,
         "files": tally.files,
         "size": tally.bytes,
         "errors": errors,
         "lost": described(warnings.iter().filter(is_lost)),
         "differences": described(of_kind(WarningKind::Differs)),
-        "extra": described(of_kind(WarningKind::OnlyOnDisk)),
-        "owners": described(of_kind(WarningKind::OwnerDiffers)),
     });
+    if self.against.is_some() {
+        fields["extra"] = described(of_kind(WarningKind::OnlyOnDisk)).into();
+        fields["owners"] = described(of_kind(WarningKind::OwnerDiffers)).into();
+    }
     json::for_archive(archive, fields)
-}
+}}
