@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Kills `cz prune` at random moments, and lets it run out of disk, and checks that no snapshot suffers.
+"""Kills `cz prune` at random moments, or fills its disk, and checks that no snapshot suffers.
 
     unshare --mount benches/interruptions.py FOLDER [--kills N] [--full-disks N] [--cz PROGRAM]
 
@@ -32,9 +32,13 @@ class Archive:
     name: str
     key: str
 
-    def run(self, command: str, rest: str = "", before: str = "") -> subprocess.CompletedProcess[str]:
+    def run(
+        self, command: str, rest: str = "", before: str = ""
+    ) -> subprocess.CompletedProcess[str]:
         line = f"{before} {self.cz} {command} disk/{self.name} {self.key} {rest}"
-        return subprocess.run(["bash", "-o", "pipefail", "-c", line], check=False, capture_output=True, text=True)
+        return subprocess.run(
+            ["bash", "-o", "pipefail", "-c", line], check=False, capture_output=True, text=True
+        )
 
     def must(self, command: str, rest: str = "") -> str:
         run = self.run(command, rest)
@@ -71,7 +75,9 @@ def interrupt(archive: Archive, kills: int, full_disks: int, outcomes: Counter[s
     for count in range(kills):
         reset(room)
         call, most = rng.choice(list(CALLS.items()))
-        at_a_call = f"strace -f -e trace={call} -e inject={call}:signal=KILL:when={rng.randint(1, most)}"
+        at_a_call = (
+            f"strace -f -e trace={call} -e inject={call}:signal=KILL:when={rng.randint(1, most)}"
+        )
         at_a_time = f"timeout -s KILL {rng.uniform(0.001, duration):.4f}"
         while archive.run("prune", DROP, at_a_call if count % 2 else at_a_time).returncode == 0:
             reset(room)
@@ -100,7 +106,12 @@ def main() -> None:
         try:
             for name in ["a.cz", "b/"]:
                 for key in ["", "--identity key"]:
-                    interrupt(Archive(cz, name, key), arguments.kills // 2, arguments.full_disks // 2, outcomes)
+                    interrupt(
+                        Archive(cz, name, key),
+                        arguments.kills // 2,
+                        arguments.full_disks // 2,
+                        outcomes,
+                    )
         finally:
             seconds("umount disk")
     for outcome, count in sorted(outcomes.items()):

@@ -1,10 +1,10 @@
 #!/usr/bin/env python3
-"""Backs a folder up night after night with cz and restic, prunes both each night, and compares them.
+"""Backs a folder up with cz and restic, prunes both night after night, and compares them.
 
     benches/retention.py FOLDER [--nights N] [--cz PROGRAM] [--older-cz PROGRAM]
 
-It needs restic, rclone, faketime and age-keygen. FOLDER is copied, and edited as by backups.py. It fails
-unless both keep the same dates, and each snapshot that cz keeps is restored exactly.
+It needs restic, rclone, faketime and age-keygen. FOLDER is copied, and edited as by backups.py.
+It fails unless both keep the same dates, and each snapshot that cz keeps is restored exactly.
 """
 
 import argparse
@@ -89,7 +89,10 @@ def report(cz: str, figures: Figures) -> None:
     for store in ["a.cz", "b", "restic", "unpruned.cz"]:
         print(f"{store}: {size_of(Path(store)):,} bytes")
     path = files_in(Path("in"))[0]
-    runs = [(seconds(f"{cz} log unpruned.cz {path}"), seconds(f"{cz} list unpruned.cz")) for _ in range(9)]
+    runs = [
+        (seconds(f"{cz} log unpruned.cz {path}"), seconds(f"{cz} list unpruned.cz"))
+        for _ in range(9)
+    ]
     log, listing = (min(times) for times in zip(*runs, strict=True))
     print(f"log of one file: {log:.3f} s; list: {listing:.3f} s")
 

@@ -223,7 +223,9 @@ fn both_readers_give_the_numbers_and_tags_of_the_vectors() {
             let listed = s.json(&format!("{reader} {path}"));
             // cz leaves out a list of tags that is empty.
             let field = |name: &str| {
-                Value::from_iter(listed.iter().map(|item| item.get(name).cloned().unwrap_or(json!([]))))
+                Value::from_iter(
+                    listed.iter().map(|item| item.get(name).cloned().unwrap_or(json!([]))),
+                )
             };
             assert_eq!(field("number"), vector["numbers"], "{reader} {path}");
             assert!(vector["tags"].is_null() || field("tags") == vector["tags"], "{reader} {path}");

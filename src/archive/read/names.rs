@@ -149,10 +149,10 @@ pub fn by_salvage<S: Source>(source: FrameSource<S>) -> Result<Reader<S>> {
 }
 
 /// A reader of `tree`, which `history` has given. Its damage is what has cost that tree names or content.
-pub fn of_snapshot<S: Source>(history: History<S>, tree: SnapshotTree) -> Result<Reader<S>>
-where
-    S: Clone,
-{
+pub fn of_snapshot<S: Source + Clone>(
+    history: History<S>,
+    tree: SnapshotTree,
+) -> Result<Reader<S>> {
     of_snapshot_in(&history, tree, history.store())
 }
 

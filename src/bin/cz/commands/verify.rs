@@ -118,20 +118,27 @@ impl Verify {
         }
     }
 
-fn to_json(&self, archive: &Path, tally: &Tally, Findings { errors, warnings }: Findings) -> Value {
-    let of_kind = |kind| warnings.iter().filter(move |warning| warning.kind() == kind);
-    let is_lost = |w: &&Warning| w.severity() == Severity::Loss && w.kind() != WarningKind::Differs;
-    let mut fields = json!({
-        "ok": tally.status == Status::Done,
-        "files": tally.files,
-        "size": tally.bytes,
-        "errors": errors,
-        "lost": described(warnings.iter().filter(is_lost)),
-        "differences": described(of_kind(WarningKind::Differs)),
-    });
-    if self.against.is_some() {
-        fields["extra"] = described(of_kind(WarningKind::OnlyOnDisk)).into();
-        fields["owners"] = described(of_kind(WarningKind::OwnerDiffers)).into();
+    fn to_json(
+        &self,
+        archive: &Path,
+        tally: &Tally,
+        Findings { errors, warnings }: Findings,
+    ) -> Value {
+        let of_kind = |kind| warnings.iter().filter(move |warning| warning.kind() == kind);
+        let is_lost =
+            |w: &&Warning| w.severity() == Severity::Loss && w.kind() != WarningKind::Differs;
+        let mut fields = json!({
+            "ok": tally.status == Status::Done,
+            "files": tally.files,
+            "size": tally.bytes,
+            "errors": errors,
+            "lost": described(warnings.iter().filter(is_lost)),
+            "differences": described(of_kind(WarningKind::Differs)),
+        });
+        if self.against.is_some() {
+            fields["extra"] = described(of_kind(WarningKind::OnlyOnDisk)).into();
+            fields["owners"] = described(of_kind(WarningKind::OwnerDiffers)).into();
+        }
+        json::for_archive(archive, fields)
     }
-    json::for_archive(archive, fields)
-}}
+}
