@@ -65,7 +65,11 @@ impl Builder {
         let previous = self.archive.last_chunk::<20>();
         let flags = [u8::from(previous.is_some())];
         let fields = [&self.segment_count.to_le_bytes()[..], &flags, previous.unwrap_or(&[0; 20])];
-        self.frame(SNAPSHOT, &[&fields.concat()[..], &[0; 13], if label.is_empty() { b"" } else { b"labl" }, label].concat());
+        self.frame(
+            SNAPSHOT,
+            &[&fields.concat()[..], &[0; 13], if label.is_empty() { b"" } else { b"labl" }, label]
+                .concat(),
+        );
     }
 }
 

@@ -136,8 +136,8 @@ impl Verify {
             "differences": described(of_kind(WarningKind::Differs)),
         });
         if self.against.is_some() {
-            fields["extra"] = described(of_kind(WarningKind::OnlyOnDisk)).into();
-            fields["owners"] = described(of_kind(WarningKind::OwnerDiffers)).into();
+            fields["extra"] = described(of_kind(WarningKind::OnlyOnDisk));
+            fields["owners"] = described(of_kind(WarningKind::OwnerDiffers));
         }
         json::for_archive(archive, fields)
     }
