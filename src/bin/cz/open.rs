@@ -55,6 +55,10 @@ pub fn new_archive(
     volume_size: Option<u64>,
     name_advice: &str,
 ) -> Result<Output<'static>> {
+    // A folder that exists is more likely an input, and the archive's name has been forgotten.
+    if is_folder(path) && !path.exists() {
+        return new_folder(path, volume_size);
+    }
     match new_output(path, replace, volume_size) {
         Err(Failure::Library(error @ Error::Occupied { .. })) if path.exists() => {
             let advice = if path.is_dir() { "" } else { ", so even -f keeps it" };

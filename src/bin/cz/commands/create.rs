@@ -31,7 +31,7 @@ const FOREIGN_ENDINGS: [&str; 8] = ["zip", "tar", "gz", "tgz", "xz", "bz2", "zst
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Create {
-    /// The new archive, or - for standard output
+    /// The new archive: a file, a new folder if it ends in /, or - for standard output
     archive: PathBuf,
     #[command(flatten)]
     force: Force,
