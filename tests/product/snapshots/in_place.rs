@@ -1,7 +1,7 @@
 //! Restoring in place: `--overwrite`, `--delete`, `--dry-run` and `--keep-directory-symlink`.
 
 use crate::Rng;
-use crate::scratch::{MOUNTS, Scratch, lacks};
+use crate::scratch::{FAST_PATHS, MOUNTS, Scratch, lacks};
 
 const STATE: &str = "find . -printf '%p %i %C@ %T@\\n' | sort";
 
@@ -116,6 +116,20 @@ fn no_mount_point_is_entered() {
         return;
     }
     let s = Scratch::new();
+    s.ok("mkdir -p in/known; cz snapshot a.cz in; mkdir -p in/new/disk");
+    s.run_with_mounts(
+        "for disk in in/known in/new/disk; do mount -t tmpfs none $disk; touch $disk/precious; done
+         cz extract a.cz --overwrite --delete; ls in/{known,new/disk}/precious",
+    )
+    .exits(0);
+}
+
+#[test]
+fn no_bind_mount_is_entered() {
+    if lacks(&[MOUNTS, FAST_PATHS]) {
+        return;
+    }
+    let s = Scratch::new();
     s.ok("mkdir -p in/known other; touch other/precious; cz snapshot a.cz in; mkdir -p in/new/disk; touch in/new/extra");
     let script = "mount --bind other in/known; mount --bind other in/new/disk; cz extract a.cz --overwrite --delete";
     s.run_with_mounts(script).exits(0);
@@ -222,7 +236,7 @@ fn every_way_of_leaving_a_path_out_of_a_backup_protects_it() {
         "cz snapshot all.cz in; cz convert all.cz b/ in/f",
         "cz add b/ in --exclude secret",
         "cz create b/ in --exclude secret",
-        "cz snapshot b/ in/f in/secret --exclude secret; cz add b --no-recursion in",
+        "cz snapshot b/ in/f in/secret --exclude secret; mkdir -p empty/in; cz add b -C empty in",
     ] {
         let s = Scratch::new();
         s.ok(&format!("mkdir -p in/secret; touch in/f in/secret/key; {backup}; touch in/extra"));
