@@ -52,33 +52,30 @@ impl WriterLock {
 }
 
 /// Takes the segments that replace an archive's from some offset on. Dropping it leaves the archive as it was.
-pub struct Rewrite<'a> {
-    lock: &'a WriterLock,
-    target: Target<'a>,
+pub struct Rewrite {
+    target: Target,
+    lock: WriterLock,
 }
 
-enum Target<'a> {
-    /// A copy takes the place of the `old` file.
-    File {
-        new: OutputFile,
-        old: &'a File,
-    },
+enum Target {
+    /// A copy, which takes the place of the locked file.
+    File(OutputFile),
     Folder(NewFiles),
 }
 
-impl<'a> Rewrite<'a> {
+impl Rewrite {
     /// `folder` is the archive, if it is one, as it was opened under the lock. One of its files starts at `start`.
-    pub fn new(lock: &'a WriterLock, folder: Option<Arc<Folder>>, start: u64) -> Result<Self> {
+    pub fn new(lock: WriterLock, folder: Option<Arc<Folder>>, start: u64) -> Result<Self> {
         let target = match (folder, &lock.file) {
             (Some(folder), _) => Target::Folder(NewFiles::new(folder, start)),
             (None, Some(old)) => {
                 let new = OutputFile::create(&lock.path, Replace::Anything)?;
                 copy_start(old, start, new.file().0).at("write", &name_bytes(&lock.path))?;
-                Target::File { new, old }
+                Target::File(new)
             }
             (None, None) => return Err(changed_meanwhile(&lock.path)),
         };
-        Ok(Self { lock, target })
+        Ok(Self { target, lock })
     }
 
     /// Says that a snapshot starts, up to which no `number` is higher than this.
@@ -90,7 +87,7 @@ impl<'a> Rewrite<'a> {
     /// The whole archive, as it will be.
     pub fn bytes(&mut self) -> Result<SharedBytes> {
         let bytes = match &mut self.target {
-            Target::File { new, .. } => new
+            Target::File(new) => new
                 .file()
                 .0
                 .try_clone()
@@ -103,29 +100,30 @@ impl<'a> Rewrite<'a> {
 
     /// Whether what comes before the new segments has been copied.
     pub fn copies_start(&self) -> bool {
-        matches!(self.target, Target::File { .. })
+        matches!(self.target, Target::File(_))
     }
 
-    /// To be called after [`Self::bytes`].
+    /// To be called after [`Self::bytes`], and once the old archive is read no more.
     pub fn commit(self, monitor: &Monitor) -> Result<()> {
-        let (path, owner) =
-            (&self.lock.path, |file: &File| Stat::of(file).ok().map(|stat| stat.uid));
-        let has_grown = |old: &File| !Stat::of(old).is_ok_and(|now| now.size == self.lock.size);
+        let WriterLock { path, file: locked, size } = self.lock;
+        let (path, owner) = (&path, |file: &File| Stat::of(file).ok().map(|stat| stat.uid));
         let keeps_owner = match self.target {
-            Target::File { old, .. } if !has_name(old, path) || has_grown(old) => {
-                return Err(changed_meanwhile(path));
-            }
-            Target::File { new, old } => {
-                let keeps_owner = owner(new.file().0) == owner(old);
-                new.commit().map(|()| keeps_owner)
+            Target::File(new) => {
+                let is_unchanged = |old: &File| {
+                    has_name(old, path) && Stat::of(old).is_ok_and(|now| now.size == size)
+                };
+                let old = locked.filter(is_unchanged).ok_or_else(|| changed_meanwhile(path))?;
+                let keeps_owner = owner(new.file().0) == owner(&old);
+                replace(old, &new).map(|()| keeps_owner)
             }
             Target::Folder(files) => {
                 let [new, old] = [files.first_file(), files.folder.last_file()];
                 let keeps_owner = new.as_ref().map(owner) == old.as_ref().map(owner);
                 drop((new, old));
-                files.commit().map(|()| keeps_owner).at("write", &name_bytes(path))
+                files.commit().map(|()| keeps_owner)
             }
-        }?;
+        }
+        .at("write", &name_bytes(path))?;
         if !keeps_owner {
             let reason = "it now belongs to you, and its former owner may not be able to add to it";
             monitor.warn(Warning::caution(WarningKind::Metadata, &name_bytes(path), reason));
@@ -134,16 +132,28 @@ impl<'a> Rewrite<'a> {
     }
 }
 
-impl Write for Rewrite<'_> {
+impl Write for Rewrite {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match &mut self.target {
-            Target::File { new, .. } => new.file().write(bytes),
+            Target::File(new) => new.file().write(bytes),
             Target::Folder(files) => files.write(bytes),
         }
     }
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+/// Windows replaces no open file on FAT or on a server, so there the lock has to go first. If another writer then
+/// opens the file, that stops the renaming in turn.
+fn replace(locked: File, new: &OutputFile) -> io::Result<()> {
+    match new.publish(true) {
+        Err(error) if cfg!(windows) && error.kind() == io::ErrorKind::PermissionDenied => {
+            drop(locked);
+            new.publish(true)
+        }
+        published => published,
     }
 }
 

@@ -64,18 +64,21 @@ impl Prune {
         let reasons = self.reasons(&snapshots, &TimeZone::system())?;
         let kept = Vec::from_iter((0..reasons.len()).filter(|&index| !reasons[index].is_empty()));
 
-        let (size_before, monitor) = (input.size().unwrap_or(0), &input.resources.monitor);
+        let (size_before, monitor) = (input.size().unwrap_or(0), input.resources.monitor.clone());
         let (mut size_after, is_damaged) = (size_before, monitor.summary().damage().is_some());
         if let Some(folder) = &folder {
             folder.check_stays_largest(snapshots.len() - kept.len())?;
         }
-        if let Some(lock) = &lock {
+        if let Some(lock) = lock {
             if let Some(folder) = folder.as_ref().filter(|folder| folder.first_gap.is_none()) {
                 folder.remove_leftovers().at("clean up", &name_bytes(path))?;
             }
             if kept.len() < snapshots.len() || is_damaged {
-                size_after = Tail { history: &mut history, folder, kept: &kept, is_damaged }
-                    .rewrite(lock)?;
+                let tail = Tail { history: &mut history, folder, kept: &kept, is_damaged };
+                let (output, size) = tail.rewrite(lock)?;
+                drop((history, input));
+                output.commit(&monitor)?;
+                size_after = size;
             }
         }
         let verdicts = snapshots

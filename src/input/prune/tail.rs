@@ -36,8 +36,8 @@ pub struct Tail<'a> {
 }
 
 impl Tail<'_> {
-    /// Replaces the archive, and gives its new size.
-    pub fn rewrite(mut self, lock: &WriterLock) -> Result<u64> {
+    /// Gives the new archive, checked and ready to be committed, and its size.
+    pub fn rewrite(mut self, lock: WriterLock) -> Result<(Rewrite, u64)> {
         let count = self.unchanged_count();
         let steps = self.steps(count)?;
         let chunks = Chunks::read(self.history, count)?;
@@ -57,8 +57,7 @@ impl Tail<'_> {
         let is_start_copied = output.copies_start();
         Expected { kept: self.kept, unchanged_count: count, is_start_copied, moves, checksums }
             .check(bytes, self.history)?;
-        monitor.check_cancelled()?;
-        output.commit(&monitor).map(|()| size)
+        monitor.check_cancelled().map(|()| (output, size))
     }
 
     /// How many segments keep their bytes. If only the last snapshots are dropped, the one before them is written
@@ -119,7 +118,7 @@ impl Tail<'_> {
         steps: &[Step],
         mover: &mut Mover<'_>,
         mut chunks: Chunks,
-        output: &mut Rewrite<'_>,
+        output: &mut Rewrite,
     ) -> Result<()> {
         let (history, before) = (&*self.history, self.history.segments[..count].last());
         let resources = Resources {
