@@ -60,12 +60,12 @@ class Archive:
 
 
 def reset(size: int) -> None:
-    seconds(f"rm -rf disk/*; mount -o remount,size={size} disk; cp -a original/. disk")
+    seconds(f"find disk -mindepth 1 -delete; mount -o remount,size={size} disk; cp -a original/. disk")
 
 
 def interrupt(archive: Archive, kills: int, full_disks: int, outcomes: Counter[str]) -> None:
     rng, room = random.Random(archive.name + archive.key), 1 << 30
-    seconds("rm -rf disk/* original; cp -a start in")
+    seconds("find disk -mindepth 1 -delete; rm -rf original; cp -a start in")
     for night in range(NIGHTS):
         edit(Path("in"), night)
         archive.must("snapshot", "in")

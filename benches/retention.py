@@ -66,12 +66,17 @@ def check_restores(cz: str, digests: dict[str, str]) -> None:
     print(f"cz and restic keep the same {len(dates)} dates, and cz restores each exactly")
 
 
-def check_older(older: str) -> None:
-    for archive in ["a.cz", "b/*"]:
-        restore(f"cat {archive} >joined.cz; {older} verify joined.cz; {older} x joined.cz -C out")
+def check_older(cz: str, older: str) -> None:
+    """Both archives have only stages that the older cz knows."""
+    for night in range(12):
+        edit(Path("in"), night)
+        seconds(f"{older} snapshot older.cz in && {cz} snapshot older/ in --chain bwt+arith")
+    for archive, files in [("older.cz", "older.cz"), ("older/", "older/*")]:
+        seconds(f"{cz} prune {archive} --keep-last 2 && cat {files} >joined.cz")
+        restore(f"{older} verify joined.cz && {older} x joined.cz -C out")
         if digest(Path("out/in")) != digest(Path("in")):
             raise SystemExit(f"the older cz misreads {archive}")
-    print("the older cz reads the file, and the folder once it is joined")
+    print("the older cz reads the pruned file, and the folder once it is joined")
 
 
 def growth(cz: str) -> float:
@@ -129,7 +134,7 @@ def main() -> None:
         seconds(f"age-keygen -o key && {RESTIC} init")
         run_nights(str(cz), arguments.nights)
         if older:
-            check_older(str(older))
+            check_older(str(cz), str(older))
 
 
 if __name__ == "__main__":

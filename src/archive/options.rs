@@ -39,6 +39,7 @@ impl Default for WriteOptions {
             exhaustive: false,
             fast_unpack: false,
             random_access: false,
+            avoids_late_stages: false,
         };
         let (sealing, resources) = (Sealing::Unset, ResourceOptions::default());
         Self { chooser, recovery: None, verify: false, dedup: false, sealing, resources }

@@ -80,6 +80,8 @@ pub struct Chooser {
     pub fast_unpack: bool,
     /// Does that too, and makes blocks so small that a member can be read without much else.
     pub random_access: bool,
+    /// Uses no stage that [`Chain::has_late_stage`] looks for.
+    pub avoids_late_stages: bool,
 }
 
 impl Chooser {

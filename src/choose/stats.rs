@@ -104,8 +104,8 @@ impl BlockStats {
             indentation: match level.main.contains(&bwt::CODEC)
                 || level.candidates.iter().any(|c| c.chain.starts_with(&bwt::CODEC))
             {
-                true => Indentation::of(block, &classes),
-                false => Indentation::Little,
+                true if !chooser.avoids_late_stages => Indentation::of(block, &classes),
+                _ => Indentation::Little,
             },
         }
     }

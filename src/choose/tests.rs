@@ -17,6 +17,7 @@ pub fn at(level: u8) -> Chooser {
         exhaustive: false,
         fast_unpack: false,
         random_access: false,
+        avoids_late_stages: false,
     }
 }
 

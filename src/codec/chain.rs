@@ -131,6 +131,11 @@ impl Chain {
         self.stages.iter().all(|stage| quick.contains(&stage.codec.id))
     }
 
+    /// Whether it has a stage that came after snapshots did, so that not every cz that reads those knows it.
+    pub(crate) fn has_late_stage(&self) -> bool {
+        self.stages.iter().any(|stage| stage.codec.id >= super::regions::CODEC.id)
+    }
+
     pub(crate) fn is_store(&self) -> bool {
         self.stages.is_empty()
     }

@@ -26,6 +26,10 @@ impl<W: Write> Writer<W> {
         self.frames.set_recovery(percent);
     }
 
+    pub(crate) fn avoid_late_stages(&mut self) {
+        Arc::make_mut(&mut self.options).chooser.avoids_late_stages = true;
+    }
+
     /// Writes a data frame as it is, and gives the address of its block.
     pub(crate) fn copy_block(&mut self, frame: Frame) -> Result<u64> {
         self.flush()?;

@@ -16,7 +16,11 @@ impl Chooser {
         nesting: &mut Nesting,
         workers: &Workers,
     ) -> Choice {
-        if packed.runs.is_empty() || nesting.depth == MAX_DEPTH || nesting.room < block.len() {
+        if packed.runs.is_empty()
+            || self.avoids_late_stages
+            || nesting.depth == MAX_DEPTH
+            || nesting.room < block.len()
+        {
             return None;
         }
         let decoded = Decoded::new(block, &packed.runs);

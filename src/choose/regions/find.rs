@@ -57,7 +57,7 @@ impl Chooser {
 
     /// The regions of `block`, the longest first. Files begin at the ascending offsets `starts`.
     pub(in crate::choose) fn find_regions(&self, block: &[u8], starts: &[usize]) -> Vec<Region> {
-        if block.len() < MIN_BLOCK_LEN {
+        if block.len() < MIN_BLOCK_LEN || self.avoids_late_stages {
             return Vec::new();
         }
         // The columns of a block that has grown would take too much memory.

@@ -12,6 +12,7 @@ use crate::archive::read::catalog::{Extent, ExtentPlace};
 use crate::archive::read::frames::FrameRef;
 use crate::archive::read::history::History;
 use crate::choose::level_of;
+use crate::codec::Chain;
 use crate::format::frame::Frame;
 use crate::input::steps::Step;
 use crate::source::SharedBytes;
@@ -25,6 +26,9 @@ const MIN_MERGED_COUNT: usize = 8;
 const SMALL_SIZE: u64 = 256 << 10;
 /// For entries, and at least for small blocks.
 const USUAL_LEVEL: u8 = 6;
+
+/// So many blocks are looked at to tell which stages an archive uses.
+const SAMPLED_BLOCK_COUNT: usize = 16;
 
 /// A byte of the old archive: its block's number, and then its offset there. So no range spans two blocks.
 pub type Place = u64;
@@ -102,6 +106,15 @@ impl<'a> Mover<'a> {
 
     fn frame(&self, block: u32) -> FrameRef {
         self.history.blocks.frames[block as usize]
+    }
+
+    /// If not, pruning must not bring them in, or an older cz could no longer read the archive.
+    pub fn finds_late_stages(&self) -> bool {
+        let frames = &self.history.blocks.frames;
+        let sample = frames.iter().step_by(frames.len().div_ceil(SAMPLED_BLOCK_COUNT).max(1));
+        sample
+            .flat_map(|&frame| self.history.frames().read(frame)?.stages())
+            .any(|stages| stages.iter().any(Chain::has_late_stage))
     }
 
     /// Those that `step` is the first to need.

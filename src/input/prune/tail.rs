@@ -126,6 +126,9 @@ impl Tail<'_> {
             ..history.resources().clone()
         };
         let mut writer = Writer::with_resources(output, &self.options(count), resources)?;
+        if !mover.finds_late_stages() {
+            writer.avoid_late_stages();
+        }
         writer.earlier_omissions = Some(match count {
             0 => Omissions::default(),
             _ => history.omissions(count - 1)?,

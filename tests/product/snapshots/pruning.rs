@@ -205,6 +205,23 @@ fn without_locks_a_snapshot_that_comes_during_a_prune_is_not_lost() {
 }
 
 #[test]
+fn pruning_brings_in_no_stage_that_an_older_cz_lacks() {
+    let s = Scratch::new();
+    s.write("in/table.csv", crate::samples::csv(3000));
+    s.write("in/mail", crate::samples::mail(&crate::samples::log(300)));
+    s.write("in/source.rs", include_bytes!("pruning.rs"));
+    s.write("in/gone", Rng::new(3).text(200_000));
+    s.ok("cz snapshot a.cz in --chain bwt+arith; rm in/gone; cz snapshot a.cz in
+          cz prune a.cz --keep-last 1; cz convert a.cz fresh.cz");
+    let has_late_stage = |archive: &str| {
+        let blocks = s.ok(&format!("cz inspect {archive}"));
+        ["regions", "columns", "base64", "indent"].iter().any(|stage| blocks.contains(stage))
+    };
+    assert_eq!(["a.cz", "fresh.cz"].map(has_late_stage), [false, true]);
+    s.assert_restores("a.cz", "in");
+}
+
+#[test]
 fn blocks_keep_their_parity_in_a_snapshot_that_had_none() {
     let s = Scratch::with_tree();
     s.nights(1..=1, "a.cz --recovery 20");
