@@ -60,7 +60,9 @@ class Archive:
 
 
 def reset(size: int) -> None:
-    seconds(f"find disk -mindepth 1 -delete; mount -o remount,size={size} disk; cp -a original/. disk")
+    seconds(
+        f"find disk -mindepth 1 -delete; mount -o remount,size={size} disk; cp -a original/. disk"
+    )
 
 
 def interrupt(archive: Archive, kills: int, full_disks: int, outcomes: Counter[str]) -> None:
