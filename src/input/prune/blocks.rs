@@ -108,7 +108,8 @@ impl<'a> Mover<'a> {
         self.history.blocks.frames[block as usize]
     }
 
-    /// If not, pruning must not bring them in, or an older cz could no longer read the archive.
+    /// Whether the archive uses stages that an older cz lacks. If it does not, pruning must not add any, or that cz
+    /// could no longer read it. A sample may miss some, which costs only a little size.
     pub fn finds_late_stages(&self) -> bool {
         let frames = &self.history.blocks.frames;
         let sample = frames.iter().step_by(frames.len().div_ceil(SAMPLED_BLOCK_COUNT).max(1));
