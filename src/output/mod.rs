@@ -225,7 +225,7 @@ impl<'a> Output<'a> {
     /// In a folder, the highest number in a file's name. That file may be too damaged to tell it.
     pub(crate) fn highest_number(&self) -> u64 {
         if let Target::Folder(addition) = &self.target {
-            addition.files.folder.highest_number
+            addition.files.folder.highest_number()
         } else {
             0
         }

@@ -105,7 +105,7 @@ impl Tail<'_> {
             }
             Arc::make_mut(&mut step.omissions).insert(b"");
         }
-        let in_names = self.folder.as_ref().map_or(0, |folder| folder.highest_number);
+        let in_names = self.folder.as_ref().map_or(0, |folder| folder.highest_number());
         if let Some(Step { label, .. }) = steps.last_mut() {
             label.retired = self.history.last().highest_number().max(in_names) - label.number;
         }

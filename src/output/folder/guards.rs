@@ -24,7 +24,7 @@ impl Folder {
 
     /// Fails if a file has come, or one that is used has gone. On a disk without locks, another writer may be at work.
     pub(super) fn check_is_unchanged(&self) -> io::Result<()> {
-        let is_own = |name: &FileName| self.archive.is_none_or(|archive| archive == name.archive);
+        let is_own = |name: &FileName| self.archive().is_none_or(|archive| archive == name.archive);
         let names = list(self.dir())?.into_iter().filter_map(|name| FileName::parse(&name));
         let now = HashSet::<FileName>::from_iter(names.filter(is_own));
         if now.iter().all(|name| self.own.binary_search(name).is_ok())

@@ -79,7 +79,7 @@ impl super::Folder {
     pub fn remove_leftovers(&self) -> io::Result<()> {
         let dir = self.dir();
         let mut leftovers = Leftovers::read(dir, &super::listing::list(dir)?);
-        leftovers.listed.retain(|name| Some(name.archive) == self.archive);
+        leftovers.listed.retain(|name| Some(name.archive) == self.archive());
         leftovers.remove(dir, self.names_from(0))
     }
 }

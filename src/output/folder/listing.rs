@@ -33,10 +33,6 @@ const MAX_LISTINGS: usize = 20;
 pub struct Folder {
     pub path: PathBuf,
     pub(super) joined: Arc<Joined>,
-    /// What the names of its files have in common. `None` if it has none.
-    pub(super) archive: Option<u32>,
-    /// The highest number in a name of this archive, whether or not that file is used.
-    pub highest_number: u64,
     /// The first place in the archive where a file is missing or cut short, and that file's name.
     pub first_gap: Option<(u64, String)>,
     /// Whether files of this archive are not used.
@@ -76,8 +72,6 @@ impl Folder {
         let mut folder = Self {
             path: path.into(),
             joined: Joined::new(dir).into(),
-            archive: None,
-            highest_number: 0,
             first_gap: None,
             has_unused: false,
             rival: Vec::new(),
@@ -141,8 +135,6 @@ impl Folder {
         }
         self.rival = archives.pop().unwrap_or_default();
         own.sort();
-        self.archive = own.first().map(|name| name.archive);
-        self.highest_number = own.last().map_or(0, |name| name.number);
         Ok(own)
     }
 
@@ -229,7 +221,17 @@ impl Folder {
 
     /// Whether it has files of an archive, even if none can be used.
     pub fn is_archive(&self) -> bool {
-        self.archive.is_some()
+        !self.own.is_empty()
+    }
+
+    /// What the names of its files have in common. `None` if it has none.
+    pub(super) fn archive(&self) -> Option<u32> {
+        self.own.first().map(|name| name.archive)
+    }
+
+    /// The highest number in a name of this archive, whether or not that file is used.
+    pub fn highest_number(&self) -> u64 {
+        self.own.last().map_or(0, |name| name.number)
     }
 
     pub fn dir(&self) -> &Arc<Dir> {

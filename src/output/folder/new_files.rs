@@ -45,8 +45,8 @@ impl NewFiles {
         Self {
             start,
             origins: Origins { content: None, replaced },
-            archive: folder.archive,
-            number: folder.highest_number + 1,
+            archive: folder.archive(),
+            number: folder.highest_number() + 1,
             open: None,
             closed: Vec::new(),
             folder,
@@ -77,7 +77,7 @@ impl NewFiles {
         let ends = listed.iter().filter(|frame| frame.kind() == FrameKind::END);
         let names = original.into_iter().flat_map(|folder| folder.names_from(0));
         let numbers = HashMap::<u64, u64>::from_iter(names.map(|name| (name.id, name.number)));
-        self.archive = original.and_then(|folder| folder.archive);
+        self.archive = original.and_then(Folder::archive);
         let mut start = 0;
         for end in ends.map(FrameRef::end) {
             let mut segment = SourceCursor::new(&archive, start).take(end - start);
