@@ -14,10 +14,11 @@ import sys
 
 from container import Segment, read_archive
 from extract import LeftOut, Tree, extract, settle
+from failures import FAILURES, report
 from folders import archive_at
 from keys import keys_from_environment
 from labels import numbers_of
-from notation import Refuse, Reject, Unusable
+from notation import Unusable
 from snapshots import settle_snapshot
 
 
@@ -49,15 +50,8 @@ def main(arguments: list[str]) -> int:
         segments = read_archive(archive_at(archive), keys_from_environment())
         tree = tree_of(segments, snapshot, stream_name(archive), left_out)
         extract(tree.inodes, folder, left_out)
-    except Reject as fault:
-        print(f"the archive is damaged: {fault}", file=sys.stderr)
-        return 3
-    except Refuse as unknown:
-        print(f"the archive needs a newer reader: {unknown}", file=sys.stderr)
-        return 3
-    except (Unusable, ImportError, OSError, MemoryError) as error:
-        print(f"failed: {str(error) or 'out of memory'}", file=sys.stderr)
-        return 2
+    except FAILURES as failure:
+        return report(failure)
     for path, reason in left_out:
         print(f"left out {path!r}: {reason}", file=sys.stderr)
     return 1 if left_out else 0

@@ -13,9 +13,10 @@ import sys
 
 import names
 from container import Segment, read_archive
+from failures import FAILURES, report
 from folders import archive_at
 from keys import keys_from_environment
-from notation import Refuse, Reject, Unusable, reject_if
+from notation import reject_if
 
 
 def check_segment(segment: Segment) -> None:
@@ -37,15 +38,8 @@ def main(arguments: list[str]) -> int:
         for number, segment in enumerate(segments, 1):
             subject = f"the name index of segment {number}"
             check_segment(segment)
-    except Reject as fault:
-        print(f"{subject} is damaged: {fault}", file=sys.stderr)
-        return 3
-    except Refuse as unknown:
-        print(f"{subject} needs a newer reader: {unknown}", file=sys.stderr)
-        return 3
-    except (Unusable, ImportError, OSError, MemoryError) as error:
-        print(f"failed: {str(error) or 'out of memory'}", file=sys.stderr)
-        return 2
+    except FAILURES as failure:
+        return report(failure, subject)
     return 0
 
 

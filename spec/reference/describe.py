@@ -13,10 +13,10 @@ import os
 import sys
 
 from container import Segment, read_archive
+from failures import FAILURES, report
 from folders import archive_at
 from keys import keys_from_environment
 from labels import numbers_of
-from notation import Refuse, Reject, Unusable
 from omissions import is_omitted, omissions_after
 
 
@@ -39,15 +39,8 @@ def main(arguments: list[str]) -> int:
         return 2
     try:
         segments = read_archive(archive_at(arguments[0]), keys_from_environment())
-    except Reject as fault:
-        print(f"the archive is damaged: {fault}", file=sys.stderr)
-        return 3
-    except Refuse as unknown:
-        print(f"the archive needs a newer reader: {unknown}", file=sys.stderr)
-        return 3
-    except (Unusable, ImportError, OSError, MemoryError) as error:
-        print(f"failed: {str(error) or 'out of memory'}", file=sys.stderr)
-        return 2
+    except FAILURES as failure:
+        return report(failure)
     for line in describe(segments, arguments[1:]):
         print(json.dumps(line))
     return 0
